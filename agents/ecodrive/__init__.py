@@ -1,0 +1,1 @@
+"""Eco-driving controllers for the `vil` harness, and their training."""

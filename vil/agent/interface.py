@@ -1,0 +1,70 @@
+"""All that an agent ever learns. None of it reveals the true position or which vehicle is driven."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from vil.scenario.timing import Phase, Timing
+
+STEP_S = 1.0
+ODOMETER_ERROR = 0.005
+"""The most that an odometer errs, as a share of the distance."""
+
+
+@dataclass(frozen=True, slots=True)
+class StopLine:
+    at_m: float
+    pass_by_s: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Mission:
+    """What may be known beforehand."""
+
+    length_m: float
+    speed_limit_mps: float
+    stop_lines: tuple[StopLine, ...]
+    arrive_by_s: float | None
+    """The deadline at the finish line, if there is one."""
+    aim_s: float
+    """That deadline, or else 10% more than a driver needs who holds the limit and stops at red."""
+    gps_bound_m: float
+    mass_kg: float
+    aux_w: float
+    accel_min_mps2: float
+    accel_max_mps2: float
+    lag_s: float
+    delay_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """A light as the car hears it. `phase` and `timing` are `None` while the feed is down."""
+
+    at_m: float
+    pass_by_s: float | None
+    phase: Phase | None
+    timing: Timing | None
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    time_s: float
+    position_m: float | None
+    """The GPS fix: within the mission's bound of the front bumper, or `None` in a dropout."""
+    speed_mps: float
+    odometer_m: float
+    """Counts from an arbitrary origin, and errs by up to 0.5%."""
+    lights: tuple[Signal, ...]
+    """The lights ahead, nearest first. One stays listed until the fixes prove that it is behind."""
+
+
+class Agent(Protocol):
+    """Made as `Agent(mission, **options)` for one run.
+
+    Two attributes are optional, and read after each step. `fell_back` is true if a backup chose the
+    command. `plan` is a sequence of (time_s, position_m) that the agent intends, for display.
+    """
+
+    def step(self, observation: Observation) -> float:
+        """Called once a second. Returns the acceleration to hold until the next call, in m/s²."""
+        ...

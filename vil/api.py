@@ -1,0 +1,98 @@
+"""`vil run`, `vil check` and `vil list` as plain functions."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from vil import plugins
+from vil.agent.interface import Agent
+from vil.agent.spec import AgentSpec
+from vil.errors import VilError
+from vil.loop.run import WatcherFactory, make_vehicle, run_once
+from vil.loop.signals import interruptible, uninterrupted
+from vil.record.folder import Run
+from vil.scenario import bundled_scenarios, load_scenario
+from vil.scenario.load import ScenarioSource
+from vil.vehicles.interface import Finding, Vehicle
+
+
+def run(
+    scenario: ScenarioSource = "paper-track",
+    agent: str | Callable[..., Agent] = "eco-mpc",
+    vehicle: str | Callable[..., Vehicle] = "sim",
+    seed: int = 0,
+    *,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+    overrides: Mapping[str, Any] | None = None,
+    agent_options: Mapping[str, Any] | None = None,
+    vehicle_options: Mapping[str, Any] | None = None,
+    view: bool = False,
+    mirror: str | None = None,
+) -> Run:
+    """Drive one scenario in closed loop. Without `out`, nothing is written.
+
+    Raises `InputError` before anything moves. Every later ending, Ctrl-C included, is told by the
+    returned run's summary.
+    """
+    watch: list[WatcherFactory] = []
+    if view:
+        from vil.view import live_window
+
+        watch.append(live_window)
+    if mirror is not None:
+        from vil.vehicles.carla.mirror import mirror_at
+
+        watch.append(mirror_at(mirror))
+    result = run_once(
+        load_scenario(scenario, overrides),
+        AgentSpec.of(agent, agent_options),
+        vehicle,
+        seed,
+        out=None if out is None else Path(out),
+        overwrite=overwrite,
+        vehicle_options=vehicle_options,
+        watch=watch,
+    )
+    if report and out is not None:
+        from vil.report import write_report  # Matplotlib is slow to import.
+
+        try:
+            write_report([result])
+        except (OSError, VilError):
+            if result.summary.status != "aborted":  # Else the reason, a full disk perhaps, comes first.
+                raise
+    return result
+
+
+def check(
+    scenario: ScenarioSource = "paper-track",
+    vehicle: str | Callable[..., Vehicle] = "sim",
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    vehicle_options: Mapping[str, Any] | None = None,
+) -> list[Finding]:
+    """The pre-flight check of a scenario and a vehicle. A bad scenario raises `InputError`."""
+    loaded = load_scenario(scenario, overrides)
+    findings = [Finding("scenario", True, f"{loaded.name}: {loaded.length_m:g} m, {len(loaded.lights)} lights")]
+    try:
+        car = make_vehicle(vehicle, loaded, vehicle_options)
+        try:
+            with interruptible():
+                findings.extend(car.check())
+        finally:
+            with uninterrupted():
+                car.close()
+    except VilError as error:
+        findings.append(Finding("vehicle", False, str(error)))
+    return findings
+
+
+def installed() -> dict[str, list[str]]:
+    """The names of the scenarios, agents and vehicles that can be chosen."""
+    return {
+        "scenarios": list(bundled_scenarios()),
+        "agents": sorted(plugins.registered("agent")),
+        "vehicles": sorted(plugins.registered("vehicle")),
+    }

@@ -1,0 +1,43 @@
+"""The `vil` command. Each module in `commands` is one subcommand, with a function `command`."""
+
+import importlib
+import logging
+import pkgutil
+import sys
+
+import typer
+
+from vil.cli import commands
+from vil.cli.console import complain
+from vil.errors import RunAbortedError, VilError
+
+
+def _app() -> typer.Typer:
+    app = typer.Typer(
+        help="Test eco-driving controllers against virtual traffic lights and GPS error.",
+        epilog="Exit status: 0 passed, 1 failed a check, 2 bad input and nothing moved, 3 aborted on the way.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=module.name)
+        else:
+            app.command(module.name)(command)
+    return app
+
+
+def main() -> None:
+    for package in ("vil", "ecodrive"):
+        logging.getLogger(package).addHandler(logging.StreamHandler())
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        _app()(prog_name="vil")
+    except VilError as error:
+        complain(str(error))
+        sys.exit(3 if isinstance(error, RunAbortedError) else 2)
+    except OSError as error:
+        complain(f"{error.filename or 'A file'}: {error.strerror or error}")
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Energy from voltage and current, and the paper's model of it."""

@@ -1,0 +1,71 @@
+"""The paper's energy model: a step of 1 s costs `[v a 1] P [v a 1]ᵀ` kJ, with P ⪰ 0."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vil.energy.integrate import Array, cumulative_kj, kinetic_kj
+from vil.errors import InputError
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Steps of 1 s: the speed at the start, the change of speed, and the energy spent."""
+
+    speed_mps: Array
+    accel_mps2: Array
+    energy_kj: Array
+
+    @classmethod
+    def of_drive(cls, time_s: Array, speed_mps: Array, power_w: Array, mass_kg: float) -> "Steps":
+        """Cut a drive into steps, leaving out those that touch a sample without power."""
+        if len(time_s) < 2:
+            return cls(np.empty(0), np.empty(0), np.empty(0))
+        edges_s = np.arange(time_s[0], time_s[-1] + 1e-9)
+        speed = np.interp(edges_s, time_s, speed_mps)
+        spent_kj = np.interp(edges_s, time_s, cumulative_kj(time_s, power_w)) - kinetic_kj(mass_kg, speed)
+        blind = np.concatenate(([0], np.cumsum(np.isnan(power_w[1:] + power_w[:-1]))))
+        whole = np.diff(np.interp(edges_s, time_s, blind)) == 0
+        return cls(speed[:-1][whole], np.diff(speed)[whole], np.diff(spent_kj)[whole])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Steps"]) -> "Steps":
+        return cls(
+            np.concatenate([part.speed_mps for part in parts]),
+            np.concatenate([part.accel_mps2 for part in parts]),
+            np.concatenate([part.energy_kj for part in parts]),
+        )
+
+
+def step_energy_kj(P: Array, speed_mps: Array, accel_mps2: Array) -> Array:
+    z = np.stack([speed_mps, accel_mps2, np.ones_like(speed_mps)], axis=-1)
+    return np.asarray(((z @ P) * z).sum(axis=-1))
+
+
+def regress(steps: Steps) -> Array:
+    """The P ⪰ 0 with the least squared error over `steps`."""
+    z = np.stack([steps.speed_mps, steps.accel_mps2, np.ones_like(steps.speed_mps)], axis=-1)
+    scale = np.maximum(np.sqrt((z**2).mean(axis=0)), 1e-6)
+    z = z / scale
+    rows, columns = np.triu_indices(3)
+    features = z[:, rows] * z[:, columns] * np.where(rows == columns, 1.0, 2.0) / np.sqrt(len(z))
+    energy = steps.energy_kj / np.sqrt(len(z))
+    scaled = np.zeros((3, 3))
+    scaled[rows, columns] = scaled[columns, rows] = np.linalg.lstsq(features, energy, rcond=None)[0]
+    if np.linalg.eigvalsh(scaled)[0] < 0:
+        scaled = _semidefinite_fit(features, energy)
+    return np.asarray(scaled / np.outer(scale, scale))
+
+
+def _semidefinite_fit(features: Array, energy: Array) -> Array:
+    import cvxpy as cp  # Takes a second, and the constraint is often slack.
+
+    q, r = np.linalg.qr(features)  # Six rows stand for all the data.
+    P = cp.Variable((3, 3), PSD=True)
+    cp.Problem(cp.Minimize(cp.norm(r @ P[np.triu_indices(3)] - q.T @ energy))).solve(solver=cp.CLARABEL)
+    if P.value is None:
+        raise InputError("The energy model cannot be fitted to this data. Record a more varied drive.")
+    values, vectors = np.linalg.eigh(P.value)
+    fitted = (vectors * np.maximum(values, 0.0)) @ vectors.T
+    return np.asarray((fitted + fitted.T) / 2)

@@ -1,0 +1,34 @@
+"""The few errors that the harness raises. Each says what failed, with which value, and what to try."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class VilError(Exception):
+    """Base of every error that is reported as a message rather than a traceback."""
+
+
+class InputError(VilError):
+    """Bad input, or nothing to connect to. Nothing has moved; the exit status is 2."""
+
+
+class RunAbortedError(VilError):
+    """The agent, the vehicle or the driver ended a run on the way; the exit status is 3."""
+
+
+class AgentError(RunAbortedError):
+    """The agent raised, hung, or returned something that is not an acceleration."""
+
+
+class VehicleError(RunAbortedError):
+    """The vehicle failed, or its driver took over."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `known` to a mistyped `word`, and lists the rest."""
+    names = sorted(known)
+    if not names:
+        return "There are none to choose from."
+    nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.4)
+    listing = f"Known: {', '.join(names)}."
+    return f"Did you mean '{nearest[0]}'? {listing}" if nearest else listing

@@ -1,0 +1,137 @@
+"""One run from end to end: check the input, connect, drive, make safe, and keep the record."""
+
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from vil import plugins
+from vil.agent.interface import Agent
+from vil.agent.pilot import Pilot
+from vil.agent.spec import AgentSpec
+from vil.errors import AgentError, InputError, VilError
+from vil.loop.drive import drive
+from vil.loop.signals import interruptible, uninterrupted
+from vil.loop.watcher import Watcher
+from vil.record import folder as folders
+from vil.record.folder import Run
+from vil.record.log import Recorder
+from vil.record.summary import Ending, summarise
+from vil.scenario import Scenario, load_scenario, pace
+from vil.scenario.load import ScenarioSource
+from vil.vehicles.interface import Vehicle
+from vil.world import World, mission_for
+
+WatcherFactory = Callable[[Scenario, Vehicle], Watcher]
+
+
+def make_vehicle(
+    vehicle: str | Callable[..., Vehicle], scenario: Scenario, options: Mapping[str, Any] | None = None
+) -> Vehicle:
+    maker = plugins.find("vehicle", vehicle) if isinstance(vehicle, str) else vehicle
+    made = maker(scenario, **plugins.typed_options(_name(vehicle), maker, options or {}))
+    if not isinstance(made, Vehicle):
+        raise InputError(f"Vehicle '{_name(vehicle)}' must be a subclass of vil.Vehicle.")
+    return made
+
+
+def run_once(
+    scenario: ScenarioSource,
+    agent: str | Callable[..., Agent] | AgentSpec,
+    vehicle: str | Callable[..., Vehicle] = "sim",
+    seed: int = 0,
+    *,
+    out: Path | None = None,
+    overwrite: bool = False,
+    vehicle_options: Mapping[str, Any] | None = None,
+    watch: Sequence[WatcherFactory] = (),
+) -> Run:
+    """Raises `InputError` before anything moves. After that, every ending is told by the summary."""
+    scenario, spec = load_scenario(scenario), AgentSpec.of(agent)
+    if out is not None:
+        folders.check_free(out, overwrite)
+    factory = spec.factory()
+    car = make_vehicle(vehicle, scenario, vehicle_options)
+    with interruptible(), contextlib.ExitStack() as cleanup:
+        cleanup.callback(_close, car)
+        pilot: Pilot | AgentError
+        watchers: list[Watcher] = []
+        try:
+            pilot = Pilot(factory, mission_for(scenario), wants_plan=out is not None or bool(watch))
+        except AgentError as error:
+            pilot = error
+        else:
+            car.connect()
+            for make in watch:
+                watchers.append(make(scenario, car))
+                cleanup.callback(watchers[-1].close)
+        if out is not None:
+            folders.begin(out, scenario, overwrite)
+        recorder = cleanup.enter_context(contextlib.closing(Recorder(out, car.extra_columns)))
+        if isinstance(pilot, AgentError):
+            ending = Ending("aborted", str(pilot))
+        else:
+            ending = _drive_and_stop(scenario, seed, car, pilot, recorder, watchers, out)
+        with uninterrupted():
+            log = recorder.log()
+            summary = summarise(
+                scenario,
+                log,
+                ending,
+                recorder.steps,
+                agent=spec.label,
+                vehicle=_name(vehicle),
+                seed=seed,
+                energy_source=car.energy_source,
+                vehicle_details=car.details(),
+            )
+            if out is not None:
+                summary = folders.finish(out, summary)
+    return Run(scenario, log, summary, out)
+
+
+def _drive_and_stop(
+    scenario: Scenario,
+    seed: int,
+    car: Vehicle,
+    pilot: Pilot,
+    recorder: Recorder,
+    watchers: Sequence[Watcher],
+    out: Path | None,
+) -> Ending:
+    try:
+        if drive(scenario, car.start(out), car, World(scenario, seed), pilot, recorder, watchers):
+            ending = Ending("completed", "Reached the finish line.")
+        else:
+            ending = Ending("timeout", f"Not at the finish line after {pace.timeout_s(scenario):.0f} s.")
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, InputError) and not recorder.rows:
+            raise
+        ending = _aborted(error)
+    with uninterrupted():
+        try:
+            recorder.release()
+            for state in car.stop():
+                with contextlib.suppress(OSError):  # A full disk must not keep the car from stopping.
+                    recorder.record(state)
+                for watcher in watchers:
+                    watcher.watch(state, recorder.action)
+        except Exception as error:
+            return ending if ending.status == "aborted" else _aborted(error)
+    return ending
+
+
+def _aborted(error: BaseException) -> Ending:
+    if isinstance(error, KeyboardInterrupt):
+        return Ending("aborted", f"Interrupted by {error.args[0] if error.args else 'Ctrl-C'}.", True)
+    known = isinstance(error, VilError)
+    return Ending("aborted", str(error) if known else f"{type(error).__name__}: {error}")
+
+
+def _close(car: Vehicle) -> None:
+    with uninterrupted():
+        car.close()
+
+
+def _name(vehicle: str | Callable[..., Vehicle]) -> str:
+    return vehicle if isinstance(vehicle, str) else getattr(vehicle, "__name__", type(vehicle).__name__)

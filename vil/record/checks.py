@@ -1,0 +1,53 @@
+"""The criteria by which a run passes or fails."""
+
+from dataclasses import dataclass
+
+from vil.record.figures import Figures
+from vil.scenario import Scenario
+
+_SPEED_TOLERANCE_MPS = 0.1
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """Met if `value` is at most `target`."""
+
+    name: str
+    target: float
+    value: float
+    unit: str
+    met: bool
+    required: bool = True
+    """False for a warning, which is shown but does not fail the run."""
+
+
+def judge(scenario: Scenario, figures: Figures, fallback_percent: float) -> tuple[Criterion, ...]:
+    expect, f = scenario.expect, figures
+    criteria = [
+        _at_most("distance left", 0, scenario.length_m - f.distance_m, "m"),
+        _at_most("red crossings", 0, f.red_crossings, ""),
+        _at_most("missed deadlines", expect.max_late_crossings or 0, f.late_crossings, ""),
+    ]
+    lawful_mps = max(scenario.route.speed_limit_mps, scenario.start.speed_mps) + _SPEED_TOLERANCE_MPS
+    for name, expected, warn_above, value, unit in (
+        ("yellow crossings", expect.max_yellow_crossings, 0, f.yellow_crossings, ""),
+        ("top speed", expect.max_speed_mps, lawful_mps, f.max_speed_mps, "m/s"),
+        ("energy", expect.max_energy_kj, None, f.energy_kj, "kJ"),
+        ("stops", expect.max_stops, None, f.stops, ""),
+        ("travel time", expect.max_travel_time_s, None, f.travel_time_s, "s"),
+        ("hardest braking", expect.max_braking_mps2, None, f.max_braking_mps2, "m/s²"),
+        ("fallback steps", expect.max_fallback_percent, None, fallback_percent, "%"),
+        ("creep at red", expect.max_creep_m, None, f.creep_m, "m"),
+        ("time to move off", expect.max_move_off_s, None, f.move_off_s, "s"),
+    ):
+        if expected is not None:
+            criteria.append(_at_most(name, expected, value, unit))
+        elif warn_above is not None:
+            criteria.append(_at_most(name, warn_above, value, unit, required=False))
+    if not f.energy_complete:  # An energy with holes in it cannot vouch for an expectation.
+        criteria.append(_at_most("gaps in battery readings", 0, 1, "", expect.max_energy_kj is not None))
+    return tuple(criteria)
+
+
+def _at_most(name: str, target: float, value: float, unit: str, required: bool = True) -> Criterion:
+    return Criterion(name, target, value, unit, value <= target + 1e-9, required)

@@ -1,0 +1,130 @@
+"""A run's figures, computed from its log by one code path for every vehicle."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vil.energy.integrate import cumulative_kj, kinetic_kj
+from vil.record.log import Column, Log
+from vil.scenario import Scenario
+from vil.scenario.timing import Phase
+
+STOPPED_MPS = 0.1
+MOVING_MPS = 0.5
+_QUEUE_M = 30.0
+_RUN_UP_S = 5.0
+_ENERGY_GAP_S = 0.5
+
+
+@dataclass(frozen=True)
+class Crossing:
+    at_m: float
+    time_s: float
+    phase: Phase
+    pass_by_s: float | None
+
+    @property
+    def late(self) -> bool:
+        return self.pass_by_s is not None and self.time_s > self.pass_by_s
+
+
+@dataclass(frozen=True)
+class Figures:
+    """From t = 0 to the finish line, or to the log's end if the car never got there."""
+
+    battery_kj: float = 0.0
+    energy_kj: float = 0.0
+    energy_complete: bool = True
+    """False if battery readings are missing, in which case the energy leaves those stretches out."""
+    travel_time_s: float = 0.0
+    distance_m: float = 0.0
+    stops: int = 0
+    crossings: tuple[Crossing, ...] = ()
+    red_crossings: int = 0
+    yellow_crossings: int = 0
+    late_crossings: int = 0
+    """Deadlines missed at lights and at the finish, whether the line was reached late or never."""
+    max_speed_mps: float = 0.0
+    max_braking_mps2: float = 0.0
+    creep_m: float = 0.0
+    """The furthest that the car moved after stopping at a light, until 5 s before its green."""
+    move_off_s: float = 0.0
+    """The longest that the car stayed at a light after it turned green."""
+
+
+def measure(scenario: Scenario, log: Log) -> Figures:
+    if not len(log["time_s"]):
+        return Figures()
+    time_s, position_m = log["time_s"], log["position_m"]
+    furthest_m = np.maximum.accumulate(position_m)
+    finish_s = _crossing_s(time_s, furthest_m, scenario.length_m)
+    end_s = float(time_s[-1]) if finish_s is None else finish_s
+    rows = int(np.searchsorted(time_s, end_s))
+
+    def until_end(column: Column) -> Column:
+        return np.append(column[:rows], np.interp(end_s, time_s, column))
+
+    crossings, never = [], 0
+    for light in scenario.lights:
+        if (crossed_s := _crossing_s(time_s, furthest_m, light.at_m)) is not None:
+            phase = light.schedule().phase(crossed_s)
+            crossings.append(Crossing(light.at_m, crossed_s, phase, light.pass_by_s))
+        else:
+            never += light.pass_by_s is not None and end_s > light.pass_by_s
+    late_finish = end_s > (scenario.route.arrive_by_s or math.inf)
+
+    times, speed = until_end(time_s), until_end(log["speed_mps"])
+    power_w = until_end(log["battery_voltage_v"] * log["battery_current_a"])
+    battery_kj = float(cumulative_kj(times, power_w)[-1])
+    kinetic = kinetic_kj(scenario.vehicle.mass_kg, speed[[0, -1]])
+    blind_s = np.diff(times)[np.isnan(power_w[1:] + power_w[:-1])].sum()
+    creep_m, move_off_s = _waiting(scenario, times, until_end(position_m), speed)
+    return Figures(
+        battery_kj=battery_kj,
+        energy_kj=battery_kj - float(kinetic[1] - kinetic[0]),
+        energy_complete=bool(blind_s <= _ENERGY_GAP_S),
+        travel_time_s=end_s,
+        distance_m=min(float(furthest_m[-1]), scenario.length_m),
+        stops=_count_stops(speed),
+        crossings=tuple(crossings),
+        red_crossings=sum(crossing.phase == "red" for crossing in crossings),
+        yellow_crossings=sum(crossing.phase == "yellow" for crossing in crossings),
+        late_crossings=sum(crossing.late for crossing in crossings) + never + late_finish,
+        max_speed_mps=float(speed.max()),
+        max_braking_mps2=float(np.fmax.reduce(-until_end(log["accel_mps2"]), initial=0.0)) + 0.0,
+        creep_m=creep_m,
+        move_off_s=move_off_s,
+    )
+
+
+def _crossing_s(time_s: Column, furthest_m: Column, line_m: float) -> float | None:
+    """When the bumper first goes beyond a line. To stand exactly on it is not to cross."""
+    after = int(np.searchsorted(furthest_m, line_m, side="right"))
+    if after == len(time_s):
+        return None
+    around = slice(max(after - 1, 0), after + 1)
+    return float(np.interp(line_m, furthest_m[around], time_s[around]))
+
+
+def _count_stops(speed_mps: Column) -> int:
+    """Falls from moving to stopped. Standing at the start is no stop."""
+    moving = speed_mps[(speed_mps > MOVING_MPS) | (speed_mps < STOPPED_MPS)] > MOVING_MPS
+    return int(np.count_nonzero(moving[:-1] & ~moving[1:]))
+
+
+def _waiting(scenario: Scenario, time_s: Column, position_m: Column, speed_mps: Column) -> tuple[float, float]:
+    creep_m = move_off_s = behind_m = 0.0
+    stopped = np.flatnonzero(speed_mps < STOPPED_MPS)
+    stopped_m = position_m[stopped]
+    for light in scenario.lights:
+        queueing = stopped[(stopped_m >= max(light.at_m - _QUEUE_M, behind_m)) & (stopped_m <= light.at_m)]
+        behind_m = light.at_m
+        if not len(queueing):
+            continue
+        first, last = queueing[0], queueing[-1]
+        green_s = light.schedule().next_showing_s(float(time_s[first]))
+        waited_m = np.interp(max(green_s - _RUN_UP_S, time_s[first]), time_s, position_m)
+        creep_m = max(creep_m, float(waited_m - position_m[first]))
+        move_off_s = max(move_off_s, float(time_s[last] - green_s))
+    return creep_m, move_off_s

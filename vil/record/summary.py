@@ -1,0 +1,95 @@
+"""`summary.json`: how a run ended, its figures and its verdict."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from vil.record.checks import Criterion, judge
+from vil.record.figures import Figures, measure
+from vil.record.log import Log, Step
+from vil.scenario import Scenario
+
+RUN_FORMAT = 1
+Status = Literal["completed", "timeout", "aborted"]
+
+
+class Ending(NamedTuple):
+    status: Status
+    reason: str
+    interrupted: bool = False
+
+
+@dataclass(frozen=True)
+class StepTimes:
+    median: float = 0.0
+    p99: float = 0.0
+    max: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary(Figures):
+    format: int = RUN_FORMAT
+    status: Status
+    reason: str
+    interrupted: bool = False
+    """True if Ctrl-C or SIGTERM ended the run."""
+    passed: bool
+    scenario: str
+    agent: str
+    vehicle: str
+    seed: int
+    mass_kg: float
+    energy_source: Literal["measured", "modelled"]
+    agent_steps: int
+    fallback_steps: int
+    step_ms: StepTimes
+    criteria: tuple[Criterion, ...]
+    vehicle_details: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def exit_status(self) -> int:
+        return 3 if self.status == "aborted" else 0 if self.passed else 1
+
+    def to_dict(self) -> dict[str, Any]:
+        data = dataclasses.asdict(self)
+        first = ("format", "status", "reason", "passed", "scenario", "agent", "vehicle", "seed")
+        return {key: data[key] for key in first} | data
+
+
+def summarise(
+    scenario: Scenario,
+    log: Log,
+    ending: Ending,
+    steps: Sequence[Step],
+    *,
+    agent: str,
+    vehicle: str,
+    seed: int,
+    energy_source: Literal["measured", "modelled"],
+    vehicle_details: Mapping[str, Any],
+) -> Summary:
+    figures = measure(scenario, log)
+    fallback_steps = sum(step.fell_back for step in steps)
+    criteria = judge(scenario, figures, 100 * fallback_steps / max(len(steps), 1))
+    step_ms = np.percentile([step.step_ms for step in steps] or [0.0], [50, 99, 100])
+    return Summary(
+        **vars(figures),
+        status=ending.status,
+        reason=ending.reason,
+        interrupted=ending.interrupted,
+        passed=ending.status == "completed" and all(c.met for c in criteria if c.required),
+        scenario=scenario.name,
+        agent=agent,
+        vehicle=vehicle,
+        seed=seed,
+        mass_kg=scenario.vehicle.mass_kg,
+        energy_source=energy_source,
+        agent_steps=len(steps),
+        fallback_steps=fallback_steps,
+        step_ms=StepTimes(*step_ms.tolist()),
+        criteria=criteria,
+        vehicle_details=dict(vehicle_details),
+    )

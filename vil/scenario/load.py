@@ -1,0 +1,105 @@
+"""Finds a scenario by name or path, applies overrides, checks it, and writes it back out."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from vil.errors import InputError, suggest
+from vil.files import bundled
+from vil.scenario.messages import validated
+from vil.scenario.pace import why_undrivable
+from vil.scenario.schema import SCENARIO_FORMAT, Scenario
+from vil.scenario.yamlfile import parse_yaml, read_yaml
+
+ScenarioSource = str | Path | Mapping[str, Any] | Scenario
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("scenarios").glob("*.yaml"))}
+
+
+def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Load a bundled name, a file, or a mapping with a file's keys, and check that it can be driven.
+
+    `overrides` maps dotted keys (`gps.bound_m`, `lights.0.pass_by_s`) to values, or to YAML text.
+    """
+    if isinstance(source, Scenario) and not overrides:
+        scenario, label = source, source.name
+    elif isinstance(source, Scenario):
+        scenario, label = _build(source.model_dump(), source.name, overrides), source.name
+    elif isinstance(source, Mapping):
+        scenario, label = _build(dict(source), "scenario", overrides), "scenario"
+    else:
+        path = _locate(source)
+        scenario, label = read_scenario(path, overrides), str(path)
+    if reason := why_undrivable(scenario):
+        raise InputError(f"{label}: {reason}")
+    return scenario
+
+
+def read_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a file without asking whether it can be driven, as befits a stored run's."""
+    data = read_yaml(path)
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: holds no scenario. It needs at least route.speed_limit_mps and a finish.")
+    if data.get("name") is None:
+        data["name"] = path.stem
+    route = data.get("route")
+    if isinstance(route, dict) and str(route.get("map")).lower().endswith(".xodr"):
+        route["map"] = str((path.parent / route["map"]).resolve())
+    return _build(data, str(path), overrides)
+
+
+def dump_scenario(scenario: Scenario) -> str:
+    """YAML with every default filled in, so that it reruns alone."""
+    data = scenario.model_dump(mode="json", exclude_none=True)
+    data["route"]["length_m"] = scenario.length_m
+    for light in data["lights"]:
+        if not light["changes"]:
+            del light["changes"]
+    return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+
+
+def _locate(source: str | Path) -> Path:
+    known = bundled_scenarios()
+    path = Path(source).expanduser()
+    if isinstance(source, str) and source in known and not path.is_file():
+        return known[source]
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a scenario file in it.")
+        if path.exists():
+            return path
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
+    raise InputError(f"{source}: no such file, and no bundled scenario. {suggest(path.stem, known)}")
+
+
+def _build(data: Any, label: str, overrides: Mapping[str, Any] | None) -> Scenario:
+    stated = str(data.get("format"))
+    if stated.isdecimal() and len(stated) < 10 and int(stated) > SCENARIO_FORMAT:
+        raise InputError(
+            f"{label}: this scenario is in format {stated}, and this version of vil reads up to format "
+            f"{SCENARIO_FORMAT}. Upgrade vil to open it."
+        )
+    for key, value in (overrides or {}).items():
+        parsed = parse_yaml(value, f"--set {key}") if isinstance(value, str) and key != "name" else value
+        data = _with(data, re.findall(r"[^.\[\]]+", key) or [key], parsed, key)
+    return validated(Scenario, data, f"{label} (with overrides)" if overrides else label)
+
+
+def _with(data: Any, parts: list[str], value: Any, key: str) -> Any:
+    """A copy of `data` with one value replaced."""
+    if not parts:
+        return value
+    head, rest = parts[0], parts[1:]
+    if isinstance(data, list | tuple):
+        if not head.isdecimal() or int(head) >= len(data):
+            raise InputError(f"--set {key}: '{head}' is no index into a list of {len(data)}. Count from 0.")
+        return [_with(item, rest, value, key) if i == int(head) else item for i, item in enumerate(data)]
+    if data is not None and not isinstance(data, Mapping):
+        raise InputError(f"--set {key}: there is a plain value where '{head}' should be. Shorten the key.")
+    return {**(data or {}), head: _with((data or {}).get(head), rest, value, key)}

@@ -1,0 +1,62 @@
+"""Turns a schema's complaints into messages with the file, the key, the value and the remedy."""
+
+import reprlib
+import typing
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from vil.errors import InputError, suggest
+
+_MOST = 8
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(model: type[Model], data: Any, source: str) -> Model:
+    """`data` as a `model`, or an `InputError` that names each bad key."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        lines = [f"{source}: {_explain(model, problem)}" for problem in error.errors()]
+    if len(lines) > _MOST:
+        lines[_MOST:] = [f"... and {len(lines) - _MOST} more."]
+    raise InputError("\n".join(lines))
+
+
+def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:
+    where, kind = problem["loc"], problem["type"]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in where).lstrip(".")
+    if kind == "extra_forbidden":
+        word = str(where[-1])
+        if word.isdigit():
+            return f"{key}: unknown key. Is it half of a number with a decimal comma? Use a point."
+        if ":" in word:
+            return f"{key}: unknown key. Put a space after the colon."
+        return f"{key}: unknown key. {suggest(word, _keys(model, where[:-1]))}"
+    if kind == "missing":
+        return f"{key} is missing. Add it."
+    value = problem["input"]
+    remedy = {
+        "float_parsing": "it must be a plain, finite number, with a decimal point and no unit",
+        "model_type": "it must be a mapping of keys to values",
+        "tuple_type": "it must be a list",
+    }.get(kind, problem["msg"].removeprefix("Value error, ").replace("Input should", "it must"))
+    if not key:
+        return f"{remedy}."
+    shown = value[:60] if isinstance(value, str) and value else reprlib.repr(value)
+    return f"{key} = {shown}: {remedy}."
+
+
+def _keys(model: Any, where: Sequence[int | str]) -> list[str]:
+    for part in where:
+        if isinstance(part, str) and part in model.model_fields:
+            model = _inner_model(model.model_fields[part].annotation) or model
+    return list(model.model_fields)
+
+
+def _inner_model(annotation: Any) -> Any:
+    if not typing.get_origin(annotation) and isinstance(annotation, type):
+        return annotation if issubclass(annotation, BaseModel) else None
+    return next(filter(None, map(_inner_model, typing.get_args(annotation))), None)

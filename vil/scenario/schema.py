@@ -1,0 +1,165 @@
+"""The keys of a scenario file, with their defaults and limits. The limits lie well beyond real use."""
+
+import dataclasses
+import itertools
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from vil.scenario.timing import Schedule, Timing
+
+SCENARIO_FORMAT = 1
+MAX_LIGHTS = 1000
+MAX_LENGTH_M = 500_000
+MAX_TIME_S = 86_400
+
+
+def _ordered(span_s: tuple[float, float]) -> tuple[float, float]:
+    if span_s[0] >= span_s[1]:
+        raise ValueError("a dropout is [start, end], and must end after it starts")
+    return span_s
+
+
+Distance = Annotated[float, Field(gt=0, le=MAX_LENGTH_M)]
+Duration = Annotated[float, Field(ge=0, le=MAX_TIME_S)]
+Deadline = Annotated[float, Field(gt=0, le=MAX_TIME_S)]
+Green = Annotated[float, Field(ge=0.1, le=MAX_TIME_S)]
+Offset = Annotated[float, Field(ge=-MAX_TIME_S, le=MAX_TIME_S)]
+Dropouts = tuple[Annotated[tuple[Duration, Annotated[float, Field(ge=0)]], AfterValidator(_ordered)], ...]
+Count = Annotated[int, Field(ge=0)]
+Limit = Annotated[float, Field(ge=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_default(cls, data: Any) -> Any:
+        """A key with nothing after it (`lights:`) is as good as absent."""
+        if isinstance(data, dict):
+            return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+        return data
+
+
+class Route(Section):
+    speed_limit_mps: float = Field(ge=1, le=50)
+    length_m: Distance | None = None
+    arrive_by_s: Deadline | None = None
+    map: str | None = None
+    usable_length_m: Distance | None = None
+    """How much track there is from the start, run-out included. A real car must be able to stop within it."""
+
+
+class Change(Section):
+    """From `time_s` on, the light follows its timing with these values replaced."""
+
+    time_s: Deadline
+    green_s: Green | None = None
+    yellow_s: Duration | None = None
+    red_s: Duration | None = None
+    green_start_s: Offset | None = None
+
+
+class Light(Section):
+    at_m: Distance
+    green_s: Green
+    yellow_s: Duration
+    red_s: Duration
+    green_start_s: Offset = 0.0
+    pass_by_s: Deadline | None = None
+    changes: tuple[Change, ...] = Field(default=(), max_length=100)
+
+    def schedule(self) -> Schedule:
+        timings = [Timing(self.green_s, self.yellow_s, self.red_s, self.green_start_s)]
+        changes = sorted(self.changes, key=lambda change: change.time_s)
+        for change in changes:
+            values = change.model_dump(exclude={"time_s"}, exclude_none=True)
+            timings.append(dataclasses.replace(timings[-1], **values))
+        return Schedule(tuple(timings), tuple(change.time_s for change in changes))
+
+
+class Start(Section):
+    speed_mps: float = Field(default=0.0, ge=0, le=50)
+
+
+class Gps(Section):
+    noise: Literal["uniform", "gaussian", "drift", "none"] = "uniform"
+    bound_m: float = Field(default=3.0, ge=0, le=100)
+    bias_m: float = 0.0
+    dropouts_s: Dropouts = ()
+
+
+class Feed(Section):
+    """The radio link that brings the lights' timing."""
+
+    dropouts_s: Dropouts = ()
+
+
+class Car(Section):
+    mass_kg: float = Field(default=2041.0, ge=200, le=20_000)
+    aux_w: float = Field(default=900.0, ge=0, le=20_000)
+    lag_s: float = Field(default=0.3, ge=0, le=3)
+    delay_s: float = Field(default=0.2, ge=0, le=3)
+    accel_min_mps2: float = Field(default=-3.0, ge=-10, le=-0.2)
+    accel_max_mps2: float = Field(default=2.0, ge=0.2, le=10)
+    response: float = Field(default=1.0, ge=0.1, le=2)
+    """The share of a command that the built-in car delivers. Agents are not told."""
+    odometer_error: float = Field(default=0.0, ge=-0.005, le=0.005)
+    """The built-in car's odometer error, as a share of the distance. Agents are not told."""
+
+
+class Expect(Section):
+    max_energy_kj: Limit | None = None
+    max_stops: Count | None = None
+    max_travel_time_s: Limit | None = None
+    max_speed_mps: Limit | None = None
+    max_braking_mps2: Limit | None = None
+    max_yellow_crossings: Count | None = None
+    max_late_crossings: Count | None = None
+    """Missed deadlines to allow; none unless stated."""
+    max_fallback_percent: Limit | None = None
+    max_creep_m: Limit | None = None
+    max_move_off_s: Limit | None = None
+
+
+class Scenario(Section):
+    """One driving situation. Make one with `load_scenario`, which also checks that it can be driven."""
+
+    format: int = Field(default=SCENARIO_FORMAT, ge=1, le=SCENARIO_FORMAT)
+    name: str = Field(default="scenario", min_length=1, max_length=300)
+    route: Route
+    lights: tuple[Light, ...] = Field(default=(), max_length=MAX_LIGHTS)
+    """In the order of the road."""
+    start: Start = Start()
+    gps: Gps = Gps()
+    feed: Feed = Feed()
+    vehicle: Car = Car()
+    expect: Expect = Expect()
+    timeout_s: Deadline | None = None
+
+    @property
+    def length_m(self) -> float:
+        """The finish line."""
+        return self.route.length_m or self.lights[-1].at_m
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> "Scenario":
+        if self.route.length_m is None and not self.lights:
+            raise ValueError("route.length_m is missing: a road without lights needs a finish line")
+        ordered = sorted(enumerate(self.lights), key=lambda item: item[1].at_m)
+        for (i, first), (j, second) in itertools.pairwise(ordered):
+            if first.at_m == second.at_m:
+                raise ValueError(f"lights[{j}].at_m = {second.at_m:g}: lights[{i}] is there too. Remove one")
+        object.__setattr__(self, "lights", tuple(light for _, light in ordered))
+        if ordered and ordered[-1][1].at_m > self.length_m:
+            raise ValueError(
+                f"lights[{ordered[-1][0]}].at_m = {ordered[-1][1].at_m:g}: this is beyond the finish, "
+                f"route.length_m = {self.length_m:g}. Move the light or the finish"
+            )
+        if self.route.usable_length_m is not None and self.route.usable_length_m < self.length_m:
+            raise ValueError(
+                f"route.usable_length_m = {self.route.usable_length_m:g}: the track ends before the finish "
+                f"at {self.length_m:g} m. Shorten the route"
+            )
+        return self

@@ -1,0 +1,83 @@
+"""A fixed-time signal plan, and a light's true schedule when its plan changes on the way."""
+
+import bisect
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+Phase = Literal["green", "yellow", "red"]
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """Green while `(t - green_start_s) mod cycle_s < green_s`, then yellow, then red."""
+
+    green_s: float
+    yellow_s: float
+    red_s: float
+    green_start_s: float
+
+    @property
+    def cycle_s(self) -> float:
+        return self.green_s + self.yellow_s + self.red_s
+
+    def phase(self, time_s: float) -> Phase:
+        into_s = self._into_cycle_s(time_s)
+        if into_s < self.green_s:
+            return "green"
+        return "yellow" if into_s < self.green_s + self.yellow_s else "red"
+
+    def remaining_s(self, time_s: float) -> float:
+        """How long the phase shown at `time_s` still lasts."""
+        into_s = self._into_cycle_s(time_s)
+        ends_s = (self.green_s, self.green_s + self.yellow_s, self.cycle_s)
+        return next(end_s for end_s in ends_s if end_s > into_s) - into_s
+
+    def green(self, time_s: float) -> tuple[float, float]:
+        """Start and end of the green shown at `time_s`, or else of the next one."""
+        if self.cycle_s == self.green_s:
+            return -math.inf, math.inf
+        into_s = self._into_cycle_s(time_s)
+        start_s = time_s - into_s + (self.cycle_s if into_s >= self.green_s else 0.0)
+        return start_s, start_s + self.green_s
+
+    def _into_cycle_s(self, time_s: float) -> float:
+        # The nanosecond puts a time computed as a phase's start inside that phase, however it was rounded.
+        into_s = (time_s - self.green_start_s + 1e-9) % self.cycle_s
+        return into_s if into_s < self.cycle_s else 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    """What a light really shows: `timings[0]`, then `timings[i + 1]` from `changes_s[i]` on."""
+
+    timings: tuple[Timing, ...]
+    changes_s: tuple[float, ...] = ()
+
+    def timing(self, time_s: float) -> Timing:
+        return self.timings[bisect.bisect_right(self.changes_s, time_s)]
+
+    def phase(self, time_s: float) -> Phase:
+        return self.timing(time_s).phase(time_s)
+
+    def next_showing_s(self, time_s: float, phases: tuple[Phase, ...] = ("green",)) -> float:
+        """The first time from `time_s` on at which the light shows one of `phases`, which include green."""
+        while self.phase(time_s) not in phases:
+            change_s = min((t for t in self.changes_s if t > time_s), default=math.inf)
+            time_s = min(self.timing(time_s).green(time_s)[0], change_s)
+        return time_s
+
+    def spans(self, start_s: float, end_s: float) -> list[tuple[float, float, Phase]]:
+        """The phases between two times, each as (from, until, phase)."""
+        spans: list[tuple[float, float, Phase]] = []
+        time_s = start_s
+        while time_s < end_s:
+            timing = self.timing(time_s)
+            change_s = min((t for t in self.changes_s if t > time_s), default=math.inf)
+            until_s = min(time_s + timing.remaining_s(time_s) + 1e-9, change_s, end_s)
+            phase = timing.phase(time_s)
+            if spans and spans[-1][2] == phase:
+                time_s = spans.pop()[0]
+            spans.append((time_s, until_s, phase))
+            time_s = until_s
+        return spans

@@ -1,0 +1,91 @@
+"""The one interface behind which every vehicle stands."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vil.scenario import Scenario
+
+Camera = Callable[[], NDArray[np.uint8] | None]
+"""Returns at once, from any thread: the newest picture as height x width x RGB, or `None` so far."""
+
+
+class VehicleState(NamedTuple):
+    """The truth at one instant. Only the harness sees it."""
+
+    time_s: float
+    position_m: float
+    """The front bumper's distance along the route."""
+    speed_mps: float
+    accel_mps2: float
+    odometer_m: float
+    battery_voltage_v: float
+    """NaN while there is no fresh reading, as is the current."""
+    battery_current_a: float
+    """Discharge is positive."""
+    extra: tuple[float, ...] = ()
+    """One value for each of the vehicle's `extra_columns`."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One line of a pre-flight check."""
+
+    subject: str
+    ok: bool
+    detail: str
+    remedy: str = ""
+
+
+class Vehicle(ABC):
+    """Made for one run as `Vehicle(scenario, **options)`, which touches nothing outside the process.
+
+    The harness calls `connect`, `start`, `step` until the run ends, and `stop`. It always calls `close`.
+    """
+
+    energy_source: ClassVar[Literal["measured", "modelled"]] = "modelled"
+    realtime: ClassVar[bool] = False
+    """True if the car moves on while the agent thinks."""
+    extra_columns: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    def connect(self) -> None:  # noqa: B027
+        """Reach the car without moving it, or raise `InputError`."""
+
+    @abstractmethod
+    def start(self, folder: Path | None) -> VehicleState:
+        """Wait until the run may begin, and return the state at 0 s and 0 m.
+
+        `folder` is the run's, for any records of the vehicle's own.
+        """
+
+    @abstractmethod
+    def step(self, accel_mps2: float) -> VehicleState:
+        """Follow a command for one tick of at most 0.1 s, or raise `VehicleError`. Never reverse."""
+
+    def stop(self) -> Iterator[VehicleState]:
+        """Make the car safe, however the run ended, and yield the states on the way for the log."""
+        return iter(())
+
+    def close(self) -> None:  # noqa: B027
+        """Release everything. Harmless before `connect`, after a failure, and a second time."""
+
+    def details(self) -> Mapping[str, Any]:
+        """Facts about the run that only the vehicle knows, for the summary. Asked after `stop`."""
+        return {}
+
+    def camera(self, width: int, height: int) -> Camera | None:
+        """A view of the car for the window, if the vehicle has one. Asked between `connect` and `start`."""
+        return None
+
+    def check(self) -> Iterator[Finding]:
+        """The pre-flight check. Called in place of `connect`, and followed by `close`."""
+        self.connect()
+        yield Finding("connection", True, "ready")

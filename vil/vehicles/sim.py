@@ -1,0 +1,80 @@
+"""The built-in car: a delayed, lagging actuator on the Ioniq 5's power train."""
+
+import math
+from collections import deque
+from pathlib import Path
+
+from vil.scenario import Scenario
+from vil.scenario.schema import Car
+from vil.vehicles.interface import Vehicle, VehicleState
+from vil.vehicles.powertrain import MOTOR_POWER_W, Pack, Powertrain
+
+_TICKS_PER_S = 10
+
+
+class Physics:
+    """Motion and battery, advanced in ticks of a fixed length. Delay and lag are integrated exactly."""
+
+    def __init__(self, car: Car, speed_mps: float, ticks_per_s: int) -> None:
+        self._car = car
+        self._ticks_per_s = ticks_per_s
+        self._powertrain = Powertrain(car.mass_kg, car.aux_w)
+        self._pack = Pack()
+        tick_s = 1 / ticks_per_s
+        whole_ticks = math.floor(car.delay_s * ticks_per_s + 1e-9)
+        rest_s = car.delay_s - whole_ticks * tick_s
+        # A delay that is no whole number of ticks splits each tick between two commands.
+        self._queue = deque([0.0] * (whole_ticks + 2), maxlen=whole_ticks + 2)
+        self._parts = [
+            (index, span_s, math.exp(-span_s / car.lag_s) if car.lag_s else 0.0)
+            for index, span_s in enumerate((rest_s, tick_s - rest_s))
+            if span_s > 1e-9
+        ]
+        self._ticks = 0
+        self._position_m = 0.0
+        self._speed_mps = speed_mps
+        self._actuator_mps2 = 0.0
+
+    def advance(self, command_mps2: float) -> VehicleState:
+        car, speed, accel = self._car, self._speed_mps, self._actuator_mps2
+        target = command_mps2 * car.response
+        if car.mass_kg * (target + 1) * speed > MOTOR_POWER_W / 2:
+            target = min(target, self._powertrain.most_accel_mps2(speed))
+        self._queue.append(target)
+        for index, span_s, decay in self._parts:
+            target = self._queue[index]
+            excess = (accel - target) * car.lag_s
+            gain_mps = target * span_s + excess * (1 - decay)
+            if speed + gain_mps > 0:
+                lagged_m = excess * (span_s - car.lag_s * (1 - decay))
+                self._position_m += max((speed + target * span_s / 2) * span_s + lagged_m, 0.0)
+                speed += gain_mps
+            elif speed > 0:  # The brakes stop the car and hold it.
+                self._position_m += speed * speed * span_s / (-2 * gain_mps)
+                speed = 0.0
+            accel = target + (accel - target) * decay
+        self._speed_mps, self._actuator_mps2 = speed, accel
+        self._ticks += 1
+        return self.state(1 / self._ticks_per_s)
+
+    def state(self, drawing_s: float = 0.0) -> VehicleState:
+        speed, position_m = self._speed_mps, self._position_m
+        accel = self._actuator_mps2 if speed > 0 else 0.0
+        voltage_v, current_a = self._pack.draw(self._powertrain.power_w(speed, accel), drawing_s)
+        odometer_m = position_m * (1 + self._car.odometer_error)
+        time_s = self._ticks / self._ticks_per_s
+        return VehicleState(time_s, position_m, speed, accel, odometer_m, voltage_v, current_a)
+
+
+class Sim(Vehicle):
+    """A modelled Hyundai Ioniq 5 that needs nothing else installed."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._physics = Physics(scenario.vehicle, scenario.start.speed_mps, _TICKS_PER_S)
+
+    def start(self, folder: Path | None) -> VehicleState:
+        return self._physics.state()
+
+    def step(self, accel_mps2: float) -> VehicleState:
+        return self._physics.advance(accel_mps2)

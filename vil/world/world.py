@@ -1,0 +1,77 @@
+"""Makes the mission from a scenario, and an observation from each true state."""
+
+import math
+import random
+
+from vil.agent.interface import ODOMETER_ERROR, Mission, Observation, Signal, StopLine
+from vil.scenario import Scenario, pace
+from vil.vehicles.interface import VehicleState
+from vil.world.gps import gps_errors
+
+
+def mission_for(scenario: Scenario) -> Mission:
+    car = scenario.vehicle
+    return Mission(
+        length_m=scenario.length_m,
+        speed_limit_mps=scenario.route.speed_limit_mps,
+        stop_lines=tuple(StopLine(light.at_m, light.pass_by_s) for light in scenario.lights),
+        arrive_by_s=pace.final_deadline_s(scenario),
+        aim_s=pace.aim_s(scenario),
+        gps_bound_m=scenario.gps.bound_m,
+        mass_kg=car.mass_kg,
+        aux_w=car.aux_w,
+        accel_min_mps2=car.accel_min_mps2,
+        accel_max_mps2=car.accel_max_mps2,
+        lag_s=car.lag_s,
+        delay_s=car.delay_s,
+    )
+
+
+class World:
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._scenario = scenario
+        self._errors = gps_errors(scenario.gps, seed)
+        self._odometer_origin_m = random.Random(f"odometer {seed}").uniform(1e3, 1e5)
+        self._schedules = [light.schedule() for light in scenario.lights]
+        self._signals = [Signal(light.at_m, light.pass_by_s, None, None) for light in scenario.lights]
+        self._unheard = tuple(self._signals)
+        self._valid_until_s = [-math.inf] * len(self._signals)
+        self._first_ahead = 0
+        self._surely_past_m = -math.inf
+        self._odometer_m = 0.0
+
+    def observe(self, state: VehicleState) -> Observation:
+        """Call once a second: each call draws the next GPS error."""
+        gps, time_s = self._scenario.gps, state.time_s
+        error_m = next(self._errors)
+        fix_m = None if _within(gps.dropouts_s, time_s) else state.position_m + error_m
+        self._drop_lights_behind(fix_m, state.odometer_m)
+        if _within(self._scenario.feed.dropouts_s, time_s):
+            lights = self._unheard[self._first_ahead :]
+        else:
+            lights = self._heard(time_s)
+        return Observation(time_s, fix_m, state.speed_mps, self._odometer_origin_m + state.odometer_m, lights)
+
+    def _drop_lights_behind(self, fix_m: float | None, odometer_m: float) -> None:
+        """Go by what the agent knows too. Dropping a light at its true crossing would leak the truth."""
+        self._surely_past_m += (odometer_m - self._odometer_m) / (1 + ODOMETER_ERROR)
+        self._odometer_m = odometer_m
+        if fix_m is not None:
+            self._surely_past_m = max(self._surely_past_m, fix_m - self._scenario.gps.bound_m)
+        signals = self._signals
+        while self._first_ahead < len(signals) and signals[self._first_ahead].at_m < self._surely_past_m:
+            self._first_ahead += 1
+
+    def _heard(self, time_s: float) -> tuple[Signal, ...]:
+        for i in range(self._first_ahead, len(self._signals)):
+            if time_s >= self._valid_until_s[i]:
+                schedule, old = self._schedules[i], self._signals[i]
+                timing = schedule.timing(time_s)
+                self._signals[i] = Signal(old.at_m, old.pass_by_s, timing.phase(time_s), timing)
+                lasts_s = 0.0 if schedule.changes_s else timing.remaining_s(time_s) - 1e-6
+                self._valid_until_s[i] = time_s + lasts_s
+        return tuple(self._signals[self._first_ahead :])
+
+
+def _within(spans_s: tuple[tuple[float, float], ...], time_s: float) -> bool:
+    return bool(spans_s) and any(start_s <= time_s < end_s for start_s, end_s in spans_s)
