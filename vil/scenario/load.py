@@ -8,7 +8,8 @@ from typing import Any
 import yaml
 
 from vil.errors import InputError, suggest
-from vil.files import bundled
+from vil.files import bundled, write_text
+from vil.scenario import maps
 from vil.scenario.messages import validated
 from vil.scenario.pace import why_undrivable
 from vil.scenario.schema import SCENARIO_FORMAT, Scenario
@@ -21,20 +22,28 @@ def bundled_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(bundled("scenarios").glob("*.yaml"))}
 
 
-def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(
+    source: ScenarioSource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    server: Mapping[str, Any] | None = None,
+) -> Scenario:
     """Load a bundled name, a file, or a mapping with a file's keys, and check that it can be driven.
 
     `overrides` maps dotted keys (`gps.bound_m`, `lights.0.pass_by_s`) to values, or to YAML text.
+    `server` holds the `carla` vehicle's options (`host`, `port`). That server is asked only if stop lines
+    are to come from the signals of one of its towns.
     """
     if isinstance(source, Scenario) and not overrides:
         scenario, label = source, source.name
     elif isinstance(source, Scenario):
-        scenario, label = _build(source.model_dump(), source.name, overrides), source.name
+        scenario, label = _build(source.model_dump(), source.name, overrides, server), source.name
     elif isinstance(source, Mapping):
-        scenario, label = _build(dict(source), "scenario", overrides), "scenario"
+        scenario, label = _build(dict(source), "scenario", overrides, server), "scenario"
     else:
         path = _locate(source)
-        scenario, label = read_scenario(path, overrides), str(path)
+        scenario, label = _build(_read(path), str(path), overrides, server), str(path)
+    maps.check_map(scenario.route, label)
     if reason := why_undrivable(scenario):
         raise InputError(f"{label}: {reason}")
     return scenario
@@ -42,15 +51,13 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
 
 def read_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a file without asking whether it can be driven, as befits a stored run's."""
-    data = read_yaml(path)
-    if not isinstance(data, dict):
-        raise InputError(f"{path}: holds no scenario. It needs at least route.speed_limit_mps and a finish.")
-    if data.get("name") is None:
-        data["name"] = path.stem
-    route = data.get("route")
-    if isinstance(route, dict) and str(route.get("map")).lower().endswith(".xodr"):
-        route["map"] = str((path.parent / route["map"]).resolve())
-    return _build(data, str(path), overrides)
+    return _build(_read(path), str(path), overrides, None)
+
+
+def write_scenario(scenario: Scenario, path: Path) -> None:
+    """Store a scenario, and beside it the user's map if it has one, so that the folder reruns anywhere."""
+    route = maps.copied_to(scenario.route, path.parent)
+    write_text(path, dump_scenario(scenario.model_copy(update={"route": route})))
 
 
 def dump_scenario(scenario: Scenario) -> str:
@@ -78,7 +85,18 @@ def _locate(source: str | Path) -> Path:
     raise InputError(f"{source}: no such file, and no bundled scenario. {suggest(path.stem, known)}")
 
 
-def _build(data: Any, label: str, overrides: Mapping[str, Any] | None) -> Scenario:
+def _read(path: Path) -> dict[str, Any]:
+    data = read_yaml(path)
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: holds no scenario. It needs at least route.speed_limit_mps and a finish.")
+    if data.get("name") is None:
+        data["name"] = path.stem
+    return maps.anchored(data, path.parent)
+
+
+def _build(
+    data: Any, label: str, overrides: Mapping[str, Any] | None, server: Mapping[str, Any] | None
+) -> Scenario:
     stated = str(data.get("format"))
     if stated.isdecimal() and len(stated) < 10 and int(stated) > SCENARIO_FORMAT:
         raise InputError(
@@ -88,7 +106,8 @@ def _build(data: Any, label: str, overrides: Mapping[str, Any] | None) -> Scenar
     for key, value in (overrides or {}).items():
         parsed = parse_yaml(value, f"--set {key}") if isinstance(value, str) and key != "name" else value
         data = _with(data, re.findall(r"[^.\[\]]+", key) or [key], parsed, key)
-    return validated(Scenario, data, f"{label} (with overrides)" if overrides else label)
+    label = f"{label} (with overrides)" if overrides else label
+    return validated(Scenario, maps.with_stop_lines(maps.anchored(data, Path()), label, server), label)
 
 
 def _with(data: Any, parts: list[str], value: Any, key: str) -> Any:

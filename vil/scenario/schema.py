@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from vil.scenario.timing import Schedule, Timing
 
@@ -20,6 +20,18 @@ def _ordered(span_s: tuple[float, float]) -> tuple[float, float]:
     return span_s
 
 
+def _turn(word: str) -> str:
+    if word not in ("left", "straight", "right") and not (word.isascii() and word.isdecimal()):
+        raise ValueError("a turn is left, straight, right, or the id of the road to leave the junction by")
+    return word
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+Id = Annotated[str, BeforeValidator(_as_text), Field(min_length=1, max_length=31)]
+Turn = Annotated[Id, AfterValidator(_turn)]
 Distance = Annotated[float, Field(gt=0, le=MAX_LENGTH_M)]
 Duration = Annotated[float, Field(ge=0, le=MAX_TIME_S)]
 Deadline = Annotated[float, Field(gt=0, le=MAX_TIME_S)]
@@ -42,13 +54,45 @@ class Section(BaseModel):
         return data
 
 
+class MapStart(Section):
+    """Where on a map the front bumper starts: on a road, near a point, or at a town's spawn point."""
+
+    road: Count | None = None
+    lane: int | None = Field(default=None, ge=-100, le=100)
+    """OpenDRIVE's lane id. Default: the innermost driving lane on the right."""
+    s_m: Limit | None = None
+    """Along the road's reference line. Default: a car's length into the lane."""
+    x_m: float | None = None
+    y_m: float | None = None
+    """In CARLA's axes, where y is OpenDRIVE's -y."""
+    spawn_point: Count | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> "MapStart":
+        given = self.model_dump(exclude_none=True).keys()
+        on_road = "road" in given and given <= {"road", "lane", "s_m"}
+        if not on_road and given not in ({"x_m", "y_m"}, {"spawn_point"}):
+            raise ValueError("give either road (with lane and s_m if you like), or x_m and y_m, or spawn_point")
+        return self
+
+
 class Route(Section):
     speed_limit_mps: float = Field(ge=1, le=50)
     length_m: Distance | None = None
     arrive_by_s: Deadline | None = None
-    map: str | None = None
+    map: str | None = Field(default=None, min_length=1, max_length=4096)
+    """A bundled name, an `.xodr` file, or a server's town. Only CARLA has any use for it."""
+    start: MapStart | None = None
+    turns: tuple[Turn, ...] | None = Field(default=None, max_length=MAX_LIGHTS)
+    """One for each junction in turn. After the last, the route goes as straight as it can."""
     usable_length_m: Distance | None = None
     """How much track there is from the start, run-out included. A real car must be able to stop within it."""
+
+    @model_validator(mode="after")
+    def _on_a_map(self) -> "Route":
+        if self.map is None and (self.start or self.turns):
+            raise ValueError("start and turns need a map. Add route.map, or remove them")
+        return self
 
 
 class Change(Section):
@@ -68,6 +112,8 @@ class Light(Section):
     red_s: Duration
     green_start_s: Offset = 0.0
     pass_by_s: Deadline | None = None
+    signal: Id | None = None
+    """The map's own signal at this stop line. Given without `at_m`, as an id or `next`, it places the line."""
     changes: tuple[Change, ...] = Field(default=(), max_length=100)
 
     def schedule(self) -> Schedule:

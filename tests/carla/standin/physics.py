@@ -1,0 +1,142 @@
+"""The stand-in's car: a bicycle model that shares no code and no numbers with the built-in one."""
+
+import math
+import random
+from collections import deque
+from dataclasses import dataclass
+
+NOSE_M = 2.43
+WHEELBASE_M = 3.0
+_SUBSTEP_S = 0.0125
+
+
+@dataclass
+class Quirks:
+    """What a test can change about the server and its car."""
+
+    response: float = 1.0
+    throttle_play: float = 0.08
+    brake_play: float = 0.05
+    pedal_lag_s: float = 0.12
+    pedal_delay_ticks: int = 0
+    pedal_exponent: float = 1.0
+    asleep_s: float = 2.0
+    """How long a new car ignores its throttle."""
+    steering: float = 0.85
+    grade: float = 0.0
+    jitter_mps2: float = 0.02
+    grab_mps: float = 0.0
+    """Below this speed, any braking stops the car at once."""
+    version: str | None = None
+    refuses: tuple = ()
+    silent: bool = False
+    call_delay_s: float = 0.0
+    towns: dict | None = None
+    events: tuple = ()
+    """Each is (metres driven, what happens): `die`, `hang`, `vanish`, `shove`, `roll back` or `reload`."""
+
+
+def stock_physics():
+    def wheel(x_cm, y_cm, steer_deg):
+        return [3.5, 0.25, steer_deg, 35.5, 1500.0, 3000.0, 2.0, 17.0, 1000.0, [x_cm, y_cm, 35.0]]
+
+    wheels = [wheel(x, y, steer) for x, steer in ((150.0, 70.0), (-150.0, 0.0)) for y in (-80.0, 80.0)]
+    engine = [[[0.0, 400.0], [12000.0, 300.0]], 12000.0, 1.0, 0.15, 2.0, 0.35, True, 0.5, 10.0, 8.0]
+    return [
+        *engine,
+        [[1.0, 0.5, 0.65]],
+        1845.0,
+        0.3,
+        [0.0, 0.0, 0.0],
+        [[0.0, 1.0], [120.0, 0.7]],
+        wheels,
+        False,
+    ]
+
+
+class Car:
+    """Its origin is midway between the axles. The ground is flat, at z = 0."""
+
+    def __init__(self, transform, quirks):
+        self.quirks = quirks
+        self.physics = stock_physics()
+        self.control = [0.0, 0.0, 0.0, False, False, False, 0]
+        self.simulated = True
+        self.speed = self.falling = self.slip = self.age_s = self.driven_m = self.shove_s = 0.0
+        self._drive = self._brake = self._wheel = 0.0
+        self._pedals = deque([(0.0, 0.0)] * quirks.pedal_delay_ticks)
+        self._random = random.Random(1)
+        self.place(transform)
+
+    def place(self, transform):
+        (self.x, self.y, self.z), (_, yaw_deg, _) = transform
+        self.yaw = math.radians(yaw_deg)
+
+    def velocity(self):
+        course = self.yaw + self.slip
+        return [self.speed * math.cos(course), self.speed * math.sin(course), -self.falling]
+
+    def advance(self, step_s):
+        self.age_s += step_s
+        if not self.simulated:
+            return
+        if self.z > 0:
+            self.falling += 9.81 * step_s
+            self.z = max(self.z - self.falling * step_s, 0.0)
+            return
+        self.falling = 0.0
+        self._pedals.append((self.control[0], self.control[2]))
+        drive, brake = self._forces(*self._pedals.popleft())
+        jitter = self._random.gauss(0, self.quirks.jitter_mps2)
+        parts = math.ceil(step_s / _SUBSTEP_S)
+        for _ in range(parts):
+            self._move(drive, brake, jitter, step_s / parts)
+
+    def _forces(self, throttle, brake):
+        """Per unit of mass."""
+        quirks, physics = self.quirks, self.physics
+        curve, gearing, mass, wheels = physics[0], physics[9] * physics[10][0][0], physics[11], physics[15]
+        radius = wheels[2][3] / 100
+        rpm = abs(self.speed) / radius * gearing * 60 / math.tau
+        torque = next(
+            (
+                t0 + (t1 - t0) * (rpm - r0) / (r1 - r0)
+                for (r0, t0), (r1, t1) in zip(curve, curve[1:])
+                if rpm <= r1
+            ),  # noqa: B905, RUF007
+            0.0,
+        )
+        in_gear = self.control[5] and self.control[6] == 1
+        awake = self.age_s > quirks.asleep_s and (in_gear or self.age_s > 5)
+
+        def travel(pedal, play):
+            return max((pedal - play) / (1 - play), 0.0) ** quirks.pedal_exponent * quirks.response
+
+        drive = 0.85 * torque * gearing / radius * travel(throttle, quirks.throttle_play) * awake
+        return drive / mass, sum(wheel[4] for wheel in wheels) / radius * travel(
+            brake, quirks.brake_play
+        ) / mass
+
+    def _move(self, drive, brake, jitter, span_s):
+        quirks = self.quirks
+        share = 1 - math.exp(-span_s / quirks.pedal_lag_s) if quirks.pedal_lag_s else 1.0
+        self._drive += share * (drive - self._drive)
+        self._brake += share * (brake - self._brake)
+        push = self._drive - 9.81 * quirks.grade + jitter * (self.speed != 0)
+        resistance = self._brake + 0.22 + 0.012 * abs(self.speed) + 0.0005 * self.speed**2
+        if self.shove_s > 0:
+            self.shove_s -= span_s
+            self.speed = -0.6 if self.shove_s > 0 else 0.0
+        elif brake > 0 and abs(self.speed) < quirks.grab_mps:
+            self.speed = 0.0
+        else:
+            free = self.speed + push * span_s
+            self.speed = math.copysign(max(abs(free) - resistance * span_s, 0.0), free)
+        lock = math.radians(self.physics[15][0][2]) * quirks.steering / (1 + self.speed**2 / 900)
+        self._wheel += (1 - math.exp(-span_s / 0.08)) * (min(self.control[1] * lock, 1.4) - self._wheel)
+        self.slip = math.atan(math.tan(self._wheel) / 2)
+        x_mps, y_mps, _ = self.velocity()
+        self.x += x_mps * span_s
+        self.y += y_mps * span_s
+        self.yaw += self.speed * math.sin(self.slip) / (WHEELBASE_M / 2) * span_s
+        self.driven_m += abs(self.speed) * span_s

@@ -1,0 +1,5 @@
+"""A car in CARLA. The `carla` package is imported only once a server or a map is needed."""
+
+from vil.vehicles.carla.vehicle import Carla
+
+__all__ = ["Carla"]

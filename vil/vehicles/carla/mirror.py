@@ -1,0 +1,109 @@
+"""The digital twin: a CARLA car and lights that copy another vehicle's drive.
+
+The client lives in a child process, since it can hold the interpreter's lock for a whole time-out or
+abort the process. The drive only ever overwrites one slot, which a thread passes on.
+"""
+
+import contextlib
+import logging
+import pickle
+import subprocess
+import threading
+
+from vil.errors import InputError
+from vil.loop.run import WatcherFactory
+from vil.record.log import Action
+from vil.scenario import Scenario
+from vil.vehicles.carla import child, stage, twin
+from vil.vehicles.carla.server import Address, Link, client_module
+from vil.vehicles.carla.vehicle import Carla
+from vil.vehicles.interface import Vehicle, VehicleState
+
+_READY_S = 20.0
+_CLOSING_S = 8.0
+
+log = logging.getLogger(__name__)
+
+
+def mirror_at(text: str) -> WatcherFactory:
+    """Mirror a run on the server at `HOST:PORT`."""
+    host, _, port = text.strip().rpartition(":")
+    if not host or not (port.isascii() and port.isdecimal() and len(port) < 6):
+        raise InputError(f"--mirror {text}: write it as HOST:PORT, such as 127.0.0.1:2000.")
+    address = Address(host, int(port))
+    client_module()
+
+    def make(scenario: Scenario, vehicle: Vehicle) -> Mirror:
+        if isinstance(vehicle, Carla) and vehicle.address.is_same(address):
+            raise InputError(f"--mirror {text}: the car itself drives on that server. Name another, or none.")
+        return Mirror(scenario, Link(address))
+
+    return make
+
+
+class Mirror:
+    """Whatever befalls the twin is a warning, and the drive goes on."""
+
+    def __init__(self, scenario: Scenario, link: Link) -> None:
+        self._address = link.address
+        self._order = (scenario, stage.course_before_server(scenario), link)
+        self._newest: tuple[float, float] | None = None
+        self._closing = False
+        self._news, self._ready = threading.Event(), threading.Event()
+        self._process = child.start(twin.main)
+        self._thread = threading.Thread(target=self._pass_on, name="mirror", daemon=True)
+        self._thread.start()
+        try:
+            if not self._ready.wait(_READY_S):
+                log.warning("The mirror at %s is still loading. It will join the drive later.", self._address)
+        except BaseException:
+            self.close()
+            raise
+
+    def watch(self, state: VehicleState, action: Action) -> None:
+        self._newest = (state.time_s, state.position_m)
+        self._news.set()
+
+    def close(self) -> None:
+        self._closing = True
+        self._news.set()
+        self._thread.join(_CLOSING_S)
+        if self._thread.is_alive():
+            # Left to itself, the child tidies the server up once that answers, or ends at its time-out.
+            log.warning("The mirror at %s is slow to close. It will do so in the background.", self._address)
+
+    def _pass_on(self) -> None:
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests is not None
+        assert replies is not None
+
+        def ask(message: object) -> str | None:
+            """The child answers each message with `None` or with its last words, so none ever queue up."""
+            pickle.dump(message, requests)
+            requests.flush()
+            fault: str | None = pickle.load(replies)
+            return fault
+
+        try:
+            fault = ask(self._order)
+            if fault is None:
+                self._ready.set()
+            last = False
+            while fault is None and not last:
+                self._news.wait()
+                self._news.clear()
+                last = self._closing
+                fault = None if self._newest is None else ask(self._newest)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            fault = "CARLA's client crashed."
+        if fault is not None:
+            log.warning("The drive goes on without its mirror at %s. %s", self._address, fault)
+        self._ready.set()
+        with contextlib.suppress(OSError):
+            requests.close()
+        try:
+            self._process.wait(3 * _CLOSING_S)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        replies.close()

@@ -1,0 +1,280 @@
+"""A CARLA server, borrowed for one run and given back as it was found."""
+
+import contextlib
+import logging
+import re
+import socket
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from vil import plugins
+from vil.errors import InputError
+from vil.loop.signals import uninterrupted
+
+ROLE = "vil"
+"""The `role_name` of our actors, by which those of a killed run are found again."""
+RELEASES = ("0.9.15", "0.9.16")
+_HELLO_S = 5.0
+_GOODBYE_S = 3.0
+_LISTEN_S = 1.5
+_START_ONE = (
+    "Start one (CarlaUE4.sh, or the carlasim/carla image), wait for it to load, and check host and port."
+)
+
+log = logging.getLogger(__name__)
+
+
+class SetupError(InputError):
+    """Keeps the fault and the remedy apart, for `vil check`."""
+
+    def __init__(self, detail: str, remedy: str) -> None:
+        super().__init__(f"{detail} {remedy}")
+        self.parts = detail, remedy
+
+
+def client_module() -> Any:
+    module = plugins.require("carla", "carla")
+    if not hasattr(module, "Client"):
+        raise SetupError(
+            f"`import carla` finds {list(getattr(module, '__path__', [module.__file__]))[0]}, not CARLA's client.",
+            'Install the extra with pip install ".[carla]", and rename whatever else is called carla.',
+        )
+    return module
+
+
+@contextlib.contextmanager
+def setting_up(doing: str, remedy: str) -> Iterator[None]:
+    """Turn the client's errors, which are all built-in types, into a `SetupError`."""
+    try:
+        yield
+    except (RuntimeError, IndexError, ValueError) as error:
+        raise SetupError(f"CARLA could not {doing}: {str(error).rstrip('.')}.", remedy) from None
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str = "127.0.0.1"
+    port: int = 2000
+
+    def __post_init__(self) -> None:
+        if not self.host or not 0 < self.port < 65536:
+            raise InputError(f"'{self}' is no address for a CARLA server. Give a host, and a port up to 65535.")
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+    def is_same(self, other: "Address") -> bool:
+        hosts = {"127.0.0.1" if a.host.lower() == "localhost" else a.host.lower() for a in (self, other)}
+        return self.port == other.port and len(hosts) == 1
+
+
+@dataclass(frozen=True)
+class Link:
+    """How to reach a server, and how long to wait for it."""
+
+    address: Address
+    timeout_s: float = 8.0
+    load_timeout_s: float = 90.0
+    any_version: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("timeout_s", "load_timeout_s"):
+            if not 0.1 <= getattr(self, name) <= 3600:
+                raise InputError(f"'carla': option {name} = {getattr(self, name)}: choose from 0.1 to 3600.")
+
+
+class Server:
+    """Call `open`, or its three steps in turn, and `close` whatever happens."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.version = ""
+        self.world: Any = None
+        self._client: Any = None
+        self._found_settings: Any = None
+        self._actors: list[Any] = []
+        self._froze_lights = False
+
+    def open(self) -> None:
+        self.reach()
+        self.compare_versions()
+        if cleared := self.take_over():
+            log.warning(cleared)
+
+    def reach(self) -> None:
+        carla, address = client_module(), self.link.address
+        wait_s = min(self.link.timeout_s, _HELLO_S)
+        try:  # To the client, a closed port and a silent one look alike, and both take the whole time-out.
+            with socket.socket(socket.AF_INET) as probe:
+                probe.settimeout(wait_s)
+                probe.connect((address.host, address.port))
+        except (OSError, UnicodeError, TypeError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise SetupError(f"No CARLA server at {address}: {reason}.", _START_ONE) from None
+        try:
+            self._client = carla.Client(address.host, address.port, 2)
+            self._client.set_timeout(wait_s)
+            self.version = self._client.get_server_version()
+        except RuntimeError:
+            raise SetupError(
+                f"Something listens at {address}, but no CARLA server answered within {wait_s:g} s.",
+                "If it is still loading, wait. If it hangs, restart it. Otherwise check the port.",
+            ) from None
+        self._client.set_timeout(self.link.timeout_s)
+
+    def compare_versions(self) -> str:
+        """Must come before `get_world`: another version's frames abort the whole process."""
+        ours, theirs = self._client.get_client_version(), self.version
+        both = f"The client is {ours} and the server at {self.link.address} is {theirs}"
+        release = _release(theirs)
+        supported = release in RELEASES or "." not in release
+        if self.link.any_version or (_release(ours) == release and supported):
+            return both
+        if release in RELEASES:
+            remedy = f"Install the server's client with pip install carla=={release}, or start a {ours} server."
+        else:
+            remedy = f"Use {' or '.join(RELEASES)} for both; 0.10 cannot load OpenDRIVE roads."
+        raise SetupError(
+            f"{both}.", f"{remedy} For a build from source that does match, add -V any_version=true."
+        )
+
+    def take_over(self) -> str | None:
+        """Note the settings to restore, and say what had to be cleared up after a crashed client."""
+        with setting_up("open its world", "Open the two ports after the server's own as well, or restart it."):
+            self.world = self._client.get_world()
+            settings = self.world.get_settings()
+            stuck = settings.synchronous_mode
+            if stuck:
+                self._refuse_if_ticking()
+                settings.synchronous_mode, settings.fixed_delta_seconds = False, None
+            self._found_settings = settings
+            if stuck:
+                self.world.apply_settings(settings, self.link.timeout_s)
+                self.world.wait_for_tick(self.link.timeout_s)
+            left = [actor for actor in self.world.get_actors() if actor.attributes.get("role_name") == ROLE]
+            for actor in sorted(left, key=lambda actor: -actor.id):
+                actor.destroy()
+            if left:
+                self.world.freeze_all_traffic_lights(False)
+        cleared = ["freed it from synchronous mode"] * stuck + [f"removed {len(left)} of our actors"] * bool(
+            left
+        )
+        return f"A client had left the server in disorder: {' and '.join(cleared)}." if cleared else None
+
+    def load_opendrive(self, text: str) -> None:
+        parameters = client_module().OpendriveGenerationParameters()
+        parameters.wall_height = 0.0  # Walls would hide that the car has left its lane.
+        parameters.enable_pedestrian_navigation = False
+        with self._loading(
+            "build the road", "See the server's log. A large map may need -V load_timeout_s=300."
+        ):
+            self.world = self._client.generate_opendrive_world(text, parameters)
+
+    def load_town(self, name: str) -> Any:
+        """Load a town unless it is loaded already, and return its `carla.Map`."""
+        with contextlib.suppress(RuntimeError), self._patiently():
+            if (loaded := self.world.get_map()).name.rpartition("/")[2] == name.rpartition("/")[2]:
+                return loaded
+        try:
+            with self._loading(f"load route.map = {name}", "Choose a town that the server has."):
+                self.world = self._client.load_world(name)
+                return self.world.get_map()
+        except SetupError as error:
+            with contextlib.suppress(RuntimeError):
+                towns = sorted(path.rpartition("/")[2] for path in self._client.get_available_maps())
+                raise SetupError(error.parts[0], f"It has: {', '.join(towns)}.") from None
+            raise
+
+    def synchronise(self, step_s: float, render: bool) -> None:
+        with setting_up("enter synchronous mode", "Restart the server."):
+            settings = self.world.get_settings()
+            settings.synchronous_mode, settings.fixed_delta_seconds = True, step_s
+            settings.substepping, settings.max_substep_delta_time, settings.max_substeps = True, 0.01, 16
+            settings.no_rendering_mode = not render
+            self.world.apply_settings(settings, self.link.timeout_s)
+            self.tick()
+
+    @property
+    def was_rendering(self) -> bool:
+        return not self._found_settings.no_rendering_mode
+
+    def tick(self) -> Any:
+        self.world.tick(self.link.timeout_s)
+        return self.world.get_snapshot()
+
+    def blueprint(self, name: str) -> Any:
+        blueprint = self.world.get_blueprint_library().find(name)
+        if blueprint.has_attribute("role_name"):
+            blueprint.set_attribute("role_name", ROLE)
+        return blueprint
+
+    def spawn(self, blueprint: Any, transform: Any, parent: Any = None) -> Any:
+        with uninterrupted():  # An actor that exists but is not on the list would be left behind.
+            self._actors.append(self.world.spawn_actor(blueprint, transform, parent))
+        return self._actors[-1]
+
+    def freeze_lights(self) -> None:
+        self._froze_lights = True
+        self.world.freeze_all_traffic_lights(True)
+
+    def close(self) -> None:
+        """Remove our actors and restore the settings. A lost server costs one short wait, not one for each."""
+        settings, self._found_settings = self._found_settings, None
+        if settings is not None:
+            self._client.set_timeout(min(self.link.timeout_s, _GOODBYE_S))
+            for actor in self._actors:
+                with contextlib.suppress(RuntimeError):
+                    if actor.type_id.startswith("sensor."):
+                        actor.stop()
+            try:
+                self._client.get_server_version()
+                self._give_back(settings)
+            except RuntimeError:
+                log.warning(
+                    "The CARLA server at %s could not be put back in order. If it still runs, "
+                    "`vil check --vehicle carla` does that.",
+                    self.link.address,
+                )
+        self._actors.clear()
+        self.world = self._client = None
+
+    def _give_back(self, settings: Any) -> None:
+        for actor in reversed(self._actors):
+            with contextlib.suppress(RuntimeError):  # Someone else may have removed it.
+                actor.destroy()
+        world = self._client.get_world()  # Ours has expired if someone has loaded another.
+        if self._froze_lights:
+            world.freeze_all_traffic_lights(False)
+        world.apply_settings(settings, min(self.link.timeout_s, _GOODBYE_S))
+
+    def _refuse_if_ticking(self) -> None:
+        frames, until_s = set(), time.monotonic() + min(_LISTEN_S, self.link.timeout_s)
+        while time.monotonic() < until_s:
+            frames.add(self.world.get_snapshot().frame)
+            if len(frames - {0}) > 2:
+                raise SetupError(
+                    f"Another client is ticking the server at {self.link.address} in synchronous mode.",
+                    "Wait for it to finish, or start a second server on another port.",
+                )
+            time.sleep(0.02)
+
+    @contextlib.contextmanager
+    def _loading(self, doing: str, remedy: str) -> Iterator[None]:
+        with setting_up(doing, remedy), self._patiently():
+            yield
+
+    @contextlib.contextmanager
+    def _patiently(self) -> Iterator[None]:
+        self._client.set_timeout(self.link.load_timeout_s)
+        try:
+            yield
+        finally:
+            self._client.set_timeout(self.link.timeout_s)
+
+
+def _release(version: str) -> str:
+    """`0.9.16` of `0.9.16-12-gabcdef`. A build that is named by its commit alone stays as it is."""
+    match = re.match(r"\d+\.\d+\.\d+", version)
+    return match[0] if match else version
