@@ -1,0 +1,133 @@
+"""Pack voltage and current, by UDS ReadDataByIdentifier over ISO-TP."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import can
+import isotp
+
+from vil.vehicles.ioniq5.frames import key_of
+from vil.vehicles.ioniq5.schema import Battery, Reading
+
+LATE_S = 0.25
+HOLD_S = 1.0
+"""How long a reading stands for the present. After that the log has a gap."""
+
+_READ, _ANSWER = b"\x22", b"\x62"
+_STILL_BUSY = b"\x7f\x22\x78"
+_QUIET_LOG = f"{__name__}.isotp"
+logging.getLogger(_QUIET_LOG).disabled = True  # Faults are counted. To print them could block the sender.
+
+
+class Sample(NamedTuple):
+    time_s: float
+    voltage_v: float
+    current_a: float
+
+
+class BatteryReader:
+    """Polls through `send`. Without it, it follows the exchanges of a recording."""
+
+    def __init__(self, spec: Battery, send: Callable[[can.Message], None] | None = None) -> None:
+        self._spec, self._send = spec, send
+        self._identifier = spec.identifier.to_bytes(2, "big")
+        self._inbox: list[isotp.CanMessage] = []
+        self._asked_s = self._began_s = -math.inf
+        self._open = False
+        self._hears_requests = send is not None
+        self.latest = Sample(-math.inf, math.nan, math.nan)
+        self.replies = 0
+        self.dropped: Counter[str] = Counter()
+        self._transport = isotp.TransportLayerLogic(
+            rxfn=lambda _timeout: self._inbox.pop() if self._inbox else None,
+            txfn=self._transmit,
+            address=isotp.Address(txid=spec.request_id, rxid=spec.reply_id),
+            error_handler=lambda _error: self._drop("garbled"),
+            # The library's time-out runs on the wall clock, so it is put out of reach in favour of LATE_S.
+            params={
+                "blocksize": 0,
+                "tx_padding": 0,
+                "rx_consecutive_frame_timeout": 3_600_000,
+                "listen_mode": send is None,
+                "logger_name": _QUIET_LOG,
+            },
+        )
+
+    def poll(self, now_s: float) -> None:
+        """Ask again if that is due. One request is open at a time."""
+        self._expire(now_s)
+        if not self._open and now_s - self._asked_s >= 1 / self._spec.rate_hz - 1e-9:
+            self._begin(now_s)
+            self._transport.send(_READ + self._identifier)
+            self._transport.process()
+
+    def receive(self, frame: can.Message, now_s: float) -> Sample | None:
+        """Take in any frame, and return the sample that it completes, if it does."""
+        key, data = key_of(frame), bytes(frame.data)
+        if key == (self._spec.request_id, False) and self._send is None:
+            self._overhear(data, now_s)
+        if key != (self._spec.reply_id, False) or not data:
+            return None
+        self._expire(now_s)
+        if data[0] >> 4 in (0, 1):  # A single or a first frame.
+            if not self._hears_requests:
+                self._begin(now_s)
+            self._began_s = now_s
+        if not self._open:
+            return None
+        self._inbox.append(isotp.CanMessage(frame.arbitration_id, len(data), data))
+        self._transport.process()
+        reply = self._transport.recv()
+        return self._accept(bytes(reply)) if reply is not None and self._open else None
+
+    def present(self, now_s: float) -> tuple[float, float]:
+        """Voltage and current, or NaN."""
+        return self.latest[1:] if now_s - self.latest.time_s <= HOLD_S else (math.nan, math.nan)
+
+    def _overhear(self, data: bytes, now_s: float) -> None:
+        if data[1:4] == _READ + self._identifier:
+            self._hears_requests = True
+            self._begin(now_s)
+
+    def _begin(self, now_s: float) -> None:
+        self._drop("short" if self._transport.is_rx_active() else "late")
+        self._transport.reset()
+        self._asked_s, self._open = now_s, True
+
+    def _expire(self, now_s: float) -> None:
+        if now_s - self._asked_s > LATE_S:
+            self._drop("short" if self._transport.is_rx_active() else "late")
+
+    def _accept(self, reply: bytes) -> Sample | None:
+        spec = self._spec
+        if reply == _STILL_BUSY:
+            return None
+        if reply[:3] != _ANSWER + self._identifier or len(reply) != spec.reply_bytes:
+            self._drop("short" if reply[:1] == _ANSWER and len(reply) < spec.reply_bytes else "garbled")
+            return None
+        voltage_v, current_a = _read(spec.voltage, reply), _read(spec.current, reply)
+        if math.isnan(voltage_v + current_a):
+            self._drop("impossible")
+            return None
+        self._open, self.replies = False, self.replies + 1
+        self.latest = Sample(self._began_s, voltage_v, current_a)
+        return self.latest
+
+    def _drop(self, why: str) -> None:
+        """Give up the open request, if there is one, so that each counts once."""
+        if self._open:
+            self.dropped[why] += 1
+        self._open = False
+
+    def _transmit(self, frame: isotp.CanMessage) -> None:
+        if self._send is not None:
+            self._send(can.Message(arbitration_id=frame.arbitration_id, is_extended_id=False, data=frame.data))
+
+
+def _read(reading: Reading, reply: bytes) -> float:
+    count = int.from_bytes(reply[reading.byte : reading.byte + 2], "big", signed=reading.signed)
+    value = round(count * reading.scale, 6)
+    return value if reading.min <= value <= reading.max else math.nan
