@@ -1,0 +1,76 @@
+"""Seeded random corridors, for judging agents on roads that they were not tuned on."""
+
+import math
+import random
+
+from vil.scenario import Scenario, load_scenario, pace
+
+_BOUND_M = 3.0
+_SPARE_S = 2.0  # Beyond the GPS margin: an agent acts once a second, through a lagging actuator.
+
+
+def random_corridor(seed: int) -> Scenario:
+    """3 to 10 lights, links of 60 m to 2 km, and a limit of 11 to 22 m/s.
+
+    Even seeds have a deadline at each light, odd ones only at the finish. Deadlines are tight where
+    `seed % 4 < 2` and loose otherwise. They are set by a witness: a driver who keeps under the limit,
+    accelerates gently and crosses well inside each green. So every corridor can be driven with the GPS margin.
+    """
+    rng = random.Random(f"corridor {seed}")
+    limit_mps = round(rng.uniform(11, 22), 1)
+    each_light, tight = seed % 2 == 0, seed % 4 < 2
+    longest_m = rng.choice((300, 700, 2000, 2000))
+    shared_cycle_s = rng.choice((None, rng.randrange(60, 141, 10)))  # Arterials often share one cycle.
+    lights, at_m = [], 0.0
+    for _ in range(rng.randint(3, 10)):
+        at_m = round(at_m + math.ceil(math.exp(rng.uniform(math.log(60), math.log(longest_m)))), 1)
+        cycle_s = shared_cycle_s or rng.randint(50, 130)
+        green_s, yellow_s = round(cycle_s * rng.uniform(0.3, 0.65), 1), rng.choice((3, 3.5, 4, 4.5, 5))
+        lights.append(
+            {
+                "at_m": at_m,
+                "green_s": green_s,
+                "yellow_s": yellow_s,
+                "red_s": round(cycle_s - green_s - yellow_s, 1),
+                "green_start_s": round(rng.uniform(0, cycle_s), 1),
+            }
+        )
+    route = {"speed_limit_mps": limit_mps, "length_m": at_m + rng.choice((0, 0, rng.randint(60, 300)))}
+    data = {"name": f"corridor-{seed}", "route": route, "lights": lights, "gps": {"bound_m": _BOUND_M}}
+
+    cruise_mps = limit_mps * (rng.uniform(0.85, 0.95) if tight else rng.uniform(0.5, 0.75))
+    *crossed_s, finished_s = _witness_s(load_scenario(data), cruise_mps)
+    slack_s = (1, 4) if tight else (4, 20)
+    if each_light:
+        for light, time_s in zip(lights, crossed_s, strict=True):
+            light["pass_by_s"] = round(time_s + _SPARE_S + rng.uniform(*slack_s), 1)
+    if not each_light or route["length_m"] > at_m:
+        route["arrive_by_s"] = round(finished_s + _SPARE_S + rng.uniform(*slack_s), 1)
+    return load_scenario(data)
+
+
+def _witness_s(scenario: Scenario, cruise_mps: float) -> list[float]:
+    """When the witness is past each light, and then the finish, by twice the GPS bound."""
+    clear_m, accel_mps2 = 2 * _BOUND_M, 1.5
+    time_s = position_m = speed_mps = 0.0
+    times_s = []
+
+    def drive_to(line_m):
+        leg_s, end_mps = pace.flat_out(line_m - position_m, speed_mps, cruise_mps, accel_mps2)
+        return time_s + leg_s, end_mps
+
+    for light in scenario.lights:
+        near_s, near_mps = drive_to(light.at_m - clear_m)
+        timing = light.schedule().timings[0]
+        opens_s, closes_s = timing.green(drive_to(light.at_m + clear_m)[0] + _SPARE_S)
+        if opens_s + _SPARE_S > near_s:
+            # It stops short of the line. From 22 m/s that can take more than a link, so the time lost
+            # to braking is counted in full, as if it had slowed down beforehand.
+            time_s = max(opens_s + _SPARE_S, near_s + near_mps / 4)
+            position_m, speed_mps = light.at_m - clear_m, 0.0
+            if drive_to(light.at_m + clear_m)[0] + _SPARE_S > closes_s:
+                time_s = opens_s + timing.cycle_s + _SPARE_S
+        time_s, speed_mps = drive_to(light.at_m + clear_m)
+        position_m = light.at_m + clear_m
+        times_s.append(time_s)
+    return [*times_s, drive_to(scenario.length_m + clear_m)[0]]

@@ -1,0 +1,120 @@
+"""What a plan must obey: the car's limits, and the greens in which each line may be crossed."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vil.best.profile import Array, Profile
+from vil.scenario import Scenario, pace
+from vil.scenario.schema import Light
+from vil.vehicles.powertrain import ROTATING_SHARE, Powertrain
+
+# A plan keeps this far inside a green, so that no rounding puts it outside.
+_INSIDE_S = 1e-3
+_INSIDE_M = 1e-3
+
+Choice = tuple[tuple[int, int], ...]
+"""For each gate, the first and the last of its windows that are still in question."""
+
+
+class Corner(NamedTuple):
+    """At `time_s` the car is not yet beyond `position_m` (side 1), or has reached it (side -1)."""
+
+    time_s: float
+    position_m: float
+    side: int
+
+
+@dataclass(frozen=True)
+class Gate:
+    """The car stays behind `near_m` until a window opens, and reaches `far_m` before that one closes."""
+
+    at_m: float
+    near_m: float
+    far_m: float
+    opens_s: Array
+    closes_s: Array
+
+
+class Course:
+    def __init__(self, scenario: Scenario, margin_m: float) -> None:
+        car = scenario.vehicle
+        self.powertrain = Powertrain(car.mass_kg, car.aux_w)
+        self.inertia_kg = car.mass_kg * (1 + ROTATING_SHARE)
+        self.accel_min_mps2 = car.accel_min_mps2 * car.response
+        self.accel_max_mps2 = car.accel_max_mps2 * car.response
+        self.limit_mps = scenario.route.speed_limit_mps
+        self.start_mps = scenario.start.speed_mps
+        self.end_m = scenario.length_m + margin_m
+        self.latest_s = pace.aim_s(scenario)
+        self.gates = [self._gate(light, margin_m) for light in scenario.lights]
+
+    def top_mps(self, time_s: Array) -> Array:
+        """The speed limit. A car that starts above it may coast down to it."""
+        coasting_mps2 = self.powertrain.wheel_force_n(self.limit_mps, 0.0) / self.inertia_kg
+        slowing_mps2 = min(coasting_mps2, -self.accel_min_mps2)
+        return np.maximum(self.limit_mps, self.start_mps - slowing_mps2 * time_s)
+
+    def every_window(self) -> Choice | None:
+        return self.narrowed(tuple((0, len(gate.opens_s) - 1) for gate in self.gates))
+
+    def narrowed(self, choice: Choice) -> Choice | None:
+        """Without the windows that even a car at top speed cannot use; `None` if a gate has none left."""
+        top_mps = max(self.limit_mps, self.start_mps)
+        firsts, lasts = [first for first, _ in choice], [last for _, last in choice]
+        time_s, at_m = 0.0, 0.0
+        for i, gate in enumerate(self.gates):
+            from_start_s, _ = pace.flat_out(gate.at_m, self.start_mps, top_mps, self.accel_max_mps2)
+            time_s, at_m = max(time_s + (gate.at_m - at_m) / top_mps, from_start_s), gate.at_m
+            firsts[i] = max(firsts[i], int(gate.closes_s.searchsorted(time_s - 1e-6)))
+            if firsts[i] > lasts[i]:
+                return None
+            time_s = max(time_s, gate.opens_s[firsts[i]])
+        time_s, at_m = self.latest_s, self.end_m
+        for i, gate in reversed(list(enumerate(self.gates))):
+            time_s, at_m = time_s - (at_m - gate.at_m) / top_mps, gate.at_m
+            lasts[i] = min(lasts[i], int(gate.opens_s.searchsorted(time_s + 1e-6)) - 1)
+            if firsts[i] > lasts[i]:
+                return None
+            time_s = min(time_s, gate.closes_s[lasts[i]])
+        return tuple(zip(firsts, lasts, strict=True))
+
+    def corners(self, choice: Choice) -> list[Corner]:
+        """What every drive through these windows obeys. The reds between them are left out."""
+        corners = [Corner(self.latest_s, self.end_m, -1)]
+        for gate, (first, last) in zip(self.gates, choice, strict=True):
+            if gate.opens_s[first] > 0:
+                corners.append(Corner(float(gate.opens_s[first]), gate.near_m, 1))
+            corners.append(Corner(float(gate.closes_s[last]), gate.far_m, -1))
+        return corners
+
+    def split(self, choice: Choice, drive: Profile) -> list[Choice] | None:
+        """The choices before and after the red that `drive` runs most deeply; `None` if it runs none."""
+        deepest_m, where = 0.0, None
+        for i, (gate, (first, last)) in enumerate(zip(self.gates, choice, strict=True)):
+            if first < last:
+                short_m = gate.far_m - drive.position_at(gate.closes_s[first:last])
+                over_m = drive.position_at(gate.opens_s[first + 1 : last + 1]) - gate.near_m
+                depth_m = np.minimum(short_m, over_m)
+                if depth_m.max() > deepest_m:
+                    deepest_m, where = depth_m.max(), (i, first + int(depth_m.argmax()))
+        if where is None:
+            return None
+        i, red = where
+        halves = (choice[i][0], red), (red + 1, choice[i][1])
+        narrowed = (self.narrowed((*choice[:i], half, *choice[i + 1 :])) for half in halves)
+        return [part for part in narrowed if part is not None]
+
+    def _gate(self, light: Light, margin_m: float) -> Gate:
+        deadline_s = min(light.pass_by_s or math.inf, self.latest_s)
+        windows = [
+            (from_s and from_s + _INSIDE_S, min(until_s - _INSIDE_S, deadline_s))
+            for from_s, until_s, phase in light.schedule().spans(0.0, deadline_s + 1)
+            if phase == "green"
+        ]
+        opens_s, closes_s = np.array([w for w in windows if w[0] <= w[1]]).reshape(-1, 2).T
+        # The drive ends on the last line, so it cannot be held short of that one.
+        near_m = light.at_m - (0.0 if light.at_m == self.end_m else max(margin_m, _INSIDE_M))
+        return Gate(light.at_m, max(near_m, 0.0), light.at_m + margin_m, opens_s, closes_s)

@@ -1,0 +1,77 @@
+"""Branch and bound over the sequences of greens.
+
+A drive that ignores the reds between the windows still in question costs no more than any lawful one.
+If it runs such a red, the choice is split into the windows before that red and those after.
+"""
+
+import heapq
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vil.best.course import Choice, Course
+from vil.best.descent import Descent, Found
+from vil.best.profile import Profile
+
+GAP = 0.001
+"""A choice is dropped unless it might save more than this share of the best energy so far."""
+MOST_WORK = 400_000
+
+
+class Result(NamedTuple):
+    drive: Profile
+    gap: float
+    """The share of the energy that some other sequence of greens might still save."""
+
+
+class _Node(NamedTuple):
+    bound_kj: float
+    order: int
+    choice: Choice
+    drive: Profile
+
+
+def search(course: Course) -> Result | None:
+    """`None` if no drive crosses every line on green and in time."""
+    descent, order = Descent(course), itertools.count()
+
+    def nodes(choices: list[Choice], guess: Profile, least_kj: float) -> list[_Node]:
+        bounds = ((choice, descent.bound(course.corners(choice), guess)) for choice in choices)
+        return sorted(_Node(max(b.energy_kj, least_kj), next(order), c, b.drive) for c, b in bounds if b)
+
+    everything = course.every_window()
+    if everything is None:
+        return None
+    best: Found | None = None
+    worth_kj = math.inf
+    waiting: list[_Node] = []
+    children = nodes([everything], _first_guess(course), -math.inf)
+    while True:
+        # Following the better child down to a lawful drive gives an energy to prune against.
+        node = children.pop(0) if children and children[0].bound_kj < worth_kj else None
+        for child in children:
+            heapq.heappush(waiting, child)
+        if node is None:
+            if not waiting or waiting[0].bound_kj >= worth_kj or (best and descent.work > MOST_WORK):
+                break
+            node = heapq.heappop(waiting)
+        parts = course.split(node.choice, node.drive)
+        if parts is None and (found := descent.polish(course.corners(node.choice), node.drive)):
+            parts = course.split(node.choice, found.drive)
+            if parts is None and (best is None or found.energy_kj < best.energy_kj):
+                best, worth_kj = found, found.energy_kj - GAP * abs(found.energy_kj)
+        children = nodes(parts or [], node.drive, node.bound_kj)
+    if best is None:
+        return None
+    lowest_kj = min(worth_kj, waiting[0].bound_kj) if waiting else worth_kj
+    return Result(best.drive, (best.energy_kj - lowest_kj) / abs(best.energy_kj))
+
+
+def _first_guess(course: Course) -> Profile:
+    """A steady speed: the cheapest per metre, or as much more as the deadline needs."""
+    speeds = np.linspace(course.limit_mps / 50, course.limit_mps, 50)
+    cheapest_mps = speeds[np.argmin(course.powertrain.power_w(speeds, 0 * speeds) / speeds)]
+    speed_mps = max(cheapest_mps, course.end_m / course.latest_s)
+    return Profile(np.array([0.0, course.end_m / speed_mps]), np.full(2, speed_mps))
