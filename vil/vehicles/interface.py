@@ -51,6 +51,8 @@ class Vehicle(ABC):
     energy_source: ClassVar[Literal["measured", "modelled"]] = "modelled"
     realtime: ClassVar[bool] = False
     """True if the car moves on while the agent thinks."""
+    exclusive: ClassVar[bool] = False
+    """True if only one run at a time can use it, as with a CARLA server."""
     extra_columns: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, scenario: Scenario) -> None:

@@ -1,0 +1,110 @@
+"""`eco-mpc`: the data-driven MPC of Joa, Choi and Borrelli, mended. docs/method.md gives the reasons."""
+
+import bisect
+import math
+import os
+
+from ecodrive.estimation.belief import Belief
+from ecodrive.learning.cost_to_go import through_gate
+from ecodrive.learning.model import Model
+from ecodrive.learning.store import ModelSource, model_for
+from ecodrive.mpc.controller import be_past, checked_answer, make_solver, stay_behind
+from ecodrive.mpc.problem import Answer, N, Problem
+from ecodrive.planning.agent import PlanningController
+from ecodrive.planning.lights import STANDING_MPS, Light
+from ecodrive.planning.planner import Planner
+from ecodrive.planning.route import Plan
+from ecodrive.qp import Solver
+from vil import Mission
+
+_PLAN_REACH_S = 200.0
+_REPLAN_S = float(os.environ.get("RP", 20))
+_OFF_PLAN_M = float(os.environ.get("OFF", 5))
+_FEWEST_STEPS = int(os.environ.get("KMIN", 2))
+_MOST = int(os.environ.get("KMAX", 10))
+_TOO_SHORT_M = 0.3
+
+
+class EcoMpc(PlanningController):
+    """The paper's learned MPC with a green-wave search above it. The default."""
+
+    def __init__(
+        self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None, margins: bool = True
+    ) -> None:
+        self._model: Model = model_for(mission, model)
+        self._solver = make_solver(solver, through_gate(self._model.energy.matrix), mission.gps_bound_m * margins)
+        super().__init__(mission, Planner(mission, self._model.energy.route, _PLAN_REACH_S), margins)
+        self._width_m = 0.0
+
+    def decide(self, belief: Belief, lights: tuple[Light, ...]) -> float:
+        planner = self._planner
+        fresh = self._due_for_a_plan(belief, lights)
+        if fresh:
+            self._replan(belief, lights)
+        if planner.waits(belief):
+            return -belief.speed_mps
+        answer = self._solve(belief)
+        if not fresh and (answer is None or answer.short_m > _TOO_SHORT_M):
+            self._replan(belief, lights)
+            answer = self._solve(belief)
+        return self._back_up(belief, lights) if answer is None else answer.accels_mps2[0]
+
+    def _replan(self, belief: Belief, lights: tuple[Light, ...]) -> None:
+        self._planner.update(belief, lights)
+        self._width_m = belief.most_m - belief.least_m
+
+    def _due_for_a_plan(self, belief: Belief, lights: tuple[Light, ...]) -> bool:
+        plan = self._planner.plan
+        if plan is None or self._planner.outdated(belief, lights):
+            return True
+        return (
+            belief.time_s - plan.times_s[0] >= _REPLAN_S
+            or abs(plan.at(belief.time_s)[0] - belief.position_m) > _OFF_PLAN_M
+            or abs(belief.most_m - belief.least_m - self._width_m) > 2.0
+            or belief.speed_mps < STANDING_MPS
+        )
+
+    def _solve(self, belief: Belief) -> Answer | None:
+        plan, wave = self._planner.plan, self._planner.wave
+        if plan is None or wave is None:
+            return None
+        now_s, (top, _, brake) = belief.time_s, belief.limits
+        steps = self._steps_to_gate(plan, now_s)
+        gate_m = plan.at(now_s + N + steps)[0] - belief.position_m
+        problem = Problem(belief.speed_mps, belief.limits, self._model.by_steps_left[steps], gate_m)
+        staying, passing = self._model.sets(belief.limits)
+
+        def past(line_m: float, by_s: float) -> bool:
+            """Ask no more than the plan, which has already weighed whatever cannot be met."""
+            if by_s <= now_s or math.isinf(by_s):
+                return True
+            needed_m = belief.needed_m(line_m, by_s - now_s) - self._beyond_horizon_m(belief, line_m)
+            return be_past(problem, passing, by_s - now_s, needed_m - plan.late_m)
+
+        reach_m = belief.most_m + top * (N + 1 + top / (2 * brake)) + 20
+        far = 0
+        for light, (open_s, close_s), due_s in wave.passages:
+            if light.at_m < belief.least_m:
+                continue
+            far += light.at_m > reach_m
+            if far > 2:
+                break
+            if not far and open_s > now_s:
+                room_m = belief.room_m(light.at_m, open_s - now_s)
+                if not stay_behind(problem, belief, staying, open_s - now_s, room_m):
+                    return None
+            if not past(light.at_m, min(close_s, due_s)):
+                return None
+        if not past(self.mission.length_m, wave.due_s):
+            return None
+        return checked_answer(self._solver, problem)
+
+    def _beyond_horizon_m(self, belief: Belief, line_m: float) -> float:
+        """The odometer's error after the horizon, which the sets and the margin would otherwise both count."""
+        return belief.drift * max(line_m - belief.least_m - N * belief.speed_mps, 0.0)
+
+    def _steps_to_gate(self, plan: Plan, now_s: float) -> int:
+        """Count down to where the plan next touches a window's edge. On a long leg, take a pacing gate."""
+        most = min(len(self._model.by_steps_left) - 1, _MOST)
+        j = bisect.bisect(plan.touches_s, now_s + N + _FEWEST_STEPS - 0.5)
+        return min(round(plan.touches_s[j] - now_s - N), most) if j < len(plan.touches_s) else most

@@ -1,0 +1,128 @@
+"""Algorithm 2: the cost-to-go as the lower convex hull of recorded pairs and their costs.
+
+The state has two dimensions, so Qhull gives the hull exactly. A cost is kept as planes: rows (α, β, γ),
+with V(d, v) = max(α·d + β·v + γ) for a gap d to the gate and a speed v.
+"""
+
+import numpy as np
+
+from ecodrive.estimation.belief import Limits
+from ecodrive.estimation.position import GAIN
+from ecodrive.learning.pairs import rim
+from ecodrive.learning.sets import learn_sets
+from vil.energy.integrate import Array
+from vil.energy.model import step_energy_kj
+
+STEPS = 10
+"""V_k is kept for 0 to this many steps left."""
+_PLANES = 300
+_MEAN_ACCELS_MPS2 = 0.12 * np.sinh(np.linspace(-3.0, 3.0, 21))
+_TIME_FREE_GAPS_M = np.array([0, 5, 10, 20, 35, 50, 75, 100, 140, 200, 300, 450.0])
+
+
+def value_kj(planes: Array, gap_m: Array, speed_mps: Array) -> Array:
+    states = np.column_stack((gap_m, speed_mps, np.ones(len(gap_m))))
+    # In blocks that stay in the processor's cache.
+    blocks = np.array_split(states, len(states) // 256 + 1)
+    return np.concatenate([(block @ planes.T).max(axis=1) for block in blocks])
+
+
+def noise_samples_m(bound_m: float, steps: int, count: int) -> Array:
+    """Evenly spread quantiles of the observer's lumped noise, summed over `steps`, for uniform GPS error."""
+    from statistics import NormalDist
+
+    spread = NormalDist(0.0, 1.0)
+    quantiles = np.array([spread.inv_cdf((i + 0.5) / count) for i in range(count)])
+    return np.asarray(quantiles * GAIN * bound_m * np.sqrt(steps / 3))
+
+
+def through_gate(P: Array) -> Array:
+    """P without the terms that sum to a function of the last speed.
+
+    They price speed at the end of a trip. At a gate the trip goes on, and the speed keeps its worth.
+    """
+    mean_speed, accel, one = np.array([1.0, 0.5, 0.0]), np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, 1.0])
+    effort = max(P[1, 1] - P[0, 1] + P[0, 0] / 4, 0.05)
+    basis = np.array([mean_speed, one])
+    return np.asarray(basis.T @ P[np.ix_([0, 2], [0, 2])] @ basis + effort * np.outer(accel, accel))
+
+
+def learn_by_steps_left(pairs: Array, P: Array, limits: Limits, bound_m: float) -> list[Array]:
+    """V_k for each k: the least cost of k steps, after which the car is at or past the gate."""
+    passing = learn_sets(rim(pairs, limits), limits.speed_mps, "pass")
+    speed, then = pairs[:, 0], pairs.sum(axis=1)
+    stage_kj, noise_m = step_energy_kj(P, speed, pairs[:, 1]), noise_samples_m(bound_m, 1, 2)
+    costs = [np.zeros((1, 3))]
+    for left in range(STEPS):
+        found = passing.at(left)
+        if found is None:
+            break
+        edge, shift_m = found
+        lands = (then >= edge.speeds_mps[0] - 1e-6) & (then <= edge.speeds_mps[-1] + 1e-6)
+        reach_m = np.array([edge.gap_m(v) for v in then[lands]])[:, None] + shift_m
+        # Each pair is put at a spread of gaps, closest around the one that a steady speed would close.
+        gaps_m = left * then[lands, None] + left**2 / 2 * _MEAN_ACCELS_MPS2[: None if left else 1]
+        gaps_m = np.column_stack((np.minimum(gaps_m, reach_m), reach_m))
+        points = _backed_up(costs[-1], pairs[lands], stage_kj[lands], gaps_m, noise_m)
+        unsteady = np.abs(points[:, 0] - (left + 1) * points[:, 1]) / ((left + 1) ** 2 / 2)
+        costs.append(_lower_hull(points, 1 / (0.2 + unsteady) ** 2, _PLANES))
+    return costs
+
+
+def learn_time_free(pairs: Array, P: Array, bound_m: float) -> Array:
+    """The paper's V: the least cost of reaching the line, however long that takes."""
+    pairs = pairs[:: len(pairs) // 400 + 1]
+    stage_kj, noise_m = step_energy_kj(P, pairs[:, 0], pairs[:, 1]), noise_samples_m(bound_m, 1, 2)
+    top_mps = pairs[:, 0].max()
+    arrived = np.array([[0.0, 0.0, 0.0], [0.0, top_mps, 0.0]])
+    gaps_m = np.tile(_TIME_FREE_GAPS_M, (len(pairs), 1))
+    probes = np.array([(gap, v) for gap in _TIME_FREE_GAPS_M for v in (0.0, top_mps / 2)]).T
+    # From above, as in the paper, where a state costs infinity until data leads from it to the line.
+    planes, values = np.array([[0.0, 0.0, 0.0], [10 * stage_kj.max(), 0.0, 0.0]]), np.inf * probes[0] ** 0
+    for _ in range(150):
+        points = np.vstack((_backed_up(planes, pairs, stage_kj, gaps_m, noise_m), arrived))
+        planes = _lower_hull(points, np.ones(len(points)), 100)
+        previous, values = values, value_kj(planes, *probes)
+        if np.abs(values - previous).max() < 0.1:
+            break
+    return planes
+
+
+def _backed_up(planes: Array, pairs: Array, stage_kj: Array, gaps_m: Array, noise_m: Array) -> Array:
+    """Points (d, v, J), for each pair placed so that its successor has each of its row of gaps."""
+    count = gaps_m.shape[1]
+    speed, then, gap_m = pairs[:, 0].repeat(count), pairs.sum(axis=1).repeat(count), gaps_m.ravel()
+    expected_kj = np.mean([value_kj(planes, gap_m + n, then) for n in noise_m], axis=0)
+    return np.column_stack((gap_m + (speed + then) / 2, speed, stage_kj.repeat(count) + expected_kj))
+
+
+def _lower_hull(points: Array, weights: Array, most: int) -> Array:
+    """The planes under the points, with the ray towards smaller gaps: at most `most`, the most telling."""
+    from scipy.spatial import ConvexHull
+
+    span = np.maximum(np.ptp(points, axis=0), 1e-6)
+    lid = points.mean(axis=0) + span * [0, 0, 2]  # Gives flat data a volume.
+    hull = ConvexHull(np.vstack((points, lid)) / span, qhull_options="QJ")
+    facets = hull.equations / np.append(span, 1.0)
+    lower = hull.equations[:, 2] < -1e-3  # Steeper ones are the walls of the domain.
+    planes = facets[lower][:, [0, 1, 3]] / -facets[lower][:, 2:3]
+    corners = np.unique(hull.simplices[lower])
+    corners = corners[corners < len(points)]
+    states, cost_kj = np.column_stack((points[corners, :2], np.ones(len(corners)))), points[corners, 2]
+    # A plane that falls as the gap grows denies the ray. The flattest that does not is made level instead.
+    level = planes[planes[:, 0] < 0] * [0, 1, 1]
+    level[:, 2] = (cost_kj[:, None] - states[:, 1:2] * level[:, 1]).min(axis=0)
+    planes = np.vstack((planes[planes[:, 0] >= 0], level))
+    return _most_telling(planes, states, weights[corners], most)
+
+
+def _most_telling(planes: Array, states: Array, weights: Array, most: int) -> Array:
+    """Add, one by one, the plane of the corner at which those so far fall furthest short."""
+    heights = np.concatenate([block @ planes.T for block in np.array_split(states, len(states) // 256 + 1)])
+    owner, exact = heights.argmax(axis=1), heights.max(axis=1)
+    chosen = [int(owner[np.argmax(weights)])]
+    so_far = heights[:, chosen[0]]
+    while len(chosen) < most and (shortfall := (exact - so_far) * weights).max() > 1e-6:
+        chosen.append(int(owner[np.argmax(shortfall)]))
+        so_far = np.maximum(so_far, heights[:, chosen[-1]])
+    return np.asarray(np.round(planes[sorted(chosen)], 6))

@@ -1,0 +1,160 @@
+"""The paper's training: cruise runs, then iterations on a single light, then randomised legs.
+
+Every pair and every energy comes from a closed-loop run through the harness. The runs use the built-in
+car without lag or delay, which is the car that the estimator shows to the controller.
+"""
+
+import functools
+import random
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import vil
+from ecodrive.cruise import Cruise
+from ecodrive.eco_mpc import EcoMpc
+from ecodrive.learning.cost_to_go import learn_by_steps_left, learn_time_free, through_gate
+from ecodrive.learning.model import Energy, Model, Scope
+from ecodrive.learning.pairs import cells, thinned
+from ecodrive.planning.cost import RouteCost
+from vil.energy.integrate import Array
+from vil.energy.model import Steps, regress
+
+SINGLE_LIGHT_ROUNDS = 3
+RANDOM_ROUNDS = 3
+_RUNS_ON_SINGLE_LIGHT = 4
+_RANDOM_LEGS = 20
+
+
+@dataclass(frozen=True)
+class Round:
+    """The model after one more batch of data."""
+
+    stage: str
+    steps: int
+    """How many recorded steps it has seen."""
+    model: Model
+
+
+def learn(
+    scope: Scope,
+    *,
+    energy: Energy | None = None,
+    recorded: Sequence[vil.Run] = (),
+    seed: int = 0,
+    whole_rounds: bool = False,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[Round]:
+    """Train, and return every round. Only the last has the paper's time-free V, unless `whole_rounds`.
+
+    Without `energy`, the energy model is fitted to the runs too.
+    """
+    rng = random.Random(f"training {seed}")
+    stages = ["cruise", *["single light"] * SINGLE_LIGHT_ROUNDS, *["random legs"] * RANDOM_ROUNDS]
+    real = Steps.joined([steps_of(run) for run in recorded]) if recorded else None
+    simulated: list[Steps] = []
+    rounds: list[Round] = []
+    for stage in stages:
+        progress(len(rounds), len(stages))
+        if not rounds:
+            runs = _cruise_runs(scope, rng)
+        else:
+            agent = functools.partial(EcoMpc, model=rounds[-1].model)
+            legs = _random_legs(scope, rng) if stage == "random legs" else [single_light(scope)] * _RUNS_ON_SINGLE_LIGHT
+            runs = (vil.run(leg, agent, seed=rng.randrange(10**6, 10**9)) for leg in legs)
+        simulated += map(steps_of, runs)
+        steps = _pooled(Steps.joined(simulated), real, scope)
+        pairs = thinned(_within(_pairs(steps), scope), scope.speed_mps)
+        fitted = energy or Energy.of(_rounded(regress(steps)), RouteCost.fitted(steps))
+        costs = learn_by_steps_left(pairs, through_gate(fitted.matrix), scope.limits, scope.gps_bound_m)
+        whole = whole_rounds or len(rounds) == len(stages) - 1
+        time_free = learn_time_free(pairs, fitted.matrix, scope.gps_bound_m) if whole else np.zeros((1, 3))
+        rounds.append(Round(stage, len(steps.speed_mps), Model(scope, pairs, fitted, costs, time_free)))
+    progress(len(stages), len(stages))
+    return rounds
+
+
+def steps_of(run: vil.Run) -> Steps:
+    log = run.log
+    power_w = log["battery_voltage_v"] * log["battery_current_a"]
+    return Steps.of_drive(log["time_s"], log["speed_mps"], power_w, run.summary.mass_kg)
+
+
+def single_light(scope: Scope) -> vil.Scenario:
+    """The paper's first case, on the scope's car."""
+    return vil.load_scenario("paper-single-light", {"vehicle": _car(scope), "gps.bound_m": scope.gps_bound_m})
+
+
+def _car(scope: Scope) -> dict[str, float]:
+    limits = {"accel_min_mps2": scope.accel_min_mps2, "accel_max_mps2": scope.accel_max_mps2}
+    return {"mass_kg": scope.mass_kg, "aux_w": scope.aux_w, "lag_s": 0.0, "delay_s": 0.0, **limits}
+
+
+def _leg(scope: Scope, start_mps: float, length_m: float, light: dict[str, float]) -> dict[str, Any]:
+    return {
+        "route": {"speed_limit_mps": scope.speed_mps, "length_m": length_m},
+        "lights": [{"green_s": 30, "yellow_s": 5, "red_s": 25, **light}],
+        "start": {"speed_mps": start_mps},
+        "gps": {"bound_m": scope.gps_bound_m},
+        "vehicle": _car(scope),
+    }
+
+
+def _cruise_runs(scope: Scope, rng: random.Random) -> Iterator[vil.Run]:
+    """Up to a set speed and down to a red, from gently to as hard as the car allows."""
+    top, accel, brake = scope.limits
+    for share in (0.2, 0.4, 0.6, 0.8, 1.0):
+        for comfort_mps2 in (0.5, 1.2, max(accel, brake)):
+            speed = share * top
+            at_m = speed * (speed / min(comfort_mps2, accel, brake) + 6) + 2 * scope.gps_bound_m + 10
+            red_s = at_m / speed + speed / min(comfort_mps2, accel, brake) + 5
+            light = {"at_m": at_m, "green_s": 600, "red_s": red_s + 1, "green_start_s": red_s}
+            agent = functools.partial(Cruise, speed_mps=speed, comfort_mps2=comfort_mps2)
+            yield vil.run(_leg(scope, 0.0, at_m + 20, light), agent, seed=rng.randrange(10**6, 10**9))
+    for speed in (top, top - brake / 3, top - brake * 2 / 3, brake * 2):  # A red at the last moment.
+        at_m = speed**2 / (2 * brake) + 0.5
+        light = {"at_m": at_m, "red_s": 90, "green_start_s": speed / brake + 3}
+        agent = functools.partial(Cruise, speed_mps=speed, comfort_mps2=accel)
+        leg = _leg(scope, min(speed, top), at_m + speed**2 / accel, light)
+        yield vil.run(leg | {"gps": {"bound_m": 0}}, agent)
+
+
+def _random_legs(scope: Scope, rng: random.Random) -> list[vil.Scenario]:
+    top, accel, brake = scope.limits
+    legs = []
+    for _ in range(_RANDOM_LEGS):
+        pace_mps = rng.uniform(0.08, 0.95) * top
+        start_mps = min(max(pace_mps + rng.gauss(0, top / 5), 0.0), top)
+        at_m = pace_mps * rng.uniform(12, 35) + start_mps**2 / brake + 2 * scope.gps_bound_m
+        due_s = max(at_m / pace_mps, at_m / top + (top - start_mps) ** 2 / (2 * accel * top) + 1)
+        light = {"at_m": at_m, "red_s": due_s + 30, "green_start_s": due_s - rng.uniform(3, 8), "pass_by_s": due_s}
+        legs.append(vil.load_scenario(_leg(scope, start_mps, at_m, light)))
+    return legs
+
+
+def _pairs(steps: Steps) -> Array:
+    return np.column_stack((steps.speed_mps, steps.accel_mps2))
+
+
+def _within(pairs: Array, scope: Scope) -> Array:
+    top, accel, brake = scope.limits
+    speed, change = np.round(pairs, 3).T
+    lawful = (np.maximum(speed, speed + change) <= top + 1e-9) & (np.minimum(speed, speed + change) >= -1e-9)
+    return np.asarray(pairs[lawful & (-brake <= change) & (change <= accel)])
+
+
+def _pooled(simulated: Steps, real: Steps | None, scope: Scope) -> Steps:
+    """Recorded steps replace the simulated ones wherever they cover the same speed and acceleration."""
+    if real is None:
+        return simulated
+    covered = set(map(tuple, np.round(cells(_pairs(real), scope.speed_mps) / 3).tolist()))
+    own = np.round(cells(_pairs(simulated), scope.speed_mps) / 3).tolist()
+    keep = np.array([tuple(cell) not in covered for cell in own])
+    return Steps.joined([Steps(*(column[keep] for column in vars(simulated).values())), real])
+
+
+def _rounded(P: Array) -> Array:
+    """To a precision that every machine agrees on, and still semidefinite."""
+    return np.asarray(np.round(P, 7) + 2e-7 * np.eye(3))

@@ -1,0 +1,153 @@
+"""A trained model, and its file: versioned JSON, never a pickle."""
+
+import dataclasses
+import functools
+import json
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from ecodrive.estimation.belief import Limits
+from ecodrive.learning.pairs import rim
+from ecodrive.learning.sets import Sets, learn_sets
+from ecodrive.planning.cost import RouteCost
+from vil import InputError, Mission
+from vil.energy.integrate import Array
+from vil.scenario.messages import validated
+
+MODEL_FORMAT = 1
+MODEL_KIND = "ecodrive-model"
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a model was trained for. Lag and delay are not here: the estimator takes them out."""
+
+    speed_mps: float
+    gps_bound_m: float
+    mass_kg: float
+    aux_w: float
+    accel_min_mps2: float
+    accel_max_mps2: float
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.speed_mps, self.accel_max_mps2, -self.accel_min_mps2)
+
+    @classmethod
+    def around(cls, mission: Mission) -> "Scope":
+        """A scope that holds a mission, rounded outwards so that similar missions share a model."""
+        return cls(
+            next((top for top in (23.0, 32.0) if top >= mission.speed_limit_mps), mission.speed_limit_mps),
+            next((bound for bound in (3.0, 10.0) if bound >= mission.gps_bound_m), mission.gps_bound_m),
+            mission.mass_kg,
+            mission.aux_w,
+            min(mission.accel_min_mps2, -3.0),
+            max(mission.accel_max_mps2, 2.0),
+        )
+
+    def misfit(self, mission: Mission) -> str | None:
+        """The first of a mission's limits that goes beyond the data, if any does."""
+        return _first_outside(
+            ("route.speed_limit_mps", mission.speed_limit_mps, 0.0, self.speed_mps),
+            ("gps.bound_m", mission.gps_bound_m, 0.0, self.gps_bound_m),
+            ("vehicle.accel_min_mps2", mission.accel_min_mps2, self.accel_min_mps2, 0.0),
+            ("vehicle.accel_max_mps2", mission.accel_max_mps2, 0.0, self.accel_max_mps2),
+        )
+
+    def other_car(self, mission: Mission) -> str | None:
+        """How a mission's car spends energy differently, if it does."""
+        return _first_outside(
+            ("vehicle.mass_kg", mission.mass_kg, 0.98 * self.mass_kg, 1.02 * self.mass_kg),
+            ("vehicle.aux_w", mission.aux_w, self.aux_w - 25, self.aux_w + 25),
+        )
+
+
+def _first_outside(*ranges: tuple[str, float, float, float]) -> str | None:
+    outside = (f"{key} = {x:g} is outside {a:g} to {b:g}" for key, x, a, b in ranges if not a <= x <= b)
+    return next(outside, None)
+
+
+_Row = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Energy:
+    """The paper's P for the MPC, and the finer model for the route plan."""
+
+    P: tuple[_Row, _Row, _Row]
+    route: RouteCost
+
+    @classmethod
+    def of(cls, P: Array, route: RouteCost) -> "Energy":
+        a, b, c = ((x, y, z) for x, y, z in P.tolist())
+        return cls((a, b, c), route)
+
+    @property
+    def matrix(self) -> Array:
+        return np.array(self.P)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    scope: Scope
+    pairs: Array
+    """The recorded (speed, acceleration) pairs. The terminal sets are made from them for each road."""
+    energy: Energy
+    by_steps_left: list[Array]
+    """The planes of V_k, for k = 0, 1, 2 ..."""
+    time_free: Array
+    """The planes of the paper's V."""
+    _sets: dict[tuple[Limits, float], tuple[Sets, Sets]] = field(default_factory=dict, repr=False, init=False)
+
+    def sets(self, limits: Limits, noise_m: float = 0.0) -> tuple[Sets, Sets]:
+        """S and P from those pairs that keep within `limits`."""
+        if (limits, noise_m) not in self._sets:
+            if len(self._sets) > 64:
+                self._sets.clear()
+            pairs, top_mps = rim(self.pairs, limits), limits.speed_mps
+            self._sets[limits, noise_m] = (
+                learn_sets(pairs, top_mps, "stay", noise_m),
+                learn_sets(pairs, top_mps, "pass", noise_m),
+            )
+        return self._sets[limits, noise_m]
+
+    def to_json(self) -> str:
+        parts = {
+            "format": MODEL_FORMAT,
+            "kind": MODEL_KIND,
+            "scope": dataclasses.asdict(self.scope),
+            "energy": dataclasses.asdict(self.energy),
+            "pairs": self.pairs.tolist(),
+            "time_free": self.time_free.tolist(),
+            "by_steps_left": [planes.tolist() for planes in self.by_steps_left],
+        }
+        compact = functools.partial(json.dumps, separators=(",", ":"))
+        return "{\n" + ",\n".join(f'"{key}":{compact(value)}' for key, value in parts.items()) + "\n}\n"
+
+    @classmethod
+    def from_data(cls, data: Any, source: str) -> "Model":
+        stored = validated(_Stored, data, source)
+        P = stored.energy.matrix
+        if np.linalg.eigvalsh((P + P.T) / 2)[0] < -1e-6:
+            raise InputError(f"{source}: P is not positive semidefinite, so the file is damaged. Train again.")
+        by_steps_left = [np.array(planes) for planes in stored.by_steps_left]
+        return cls(
+            stored.scope, np.array(stored.pairs), stored.energy, by_steps_left, np.array(stored.time_free)
+        )
+
+
+_Planes = Annotated[list[_Row], Field(min_length=1)]
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    kind: Literal["ecodrive-model"]
+    scope: Scope
+    energy: Energy
+    pairs: list[tuple[float, float]] = Field(min_length=3)
+    time_free: _Planes
+    by_steps_left: list[_Planes] = Field(min_length=2)

@@ -1,0 +1,1 @@
+"""The paper's MPC problem, and two ways to solve it."""

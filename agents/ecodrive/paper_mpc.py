@@ -1,0 +1,75 @@
+"""`paper-mpc`: the method as published, with only the repairs that docs/agents.md lists."""
+
+import math
+
+from ecodrive.controller import Controller
+from ecodrive.cruise import cruise
+from ecodrive.estimation.belief import Belief
+from ecodrive.estimation.position import GAIN
+from ecodrive.learning.store import ModelSource, model_for
+from ecodrive.mpc.controller import be_past, checked_answer, make_solver, stay_behind
+from ecodrive.mpc.problem import N, Problem
+from ecodrive.planning.lights import Light, Window
+from ecodrive.planning.planner import Planner
+from ecodrive.qp import Solver
+from vil import Mission
+
+_GRACE_S = 3.0
+
+
+class PaperMpc(Controller):
+    """The paper's MPC as published: one leg at a time, with a terminal cost that does not know the time."""
+
+    def __init__(self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None) -> None:
+        super().__init__(mission, "bound")
+        self._model = model_for(mission, model)
+        self._solver = make_solver(solver, self._model.energy.matrix, mission.gps_bound_m)
+        self._noise_m = 2 * GAIN * mission.gps_bound_m
+        self._planner = Planner(mission, self._model.energy.route, math.inf)
+        self._slots: dict[float, Window] = {}
+
+    def decide(self, belief: Belief, lights: tuple[Light, ...]) -> float:
+        if self._planner.outdated(belief, lights) or (lights and self._lost(belief, lights[0])):
+            self._choose_times(belief, lights)
+        accel_mps2 = self._solve(belief, lights) if self._slots else None
+        if accel_mps2 is None:
+            self.fell_back = True
+            left_s = max(self.mission.aim_s - belief.time_s, 1.0)
+            return cruise(belief, lights, max((self.mission.length_m - belief.least_m) / left_s, 1.0))
+        return accel_mps2
+
+    def _lost(self, belief: Belief, light: Light) -> bool:
+        """Whether the time to pass the next light has gone out of reach."""
+        left_s = self._slots[light.at_m].close_s - belief.time_s
+        top, accel, _ = belief.limits
+        return light.at_m - belief.least_m > left_s * min(top, belief.speed_mps + accel * left_s / 2)
+
+    def _choose_times(self, belief: Belief, lights: tuple[Light, ...]) -> None:
+        """The high-level module: for each line, when its green opens and the time to pass it, k_pass."""
+        plan, self._slots = self._planner.update(belief, lights), {}
+        if plan is None or (wave := self._planner.wave) is None:
+            return
+        self._slots[self.mission.length_m] = Window(-math.inf, wave.due_s)
+        for light, (open_s, close_s), due_s in wave.passages:
+            if math.isinf(light.pass_by_s):
+                due_s = plan.reaches_s(light.at_m + belief.position_m - belief.least_m) + _GRACE_S
+            self._slots[light.at_m] = Window(open_s, min(close_s, due_s, wave.due_s))
+
+    def _solve(self, belief: Belief, lights: tuple[Light, ...]) -> float | None:
+        now_s, (top, _, brake) = belief.time_s, belief.limits
+        line_m = lights[0].at_m if lights else self.mission.length_m
+        problem = Problem(belief.speed_mps, belief.limits, self._model.time_free, line_m - belief.least_m)
+        staying, passing = self._model.sets(belief.limits, self._noise_m)
+        in_reach = [
+            light.at_m for light in lights[1:] if light.at_m - belief.most_m < top * (N + 1 + top / (2 * brake))
+        ]
+        for at_m in (line_m, *in_reach):
+            open_s, pass_s = (time_s - now_s for time_s in self._slots[at_m])
+            room_m = belief.room_m(at_m, 0.0) - self._noise_m * min(open_s, N)
+            if open_s > 0 and not stay_behind(problem, belief, staying, open_s, room_m):
+                return None
+            needed_m = belief.needed_m(at_m, 0.0) + self._noise_m * min(pass_s, N)
+            if pass_s > 0 and not be_past(problem, passing, pass_s, needed_m):
+                return None
+        answer = checked_answer(self._solver, problem)
+        return None if answer is None else answer.accels_mps2[0]

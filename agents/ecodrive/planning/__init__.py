@@ -1,0 +1,1 @@
+"""The green-wave search and the whole-route plan."""

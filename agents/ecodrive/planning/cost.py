@@ -1,0 +1,82 @@
+"""The energy model of the whole-route plan, fitted to the same recorded steps as the paper's P.
+
+A quadratic cannot show that coasting is free while braking is not, nor the cube in air drag, and over a
+whole route both are worth several percent. In kJ per second, at speed v and acceleration a, this is
+
+    steady(v) + effort·a² + (speed_up₀ + speed_up₁·v)·a + (braking₀ + braking₁·v)·max(0, −a − coast(v))
+
+The third term sums to a function of the final speed alone.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vil.energy.integrate import Array
+from vil.energy.model import Steps
+
+
+@dataclass(frozen=True)
+class RouteCost:
+    steady: tuple[float, float, float, float]
+    """Coefficients of 1, v, v² and v³."""
+    effort: float
+    speed_up: tuple[float, float]
+    braking: tuple[float, float]
+    coast: tuple[float, float]
+    """The deceleration with no power, as coefficients of 1 and v²."""
+
+    def steady_kw(self, speed_mps: Any) -> Any:
+        c0, c1, c2, c3 = self.steady
+        return c0 + speed_mps * (c1 + speed_mps * (c2 + speed_mps * c3))
+
+    def coast_mps2(self, speed_mps: Any) -> Any:
+        return self.coast[0] + self.coast[1] * speed_mps * speed_mps
+
+    def braking_kj_per_mps(self, speed_mps: Any) -> Any:
+        return self.braking[0] + self.braking[1] * speed_mps
+
+    def speed_kj(self, speed_mps: Any) -> Any:
+        """What it costs to gain a speed, beyond the kinetic energy itself."""
+        return speed_mps * (self.speed_up[0] + self.speed_up[1] * speed_mps / 2)
+
+    def step_kj(self, mean_mps: Array, accel_mps2: Array) -> Array:
+        braked = np.maximum(-accel_mps2 - self.coast_mps2(mean_mps), 0.0)
+        gained = (self.speed_up[0] + self.speed_up[1] * mean_mps + self.effort * accel_mps2) * accel_mps2
+        return np.asarray(self.steady_kw(mean_mps) + gained + self.braking_kj_per_mps(mean_mps) * braked)
+
+    def thrifty_mps(self, top_mps: float) -> float:
+        """The steady speed that spends least per metre."""
+        speeds = np.linspace(top_mps / 100, top_mps, 100)
+        return float(speeds[np.argmin(self.steady_kw(speeds) / speeds)])
+
+    @classmethod
+    def of_quadratic(cls, P: Array) -> "RouteCost":
+        """The paper's model in these terms, for a car of which nothing else is known."""
+        (vv, va, v1), (_, aa, a1), (_, _, c0) = P.tolist()
+        effort = max(aa - va + vv / 4, 0.05)
+        return cls((c0, 2 * v1, vv, 0.0), effort, (2 * a1 - v1, max(2 * va - vv, 0.0)), (0.0, 0.0), (0.0, 0.0))
+
+    @classmethod
+    def fitted(cls, steps: Steps) -> "RouteCost":
+        from scipy.optimize import least_squares
+
+        mean = steps.speed_mps + steps.accel_mps2 / 2
+        # Plans brake gently. Friction braking, hard or at a crawl, would bend the fit where they live.
+        gentle = (steps.accel_mps2 > -1.0) & ((mean > 2.0) | (steps.accel_mps2 > -0.05))
+        mean, accel, energy = mean[gentle], steps.accel_mps2[gentle], steps.energy_kj[gentle]
+
+        def build(x: Array) -> "RouteCost":
+            c0, c1, c2, c3, effort, k0, k1, j0, j1, r0, r2 = x.tolist()
+            return cls((c0, c1, c2, c3), effort, (k0, k1), (j0, j1), (r0, r2))
+
+        start = np.array([1.0, 0.1, 1e-3, 5e-4, 0.5, 0.5, 0.1, 1.0, 0.1, 0.05, 3e-4])
+        lowest = np.array([0.0, 0.0, 1e-4, 0.0, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])  # These keep it convex.
+        fit = least_squares(
+            lambda x: (build(x).step_kj(mean, accel) - energy) / (1 + 10 * np.abs(accel)),
+            start,
+            bounds=(lowest, np.inf),
+            x_scale=start,
+        )
+        return build(fit.x)

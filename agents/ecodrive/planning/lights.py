@@ -1,0 +1,133 @@
+"""The lights still to be crossed, and the windows of time in which each may be."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ecodrive.estimation.belief import Belief
+from vil import Mission, Signal, Timing
+from vil.scenario.pace import flat_out, slowest_arrival_s
+
+STANDING_MPS = 0.3
+_WALKING_MPS = 3.0
+_GENTLE_MPS2 = 1.0
+_UNHEARD_S = 4.0
+
+
+class Light(NamedTuple):
+    at_m: float
+    pass_by_s: float
+    """Infinite if there is no deadline."""
+    timing: Timing | None
+    """As last heard."""
+    heard: bool
+
+
+class Window(NamedTuple):
+    """Be surely behind the line until `open_s`, and surely past it by `close_s`."""
+
+    open_s: float
+    close_s: float
+
+
+class LightMemory:
+    """Remembers each light's timing through a gap in the feed."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._signals: tuple[Signal, ...] = ()
+        self._lights = tuple(
+            Light(line.at_m, line.pass_by_s or math.inf, None, False) for line in mission.stop_lines
+        )
+
+    def hear(self, signals: tuple[Signal, ...]) -> None:
+        if signals == self._signals:
+            return
+        self._signals = signals
+        timings = {signal.at_m: signal.timing for signal in signals}
+        if any(
+            (timing is not None) != light.heard or timing not in (None, light.timing)
+            for light in self._lights
+            for timing in [timings.get(light.at_m, light.timing if light.heard else None)]
+        ):
+            self._lights = tuple(
+                light._replace(timing=timings[light.at_m] or light.timing, heard=bool(timings[light.at_m]))
+                for light in self._lights
+                if light.at_m in timings
+            )
+
+    def ahead(self, belief: Belief) -> tuple[Light, ...]:
+        while self._lights and self._lights[0].at_m < belief.least_m - 1e-9:
+            self._lights = self._lights[1:]
+        return self._lights
+
+
+def can_stop(belief: Belief, light: Light) -> bool:
+    """Whether the car is sure to be able to stop. At a walk, only a gentle stop counts."""
+    speed = belief.speed_mps
+    brake = belief.limits.brake_mps2
+    if speed < _WALKING_MPS:
+        brake = min(brake, _GENTLE_MPS2)
+    return speed < STANDING_MPS or belief.most_m + speed * speed / (2 * brake) <= light.at_m
+
+
+def earliest_s(belief: Belief, line_m: float) -> float:
+    """The soonest that the car can be sure to be past a line."""
+    top, accel, _ = belief.limits
+    return belief.time_s + flat_out(belief.needed_m(line_m, 0.0), belief.speed_mps, top, accel)[0]
+
+
+def windows(belief: Belief, light: Light, from_s: float) -> Iterator[Window]:
+    """The windows that close at `from_s` or later, in order, and never none.
+
+    They are the greens. A light that cannot be heard stays shut for longer than the car needs to stop.
+    A car that can no longer stop keeps to the green that it is in, and to its yellow if it must.
+    """
+    shut_until_s = -math.inf
+    if not can_stop(belief, light):
+        if (committed := _committed(belief, light)) is not None:
+            yield committed._replace(close_s=max(committed.close_s, from_s))
+            return
+    elif not light.heard:
+        shut_until_s = belief.time_s + _UNHEARD_S + belief.speed_mps / (0.7 * belief.limits.brake_mps2)
+    if light.timing is None:
+        yield Window(shut_until_s, math.inf)
+        return
+    margin_s = belief.timing_margin_s
+    start_s, end_s = light.timing.green(max(from_s, shut_until_s) + margin_s)
+    while True:
+        yield Window(max(_opening_s(belief, light, start_s), shut_until_s), end_s - margin_s)
+        if math.isinf(end_s):
+            return
+        start_s, end_s = start_s + light.timing.cycle_s, end_s + light.timing.cycle_s
+
+
+def _opening_s(belief: Belief, light: Light, green_s: float) -> float:
+    if green_s <= belief.clock_s:
+        return -math.inf
+    # A car inside its margin has no room for the lag's early creep, so it waits for the green itself.
+    cramped = belief.speed_mps < STANDING_MPS and belief.room_m(light.at_m, 0.0) < 0
+    return green_s + max(belief.timing_margin_s, cramped * (belief.time_s - belief.clock_s))
+
+
+def _committed(belief: Belief, light: Light) -> Window | None:
+    """The window of a car that cannot stop, or `None` if all that it can do is brake."""
+    timing = light.timing
+    if timing is None:
+        return Window(-math.inf, math.inf)
+    margin_s, past_s = belief.timing_margin_s, earliest_s(belief, light.at_m)
+    latest_s = belief.time_s + slowest_arrival_s(
+        light.at_m - belief.most_m, belief.speed_mps, belief.limits.brake_mps2
+    )
+    start_s, end_s = timing.green(past_s + margin_s)
+    if start_s <= latest_s and (math.isfinite(latest_s) or start_s <= past_s + _UNHEARD_S):
+        return Window(_opening_s(belief, light, start_s), end_s - margin_s)
+    ended_s = end_s - timing.cycle_s
+    red_s = ended_s + timing.yellow_s
+    if past_s > red_s + margin_s and light.at_m > belief.least_m + belief.braking_m(math.inf):
+        return None
+    if belief.clock_s > red_s:
+        return None
+    steady_s = belief.time_s + belief.needed_m(light.at_m, math.inf) / belief.speed_mps
+    # While the green lasts it is worth a hurry. After that, only the red is.
+    close_s = past_s if ended_s > belief.time_s else max(past_s, min(steady_s, red_s - 2 * margin_s))
+    return Window(-math.inf, close_s)

@@ -1,0 +1,166 @@
+"""Keeps a plan for the route: chooses the greens, keeps to them while they hold, and knows when to wait."""
+
+import itertools
+import math
+
+from ecodrive.estimation.belief import Belief
+from ecodrive.planning.cost import RouteCost
+from ecodrive.planning.lights import STANDING_MPS, Light, Window, can_stop
+from ecodrive.planning.route import Plan, RouteProblem
+from ecodrive.planning.search import Passage, Search, Wave
+from ecodrive.qp import Solver
+from vil import Mission
+
+_JUDGED_OVER_S = 1500.0
+_CLOSE_CALL = 1.04
+_TRIES = 6
+_SHUT_OUT_M = 0.3
+_AT_THE_LINE_M = 8.0
+_CRAWL_MPS = 0.5
+_RUN_UP_MPS2 = 0.2
+
+
+class Planner:
+    def __init__(self, mission: Mission, cost: RouteCost, reach_s: float, solver: Solver = "daqp") -> None:
+        self._finish = mission.length_m, mission.aim_s
+        self._cost = cost
+        self._reach_s = reach_s
+        self._problem = RouteProblem(cost, mission.length_m, solver)
+        self._lights: tuple[Light, ...] = ()
+        self._searched: Belief | None = None
+        self._late_m = 0.0
+        self._retime_s = math.inf
+        self.wave: Wave | None = None
+        self.plan: Plan | None = None
+
+    def outdated(self, belief: Belief, lights: tuple[Light, ...]) -> bool:
+        """Whether the greens were chosen on facts that no longer hold."""
+        searched = self._searched
+        if searched is None or self.plan is None or belief.limits != searched.limits:
+            return True
+        if lights is not self._lights:
+            if lights != self._lights[len(self._lights) - len(lights) :]:
+                return True
+            self._lights = lights
+        if lights and not lights[0].heard:
+            return True
+        # A much surer position can bring a green into reach.
+        return searched.most_m - searched.least_m > 2 * (belief.most_m - belief.least_m) + 3.0
+
+    def update(self, belief: Belief, lights: tuple[Light, ...]) -> Plan | None:
+        """Plan again from here, through the same greens if they are still good."""
+        if self.wave is not None and not self.outdated(belief, lights):
+            wave = self.wave
+            passages = wave.passages[len(wave.passages) - len(lights) :]
+            self.wave = wave = wave._replace(passages=passages)
+            plan = self._solve(belief, wave, self._reach_s, self.plan)
+            missed = bool(passages) and passages[0].window.close_s <= belief.time_s
+            if plan is not None and not missed and not _shut_out(plan) and plan.late_m < self._late_m + 1.0:
+                if belief.time_s >= self._retime_s:
+                    self.wave, plan = self._retime(belief, wave, plan)
+                self.plan = plan
+                return plan
+        return self._search(belief, lights)
+
+    def waits(self, belief: Belief) -> bool:
+        """Whether to stand at a red. The cheapest plan would creep up to it, which no passenger wants."""
+        if belief.speed_mps >= STANDING_MPS or (ahead := self._next_red(belief)) is None or self.plan is None:
+            return False
+        in_s = ahead.window.open_s - belief.time_s
+        speed_up_mps2 = self.plan.at(belief.time_s + 1)[1] - belief.speed_mps
+        room_m = belief.room_m(ahead.light.at_m, in_s)
+        return speed_up_mps2 < _RUN_UP_MPS2 and room_m < max(_CRAWL_MPS * in_s, _AT_THE_LINE_M)
+
+    def _next_red(self, belief: Belief) -> Passage | None:
+        """The next light, if it is yet to open."""
+        passages = self.wave.passages if self.wave else ()
+        ahead = next((passage for passage in passages if passage.light.at_m >= belief.least_m), None)
+        return ahead if ahead is not None and ahead.window.open_s > belief.time_s else None
+
+    def _search(self, belief: Belief, lights: tuple[Light, ...]) -> Plan | None:
+        self._searched, self._lights = belief, lights
+        banned: set[tuple[float, Window]] = set()
+        found: list[tuple[float, Wave, Plan]] = []
+        for _ in range(_TRIES):
+            bans = len(banned)
+            found = self._judge(belief, Search(belief, lights, self._finish, self._cost, banned).waves(), banned)
+            if any(not _shut_out(plan) for _, _, plan in found) or len(banned) == bans:
+                break
+        if not found:
+            self.wave = self.plan = None
+            return None
+        _, wave, plan = min(found, key=lambda one: (_shut_out(one[2]), one[0]))
+        if plan.times_s[-1] > belief.time_s + self._reach_s:
+            self._retime_s = wave.corners[-1][0] - self._reach_s + 1
+        else:
+            wave, plan = self._retime(belief, wave, plan)
+        self.wave, self.plan, self._late_m = wave, plan, plan.late_m
+        return plan
+
+    def _judge(
+        self, belief: Belief, waves: list[Wave], banned: set[tuple[float, Window]]
+    ) -> list[tuple[float, Wave, Plan]]:
+        """Solve the likeliest waves exactly, and ban the windows that prove out of reach."""
+        found: list[tuple[float, Wave, Plan]] = []
+        worth_kj = math.inf
+        for wave in waves:
+            if wave.cost_kj > worth_kj or any(wave.passages == other.passages for _, other, _ in found):
+                continue
+            if (plan := self._solve(belief, wave, _JUDGED_OVER_S, None)) is None:
+                continue
+            found.append((plan.cost_kj + self._rest_kj(wave, plan.times_s[-1]), wave, plan))
+            if plan.shut_out is not None and _shut_out(plan):
+                passage = plan.shut_out[0]
+                if can_stop(belief, passage.light):
+                    banned.add((passage.light.at_m, passage.window))
+            elif plan.late_m < 0.01:
+                worth_kj = min(worth_kj, max(wave.cost_kj, found[-1][0]) * _CLOSE_CALL)
+        return found
+
+    def _rest_kj(self, wave: Wave, from_s: float) -> float:
+        legs = itertools.pairwise(wave.corners)
+        return sum(
+            (t1 - max(t0, from_s)) * self._cost.steady_kw((s1 - s0) / (t1 - t0))
+            for (t0, s0), (t1, s1) in legs
+            if t1 > from_s + 1e-6
+        )
+
+    def _solve(self, belief: Belief, wave: Wave, reach_s: float, previous: Plan | None) -> Plan | None:
+        """A car that stands at the line takes no run-up, unless it would otherwise be late."""
+        first = wave.passages[0] if wave.passages else None
+        if (
+            first is not None
+            and belief.speed_mps < 0.05
+            and first.window.open_s > belief.time_s
+            and belief.room_m(first.light.at_m, 0.0) < _AT_THE_LINE_M
+        ):
+            plan = self._problem.solve(belief, wave, reach_s, previous, stay_put=True)
+            if plan is not None and plan.late_m < 0.01 and not _shut_out(plan):
+                return plan
+        return self._problem.solve(belief, wave, reach_s, previous)
+
+    def _retime(self, belief: Belief, wave: Wave, plan: Plan) -> tuple[Wave, Plan]:
+        """Try finishing a little sooner or later: the one unknown in which the problem is not convex."""
+        now_s = belief.time_s
+        finish_s, finish_m = wave.corners[-1]
+        last_s = max(wave.corners[-2][0], now_s)
+        step_s = max(0.03 * (finish_s - last_s), 0.5)
+        self._retime_s = (now_s + finish_s) / 2 if finish_s - now_s > 40 else math.inf
+        for direction in (1, -1):
+            start = plan
+            for _ in range(5):
+                time_s = min(wave.corners[-1][0] + direction * step_s, wave.due_s)
+                if abs(time_s - wave.corners[-1][0]) < 0.05 or time_s < last_s + 0.2:
+                    break
+                moved = wave._replace(corners=(*wave.corners[:-1], (time_s, finish_m)))
+                other = self._solve(belief, moved, math.inf, plan)
+                if other is None or other.cost_kj > plan.cost_kj - 0.02:
+                    break
+                wave, plan = moved, other
+            if plan is not start:
+                break
+        return wave, plan
+
+
+def _shut_out(plan: Plan) -> bool:
+    return plan.shut_out is not None and plan.shut_out[1] > _SHUT_OUT_M

@@ -1,0 +1,66 @@
+"""Dense quadratic programs, and the solvers that users may choose."""
+
+from typing import Any, Literal
+
+import daqp
+import numpy as np
+
+from vil import InputError
+from vil.energy.integrate import Array
+from vil.plugins import require
+
+Solver = Literal["daqp", "clarabel", "mosek"]
+FAR = 1e30
+"""A bound that is none."""
+TOLERANCE = 1e-3
+"""By how much an answer may break a constraint, in that constraint's own unit."""
+
+
+def solve_qp(H: Array, f: Array, A: Array, lower: Array, upper: Array, solver: Solver) -> Array | None:
+    """Minimise x'Hx/2 + f'x with `lower <= [x; Ax] <= upper`. No answer is trusted until it is checked."""
+    if solver == "daqp":
+        x = daqp.solve(H, f, A, upper, lower)[0]
+    else:
+        import cvxpy as cp
+
+        variable = cp.Variable(len(f))
+        rows = np.vstack([np.eye(len(f)), A])
+        above, below = lower > -FAR, upper < FAR
+        cost = cp.quad_form(variable, cp.psd_wrap(H)) / 2 + f @ variable
+        constraints = [rows[above] @ variable >= lower[above], rows[below] @ variable <= upper[below]]
+        if not solve_cvxpy(cp.Problem(cp.Minimize(cost), constraints), solver):
+            return None
+        x = variable.value
+    values = np.concatenate((x, A @ x))
+    return np.asarray(x) if np.maximum(lower - values, values - upper).max() <= TOLERANCE else None
+
+
+def solve_cvxpy(problem: Any, solver: Solver) -> bool:
+    """Always by name: left to choose, CVXPY takes MOSEK even where it has no licence."""
+    import warnings
+
+    import cvxpy as cp
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Inaccurate answers are for the caller's check to judge.
+            problem.solve(solver=solver.upper())
+    except cp.SolverError:
+        return False
+    return all(variable.value is not None for variable in problem.variables())
+
+
+def check_solver(solver: Solver) -> None:
+    """Find out before the car moves whether the solver can run."""
+    if solver not in ("daqp", "clarabel", "mosek"):
+        raise InputError(f"Unknown solver '{solver}'. Choose daqp, clarabel or mosek.")
+    if solver == "mosek":
+        mosek = require("mosek", "mosek")
+        try:
+            with mosek.Env() as environment:
+                environment.checkoutlicense(mosek.feature.pts)
+        except mosek.Error as error:
+            raise InputError(
+                f"MOSEK has no usable licence ({str(error).partition('.')[2].strip() or error}) "
+                "Put one in ~/mosek/mosek.lic or name it in MOSEKLM_LICENSE_FILE, or use --solver clarabel."
+            ) from None

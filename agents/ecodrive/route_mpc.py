@@ -1,0 +1,27 @@
+"""`route-mpc`: the whole remaining route as one robust convex problem, solved again each step."""
+
+import math
+
+from ecodrive.estimation.belief import Belief
+from ecodrive.learning.store import ModelSource, model_for
+from ecodrive.planning.agent import PlanningController
+from ecodrive.planning.lights import Light
+from ecodrive.planning.planner import Planner
+from ecodrive.qp import Solver, check_solver
+from vil import Mission
+
+
+class RouteMpc(PlanningController):
+    """Plans the whole remaining route again each step, with eco-mpc's margins."""
+
+    def __init__(
+        self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None, margins: bool = True
+    ) -> None:
+        check_solver(solver)
+        super().__init__(mission, Planner(mission, model_for(mission, model).energy.route, math.inf, solver), margins)
+
+    def decide(self, belief: Belief, lights: tuple[Light, ...]) -> float:
+        plan = self._planner.update(belief, lights)
+        if plan is None:
+            return self._back_up(belief, lights)
+        return -belief.speed_mps if self._planner.waits(belief) else plan.first_accel_mps2
