@@ -11,9 +11,9 @@ from vil.scenario import Scenario, pace
 from vil.scenario.schema import Light
 from vil.vehicles.powertrain import ROTATING_SHARE, Powertrain
 
-# A plan keeps this far inside a green, so that no rounding puts it outside.
+# A plan keeps this far inside a green, and stands this far from a line, so that no rounding matters.
 _INSIDE_S = 1e-3
-_INSIDE_M = 1e-3
+CLEAR_M = 1e-3
 
 Choice = tuple[tuple[int, int], ...]
 """For each gate, the first and the last of its windows that are still in question."""
@@ -47,8 +47,12 @@ class Course:
         self.accel_max_mps2 = car.accel_max_mps2 * car.response
         self.limit_mps = scenario.route.speed_limit_mps
         self.start_mps = scenario.start.speed_mps
+        # The plan runs on to the last point that it must prove to have passed.
         self.end_m = scenario.length_m + margin_m
         self.latest_s = pace.aim_s(scenario)
+        if pace.final_deadline_s(scenario) is None:  # An aim is no deadline, and needs no margin.
+            self.end_m = max([scenario.length_m, *(light.at_m + margin_m for light in scenario.lights)])
+            self.latest_s += (self.end_m - scenario.length_m) / max(self.limit_mps, self.start_mps)
         self.gates = [self._gate(light, margin_m) for light in scenario.lights]
 
     def top_mps(self, time_s: Array) -> Array:
@@ -115,6 +119,7 @@ class Course:
             if phase == "green"
         ]
         opens_s, closes_s = np.array([w for w in windows if w[0] <= w[1]]).reshape(-1, 2).T
-        # The drive ends on the last line, so it cannot be held short of that one.
-        near_m = light.at_m - (0.0 if light.at_m == self.end_m else max(margin_m, _INSIDE_M))
-        return Gate(light.at_m, max(near_m, 0.0), light.at_m + margin_m, opens_s, closes_s)
+        # A drive that ends on a line can neither be held short of it nor go beyond.
+        clear_m = 0.0 if light.at_m == self.end_m else max(margin_m, CLEAR_M)
+        near_m, far_m = max(light.at_m - clear_m, 0.0), min(light.at_m + clear_m, self.end_m)
+        return Gate(light.at_m, near_m, far_m, opens_s, closes_s)

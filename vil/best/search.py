@@ -12,12 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from vil.best.course import Choice, Course
-from vil.best.descent import Descent, Found
+from vil.best.descent import FINE, Descent, Found, Grid
 from vil.best.profile import Profile
+from vil.errors import InputError
 
 GAP = 0.001
 """A choice is dropped unless it might save more than this share of the best energy so far."""
-MOST_WORK = 400_000
+ENOUGH_WORK = 250_000
+"""After this many knots, about half a minute, the search ends with its best so far and a wider gap."""
+MOST_WORK = 1_000_000
 
 
 class Result(NamedTuple):
@@ -33,9 +36,9 @@ class _Node(NamedTuple):
     drive: Profile
 
 
-def search(course: Course) -> Result | None:
+def search(course: Course, gap: float = GAP, fine: Grid = FINE) -> Result | None:
     """`None` if no drive crosses every line on green and in time."""
-    descent, order = Descent(course), itertools.count()
+    descent, order = Descent(course, fine), itertools.count()
 
     def nodes(choices: list[Choice], guess: Profile, least_kj: float) -> list[_Node]:
         bounds = ((choice, descent.bound(course.corners(choice), guess)) for choice in choices)
@@ -54,14 +57,19 @@ def search(course: Course) -> Result | None:
         for child in children:
             heapq.heappush(waiting, child)
         if node is None:
-            if not waiting or waiting[0].bound_kj >= worth_kj or (best and descent.work > MOST_WORK):
+            if not waiting or waiting[0].bound_kj >= worth_kj or (best and descent.work > ENOUGH_WORK):
                 break
             node = heapq.heappop(waiting)
+        if best is None and descent.work > MOST_WORK:
+            raise InputError(
+                f"There is no best plan: the search found none among the greens of {len(course.gates)} lights "
+                "in the effort that it is allowed. Split the route, or give lights a pass_by_s."
+            )
         parts = course.split(node.choice, node.drive)
         if parts is None and (found := descent.polish(course.corners(node.choice), node.drive)):
             parts = course.split(node.choice, found.drive)
             if parts is None and (best is None or found.energy_kj < best.energy_kj):
-                best, worth_kj = found, found.energy_kj - GAP * abs(found.energy_kj)
+                best, worth_kj = found, found.energy_kj - gap * abs(found.energy_kj)
         children = nodes(parts or [], node.drive, node.bound_kj)
     if best is None:
         return None

@@ -31,6 +31,8 @@ class Freedom(NamedTuple):
     anchor: int
     least: float
     most: float
+    damping: float
+    """The price on changing any speed, for when the steps swing to and fro."""
 
 
 class Outcome(NamedTuple):
@@ -162,7 +164,7 @@ class _Step:
         for share, weight in ((0.0, 1 / 6), (0.5, 2 / 3), (1.0, 1 / 6)):  # Simpson's rule is exact here.
             at = speed[:-1] + share * np.diff(speed)
             still = np.maximum(1 - at / blur_mps, 0.0)
-            curve = weight * self.h * polyval(at, polyder(slope_of))
+            curve = weight * self.h * (polyval(at, polyder(slope_of)) + self.freedom.damping)
             slope = weight * self.h * (polyval(at, slope_of) + 2 * saving * still / blur_mps) - curve * at
             program.cost(slope * (1 - share), self.v0)
             program.cost(slope * share, self.v1)

@@ -1,0 +1,56 @@
+"""SUMO's MMPEVEM model of the Ioniq 5, read from the file that SUMO ships."""
+
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+from xml.etree import ElementTree
+
+from vil import plugins
+from vil.errors import InputError
+from vil.scenario.schema import Car
+
+_FILE = "data/emissions/MMPEVEM/Hyundai_Ioniq_5.rou.xml"
+# MMPEVEM's own constants.
+_GRAVITY_MPS2 = 9.81
+_AIR_KG_PER_M3 = 1.204
+
+
+class Model:
+    """The file's car, with the scenario's mass and auxiliary load."""
+
+    def __init__(self, car: Car) -> None:
+        self._mass_kg = car.mass_kg
+        # Without the battery device, which would stop a long drive and is not needed to read the power.
+        self._values = {k: v for k, v in _shipped().items() if "battery." not in k}
+        self._values["constantPowerIntake"] = repr(car.aux_w)
+        # The file gives the motor's 125 kW under a key that the model does not read.
+        self._values.setdefault("maximumPower", _shipped()["device.battery.maxPower"])
+        self.voltage_v = self._number("nominalBatteryVoltage")
+
+    def vehicle_type(self, name: str, attributes: Mapping[str, object]) -> ElementTree.Element:
+        own = {"id": name, "emissionClass": "MMPEVEM", "mass": self._mass_kg}
+        element = ElementTree.Element("vType", {k: str(v) for k, v in (own | dict(attributes)).items()})
+        for key, value in self._values.items():
+            ElementTree.SubElement(element, "param", key=key, value=value)
+        return element
+
+    def most_accel_mps2(self, speed_mps: float) -> float:
+        """What the motor's torque and power allow. Beyond it, the model's power is not a number."""
+        number, radius_m = self._number, self._number("wheelRadius")
+        torque_n = number("maximumTorque") * number("gearRatio") / radius_m
+        motor_n = min(torque_n, number("maximumPower") / max(speed_mps, 1.0)) * number("gearEfficiency")
+        rolling_n = self._mass_kg * _GRAVITY_MPS2 * number("rollDragCoefficient")
+        air_n = _AIR_KG_PER_M3 / 2 * number("airDragCoefficient") * number("frontSurfaceArea") * speed_mps**2
+        return (motor_n - rolling_n - air_n) / (self._mass_kg + number("internalMomentOfInertia") / radius_m**2)
+
+    def _number(self, key: str) -> float:
+        return float(self._values[key])
+
+
+@functools.cache
+def _shipped() -> Mapping[str, str]:
+    path = Path(plugins.require("sumo_data", "sumo").__path__[0]) / _FILE
+    try:
+        return {p.attrib["key"]: p.attrib["value"] for p in ElementTree.parse(path).iter("param")}
+    except (OSError, ElementTree.ParseError) as error:
+        raise InputError(f"{path}: cannot read SUMO's Ioniq 5 ({error}). Reinstall sumo-data.") from None

@@ -1,0 +1,92 @@
+"""The one SUMO simulation that a process can hold, with one car in it."""
+
+import contextlib
+import math
+import tempfile
+import threading
+from pathlib import Path
+from typing import NamedTuple
+
+from vil import plugins
+from vil.errors import InputError, VehicleError
+from vil.scenario.schema import Car
+from vil.vehicles.sumo.model import Model
+from vil.vehicles.sumo.network import CAR, STEP_S, Setup, write_input
+
+_WAIT_S = 600
+_FREE_MPS = 1000.0
+_OBEY_ANYTHING = 32  # The default mode clips commands and stops at red, which would hide an agent's faults.
+
+_turn = threading.RLock()
+"""libsumo is a set of static functions, so threads take turns."""
+
+
+class Sample(NamedTuple):
+    time_s: float
+    position_m: float
+    speed_mps: float
+    accel_mps2: float
+    """Over the step that has just ended, as is the power."""
+    power_w: float
+
+
+class Simulation:
+    def __init__(self, setup: Setup) -> None:
+        self._sumo = sumo = plugins.require("libsumo", "sumo")
+        self._steps = 0
+        with contextlib.ExitStack() as cleanup:
+            if _turn.acquire(timeout=_WAIT_S):
+                cleanup.callback(_turn.release)
+            if sumo.simulation.isLoaded():
+                raise InputError(
+                    "SUMO runs one simulation in a process, and one is open. Close that one first."
+                )
+            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="vil-sumo-"))
+            cleanup.callback(sumo.close)
+            try:
+                sumo.start(write_input(setup, Path(folder)))
+                sumo.simulationStep()
+            except (sumo.TraCIException, sumo.FatalTraCIError) as error:
+                raise InputError(f"SUMO refused this scenario: {error}") from None
+            self._cleanup = cleanup.pop_all()
+
+    @classmethod
+    def commanded(cls, car: Car, length_m: float, start_mps: float) -> "Simulation":
+        """A bare road, and a car that takes whatever speed it is given."""
+        simulation = cls(Setup(Model(car), length_m, _FREE_MPS, start_mps, driver={"maxSpeed": _FREE_MPS}))
+        simulation._sumo.vehicle.setSpeedMode(CAR, _OBEY_ANYTHING)
+        return simulation
+
+    @property
+    def version(self) -> str:
+        return str(self._sumo.getVersion()[1])
+
+    def step(self, speed_mps: float | None = None) -> Sample:
+        """Reach this speed by the end of the step, or leave the car to SUMO's driver."""
+        if speed_mps is not None:
+            # Any negative speed would hand the car to that driver.
+            self._sumo.vehicle.setSpeed(CAR, max(speed_mps, 0.0))
+        self._sumo.simulationStep()
+        self._steps += 1
+        return self.sample()
+
+    def sample(self) -> Sample:
+        """Raises `VehicleError` where the energy model has no answer, which SUMO itself passes over."""
+        vehicle = self._sumo.vehicle
+        sample = Sample(
+            round(self._steps * STEP_S, 6),
+            vehicle.getDistance(CAR),
+            vehicle.getSpeed(CAR),
+            vehicle.getAcceleration(CAR),
+            vehicle.getElectricityConsumption(CAR) * 3600,  # From Wh/s.
+        )
+        if not math.isfinite(sample.power_w):
+            raise VehicleError(
+                f"At {sample.time_s:.1f} s, {sample.accel_mps2:.2f} m/s² at {sample.speed_mps:.1f} m/s is more "
+                "than the motor of SUMO's Ioniq 5 can give, so its model has no energy for this drive. "
+                "Lower vehicle.accel_max_mps2, the speed or the mass."
+            )
+        return sample
+
+    def close(self) -> None:
+        self._cleanup.close()
