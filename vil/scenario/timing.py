@@ -38,7 +38,7 @@ class Timing:
         if self.cycle_s == self.green_s:
             return -math.inf, math.inf
         into_s = self._into_cycle_s(time_s)
-        start_s = time_s - into_s + (self.cycle_s if into_s >= self.green_s else 0.0)
+        start_s = time_s + 1e-9 - into_s + (self.cycle_s if into_s >= self.green_s else 0.0)
         return start_s, start_s + self.green_s
 
     def _into_cycle_s(self, time_s: float) -> float:
