@@ -1,0 +1,118 @@
+"""Leaves out the samples that cannot be true, and finds where a signal has gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from vil.energy.integrate import Array
+from vil.energy.logs.recording import Channel
+from vil.energy.logs.units import Role, Unit
+from vil.errors import InputError
+
+Mask = NDArray[np.bool_]
+
+# In SI units, and beyond any road car. The current's limit is below 3,276.7 A, a 16-bit "no value".
+LIMITS: dict[Role, tuple[float, float]] = {
+    "speed": (-120.0, 120.0),
+    "voltage": (1.0, 1500.0),
+    "current": (-2500.0, 2500.0),
+    "power": (-1.5e6, 1.5e6),
+}
+_MOST_ACCEL_MPS2 = 12.0
+_SPEED_NOISE_MPS = 3.0
+_LEAST_SPIKE = {"current": 500.0, "power": 250e3}
+_MOST_IMPOSSIBLE = 0.3
+_LEAST_GAP_S = 2.0
+_ALWAYS_GAP_S = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One quantity in SI units, at distinct and rising times."""
+
+    role: Role
+    time_s: Array
+    values: Array
+    interval_s: float
+    """The usual time between samples."""
+    longest_s: float
+    """A longer time between samples is a gap."""
+    holes_s: Array
+    """Instants at which the log says that it has no reading."""
+    impossible: int
+
+    def at(self, time_s: Array) -> Array:
+        return np.asarray(np.interp(time_s, self.time_s, self.values))
+
+    def blind(self, grid_s: Array) -> Mask:
+        """For each interval of a grid that includes this signal's times, whether it lies in a gap."""
+        gaps = np.diff(np.concatenate(([grid_s[0]], self.time_s, [grid_s[-1]]))) > self.longest_s + 1e-6
+        gaps[np.searchsorted(self.time_s, self.holes_s)] = True
+        return gaps[np.searchsorted(self.time_s, (grid_s[1:] + grid_s[:-1]) / 2)]
+
+
+def clean(
+    role: Role, channel: Channel, unit: Unit, start_s: float, max_gap_s: float | None, notes: list[str]
+) -> Signal:
+    """The signal, with times that count from `start_s`. What was left out is added to `notes`."""
+    label, present = channel.name.label, ~np.isnan(channel.values)
+    time_s, logged = channel.time_s[present] - start_s, channel.values[present]
+    junk, first_junk = channel.unreadable
+    if junk:
+        notes.append(f"'{label}': {junk:,} cell(s) hold no number and were left out, first '{first_junk}'.")
+    if 0 < (empty := np.count_nonzero(~present) - junk) < 0.2 * len(present):  # More means a slower signal.
+        notes.append(f"'{label}': {empty:,} cell(s) are empty.")
+
+    values = np.clip(logged, -1e30, 1e30) * unit.in_si
+    wrong = _impossible(role, time_s, values)
+    if wrong.any():
+        first = f"{logged[wrong][0]:g} {unit.name} at {time_s[wrong][0]:.1f} s"
+        if wrong.mean() > _MOST_IMPOSSIBLE or np.count_nonzero(~wrong) < 2:
+            raise InputError(
+                f"'{label}': {wrong.mean():.0%} of its samples are impossible as a {role}, first {first}. "
+                f"Check --{role}-unit and --{role}-column."
+            )
+        notes.append(f"'{label}': {wrong.sum():,} impossible sample(s) left out, first {first}.")
+        time_s, values = time_s[~wrong], values[~wrong]
+    if role == "speed":
+        values = np.abs(values)  # Reversing covers distance too.
+
+    firsts = np.flatnonzero(np.diff(time_s, prepend=-np.inf))
+    if len(firsts) < 2:
+        raise InputError(f"'{label}' has values at only one time. Check --time-column and --{role}-column.")
+    if (shared := len(time_s) - len(firsts)) > 0:
+        values = np.add.reduceat(values, firsts) / np.diff(firsts, append=len(values))
+        time_s = time_s[firsts]
+        notes.append(f"'{label}': {shared:,} sample(s) share their time with another, and were averaged.")
+    usual_s, slow_s = np.percentile(np.diff(time_s), [50, 90], method="lower").tolist()
+    longest_s = max_gap_s or min(max(_LEAST_GAP_S, 5 * usual_s, 2 * slow_s), _ALWAYS_GAP_S)
+    return Signal(role, time_s, values, usual_s, longest_s, np.empty(0), int(wrong.sum()))
+
+
+def _impossible(role: Role, time_s: Array, values: Array) -> Mask:
+    least, most = LIMITS[role]
+    wrong = (values < least) | (values > most)
+    kept, kept_s = values[~wrong], time_s[~wrong]
+    if len(kept) < 7:
+        return wrong
+    if role == "voltage":  # From empty to full and under any load, a pack stays well inside this.
+        odd = np.abs(kept / np.median(kept) - 1) > 0.5
+    elif role == "speed":
+        steps_s = np.diff(kept_s, prepend=kept_s[0], append=kept_s[-1])
+        reach_mps = _SPEED_NOISE_MPS + _MOST_ACCEL_MPS2 * np.maximum(steps_s[1:], steps_s[:-1])
+        usual_s = max(float(np.median(steps_s)), 0.01)
+        width = int(np.clip(0.5 / usual_s, 3, 7)) * 2 + 1
+        odd = np.abs(kept - _running_median(kept, width)) > reach_mps
+    else:  # One sample far beyond both its neighbours and all the rest of the drive.
+        spike = max(_LEAST_SPIKE[role], 4 * float(np.percentile(np.abs(kept), 99, method="lower")))
+        odd = np.abs(kept - _running_median(kept, 3)) > spike
+    wrong[~wrong] = odd
+    return wrong
+
+
+def _running_median(values: Array, width: int) -> Array:
+    windows = sliding_window_view(np.pad(values, width // 2, mode="reflect"), width)
+    parts = np.array_split(windows, len(values) // 100_000 + 1)  # The median copies its input.
+    return np.concatenate([np.median(part, axis=1) for part in parts])

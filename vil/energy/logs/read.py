@@ -1,0 +1,129 @@
+"""Reads any recorded drive: opens the file, picks and cleans its signals, and puts them on one time line."""
+
+import dataclasses
+import functools
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from vil.energy.integrate import Array
+from vil.energy.logs.choose import Choice, choose
+from vil.energy.logs.clean import Mask, Signal, clean
+from vil.energy.logs.drive import Column, Drive, Gap, Reading, runs_of
+from vil.energy.logs.files import open_recording
+from vil.energy.logs.names import Rank
+from vil.energy.logs.options import LogOptions
+from vil.energy.logs.recording import Recording
+from vil.energy.logs.sign import Sign, infer_sign
+from vil.errors import InputError
+
+_WITNESS_DISAGREES = 0.1
+
+
+def read_drive(path: Path, options: LogOptions) -> Drive:
+    try:
+        return _understand(path, open_recording(path, options), options)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror or error}. Check the path.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+def _understand(path: Path, recording: Recording, options: LogOptions) -> Drive:
+    chosen = choose(recording, options)
+    notes = recording.notes + chosen.notes
+    start_s = min(float(choice.channel.time_s[0]) for choice in chosen.used)
+    signals = [_signal(choice, recording, start_s, options, notes) for choice in chosen.used]
+    speed, *battery = signals
+    time_s = functools.reduce(np.union1d, (signal.time_s for signal in signals))
+    known = ~functools.reduce(np.logical_or, (signal.blind(time_s) for signal in signals))
+    if not known.any():
+        raise InputError(
+            f"speed and battery are never known together: samples come every "
+            f"{max(signal.interval_s for signal in signals):g} s, or at different times. "
+            "Check --time-column, --time-unit and --max-gap-s."
+        )
+    speed_mps = speed.at(time_s)
+    power_w = functools.reduce(np.multiply, (signal.at(time_s) for signal in battery))
+    sign = _sign(recording, chosen.used[-1], infer_sign(time_s, speed_mps, power_w, known), options)
+    power_w = sign.factor * power_w
+    if chosen.witness is not None:
+        notes += _cross_check(chosen.witness, start_s, time_s, power_w, known, options)
+    assert recording.time_unit is not None
+    columns = [Column("time", recording.time_label, recording.time_unit.name)] + [
+        Column(c.role, c.channel.name.label, c.unit.name, round(s.interval_s, 6), s.impossible)
+        for c, s in zip(chosen.used, signals, strict=True)
+    ]
+    gaps = tuple(
+        Gap(round(float(time_s[a]), 6), round(float(time_s[b] - time_s[a]), 6)) for a, b in runs_of(~known)
+    )
+    discharge: Literal["positive", "negative"] = "positive" if sign.factor > 0 else "negative"
+    reading = Reading(str(path), recording.form, tuple(columns), discharge, sign.reason, gaps, tuple(notes))
+    refresh_s = max(_refresh_s(speed), _refresh_s(battery[-1]))
+    return Drive(time_s, speed_mps, power_w, known, refresh_s, reading)
+
+
+def _signal(
+    choice: Choice, recording: Recording, start_s: float, options: LogOptions, notes: list[str]
+) -> Signal:
+    signal = clean(*choice, start_s, options.max_gap_s, notes)
+    holes_s = np.array(recording.restarts_s)
+    if recording.own and options.max_gap_s is None:  # The run's summary leaves these out too.
+        holes_s = np.append(holes_s, choice.channel.time_s[np.isnan(choice.channel.values)])
+    return dataclasses.replace(signal, holes_s=holes_s - start_s)
+
+
+def _sign(recording: Recording, flow: Choice, inferred: Sign | None, options: LogOptions) -> Sign:
+    """`flow` is the channel of current or power."""
+    name = flow.channel.name
+    if name.vague and not options.column(flow.role) and not (inferred and inferred.follows_motion):
+        raise InputError(
+            f"neither its name nor the motion shows that '{name.label}' is the battery's {flow.role}. "
+            f"Name the right column with --{flow.role}-column."
+        )
+    if options.discharge is not None:
+        factor = 1.0 if options.discharge == "positive" else -1.0
+        dissent = (
+            f", ALTHOUGH THE PHYSICS SAYS OTHERWISE: {inferred.reason}"
+            if inferred and inferred.factor != factor
+            else ""
+        )
+        return Sign(factor, f"by --discharge{dissent}")
+    if inferred is not None:
+        return inferred
+    if recording.signed:
+        return Sign(1.0, "as vil records it")
+    raise InputError(
+        "the motion does not show which sign means discharge: the car stands, or power does not follow it. "
+        "Check the columns, then give --discharge positive or --discharge negative."
+    )
+
+
+def _cross_check(
+    witness: Choice, start_s: float, time_s: Array, power_w: Array, known: Mask, options: LogOptions
+) -> list[str]:
+    """Compare voltage times current with the log's own column of power, whichever sign that has."""
+    name = witness.channel.name
+    try:
+        power = clean(*witness, start_s, options.max_gap_s, [])
+    except InputError:
+        return [f"Passed over '{name.label}', whose values cannot be the battery's power."]
+    weights_s = np.diff(time_s) * (known & ~power.blind(time_s))
+    ours_w, theirs_w = ((p[1:] + p[:-1]) / 2 for p in (power_w, power.at(time_s)))
+    ours_j, theirs_j = float(np.abs(ours_w) @ weights_s), float(np.abs(theirs_w) @ weights_s)
+    apart = abs(theirs_j - ours_j) / max(ours_j, 1e-9)
+    settled = options.voltage_column or options.current_column
+    if apart > _WITNESS_DISAGREES and name.rank == Rank.EXACT and theirs_j and not settled:
+        raise InputError(
+            f"'{name.label}' and voltage times current differ by {apart:.0%}. Choose with --power-column, "
+            "or with --voltage-column and --current-column."
+        )
+    net_kj = float(theirs_w @ weights_s) * np.sign(ours_w @ theirs_w) / 1e3
+    return [f"Passed over '{name.label}', which gives {net_kj:.1f} kJ (--power-column)."]
+
+
+def _refresh_s(signal: Signal) -> float:
+    """Some loggers repeat an old value in every row, and then only its changes count."""
+    changes_s = np.diff(signal.time_s[np.flatnonzero(np.diff(signal.values))])
+    return max(signal.interval_s, float(np.percentile(changes_s, 25)) if len(changes_s) >= 10 else 0.0)

@@ -1,0 +1,99 @@
+"""An xlsx workbook. Its sheet is written out as text, so that one code path reads every table."""
+
+import contextlib
+import csv
+import datetime
+import io
+import itertools
+import tempfile
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+import openpyxl
+
+from vil.energy.logs.header import MAX_TITLE_LINES, find_header
+from vil.energy.logs.options import LogOptions
+from vil.energy.logs.recording import MAX_WORKBOOK_BYTES, Recording
+from vil.energy.logs.table import read_table
+from vil.energy.logs.textfile import TextTable
+from vil.errors import InputError, suggest
+
+_SHEET_ROWS = 1 << 20  # All that the format allows.
+_DRIVE_SCORE = 3  # Time, speed and power.
+
+
+def read_workbook(path: Path, options: LogOptions) -> Recording:
+    with tempfile.TemporaryDirectory() as folder:
+        text = Path(folder) / "sheet.tsv"
+        with _opened(path) as book, text.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            sheet = _choose_sheet({sheet.title: sheet for sheet in book.worksheets}, options.sheet)
+            _write(file, _rows(sheet, _SHEET_ROWS))
+        table = TextTable.open(text, LogOptions(decimal=options.decimal))
+        return read_table(table, f"xlsx, sheet '{sheet.title}'", options)
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if not any(name.startswith("xl/") for name in archive.namelist()):
+                raise InputError("a zip archive, but no xlsx workbook. Unpack it, or save it as xlsx or CSV.")
+            if (size := sum(member.file_size for member in archive.infolist())) > MAX_WORKBOOK_BYTES:
+                raise InputError(
+                    f"unpacks to {size:,} bytes, and the limit is {MAX_WORKBOOK_BYTES:,}. Save it as CSV."
+                )
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Of styles and extensions, which do not touch the values.
+            yield openpyxl.load_workbook(file, read_only=True, data_only=True)
+    except InputError:
+        raise
+    except Exception as error:  # Damage surfaces as any error of the zip, XML and workbook layers.
+        raise InputError(f"a damaged workbook ({error}). Save it again, as xlsx or CSV.") from None
+
+
+def _choose_sheet(sheets: dict[str, Any], wanted: str | None) -> Any:
+    if wanted is not None:
+        for title, sheet in sheets.items():
+            if title.casefold() == wanted.casefold():
+                return sheet
+        raise InputError(f"--sheet '{wanted}': there is no such sheet. {suggest(wanted, sheets)}")
+    scores = {title: _score(sheet) for title, sheet in sheets.items()}
+    drives = [title for title, score in scores.items() if score >= _DRIVE_SCORE]
+    if len(drives) > 1:
+        raise InputError(f"several sheets hold a drive: {', '.join(map(repr, drives))}. Choose with --sheet.")
+    return sheets[max(scores, key=scores.__getitem__)]
+
+
+def _score(sheet: Any) -> int:
+    head = io.StringIO()
+    _write(head, _rows(sheet, MAX_TITLE_LINES + 10))
+    try:
+        return find_header(head.getvalue()).score
+    except InputError:
+        return -1
+
+
+def _rows(sheet: Any, most: int) -> Iterator[tuple[object, ...]]:
+    sheet.reset_dimensions()  # Some programs state a wrong size.
+    return itertools.islice(sheet.iter_rows(values_only=True), most)
+
+
+def _write(file: TextIO, rows: Iterable[tuple[object, ...]]) -> None:
+    writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+    for row in rows:
+        if len(row) == 1 and isinstance(row[0], str):  # A CSV file that was opened with the wrong separator.
+            file.write(row[0] + "\n")
+        else:
+            writer.writerow(map(_text, row))
+
+
+def _text(cell: object) -> object:
+    if isinstance(cell, datetime.datetime) and cell.year <= 1904:  # A time of day that has passed 24 h.
+        return cell.time()
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return cell
