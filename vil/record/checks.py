@@ -20,6 +20,12 @@ class Criterion:
     required: bool = True
     """False for a warning, which is shown but does not fail the run."""
 
+    @property
+    def shown(self) -> str:
+        """The value, with as many digits as it takes for a near miss to look like a miss."""
+        digits = next((n for n in range(2, 9) if self.met or round(self.value, n) > self.target), 9)
+        return f"{round(self.value, digits) + 0.0:.12g}"
+
 
 def judge(scenario: Scenario, figures: Figures, fallback_percent: float) -> tuple[Criterion, ...]:
     expect, f = scenario.expect, figures

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vil.agent.interface import STEP_S
 from vil.energy.integrate import cumulative_kj, kinetic_kj
 from vil.record.log import Column, Log
 from vil.scenario import Scenario
@@ -27,6 +28,10 @@ class Crossing:
     @property
     def late(self) -> bool:
         return self.pass_by_s is not None and self.time_s > self.pass_by_s
+
+    @property
+    def faulty(self) -> bool:
+        return self.late or self.phase != "green"
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,14 @@ def measure(scenario: Scenario, log: Log) -> Figures:
         creep_m=creep_m,
         move_off_s=move_off_s,
     )
+
+
+def fixes(log: Log) -> tuple[Column, Column, Column]:
+    """The time, the fix and the true position at each fresh GPS fix. The log repeats a fix until the next."""
+    second = np.floor(log["time_s"] / STEP_S + 1e-6)
+    fresh = (np.diff(second, prepend=-1) > 0) & ~np.isnan(log["gps_position_m"])
+    fresh[-1:] &= np.diff(log["gps_position_m"][-2:], prepend=np.nan)[-1:] != 0  # No step follows the finish.
+    return log["time_s"][fresh], log["gps_position_m"][fresh], log["position_m"][fresh]
 
 
 def _crossing_s(time_s: Column, furthest_m: Column, line_m: float) -> float | None:

@@ -1,0 +1,41 @@
+"""A run's verdict in one word, and whatever a reader must know before trusting its figures."""
+
+import math
+from typing import Literal
+
+from vil.record.figures import measure
+from vil.record.folder import Run
+
+Verdict = Literal["passed", "failed", "aborted", "invalid"]
+
+
+def verdict(run: Run) -> Verdict:
+    if _contradiction(run):
+        return "invalid"
+    return "aborted" if run.summary.status == "aborted" else "passed" if run.summary.passed else "failed"
+
+
+def caveats(run: Run) -> tuple[str, ...]:
+    summary, notes = run.summary, []
+    if contradiction := _contradiction(run):
+        notes.append(f"The log does not bear out the summary: {contradiction}. A file was cut short or edited.")
+    if len(run.log["time_s"]) < 2:
+        notes.append("The log holds no drive, so there is nothing to measure.")
+    elif summary.distance_m < run.scenario.length_m:
+        notes.append(
+            f"The figures cover only {summary.distance_m:.0f} of {run.scenario.length_m:g} m. "
+            "Do not compare them with those of a finished run."
+        )
+    if not summary.energy_complete:
+        notes.append("Battery readings are missing for part of the drive, and the energy leaves that part out.")
+    return tuple(notes)
+
+
+def _contradiction(run: Run) -> str | None:
+    """Measure the log again. The tolerance allows for the five decimals that it is stored with."""
+    figures = measure(run.scenario, run.log)
+    for key in ("travel_time_s", "distance_m", "energy_kj", "red_crossings"):
+        stated, found = getattr(run.summary, key), getattr(figures, key)
+        if not math.isclose(stated, found, rel_tol=1e-3, abs_tol=0.2):
+            return f"it gives {key} = {found:.5g}, not {stated:.5g}"
+    return None

@@ -1,0 +1,104 @@
+"""One look for every chart, and a chart as text for a page. Nothing here needs a display."""
+
+import contextlib
+import io
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import matplotlib.style
+from markupsafe import Markup, escape
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+INK = "#1c2430"
+MUTED = "#66707d"
+PHASE_COLOURS = {"green": "#2ea85c", "yellow": "#f2b705", "red": "#d92d20"}
+# No red, yellow or green: those mean the lights.
+_SERIES = ("#1456c4", "#b5359c", "#0f9aa8", "#8a5a2b", "#6f4fd8", "#1c2430", "#f07fae", "#74a9f0")
+
+_WIDTH_IN = 10.0
+_LONGEST_LABEL = 60
+_STYLE: dict[Any, Any] = {
+    "axes.edgecolor": "#aab2bd",
+    "axes.formatter.limits": (-5, 8),
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.labelcolor": INK,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans"],
+    "font.size": 9.5,
+    "grid.color": "#e8ebef",
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "svg.fonttype": "none",  # The browser draws the text, in any script.
+    "svg.hashsalt": "vil",
+    "text.color": INK,
+    "text.parse_math": False,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+}
+
+
+def colour(index: int) -> str:
+    """The colour of the `index`th run or agent, the same in every chart and table."""
+    return _SERIES[index % len(_SERIES)]
+
+
+@contextlib.contextmanager
+def chart(height_in: float, rows: int = 1, columns: int = 1) -> Iterator[tuple[Figure, list[Axes]]]:
+    """A figure as wide as the page. Draw it and call `svg` inside the block, where the style holds."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(figsize=(_WIDTH_IN, height_in), layout="constrained")
+        yield figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def label(text: str) -> str:
+    """Users' text as one line that is short enough for a legend or an axis."""
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text)
+    half = _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def legend(axes: Axes, entries: Sequence[tuple[Any, str]], columns: int = 6) -> None:
+    """A legend above the axes, from (handle, text) pairs."""
+    if not entries:
+        return
+    texts = [label(text) for _, text in entries]
+    fitting = max(1, 125 // (max(map(len, texts)) + 6))
+    # Matplotlib hides labels that start with an underscore, so the texts are set afterwards.
+    box = axes.legend(
+        [handle for handle, _ in entries],
+        ["-"] * len(entries),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=min(columns, fitting),
+        borderaxespad=0.2,
+        columnspacing=1.4,
+        handlelength=1.6,
+    )
+    for artist, text in zip(box.get_texts(), texts, strict=True):
+        artist.set_text(text)
+
+
+def svg(figure: Figure, description: str) -> Markup:
+    """The figure as an inline element that scales with the page. `description` is for screen readers."""
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    opening, _, body = buffer.getvalue().partition("<svg")[2].partition(">")
+    view_box = re.findall(r'viewBox="[^"]*"', opening)[0]
+    body = re.sub(r'<g id="\w+">', "<g>", body)  # A page holds many charts, and ids may not repeat.
+    body = re.sub(r' d="[^"<>]*"', _shorter_path, body)
+    return Markup(f'<svg {view_box} role="img" aria-label="{escape(description)}">{body}')
+
+
+def _shorter_path(path: re.Match[str]) -> str:
+    """A hundredth of a point is finer than any screen shows."""
+    if not path[0].startswith(' d="M '):
+        return path[0]
+    return re.sub(r"(\.\d\d)\d+", r"\1", path[0]).replace(" \n", " ")

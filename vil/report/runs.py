@@ -1,0 +1,157 @@
+"""The report of one run, or of several drawn over each other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from markupsafe import Markup
+
+from vil.errors import InputError
+from vil.record.caveats import caveats, verdict
+from vil.record.folder import REPORT_FILE, Run, load_run
+from vil.record.log import COLUMNS
+from vil.report import traces as signals
+from vil.report.figure import chart, colour, svg
+from vil.report.page import write_page
+from vil.report.road import time_distance
+from vil.report.traces import Trace
+from vil.scenario import Scenario, dump_scenario
+
+_SECTION_S = 300.0
+_SECTION_LIGHTS = 10
+_MOST_SECTIONS = 12
+_MOST_EXTRA_COLUMNS = 12
+
+
+@dataclass(frozen=True)
+class _Entry:
+    run: Run
+    trace: Trace
+    verdict: str
+    caveats: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Road:
+    name: str
+    overview: Markup
+    sections: list[tuple[str, Markup]]
+
+
+def write_report(runs: Sequence[Run | str | Path], out: str | Path | None = None) -> Path:
+    """Write one HTML file about stored or fresh runs, and return its path.
+
+    `out` is a file, or a folder to hold `report.html`. One run's report goes into its own folder by
+    default, and that of several into the working folder.
+    """
+    given = [runs] if isinstance(runs, Run | str | Path) else runs
+    loaded = [run if isinstance(run, Run) else load_run(run) for run in given]
+    if not loaded:
+        raise InputError("There is no run to report on. Name a run's folder.")
+    path = _destination(loaded, out)
+    entries = [
+        _Entry(run, Trace.of(run, label, colour(i)), verdict(run), caveats(run))
+        for i, (run, label) in enumerate(zip(loaded, _labels(loaded), strict=True))
+    ]
+    drawn = [entry for entry in entries if len(entry.run.log["time_s"]) > 1]
+    return write_page(
+        path,
+        "run.html" if len(entries) == 1 else "runs.html",
+        entries=entries,
+        roads=_roads(drawn),
+        charts=_charts(drawn) if drawn else {},
+        sources=sorted({run.summary.energy_source for run in loaded}),
+        dump_scenario=dump_scenario,
+    )
+
+
+def _destination(runs: Sequence[Run], out: str | Path | None) -> Path:
+    if out is None:
+        return (runs[0].folder if len(runs) == 1 and runs[0].folder else Path()) / REPORT_FILE
+    path = Path(out)
+    if path.is_dir() or not path.suffix:
+        return path / REPORT_FILE
+    if path.suffix.lower() not in (".html", ".htm"):  # A slip must not replace a log.
+        raise InputError(f"--out {path}: a report is an HTML file. End the name with .html, or give a folder.")
+    return path
+
+
+def _labels(runs: Sequence[Run]) -> list[str]:
+    """The agent, and whatever else tells the runs apart."""
+    facts = [(s.agent, f"on {s.vehicle}", s.scenario, f"seed {s.seed}") for s in (run.summary for run in runs)]
+    telling = [i for i, values in enumerate(zip(*facts, strict=True)) if i == 0 or len(set(values)) > 1]
+    labels = [", ".join(fact[i] for i in telling) for fact in facts]
+    if len(set(labels)) == len(labels):
+        return labels
+    return [
+        f"{i}: {label}" + (f" ({run.folder.resolve().name})" if run.folder else "")
+        for i, (run, label) in enumerate(zip(runs, labels, strict=True), 1)
+    ]
+
+
+def _roads(entries: Sequence[_Entry]) -> list[_Road]:
+    """A diagram for each road: drawing a drive through another road's lights would mislead."""
+    groups: dict[object, list[_Entry]] = {}
+    for entry in entries:
+        scenario = entry.run.scenario
+        groups.setdefault((scenario.lights, scenario.length_m, scenario.route.arrive_by_s), []).append(entry)
+    return [_road(group[0].run.scenario, [entry.trace for entry in group]) for group in groups.values()]
+
+
+def _road(scenario: Scenario, traces: Sequence[Trace]) -> _Road:
+    def diagram(height_in: float, span_s: tuple[float, float] | None = None) -> Markup:
+        with chart(height_in) as (figure, (axes,)):
+            time_distance(axes, scenario, traces, span_s=span_s, show_fixes=len(traces) == 1)
+            return svg(figure, "Distance against time, with the colours of the lights")
+
+    end_s = max(trace.end_s for trace in traces)
+    passed = max(len(trace.crossings) for trace in traces)
+    count = min(math.ceil(max(end_s / _SECTION_S, passed / _SECTION_LIGHTS)), passed, _MOST_SECTIONS)
+    sections = []
+    if end_s > 2 * _SECTION_S or passed > 2 * _SECTION_LIGHTS:
+        edges_s = np.linspace(0, 1.005 * end_s, count + 1).tolist() if count > 1 else []
+        for span_s in zip(edges_s, edges_s[1:], strict=False):
+            faults = sum(
+                (c.phase == "red" or c.late) and span_s[0] <= c.time_s < span_s[1]
+                for trace in traces
+                for c in trace.crossings
+            )
+            title = f"{span_s[0]:.0f} to {span_s[1]:.0f} s" + (f": {faults} red or late" if faults else "")
+            sections.append((title, diagram(3.8, span_s)))
+    return _Road(scenario.name, diagram(6.5 if len(scenario.lights) > 20 else 4.6), sections)
+
+
+def _charts(entries: Sequence[_Entry]) -> dict[str, Markup]:
+    traces = [entry.trace for entry in entries]
+    limits_mps = {entry.run.scenario.route.speed_limit_mps for entry in entries}
+    charts = {}
+    with chart(2.5 + 0.1 * len(traces)) as (figure, (axes,)):
+        signals.speed(axes, traces, limits_mps.pop() if len(limits_mps) == 1 else None)
+        charts["speed"] = svg(figure, "Speed against time")
+    with chart(2.6) as (figure, (axes,)):
+        signals.acceleration(axes, traces)
+        charts["acceleration"] = svg(figure, "Commanded and measured acceleration against time")
+    with chart(4.6, rows=2) as (figure, (upper, lower)):
+        signals.power(upper, traces)
+        signals.energy(lower, traces)
+        upper.set_xlabel("")
+        charts["energy"] = svg(figure, "Battery power and energy against time")
+    if len(traces) == 1:
+        with chart(2.0) as (figure, (axes,)):
+            signals.gps_error(axes, traces, entries[0].run.scenario.gps.bound_m)
+            charts["gps"] = svg(figure, "GPS error against time")
+    extra = dict.fromkeys(
+        name
+        for trace in traces
+        for name, values in trace.log.items()
+        if name not in COLUMNS and np.isfinite(values).any()
+    )
+    if names := list(extra)[:_MOST_EXTRA_COLUMNS]:
+        with chart(1.6 * len(names), rows=len(names)) as (figure, panels):
+            for axes, name in zip(panels, names, strict=True):
+                signals.column(axes, traces, name)
+                axes.set_xlabel("Time (s)" if name == names[-1] else "")
+            charts["extra"] = svg(figure, "The vehicle's own signals against time")
+    return charts

@@ -1,0 +1,190 @@
+"""Drives as the charts take them, and their signals against time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from vil.energy.integrate import cumulative_kj, kinetic_kj
+from vil.record.figures import Crossing, fixes
+from vil.record.folder import Run
+from vil.record.log import Column, Log
+from vil.report.figure import MUTED, PHASE_COLOURS, legend
+
+_COLUMNS_ACROSS = 1200
+_SECOND_COLOUR = "#e07b1a"
+_LIMIT: dict[str, Any] = {"color": MUTED, "linestyle": "--", "linewidth": 1}
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One drive. Traces with the same label share a line of the legend.
+
+    The log needs only the columns of the charts that it is drawn in.
+    """
+
+    label: str
+    log: Log
+    colour: str
+    faint: bool = False
+    """For one of many drives that are drawn over each other."""
+    crossings: tuple[Crossing, ...] = ()
+    mass_kg: float = 0.0
+
+    @classmethod
+    def of(cls, run: Run, label: str, colour: str, faint: bool = False) -> "Trace":
+        return cls(label, run.log, colour, faint, run.summary.crossings, run.summary.mass_kg)
+
+    @property
+    def style(self) -> dict[str, Any]:
+        return {"color": self.colour} | ({"linewidth": 0.9, "alpha": 0.4} if self.faint else {})
+
+    @property
+    def end_s(self) -> float:
+        return float(self.log["time_s"][-1]) if len(self.log["time_s"]) else 0.0
+
+    def rows(self, span_s: tuple[float, float]) -> slice:
+        first, last = np.searchsorted(self.log["time_s"], span_s)
+        return slice(max(int(first) - 1, 0), int(last) + 1)
+
+
+def legend_entries(traces: Sequence[Trace]) -> list[tuple[Any, str]]:
+    colours = {trace.label: trace.colour for trace in traces if trace.label}
+    return [(Line2D([], [], color=colour, linewidth=2), label) for label, colour in colours.items()]
+
+
+def speed(axes: Axes, traces: Sequence[Trace], limit_mps: float | None = None) -> None:
+    _frame(axes, traces, "Speed (m/s)")
+    for trace in traces:
+        _line(axes, trace, trace.log["speed_mps"])
+    entries = legend_entries(traces)
+    if limit_mps is not None:
+        entries.append((axes.axhline(limit_mps, **_LIMIT), "speed limit"))
+    axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
+    legend(axes, entries)
+
+
+def acceleration(axes: Axes, traces: Sequence[Trace]) -> None:
+    """Commanded and measured. A lone drive also shows where its backup drove and its request was clamped."""
+    _frame(axes, traces, "Acceleration (m/s²)")
+    lone = len(traces) == 1
+    commanded: dict[str, Any] = {"color": _SECOND_COLOUR} if lone else {"linestyle": ":"}
+    for trace in traces:
+        _line(axes, trace, trace.log["accel_cmd_mps2"], drawstyle="steps-post", linewidth=1.1, **commanded)
+        _line(axes, trace, trace.log["accel_mps2"])
+    key = traces[0].colour if lone else MUTED
+    entries = [
+        (Line2D([], [], **{"color": key} | commanded), "commanded"),
+        (Line2D([], [], color=key), "measured"),
+    ]
+    if lone:
+        log = traces[0].log
+        clamped = np.abs(log["accel_request_mps2"] - log["accel_cmd_mps2"]) > 1e-4
+        entries += _shade(axes, log["time_s"], log["fallback"] > 0, PHASE_COLOURS["yellow"], "backup drove")
+        entries += _shade(axes, log["time_s"], clamped, MUTED, "request clamped")
+    _at_least(axes, 0.2)
+    legend(axes, entries)
+
+
+def power(axes: Axes, traces: Sequence[Trace]) -> None:
+    _frame(axes, traces, "Battery power (kW)")
+    axes.axhline(0, color=MUTED, linewidth=0.6)
+    for trace in traces:
+        _line(axes, trace, _power_w(trace.log) / 1e3)
+    if len(traces) == 1:
+        log = traces[0].log
+        legend(axes, _shade(axes, log["time_s"], np.isnan(_power_w(log)), MUTED, "no reading"))
+
+
+def energy(axes: Axes, traces: Sequence[Trace]) -> None:
+    """The energy that runs are compared by. A lone drive also shows what left the battery."""
+    _frame(axes, traces, "Energy (kJ)")
+    entries: list[tuple[Any, str]] = []
+    for trace in traces:
+        if not len(trace.log["time_s"]):
+            continue
+        battery_kj = cumulative_kj(trace.log["time_s"], _power_w(trace.log))
+        kinetic = kinetic_kj(trace.mass_kg, trace.log["speed_mps"])
+        net = _line(axes, trace, battery_kj - (kinetic - kinetic[0]))
+        if len(traces) == 1:
+            gross = _line(axes, trace, battery_kj, color=_SECOND_COLOUR, linewidth=1.1)
+            entries = [(gross, "from the battery"), (net, "less the kinetic energy gained")]
+    legend(axes, entries)
+
+
+def gps_error(axes: Axes, traces: Sequence[Trace], bound_m: float) -> None:
+    """Each fix less the true position, which is too small to see on the scale of the road."""
+    _frame(axes, traces, "GPS error (m)")
+    for trace in traces:
+        time_s, fix_m, true_m = fixes(trace.log)
+        if len(time_s) <= 600:
+            axes.plot(time_s, fix_m - true_m, ".", markersize=4, color=trace.colour)
+        else:
+            axes.plot(*_envelope(time_s, fix_m - true_m), linewidth=0.5, color=trace.colour)
+    axes.axhline(-bound_m, **_LIMIT)
+    entries = [(axes.axhline(bound_m, **_LIMIT), "bound")]
+    if len(traces) == 1:
+        log = traces[0].log
+        blind = np.isnan(log["gps_position_m"]) & ~np.isnan(log["accel_cmd_mps2"])
+        entries += _shade(axes, log["time_s"], blind, MUTED, "dropout")
+    _at_least(axes, 0.5)
+    legend(axes, entries)
+
+
+def column(axes: Axes, traces: Sequence[Trace], name: str) -> None:
+    """Any other column of the log, such as a vehicle's own."""
+    _frame(axes, traces, "")
+    for trace in traces:
+        if name in trace.log:
+            _line(axes, trace, trace.log[name])
+    legend(axes, [(Line2D([], [], color=traces[0].colour if len(traces) == 1 else MUTED), name)])
+
+
+def _power_w(log: Log) -> Column:
+    return log["battery_voltage_v"] * log["battery_current_a"]
+
+
+def _frame(axes: Axes, traces: Sequence[Trace], name: str) -> None:
+    axes.set(xlim=(0, max([1.0, *(trace.end_s for trace in traces)])), xlabel="Time (s)", ylabel=name)
+
+
+def _at_least(axes: Axes, reach: float) -> None:
+    """Keep the axis from magnifying rounding noise."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, -reach), max(high, reach))
+
+
+def _line(axes: Axes, trace: Trace, values: Column, **style: Any) -> Line2D:
+    thin = {"linewidth": 0.8} if trace.end_s > 900 else {}
+    return axes.plot(*_envelope(trace.log["time_s"], values), **trace.style | style | thin)[0]
+
+
+def _envelope(time_s: Column, values: Column) -> tuple[Column, Column]:
+    """No more points than a page can show, with every peak kept."""
+    if len(time_s) <= 2 * _COLUMNS_ACROSS:
+        return time_s, values
+    size = -(-len(values) // _COLUMNS_ACROSS)
+    groups = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    lowest = np.where(np.isnan(groups), np.inf, groups).argmin(axis=1)
+    highest = np.where(np.isnan(groups), -np.inf, groups).argmax(axis=1)
+    starts = size * np.arange(len(groups))
+    kept = np.unique(np.concatenate((starts + lowest, starts + highest, [0, len(values) - 1])))
+    return time_s[kept], values[kept]
+
+
+def _shade(axes: Axes, time_s: Column, where: Any, colour: str, name: str) -> list[tuple[Any, str]]:
+    """Shade the stretches in which `where` holds, and return their line of the legend, if any."""
+    edges = np.flatnonzero(np.diff(np.concatenate(([False], where, [False]))))
+    if not len(edges):
+        return []
+    spans = time_s[np.minimum(edges, len(time_s) - 1)].reshape(-1, 2)
+    finest_s = time_s[-1] / _COLUMNS_ACROSS
+    apart = spans[1:, 0] - spans[:-1, 1] > finest_s
+    starts_s, ends_s = spans[np.append(True, apart), 0], spans[np.append(apart, True), 1]
+    bars = list(zip(starts_s, np.maximum(ends_s - starts_s, finest_s), strict=True))
+    style: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0}
+    axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **style)
+    return [(Line2D([], [], **style | {"linewidth": 8, "solid_capstyle": "butt"}), name)]
