@@ -157,6 +157,8 @@ class Car(Section):
 
 class Expect(Section):
     max_energy_kj: Limit | None = None
+    max_sim_energy_kj: Limit | None = None
+    """As `max_energy_kj`, but judged on `sim` alone. Other vehicles' energy comes from other models."""
     max_stops: Count | None = None
     max_travel_time_s: Limit | None = None
     max_speed_mps: Limit | None = None
