@@ -52,7 +52,8 @@ class _Drive:
         if not known:
             return math.nan
         times_s = np.linspace(from_s, until_s, 1001)
-        return float(np.interp(times_s, *zip(*known, strict=True)).mean() * (until_s - from_s))
+        known_s, numbers = np.array(known).T
+        return float(np.interp(times_s, known_s, numbers).mean() * (until_s - from_s))
 
 
 def check_contract(make: Callable[[Scenario], Vehicle]) -> list[Finding]:

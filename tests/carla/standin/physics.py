@@ -1,5 +1,6 @@
 """The stand-in's car: a bicycle model that shares no code and no numbers with the built-in one."""
 
+import itertools
 import math
 import random
 from collections import deque
@@ -98,14 +99,8 @@ class Car:
         curve, gearing, mass, wheels = physics[0], physics[9] * physics[10][0][0], physics[11], physics[15]
         radius = wheels[2][3] / 100
         rpm = abs(self.speed) / radius * gearing * 60 / math.tau
-        torque = next(
-            (
-                t0 + (t1 - t0) * (rpm - r0) / (r1 - r0)
-                for (r0, t0), (r1, t1) in zip(curve, curve[1:])
-                if rpm <= r1
-            ),  # noqa: B905, RUF007
-            0.0,
-        )
+        spans = (span for span in itertools.pairwise(curve) if rpm <= span[1][0])
+        torque = next((t0 + (t1 - t0) * (rpm - r0) / (r1 - r0) for (r0, t0), (r1, t1) in spans), 0.0)
         in_gear = self.control[5] and self.control[6] == 1
         awake = self.age_s > quirks.asleep_s and (in_gear or self.age_s > 5)
 

@@ -72,10 +72,11 @@ def _on_map(job: Callable[..., Result], route: Route, town_map: Any, argument: A
             return job(town_map, Document(town_map.to_opendrive()), route, argument)
         if (path := maps.user_file(route)) is None:
             return _on_file(job, maps.bundled_maps()[str(route.map)], route, argument)
-        return child.call(_on_file, job, path, route, argument)
+        result: Result = child.call(_on_file, job, path, route, argument)
+        return result
     except child.CrashError as crash:
         raise InputError(
-            f"route.map = {route.map}: CARLA's map reader {crash}. The file is not OpenDRIVE as CARLA reads it. "
+            f"route.map = {route.map}: CARLA's map reader {crash}. This is not OpenDRIVE as CARLA reads it. "
             "Check its lanes, links and geometry, or export it again."
         ) from None
     except InputError as error:

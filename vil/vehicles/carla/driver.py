@@ -7,12 +7,12 @@ from vil.errors import VehicleError
 from vil.scenario.schema import Car
 from vil.vehicles.carla.car import Actor, Motion
 from vil.vehicles.carla.line import CentreLine, Foot
-from vil.vehicles.carla.pedals import HOLD_BRAKE, Pedals
+from vil.vehicles.carla.pedals import Pedals
 from vil.vehicles.carla.server import Server, SetupError
 from vil.vehicles.carla.steering import Steering
 
 _PATIENCE_S = 15.0
-_CALM_S = 0.25
+_CALM_S = 0.4
 _CALM_MPS = 0.01
 _RUN_UP_S = 1.5
 _FALLING_MPS = 15.0
@@ -33,7 +33,7 @@ class Driver:
         self._server, self._actor, self._line, self._step_s = server, actor, line, step_s
         self._frame = 0
         self._origin_m = 0.0
-        self._motion = self._tick(0.0, HOLD_BRAKE, 0.0)  # Until now the server has not shown the car.
+        self._motion = self._tick(0.0, 1.0, 0.0)  # Until now the server has not shown the car.
         actor.make_electric(car)
         self.pedals = Pedals(car, step_s)
         self._steering = Steering(line, actor.wheelbase_m, actor.lock_rad, step_s)
@@ -45,11 +45,10 @@ class Driver:
         height_m = self._motion.z_m - self._line.pose(-self._actor.nose_m).z_m
         self._wake()
         self._settle()
+        self._actor.put(0.0, height_m)
+        self._settle(gently=True)
         if speed_mps > 0:
             self._run_up(speed_mps, height_m)
-        else:
-            self._actor.put(0.0, height_m)
-            self._settle()
         self._origin_m = self._locate()
         return Tick(0.0, self._motion.speed_mps if speed_mps else 0.0, 0.0, self._foot.right_m, 0.0, 0.0, 0.0)
 
@@ -91,10 +90,14 @@ class Driver:
         y_m = motion.y_m + nose_m * math.sin(motion.heading_rad)
         return self._line.project(x_m, y_m, self._foot.at_m + nose_m).at_m
 
-    def _settle(self) -> None:
+    def _settle(self, gently: bool = False) -> None:
         calm_s = 0.0
         for _ in range(round(_PATIENCE_S / self._step_s)):
-            before, self._motion = self._motion, self._tick(0.0, 1.0, 0.0)
+            before = self._motion
+            brake = self.pedals.press(0.0, before.speed_mps)[1] if gently else 1.0
+            self._motion = self._tick(0.0, brake, 0.0)
+            if gently:
+                self.pedals.observe(0.0, 0.0)
             moved_mps = math.dist(before[:3], self._motion[:3]) / self._step_s
             calm = max(moved_mps, abs(self._motion.speed_mps)) < 2 * _CALM_MPS
             calm_s = calm_s + self._step_s if calm else 0.0
@@ -120,9 +123,9 @@ class Driver:
         """As on a rolling road: the wheels spin up and the pedals find their trim, just short of the start."""
         for _ in range(round(_RUN_UP_S / self._step_s)):
             self._actor.put(-speed_mps * self._step_s, height_m, speed_mps)
+            self.pedals.restart()
             self._motion = self._tick(*self.pedals.press(0.0, speed_mps), 0.0)
             self.pedals.observe(speed_mps, self._motion.speed_mps)
-            self.pedals.forget_shortfall()
         if abs(self._motion.speed_mps - speed_mps) > 0.5:
             raise SetupError(
                 f"start.speed_mps = {speed_mps:g}, but CARLA's car reached {self._motion.speed_mps:.1f} m/s.",

@@ -20,7 +20,9 @@ from vil.vehicles.carla.vehicle import Carla
 from vil.vehicles.interface import Vehicle, VehicleState
 
 _READY_S = 20.0
-_CLOSING_S = 8.0
+_PROMPT_S = 0.3
+_CLOSING_S = 4.0
+_TIDYING_S = 30.0
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +50,7 @@ class Mirror:
         self._address = link.address
         self._order = (scenario, stage.course_before_server(scenario), link)
         self._newest: tuple[float, float] | None = None
-        self._closing = False
+        self._closing = self._gone = False
         self._news, self._ready = threading.Event(), threading.Event()
         self._process = child.start(twin.main)
         self._thread = threading.Thread(target=self._pass_on, name="mirror", daemon=True)
@@ -67,6 +69,10 @@ class Mirror:
     def close(self) -> None:
         self._closing = True
         self._news.set()
+        self._thread.join(_PROMPT_S)
+        if self._thread.is_alive() and self._address.knock(_CLOSING_S):
+            self._gone = True
+            self._process.kill()  # It would wait out its time-out, with nothing left to tidy.
         self._thread.join(_CLOSING_S)
         if self._thread.is_alive():
             # Left to itself, the child tidies the server up once that answers, or ends at its time-out.
@@ -95,14 +101,14 @@ class Mirror:
                 last = self._closing
                 fault = None if self._newest is None else ask(self._newest)
         except (OSError, EOFError, pickle.UnpicklingError):
-            fault = "CARLA's client crashed."
+            fault = "The server has gone." if self._gone else "CARLA's client crashed."
         if fault is not None:
             log.warning("The drive goes on without its mirror at %s. %s", self._address, fault)
         self._ready.set()
         with contextlib.suppress(OSError):
             requests.close()
         try:
-            self._process.wait(3 * _CLOSING_S)
+            self._process.wait(_TIDYING_S)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()

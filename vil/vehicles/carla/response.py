@@ -1,25 +1,47 @@
 """Learns, while driving, how the car answers its pedals."""
 
+from collections import deque
+
 import numpy as np
 
 THROTTLE_MPS2, BRAKE_MPS2 = 6.0, 8.0
 """What a full pedal is first taken to give."""
 
-_PUSH, _THROTTLE, _THROTTLE_PLAY, _BRAKE, _BRAKE_PLAY, _DRAG, _QUICKNESS = range(7)
+_PUSH, _THROTTLE, _THROTTLE_PLAY, _BRAKE, _BRAKE_PLAY, _DRAG, _LAG = range(7)
 # For each: first guess, its uncertainty, how far it wanders in a second, and its bounds.
 _PRIOR = np.array(
     [
         (0.0, 0.1, 0.15, -30.0, 30.0),  # The acceleration that the pedals give now.
-        (THROTTLE_MPS2, 3.0, 0.1, 0.8, 30.0),
-        (0.03, 0.04, 0.002, 0.0, 0.35),  # The dead band.
-        (BRAKE_MPS2, 4.0, 0.1, 1.0, 40.0),
-        (0.02, 0.03, 0.002, 0.0, 0.35),
-        (0.15, 0.2, 0.08, -3.0, 5.0),  # Drag and grade together.
-        (0.6, 0.3, 0.01, 0.1, 1.0),  # The share of a change of pedal that arrives within one tick.
+        (THROTTLE_MPS2, 3.0, 0.1, 1.5, 30.0),
+        (0.07, 0.06, 0.002, 0.0, 0.35),  # The dead band.
+        (BRAKE_MPS2, 4.0, 0.1, 3.0, 40.0),
+        (0.05, 0.06, 0.002, 0.0, 0.35),
+        (0.25, 0.2, 0.05, -3.0, 5.0),  # Drag and grade together.
+        (0.08, 0.08, 0.004, 0.0, 0.6),  # The pedals' lag, in seconds.
     ]
 )
+_GAINS = [_THROTTLE, _BRAKE]
+_WARY_S = 1.0
 _NOISE_MPS2 = 0.08
 _OUTLIER_SIGMAS = 3.0
+_DEAD_TIMES_S = (0.0, 0.05, 0.1, 0.15, 0.2)
+_MEMORY_S = 30.0
+
+
+class Responses:
+    """A filter cannot learn a dead time, so there is one for each of several, and the best predictor serves."""
+
+    def __init__(self, step_s: float) -> None:
+        dead_ticks = sorted({round(dead_s / step_s) for dead_s in _DEAD_TIMES_S})
+        self._rivals = [Response(step_s, ticks) for ticks in dead_ticks]
+        self.best = self._rivals[0]
+
+    def learn(self, throttle: float, brake: float, accel_mps2: float | None) -> None:
+        for rival in self._rivals:
+            rival.learn(throttle, brake, accel_mps2)
+        leader = min(self._rivals, key=lambda rival: rival.misfit)
+        if leader.misfit < 0.9 * self.best.misfit - 0.1:  # A change is a jolt, so it must be worth it.
+            self.best = leader
 
 
 class Response:
@@ -28,22 +50,29 @@ class Response:
     A pedal's travel counts from the end of its dead band.
     """
 
-    def __init__(self, step_s: float) -> None:
+    def __init__(self, step_s: float, dead_ticks: int) -> None:
+        self.dead_ticks = dead_ticks
+        self.misfit = 0.0
+        self._on_the_way = deque([(0.0, 0.0)] * dead_ticks)
+        self._step_s = step_s
         self._x = _PRIOR[:, 0].copy()
         self._covariance = np.diag(_PRIOR[:, 1] ** 2)
+        self._wary_mps2 = self._x[_GAINS]
         self._wander = np.diag(_PRIOR[:, 2] ** 2 * step_s)
 
     @property
-    def quickness(self) -> float:
-        return float(self._x[_QUICKNESS])
+    def lag_s(self) -> float:
+        return float(self._x[_LAG])
 
-    @property
-    def gains_mps2(self) -> tuple[float, float]:
-        return float(self._x[_THROTTLE]), float(self._x[_BRAKE])
+    def brake_for(self, margin_mps2: float) -> float:
+        """The brake that holds the car with a margin, whichever way the road slopes."""
+        x = self._x
+        return min(float(x[_BRAKE_PLAY] + (margin_mps2 + abs(x[_DRAG])) / x[_BRAKE]), 1.0)
 
     def pedals_for(self, accel_mps2: float) -> tuple[float, float]:
         """The throttle and the brake that would hold an acceleration, of which one is 0."""
-        _, throttle_mps2, throttle_play, brake_mps2, brake_play, drag_mps2, _ = self._x.tolist()
+        _, _, throttle_play, _, brake_play, drag_mps2, _ = self._x.tolist()
+        throttle_mps2, brake_mps2 = self._wary_mps2.tolist()
         push_mps2 = accel_mps2 + drag_mps2
         if push_mps2 >= 0:
             return min(throttle_play + push_mps2 / throttle_mps2, 1.0), 0.0
@@ -51,26 +80,34 @@ class Response:
 
     def learn(self, throttle: float, brake: float, accel_mps2: float | None) -> None:
         """Take in one tick. The acceleration is `None` if it tells nothing, as when the brakes hold the car."""
+        self._on_the_way.append((throttle, brake))
+        throttle, brake = self._on_the_way.popleft()
         x, jacobian = self._x, np.eye(len(self._x))
-        quickness, target_mps2 = x[_QUICKNESS], 0.0
+        quickness, target_mps2 = self._step_s / (self._step_s + x[_LAG]), 0.0
+        doubt = 0.0  # The product of two uncertain factors is less sure than its linearisation admits.
         for pedal, gain, play, sign in (
             (throttle, _THROTTLE, _THROTTLE_PLAY, 1),
             (brake, _BRAKE, _BRAKE_PLAY, -1),
         ):
             if pedal > x[play]:
                 target_mps2 += sign * x[gain] * (pedal - x[play])
+                doubt = quickness**2 * self._covariance[gain, gain] * self._covariance[play, play]
                 jacobian[_PUSH, gain] = sign * quickness * (pedal - x[play])
                 jacobian[_PUSH, play] = -sign * quickness * x[gain]
         jacobian[_PUSH, _PUSH] = 1 - quickness
-        jacobian[_PUSH, _QUICKNESS] = target_mps2 - x[_PUSH]
+        jacobian[_PUSH, _LAG] = (x[_PUSH] - target_mps2) * quickness**2 / self._step_s
         x[_PUSH] += quickness * (target_mps2 - x[_PUSH])
         covariance = jacobian @ self._covariance @ jacobian.T
+        covariance[_PUSH, _PUSH] += doubt
         if accel_mps2 is not None:
             covariance += self._wander
             link = covariance[:, _PUSH] - covariance[:, _DRAG]
             surprise = accel_mps2 - (x[_PUSH] - x[_DRAG])
+            self.misfit += min(surprise**2, 1.0) - self.misfit * self._step_s / _MEMORY_S
             # A kerb or a grabbing brake must not teach much, so a great surprise counts as great noise.
             spread = max(link[_PUSH] - link[_DRAG] + _NOISE_MPS2**2, (surprise / _OUTLIER_SIGMAS) ** 2)
             self._x = np.clip(x + link * (surprise / spread), _PRIOR[:, 3], _PRIOR[:, 4])
             covariance -= np.outer(link, link) / spread
         self._covariance = covariance
+        # Inside a wide dead band a pedal seems to have no gain. Believed at once, that would floor it.
+        self._wary_mps2 = np.maximum(self._x[_GAINS], self._wary_mps2 * (1 - self._step_s / _WARY_S))

@@ -200,7 +200,8 @@ def _on_road(road_map: Any, start: MapStart) -> Waypoint:
     lane = min(lanes, key=lambda lane: (lane > 0, abs(lane))) if start.lane is None else start.lane
     if lane not in lanes:
         raise InputError(
-            f"route.start.lane = {lane}: the driving lanes of road {start.road} are {sorted(lanes)}. Choose one."
+            f"route.start.lane = {lane}: the driving lanes of road {start.road} are {sorted(lanes)}. "
+            "Choose one."
         )
     s_m = _entry_s_m(lanes[lane]) if start.s_m is None else start.s_m
     waypoint = road_map.get_waypoint_xodr(start.road, lane, s_m)

@@ -38,7 +38,7 @@ def client_module() -> Any:
     module = plugins.require("carla", "carla")
     if not hasattr(module, "Client"):
         raise SetupError(
-            f"`import carla` finds {list(getattr(module, '__path__', [module.__file__]))[0]}, not CARLA's client.",
+            f"`import carla` finds {module}, which is not CARLA's client.",
             'Install the extra with pip install ".[carla]", and rename whatever else is called carla.',
         )
     return module
@@ -64,6 +64,16 @@ class Address:
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"
+
+    def knock(self, wait_s: float) -> str | None:
+        """Why the port cannot be opened, if so. To the client, a closed port looks like a silent one."""
+        try:
+            with socket.socket(socket.AF_INET) as probe:
+                probe.settimeout(wait_s)
+                probe.connect((self.host, self.port))
+        except (OSError, UnicodeError, TypeError) as error:
+            return str(getattr(error, "strerror", None) or error)
+        return None
 
     def is_same(self, other: "Address") -> bool:
         hosts = {"127.0.0.1" if a.host.lower() == "localhost" else a.host.lower() for a in (self, other)}
@@ -106,13 +116,8 @@ class Server:
     def reach(self) -> None:
         carla, address = client_module(), self.link.address
         wait_s = min(self.link.timeout_s, _HELLO_S)
-        try:  # To the client, a closed port and a silent one look alike, and both take the whole time-out.
-            with socket.socket(socket.AF_INET) as probe:
-                probe.settimeout(wait_s)
-                probe.connect((address.host, address.port))
-        except (OSError, UnicodeError, TypeError) as error:
-            reason = getattr(error, "strerror", None) or error
-            raise SetupError(f"No CARLA server at {address}: {reason}.", _START_ONE) from None
+        if reason := address.knock(wait_s):
+            raise SetupError(f"No CARLA server at {address}: {reason}.", _START_ONE)
         try:
             self._client = carla.Client(address.host, address.port, 2)
             self._client.set_timeout(wait_s)
@@ -153,6 +158,8 @@ class Server:
             if stuck:
                 self.world.apply_settings(settings, self.link.timeout_s)
                 self.world.wait_for_tick(self.link.timeout_s)
+        left = []
+        with contextlib.suppress(RuntimeError):
             left = [actor for actor in self.world.get_actors() if actor.attributes.get("role_name") == ROLE]
             for actor in sorted(left, key=lambda actor: -actor.id):
                 actor.destroy()
@@ -228,10 +235,7 @@ class Server:
                 with contextlib.suppress(RuntimeError):
                     if actor.type_id.startswith("sensor."):
                         actor.stop()
-            try:
-                self._client.get_server_version()
-                self._give_back(settings)
-            except RuntimeError:
+            if self.link.address.knock(_GOODBYE_S) or not self._give_back(settings):
                 log.warning(
                     "The CARLA server at %s could not be put back in order. If it still runs, "
                     "`vil check --vehicle carla` does that.",
@@ -240,14 +244,19 @@ class Server:
         self._actors.clear()
         self.world = self._client = None
 
-    def _give_back(self, settings: Any) -> None:
-        for actor in reversed(self._actors):
-            with contextlib.suppress(RuntimeError):  # Someone else may have removed it.
-                actor.destroy()
-        world = self._client.get_world()  # Ours has expired if someone has loaded another.
-        if self._froze_lights:
-            world.freeze_all_traffic_lights(False)
-        world.apply_settings(settings, min(self.link.timeout_s, _GOODBYE_S))
+    def _give_back(self, settings: Any) -> bool:
+        try:
+            self._client.get_server_version()
+            for actor in reversed(self._actors):
+                with contextlib.suppress(RuntimeError):  # Someone else may have removed it.
+                    actor.destroy()
+            world = self._client.get_world()  # Ours has expired if someone has loaded another.
+            if self._froze_lights:
+                world.freeze_all_traffic_lights(False)
+            world.apply_settings(settings, min(self.link.timeout_s, _GOODBYE_S))
+        except RuntimeError:
+            return False
+        return True
 
     def _refuse_if_ticking(self) -> None:
         frames, until_s = set(), time.monotonic() + min(_LISTEN_S, self.link.timeout_s)

@@ -55,7 +55,7 @@ class Carla(Vehicle):
         super().__init__(scenario)
         if not 0.01 <= step_s <= 0.1 or abs(1 / step_s - round(1 / step_s)) > 0.01:
             raise InputError(
-                f"'carla': option step_s = {step_s}: it must divide a second, and lie from 0.01 to 0.1. Try 0.05."
+                f"'carla': option step_s = {step_s}: it must be from 0.01 to 0.1, and divide a second."
             )
         if not model.startswith("vehicle."):
             raise InputError(f"'carla': option model = {model}: name a vehicle's blueprint, such as {MODEL}.")
@@ -116,7 +116,7 @@ class Carla(Vehicle):
         except RuntimeError as error:
             raise VehicleError(
                 f"Lost the CARLA server at {self.address} after {self._ticks / self._ticks_per_s:.2f} s: "
-                f"{str(error).partition(', make sure')[0]}. See its log. If it is only slow, raise -V timeout_s."
+                f"{str(error).partition(', make sure')[0]}. See its log. If it is slow, raise -V timeout_s."
             ) from None
         pedals = on_stage.driver.pedals
         self._ticks += 1
