@@ -1,14 +1,16 @@
 """One run from end to end: check the input, connect, drive, make safe, and keep the record."""
 
 import contextlib
+import errno
+import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from vil import plugins
 from vil.agent.interface import Agent
-from vil.agent.pilot import Pilot
-from vil.agent.spec import AgentSpec
+from vil.agent.pilot import Decider, Pilot, TimedPilot
+from vil.agent.spec import AgentFactory, AgentSpec
 from vil.errors import AgentError, InputError, VilError
 from vil.loop.drive import drive
 from vil.loop.signals import interruptible, uninterrupted
@@ -19,7 +21,7 @@ from vil.record.log import Recorder
 from vil.record.summary import Ending, summarise
 from vil.scenario import Scenario, load_scenario, pace
 from vil.scenario.load import ScenarioSource
-from vil.vehicles.interface import Vehicle
+from vil.vehicles.interface import Vehicle, VehicleState
 from vil.world import World, mission_for
 
 WatcherFactory = Callable[[Scenario, Vehicle], Watcher]
@@ -54,13 +56,16 @@ def run_once(
     car = make_vehicle(vehicle, scenario, vehicle_options)
     with interruptible(), contextlib.ExitStack() as cleanup:
         cleanup.callback(_close, car)
-        pilot: Pilot | AgentError
+        pilot: Decider | AgentError
         watchers: list[Watcher] = []
         try:
-            pilot = Pilot(factory, mission_for(scenario), wants_plan=out is not None or bool(watch))
+            pilot = _pilot(
+                spec, factory, scenario, seed, realtime=car.realtime, attended=out is not None or bool(watch)
+            )
         except AgentError as error:
             pilot = error
         else:
+            cleanup.callback(pilot.close)
             car.connect()
             for make in watch:
                 watchers.append(make(scenario, car))
@@ -90,11 +95,24 @@ def run_once(
     return Run(scenario, log, summary, out)
 
 
+def _pilot(
+    spec: AgentSpec, factory: AgentFactory, scenario: Scenario, seed: int, *, realtime: bool, attended: bool
+) -> Decider:
+    """Runs that are neither stored nor watched come by the thousand, and pay for no timer and no plans."""
+    mission = mission_for(scenario)
+    if realtime:
+        from vil.loop.apart import PilotApart  # Simulated runs need not import multiprocessing.
+
+        start = VehicleState(0.0, 0.0, scenario.start.speed_mps, 0.0, 0.0, math.nan, math.nan)
+        return PilotApart(spec, mission, World(scenario, seed).observe(start), wants_plan=attended)
+    return (TimedPilot if attended and TimedPilot.possible() else Pilot)(factory, mission, wants_plan=attended)
+
+
 def _drive_and_stop(
     scenario: Scenario,
     seed: int,
     car: Vehicle,
-    pilot: Pilot,
+    pilot: Decider,
     recorder: Recorder,
     watchers: Sequence[Watcher],
     out: Path | None,
@@ -117,13 +135,19 @@ def _drive_and_stop(
                 for watcher in watchers:
                     watcher.watch(state, recorder.action)
         except Exception as error:
-            return ending if ending.status == "aborted" else _aborted(error)
+            later = _aborted(error)
+            if ending.status != "aborted":
+                return later
+            if later.reason not in ending.reason:
+                return ending._replace(reason=f"{ending.reason} Then, while stopping: {later.reason}")
     return ending
 
 
 def _aborted(error: BaseException) -> Ending:
     if isinstance(error, KeyboardInterrupt):
         return Ending("aborted", f"Interrupted by {error.args[0] if error.args else 'Ctrl-C'}.", True)
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return Ending("aborted", f"Cannot write the log: {error.strerror}. The disk is full.")
     known = isinstance(error, VilError)
     return Ending("aborted", str(error) if known else f"{type(error).__name__}: {error}")
 

@@ -4,3 +4,7 @@ from vil.plugins import require
 
 for _module in ("can", "cantools", "isotp", "pynmeagps", "serial"):
     require(_module, "ioniq5")
+
+from vil.vehicles.ioniq5.vehicle import Ioniq5  # noqa: E402
+
+__all__ = ["Ioniq5"]

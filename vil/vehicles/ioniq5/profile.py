@@ -7,6 +7,7 @@ from typing import Any
 
 import cantools
 from cantools.database import Database, Message
+from cantools.database.errors import UnsupportedDatabaseFormatError
 
 from vil.errors import InputError, suggest
 from vil.scenario.messages import validated
@@ -97,7 +98,7 @@ def _read_dbc(path: Path, profile_path: Path) -> dict[str, Message]:
         # car have overlapping signals, which `strict` would refuse.
         text = path.read_bytes().decode("utf-8-sig", errors="replace")
         database = cantools.database.load_string(text, database_format="dbc", strict=False)
-    except (OSError, cantools.database.UnsupportedDatabaseFormatError) as error:
+    except (OSError, UnsupportedDatabaseFormatError) as error:
         why = error.strerror if isinstance(error, OSError) else str(error)[:200]
         raise InputError(f"{profile_path}: dbc = {path}: cannot read it: {why}. Name a DBC file.") from None
     assert isinstance(database, Database)
@@ -139,7 +140,7 @@ def _unsafe_frames(layout: Layout) -> Iterator[str]:
             signal, hyundai = message.get_signal_by_name(spec.checksum.signal), spec.checksum.kind == "hyundai"
             bits, first_bit = 16 if hyundai else 8, 0 if signal.byte_order == "little_endian" else 7
             if signal.length != bits or signal.start % 8 != first_bit:
-                yield f"frames.{name}.checksum: a {spec.checksum.kind} signal must fill {bits // 8} whole bytes."
+                yield f"frames.{name}.checksum: its signal must be {bits} bits, in whole bytes."
             if hyundai and message.length not in HYUNDAI_XOR_BY_LENGTH:
                 yield f"frames.{name}.checksum: kind hyundai needs a frame of 8, 16, 24 or 32 bytes."
     for role, source in sources(profile).items():

@@ -84,7 +84,7 @@ class Signals:
         set_was_down = self.value("set_button", now_s) == 1
         if (decoded := self.streams[name].receive(frame.data, now_s)) is None:
             return []
-        roles = [role for role, source in self._sources.items() if source.frame == name]
+        roles = self.roles(name)
         for role in roles:
             source = self._sources[role]
             if isinstance(source, Flag):
@@ -114,6 +114,9 @@ class Signals:
             if isinstance(source, Flag) and self.stream(role).fresh(now_s):
                 events.add(role if self.values[role] else f"not {role}")
         return events
+
+    def roles(self, frame: str) -> list[str]:
+        return [role for role, source in self._sources.items() if source.frame == frame]
 
     def stream(self, role: str) -> Stream:
         return self.streams[self._sources[role].frame]

@@ -1,0 +1,138 @@
+"""Runs an agent in a process of its own, for a vehicle that moves on while the agent thinks.
+
+There it can hang, crash or hold the interpreter's lock, and the loop goes on logging and stops the car.
+"""
+
+import contextlib
+import ctypes
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from multiprocessing.connection import Connection
+
+from vil.agent.interface import Mission, Observation
+from vil.agent.pilot import Decision, Pilot
+from vil.agent.spec import AgentSpec
+from vil.errors import AgentError, VilError
+from vil.loop import safety
+
+STEP_LIMIT_S = 1.5
+_START_LIMIT_S = 900.0  # A first start may train a model.
+_WARM_UP_LIMIT_S = 30.0
+_GLANCE_S = 0.005
+_PR_SET_PDEATHSIG = 1
+
+
+class PilotApart:
+    """Made once the agent is loaded and has taken a step on `rehearsal`, the expected first observation."""
+
+    def __init__(self, spec: AgentSpec, mission: Mission, rehearsal: Observation, *, wants_plan: bool) -> None:
+        # A fork can run any class, even a notebook's. Elsewhere forking is unsafe, so `spec` must pickle.
+        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        self._connection, theirs = context.Pipe()
+        arguments = (theirs, spec, mission, rehearsal, wants_plan)
+        self._process = context.Process(target=_serve, args=arguments)  # type: ignore[attr-defined]
+        self._process.start()
+        theirs.close()
+        self._asked: Observation | None = None
+        try:
+            stages = (
+                (_START_LIMIT_S, "starting"),
+                (_WARM_UP_LIMIT_S, "warming up"),
+                (_START_LIMIT_S, "starting"),
+            )
+            for limit_s, doing in stages:
+                if not self._connection.poll(limit_s):
+                    raise AgentError(f"The agent hung while {doing}: no answer in {limit_s:g} s.")
+                self._answer(f"While {doing}")
+        except BaseException:
+            self.close()
+            raise
+
+    def decide(self, observation: Observation, now_s: float) -> Decision | None:
+        """`None` while the agent thinks. Ask again on the next tick, with the same observation."""
+        wait_s = 0.0
+        if observation is not self._asked:
+            self._asked, wait_s = observation, _GLANCE_S
+            with contextlib.suppress(OSError):  # The answer tells of an agent that has died.
+                self._connection.send(observation)
+        if self._connection.poll(wait_s):
+            return self._answer(f"At {observation.time_s:.1f} s")
+        if now_s - observation.time_s > STEP_LIMIT_S:
+            self._kill()
+            raise AgentError(f"At {observation.time_s:.1f} s the agent hung: no answer in {STEP_LIMIT_S:g} s.")
+        return None
+
+    def close(self) -> None:
+        self._kill()
+        self._process.join(2.0)
+        self._connection.close()
+
+    def _kill(self) -> None:
+        if self._process.is_alive() and sys.platform != "win32":
+            with contextlib.suppress(OSError):  # With any workers that it has started.
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
+
+    def _answer(self, when: str) -> Decision | None:
+        try:
+            answer: Decision | VilError | None = self._connection.recv()
+        except (EOFError, OSError):
+            raise AgentError(f"{when} the agent's process died.") from None
+        if isinstance(answer, VilError):
+            raise answer
+        return answer
+
+
+def _serve(
+    connection: Connection, spec: AgentSpec, mission: Mission, rehearsal: Observation, plans: bool
+) -> None:
+    """The agent sees only true observations, each once, whatever the warm-up did.
+
+    If the first one is as rehearsed, as it is from a standstill, the rehearsed step was the real one.
+    Otherwise a second agent, which has seen nothing, takes over.
+    """
+    _end_with_parent()
+    with contextlib.suppress(EOFError, ConnectionError):
+        try:
+            factory = spec.factory()
+            pilot = Pilot(factory, mission, wants_plan=plans)
+            connection.send(None)
+            decision = _step(pilot, rehearsal)
+            connection.send(None)
+            unspoilt = Pilot(factory, mission, wants_plan=plans)
+            connection.send(None)
+            if (first := connection.recv()) != rehearsal:
+                pilot = unspoilt
+                decision = _step(pilot, first)
+            while True:
+                connection.send(decision)
+                decision = _step(pilot, connection.recv())
+        except VilError as error:
+            connection.send(error)
+
+
+def _step(pilot: Pilot, observation: Observation) -> Decision:
+    decision = pilot.decide(observation, observation.time_s)
+    with contextlib.suppress(OSError, ValueError):  # What the agent printed would be lost when it is killed.
+        sys.stdout.flush()
+    return decision._replace(request=safety.as_accel(decision.request, observation.time_s))
+
+
+def _end_with_parent() -> None:
+    """Ctrl-C is the loop's to handle. But no agent may outlive a main process that was killed."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if sys.platform != "win32":
+        os.setsid()
+    if sys.platform == "linux":  # The kernel can do it even while the agent holds the interpreter's lock.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,114 @@
+"""The emulated car and its driver, one tick at a time. It has no clock and no socket."""
+
+import math
+from collections.abc import Sequence
+
+import can
+
+from vil.scenario import Scenario
+from vil.vehicles.ioniq5.emulator.ecus import TICKS_PER_S, BatteryUnit, Broadcast, gga
+from vil.vehicles.ioniq5.emulator.faults import Fault
+from vil.vehicles.ioniq5.frames import key_of
+from vil.vehicles.ioniq5.profile import Layout
+from vil.vehicles.sim import Physics
+
+_COMMAND_LIFE_S = 0.5
+_SET_EVERY_S, _SET_FOR_S = 0.5, 0.1
+_REACTION_S = 1.0
+_PATIENCE_S = 2.0
+_PEDAL_MPS2 = 1.0
+_BRAKE_MPS2 = -3.0
+
+
+class EmulatedCar:
+    """The driver holds the start speed, presses SET until the car engages, and brakes when the run is over.
+
+    Given `driver_mps`, the driver leaves SET alone and drives the route at that speed.
+    """
+
+    def __init__(
+        self, layout: Layout, scenario: Scenario, faults: Sequence[Fault] = (), driver_mps: float | None = None
+    ) -> None:
+        self._layout, self._scenario, self._faults, self._driver_mps = layout, scenario, faults, driver_mps
+        self._physics = Physics(scenario.vehicle, scenario.start.speed_mps, TICKS_PER_S)
+        self._broadcast = Broadcast(layout)
+        self._battery = BatteryUnit(layout.profile.battery) if layout.profile.battery else None
+        self._ticks = 0
+        self._set_pressed = self._took_over = False
+        self._heard_s, self._held_s = -math.inf, 0.0
+        self.state = self._physics.state()
+        self.engaged_s = math.inf if driver_mps is None else 0.0
+        self.active = self.braking = False
+        self.command_mps2 = self.driven_m = self.pack_kj = 0.0
+        """Distance and energy count from engagement."""
+        self.finish_kj: float | None = None
+
+    @property
+    def faults(self) -> set[str]:
+        since_s = self.state.time_s - self.engaged_s
+        return {fault.name for fault in self._faults if fault.from_s <= since_s < fault.until_s}
+
+    def receive(self, frame: can.Message) -> list[can.Message]:
+        """Take in a frame, and return any replies."""
+        codec, spec, faults = self._layout.command, self._layout.profile.command, self.faults
+        if key_of(frame) == codec.key and (values := codec.decode(frame.data)):
+            enabled = all(math.isclose(values[name], value) for name, value in spec.active.items())
+            self.active = enabled and self._set_pressed
+            self.command_mps2, self._heard_s = values[spec.accel], self.state.time_s
+            if self.active:
+                self.engaged_s = min(self.engaged_s, self.state.time_s)
+        if self._battery is None or faults & {"battery-silent", "silence"}:
+            return []
+        voltage_v, current_a = self.state.battery_voltage_v, self.state.battery_current_a
+        return self._battery.answer(frame, voltage_v, current_a, "battery-garbled" in faults)
+
+    def tick(self) -> list[can.Message]:
+        faults, before = self.faults, self.state
+        self._ticks += 1
+        self.active = self.active and before.time_s - self._heard_s <= _COMMAND_LIFE_S
+        pedal_mps2 = self._pedals(faults)
+        obeyed_mps2 = self.command_mps2 if self.active and "ignore" not in faults else 0.0
+        state = self.state = self._physics.advance(obeyed_mps2 if pedal_mps2 is None else pedal_mps2)
+        if before.time_s >= self.engaged_s:
+            self.driven_m += state.position_m - before.position_m
+            self.pack_kj += state.battery_voltage_v * state.battery_current_a / TICKS_PER_S / 1e3
+            if self.finish_kj is None and self.driven_m > self._scenario.length_m:
+                self.finish_kj = self.pack_kj
+        pressing_set = self.engaged_s == math.inf and state.time_s % _SET_EVERY_S > _SET_EVERY_S - _SET_FOR_S
+        self._set_pressed |= pressing_set
+        self.braking = pedal_mps2 is not None and pedal_mps2 < 0
+        truth = {
+            "speed": state.speed_mps * (1 + self._scenario.vehicle.odometer_error),
+            "accel": state.accel_mps2,
+            "accelerator": pedal_mps2 is not None and pedal_mps2 >= 0,
+            "brake": self.braking,
+            "in_drive": "gear" not in faults,
+            "set_button": pressing_set,
+            "cancel_button": "cancel" in faults,
+            "cruise_fault": "cruise-fault" in faults,
+            "limiter": "limiter" in faults,
+        }
+        return [] if "silence" in faults else list(self._broadcast.frames(self._ticks, truth, faults))
+
+    def sentence(self) -> bytes:
+        """What the GNSS receiver says on this tick: a fix, ten times a second."""
+        due = self._ticks % (TICKS_PER_S // 10) == 0
+        return gga(self.state.time_s, self.state.position_m, "gnss-lost" not in self.faults) if due else b""
+
+    def _pedals(self, faults: set[str]) -> float | None:
+        """What the driver's feet ask for, or `None` if they are off the pedals."""
+        state = self.state
+        # The driver cannot hear the prompt, and knows the end by a car that stands at the stop's own command.
+        stopping = math.isclose(self.command_mps2, -self._layout.profile.limits.stop_mps2, abs_tol=0.005)
+        self._held_s = self._held_s + 1 / TICKS_PER_S if stopping and state.speed_mps == 0 else 0.0
+        if self._driver_mps is not None:
+            self._took_over = self.driven_m > self._scenario.length_m
+        elif self.engaged_s < math.inf:
+            self._took_over |= self._held_s > _PATIENCE_S or state.time_s - self._heard_s > _REACTION_S
+        if self._took_over or "brake" in faults:
+            return _BRAKE_MPS2
+        if "accelerator" in faults:
+            return _PEDAL_MPS2
+        if self._driver_mps is not None:
+            return min(0.5 * (self._driver_mps - state.speed_mps), _PEDAL_MPS2)
+        return None

@@ -1,0 +1,68 @@
+"""The main process's hold on the sender's process."""
+
+import contextlib
+import queue
+import socket
+import subprocess
+import sys
+import threading
+from multiprocessing.connection import Connection
+
+from vil.errors import InputError
+from vil.vehicles.ioniq5.protocol import Farewell, Report, Request, Setup
+
+_GLANCE_S = 0.1
+_EXIT_S = 2.0
+# python-can would import asammdf, and pandas with it: a second's work for a format that is not written.
+_LAUNCH = (
+    "import sys; sys.path[:] = sys.argv[2:]; sys.modules['asammdf'] = None; "
+    "from vil.vehicles.ioniq5.process import main; main(int(sys.argv[1]))"
+)
+
+Message = Report | Farewell | InputError
+
+
+class Remote:
+    def __init__(self, setup: Setup) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            # In a session of its own, so that Ctrl-C, Ctrl-Z and a closed terminal do not reach it.
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", _LAUNCH, str(theirs.fileno()), *sys.path],
+                pass_fds=[theirs.fileno()],
+                stdout=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+        self._connection = Connection(ours.detach())
+        self._inbox: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+        # A thread reads, because Ctrl-C in the main one could cut a message in two.
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+        self.send(setup)
+
+    def send(self, request: Request | Setup) -> None:
+        with contextlib.suppress(OSError):  # `receive` tells of a sender that has gone.
+            self._connection.send(request)
+
+    def receive(self, wait_s: float) -> Message | None:
+        """The next message, or `None` if the sender has died or stalled."""
+        # Many short waits, so that time for which this process was suspended is not held against the sender.
+        for _ in range(round(wait_s / _GLANCE_S)):
+            with contextlib.suppress(queue.Empty):
+                return self._inbox.get(timeout=_GLANCE_S)
+        return None
+
+    def close(self, *, patiently: bool) -> None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(_EXIT_S if patiently else 0)
+        self._process.kill()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(_EXIT_S)
+        self._reader.join(_EXIT_S)
+        self._connection.close()
+
+    def _read(self) -> None:
+        with contextlib.suppress(EOFError, OSError):
+            while True:
+                self._inbox.put(self._connection.recv())
+        self._inbox.put(None)
