@@ -5,4 +5,9 @@ start: {speed_mps: 10}
 lights:
   - {at_m: 200, green_s: 30, yellow_s: 4, red_s: 26, green_start_s: 20, pass_by_s: 22}
 expect:
-  {max_stops: 0, max_yellow_crossings: 0, max_speed_mps: 13.1, max_fallback_percent: 2, max_braking_mps2: 0.5}
+  max_sim_energy_kj: 128
+  max_stops: 0
+  max_yellow_crossings: 0
+  max_speed_mps: 13.1
+  max_fallback_percent: 2
+  max_braking_mps2: 0.5

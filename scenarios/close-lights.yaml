@@ -5,4 +5,9 @@ start: {speed_mps: 10}
 lights:
   - {at_m: 160, green_s: 35, yellow_s: 4, red_s: 21, green_start_s: 15}
   - {at_m: 175, green_s: 24, yellow_s: 4, red_s: 32, green_start_s: 30}
-expect: {max_stops: 0, max_yellow_crossings: 0, max_speed_mps: 14.1, max_fallback_percent: 2}
+expect:
+  max_sim_energy_kj: 113
+  max_stops: 0
+  max_yellow_crossings: 0
+  max_speed_mps: 14.1
+  max_fallback_percent: 2

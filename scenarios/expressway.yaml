@@ -4,4 +4,9 @@ start: {speed_mps: 25}
 lights:
   - {at_m: 700, green_s: 40, yellow_s: 6, red_s: 44, green_start_s: 36}
   - {at_m: 1900, green_s: 40, yellow_s: 6, red_s: 44, green_start_s: 44}
-expect: {max_stops: 0, max_yellow_crossings: 0, max_speed_mps: 30.1, max_fallback_percent: 2}
+expect:
+  max_sim_energy_kj: 1315
+  max_stops: 0
+  max_yellow_crossings: 0
+  max_speed_mps: 30.1
+  max_fallback_percent: 2

@@ -10,4 +10,9 @@ lights:
     red_s: 17
     green_start_s: -10
     changes: [{time_s: 6, green_s: 17, red_s: 25}]
-expect: {max_stops: 1, max_yellow_crossings: 0, max_speed_mps: 12.1, max_travel_time_s: 56}
+expect:
+  max_stops: 1
+  max_yellow_crossings: 0
+  max_speed_mps: 12.1
+  max_travel_time_s: 56
+  max_creep_m: 0.1

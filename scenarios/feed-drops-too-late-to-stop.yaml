@@ -5,4 +5,9 @@ start: {speed_mps: 13}
 feed: {dropouts_s: [[4, 9]]}
 lights:
   - {at_m: 66, green_s: 40, yellow_s: 4, red_s: 26, green_start_s: -10}
-expect: {max_stops: 0, max_yellow_crossings: 0, max_speed_mps: 13.1, max_braking_mps2: 1}
+expect:
+  max_sim_energy_kj: 63
+  max_stops: 0
+  max_yellow_crossings: 0
+  max_speed_mps: 13.1
+  max_braking_mps2: 1

@@ -5,4 +5,9 @@ gps: {noise: none, bound_m: 3, bias_m: -3}
 vehicle: {lag_s: 0.8, delay_s: 0.5}
 lights:
   - {at_m: 150, green_s: 30, yellow_s: 4, red_s: 46, green_start_s: 36}
-expect: {max_stops: 0, max_yellow_crossings: 0, max_speed_mps: 15.1, max_fallback_percent: 2}
+expect:
+  max_sim_energy_kj: 134
+  max_stops: 0
+  max_yellow_crossings: 0
+  max_speed_mps: 15.1
+  max_fallback_percent: 2

@@ -6,4 +6,9 @@ lights:
   - {at_m: 160, green_s: 22, yellow_s: 4, red_s: 34, green_start_s: 30}
   - {at_m: 430, green_s: 22, yellow_s: 4, red_s: 34, green_start_s: 38}
   - {at_m: 600, green_s: 22, yellow_s: 4, red_s: 34, green_start_s: 87}
-expect: {max_stops: 0, max_yellow_crossings: 0, max_speed_mps: 14.1, max_fallback_percent: 2}
+expect:
+  max_sim_energy_kj: 268
+  max_stops: 0
+  max_yellow_crossings: 0
+  max_speed_mps: 14.1
+  max_fallback_percent: 2

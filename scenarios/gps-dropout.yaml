@@ -5,4 +5,9 @@ gps: {noise: gaussian, bound_m: 3, dropouts_s: [[15, 50]]}
 vehicle: {odometer_error: -0.005}
 lights:
   - {at_m: 220, green_s: 30, yellow_s: 4, red_s: 46, green_start_s: 38}
-expect: {max_stops: 0, max_yellow_crossings: 0, max_speed_mps: 15.1, max_fallback_percent: 2}
+expect:
+  max_sim_energy_kj: 151
+  max_stops: 0
+  max_yellow_crossings: 0
+  max_speed_mps: 15.1
+  max_fallback_percent: 2

@@ -8,4 +8,10 @@ lights:
     red_s: 46
     green_start_s: 40
     changes: [{time_s: 30, green_start_s: 30}]
-expect: {max_stops: 0, max_yellow_crossings: 0, max_speed_mps: 14.1, max_creep_m: 0.1, max_move_off_s: 2}
+expect:
+  max_sim_energy_kj: 93
+  max_stops: 0
+  max_yellow_crossings: 0
+  max_speed_mps: 14.1
+  max_creep_m: 0.1
+  max_move_off_s: 2

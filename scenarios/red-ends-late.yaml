@@ -9,4 +9,8 @@ lights:
     red_s: 46
     green_start_s: 25
     changes: [{time_s: 17, green_start_s: 40}]
-expect: {max_stops: 1, max_yellow_crossings: 0, max_speed_mps: 14.1, max_travel_time_s: 62}
+expect:
+  max_stops: 1
+  max_yellow_crossings: 0
+  max_speed_mps: 14.1
+  max_travel_time_s: 62

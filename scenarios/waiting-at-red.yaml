@@ -6,5 +6,10 @@ gps: {noise: uniform, bound_m: 3}
 lights:
   - {at_m: 22, green_s: 30, yellow_s: 4, red_s: 96, green_start_s: 90}
 expect:
-  {max_stops: 1, max_yellow_crossings: 0, max_speed_mps: 14.1, max_fallback_percent: 2, max_creep_m: 0.1,
-   max_move_off_s: 2}
+  max_sim_energy_kj: 162
+  max_stops: 1
+  max_yellow_crossings: 0
+  max_speed_mps: 14.1
+  max_fallback_percent: 2
+  max_creep_m: 0.1
+  max_move_off_s: 2

@@ -9,4 +9,8 @@ lights:
     red_s: 26
     green_start_s: -10
     changes: [{time_s: 1, green_s: 11, red_s: 45}]
-expect: {max_stops: 0, max_yellow_crossings: 1, max_speed_mps: 4.1, max_braking_mps2: 1}
+expect:
+  max_stops: 0
+  max_yellow_crossings: 1
+  max_speed_mps: 4.1
+  max_braking_mps2: 1

@@ -5,12 +5,14 @@ Dask's own processes never run an agent, so one that hangs or crashes cannot tak
 
 import contextlib
 import dataclasses
+import logging
+import math
 import pickle
 import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,19 +27,24 @@ from vil.errors import InputError, RunAbortedError, VilError
 
 _CONNECT_S = 10
 _NO_WORKERS_S = 60
-_POLL_S = 0.5
+_COUNT_EVERY_S = 1.0
+_POLL_S = 0.03
 
+_log = logging.getLogger(__name__)
 _runners: dict[int, tuple[str, Runner, Setup]] = {}
 """On a Dask worker: by thread, the batch that it last served, with its runner and its setup."""
 
 
 class Cluster:
     def __init__(self, address: str) -> None:
-        self._dask = plugins.require("distributed", "cluster")
+        dask = plugins.require("distributed", "cluster")
         self._address = address
         self._batch = uuid.uuid4().hex
+        self._count, self._counted_s, self._unstaffed_s = 0, -math.inf, 0.0
         try:
-            self._client = self._dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
+            if not address.strip():  # Dask would start a cluster of its own.
+                raise ValueError("the address is empty")
+            self._client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"--cluster {address}: no Dask scheduler answers there ({error}). Start one with "
@@ -48,15 +55,23 @@ class Cluster:
         self, launch: Launch, setup: Setup, dealer: Dealer, jobs: int | None, tick: Callable[[], None]
     ) -> None:
         """Dask itself hands the cases of a lost worker to another."""
-        try:
-            self._drive(cloudpickle.dumps((launch, setup)), dealer, jobs, tick)
-        except (VilError, _LocalError) as error:
-            raise error.__cause__ or error from None
-        except Exception as error:
-            raise RunAbortedError(
-                f"The cluster at {self._address} failed: {type(error).__name__}: {error}. Its scheduler and "
-                "workers must be running, and have this version of vil installed."
-            ) from None
+        job = cloudpickle.dumps((launch, setup))
+        busy: list[Any] = []
+        while busy or dealer.undealt:
+            with self._explained():
+                threads = self._threads()
+                # A second chunk waits at each thread, to hide the round trip.
+                while dealer.undealt and len(busy) < (jobs or 2 * threads):
+                    chunk = _Opaque(dealer.deal(jobs or threads))
+                    busy.append(self._client.submit(_drive_chunk, self._batch, job, chunk, pure=False))
+            time.sleep(_POLL_S)
+            for future in [future for future in busy if future.done()]:
+                busy.remove(future)
+                with self._explained():
+                    outcomes = future.result()
+                for outcome in outcomes:
+                    dealer.take(outcome)
+            tick()
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # Idle worker processes also end by themselves, a minute later.
@@ -65,42 +80,33 @@ class Cluster:
         with contextlib.suppress(Exception):
             self._client.close(timeout=_CONNECT_S)
 
-    def _drive(self, job: bytes, dealer: Dealer, jobs: int | None, tick: Callable[[], None]) -> None:
-        busy: set[Any] = set()
-        threads, counted_s, staffed_s = 0, -_POLL_S, time.monotonic()
-        while busy or dealer.undealt:
-            if time.monotonic() > counted_s + _POLL_S:  # Workers come and go.
-                threads, counted_s = self._threads(), time.monotonic()
-                staffed_s = counted_s if threads else staffed_s
-            if counted_s > staffed_s + _NO_WORKERS_S:
-                raise RunAbortedError(
-                    f"The cluster at {self._address} has had no workers for {_NO_WORKERS_S} s. "
-                    f"Start some with `dask worker {self._address}`."
-                )
-            # A second chunk waits at each thread, to hide the round trip.
-            while dealer.undealt and len(busy) < (jobs or max(2 * threads, 1)):
-                chunk = dealer.deal(jobs or max(threads, 1))
-                busy.add(self._client.submit(_drive_chunk, self._batch, job, _Opaque(chunk), pure=False))
-            with contextlib.suppress(self._dask.TimeoutError):
-                self._dask.wait(list(busy), _POLL_S, "FIRST_COMPLETED")
-            for future in [future for future in busy if future.done()]:
-                busy.remove(future)
-                outcomes = future.result()
-                try:
-                    for outcome in outcomes:
-                        dealer.take(outcome)
-                except OSError as error:
-                    raise _LocalError from error
-            tick()
-
     def _threads(self) -> int:
+        """Counted afresh now and then, since workers come and go."""
         if self._client.status != "running":
             raise ConnectionError("its scheduler has gone")
-        return int(sum(self._client.nthreads().values()))
+        if time.monotonic() > self._counted_s + _COUNT_EVERY_S:
+            self._counted_s, self._count = time.monotonic(), int(sum(self._client.nthreads().values()))
+            self._unstaffed_s = 0.0 if self._count else self._unstaffed_s + _COUNT_EVERY_S
+            if self._unstaffed_s == _COUNT_EVERY_S:
+                _log.warning("The cluster at %s has no workers. Waiting for one.", self._address)
+        if self._unstaffed_s > _NO_WORKERS_S:
+            raise RunAbortedError(
+                f"The cluster at {self._address} has had no workers for {_NO_WORKERS_S} s. "
+                f"Start some with `dask worker {self._address}`."
+            )
+        return self._count
 
-
-class _LocalError(Exception):
-    """Carries an error of this machine's, such as a full disk, past the handler for the cluster's."""
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except VilError:
+            raise
+        except Exception as error:
+            raise RunAbortedError(
+                f"The cluster at {self._address} failed ({type(error).__name__}: {error}). Its scheduler and "
+                "workers must be running, and have this version of vil installed."
+            ) from None
 
 
 class _Opaque:

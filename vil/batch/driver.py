@@ -45,6 +45,7 @@ class Driver:
         self._setup: Setup
         self._vehicle: Any
         self._factories: dict[int, AgentFactory] = {}
+        self._model_stamps: dict[int, tuple[int, int] | None] = {}
 
     def survey_agent(self, agent: Plugin, shared: Mapping[str, Any]) -> Iterator[tuple[Plugin, set[str]]]:
         """The agent with those of the `shared` options that it takes, and which they are."""
@@ -129,10 +130,11 @@ class Driver:
 
     def _factory(self, index: int) -> AgentFactory:
         """Loaded once, so that an edit while the batch runs cannot slip in."""
-        if index not in self._factories:
+        agent = self._setup.agents[index]
+        stamp = _stamp(agent.options.get("model"))  # The agent may read this anew for each run.
+        if index not in self._factories or stamp != self._model_stamps[index]:
             self._pulse.beat(Stage.LOADING)
-            agent = self._setup.agents[index]
-            self._factories[index] = _unpickled(agent).factory()
+            self._factories[index], self._model_stamps[index] = _unpickled(agent).factory(), stamp
             _check_unchanged(f"Agent '{agent.label}'", agent.fingerprint, _fingerprint("agent", agent))
         return self._factories[index]
 
@@ -203,6 +205,8 @@ def serve() -> None:
                 reply(None)
             except VilError as error:
                 reply(InputError(str(error)))
+            except Exception as error:
+                reply(InputError(f"In a worker process: {type(error).__name__}: {error}"))
     except (EOFError, BrokenPipeError):
         return
     except KeyboardInterrupt:  # The vehicle has been closed. Now die of the signal, so that it shows.
@@ -222,6 +226,14 @@ def _unpickled(plugin: Plugin) -> AgentSpec:
 
 def _fingerprint(kind: plugins.Kind, plugin: Plugin) -> Fingerprint:
     return fingerprint.of_plugin(kind, _unpickled(plugin).source, plugin.pickled, plugin.options)
+
+
+def _stamp(path: Any) -> tuple[int, int] | None:
+    try:
+        status = Path(path).stat()
+    except (OSError, TypeError, ValueError):
+        return None
+    return status.st_mtime_ns, status.st_size
 
 
 def _check_unchanged(subject: str, then: Fingerprint, now: Fingerprint) -> None:

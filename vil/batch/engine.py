@@ -63,8 +63,11 @@ def finished_batch(request: Request, vet: Callable[[Setup], object] | None = Non
             yield work.batch()
             if store is not None:
                 store.finish()
-        except (KeyboardInterrupt, RunAbortedError) as error:
-            reason = str(error) if isinstance(error, RunAbortedError) else "Interrupted."
+        except (KeyboardInterrupt, RunAbortedError, OSError) as error:
+            if isinstance(error, OSError):
+                reason = f"{error.filename or 'The batch cannot go on'}: {error.strerror or error}."
+            else:
+                reason = str(error) if isinstance(error, RunAbortedError) else "Interrupted."
             with uninterrupted():
                 raise RunAbortedError(reason + (work.salvage() if work else "")) from None
 

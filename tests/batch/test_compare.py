@@ -1,0 +1,144 @@
+import dataclasses
+import math
+import statistics
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import vil
+from tests.batch.support import AGENTS, STEADY, road, rows
+from vil.batch.compare import compare
+from vil.batch.stats import percent_of
+from vil.best import best_plan
+
+FASTER = f"{STEADY}:speed_mps=7"
+# The green starts so late that a car which keeps the GPS margin has to hurry afterwards.
+TIGHT = {
+    "route": {"speed_limit_mps": 15, "length_m": 100, "arrive_by_s": 16},
+    "lights": [{"at_m": 50, "green_s": 30, "yellow_s": 3, "red_s": 27, "green_start_s": 10}],
+}
+
+
+@pytest.fixture(scope="module")
+def comparison(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compare")
+    scenario = road(folder, "open", route={"speed_limit_mps": 10, "length_m": 100, "arrive_by_s": 30})
+    return compare(scenario, [STEADY, FASTER], 8, seed=3, jobs=2, out=folder / "out")
+
+
+def energies(comparison, agent):
+    return [vil.run(comparison.scenario, agent, seed=seed).summary.energy_kj for seed in comparison.seeds]
+
+
+def test_each_run_is_the_one_that_vil_run_makes(comparison):
+    assert [result.key[1:] for result in comparison.results] == [
+        (agent, seed) for agent in (STEADY, FASTER) for seed in range(3, 11)
+    ]
+    for result, row in zip(comparison.results, rows(comparison.folder), strict=True):
+        alone = vil.run(comparison.scenario, result.summary.agent, seed=result.summary.seed).summary.to_dict()
+        scalars = {key: str(value) for key, value in alone.items() if isinstance(value, str | int | float)}
+        assert {key: row[key] for key in scalars} == scalars
+    assert len({result.summary.energy_kj for result in comparison.results}) == 16
+
+
+def test_a_kept_log_is_that_of_vil_run_byte_for_byte(comparison, tmp_path):
+    vil.run(comparison.scenario, STEADY, seed=3, out=tmp_path, report=False)
+    kept = comparison.folder / comparison.results[0].logs
+    assert (kept / "log.csv").read_bytes() == (tmp_path / "log.csv").read_bytes()
+    assert [result.logs is not None for result in comparison.results[:8]] == [True] * 5 + [False] * 3
+
+
+def test_the_table_and_the_paired_saving(comparison):
+    own, other = energies(comparison, STEADY), energies(comparison, FASTER)
+    spread = comparison.by_agent[STEADY].energy_kj
+    assert dataclasses.astuple(spread) == pytest.approx((statistics.mean(own), min(own), max(own)))
+    saving = comparison.saving(STEADY)
+    assert comparison.reference == FASTER
+    interval = stats.ttest_rel(other, own).confidence_interval(0.95)
+    assert (saving.energy_kj.low, saving.energy_kj.high) == pytest.approx(tuple(interval))
+    assert saving.energy_percent.value == pytest.approx(100 * (1 - sum(own) / sum(other)))
+    assert saving.extra_time_s.low > 4
+
+
+def test_the_interval_of_a_percentage_covers_the_truth_95_times_in_100():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(2000):
+        shared = rng.normal(0, 10, 12)
+        reference, own = 200 + shared, 150 + shared + rng.normal(0, 1, 12)
+        estimate = percent_of(reference - own, reference)
+        covered += estimate.low <= 25 <= estimate.high
+    assert 0.935 < covered / 2000 < 0.965
+
+
+def test_the_excess_over_the_best_plan_is_in_the_table_and_the_report(comparison):
+    best_kj = best_plan(comparison.scenario).energy_kj
+    expected = [100 * (energy / best_kj - 1) for energy in energies(comparison, STEADY)]
+    assert [float(row["excess_percent"]) for row in rows(comparison.folder)[:8]] == pytest.approx(expected)
+    assert comparison.best_with_margin is None
+    page = (comparison.folder / "report.html").read_text()
+    assert f"{statistics.mean(expected):.2f}% (" in page
+    assert comparison.saving(STEADY).energy_percent.text("%") in page
+    assert page.count("<svg") == 5
+
+
+def test_the_command_shows_both_best_plans_and_leaves_aborted_runs_out(cli, tmp_path):
+    scenario = road(tmp_path, "tight", **TIGHT)
+    agents = f"{STEADY}:speed_mps=9,{STEADY}:speed_mps=nan"
+    done = cli("compare", scenario, "--agents", agents, "--runs", 1, "--out", "out")
+    assert done.returncode == 3
+    plain, careful = best_plan(scenario).energy_kj, best_plan(scenario, keep_margin=True).energy_kj
+    assert careful > 1.01 * plain
+    for expected in (
+        f"({plain:.1f} kJ)",
+        f"({careful:.1f} kJ)",
+        "1 of 1 runs did not finish",
+        "crossed on red",
+    ):
+        assert expected in done.stdout
+    assert "2/2" in done.stderr
+    ran, aborted = rows(tmp_path / "out")
+    assert float(ran["excess_with_margin_percent"]) < float(ran["excess_percent"])
+    assert (aborted["status"], aborted["excess_percent"]) == ("aborted", "")
+
+
+def test_a_class_from_a_notebook_is_driven_and_nothing_is_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    wanted_mps = 4.0
+
+    class Local:
+        def __init__(self, mission): ...
+
+        def step(self, observation):
+            return wanted_mps - observation.speed_mps
+
+    late = {"route": {"speed_limit_mps": 10, "length_m": 100}, "start": {"speed_mps": 10}}
+    late["lights"] = [{"at_m": 5, "green_s": 5, "yellow_s": 0, "red_s": 55, "green_start_s": 30}]
+    result = compare(late, Local, 1)
+    assert result.results[0].summary.energy_kj == vil.run(late, Local).summary.energy_kj
+    assert (result.best, result.exit_status, result.rerun(result.results[0])) == (None, 1, None)
+    assert "no best plan" in result.notes()[0]
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"agents": "eco-mcp"}, "Did you mean 'eco-mpc'"),
+        ({"agents": f"{STEADY}:sped_mps=3"}, "no option 'sped_mps'"),
+        ({"agents": [STEADY, STEADY]}, "twice"),
+        ({"agents": " , "}, "names no agent"),
+        ({"agent_options": {"solver": "mosek"}}, "None of the agents takes --solver"),
+        ({"vehicle": f"{AGENTS}:Real"}, "runs in real time"),
+        ({"reference": "cruise"}, "not among --agents"),
+        ({"runs": 0}, "--runs 0"),
+        ({"runs": 10**12}, "--runs 1000000000000"),
+        ({"jobs": 0}, "--jobs 0"),
+        ({"seed": -1}, "--seed -1"),
+        ({"step_timeout_s": math.nan}, "--step-timeout nan"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(arguments, words, tmp_path):
+    with pytest.raises(vil.InputError, match=words):
+        compare(**{"agents": STEADY, "jobs": 1, "out": tmp_path / "out"} | arguments)
+    assert not (tmp_path / "out").exists()
