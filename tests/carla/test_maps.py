@@ -1,5 +1,6 @@
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -188,3 +189,9 @@ def test_a_turn_that_a_junction_does_not_offer_is_refused(server, shared_data):
     finding = vil.check(road(300, **keys), "carla", vehicle_options=options(server))[-1]
     assert not finding.ok
     assert "leads only left (road 25) and straight (road 2)" in finding.detail
+
+
+def test_a_stored_scenario_on_a_map_keeps_opening(carla):
+    course = course_of(Path(__file__).parents[1] / "fixtures" / "format-1" / "scenario-on-a-map.yaml")
+    assert course.lamps == (("1",),)
+    assert course.stop_lines[0].at_m == pytest.approx(99 - 10 * 80 / 78.25, abs=0.02)

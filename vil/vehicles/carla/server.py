@@ -17,7 +17,7 @@ ROLE = "vil"
 """The `role_name` of our actors, by which those of a killed run are found again."""
 RELEASES = ("0.9.15", "0.9.16")
 _HELLO_S = 5.0
-_GOODBYE_S = 3.0
+_GOODBYE_S = 2.0
 _LISTEN_S = 1.5
 _START_ONE = (
     "Start one (CarlaUE4.sh, or the carlasim/carla image), wait for it to load, and check host and port."
@@ -85,7 +85,7 @@ class Link:
     """How to reach a server, and how long to wait for it."""
 
     address: Address
-    timeout_s: float = 8.0
+    timeout_s: float = 6.0
     load_timeout_s: float = 90.0
     any_version: bool = False
 
@@ -195,13 +195,13 @@ class Server:
             raise
 
     def synchronise(self, step_s: float, render: bool) -> None:
-        with setting_up("enter synchronous mode", "Restart the server."):
+        with self._loading("enter synchronous mode", "Restart the server."):
             settings = self.world.get_settings()
             settings.synchronous_mode, settings.fixed_delta_seconds = True, step_s
             settings.substepping, settings.max_substep_delta_time, settings.max_substeps = True, 0.01, 16
             settings.no_rendering_mode = not render
-            self.world.apply_settings(settings, self.link.timeout_s)
-            self.tick()
+            self.world.apply_settings(settings, self.link.load_timeout_s)
+            self.world.tick(self.link.load_timeout_s)  # A new map's first frames can be slow.
 
     @property
     def was_rendering(self) -> bool:
@@ -247,13 +247,14 @@ class Server:
     def _give_back(self, settings: Any) -> bool:
         try:
             self._client.get_server_version()
+            self._client.set_timeout(self.link.timeout_s)
             for actor in reversed(self._actors):
                 with contextlib.suppress(RuntimeError):  # Someone else may have removed it.
                     actor.destroy()
             world = self._client.get_world()  # Ours has expired if someone has loaded another.
             if self._froze_lights:
                 world.freeze_all_traffic_lights(False)
-            world.apply_settings(settings, min(self.link.timeout_s, _GOODBYE_S))
+            world.apply_settings(settings, self.link.timeout_s)
         except RuntimeError:
             return False
         return True
