@@ -1,8 +1,11 @@
 """Recordings that are no tables: ASAM MDF files, and raw CAN logs. Each needs an extra."""
 
 import contextlib
+import gc
 import io
 import logging
+import sys
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -65,9 +68,20 @@ def _opened(path: Path, options: LogOptions) -> Iterator[Any]:
     except InputError:
         raise
     except Exception as error:  # Damage surfaces as any kind of error.
+        _discard_quietly(error)
         raise InputError(f"a damaged MDF file ({str(error)[:200]}). Export it again.") from None
     finally:
         logger.disabled = was_disabled
+
+
+def _discard_quietly(error: Exception) -> None:
+    """A file that was half opened fails again when it is collected, and Python would print that traceback."""
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        traceback.clear_frames(error.__traceback__)
+        gc.collect()
+    finally:
+        sys.unraisablehook = hook
 
 
 def _signals(mdf: Any, options: LogOptions) -> Recording:

@@ -65,7 +65,7 @@ def choose(recording: Recording, options: LogOptions) -> Chosen:
         raise InputError(
             "\n  ".join(["more must be said about this log.", *questions] if questions[1:] else questions)
         )
-    witness = power.choice if len(picks) == 3 else None
+    witness = power.choice if len(picks) == 3 and not recording.own else None
     return Chosen([p.choice for p in picks if p.choice], witness, [note for p in picks for note in p.notes])
 
 

@@ -50,6 +50,8 @@ class Signal:
         """For each interval of a grid that includes this signal's times, whether it lies in a gap."""
         gaps = np.diff(np.concatenate(([grid_s[0]], self.time_s, [grid_s[-1]]))) > self.longest_s + 1e-6
         gaps[np.searchsorted(self.time_s, self.holes_s)] = True
+        if len(grid_s) == len(self.time_s):
+            return gaps[1:-1]
         return gaps[np.searchsorted(self.time_s, (grid_s[1:] + grid_s[:-1]) / 2)]
 
 

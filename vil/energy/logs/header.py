@@ -69,6 +69,8 @@ def find_header(head: str) -> Header:
     found = [header for separator in SEPARATORS if separator != " " for header in _candidates(head, separator)]
     if not any(header.score > 1 for header in found):
         found += _candidates(head, " ")
+    if not found and '"' in head:  # A stray quote in a title swallows the lines below it.
+        return find_header(head.replace('"', ""))
     if not found:
         raise InputError(
             f"no table: its first {MAX_TITLE_LINES} lines have no row of column names with rows of numbers "

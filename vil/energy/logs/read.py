@@ -36,7 +36,7 @@ def _understand(path: Path, recording: Recording, options: LogOptions) -> Drive:
     start_s = min(float(choice.channel.time_s[0]) for choice in chosen.used)
     signals = [_signal(choice, recording, start_s, options, notes) for choice in chosen.used]
     speed, *battery = signals
-    time_s = functools.reduce(np.union1d, (signal.time_s for signal in signals))
+    time_s = functools.reduce(_union, (signal.time_s for signal in signals))
     known = ~functools.reduce(np.logical_or, (signal.blind(time_s) for signal in signals))
     if not known.any():
         raise InputError(
@@ -62,6 +62,10 @@ def _understand(path: Path, recording: Recording, options: LogOptions) -> Drive:
     reading = Reading(str(path), recording.form, tuple(columns), discharge, sign.reason, gaps, tuple(notes))
     refresh_s = max(_refresh_s(speed), _refresh_s(battery[-1]))
     return Drive(time_s, speed_mps, power_w, known, refresh_s, reading)
+
+
+def _union(one: Array, other: Array) -> Array:
+    return one if np.array_equal(one, other) else np.union1d(one, other)
 
 
 def _signal(

@@ -37,7 +37,8 @@ def infer_sign(time_s: Array, speed_mps: Array, power_w: Array, known: Mask) -> 
     needed = (
         np.diff(speed_mps**2 / 2)[moving] + (_ROLLING_MPS2 + _DRAG_PER_M * mean_mps**2) * mean_mps * spans_s
     )
-    _, window = np.unique(np.cumsum(spans_s) // _WINDOW_S, return_inverse=True)
+    window = np.cumsum(np.diff(np.floor(np.cumsum(spans_s) / _WINDOW_S), prepend=0.0) > 0)
+    window -= window[0]
     lengths_s = np.bincount(window, spans_s)
     drawn_w, needed_w = np.bincount(window, drawn_j) / lengths_s, np.bincount(window, needed) / lengths_s
 

@@ -29,8 +29,8 @@ class TimeColumn:
     @property
     def steps(self) -> Array:
         """From each time to the next that differs."""
-        steps: Array = np.diff(self.times.seconds[~np.isnan(self.times.seconds)])
-        return steps[steps != 0]
+        steps = np.diff(self.times.seconds[~np.isnan(self.times.seconds)])
+        return np.asarray(steps[steps != 0])
 
 
 @dataclass(frozen=True)

@@ -35,14 +35,14 @@ QUANTITIES: dict[Role, re.Pattern[str]] = {
 }
 SYMBOLS: dict[Role, str] = {"time": "t", "speed": "vx?", "voltage": "u|v", "current": "i", "power": "p"}
 BATTERY = _vocabulary(
-    "[uvip]?bat [uvip]?pack hvb? bms ress? traction accu",
-    r"batt\w* bateri\w* akku hochvolt батаре\w* ввб 电池 電池 배터리",
+    "[uvip]?bat [uvip]?pack hvb? bms ress? accu",
+    r"batt\w* bateri\w* akku hochvolt high\svoltage haute\stension батаре\w* ввб 电池 電池 배터리",
 )
 VEHICLE = _vocabulary("veh car obd vss ego dyno", r"vehic\w* veic\w* fahrzeug автомобил\w*")
 INDIRECT = _vocabulary("fl fr rl rr whl roue rad ui", "gps gnss wheel display indicated dash tacho radgeschw")
 NEUTRAL = _vocabulary(
     "the can net main total level value ist act meas elec raw",
-    r"actual measured instant\w* ele[ck]tri\w* gesamt",
+    r"actual measured instant\w* ele[ck]tri\w* gesamt discharge",
 )
 _NEVER_WORDS = (
     "max min avg mean ref set cmd lim req des err diff delta std acc valid status state mode flag age moy sw"
@@ -53,10 +53,11 @@ _NEVER_STEMS = (
 )
 _NOT_THE_PACK = _vocabulary(
     rf"{_NEVER_WORDS} (12|14|24)\s?v(olts?)? lv aux cp mod ac a\sc obc obd ecu fan htr ptc ocv dcdc dc\sdc "
-    r"phase open (?<!discharge\s)charge(?!\sdis) charging(?!\sdis)",
+    r"phase open temp soc (?<!discharge\s)charge(?!\sdis) charging(?!\sdis)",
     rf"{_NEVER_STEMS} cell zell module auxil access adapter control heat heiz chauff air\s?con conditioning "
     "clim klima compressor motor moteur engine invert ondul charger (?<!ent)lade(?!.*entlade) availab allow "
-    r"cumul regen pump supply steering fuel bordnetz starter isolat insulat nominal rated low\svolt ячей 单体",
+    r"cumul regen pump supply steering fuel bordnetz starter isolat insulat nominal rated low\svolt "
+    "temperat ячей 单体",
 )
 DECOYS: dict[Role, re.Pattern[str]] = {
     "time": _vocabulary(
@@ -65,8 +66,8 @@ DECOYS: dict[Role, re.Pattern[str]] = {
     ),
     "speed": _vocabulary(
         f"{_NEVER_WORDS} fan lat y z vy vz top lead",
-        f"{_NEVER_STEMS} engine motor moteur (?<!gesch)wind vertical lateral angular cruise pump compressor wiper "
-        "steering relative north east",
+        f"{_NEVER_STEMS} engine motor moteur (?<!gesch)wind vertical lateral angular cruise pump compressor "
+        "wiper steering relative north east",
     ),
     "voltage": _NOT_THE_PACK,
     "current": _NOT_THE_PACK,
