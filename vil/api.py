@@ -1,5 +1,7 @@
 """`vil run`, `vil check` and `vil list` as plain functions."""
 
+import contextlib
+import logging
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 from vil import plugins
 from vil.agent.interface import Agent
 from vil.agent.spec import AgentSpec
-from vil.errors import VilError
+from vil.errors import InputError, VilError
 from vil.loop.run import WatcherFactory, make_vehicle, run_once
 from vil.loop.signals import interruptible, uninterrupted
 from vil.record.folder import Run
@@ -34,36 +36,51 @@ def run(
     """Drive one scenario in closed loop. Without `out`, nothing is written.
 
     Raises `InputError` before anything moves. Every later ending, Ctrl-C included, is told by the
-    returned run's summary.
+    returned run's summary. With `view`, it returns once the window has played the drive or is closed.
     """
+    loaded = load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
+    spec = AgentSpec.of(agent, agent_options)
     watch: list[WatcherFactory] = []
-    if view:
-        from vil.view import live_window
-
-        watch.append(live_window)
     if mirror is not None:
         from vil.vehicles.carla.mirror import mirror_at
 
         watch.append(mirror_at(mirror))
-    result = run_once(
-        load_scenario(scenario, overrides),
-        AgentSpec.of(agent, agent_options),
-        vehicle,
-        seed,
-        out=None if out is None else Path(out),
-        overwrite=overwrite,
-        vehicle_options=vehicle_options,
-        watch=watch,
-    )
-    if report and out is not None:
-        from vil.report import write_report  # Matplotlib is slow to import.
+    with contextlib.ExitStack() as cleanup:
+        if view:
+            from vil.view.live import LiveWindow
 
-        try:
-            write_report([result])
-        except (OSError, VilError):
-            if result.summary.status != "aborted":  # Else the reason, a full disk perhaps, comes first.
-                raise
+            window = cleanup.enter_context(LiveWindow(loaded, spec.label))
+            watch.append(window.attach)
+        result = run_once(
+            loaded,
+            spec,
+            vehicle,
+            seed,
+            out=None if out is None else Path(out),
+            overwrite=overwrite,
+            vehicle_options=vehicle_options,
+            watch=watch,
+        )
+        with contextlib.suppress(KeyboardInterrupt), interruptible():  # The run is over, and keeps its result.
+            if report and out is not None:
+                _report(result)
+            if view and not result.summary.interrupted:
+                window.play_out(result)
     return result
+
+
+def _report(result: Run) -> None:
+    from vil.report import write_report  # Matplotlib is slow to import.
+
+    try:
+        write_report([result])
+    except InputError as error:  # The car has moved, so this is no longer a matter of bad input.
+        logging.getLogger(__name__).warning("%s `vil report` can write it later.", error)
+
+
+def map_server(vehicle: object, options: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
+    """The server to ask, if a scenario takes its stop lines from one of CARLA's towns."""
+    return (options or {}) if vehicle == "carla" else None
 
 
 def check(
@@ -74,7 +91,7 @@ def check(
     vehicle_options: Mapping[str, Any] | None = None,
 ) -> list[Finding]:
     """The pre-flight check of a scenario and a vehicle. A bad scenario raises `InputError`."""
-    loaded = load_scenario(scenario, overrides)
+    loaded = load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
     findings = [Finding("scenario", True, f"{loaded.name}: {loaded.length_m:g} m, {len(loaded.lights)} lights")]
     try:
         car = make_vehicle(vehicle, loaded, vehicle_options)

@@ -1,0 +1,181 @@
+"""Draws one moment of a drive: three large read-outs above, then the road, then the charts."""
+
+import bisect
+import io
+import math
+
+import numpy as np
+import pygame
+
+from vil.agent.pilot import Plan
+from vil.scenario.timing import Phase, Schedule
+from vil.view import charts
+from vil.view.canvas import BACKGROUND, GPS, MUTED, ORANGE, PANEL, PHASES, PLAN, ROAD, WHITE, Canvas
+from vil.view.timeline import Moment, Timeline
+
+_LIGHT = pygame.Rect(12, 54, 500, 190)
+_SPEED = pygame.Rect(524, 54, 366, 190)
+_POWER = pygame.Rect(902, 54, 366, 190)
+_ROAD = pygame.Rect(12, 256, 1256, 160)
+_AHEAD = pygame.Rect(12, 428, 790, 256)
+_CORNER = pygame.Rect(814, 428, 454, 256)
+_CAR_X = 250
+_CAR_LENGTH_M = 4.6
+_LONGEST_COUNTDOWN_S = 999.0
+
+
+def countdown(schedule: Schedule, time_s: float) -> tuple[Phase, str]:
+    """The phase and its whole seconds left, as the car is told them: a change of plan comes as a surprise."""
+    timing = schedule.timing(time_s)
+    left_s = timing.remaining_s(time_s)
+    endless = timing.cycle_s == timing.green_s or left_s > _LONGEST_COUNTDOWN_S
+    return timing.phase(time_s), "" if endless else str(math.ceil(left_s - 1e-6))
+
+
+class Dashboard:
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._scenario = timeline.heading.scenario
+        self._lines_m = [light.at_m for light in self._scenario.lights]
+        self._schedules = [light.schedule() for light in self._scenario.lights]
+        self._canvas = Canvas()
+
+    def draw(self, time_s: float, status: str = "", hint: str = "") -> pygame.Surface:
+        c, timeline, heading = self._canvas, self._timeline, self._timeline.heading
+        c.surface.fill(BACKGROUND)
+        who = f"{heading.agent} on {heading.vehicle}" if heading.vehicle else heading.agent
+        name = c.text(self._scenario.name, 38, (16, 28), anchor="midleft", width=440)
+        c.text(who, 30, (name.right + 18, 29), MUTED, "midleft", width=880 - name.right)
+        clock = c.text(f"{time_s:.1f} s", 44, (1264, 28), anchor="midright")
+        c.text(status, 30, (min(clock.left - 16, 1130), 29), ORANGE, "midright")
+        c.text(hint, 22, (640, 703), MUTED, "center")
+        if timeline.moments:
+            moment, plan = timeline.at(time_s), timeline.plan_at(time_s)
+            self._next_light(moment)
+            self._speed(moment)
+            self._power(moment)
+            self._road(moment, plan)
+            charts.ahead(c, _AHEAD, timeline, self._schedules, moment.tick, plan)
+            if (jpeg := timeline.picture_at(time_s)) is None:
+                charts.history(c, _CORNER, timeline, moment.tick)
+            else:
+                picture = pygame.image.load(io.BytesIO(jpeg), "picture.jpg")
+                place = picture.get_rect().fit(_CORNER)
+                c.surface.blit(pygame.transform.smoothscale(picture, place.size), place)
+        elif timeline.outcome is None:
+            c.text("Waiting for the drive to start", 64, (640, 360), MUTED, "center")
+        if timeline.outcome is not None and time_s >= timeline.end_s:
+            colour = PHASES["green" if timeline.outcome.verdict == "passed" else "red"]
+            c.box(_AHEAD.union(_CORNER).inflate(-60, -110), BACKGROUND)
+            c.text(timeline.outcome.verdict.upper(), 96, (640, 535), colour, "center")
+            c.text(timeline.outcome.text, 34, (640, 595), anchor="center", width=1160)
+        return c.surface
+
+    def _next_light(self, moment: Moment) -> None:
+        c, tick, (x, y) = self._canvas, moment.tick, _LIGHT.topleft
+        c.box(_LIGHT)
+        index = bisect.bisect_left(self._lines_m, tick.position_m)
+        if index < len(self._lines_m):
+            phase, seconds = countdown(self._schedules[index], tick.time_s)
+            c.dot((x + 98, y + 95), 82, PHASES[phase])
+            c.text(seconds, 140 if len(seconds) < 3 else 110, (x + 98, y + 99), BACKGROUND, "center")
+            c.text(phase.upper(), 50, (x + 204, y + 16), PHASES[phase])
+            c.text(f"{index + 1} of {len(self._lines_m)}", 28, (_LIGHT.right - 16, y + 22), MUTED, "topright")
+            line_m, deadline_s, x = self._lines_m[index], self._scenario.lights[index].pass_by_s, x + 204
+        else:
+            line_m, deadline_s, x = self._scenario.length_m, self._scenario.route.arrive_by_s, x + 24
+            c.text("FINISH", 50, (x, y + 16), MUTED)
+        gap_m = max(line_m - tick.position_m, 0.0)
+        gap = f"{gap_m / 1e3:.1f} km" if gap_m > 999 else f"{gap_m:.{int(gap_m < 9.95)}f} m"
+        c.text(gap, 110, (x, y + 62))
+        if deadline_s is not None and tick.position_m <= line_m:
+            left_s = deadline_s - tick.time_s
+            due = f"deadline in {math.ceil(left_s)} s" if left_s >= 0 else "DEADLINE MISSED"
+            c.text(due, 36, (x, y + 148), MUTED if left_s >= 0 else PHASES["red"])
+
+    def _speed(self, moment: Moment) -> None:
+        tick, limit_mps = moment.tick, self._scenario.route.speed_limit_mps
+        self._read_out(
+            _SPEED,
+            f"{tick.speed_mps * 3.6:.0f}",
+            "km/h",
+            PHASES["red"] if tick.speed_mps > limit_mps + 0.1 else WHITE,
+            f"{tick.speed_mps:.1f} m/s, limit {limit_mps:g}",
+        )
+        if math.isnan(tick.command_mps2):
+            command, colour = "agent not in charge", ORANGE
+        else:
+            command = f"{'BACKUP' if tick.fell_back else 'command'} {round(tick.command_mps2, 1) + 0:+.1f} m/s²"
+            colour = ORANGE if tick.fell_back else MUTED
+        self._canvas.text(command, 32, (_SPEED.x + 20, _SPEED.y + 152), colour)
+
+    def _power(self, moment: Moment) -> None:
+        power_kw = moment.tick.power_w / 1e3
+        number = f"{power_kw:.{int(abs(power_kw) < 9.95)}f}" if math.isfinite(power_kw) else "--"
+        state = "no reading" if math.isnan(power_kw) else "regenerating" if power_kw < 0 else "from the battery"
+        self._read_out(_POWER, number, "kW", GPS if power_kw < 0 else WHITE, state)
+        total = f"{moment.battery_kj:.0f} kJ so far, {self._timeline.heading.energy_source}"
+        self._canvas.text(total, 32, (_POWER.x + 20, _POWER.y + 152), MUTED, width=_POWER.width - 30)
+
+    def _read_out(
+        self, area: pygame.Rect, number: str, unit: str, colour: tuple[int, int, int], note: str
+    ) -> None:
+        c = self._canvas
+        c.box(area)
+        c.text(number, 160, (area.x + 250, area.y + 10), colour, "topright", width=245)
+        c.text(unit, 46, (area.x + 262, area.y + 68), MUTED)
+        c.text(note, 32, (area.x + 20, area.y + 122), MUTED, width=area.width - 30)
+
+    def _road(self, moment: Moment, plan: Plan) -> None:
+        """From above, with the car held still. The view reaches as far as 8 s at the limit."""
+        c, tick, scenario = self._canvas, moment.tick, self._scenario
+        bound_m = scenario.gps.bound_m
+        reach_m = max(50.0, 8 * scenario.route.speed_limit_mps, 9 * bound_m)
+        per_m, road_y = (_ROAD.right - _CAR_X) / reach_m, _ROAD.y + 70
+        first_m, last_m = tick.position_m - _CAR_X / per_m, tick.position_m + reach_m
+
+        def x(position_m: float) -> float:
+            return _CAR_X + (position_m - tick.position_m) * per_m
+
+        c.box(_ROAD)
+        c.surface.set_clip(_ROAD)
+        c.box((_ROAD.x, road_y, _ROAD.width, 44), ROAD, 0)
+        every_m = 10 if reach_m < 100 else 20 if reach_m < 250 else 100
+        for mark_m in range(max(math.ceil(first_m / every_m), 0) * every_m, math.ceil(last_m), every_m):
+            c.line([(x(mark_m), road_y + 44), (x(mark_m), road_y + 52)], MUTED, 2)
+            c.text(f"{mark_m} m", 24, (x(mark_m), road_y + 58), MUTED, "midtop")
+        for row in range(4):
+            for column in range(2):
+                square = (x(scenario.length_m) + 11 * column, road_y + 11 * row, 11, 11)
+                c.box(square, WHITE if (row + column) % 2 else BACKGROUND, 0)
+        if plan:  # A dot for each second, so that dots bunch up where the car means to slow down.
+            times_s, positions_m = np.array(plan).T
+            seconds_s = math.floor(tick.time_s) + np.arange(1, 31)
+            for position_m in np.interp(seconds_s[seconds_s <= times_s[-1]], times_s, positions_m):
+                c.dot((x(position_m), road_y + 22), 4, PLAN)
+        seen = range(bisect.bisect_left(self._lines_m, first_m), bisect.bisect_right(self._lines_m, last_m))
+        for index in reversed(seen):
+            phase, seconds = countdown(self._schedules[index], tick.time_s)
+            line_x = x(self._lines_m[index])
+            c.line([(line_x, road_y - 12), (line_x, road_y + 43)], PHASES[phase], 5)
+            if line_x < _CAR_X - 40:  # Well behind, and in the way of the GPS read-out.
+                continue
+            c.dot((line_x, road_y - 38), 29, PANEL)
+            c.dot((line_x, road_y - 38), 27, PHASES[phase])
+            c.text(seconds, 42 if len(seconds) < 3 else 34, (line_x, road_y - 37), BACKGROUND, "center")
+        length = max(_CAR_LENGTH_M * per_m, 14)
+        c.box((_CAR_X - length, road_y + 10, length, 24), WHITE, 7)
+        c.box((_CAR_X - 0.42 * length, road_y + 14, 0.16 * length, 16), ROAD, 2)
+        if math.isfinite(moment.fix_error_m):  # The fix is carried along with the car until the next.
+            fix_x = x(tick.position_m + moment.fix_error_m)
+            c.box((fix_x - bound_m * per_m, road_y - 3, 2 * bound_m * per_m, 7), GPS, 0)
+            c.shape([(fix_x, road_y + 4), (fix_x - 9, road_y - 16), (fix_x + 9, road_y - 16)], GPS)
+            c.text(f"GPS {moment.fix_error_m:+.1f} m", 34, (_ROAD.x + 12, _ROAD.y + 10), GPS)
+            c.text(f"bound ±{bound_m:g} m", 24, (_ROAD.x + 12, _ROAD.y + 38), GPS)
+        elif not math.isnan(tick.command_mps2):
+            c.text("NO GPS FIX", 38, (_ROAD.x + 12, _ROAD.y + 12), ORANGE)
+        if any(start_s <= tick.time_s < end_s for start_s, end_s in scenario.feed.dropouts_s):
+            c.text("NO SIGNAL FEED", 38, (_ROAD.right - 12, _ROAD.y + 12), ORANGE, "topright")
+        done = min(max(tick.position_m / scenario.length_m, 0.0), 1.0)
+        c.box((_ROAD.x, _ROAD.bottom - 5, done * _ROAD.width, 5), MUTED, 0)
+        c.surface.set_clip(None)

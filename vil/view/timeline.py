@@ -1,0 +1,131 @@
+"""What the window knows of a drive, whether it arrives tick by tick or from a stored run."""
+
+import bisect
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from vil.agent.pilot import Plan
+from vil.record.caveats import verdict
+from vil.record.folder import Run
+from vil.record.log import PLANS_FILE, read_plans
+from vil.scenario import Scenario
+
+_PICTURE_BYTES = 100_000_000
+_PLAN_LIFE_S = 2.0
+
+
+class Tick(NamedTuple):
+    time_s: float
+    position_m: float
+    speed_mps: float
+    command_mps2: float
+    fix_m: float
+    """NaN in a dropout."""
+    power_w: float
+    fell_back: bool
+
+
+class Moment(NamedTuple):
+    tick: Tick
+    fix_error_m: float
+    """The latest fix less the true position when it was taken."""
+    battery_kj: float
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What is known before the drive starts."""
+
+    scenario: Scenario
+    agent: str
+    vehicle: str = ""
+    energy_source: str = ""
+    realtime: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: str
+    text: str
+
+    @classmethod
+    def of(cls, run: Run) -> "Outcome":
+        s = run.summary
+        if s.status != "completed":
+            return cls(verdict(run), s.reason)
+        failed = [f"{c.name} {c.shown} {c.unit}".strip() for c in s.criteria if c.required and not c.met]
+        figures = f"{s.energy_kj:.1f} kJ ({s.energy_source}) in {s.travel_time_s:.1f} s"
+        return cls(verdict(run), "; ".join([*failed, figures]))
+
+
+@dataclass
+class Timeline:
+    heading: Heading
+    outcome: Outcome | None = None
+    """`None` while the drive goes on."""
+    moments: list[Moment] = field(default_factory=list)
+    plans: list[tuple[float, Plan]] = field(default_factory=list)
+    pictures: deque[tuple[float, bytes]] = field(default_factory=deque)
+    """The chase camera's, as JPEG, so that they can be shown in step with a drive that outruns the window."""
+    _picture_bytes: int = 0
+
+    @classmethod
+    def of(cls, run: Run) -> "Timeline":
+        s, log = run.summary, run.log
+        timeline = cls(Heading(run.scenario, s.agent, s.vehicle, s.energy_source), Outcome.of(run))
+        columns = [log[n] for n in ("time_s", "position_m", "speed_mps", "accel_cmd_mps2", "gps_position_m")]
+        columns.append(log["battery_voltage_v"] * log["battery_current_a"])
+        for row in zip(*(column.tolist() for column in columns), (log["fallback"] > 0).tolist(), strict=True):
+            timeline.add(Tick(*row))
+        if run.folder is not None:
+            timeline.plans = read_plans(run.folder / PLANS_FILE)
+        return timeline
+
+    @property
+    def end_s(self) -> float:
+        return self.moments[-1].tick.time_s if self.moments else 0.0
+
+    def add(self, tick: Tick) -> None:
+        error_m, battery_kj = tick.fix_m - tick.position_m, 0.0
+        if self.moments:
+            last = self.moments[-1]
+            error_m = last.fix_error_m if tick.fix_m == last.tick.fix_m else error_m
+            spent_kj = (tick.time_s - last.tick.time_s) * (tick.power_w + last.tick.power_w) / 2e3
+            battery_kj = last.battery_kj + (spent_kj if math.isfinite(spent_kj) else 0.0)
+        self.moments.append(Moment(tick, error_m, battery_kj))
+
+    def add_picture(self, jpeg: bytes) -> None:
+        self.pictures.append((self.end_s, jpeg))
+        self._picture_bytes += len(jpeg)
+        while self._picture_bytes > _PICTURE_BYTES:
+            self._picture_bytes -= len(self.pictures.popleft()[1])
+
+    def at(self, time_s: float) -> Moment:
+        """The last tick up to `time_s`, moved on to that time so that the road glides."""
+        index = self._index(time_s)
+        moment = self.moments[index]
+        now, then = moment.tick, self.moments[min(index + 1, len(self.moments) - 1)].tick
+        if not now.time_s < time_s < then.time_s:
+            return moment
+        share = (time_s - now.time_s) / (then.time_s - now.time_s)
+        position_m = now.position_m + share * (then.position_m - now.position_m)
+        return moment._replace(tick=now._replace(time_s=time_s, position_m=position_m))
+
+    def recent(self, time_s: float, span_s: float) -> list[Tick]:
+        return [moment.tick for moment in self.moments[self._index(time_s - span_s) : self._index(time_s) + 1]]
+
+    def plan_at(self, time_s: float) -> Plan:
+        """Empty if the agent has stopped telling its plan."""
+        index = bisect.bisect_right(self.plans, time_s + 1e-6, key=lambda entry: entry[0]) - 1
+        if index < 0 or time_s - self.plans[index][0] > _PLAN_LIFE_S:
+            return ()
+        return tuple((t, s) for t, s in self.plans[index][1] if math.isfinite(t + s))
+
+    def picture_at(self, time_s: float) -> bytes | None:
+        index = bisect.bisect_right(self.pictures, time_s, key=lambda entry: entry[0])
+        return self.pictures[max(index - 1, 0)][1] if self.pictures else None
+
+    def _index(self, time_s: float) -> int:
+        return max(bisect.bisect_right(self.moments, time_s + 1e-6, key=lambda m: m.tick.time_s) - 1, 0)
