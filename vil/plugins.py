@@ -6,13 +6,14 @@ import importlib
 import inspect
 import re
 import sys
+import traceback
 from collections.abc import Callable, Mapping
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from vil.errors import InputError, VilError, suggest
 
@@ -20,9 +21,13 @@ Kind = Literal["agent", "trainer", "vehicle"]
 
 
 @functools.cache
+def _entry_points(kind: Kind) -> tuple[metadata.EntryPoint, ...]:
+    return tuple(metadata.entry_points(group=f"vil.{kind}s"))
+
+
 def registered(kind: Kind) -> Mapping[str, metadata.EntryPoint]:
     """Every installed entry point of one kind, by name. Nothing is imported."""
-    return {point.name: point for point in metadata.entry_points(group=f"vil.{kind}s")}
+    return {point.name: point for point in _entry_points(kind)}
 
 
 def find(kind: Kind, name: str) -> Callable[..., Any]:
@@ -32,14 +37,19 @@ def find(kind: Kind, name: str) -> Callable[..., Any]:
         raise InputError(f"{kind} '{name}' names no class. Write it as {name}:ClassName.")
     if not file and name not in registered(kind):
         raise InputError(f"Unknown {kind} '{name}'. {suggest(name, registered(kind))} Or give file.py:Class.")
+    if not file and len(rivals := {point.value for point in _entry_points(kind) if point.name == name}) > 1:
+        raise InputError(f"The {kind} name '{name}' is taken by {' and '.join(sorted(rivals))}. Rename one.")
     try:
         found: Callable[..., Any] = (
-            _from_file(kind, Path(file), attribute) if file else registered(kind)[name].load()
+            _from_file(kind, Path(file).expanduser(), attribute) if file else registered(kind)[name].load()
         )
     except VilError:
         raise
     except (Exception, SystemExit) as error:
-        raise InputError(f"Cannot load {kind} '{name}': {type(error).__name__}: {error}") from error
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        ours = frame.filename == __file__ or frame.filename.startswith("<")
+        where = "" if ours else f" ({frame.filename}, line {frame.lineno})"
+        raise InputError(f"Cannot load {kind} '{name}': {type(error).__name__}: {error}{where}") from error
     return found
 
 
@@ -71,16 +81,19 @@ def require(module: str, extra: str) -> ModuleType:
     """Import an optional package, or say which command installs it."""
     try:
         return importlib.import_module(module)
-    except ImportError as error:
-        packages = " ".join(
-            f'"{requirement.partition(";")[0].strip()}"'
-            for requirement in metadata.requires("vil") or ()
-            if re.search(rf"extra == ['\"]{extra}['\"]", requirement)
-        )
+    except (ImportError, OSError) as error:  # OSError: a shared library that will not load.
         raise InputError(
-            f"This needs the '{extra}' extra ({error}). In a checkout: pip install \".[{extra}]\". "
-            f"Anywhere else: pip install {packages}"
+            f"This needs the '{extra}' extra ({error}). Install it with: {install_command(extra)}"
         ) from None
+
+
+def install_command(extra: str) -> str:
+    """With vil installed, from wherever, pip keeps it and adds only the extra's packages."""
+    return f'pip install "vil[{extra}]"'
+
+
+def requirements(extra: str) -> list[str]:
+    return [line for line in metadata.requires("vil") or () if re.search(rf"extra == ['\"]{extra}['\"]", line)]
 
 
 def _convert(value: Any, parameter: inspect.Parameter) -> Any:
@@ -93,7 +106,10 @@ def _convert(value: Any, parameter: inspect.Parameter) -> Any:
             return value
         if wanted is int and not value.lstrip("+-").isdigit():
             wanted = float
-    return _adapter(wanted).validate_python(value)
+    try:
+        return _adapter(wanted).validate_python(value)
+    except PydanticUserError:  # A type of the plug-in's own, which it must make from the text itself.
+        return value
 
 
 @functools.cache
@@ -107,7 +123,7 @@ def _from_file(kind: Kind, path: Path, attribute: str) -> Any:
     path = path.resolve()
     module = _import_file(path, hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:16])
     if not callable(getattr(module, attribute, None)):
-        classes = (key for key, value in vars(module).items() if inspect.isclass(value))
+        classes = (k for k, v in vars(module).items() if inspect.isclass(v) and v.__module__ == module.__name__)
         raise InputError(f"{path} has no class '{attribute}'. {suggest(attribute, classes)}")
     return getattr(module, attribute)
 

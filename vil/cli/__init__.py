@@ -1,6 +1,7 @@
 """The `vil` command. Each module in `commands` is one subcommand, with a function `command`."""
 
 import importlib
+import io
 import logging
 import pkgutil
 import sys
@@ -30,6 +31,9 @@ def _app() -> typer.Typer:
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A console that lacks a character must not lose the result.
+            stream.reconfigure(errors="backslashreplace")
     for package in ("vil", "ecodrive"):
         logging.getLogger(package).addHandler(logging.StreamHandler())
         logging.getLogger(package).setLevel(logging.INFO)

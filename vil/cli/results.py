@@ -3,18 +3,21 @@
 from rich.text import Text
 
 from vil.cli.console import say, show_table
+from vil.record.caveats import caveats, verdict
 from vil.record.checks import Criterion
 from vil.record.folder import REPORT_FILE, Run
 
 
 def show_run(run: Run) -> None:
     s = run.summary
-    verdict = "PASSED" if s.passed else "ABORTED" if s.status == "aborted" else "FAILED"
-    say(f"{verdict}: {s.scenario}, {s.agent} on {s.vehicle}, seed {s.seed}", "green" if s.passed else "red")
+    title = f"{verdict(run).upper()}: {s.scenario}, {s.agent} on {s.vehicle}, seed {s.seed}"
+    say(title, "bold green" if s.passed else "bold red")
     if s.status != "completed":
         say(s.reason)
+    for note in caveats(run):
+        say(note, "yellow")
     quality = s.energy_source if s.energy_complete else f"{s.energy_source}, incomplete"
-    say(f"Energy {s.energy_kj:.1f} kJ ({quality}), {s.travel_time_s:.1f} s, {s.stops} stops")
+    say(f"Energy {s.energy_kj:.1f} kJ ({quality}), {s.travel_time_s:.1f} s, {stops}")
     say(f"{s.agent_steps} agent steps, {s.fallback_steps} by the backup, median {s.step_ms.median:.2f} ms\n")
     if s.crossings:
         show_table(
@@ -32,7 +35,7 @@ def show_run(run: Run) -> None:
         say("")
     show_table(
         ("Criterion", "At most", "Value", "Result"),
-        ((c.name, f"{c.target:g} {c.unit}", f"{round(c.value, 2):g} {c.unit}", _result(c)) for c in s.criteria),
+        ((c.name, f"{c.target:g} {c.unit}", f"{c.shown} {c.unit}", _result(c)) for c in s.criteria),
     )
     if run.folder is not None:
         report = run.folder / REPORT_FILE

@@ -26,6 +26,8 @@ def caveats(run: Run) -> tuple[str, ...]:
             f"The figures cover only {summary.distance_m:.0f} of {run.scenario.length_m:g} m. "
             "Do not compare them with those of a finished run."
         )
+    if summary.vehicle_details.get("armed") is False:
+        notes.append("The vehicle was not armed. Its driver drove, and the agent's commands were only logged.")
     if not summary.energy_complete:
         notes.append("Battery readings are missing for part of the drive, and the energy leaves that part out.")
     return tuple(notes)

@@ -27,7 +27,7 @@ class Criterion:
         return f"{round(self.value, digits) + 0.0:.12g}"
 
 
-def judge(scenario: Scenario, figures: Figures, fallback_percent: float) -> tuple[Criterion, ...]:
+def judge(scenario: Scenario, figures: Figures, fallback_percent: float, vehicle: str) -> tuple[Criterion, ...]:
     expect, f = scenario.expect, figures
     criteria = [
         _at_most("distance left", 0, scenario.length_m - f.distance_m, "m"),
@@ -39,6 +39,7 @@ def judge(scenario: Scenario, figures: Figures, fallback_percent: float) -> tupl
         ("yellow crossings", expect.max_yellow_crossings, 0, f.yellow_crossings, ""),
         ("top speed", expect.max_speed_mps, lawful_mps, f.max_speed_mps, "m/s"),
         ("energy", expect.max_energy_kj, None, f.energy_kj, "kJ"),
+        ("energy on sim", expect.max_sim_energy_kj if vehicle == "sim" else None, None, f.energy_kj, "kJ"),
         ("stops", expect.max_stops, None, f.stops, ""),
         ("travel time", expect.max_travel_time_s, None, f.travel_time_s, "s"),
         ("hardest braking", expect.max_braking_mps2, None, f.max_braking_mps2, "m/s²"),

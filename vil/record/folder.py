@@ -5,21 +5,27 @@ import itertools
 import json
 import re
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from vil.errors import InputError
 from vil.files import read_stored, write_text
 from vil.record.log import LOG_FILE, PLANS_FILE, Log, read_log, write_log
-from vil.record.summary import RUN_FORMAT, Summary
-from vil.scenario import Scenario, dump_scenario, read_scenario
+from vil.record.summary import RUN_FORMAT, Ending, Summary, summarise
+from vil.scenario import Scenario, read_scenario
+from vil.scenario.load import write_scenario
 
 SCENARIO_FILE = "scenario.yaml"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
-_RUN_FILES = (LOG_FILE, SUMMARY_FILE, REPORT_FILE, PLANS_FILE)
+_STARTED_FILE = "started.json"
+_RUN_FILES = (LOG_FILE, SUMMARY_FILE, REPORT_FILE, PLANS_FILE, _STARTED_FILE)
+_UNFINISHED = Ending("aborted", f"The run left no {SUMMARY_FILE}: it was killed, or is still going.")
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,8 @@ def new_folder(label: str, parent: Path = Path("runs")) -> Path:
             folder.mkdir()
             break
         except OSError as error:
-            if not folder.exists():
+            swept = isinstance(error, FileNotFoundError) and attempt < 3  # Another run removed `parent`.
+            if not swept and not folder.exists():
                 raise InputError(f"{folder}: cannot make it: {error.strerror}. Choose --out.") from None
     return folder
 
@@ -57,8 +64,11 @@ def check_free(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder} already holds a run's {held[0]}. Choose another --out, or add --overwrite.")
 
 
-def begin(folder: Path, scenario: Scenario, overwrite: bool) -> None:
-    """Claim `folder` for a run that is about to start."""
+def begin(folder: Path, scenario: Scenario, overwrite: bool, about: Mapping[str, Any] | None = None) -> None:
+    """Claim `folder` for a run that is about to start.
+
+    `about` holds `summarise`'s agent, vehicle, seed and energy_source, so that a killed run still opens.
+    """
     check_free(folder, overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -66,7 +76,12 @@ def begin(folder: Path, scenario: Scenario, overwrite: bool) -> None:
             for name in _RUN_FILES:
                 (folder / name).unlink(missing_ok=True)
         (folder / LOG_FILE).touch(exist_ok=False)  # Of two runs that race for a folder, one fails here.
-        write_text(folder / SCENARIO_FILE, dump_scenario(scenario))
+        write_scenario(scenario, folder / SCENARIO_FILE)
+        if about is not None:
+            empty = summarise(scenario, {"time_s": np.empty(0)}, _UNFINISHED, (), **about, vehicle_details={})
+            _write_summary(folder / _STARTED_FILE, empty)
+    except FileExistsError:
+        raise InputError(f"{folder} is taken, by a file or by another run. Choose another --out.") from None
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another --out.") from None
 
@@ -74,7 +89,8 @@ def begin(folder: Path, scenario: Scenario, overwrite: bool) -> None:
 def finish(folder: Path, summary: Summary) -> Summary:
     """Write the summary. If that fails, the summary returned says so, and the run counts as aborted."""
     try:
-        write_text(folder / SUMMARY_FILE, json.dumps(summary.to_dict(), indent=2, default=str) + "\n")
+        _write_summary(folder / SUMMARY_FILE, summary)
+        (folder / _STARTED_FILE).unlink(missing_ok=True)
     except OSError as error:
         reason = f"{summary.reason} Could not write {SUMMARY_FILE}: {error.strerror}."
         return dataclasses.replace(summary, status="aborted", passed=False, reason=reason)
@@ -89,20 +105,33 @@ def save_run(run: Run, folder: Path, overwrite: bool = False) -> Run:
 
 
 def load_run(folder: str | Path) -> Run:
-    """Open a stored run."""
+    """Open a stored run. One that was killed opens as aborted, with the figures of what it logged."""
     folder = Path(folder)
-    if not (folder / LOG_FILE).is_file():
-        raise InputError(f"{folder} is not a run's folder: it has no {LOG_FILE}. Check the path.")
-    if not (folder / SUMMARY_FILE).exists():
-        raise InputError(
-            f"{folder} has no {SUMMARY_FILE}: the run is still going, or was killed. "
-            f"`vil energy` can still read its {LOG_FILE}."
-        )
-    data = read_stored(folder / SUMMARY_FILE, "run summary", RUN_FORMAT)
+    if folder.name in (*_RUN_FILES, SCENARIO_FILE) and folder.is_file():
+        folder = folder.parent
+    stored = next((folder / name for name in (SUMMARY_FILE, _STARTED_FILE) if (folder / name).exists()), None)
+    if stored is None and (folder / LOG_FILE).exists():
+        raise InputError(f"{folder} has no {SUMMARY_FILE}. `vil energy` can still read its {LOG_FILE}.")
+    if stored is None:
+        inside = next(folder.glob(f"*/{SUMMARY_FILE}"), None)
+        remedy = f"Name one of those inside it, such as {inside.parent}." if inside else "Check the path."
+        raise InputError(f"{folder} is not a run's folder: it has no {SUMMARY_FILE} or {LOG_FILE}. {remedy}")
+    summary = _read_summary(stored)
+    scenario, log = read_scenario(folder / SCENARIO_FILE), read_log(folder / LOG_FILE)
+    if stored.name == _STARTED_FILE:
+        about = {key: getattr(summary, key) for key in ("agent", "vehicle", "seed", "energy_source")}
+        summary = summarise(scenario, log, _UNFINISHED, (), **about, vehicle_details={})
+    return Run(scenario, log, summary, folder)
+
+
+def _write_summary(path: Path, summary: Summary) -> None:
+    write_text(path, json.dumps(summary.to_dict(), indent=2) + "\n")
+
+
+def _read_summary(path: Path) -> Summary:
     try:
-        summary = TypeAdapter(Summary).validate_python(data)
+        return TypeAdapter(Summary).validate_python(read_stored(path, "run summary", RUN_FORMAT))
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(map(str, problem["loc"]))
-        raise InputError(f"{folder / SUMMARY_FILE} is damaged: {key}: {problem['msg']}.") from None
-    return Run(read_scenario(folder / SCENARIO_FILE), read_log(folder / LOG_FILE), summary, folder)
+        raise InputError(f"{path} is damaged: {key}: {problem['msg']}.") from None

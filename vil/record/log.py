@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vil.agent.pilot import Plan
-from vil.errors import InputError
+from vil.errors import InputError, VehicleError
 from vil.vehicles.interface import VehicleState
 
 LOG_FILE = "log.csv"
@@ -76,7 +76,7 @@ class Recorder:
         self.action = action
         self.steps.append(Step(step_ms, action.fell_back))
         if self._plans is not None and action.plan:
-            points = [(round(t, 2), round(s, 2)) for t, s in action.plan]
+            points = [(round(t, 2), round(s, 2)) for t, s in action.plan if math.isfinite(t + s)]
             self._plans.write(json.dumps({"time_s": round(time_s, 3), "plan": points}) + "\n")
 
     def release(self) -> None:
@@ -88,6 +88,9 @@ class Recorder:
         command, request, fix_m, fell_back, _ = self.action
         fix_m = math.nan if fix_m is None else fix_m
         row = (time_s, position_m, speed, accel, command, fix_m, voltage_v, current_a, request, fell_back)
+        if len(row) + len(extra) != len(self._columns):
+            wanted = self._columns[len(row) :]
+            raise VehicleError(f"The vehicle gave {len(extra)} extra values for its extra_columns {wanted}.")
         self.rows.append(row + extra)
         if self._log is not None:
             self._log.write(_line(row + extra))
@@ -113,7 +116,7 @@ def write_log(path: Path, log: Log) -> None:
 def read_log(path: Path) -> Log:
     """Read a run's own log. A last line cut short by a kill is left out."""
     try:
-        header, *lines = path.read_text(encoding="utf-8-sig").splitlines(keepends=True)
+        header, *lines = path.read_text(encoding="utf-8-sig").splitlines() or [",".join(COLUMNS)]
         names = header.strip().split(",")
         if missing := [name for name in COLUMNS if name not in names]:
             raise ValueError(f"it has no column {missing[0]}")
@@ -123,13 +126,29 @@ def read_log(path: Path) -> Log:
         if ragged := [i for i, row in enumerate(cells) if len(row) != len(names)]:
             raise ValueError(f"row {ragged[0] + 1} does not have {len(names)} cells")
         table = np.array([[float(cell or "nan") for cell in row] for row in cells], dtype=np.float64)
+        log = dict(zip(names, table.reshape(-1, len(names)).T, strict=True))
+        if holed := [name for name in COLUMNS[:3] if not np.isfinite(log[name]).all()]:
+            raise ValueError(f"a row has no {holed[0]}")
+        if (np.diff(log["time_s"]) < 0).any():
+            raise ValueError("time_s goes backwards")
     except OSError as error:
         raise InputError(f"{path}: cannot read the log: {error.strerror}.") from None
     except ValueError as error:
         raise InputError(
             f"{path}: not a log as vil wrote it ({error}). Restore the original; `vil energy` reads others."
         ) from None
-    return dict(zip(names, table.reshape(-1, len(names)).T, strict=True))
+    return log
+
+
+def read_plans(path: Path) -> list[tuple[float, Plan]]:
+    """The agent's plans with their times. They are only for display, so a damaged line is left out."""
+    plans = []
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        for line in file:
+            with contextlib.suppress(KeyError, TypeError, ValueError, RecursionError):
+                entry = json.loads(line)
+                plans.append((float(entry["time_s"]), tuple((float(t), float(s)) for t, s in entry["plan"])))
+    return plans
 
 
 def _line(row: tuple[float, ...]) -> str:

@@ -1,6 +1,7 @@
 """`summary.json`: how a run ended, its figures and its verdict."""
 
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -54,7 +55,8 @@ class Summary(Figures):
         return 3 if self.status == "aborted" else 0 if self.passed else 1
 
     def to_dict(self) -> dict[str, Any]:
-        data = dataclasses.asdict(self)
+        """Plain values that any JSON reader takes."""
+        data: dict[str, Any] = _plain(self)
         first = ("format", "status", "reason", "passed", "scenario", "agent", "vehicle", "seed")
         return {key: data[key] for key in first} | data
 
@@ -73,7 +75,7 @@ def summarise(
 ) -> Summary:
     figures = measure(scenario, log)
     fallback_steps = sum(step.fell_back for step in steps)
-    criteria = judge(scenario, figures, 100 * fallback_steps / max(len(steps), 1))
+    criteria = judge(scenario, figures, 100 * fallback_steps / max(len(steps), 1), vehicle)
     step_ms = np.percentile([step.step_ms for step in steps] or [0.0], [50, 99, 100])
     return Summary(
         **vars(figures),
@@ -93,3 +95,18 @@ def summarise(
         criteria=criteria,
         vehicle_details=dict(vehicle_details),
     )
+
+
+def _plain(value: Any) -> Any:
+    """A vehicle's details may hold anything, and JSON has no NaN."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if dataclasses.is_dataclass(value):
+        value = {entry.name: getattr(value, entry.name) for entry in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else str(value)

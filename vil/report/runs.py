@@ -1,5 +1,6 @@
 """The report of one run, or of several drawn over each other."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -112,7 +113,7 @@ def _road(scenario: Scenario, traces: Sequence[Trace]) -> _Road:
     sections = []
     if end_s > 2 * _SECTION_S or passed > 2 * _SECTION_LIGHTS:
         edges_s = np.linspace(0, 1.005 * end_s, count + 1).tolist() if count > 1 else []
-        for span_s in zip(edges_s, edges_s[1:], strict=False):
+        for span_s in itertools.pairwise(edges_s):
             faults = sum(
                 (c.phase == "red" or c.late) and span_s[0] <= c.time_s < span_s[1]
                 for trace in traces

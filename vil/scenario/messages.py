@@ -38,7 +38,12 @@ def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:
     if kind == "missing":
         return f"{key} is missing. Add it."
     value = problem["input"]
+    if kind == "too_long":
+        limit = problem.get("ctx", {}).get("max_length")
+        return f"{key} has {len(value)} entries, more than the limit of {limit}. Remove some."
     remedy = {
+        "finite_number": "it must be a finite number",
+        "int_parsing": "it must be a whole number, written out in digits",
         "float_parsing": "it must be a plain, finite number, with a decimal point and no unit",
         "model_type": "it must be a mapping of keys to values",
         "tuple_type": "it must be a list",

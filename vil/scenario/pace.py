@@ -1,7 +1,10 @@
 """How fast a scenario can be driven: whether its deadlines can be met, and what time agents aim for."""
 
+import functools
 import math
+from collections.abc import Sequence
 
+from vil.scenario.reach import Reach
 from vil.scenario.schema import MAX_TIME_S, Scenario
 from vil.scenario.timing import Schedule
 
@@ -58,34 +61,50 @@ def hasty_driver_s(scenario: Scenario) -> float:
     return time_s + flat_out(scenario.length_m - position_m, speed_mps, top_mps, car.accel_max_mps2)[0]
 
 
-def why_undrivable(scenario: Scenario) -> str | None:
-    """Name the first deadline that no lawful drive can meet, if there is one.
+def why_undrivable(scenario: Scenario, listed_m: Sequence[float] = ()) -> str | None:
+    """Name the first deadline or red light that defeats every lawful drive, if there is one.
 
-    The bound never refuses a scenario that can be driven: it allows yellow, a perfect actuator and a
-    flying start at each green.
+    It never refuses a scenario that can be driven: it allows yellow, a perfect actuator and foresight.
+    `listed_m` holds the stop lines in the file's order, so that the message counts them as the file does.
     """
-    top_mps, car, start_mps = scenario.route.speed_limit_mps, scenario.vehicle, scenario.start.speed_mps
-    lines: list[tuple[float, Schedule | None, float | None, str]] = [
-        (light.at_m, light.schedule(), light.pass_by_s, f"the light at {light.at_m:g} m has pass_by_s")
-        for light in scenario.lights
+    return _why_undrivable(scenario, tuple(listed_m or (light.at_m for light in scenario.lights)))
+
+
+@functools.lru_cache(maxsize=64)  # A batch asks once for each run.
+def _why_undrivable(scenario: Scenario, listed_m: tuple[float, ...]) -> str | None:
+    car, start_mps = scenario.vehicle, scenario.start.speed_mps
+    top_mps, strength = max(scenario.route.speed_limit_mps, start_mps), max(car.response, 1.0)
+    limits = top_mps, strength * car.accel_max_mps2, -strength * car.accel_min_mps2
+    lines: list[tuple[float, Schedule | None, float | None]] = [
+        *((light.at_m, light.schedule(), light.pass_by_s) for light in scenario.lights),
+        (scenario.length_m, None, scenario.route.arrive_by_s),
     ]
-    lines.append((scenario.length_m, None, scenario.route.arrive_by_s, "route.arrive_by_s"))
-    time_s, position_m, speed_mps, doomed = 0.0, 0.0, start_mps, ""
-    for at_m, schedule, deadline_s, key in lines:
-        leg_s, speed_mps = flat_out(at_m - position_m, speed_mps, top_mps, car.accel_max_mps2)
-        time_s, position_m = time_s + leg_s, at_m
-        if schedule is not None:
-            lawful_s = schedule.next_showing_s(time_s, ("green", "yellow"))
-            if lawful_s > max(time_s, slowest_arrival_s(at_m, start_mps, -car.accel_min_mps2)):
-                doomed = f"from start.speed_mps = {start_mps:g} the car cannot stop for the red at {at_m:g} m"
-            time_s = lawful_s
-        if deadline_s is not None and doomed:
-            return f"{key} = {deadline_s:g}, which no lawful drive can meet: {doomed}. Start slower."
-        if deadline_s is not None and time_s > deadline_s + 1e-6:
+    reach, position_m, hurried_by = Reach.start(start_mps), 0.0, ""
+    for at_m, schedule, deadline_s in lines:
+        light = f"lights[{listed_m.index(at_m)}]" if schedule else ""
+        deadline = f"{light}.pass_by_s" if schedule else "route.arrive_by_s"
+        reach, position_m = reach.after(at_m - position_m, *limits), at_m
+        reach = reach.not_on_red(schedule) if schedule else reach
+        if math.isinf(reach.soonest_s):
+            trap = f"the car can neither stop for the red of {light}, at {at_m:g} m, nor pass before it"
+            if hurried_by:
+                return f"{hurried_by}, which no lawful drive can meet: {trap}. Allow more time."
+            missed = f" No lawful drive can meet {deadline}." if deadline_s else ""
+            return f"start.speed_mps = {start_mps:g}: {trap}.{missed} Start slower, or move the light."
+        if deadline_s is None or scenario.expect.max_late_crossings:
+            continue
+        hurried_by = f"{deadline} = {deadline_s:g}"
+        soonest_s, reach = reach.soonest_s, reach.by(deadline_s)
+        if math.isinf(reach.soonest_s):
             return (
-                f"{key} = {deadline_s:g}, which no lawful drive can meet: within the speed limit and "
-                f"without running a red, the car is there at {time_s:.1f} s at the earliest. Allow more time."
+                f"{hurried_by}, which no lawful drive can meet: within the speed limit and without running "
+                f"a red, the car is at {at_m:g} m after {math.ceil(soonest_s * 100 - 1e-4) / 100:g} s at the "
+                "earliest. Allow more time."
             )
-    if time_s > MAX_TIME_S:
-        return f"the drive takes {time_s:.0f} s or more, past the limit of {MAX_TIME_S} s. Cut route.length_m."
+        reach = reach.not_on_red(schedule) if schedule else reach
+    if reach.soonest_s > MAX_TIME_S:
+        return (
+            f"route.length_m = {scenario.length_m:g}: the drive takes {reach.soonest_s:.0f} s or more, "
+            f"past the limit of {MAX_TIME_S} s. Shorten the route."
+        )
     return None

@@ -43,6 +43,8 @@ def parse_yaml(text: str, source: str) -> Any:
         documents = [node for node in yaml.compose_all(text, _Loader) if node.value != ""]
     except yaml.YAMLError as error:
         raise InputError(f"{source}: broken YAML{_describe(error, text)}") from None
+    except UnicodeEncodeError:
+        raise InputError(f"{source}: holds bytes that are not UTF-8 text. Type it again.") from None
     if len(documents) > 1:
         raise InputError(f"{source}: holds {len(documents)} YAML documents. Put each in its own file.")
     return _Builder(source).build(documents[0], 0) if documents else None

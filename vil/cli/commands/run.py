@@ -36,7 +36,6 @@ def command(
     arm: opt.Arm = False,
 ) -> None:
     """Drive one scenario in closed loop."""
-    loaded = load_scenario(scenario, opt.pairs("--set", overrides))
     flags = opt.given(
         host=host,
         port=port,
@@ -46,6 +45,8 @@ def command(
         gnss=gnss,
         arm=arm,
     )
+    settings = opt.pairs("--vehicle-option", vehicle_options) | flags
+    loaded = load_scenario(scenario, opt.pairs("--set", overrides), server=api.map_server(vehicle, settings))
     folder = out or new_folder(loaded.name)
     try:
         run = api.run(
@@ -57,7 +58,7 @@ def command(
             overwrite=overwrite,
             report=report,
             agent_options=opt.given(solver=solver, model=model),
-            vehicle_options=opt.pairs("--vehicle-option", vehicle_options) | flags,
+            vehicle_options=settings,
             view=view,
             mirror=mirror,
         )
