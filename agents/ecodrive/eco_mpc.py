@@ -2,13 +2,12 @@
 
 import bisect
 import math
-import os
 
 from ecodrive.estimation.belief import Belief
 from ecodrive.learning.cost_to_go import through_gate
 from ecodrive.learning.model import Model
 from ecodrive.learning.store import ModelSource, model_for
-from ecodrive.mpc.controller import be_past, checked_answer, make_solver, stay_behind
+from ecodrive.mpc.controller import TOO_SHORT_M, be_past, checked_answer, make_solver, stay_behind
 from ecodrive.mpc.problem import Answer, N, Problem
 from ecodrive.planning.agent import PlanningController
 from ecodrive.planning.lights import STANDING_MPS, Light
@@ -18,11 +17,10 @@ from ecodrive.qp import Solver
 from vil import Mission
 
 _PLAN_REACH_S = 200.0
-_REPLAN_S = float(os.environ.get("RP", 20))
-_OFF_PLAN_M = float(os.environ.get("OFF", 5))
-_FEWEST_STEPS = int(os.environ.get("KMIN", 2))
-_MOST = int(os.environ.get("KMAX", 10))
-_TOO_SHORT_M = 0.3
+_REPLAN_S = 20.0
+_OFF_PLAN_M = 5.0
+_FEWEST_STEPS = 2
+_STEADY_MPS = 1.0
 
 
 class EcoMpc(PlanningController):
@@ -32,9 +30,16 @@ class EcoMpc(PlanningController):
         self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None, margins: bool = True
     ) -> None:
         self._model: Model = model_for(mission, model)
-        self._solver = make_solver(solver, through_gate(self._model.energy.matrix), mission.gps_bound_m * margins)
-        super().__init__(mission, Planner(mission, self._model.energy.route, _PLAN_REACH_S), margins)
+        self._solver = make_solver(
+            solver, through_gate(self._model.energy.matrix), mission.gps_bound_m * margins
+        )
+        super().__init__(
+            mission,
+            Planner(mission, self._model.energy.route, _PLAN_REACH_S),
+            "interval" if margins else "none",
+        )
         self._width_m = 0.0
+        self._pressing: list[tuple[float, float]] = []
 
     def decide(self, belief: Belief, lights: tuple[Light, ...]) -> float:
         planner = self._planner
@@ -44,7 +49,7 @@ class EcoMpc(PlanningController):
         if planner.waits(belief):
             return -belief.speed_mps
         answer = self._solve(belief)
-        if not fresh and (answer is None or answer.short_m > _TOO_SHORT_M):
+        if not fresh and (answer is None or answer.short_m > TOO_SHORT_M):
             self._replan(belief, lights)
             answer = self._solve(belief)
         return self._back_up(belief, lights) if answer is None else answer.accels_mps2[0]
@@ -52,6 +57,10 @@ class EcoMpc(PlanningController):
     def _replan(self, belief: Belief, lights: tuple[Light, ...]) -> None:
         self._planner.update(belief, lights)
         self._width_m = belief.most_m - belief.least_m
+        if (wave := self._planner.wave) is not None:
+            lines = [(light.at_m, min(window.close_s, due_s)) for light, window, due_s in wave.passages]
+            lines.append((self.mission.length_m, wave.due_s))
+            self._pressing = sorted(lines, key=lambda line: line[1] * belief.limits.speed_mps - line[0])
 
     def _due_for_a_plan(self, belief: Belief, lights: tuple[Light, ...]) -> bool:
         plan = self._planner.plan
@@ -82,21 +91,28 @@ class EcoMpc(PlanningController):
             return be_past(problem, passing, by_s - now_s, needed_m - plan.late_m)
 
         reach_m = belief.most_m + top * (N + 1 + top / (2 * brake)) + 20
-        far = 0
+        last_opening_s = -math.inf
         for light, (open_s, close_s), due_s in wave.passages:
             if light.at_m < belief.least_m:
                 continue
-            far += light.at_m > reach_m
-            if far > 2:
+            if light.at_m > reach_m:
                 break
-            if not far and open_s > now_s:
+            if open_s > now_s:
+                last_opening_s = max(last_opening_s, open_s)
                 room_m = belief.room_m(light.at_m, open_s - now_s)
                 if not stay_behind(problem, belief, staying, open_s - now_s, room_m):
                     return None
             if not past(light.at_m, min(close_s, due_s)):
                 return None
-        if not past(self.mission.length_m, wave.due_s):
+        # Far off, every P has the same shape, so only the line with the least time to spare can bind.
+        finish = self.mission.length_m, wave.due_s
+        if not past(*next((line for line in self._pressing if line[0] > reach_m), finish)):
             return None
+        # Each of S and P may be reachable while both together are not. The plan does both, so where it
+        # hangs back for a run-up, the car hangs back with it.
+        run_up_m, run_up_mps = plan.at(now_s + N)
+        if last_opening_s > now_s + N and plan.at(now_s + N + steps + 2)[1] > run_up_mps + _STEADY_MPS:
+            stay_behind(problem, belief, staying, N, run_up_m - belief.position_m + 0.3)
         return checked_answer(self._solver, problem)
 
     def _beyond_horizon_m(self, belief: Belief, line_m: float) -> float:
@@ -105,6 +121,9 @@ class EcoMpc(PlanningController):
 
     def _steps_to_gate(self, plan: Plan, now_s: float) -> int:
         """Count down to where the plan next touches a window's edge. On a long leg, take a pacing gate."""
-        most = min(len(self._model.by_steps_left) - 1, _MOST)
+        most = len(self._model.by_steps_left) - 1
+        # A far gate would smooth away a change of speed that the plan makes on purpose.
+        if abs(plan.at(now_s + N + most)[1] - plan.at(now_s + 1)[1]) > 2 * _STEADY_MPS:
+            most = min(most, _FEWEST_STEPS + 1)
         j = bisect.bisect(plan.touches_s, now_s + N + _FEWEST_STEPS - 0.5)
         return min(round(plan.touches_s[j] - now_s - N), most) if j < len(plan.touches_s) else most

@@ -2,13 +2,12 @@
 
 import math
 
-from ecodrive.controller import Controller
-from ecodrive.cruise import cruise
 from ecodrive.estimation.belief import Belief
 from ecodrive.estimation.position import GAIN
 from ecodrive.learning.store import ModelSource, model_for
-from ecodrive.mpc.controller import be_past, checked_answer, make_solver, stay_behind
+from ecodrive.mpc.controller import TOO_SHORT_M, be_past, checked_answer, make_solver, stay_behind
 from ecodrive.mpc.problem import N, Problem
+from ecodrive.planning.agent import PlanningController
 from ecodrive.planning.lights import Light, Window
 from ecodrive.planning.planner import Planner
 from ecodrive.qp import Solver
@@ -17,32 +16,22 @@ from vil import Mission
 _GRACE_S = 3.0
 
 
-class PaperMpc(Controller):
+class PaperMpc(PlanningController):
     """The paper's MPC as published: one leg at a time, with a terminal cost that does not know the time."""
 
     def __init__(self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None) -> None:
-        super().__init__(mission, "bound")
         self._model = model_for(mission, model)
+        super().__init__(mission, Planner(mission, self._model.energy.route, math.inf), "bound")
         self._solver = make_solver(solver, self._model.energy.matrix, mission.gps_bound_m)
         self._noise_m = 2 * GAIN * mission.gps_bound_m
-        self._planner = Planner(mission, self._model.energy.route, math.inf)
         self._slots: dict[float, Window] = {}
 
     def decide(self, belief: Belief, lights: tuple[Light, ...]) -> float:
-        if self._planner.outdated(belief, lights) or (lights and self._lost(belief, lights[0])):
-            self._choose_times(belief, lights)
-        accel_mps2 = self._solve(belief, lights) if self._slots else None
+        accel_mps2 = None if self._planner.outdated(belief, lights) else self._solve(belief, lights)
         if accel_mps2 is None:
-            self.fell_back = True
-            left_s = max(self.mission.aim_s - belief.time_s, 1.0)
-            return cruise(belief, lights, max((self.mission.length_m - belief.least_m) / left_s, 1.0))
-        return accel_mps2
-
-    def _lost(self, belief: Belief, light: Light) -> bool:
-        """Whether the time to pass the next light has gone out of reach."""
-        left_s = self._slots[light.at_m].close_s - belief.time_s
-        top, accel, _ = belief.limits
-        return light.at_m - belief.least_m > left_s * min(top, belief.speed_mps + accel * left_s / 2)
+            self._choose_times(belief, lights)
+            accel_mps2 = self._solve(belief, lights)
+        return self._back_up(belief, lights) if accel_mps2 is None else accel_mps2
 
     def _choose_times(self, belief: Belief, lights: tuple[Light, ...]) -> None:
         """The high-level module: for each line, when its green opens and the time to pass it, k_pass."""
@@ -56,6 +45,8 @@ class PaperMpc(Controller):
             self._slots[light.at_m] = Window(open_s, min(close_s, due_s, wave.due_s))
 
     def _solve(self, belief: Belief, lights: tuple[Light, ...]) -> float | None:
+        if not self._slots:
+            return None
         now_s, (top, _, brake) = belief.time_s, belief.limits
         line_m = lights[0].at_m if lights else self.mission.length_m
         problem = Problem(belief.speed_mps, belief.limits, self._model.time_free, line_m - belief.least_m)
@@ -69,7 +60,7 @@ class PaperMpc(Controller):
             if open_s > 0 and not stay_behind(problem, belief, staying, open_s, room_m):
                 return None
             needed_m = belief.needed_m(at_m, 0.0) + self._noise_m * min(pass_s, N)
-            if pass_s > 0 and not be_past(problem, passing, pass_s, needed_m):
+            if pass_s <= 0 or not be_past(problem, passing, pass_s, needed_m):
                 return None
         answer = checked_answer(self._solver, problem)
-        return None if answer is None else answer.accels_mps2[0]
+        return None if answer is None or answer.short_m > TOO_SHORT_M else answer.accels_mps2[0]

@@ -18,7 +18,8 @@ class RouteMpc(PlanningController):
         self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None, margins: bool = True
     ) -> None:
         check_solver(solver)
-        super().__init__(mission, Planner(mission, model_for(mission, model).energy.route, math.inf, solver), margins)
+        planner = Planner(mission, model_for(mission, model).energy.route, math.inf, solver)
+        super().__init__(mission, planner, "interval" if margins else "none")
 
     def decide(self, belief: Belief, lights: tuple[Light, ...]) -> float:
         plan = self._planner.update(belief, lights)

@@ -64,8 +64,9 @@ class Belief:
 class Estimator:
     def __init__(self, mission: Mission, caution: Caution) -> None:
         self._mission = mission
-        self._careful = careful = caution != "none"
-        self._locator = Locator(mission.gps_bound_m, narrow=caution == "interval")
+        self._caution = caution
+        careful = caution != "none"
+        self._locator = Locator(mission.gps_bound_m)
         self.actuator = Actuator(mission)
         self._limits = {1.0: Limits(mission.speed_limit_mps, mission.accel_max_mps2, -mission.accel_min_mps2)}
         lag_s2 = mission.lag_s**2 / 2
@@ -89,14 +90,21 @@ class Estimator:
         if response not in self._limits:
             top, accel, brake = self._limits[1.0]
             self._limits[response] = Limits(top, accel * response, brake * response)
-        position_m = locator.position_m + ahead_m
+        position_m, least_m, most_m = locator.position_m, locator.least_m, locator.most_m
+        if self._caution == "interval":
+            position_m = min(max(position_m, least_m), most_m)
+        elif self._caution == "bound":  # Widened where the odometer's error has broken the paper's promise.
+            least_m = min(least_m, position_m - mission.gps_bound_m)
+            most_m = max(most_m, position_m + mission.gps_bound_m)
+        else:
+            least_m = most_m = position_m
         return Belief(
             observation.time_s,
             observation.time_s + mission.delay_s + mission.lag_s,
-            position_m,
+            position_m + ahead_m,
             self.speed_mps,
-            locator.least_m + ahead_m if self._careful else position_m,
-            locator.most_m + ahead_m if self._careful else position_m,
+            least_m + ahead_m,
+            most_m + ahead_m,
             self._limits[response],
             *self._margins,
         )

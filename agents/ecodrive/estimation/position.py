@@ -10,18 +10,16 @@ DRIFT = ODOMETER_ERROR / (1 - ODOMETER_ERROR)
 
 
 class Locator:
-    """Predicts from the odometer, which knows nothing of lag, and corrects with each fix.
+    """Predicts from the odometer, which knows nothing of lag, and corrects with each fix."""
 
-    With `narrow`, the interval is all that agrees with every fix so far, and the estimate is kept
-    inside it. Without, it is the paper's: the estimate plus and minus the bound.
-    """
-
-    def __init__(self, bound_m: float, *, narrow: bool) -> None:
+    def __init__(self, bound_m: float) -> None:
         self._bound_m = bound_m
-        self._narrow = narrow
         self._odometer_m = math.nan
         self.known = False
-        self.position_m = self.least_m = self.most_m = math.nan
+        self.position_m = math.nan
+        """The observer's estimate."""
+        self.least_m = self.most_m = math.nan
+        """All the positions that agree with every fix so far."""
 
     def update(self, fix_m: float | None, odometer_m: float) -> None:
         moved_m, self._odometer_m = odometer_m - self._odometer_m, odometer_m
@@ -39,6 +37,4 @@ class Locator:
             least_m, most_m = max(least_m, fix_m - bound_m), min(most_m, fix_m + bound_m)
             if least_m > most_m + 1e-6:  # A sensor broke its promise, so only the newest fix is trusted.
                 least_m, most_m = fix_m - bound_m, fix_m + bound_m
-            if not self._narrow:
-                least_m, most_m = position_m - bound_m, position_m + bound_m
-        self.position_m, self.least_m, self.most_m = min(max(position_m, least_m), most_m), least_m, most_m
+        self.position_m, self.least_m, self.most_m = position_m, least_m, most_m

@@ -17,7 +17,7 @@ STEPS = 10
 """V_k is kept for 0 to this many steps left."""
 _PLANES = 300
 _MEAN_ACCELS_MPS2 = 0.12 * np.sinh(np.linspace(-3.0, 3.0, 21))
-_TIME_FREE_GAPS_M = np.array([0, 5, 10, 20, 35, 50, 75, 100, 140, 200, 300, 450.0])
+_TIME_FREE_GAPS_M = np.array([5, 10, 20, 35, 50, 75, 100, 140, 200, 300, 450.0])
 
 
 def value_kj(planes: Array, gap_m: Array, speed_mps: Array) -> Array:
@@ -64,8 +64,9 @@ def learn_by_steps_left(pairs: Array, P: Array, limits: Limits, bound_m: float) 
         gaps_m = left * then[lands, None] + left**2 / 2 * _MEAN_ACCELS_MPS2[: None if left else 1]
         gaps_m = np.column_stack((np.minimum(gaps_m, reach_m), reach_m))
         points = _backed_up(costs[-1], pairs[lands], stage_kj[lands], gaps_m, noise_m)
-        unsteady = np.abs(points[:, 0] - (left + 1) * points[:, 1]) / ((left + 1) ** 2 / 2)
-        costs.append(_lower_hull(points, 1 / (0.2 + unsteady) ** 2, _PLANES))
+        planes, states = _lower_hull(points)
+        unsteady = np.abs(states[:, 0] - (left + 1) * states[:, 1]) / ((left + 1) ** 2 / 2)
+        costs.append(_most_telling(planes, states, 1 / (0.2 + unsteady) ** 2))
     return costs
 
 
@@ -75,17 +76,21 @@ def learn_time_free(pairs: Array, P: Array, bound_m: float) -> Array:
     stage_kj, noise_m = step_energy_kj(P, pairs[:, 0], pairs[:, 1]), noise_samples_m(bound_m, 1, 2)
     top_mps = pairs[:, 0].max()
     arrived = np.array([[0.0, 0.0, 0.0], [0.0, top_mps, 0.0]])
-    gaps_m = np.tile(_TIME_FREE_GAPS_M, (len(pairs), 1))
+    gaps_m = _TIME_FREE_GAPS_M - (pairs[:, :1] + pairs[:, 1:] / 2)
     probes = np.array([(gap, v) for gap in _TIME_FREE_GAPS_M for v in (0.0, top_mps / 2)]).T
     # From above, as in the paper, where a state costs infinity until data leads from it to the line.
-    planes, values = np.array([[0.0, 0.0, 0.0], [10 * stage_kj.max(), 0.0, 0.0]]), np.inf * probes[0] ** 0
+    planes, values = (
+        np.array([[0.0, 0.0, 0.0], [10 * stage_kj.max(), 0.0, 0.0]]),
+        np.full(probes.shape[1], np.inf),
+    )
     for _ in range(150):
         points = np.vstack((_backed_up(planes, pairs, stage_kj, gaps_m, noise_m), arrived))
-        planes = _lower_hull(points, np.ones(len(points)), 100)
+        # Every plane is kept: what dropping some takes off each step would add up, and make waiting free.
+        planes = _lower_hull(points)[0]
         previous, values = values, value_kj(planes, *probes)
         if np.abs(values - previous).max() < 0.1:
             break
-    return planes
+    return np.asarray(np.round(planes, 6))
 
 
 def _backed_up(planes: Array, pairs: Array, stage_kj: Array, gaps_m: Array, noise_m: Array) -> Array:
@@ -96,8 +101,8 @@ def _backed_up(planes: Array, pairs: Array, stage_kj: Array, gaps_m: Array, nois
     return np.column_stack((gap_m + (speed + then) / 2, speed, stage_kj.repeat(count) + expected_kj))
 
 
-def _lower_hull(points: Array, weights: Array, most: int) -> Array:
-    """The planes under the points, with the ray towards smaller gaps: at most `most`, the most telling."""
+def _lower_hull(points: Array) -> tuple[Array, Array]:
+    """The planes under the points, with the ray towards smaller gaps, and the corners' (d, v, 1)."""
     from scipy.spatial import ConvexHull
 
     span = np.maximum(np.ptp(points, axis=0), 1e-6)
@@ -112,17 +117,16 @@ def _lower_hull(points: Array, weights: Array, most: int) -> Array:
     # A plane that falls as the gap grows denies the ray. The flattest that does not is made level instead.
     level = planes[planes[:, 0] < 0] * [0, 1, 1]
     level[:, 2] = (cost_kj[:, None] - states[:, 1:2] * level[:, 1]).min(axis=0)
-    planes = np.vstack((planes[planes[:, 0] >= 0], level))
-    return _most_telling(planes, states, weights[corners], most)
+    return np.vstack((planes[planes[:, 0] >= 0], level)), states
 
 
-def _most_telling(planes: Array, states: Array, weights: Array, most: int) -> Array:
+def _most_telling(planes: Array, states: Array, weights: Array) -> Array:
     """Add, one by one, the plane of the corner at which those so far fall furthest short."""
     heights = np.concatenate([block @ planes.T for block in np.array_split(states, len(states) // 256 + 1)])
     owner, exact = heights.argmax(axis=1), heights.max(axis=1)
     chosen = [int(owner[np.argmax(weights)])]
     so_far = heights[:, chosen[0]]
-    while len(chosen) < most and (shortfall := (exact - so_far) * weights).max() > 1e-6:
+    while len(chosen) < _PLANES and (shortfall := (exact - so_far) * weights).max() > 1e-6:
         chosen.append(int(owner[np.argmax(shortfall)]))
         so_far = np.maximum(so_far, heights[:, chosen[-1]])
     return np.asarray(np.round(planes[sorted(chosen)], 6))

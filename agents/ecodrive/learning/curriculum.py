@@ -62,12 +62,16 @@ def learn(
             runs = _cruise_runs(scope, rng)
         else:
             agent = functools.partial(EcoMpc, model=rounds[-1].model)
-            legs = _random_legs(scope, rng) if stage == "random legs" else [single_light(scope)] * _RUNS_ON_SINGLE_LIGHT
+            legs = (
+                _random_legs(scope, rng)
+                if stage == "random legs"
+                else [single_light(scope)] * _RUNS_ON_SINGLE_LIGHT
+            )
             runs = (vil.run(leg, agent, seed=rng.randrange(10**6, 10**9)) for leg in legs)
         simulated += map(steps_of, runs)
         steps = _pooled(Steps.joined(simulated), real, scope)
         pairs = thinned(_within(_pairs(steps), scope), scope.speed_mps)
-        fitted = energy or Energy.of(_rounded(regress(steps)), RouteCost.fitted(steps))
+        fitted = energy or Energy.of(_rounded(regress(_ordinary(steps))), RouteCost.fitted(steps))
         costs = learn_by_steps_left(pairs, through_gate(fitted.matrix), scope.limits, scope.gps_bound_m)
         whole = whole_rounds or len(rounds) == len(stages) - 1
         time_free = learn_time_free(pairs, fitted.matrix, scope.gps_bound_m) if whole else np.zeros((1, 3))
@@ -129,7 +133,12 @@ def _random_legs(scope: Scope, rng: random.Random) -> list[vil.Scenario]:
         start_mps = min(max(pace_mps + rng.gauss(0, top / 5), 0.0), top)
         at_m = pace_mps * rng.uniform(12, 35) + start_mps**2 / brake + 2 * scope.gps_bound_m
         due_s = max(at_m / pace_mps, at_m / top + (top - start_mps) ** 2 / (2 * accel * top) + 1)
-        light = {"at_m": at_m, "red_s": due_s + 30, "green_start_s": due_s - rng.uniform(3, 8), "pass_by_s": due_s}
+        light = {
+            "at_m": at_m,
+            "red_s": due_s + 30,
+            "green_start_s": due_s - rng.uniform(3, 8),
+            "pass_by_s": due_s,
+        }
         legs.append(vil.load_scenario(_leg(scope, start_mps, at_m, light)))
     return legs
 
@@ -151,8 +160,16 @@ def _pooled(simulated: Steps, real: Steps | None, scope: Scope) -> Steps:
         return simulated
     covered = set(map(tuple, np.round(cells(_pairs(real), scope.speed_mps) / 3).tolist()))
     own = np.round(cells(_pairs(simulated), scope.speed_mps) / 3).tolist()
-    keep = np.array([tuple(cell) not in covered for cell in own])
-    return Steps.joined([Steps(*(column[keep] for column in vars(simulated).values())), real])
+    return Steps.joined([_chosen(simulated, np.array([tuple(cell) not in covered for cell in own])), real])
+
+
+def _ordinary(steps: Steps) -> Steps:
+    """Without the hardest stops. The sets need them, but their friction would swamp a quadratic's fit."""
+    return _chosen(steps, steps.accel_mps2 > -1.3)
+
+
+def _chosen(steps: Steps, keep: Any) -> Steps:
+    return Steps(steps.speed_mps[keep], steps.accel_mps2[keep], steps.energy_kj[keep])
 
 
 def _rounded(P: Array) -> Array:

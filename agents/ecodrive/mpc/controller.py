@@ -10,6 +10,9 @@ from ecodrive.mpc.problem import BEHIND, PAST, SAMPLES, Answer, Line, MpcSolver,
 from ecodrive.qp import Solver, check_solver
 from vil.energy.integrate import Array
 
+TOO_SHORT_M = 0.3
+"""A shortfall beyond this is more than the margins hold, so the answer will not be in time."""
+
 
 def make_solver(name: Solver, P: Array, bound_m: float) -> MpcSolver:
     check_solver(name)

@@ -49,7 +49,10 @@ class DaqpSolver:
         for side, in_s, line_m in problem.lines[: _ROOM // 2]:
             spans = [min(max(in_s - i, 0.0), 1.0) for i in range(N)]
             weights = [side * span * (in_s - i - span / 2) for i, span in enumerate(spans)]
-            A[rows], upper[_SIZE + rows] = [*weights, -(side == PAST), *_NO_VALUES], side * (line_m - speed * in_s)
+            A[rows], upper[_SIZE + rows] = (
+                [*weights, -(side == PAST), *_NO_VALUES],
+                side * (line_m - speed * in_s),
+            )
             rows += 1
 
         _, cuts, shifts = self._table(planes)

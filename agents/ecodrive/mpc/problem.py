@@ -83,7 +83,9 @@ def satisfies(problem: Problem, answer: Answer) -> bool:
     for u, least, most in zip(accels, *problem.speed_bounds(), strict=True):
         states.append((distance_m, speed, u))
         distance_m, speed = distance_m + speed + u / 2, speed + u
-        if not (-brake - TOLERANCE <= u <= accel + TOLERANCE and least - TOLERANCE <= speed <= most + TOLERANCE):
+        if not (
+            -brake - TOLERANCE <= u <= accel + TOLERANCE and least - TOLERANCE <= speed <= most + TOLERANCE
+        ):
             return False
     for side, in_s, line_m in problem.lines:
         i = min(int(in_s), N - 1)
@@ -91,6 +93,9 @@ def satisfies(problem: Problem, answer: Answer) -> bool:
         if side * (s + (v + u * (in_s - i) / 2) * (in_s - i) - line_m) > TOLERANCE + (side == PAST) * short_m:
             return False
     for side, hold_s, line_m, edge in problem.terminals:
-        if side * (distance_m + hold_s * speed + edge.gap_m(speed) - line_m) > TOLERANCE + (side == PAST) * short_m:
+        if (
+            side * (distance_m + hold_s * speed + edge.gap_m(speed) - line_m)
+            > TOLERANCE + (side == PAST) * short_m
+        ):
             return False
     return math.isfinite(short_m)

@@ -1,16 +1,16 @@
-"""What `eco-mpc` and `route-mpc` share: a planner, its plan on show, and cruise control as the backup."""
+"""What the MPC agents share: a planner, its plan on show, and cruise control as the backup."""
 
 from ecodrive.controller import Controller
 from ecodrive.cruise import cruise
-from ecodrive.estimation.belief import Belief
+from ecodrive.estimation.belief import Belief, Caution
 from ecodrive.planning.lights import Light
 from ecodrive.planning.planner import Planner
 from vil import Mission
 
 
 class PlanningController(Controller):
-    def __init__(self, mission: Mission, planner: Planner, margins: bool) -> None:
-        super().__init__(mission, "interval" if margins else "none")
+    def __init__(self, mission: Mission, planner: Planner, caution: Caution) -> None:
+        super().__init__(mission, caution)
         self._planner = planner
 
     @property

@@ -3,12 +3,12 @@
 A quadratic cannot show that coasting is free while braking is not, nor the cube in air drag, and over a
 whole route both are worth several percent. In kJ per second, at speed v and acceleration a, this is
 
-    steady(v) + effort·a² + (speed_up₀ + speed_up₁·v)·a + (braking₀ + braking₁·v)·max(0, −a − coast(v))
+    steady(v) + effort·a² + (speed_up₀ + speed_up₁·v)·a + (braking₀ + braking₁·v)·b + friction·v²·b²
 
-The third term sums to a function of the final speed alone.
+where b = max(0, −a − coast(v)) is the braking. The third term sums to a function of the final speed alone.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class RouteCost:
     braking: tuple[float, float]
     coast: tuple[float, float]
     """The deceleration with no power, as coefficients of 1 and v²."""
+    friction: float = 0.0
+    """Stands for the friction brakes, which take over as braking grows harder."""
 
     def steady_kw(self, speed_mps: Any) -> Any:
         c0, c1, c2, c3 = self.steady
@@ -44,7 +46,8 @@ class RouteCost:
     def step_kj(self, mean_mps: Array, accel_mps2: Array) -> Array:
         braked = np.maximum(-accel_mps2 - self.coast_mps2(mean_mps), 0.0)
         gained = (self.speed_up[0] + self.speed_up[1] * mean_mps + self.effort * accel_mps2) * accel_mps2
-        return np.asarray(self.steady_kw(mean_mps) + gained + self.braking_kj_per_mps(mean_mps) * braked)
+        lost = (self.braking_kj_per_mps(mean_mps) + self.friction * mean_mps**2 * braked) * braked
+        return np.asarray(self.steady_kw(mean_mps) + gained + lost)
 
     def thrifty_mps(self, top_mps: float) -> float:
         """The steady speed that spends least per metre."""
@@ -65,6 +68,7 @@ class RouteCost:
         mean = steps.speed_mps + steps.accel_mps2 / 2
         # Plans brake gently. Friction braking, hard or at a crawl, would bend the fit where they live.
         gentle = (steps.accel_mps2 > -1.0) & ((mean > 2.0) | (steps.accel_mps2 > -0.05))
+        hard = mean[~gentle], steps.accel_mps2[~gentle]
         mean, accel, energy = mean[gentle], steps.accel_mps2[gentle], steps.energy_kj[gentle]
 
         def build(x: Array) -> "RouteCost":
@@ -79,4 +83,7 @@ class RouteCost:
             bounds=(lowest, np.inf),
             x_scale=start,
         )
-        return build(fit.x)
+        cost = build(np.round(fit.x, 7))
+        left_kj = steps.energy_kj[~gentle] - cost.step_kj(*hard)
+        shape = replace(cost, friction=1.0).step_kj(*hard) - cost.step_kj(*hard)
+        return replace(cost, friction=round(max(float(shape @ left_kj / (shape @ shape + 1e-9)), 0.0), 7))

@@ -29,6 +29,11 @@ class Window(NamedTuple):
     open_s: float
     close_s: float
 
+    @property
+    def key(self) -> float:
+        """The same for one green, however its times were rounded."""
+        return round(self.close_s, 3)
+
 
 class LightMemory:
     """Remembers each light's timing through a gap in the feed."""

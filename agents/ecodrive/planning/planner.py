@@ -5,7 +5,7 @@ import math
 
 from ecodrive.estimation.belief import Belief
 from ecodrive.planning.cost import RouteCost
-from ecodrive.planning.lights import STANDING_MPS, Light, Window, can_stop
+from ecodrive.planning.lights import STANDING_MPS, Light, can_stop
 from ecodrive.planning.route import Plan, RouteProblem
 from ecodrive.planning.search import Passage, Search, Wave
 from ecodrive.qp import Solver
@@ -78,18 +78,31 @@ class Planner:
         return ahead if ahead is not None and ahead.window.open_s > belief.time_s else None
 
     def _search(self, belief: Belief, lights: tuple[Light, ...]) -> Plan | None:
+        # The search is rough, so while the lights are as they were, the present choice stays in the running.
+        present = []
+        if self.wave is not None and lights is self._lights and all(light.heard for light in lights):
+            passages = self.wave.passages[len(self.wave.passages) - len(lights) :]
+            if not passages or passages[0].window.close_s > belief.time_s:
+                present.append(self.wave._replace(passages=passages))
         self._searched, self._lights = belief, lights
-        banned: set[tuple[float, Window]] = set()
+        banned: set[tuple[float, float]] = set()
         found: list[tuple[float, Wave, Plan]] = []
         for _ in range(_TRIES):
             bans = len(banned)
-            found = self._judge(belief, Search(belief, lights, self._finish, self._cost, banned).waves(), banned)
+            waves = Search(belief, lights, self._finish, self._cost, banned).waves()
+            lost = [old for old in present if all(_greens(old) != _greens(new) for new in waves)]
+            found = self._judge(belief, [*(old._replace(cost_kj=0.0) for old in lost), *waves], banned)
             if any(not _shut_out(plan) for _, _, plan in found) or len(banned) == bans:
                 break
         if not found:
             self.wave = self.plan = None
             return None
-        _, wave, plan = min(found, key=lambda one: (_shut_out(one[2]), one[0]))
+        found.sort(key=lambda one: (_shut_out(one[2]), one[0]))
+        rivals = [one for one in found[:3] if one[0] < found[0][0] * _CLOSE_CALL and not _shut_out(one[2])]
+        if len(rivals) > 1:  # A second pass, expanded about the first, tells them apart.
+            again = (self._judged(belief, wave, plan) for _, wave, plan in rivals)
+            found = sorted(filter(None, again), key=lambda one: (_shut_out(one[2]), one[0])) or found
+        _, wave, plan = found[0]
         if plan.times_s[-1] > belief.time_s + self._reach_s:
             self._retime_s = wave.corners[-1][0] - self._reach_s + 1
         else:
@@ -98,32 +111,36 @@ class Planner:
         return plan
 
     def _judge(
-        self, belief: Belief, waves: list[Wave], banned: set[tuple[float, Window]]
+        self, belief: Belief, waves: list[Wave], banned: set[tuple[float, float]]
     ) -> list[tuple[float, Wave, Plan]]:
         """Solve the likeliest waves exactly, and ban the windows that prove out of reach."""
         found: list[tuple[float, Wave, Plan]] = []
         worth_kj = math.inf
         for wave in waves:
-            if wave.cost_kj > worth_kj or any(wave.passages == other.passages for _, other, _ in found):
+            if wave.cost_kj > worth_kj or any(_greens(wave) == _greens(other) for _, other, _ in found):
                 continue
-            if (plan := self._solve(belief, wave, _JUDGED_OVER_S, None)) is None:
+            if (judged := self._judged(belief, wave, None)) is None:
                 continue
-            found.append((plan.cost_kj + self._rest_kj(wave, plan.times_s[-1]), wave, plan))
+            found.append(judged)
+            plan = judged[2]
             if plan.shut_out is not None and _shut_out(plan):
                 passage = plan.shut_out[0]
                 if can_stop(belief, passage.light):
-                    banned.add((passage.light.at_m, passage.window))
+                    banned.add((passage.light.at_m, passage.window.key))
             elif plan.late_m < 0.01:
                 worth_kj = min(worth_kj, max(wave.cost_kj, found[-1][0]) * _CLOSE_CALL)
         return found
 
-    def _rest_kj(self, wave: Wave, from_s: float) -> float:
-        legs = itertools.pairwise(wave.corners)
-        return sum(
-            (t1 - max(t0, from_s)) * self._cost.steady_kw((s1 - s0) / (t1 - t0))
-            for (t0, s0), (t1, s1) in legs
-            if t1 > from_s + 1e-6
+    def _judged(self, belief: Belief, wave: Wave, previous: Plan | None) -> tuple[float, Wave, Plan] | None:
+        if (plan := self._solve(belief, wave, _JUDGED_OVER_S, previous)) is None:
+            return None
+        end_s = plan.times_s[-1]
+        rest_kj = sum(
+            (t1 - max(t0, end_s)) * self._cost.steady_kw((s1 - s0) / (t1 - t0))
+            for (t0, s0), (t1, s1) in itertools.pairwise(wave.corners)
+            if t1 > max(end_s, t0) + 1e-6
         )
+        return plan.cost_kj + rest_kj, wave, plan
 
     def _solve(self, belief: Belief, wave: Wave, reach_s: float, previous: Plan | None) -> Plan | None:
         """A car that stands at the line takes no run-up, unless it would otherwise be late."""
@@ -160,6 +177,10 @@ class Planner:
             if plan is not start:
                 break
         return wave, plan
+
+
+def _greens(wave: Wave) -> list[float]:
+    return [passage.window.key for passage in wave.passages]
 
 
 def _shut_out(plan: Plan) -> bool:

@@ -97,21 +97,21 @@ class RouteProblem:
             past.append((end_s, float(np.interp(now_s + end_s, corner_s, corner_m)) - belief.position_m, None))
 
         # The cost is expanded about the last plan's speeds where it reaches, and else about the wave's.
-        spans = knots[1:] - knots[:-1]
-        along = np.interp(now_s + knots, corner_s, corner_m)
-        about = (along[1:] - along[:-1]) / spans
-        if previous is not None:
-            middles = now_s + knots[:-1] + spans / 2
-            planned = np.interp(middles, previous.times_s, previous.speeds_mps)
-            about = np.where(middles < previous.times_s[-1], planned, about)
-        about = np.minimum(np.maximum(about, 0.0), belief.limits.speed_mps)
-        return self._optimise(belief, knots, about, behind, past, whole)
+        times_s = now_s + knots
+        if previous is not None and previous.times_s[-1] > times_s[-1] - _BEND_S:
+            guess = np.interp(times_s, previous.times_s, previous.speeds_mps)
+        else:
+            guess = _blended_speeds(belief, times_s, corner_s, corner_m)
+            if previous is not None:
+                planned = np.interp(times_s, previous.times_s, previous.speeds_mps)
+                guess = np.where(times_s < previous.times_s[-1], planned, guess)
+        return self._optimise(belief, knots, guess, behind, past, whole)
 
     def _optimise(
         self,
         belief: Belief,
         knots: Array,
-        about: Array,
+        guess: Array,
         behind: Sequence[tuple[float, float]],
         past: Sequence[tuple[float, float, Passage | None]],
         whole: bool,
@@ -124,15 +124,23 @@ class RouteProblem:
         size, span, braking, slack = 2 * n + 1 + soft, np.arange(n), slice(n + 1, 2 * n + 1), 2 * n + 1
 
         _, c1, c2, c3 = cost.steady
+        about = (guess[1:] + guess[:-1]) / 2
         curvature = 2 * c2 + 6 * c3 * about + 1e-4
         slope = spans / 2 * (c1 + about * (2 * c2 + 3 * c3 * about - curvature))
-        same, cross = spans * curvature / 3 + 2 * cost.effort / spans, spans * curvature / 6 - 2 * cost.effort / spans
+        # Braking is dearer at speed. Without this half of that product the plan would put braking off.
+        braked = np.maximum(guess[:-1] - guess[1:] - cost.coast_mps2(about) * spans, 0.0)
+        slope += braked * (cost.braking[1] / 2 + cost.friction * about * braked / spans)
+        same, cross = (
+            spans * curvature / 3 + 2 * cost.effort / spans,
+            spans * curvature / 6 - 2 * cost.effort / spans,
+        )
         prices = np.array([_LATE_KJ_PER_M if closing is None else _CLOSED_KJ_PER_M for _, _, closing in past])
         diagonal, f = np.zeros(size), np.zeros(size)
         diagonal[:n], f[:n] = same, slope
         diagonal[1 : n + 1] += same
         f[1 : n + 1] += slope
-        diagonal[braking], f[braking] = 0.1 / spans, cost.braking_kj_per_mps(about)
+        diagonal[braking] = (0.1 + 2 * cost.friction * about * about) / spans
+        f[braking] = cost.braking_kj_per_mps(about)
         diagonal[slack:], f[slack:] = 1.0, prices
         if whole:  # Short of the finish, speed is worth what it cost.
             diagonal[n] += cost.speed_up[1]
@@ -180,6 +188,17 @@ class RouteProblem:
                 now_s + row[0] for row, by_m in zip((*behind, *past), spare, strict=True) if by_m < _WATCHED_M
             ),
         )
+
+
+def _blended_speeds(belief: Belief, times_s: Array, corner_s: Array, corner_m: Array) -> Array:
+    """The wave's speeds with its bends rounded off, starting from the car's own."""
+    before, after = (
+        np.minimum(np.maximum(times_s + shift_s, times_s[0]), max(corner_s[-1], times_s[0] + 1.0))
+        for shift_s in (-_BEND_S - 1.0, _BEND_S)
+    )
+    speeds = (np.interp(after, corner_s, corner_m) - np.interp(before, corner_s, corner_m)) / (after - before)
+    speeds += (belief.speed_mps - speeds) * np.maximum(1 - (times_s - times_s[0]) / _BEND_S, 0.0)
+    return np.asarray(np.minimum(np.maximum(speeds, 0.0), belief.limits.speed_mps))
 
 
 def _knots(bends_s: Sequence[float], end_s: float) -> Array:

@@ -19,6 +19,7 @@ _BEAM = 24
 _WINDOWS = 4
 _CRAWL_MPS = 1e-3
 _BLEND_S = 4.0
+_GIVE_M = 0.5  # The part of a margin that is handed back as the line nears.
 
 
 class Passage(NamedTuple):
@@ -76,9 +77,9 @@ class Search:
         lights: Sequence[Light],
         finish: tuple[float, float],
         cost: RouteCost,
-        banned: Collection[tuple[float, Window]] = (),
+        banned: Collection[tuple[float, float]] = (),
     ) -> None:
-        """`finish` is a position and its deadline. `banned` holds (at_m, window) found to be out of reach."""
+        """`finish` is a position and its deadline. `banned` holds (at_m, window.key) found to be out of reach."""
         self._belief, self._lights, self._cost, self._banned = belief, lights, cost, banned
         top, accel, _ = belief.limits
         self._top = top
@@ -109,12 +110,12 @@ class Search:
             if cost_kj < best.get(fan.greens, (math.inf,))[0]:
                 best[fan.greens] = cost_kj, finish_s, fan
         ranked = sorted(best.values(), key=lambda found: found[0])
-        return [*(self._wave(*found) for found in ranked[:4]), self._soonest]
+        return [*(self._wave(*found) for found in ranked[:5]), self._soonest]
 
     def _windows(self, i: int, from_s: float) -> Iterator[Window]:
         light, last = self._lights[i], None
         for window in windows(self._belief, light, from_s):
-            if (light.at_m, window) in self._banned:
+            if (light.at_m, window.key) in self._banned:
                 last = window
             else:
                 last = None
@@ -156,7 +157,7 @@ class Search:
         line, latest_s, due_s = self._lines[i], self._latest_s[i], self._soonest.passages[i].due_s
         onward: list[_Fan] = []
         known: dict[float, list[Window]] = {}
-        entering: dict[Window, list[_Fan]] = {}
+        entering: dict[float, tuple[Window, list[_Fan]]] = {}
         for fan in fans:
             earliest_s = fan.earliest_s + line.leg_s
             if earliest_s not in known:
@@ -164,9 +165,11 @@ class Search:
             for window in known[earliest_s]:
                 soonest_s = max(earliest_s, window.open_s + line.clearing_s)
                 if soonest_s <= latest_s:
-                    greens, trail = hash((fan.greens, window.close_s)), _Trail(window, fan.trail)
-                    entering.setdefault(window, []).append(_Fan(*fan[:6], soonest_s, greens, trail))
-        for window, group in entering.items():
+                    greens, trail = hash((fan.greens, window.key)), _Trail(window, fan.trail)
+                    entering.setdefault(window.key, (window, []))[1].append(
+                        _Fan(*fan[:6], soonest_s, greens, trail)
+                    )
+        for window, group in entering.values():
             group = self._clip(group, window.open_s, line.room_m, behind=True)
             onward += self._clip(group, min(window.close_s, due_s), line.needed_m, behind=False)
         if len(onward) > _BEAM:
@@ -182,7 +185,7 @@ class Search:
         from_s = max(earliest_s, steady_s - _WINDOWS / 2 * timing.cycle_s) if timing else earliest_s
         near = itertools.takewhile(lambda window: window.open_s <= latest_s, self._windows(i, from_s))
         first = [next(self._windows(i, earliest_s))] if from_s > earliest_s else []
-        return list(dict.fromkeys([*first, *itertools.islice(near, _WINDOWS)]))
+        return list({window.key: window for window in (*first, *itertools.islice(near, _WINDOWS))}.values())
 
     def _clip(self, fans: list[_Fan], time_s: float, distance_m: float, *, behind: bool) -> list[_Fan]:
         """Keep the lines that pass on the right side of a corner, and bend the best that touch it."""
@@ -197,13 +200,23 @@ class Search:
                     kept.append(fan)
                 continue
             speed = (distance_m - start_m) / (time_s - start_s)
-            if not behind and speed > self._top:  # The sweep of soonest times has vouched for it.
+            if not behind and 0 < (speed - self._top) * (time_s - start_s) < _GIVE_M:
                 speed = self._top
             if slowest <= speed <= fastest:
                 cost_kj += self._leg_kj(speed_in, speed, time_s - start_s)
                 if greens not in bent or cost_kj < bent[greens].cost_kj:
                     corner = _Trail((time_s, distance_m), trail)
-                    bent[greens] = _Fan(time_s, distance_m, cost_kj, speed, 0.0, self._top, earliest_s, greens, corner)
+                    bent[greens] = _Fan(
+                        time_s,
+                        distance_m,
+                        cost_kj,
+                        speed,
+                        0.0,
+                        self._top,
+                        max(earliest_s, time_s),
+                        greens,
+                        corner,
+                    )
                 slowest, fastest = (slowest, speed) if behind else (speed, fastest)
                 kept.append(_Fan(*fan[:4], slowest, fastest, *fan[6:]))
             elif (speed > fastest) == behind:
