@@ -12,7 +12,7 @@ from vil.files import bundled, write_text
 from vil.scenario import maps
 from vil.scenario.messages import validated
 from vil.scenario.pace import why_undrivable
-from vil.scenario.schema import SCENARIO_FORMAT, Scenario
+from vil.scenario.schema import SCENARIO_FORMAT, Light, Scenario
 from vil.scenario.yamlfile import parse_yaml, read_yaml
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
@@ -34,24 +34,26 @@ def load_scenario(
     `server` holds the `carla` vehicle's options (`host`, `port`). That server is asked only if stop lines
     are to come from the signals of one of its towns.
     """
-    if isinstance(source, Scenario) and not overrides:
-        scenario, label = source, source.name
-    elif isinstance(source, Scenario):
-        scenario, label = _build(source.model_dump(), source.name, overrides, server), source.name
+    if isinstance(source, Scenario):
+        data, label = source.model_dump() if overrides else None, source.name
     elif isinstance(source, Mapping):
-        scenario, label = _build(dict(source), "scenario", overrides, server), "scenario"
+        data, label = dict(source), "scenario"
     else:
         path = _locate(source)
-        scenario, label = _build(_read(path), str(path), overrides, server), str(path)
+        data, label = _read(path), str(path)
+    if isinstance(source, Scenario) and data is None:
+        scenario, as_listed_m = source, [light.at_m for light in source.lights]
+    else:
+        scenario, as_listed_m = _build(data, label, overrides, server)
     maps.check_map(scenario.route, label)
-    if reason := why_undrivable(scenario):
+    if reason := why_undrivable(scenario, as_listed_m):
         raise InputError(f"{label}: {reason}")
     return scenario
 
 
 def read_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a file without asking whether it can be driven, as befits a stored run's."""
-    return _build(_read(path), str(path), overrides, None)
+    return _build(_read(path), str(path), overrides, None)[0]
 
 
 def write_scenario(scenario: Scenario, path: Path) -> None:
@@ -96,7 +98,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _build(
     data: Any, label: str, overrides: Mapping[str, Any] | None, server: Mapping[str, Any] | None
-) -> Scenario:
+) -> tuple[Scenario, list[float]]:
+    """The scenario, and its stop lines in the order in which `data` lists them."""
     stated = str(data.get("format"))
     if stated.isdecimal() and len(stated) < 10 and int(stated) > SCENARIO_FORMAT:
         raise InputError(
@@ -107,7 +110,9 @@ def _build(
         parsed = parse_yaml(value, f"--set {key}") if isinstance(value, str) and key != "name" else value
         data = _with(data, re.findall(r"[^.\[\]]+", key) or [key], parsed, key)
     label = f"{label} (with overrides)" if overrides else label
-    return validated(Scenario, maps.with_stop_lines(maps.anchored(data, Path()), label, server), label)
+    data = maps.with_stop_lines(maps.anchored(data, Path()), label, server)
+    scenario = validated(Scenario, data, label)
+    return scenario, [Light.model_validate(light).at_m for light in data.get("lights") or ()]
 
 
 def _with(data: Any, parts: list[str], value: Any, key: str) -> Any:

@@ -39,7 +39,7 @@ def client_module() -> Any:
     if not hasattr(module, "Client"):
         raise SetupError(
             f"`import carla` finds {module}, which is not CARLA's client.",
-            'Install the extra with pip install ".[carla]", and rename whatever else is called carla.',
+            f"Rename whatever else is called carla, and install the client: {plugins.install_command('carla')}",
         )
     return module
 
