@@ -102,6 +102,12 @@ def test_a_comma_that_may_group_thousands_is_asked_about(logs):
     assert logs.read(text, decimal="comma").battery_kj == pytest.approx(5.06 * 120, rel=1e-4)
 
 
+def test_a_point_that_may_group_thousands_is_asked_about(logs):
+    body = [[f"{round(t * 1000):,}".replace(",", "."), "10", "5000"] for t in TIME]
+    assert "holds 1.000" in logs.refusal(table(("time_ms", "speed_mps", "power_w"), body, ";"))
+    assert logs.read(decimal="comma").battery_kj == pytest.approx(5 * 120)
+
+
 def test_commas_for_both_decimals_and_columns_are_refused(logs):
     assert "names 4 columns, but rows have" in logs.refusal(PLAIN.replace(".", ","))
 
@@ -144,6 +150,12 @@ def test_one_row_per_signal_at_different_rates(logs, start_s):
     result = logs.right(table(('"SECONDS"', '"PID"', '"VALUE"', '"UNITS"', ""), body, ";"), within=0.004)
     assert used(result)[1:] == ["Vehicle speed", "[BMS] Battery voltage", "[BMS] Battery current"]
     assert [column.interval_s for column in result.reading.columns[1:]] == [0.2, 1.0, 0.4]
+
+
+def test_a_signals_name_with_stray_spaces_is_the_same_signal(logs):
+    body = signal_rows()
+    body[0][1] = "Vehicle  speed "
+    assert used(logs.right(table(("time_s", "PID", "Value", "Unit"), body), within=0.004))[1] == "Vehicle speed"
 
 
 def test_signals_that_follow_each_other_in_blocks(logs):

@@ -57,13 +57,37 @@ def test_a_unit_in_the_name(logs, column, name, per_si):
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(
-    ("name", "per_w"), [("power_w", 1), ("Power Level (KW)", 1e-3), ("Puissance batterie [kW]", 1e-3)]
+    ("name", "per_w"),
+    [
+        ("power_w", 1),
+        ("Battery Power (K W)", 1e-3),
+        ("Power Level (KW)", 1e-3),
+        ("Puissance batterie [kW]", 1e-3),
+    ],
 )
 def test_power_in_place_of_voltage_and_current(logs, name, per_w, sign):
     text = table(
         (*HEADER[:2], name, "Battery voltage [V]"), rows(TIME, SPEED, sign * per_w * VOLTS * AMPS, 14 * ONES)
     )
     assert logs.right(text).reading.discharge == ("positive" if sign > 0 else "negative")
+
+
+def test_a_phone_apps_track_log(logs):
+    """Two clocks, a trip timer, two speeds, dashes before the first answer, and three voltages."""
+    columns = {
+        "GPS Time": dated("%a %b %d %H:%M:%S CET %Y"),
+        " Device Time": [cell[:-3] for cell in dated("%d-%b-%Y %H:%M:%S.%f")],
+        "GPS Speed (Meters/second)": np.repeat(SPEED[::5], 5)[:601],
+        "Trip Time(Since journey start)(s)": np.maximum(TIME - 9, 0),
+        "Speed (OBD)(mph)": SPEED / 0.44704,
+        "Voltage (OBD Adapter)(V)": 14 * ONES,
+        "000_Auxillary Battery Voltage(V)": 14 * ONES,
+        "000_Battery DC Voltage(V)": ["-", *VOLTS[1:]],
+        "000_Battery Current(A)": AMPS,
+        "000_Battery Power()": VOLTS * AMPS / 1e3,
+    }
+    result = logs.right(table(tuple(columns), rows(*columns.values())), within=1e-4)
+    assert used(result)[:2] == ["Device Time", "Speed (OBD)(mph)"]
 
 
 def test_decoys_are_passed_over(logs):

@@ -51,6 +51,11 @@ def is_number(cell: str) -> bool:
     return _parts(cell) is not None
 
 
+def is_unclear(cell: str) -> bool:
+    """Whether `cell` is like 1.234, which means one thing in Berlin and another in Boston."""
+    return bool(_EITHER.fullmatch(cell.lstrip("+-")))
+
+
 def decimal_mark(cells: Iterable[str]) -> Mark | None:
     """The mark that most cells prove. 1,234 proves nothing; 0,234 and 1,23 do."""
     return _proven(parts for parts in map(_parts, cells) if parts)
@@ -72,9 +77,9 @@ def numbers(column: "pd.Series[Any]", label: str, file_mark: Mark | None) -> Num
     codes, cells = pd.factorize(column.to_numpy(dtype=object))
     parsed = [_parts(cell) if isinstance(cell, str) else None for cell in cells]
     mark = _proven(filter(None, parsed)) or file_mark
-    if mark is None and (unclear := [p.digits for p in parsed if p and "," in p.digits]):
+    if mark is None and (unclear := [p.digits for p in parsed if p and _EITHER.fullmatch(p.digits)]):
         raise InputError(
-            f"'{label}' holds {unclear[0]}, whose comma may mark decimals or thousands. "
+            f"'{label}' holds {unclear[0]}, which may have decimals or thousands. "
             "Give --decimal comma or --decimal point."
         )
     # One more entry stands last for the code -1, an empty cell.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vil.energy.logs.clean import LIMITS
-from vil.energy.logs.names import Rank, listing, shortlist
+from vil.energy.logs.names import listing, shortlist
 from vil.energy.logs.options import LogOptions
 from vil.energy.logs.recording import Channel, Recording
 from vil.energy.logs.units import Role, Unit, smallest_unit, unit_names
@@ -100,7 +100,7 @@ def _pick(recording: Recording, role: Role, options: LogOptions) -> _Pick:
             notes.append(f"Passed over '{other.name.label}', which holds the same {role}.")
         elif other.name.rank == best.name.rank:
             rivals.append(other)
-        elif role == "speed" and other.name.rank > Rank.HINT and best.name.unit and other.name.unit:
+        elif role == "speed" and best.name.unit and other.name.unit:
             if (apart := _difference(best, other, in_total=True)) > _SPEEDS_AGREE:
                 rivals.append(other)
             notes.append(f"Passed over '{other.name.label}', whose distance differs by {apart:.1%} ({flag}).")

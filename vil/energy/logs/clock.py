@@ -30,6 +30,8 @@ class Times(NamedTuple):
     unit: Unit | None
     wraps_s: float | None
     """The period after which this clock returns to zero, if it may."""
+    counted: bool = False
+    """True for bare numbers, which need not be a time of day."""
 
 
 def read_times(
@@ -72,7 +74,7 @@ def _counted(column: "pd.Series[Any]", name: Name, given: Unit | None, mark: Mar
         for prefix, in_si in (("", 1.0), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9)):
             if _UNIX_S[0] < typical * in_si < _UNIX_S[1] and np.nanpercentile(values, 5) * in_si > _UNIX_S[0]:
                 unit = Unit(f"Unix time in {prefix}s, by its size", in_si)
-    return Times(values * (unit.in_si if unit else 1.0), unit, DAY_S if unit else None)
+    return Times(values * (unit.in_si if unit else 1.0), unit, DAY_S if unit else None, counted=True)
 
 
 def _clock_s(column: "pd.Series[Any]", dated: bool, short_tick_s: float) -> Array:

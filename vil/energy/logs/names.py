@@ -139,7 +139,8 @@ def shortlist(names: Sequence[Name], role: Role, options: LogOptions) -> list[Na
     taken = [find(names, column, f"--{other}-column") for other in ROLES if (column := options.column(other))]
     found = [name for name in names if name.role == role and name.rank > Rank.DECOY and name not in taken]
     if any(name.rank > Rank.HINT and name.unit for name in found):
-        return [name for name in found if name.rank > Rank.HINT]
+        # A log may hold a hundred nameless voltages, but anything in km/h is worth a look.
+        return [name for name in found if name.rank > Rank.HINT or (role == "speed" and name.unit)]
     return found
 
 

@@ -34,8 +34,7 @@ def put_in_order(times: Times, table: pd.DataFrame, label: str, join: bool) -> O
         notes.append("The newest row stands first, so the rows were reversed.")
     shuffled = len(rows) > 10 and bool(np.mean(np.diff(time_s) < 0) > _SHUFFLED_SHARE)
     if times.wraps_s and len(rows) > 1 and not shuffled:
-        counted = times.unit is not None and "time" not in times.unit.name
-        turns = _turns(time_s, times.wraps_s, counted)
+        turns = _turns(time_s, times.wraps_s, times.counted)
         time_s = time_s + turns * times.wraps_s
         if turns[-1]:
             notes.append(f"The clock passes {'the hour' if times.wraps_s == 3600 else 'midnight'}.")

@@ -75,11 +75,11 @@ def _row_per_signal(source: TextTable, form: str, options: LogOptions) -> Record
         source, {value, *clocks.columns}, {signal} | ({unit} if unit is not None else set()), options, notes
     )
     time = clocks.read(table, source.mark, {}, [value])[value]
-    codes, labels = pd.factorize(table[signal])
+    codes, labels = pd.factorize(table[signal].map(lambda label: " ".join(label.split()), na_action="ignore"))
     if len(labels) > MAX_COLUMNS:
         raise InputError(f"{len(labels):,} signals, and the limit is {MAX_COLUMNS:,}. Export fewer.")
     stated = {} if unit is None else table[unit].groupby(codes).first().dropna().to_dict()
-    names = [read_name(" ".join(str(label).split()), str(stated.get(i, ""))) for i, label in enumerate(labels)]
+    names = [read_name(str(label), str(stated.get(i, ""))) for i, label in enumerate(labels)]
     # Where the signals follow each other in blocks, the time starts again with each.
     in_blocks = np.count_nonzero(np.diff(codes[codes >= 0])) < len(labels)
     whole = None if in_blocks else _ordered(time, table, options, notes, True)

@@ -10,7 +10,7 @@ from typing import TextIO, cast
 
 import pandas as pd
 
-from vil.energy.logs.cells import EMPTY, Mark, decimal_mark
+from vil.energy.logs.cells import EMPTY, Mark, decimal_mark, is_unclear
 from vil.energy.logs.header import SEPARATORS, Header, find_header
 from vil.energy.logs.names import known_words
 from vil.energy.logs.options import LogOptions
@@ -53,6 +53,8 @@ class TextTable:
         header = find_header(head)
         _check_width(header)
         mark = options.decimal or decimal_mark({cell for row in header.sample for cell in row[:100]})
+        if mark is None and header.separator == "," and not any("," in "".join(row) for row in header.sample):
+            mark = "point"  # Whoever groups thousands with points does not part columns with commas.
         return cls(path, encoding, header, mark)
 
     @property
@@ -65,6 +67,10 @@ class TextTable:
         self._check_length()
         header = self.header
         width = max(len(header.names), *map(len, header.sample))
+        types = {str(column): "category" for column in as_text}
+        if self.mark is None:  # The table library would take every point for a decimal one.
+            unclear = {i for row in header.sample for i, cell in enumerate(row) if is_unclear(cell)}
+            types |= {str(column): "str" for column in unclear & columns}
         with self.path.open(encoding=self.encoding, errors="replace") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of mixed types in a column, which `cells` sorts out.
             for _ in range(header.lines):
@@ -76,7 +82,7 @@ class TextTable:
                     header=0,
                     index_col=False,
                     usecols=sorted(columns | as_text),
-                    dtype={str(column): "category" for column in as_text},
+                    dtype=types,
                     decimal="," if self.mark == "comma" and header.separator != "," else ".",
                     skipinitialspace=True,
                     keep_default_na=False,
@@ -104,8 +110,10 @@ class TextTable:
         with self.path.open("rb") as file:
             file.seek(max(self.path.stat().st_size - (1 << 16), 0) // 4 * 4)
             last = file.read().decode(self.encoding, errors="replace").replace("\r", "\n").rpartition("\n")[2]
-        cells = next(csv.reader([last.replace("\0", "")], delimiter=self.header.separator), [])
-        return any(cell.strip() for cell in cells) and 1 < len(cells) < min(map(len, self.header.sample[:20]))
+        cells = next(
+            csv.reader([last.replace("\0", "")], delimiter=self.header.separator, skipinitialspace=True), []
+        )
+        return any(cell.strip() for cell in cells) and len(cells) < min(map(len, self.header.sample[:20]))
 
 
 class _Numbered(io.TextIOBase):

@@ -33,15 +33,15 @@ _SPELLINGS: dict[Role, dict[Unit, str]] = {
     },
     "voltage": {
         Unit("V", 1.0): "v vdc volts? \N{CYRILLIC SMALL LETTER VE}",
-        Unit("mV", 1e-3): "mv milli/?volts?",
-        Unit("kV", 1e3): "kv kilo/?volts?",
+        Unit("mV", 1e-3): "m/?v milli/?volts?",
+        Unit("kV", 1e3): "k/?v kilo/?volts?",
     },
     "current": {
         Unit("A", 1.0): "a amps? amp[eè]res? \N{CYRILLIC SMALL LETTER A}",
-        Unit("mA", 1e-3): "ma milli/?amps?",
-        Unit("kA", 1e3): "ka",
+        Unit("mA", 1e-3): "m/?a milli/?amps?",
+        Unit("kA", 1e3): "k/?a",
     },
-    "power": {Unit("W", 1.0): "w watts? вт", Unit("kW", 1e3): "kw kilo/?watts? квт"},
+    "power": {Unit("W", 1.0): "w watts? вт", Unit("kW", 1e3): "k/?w kilo/?watts? квт"},
 }
 _PATTERNS = {
     role: [(unit, re.compile(spellings.replace(" ", "|"))) for unit, spellings in units.items()]

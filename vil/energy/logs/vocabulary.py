@@ -62,7 +62,8 @@ _NOT_THE_PACK = _vocabulary(
 DECOYS: dict[Role, re.Pattern[str]] = {
     "time": _vocabulary(
         f"{_NEVER_WORDS} lap dt step zone left eta",
-        f"{_NEVER_STEMS} remaining stationary moving charg solve cell interval period headway timeout",
+        f"{_NEVER_STEMS} remaining since engine stationary moving charg solve cell interval period headway "
+        "timeout",
     ),
     "speed": _vocabulary(
         f"{_NEVER_WORDS} fan lat y z vy vz top lead",
