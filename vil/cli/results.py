@@ -17,6 +17,7 @@ def show_run(run: Run) -> None:
     for note in caveats(run):
         say(note, "yellow")
     quality = s.energy_source if s.energy_complete else f"{s.energy_source}, incomplete"
+    stops = "1 stop" if s.stops == 1 else f"{s.stops} stops"
     say(f"Energy {s.energy_kj:.1f} kJ ({quality}), {s.travel_time_s:.1f} s, {stops}")
     say(f"{s.agent_steps} agent steps, {s.fallback_steps} by the backup, median {s.step_ms.median:.2f} ms\n")
     if s.crossings:

@@ -52,7 +52,7 @@ def time_distance(
     if scenario.route.arrive_by_s:
         deadlines.append((scenario.route.arrive_by_s, scenario.length_m))
     if deadlines:
-        style = _DEADLINE | {"markersize": 9 if shown <= 20 else 5, "markeredgewidth": 0.5}
+        style: dict[str, Any] = _DEADLINE | {"markersize": 9 if shown <= 20 else 5, "markeredgewidth": 0.5}
         entries.append((axes.plot(*zip(*deadlines, strict=True), " ", zorder=5, **style)[0], "deadline"))
     crossings = [crossing for trace in traces for crossing in trace.crossings]
     for name, edge, points in (
@@ -86,7 +86,7 @@ def _lights(
     thinning = min(1.0, max(0.3, 20 / max(len(lights), 1)))
     for name, points in bars.items():
         if points:
-            style = {"color": PHASE_COLOURS[name], "linewidth": _BAR_WIDTHS[name] * thinning}
+            style: dict[str, Any] = {"color": PHASE_COLOURS[name], "linewidth": _BAR_WIDTHS[name] * thinning}
             axes.plot(*np.array(points).T, solid_capstyle="butt", zorder=2, **style)
     return len(lights)
 

@@ -77,7 +77,7 @@ def acceleration(axes: Axes, traces: Sequence[Trace]) -> None:
         _line(axes, trace, trace.log["accel_mps2"])
     key = traces[0].colour if lone else MUTED
     entries = [
-        (Line2D([], [], **{"color": key} | commanded), "commanded"),
+        (Line2D([], [], **dict[str, Any](color=key) | commanded), "commanded"),
         (Line2D([], [], color=key), "measured"),
     ]
     if lone:
@@ -158,7 +158,7 @@ def _at_least(axes: Axes, reach: float) -> None:
 
 
 def _line(axes: Axes, trace: Trace, values: Column, **style: Any) -> Line2D:
-    thin = {"linewidth": 0.8} if trace.end_s > 900 else {}
+    thin: dict[str, Any] = {"linewidth": 0.8} if trace.end_s > 900 else {}
     return axes.plot(*_envelope(trace.log["time_s"], values), **trace.style | style | thin)[0]
 
 
@@ -185,6 +185,5 @@ def _shade(axes: Axes, time_s: Column, where: Any, colour: str, name: str) -> li
     apart = spans[1:, 0] - spans[:-1, 1] > finest_s
     starts_s, ends_s = spans[np.append(True, apart), 0], spans[np.append(apart, True), 1]
     bars = list(zip(starts_s, np.maximum(ends_s - starts_s, finest_s), strict=True))
-    style: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0}
-    axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **style)
-    return [(Line2D([], [], **style | {"linewidth": 8, "solid_capstyle": "butt"}), name)]
+    axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), color=colour, alpha=0.25, linewidth=0)
+    return [(Line2D([], [], color=colour, alpha=0.25, linewidth=8, solid_capstyle="butt"), name)]

@@ -60,11 +60,15 @@ class Schedule:
     def phase(self, time_s: float) -> Phase:
         return self.timing(time_s).phase(time_s)
 
+    def next_change_s(self, time_s: float) -> float:
+        """When the timing in force at `time_s` is replaced, if ever."""
+        index = bisect.bisect_right(self.changes_s, time_s)
+        return self.changes_s[index] if index < len(self.changes_s) else math.inf
+
     def next_showing_s(self, time_s: float, phases: tuple[Phase, ...] = ("green",)) -> float:
         """The first time from `time_s` on at which the light shows one of `phases`, which include green."""
         while self.phase(time_s) not in phases:
-            change_s = min((t for t in self.changes_s if t > time_s), default=math.inf)
-            time_s = min(self.timing(time_s).green(time_s)[0], change_s)
+            time_s = min(self.timing(time_s).green(time_s)[0], self.next_change_s(time_s))
         return time_s
 
     def spans(self, start_s: float, end_s: float) -> list[tuple[float, float, Phase]]:
@@ -73,8 +77,7 @@ class Schedule:
         time_s = start_s
         while time_s < end_s:
             timing = self.timing(time_s)
-            change_s = min((t for t in self.changes_s if t > time_s), default=math.inf)
-            until_s = min(time_s + timing.remaining_s(time_s) + 1e-9, change_s, end_s)
+            until_s = min(time_s + timing.remaining_s(time_s) + 1e-9, self.next_change_s(time_s), end_s)
             phase = timing.phase(time_s)
             if spans and spans[-1][2] == phase:
                 time_s = spans.pop()[0]

@@ -44,7 +44,7 @@ class Canvas:
         image = font.render(text or " ", True, colour)
         return self.surface.blit(image, image.get_rect(**{anchor: _near(at)}))
 
-    def box(self, rect: Sequence[float], colour: Colour = PANEL, radius: int = 10) -> None:
+    def box(self, rect: Sequence[float] | pygame.Rect, colour: Colour = PANEL, radius: int = 10) -> None:
         area = pygame.Rect(_near((rect[0], rect[1])), _near((rect[2], rect[3])))
         pygame.draw.rect(self.surface, colour, area, border_radius=radius)
 

@@ -1,10 +1,12 @@
 """Makes the mission from a scenario, and an observation from each true state."""
 
+import heapq
 import math
 import random
 
 from vil.agent.interface import ODOMETER_ERROR, Mission, Observation, Signal, StopLine
 from vil.scenario import Scenario, pace
+from vil.scenario.timing import Phase
 from vil.vehicles.interface import VehicleState
 from vil.world.gps import gps_errors
 
@@ -35,7 +37,8 @@ class World:
         self._schedules = [light.schedule() for light in scenario.lights]
         self._signals = [Signal(light.at_m, light.pass_by_s, None, None) for light in scenario.lights]
         self._unheard = tuple(self._signals)
-        self._valid_until_s = [-math.inf] * len(self._signals)
+        self._known: list[dict[Phase, Signal]] = [{} for _ in self._signals]
+        self._renewals = [(-math.inf, i) for i in range(len(self._signals))]
         self._first_ahead = 0
         self._surely_past_m = -math.inf
         self._odometer_m = 0.0
@@ -63,13 +66,21 @@ class World:
             self._first_ahead += 1
 
     def _heard(self, time_s: float) -> tuple[Signal, ...]:
-        for i in range(self._first_ahead, len(self._signals)):
-            if time_s >= self._valid_until_s[i]:
-                schedule, old = self._schedules[i], self._signals[i]
-                timing = schedule.timing(time_s)
-                self._signals[i] = Signal(old.at_m, old.pass_by_s, timing.phase(time_s), timing)
-                lasts_s = 0.0 if schedule.changes_s else timing.remaining_s(time_s) - 1e-6
-                self._valid_until_s[i] = time_s + lasts_s
+        """Only the lights whose phase has ended are looked at, so that a long road costs little a step."""
+        due = []
+        while self._renewals and self._renewals[0][0] <= time_s:
+            due.append(heapq.heappop(self._renewals)[1])
+        for i in due:
+            if i < self._first_ahead:
+                continue
+            schedule, light = self._schedules[i], self._unheard[i]
+            timing = schedule.timing(time_s)
+            phase, known = timing.phase(time_s), self._known[i]
+            if phase not in known or known[phase].timing is not timing:
+                known[phase] = Signal(light.at_m, light.pass_by_s, phase, timing)
+            self._signals[i] = known[phase]
+            until_s = min(time_s + timing.remaining_s(time_s), schedule.next_change_s(time_s))
+            heapq.heappush(self._renewals, (until_s - 1e-6, i))
         return tuple(self._signals[self._first_ahead :])
 
 
