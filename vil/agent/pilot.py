@@ -43,7 +43,7 @@ class Pilot:
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            raise AgentError(f"While starting, the agent raised {_describe(error)}") from error
+            raise AgentError(f"While starting, the agent raised {describe(error)}") from error
 
     def decide(self, observation: Observation, now_s: float) -> Decision:
         agent = self._agent
@@ -54,7 +54,7 @@ class Pilot:
             plan = _plan_of(agent) if self._wants_plan else ()
             return Decision(request, bool(getattr(agent, "fell_back", False)), step_ms, plan)
         except (Exception, SystemExit) as error:
-            raise AgentError(f"At {observation.time_s:.1f} s the agent raised {_describe(error)}") from error
+            raise AgentError(f"At {observation.time_s:.1f} s the agent raised {describe(error)}") from error
 
     def close(self) -> None:
         pass
@@ -120,6 +120,7 @@ def _plan_of(agent: object) -> Plan:
         return ()
 
 
-def _describe(error: BaseException) -> str:
+def describe(error: BaseException) -> str:
+    """An error in a user's code, and where it was raised."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})"

@@ -2,14 +2,15 @@
 
 import contextlib
 import errno
+import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from vil import plugins
 from vil.agent.interface import Agent
-from vil.agent.pilot import Decider, Pilot, TimedPilot
+from vil.agent.pilot import Decider, Pilot, TimedPilot, describe
 from vil.agent.spec import AgentFactory, AgentSpec
 from vil.errors import AgentError, InputError, VilError
 from vil.loop.drive import drive
@@ -31,7 +32,8 @@ def make_vehicle(
     vehicle: str | Callable[..., Vehicle], scenario: Scenario, options: Mapping[str, Any] | None = None
 ) -> Vehicle:
     maker = plugins.find("vehicle", vehicle) if isinstance(vehicle, str) else vehicle
-    made = maker(scenario, **plugins.typed_options(_name(vehicle), maker, options or {}))
+    with _before_moving(vehicle):
+        made = maker(scenario, **plugins.typed_options(_name(vehicle), maker, options or {}))
     if not isinstance(made, Vehicle):
         raise InputError(f"Vehicle '{_name(vehicle)}' must be a subclass of vil.Vehicle.")
     return made
@@ -66,12 +68,15 @@ def run_once(
             pilot = error
         else:
             cleanup.callback(pilot.close)
-            car.connect()
+            with _before_moving(vehicle):
+                car.connect()
             for make in watch:
                 watchers.append(make(scenario, car))
                 cleanup.callback(watchers[-1].close)
+        about: dict[str, Any] = {"agent": spec.label, "vehicle": _name(vehicle), "seed": seed}
+        about["energy_source"] = car.energy_source
         if out is not None:
-            folders.begin(out, scenario, overwrite)
+            folders.begin(out, scenario, overwrite, about)
         recorder = cleanup.enter_context(contextlib.closing(Recorder(out, car.extra_columns)))
         if isinstance(pilot, AgentError):
             ending = Ending("aborted", str(pilot))
@@ -79,17 +84,7 @@ def run_once(
             ending = _drive_and_stop(scenario, seed, car, pilot, recorder, watchers, out)
         with uninterrupted():
             log = recorder.log()
-            summary = summarise(
-                scenario,
-                log,
-                ending,
-                recorder.steps,
-                agent=spec.label,
-                vehicle=_name(vehicle),
-                seed=seed,
-                energy_source=car.energy_source,
-                vehicle_details=car.details(),
-            )
+            summary = summarise(scenario, log, ending, recorder.steps, **about, vehicle_details=_details(car))
             if out is not None:
                 summary = folders.finish(out, summary)
     return Run(scenario, log, summary, out)
@@ -152,9 +147,30 @@ def _aborted(error: BaseException) -> Ending:
     return Ending("aborted", str(error) if known else f"{type(error).__name__}: {error}")
 
 
+@contextlib.contextmanager
+def _before_moving(vehicle: str | Callable[..., Vehicle]) -> Iterator[None]:
+    """A lab's own vehicle may raise anything."""
+    try:
+        yield
+    except VilError:
+        raise
+    except Exception as error:
+        raise InputError(f"Vehicle '{_name(vehicle)}' could not start: it raised {describe(error)}") from error
+
+
+def _details(car: Vehicle) -> Mapping[str, Any]:
+    try:
+        return dict(car.details())
+    except Exception as error:  # The run's figures are worth more than these.
+        return {"error": f"details() raised {describe(error)}"}
+
+
 def _close(car: Vehicle) -> None:
     with uninterrupted():
-        car.close()
+        try:
+            car.close()
+        except Exception as error:  # The run is over and stored, so its result stands.
+            logging.getLogger(__name__).warning("While closing, the vehicle raised %s", describe(error))
 
 
 def _name(vehicle: str | Callable[..., Vehicle]) -> str:

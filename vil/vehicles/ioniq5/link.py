@@ -25,6 +25,7 @@ from vil.vehicles.ioniq5.schema import Bus
 _SEND_S = 0.25
 _CLOSE_S = 1.0
 _MOST_UNSENT_BYTES = 500  # Seven command frames.
+_SIOCOUTQNSD = 0x894B  # Linux: bytes not yet sent, leaving out those that only await their acknowledgement.
 _REFUSALS, _REFUSALS_WITHIN_S = 10, 0.5
 _SLCAN_FRAME = re.compile(rb"[tTxrRdDbB][0-9A-Fa-f]{4,}")
 
@@ -117,8 +118,9 @@ class _Slcan(slcanBus):
             return None, False
 
     def _unsent_bytes(self) -> int:
+        request = _SIOCOUTQNSD if self._is_socket else termios.TIOCOUTQ
         try:
-            return int(struct.unpack("i", fcntl.ioctl(self._descriptor, termios.TIOCOUTQ, bytes(4)))[0])
+            return int(struct.unpack("i", fcntl.ioctl(self._descriptor, request, bytes(4)))[0])
         except OSError:  # Not every driver can tell.
             return 0
 

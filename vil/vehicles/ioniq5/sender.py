@@ -25,6 +25,8 @@ LISTEN_S = 0.3
 """How long the bus is heard before SET counts, so that a second sender cannot be missed."""
 _LINGER_S = {Mode.RELEASED: 0.1, Mode.ALARM: 3.0, Mode.ENDED: 0.0}
 _RELEASE_FRAMES = 3
+_WAITING_MPS2 = -0.9
+"""Enough to hold a car at a light. From harder braking, the jerk limit would make it late to move off."""
 
 
 class Sender:
@@ -143,8 +145,7 @@ class Sender:
     def _command(self, now_s: float, facts: Facts) -> None:
         mode = self.state.mode
         if mode in ENGAGED:
-            following = mode in (Mode.PRIMED, Mode.DRIVING)
-            wanted_mps2 = self._drive.accel_mps2 if following else -self._profile.limits.stop_mps2
+            wanted_mps2 = self._wanted_mps2(facts.at_rest)
             frame = self.commands.active(wanted_mps2, stop_request=facts.at_rest and wanted_mps2 <= 0)
             speed_mps = facts.speed_mps if self._sees_speed(now_s) else math.nan
             self._response.update(now_s, speed_mps, self.commands.accel_mps2, facts.at_rest)
@@ -158,6 +159,11 @@ class Sender:
         self._send(frame)
         if not self.link_fault:
             self.sent_s.append(now_s)
+
+    def _wanted_mps2(self, at_rest: bool) -> float:
+        if self.state.mode in (Mode.STOPPING, Mode.HOLDING):
+            return -self._profile.limits.stop_mps2
+        return max(self._drive.accel_mps2, _WAITING_MPS2) if at_rest else self._drive.accel_mps2
 
     def _send(self, frame: can.Message) -> None:
         """After one failure nothing is sent again: a frame that goes out late is worse than none."""

@@ -16,6 +16,7 @@ _COMMAND_LIFE_S = 0.5
 _SET_EVERY_S, _SET_FOR_S = 0.5, 0.1
 _REACTION_S = 1.0
 _PATIENCE_S = 2.0
+_BLIND_PATIENCE_S = 5.0  # Without wheel speeds, the prompt comes some time after the car stands.
 _PEDAL_MPS2 = 1.0
 _BRAKE_MPS2 = -3.0
 
@@ -104,7 +105,9 @@ class EmulatedCar:
         if self._driver_mps is not None:
             self._took_over = self.driven_m > self._scenario.length_m
         elif self.engaged_s < math.inf:
-            self._took_over |= self._held_s > _PATIENCE_S or state.time_s - self._heard_s > _REACTION_S
+            blind = faults & {"stale-speed", "bad-crc", "bad-counter"}
+            patience_s = _BLIND_PATIENCE_S if blind else _PATIENCE_S
+            self._took_over |= self._held_s > patience_s or state.time_s - self._heard_s > _REACTION_S
         if self._took_over or "brake" in faults:
             return _BRAKE_MPS2
         if "accelerator" in faults:

@@ -1,0 +1,66 @@
+"""Every event of the track-day page's table, in real time against the emulator in another process."""
+
+import os
+import signal
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+
+from tests.ioniq5.outing import ROAD, Outing
+
+RELEASES = ("brake", "accelerator", "cancel", "gear", "cruise-fault")
+STOPS = ("stale-speed", "bad-crc", "bad-counter")
+ALARMS = ("unplug", "block", "refuse", "second-sender", "ignore")
+AGENTS = ("Raises", "NotANumber", "Hangs", "HoldsTheLock", "Crashes", "Speeds")
+SIGNALS = ("SIGINT", "SIGTERM", "SIGKILL")
+EVENTS = (*STOPS, *AGENTS, *SIGNALS, "disk full", "track's end", "finish", *ALARMS, *RELEASES)
+ROUTES = {
+    "finish": {"length_m": 4},
+    "track's end": {"length_m": 14, "usable_length_m": 22, "speed_limit_mps": 4},
+}
+
+
+def trial(event: str) -> tuple[bool, str]:
+    faults = [f"{event}@1"] if event in RELEASES + STOPS + ALARMS else []
+    agent = event if event in AGENTS else "Speeds" if event in ("ignore", "track's end") else "Steady"
+    road = ROAD | {"route": ROAD["route"] | ROUTES.get(event, {})}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Outing(Path(folder), *faults, agent=agent, road=road) as outing,
+    ):
+        event_s = outing.under_way()
+        if event in SIGNALS:
+            os.kill(outing.process.pid, signal.Signals[event])
+        elif event == "disk full":
+            outing.fill_disk()
+        status = outing.finish()
+        good = (
+            status == {"finish": 0, "SIGKILL": -9}.get(event, 3) and (outing.out / "log.csv").stat().st_size > 0
+        )
+        if faults:
+            event_s = outing.fault_s
+        elif event in AGENTS or event in ROUTES:
+            event_s = outing.first_s(lambda row: row["active"]) + (event in AGENTS)
+        if event in RELEASES:
+            good, seen = good and outing.released_s - event_s < 0.15, ("released", outing.released_s)
+        elif event in ALARMS:
+            details = outing.summary["vehicle_details"]
+            good = good and "TAKE OVER" in outing.text
+            seen = ("alarm", details["can_log_zero_s"] + details["events"][-1]["time_s"])
+        else:
+            good, seen = good and outing.held_until_the_driver_braked(), ("braking", outing.braking_s)
+        why = outing.summary["reason"] if (outing.out / "summary.json").exists() else ""
+        return good, f"{event:14} exit {status:2}, {seen[0]:8} after {seen[1] - event_s:5.2f} s  {why[:70]}"
+
+
+if __name__ == "__main__":
+    print("Times are as the car saw them. For the finish and the track's end they count from engagement.")
+    results = []
+    with ProcessPoolExecutor(int(os.environ.get("JOBS", 3))) as pool:
+        for good, line in pool.map(trial, sys.argv[1:] or EVENTS):
+            print("ok  " if good else "FAIL", line, flush=True)
+            results.append(good)
+    sys.exit(not all(results))

@@ -1,0 +1,82 @@
+"""The slcan adapter, on a loopback socket and on a pseudo-terminal."""
+
+import contextlib
+import os
+import signal
+import socket
+import time
+
+import can
+import pytest
+
+from vil import VehicleError
+from vil.vehicles.ioniq5.link import Link
+from vil.vehicles.ioniq5.schema import Bus
+
+FRAME = can.Message(arbitration_id=0x1A0, is_extended_id=False, is_fd=True, bitrate_switch=True, data=bytes(32))
+FD = Bus(bitrate=500_000, data_bitrate=2_000_000, options={"sleep_after_open": "0"})
+
+
+@pytest.fixture(autouse=True)
+def _give_back_the_alarm():
+    before = signal.getsignal(signal.SIGALRM)
+    yield
+    signal.signal(signal.SIGALRM, before)
+
+
+@pytest.fixture
+def plugged():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+        link = Link("slcan", f"socket://127.0.0.1:{server.getsockname()[1]}", FD)
+        with contextlib.closing(link), server.accept()[0] as adapter:
+            yield link, adapter
+
+
+def send_until_it_fails(link, words):
+    sent = []
+    with pytest.raises(VehicleError, match=words):
+        sent.extend(link.send(FRAME) for _ in range(100_000))
+    return len(sent)
+
+
+def test_frames_are_read_through_acknowledgements_and_garbage(plugged):
+    link, adapter = plugged
+    adapter.sendall(b"\r\r\az\rt12\xff\rt1232ABC\rt1232ABCD\rb0A0C" + b"11" * 24 + b"\r")
+    frames = filter(None, [link.receive(0.02) for _ in range(5)])
+    assert [(frame.arbitration_id, frame.data.hex()) for frame in frames] == [
+        (0x123, "abcd"),
+        (0xA0, "11" * 24),
+    ]
+
+
+def test_what_a_stalled_adapter_has_not_taken_never_reaches_it(plugged):
+    link, adapter = plugged
+    sent, taken = send_until_it_fails(link, "stopped taking frames"), b""
+    with contextlib.suppress(ConnectionError):
+        while data := adapter.recv(65536):
+            taken += data
+    assert taken.startswith(b"C\rS6\rY2\rO\r")
+    assert taken.count(b"b1A0D") <= sent - 7
+
+
+def test_an_adapter_that_refuses_frames_is_a_failure(plugged):
+    link, adapter = plugged
+    adapter.sendall(b"\a" * 10)
+    assert link.receive(0.05) is None
+    assert send_until_it_fails(link, "refuses") == 0
+
+
+def test_a_serial_port_that_blocks_is_given_up_and_emptied():
+    ours, theirs = os.openpty()
+    link, began_s = Link("slcan", os.ttyname(theirs), FD), time.monotonic()
+    sent = send_until_it_fails(link, "Sending to the CAN adapter failed")
+    assert time.monotonic() - began_s < 10
+    os.set_blocking(ours, False)
+    taken = b""
+    with contextlib.suppress(OSError):
+        while data := os.read(ours, 65536):
+            taken += data
+    os.close(ours)
+    os.close(theirs)
+    assert taken.count(b"b1A0D") < sent
