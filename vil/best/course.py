@@ -14,6 +14,8 @@ from vil.vehicles.powertrain import ROTATING_SHARE, Powertrain
 # A plan keeps this far inside a green, and stands this far from a line, so that no rounding matters.
 _INSIDE_S = 1e-3
 CLEAR_M = 1e-3
+_LAST_MOMENT_S = 0.5
+"""A plan that waits at the finish line keeps clear of it until this long before the green."""
 
 Choice = tuple[tuple[int, int], ...]
 """For each gate, the first and the last of its windows that are still in question."""
@@ -47,6 +49,8 @@ class Course:
         self.accel_max_mps2 = car.accel_max_mps2 * car.response
         self.limit_mps = scenario.route.speed_limit_mps
         self.start_mps = scenario.start.speed_mps
+        speeds = np.linspace(self.limit_mps / 50, self.limit_mps, 50)
+        self.cheapest_mps = float(speeds[np.argmin(self.powertrain.power_w(speeds, 0 * speeds) / speeds)])
         # The plan runs on to the last point that it must prove to have passed.
         self.end_m = scenario.length_m + margin_m
         self.latest_s = pace.aim_s(scenario)
@@ -91,6 +95,8 @@ class Course:
         for gate, (first, last) in zip(self.gates, choice, strict=True):
             if gate.opens_s[first] > 0:
                 corners.append(Corner(float(gate.opens_s[first]), gate.near_m, 1))
+            if gate.opens_s[first] > _LAST_MOMENT_S and gate.near_m == self.end_m:
+                corners.append(Corner(float(gate.opens_s[first]) - _LAST_MOMENT_S, self.end_m - CLEAR_M, 1))
             corners.append(Corner(float(gate.closes_s[last]), gate.far_m, -1))
         return corners
 
@@ -119,7 +125,7 @@ class Course:
             if phase == "green"
         ]
         opens_s, closes_s = np.array([w for w in windows if w[0] <= w[1]]).reshape(-1, 2).T
-        # A drive that ends on a line can neither be held short of it nor go beyond.
+        # A drive that ends on a line cannot be short of it as the green opens, nor go beyond it.
         clear_m = 0.0 if light.at_m == self.end_m else max(margin_m, CLEAR_M)
         near_m, far_m = max(light.at_m - clear_m, 0.0), min(light.at_m + clear_m, self.end_m)
         return Gate(light.at_m, near_m, far_m, opens_s, closes_s)

@@ -19,8 +19,6 @@ from vil.scenario.load import ScenarioSource
 from vil.vehicles import powertrain
 
 PLAN_FORMAT = 1
-_GRID_ERROR = 0.002
-"""What the finite steps and the local descent may cost, as a share; benchmarks/best_plan.py measures it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,7 @@ def best_plan(
     except (KeyError, TypeError, ValueError):  # Whole JSON, but not as it was written.
         plan = compute(loaded, margin_m)
     if plan is None:
-        margin = f", {margin_m:g} m of GPS margin to spare," if margin_m else ""
+        margin = f" with {margin_m:g} m of GPS margin" if margin_m else ""
         raise InputError(
             f"{loaded.name}: there is no best plan: no drive crosses every light on green{margin} and meets "
             f"every deadline, finishing by {pace.aim_s(loaded):.1f} s. Allow more time (route.arrive_by_s, "
@@ -82,12 +80,17 @@ def compute(scenario: Scenario, margin_m: float = 0.0) -> BestPlan | None:
     result = search(course)
     if result is None:
         return None
-    drive = result.drive.until(result.drive.reaches_s(scenario.length_m))
+    drive = result.drive
+    if course.end_m > scenario.length_m:
+        drive = drive.until(drive.reaches_s(scenario.length_m))
+    lines_m = [light.at_m for light in scenario.lights]
     return BestPlan(
         energy_kj=drive.energy_kj(course.powertrain),
         travel_time_s=drive.end_s,
-        crossings_s=tuple(drive.reaches_s(light.at_m) for light in scenario.lights),
-        tolerance=round(float(result.gap) + _GRID_ERROR, 4),
+        crossings_s=tuple(
+            drive.reaches_s(at_m) if at_m < scenario.length_m else drive.end_s for at_m in lines_m
+        ),
+        tolerance=round(float(result.tolerance), 4),
         margin_m=margin_m,
         time_s=drive.time_s,
         position_m=drive.position_m,

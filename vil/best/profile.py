@@ -11,8 +11,6 @@ from vil.vehicles.powertrain import Powertrain
 
 Array = NDArray[np.float64]
 
-_SAMPLES = (np.arange(16) + 0.5) / 16  # Power has kinks, which a rule of higher order would not mend.
-
 
 @dataclass(frozen=True)
 class Profile:
@@ -54,10 +52,11 @@ class Profile:
         time_s = np.append(self.time_s[self.time_s < end_s - 1e-9], end_s)
         return Profile(time_s, self.speed_at(time_s))
 
-    def energy_kj(self, powertrain: Powertrain) -> float:
+    def energy_kj(self, powertrain: Powertrain, samples: int = 16) -> float:
         """Battery energy less the kinetic energy gained, as in a run's summary."""
         step_s, gain_mps = np.diff(self.time_s), np.diff(self.speed_mps)
-        speeds = self.speed_mps[:-1] + _SAMPLES[:, None] * gain_mps
+        # Even samples of each step: power has kinks, which a rule of higher order would not mend.
+        speeds = self.speed_mps[:-1] + (np.arange(samples)[:, None] + 0.5) / samples * gain_mps
         battery_j = powertrain.power_w(speeds, gain_mps / step_s).mean(axis=0) @ step_s
         first_kj, last_kj = kinetic_kj(powertrain.mass_kg, self.speed_mps[[0, -1]])
         return float(battery_j / 1e3 - (last_kj - first_kj))

@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vil.best.course import Choice, Course
-from vil.best.descent import FINE, Descent, Found, Grid
+from vil.best.descent import Descent, Found
+from vil.best.grid import COARSE, FINE, Grid
 from vil.best.profile import Profile
+from vil.best.step import friction_heat_kj
 from vil.errors import InputError
 
 GAP = 0.001
@@ -22,11 +24,16 @@ ENOUGH_WORK = 250_000
 """After this many knots, about half a minute, the search ends with its best so far and a wider gap."""
 MOST_WORK = 1_000_000
 
+_GRID_DOUBT = 0.002
+"""What finite steps and a local descent may cost, as a share. benchmarks/best_plan.py measures it."""
+_FRICTION_DOUBT = 0.1
+"""The problem is far from convex only where the friction brakes work, so this share of their heat is added."""
+
 
 class Result(NamedTuple):
     drive: Profile
-    gap: float
-    """The share of the energy that some other sequence of greens might still save."""
+    tolerance: float
+    """The share of the energy that some other drive might still save."""
 
 
 class _Node(NamedTuple):
@@ -36,9 +43,9 @@ class _Node(NamedTuple):
     drive: Profile
 
 
-def search(course: Course, gap: float = GAP, fine: Grid = FINE) -> Result | None:
+def search(course: Course, gap: float = GAP, coarse: Grid = COARSE, fine: Grid = FINE) -> Result | None:
     """`None` if no drive crosses every line on green and in time."""
-    descent, order = Descent(course, fine), itertools.count()
+    descent, order = Descent(course, coarse, fine), itertools.count()
 
     def nodes(choices: list[Choice], guess: Profile, least_kj: float) -> list[_Node]:
         bounds = ((choice, descent.bound(course.corners(choice), guess)) for choice in choices)
@@ -74,12 +81,11 @@ def search(course: Course, gap: float = GAP, fine: Grid = FINE) -> Result | None
     if best is None:
         return None
     lowest_kj = min(worth_kj, waiting[0].bound_kj) if waiting else worth_kj
-    return Result(best.drive, (best.energy_kj - lowest_kj) / abs(best.energy_kj))
+    doubt_kj = best.energy_kj - lowest_kj + _FRICTION_DOUBT * friction_heat_kj(course, best.drive)
+    return Result(best.drive, _GRID_DOUBT + doubt_kj / abs(best.energy_kj))
 
 
 def _first_guess(course: Course) -> Profile:
     """A steady speed: the cheapest per metre, or as much more as the deadline needs."""
-    speeds = np.linspace(course.limit_mps / 50, course.limit_mps, 50)
-    cheapest_mps = speeds[np.argmin(course.powertrain.power_w(speeds, 0 * speeds) / speeds)]
-    speed_mps = max(cheapest_mps, course.end_m / course.latest_s)
+    speed_mps = max(course.cheapest_mps, course.end_m / course.latest_s)
     return Profile(np.array([0.0, course.end_m / speed_mps]), np.full(2, speed_mps))

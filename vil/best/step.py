@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
 def standing_saves_w(course: Course) -> float:
     """A car at rest draws this much less than one that barely moves, and so pushes against its tyres."""
     power_w = course.powertrain.power_w
-    return power_w(1e-9, 0.0) - power_w(0.0, 0.0)
+    return float(power_w(1e-9, 0.0) - power_w(0.0, 0.0))
 
 
 def convex_blur_mps(course: Course) -> float:
@@ -54,10 +54,23 @@ def convex_blur_mps(course: Course) -> float:
 
 
 def blurred_energy_kj(course: Course, drive: Profile, blur_mps: float) -> float:
-    """The energy if the saving of standing faded out up to `blur_mps`. Never above the true energy."""
+    """The energy if the saving of standing faded out up to `blur_mps`.
+
+    It errs low, as a bound should: each step counts at its middle, where a long step pays for no kink.
+    """
     middle_mps = (drive.speed_mps[1:] + drive.speed_mps[:-1]) / 2
     share = np.maximum(1 - middle_mps / blur_mps, 0.0) ** 2 * (middle_mps > 0)
-    return drive.energy_kj(course.powertrain) - standing_saves_w(course) * (share @ np.diff(drive.time_s)) / 1e3
+    return (
+        drive.energy_kj(course.powertrain, samples=1)
+        - standing_saves_w(course) * (share @ np.diff(drive.time_s)) / 1e3
+    )
+
+
+def friction_heat_kj(course: Course, drive: Profile) -> float:
+    """What the friction brakes burn."""
+    middle_mps, step_s = (drive.speed_mps[1:] + drive.speed_mps[:-1]) / 2, np.diff(drive.time_s)
+    braking_n = -course.powertrain.wheel_force_n(middle_mps, np.diff(drive.speed_mps) / step_s)
+    return float(np.maximum(braking_n - _most_regen_n(middle_mps), 0.0) @ (middle_mps * step_s)) / 1e3
 
 
 def improve(
@@ -79,6 +92,11 @@ def improve(
     speed_mps[speed_mps < 1e-5] = 0.0
     speed_mps[0] = course.start_mps
     return Outcome(Profile(time_s, speed_mps), float(values[misses].max()), stretch)
+
+
+def _most_regen_n(speed_mps: Array) -> Array:
+    fade = np.minimum(speed_mps / pt.REGEN_FADE_MPS, 1.0)
+    return np.asarray(np.minimum(pt.REGEN_FORCE_N * fade, pt.REGEN_POWER_W / (speed_mps + 0.01)))
 
 
 def _road_n(course: Course) -> Array:
@@ -180,7 +198,7 @@ class _Step:
         program, h, middle = self.program, self.h, self.middle
         force = self.accel + polyval(middle, self.road)
         drive, braking = np.maximum(force, 0.0), np.maximum(-force, 0.0)
-        regen = np.minimum(braking, np.minimum(self.most_regen, self.fade * middle))
+        regen = np.minimum(braking, _most_regen_n(middle) / self.kg)
         copper = pt.COPPER_W_PER_N2 * self.kg
         for variable, now, square, per_mps, fixed in (
             (self.drive, drive, copper / _ETA**2, 0.0, 0.0),

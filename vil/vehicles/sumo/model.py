@@ -1,6 +1,8 @@
 """SUMO's MMPEVEM model of the Ioniq 5, read from the file that SUMO ships."""
 
+import bisect
 import functools
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from xml.etree import ElementTree
@@ -35,9 +37,12 @@ class Model:
         return element
 
     def most_accel_mps2(self, speed_mps: float) -> float:
-        """What the motor's torque and power allow. Beyond it, the model's power is not a number."""
+        """What the motor's torque, power and map of losses allow. Beyond it, the model gives NaN."""
         number, radius_m = self._number, self._number("wheelRadius")
-        torque_n = number("maximumTorque") * number("gearRatio") / radius_m
+        per_m = number("gearRatio") / radius_m
+        rpms, torques_nm = _mapped_torques()
+        column = min(bisect.bisect_right(rpms, speed_mps * per_m * 30 / math.pi), len(rpms) - 1)
+        torque_n = min(number("maximumTorque"), torques_nm[column]) * per_m
         motor_n = min(torque_n, number("maximumPower") / max(speed_mps, 1.0)) * number("gearEfficiency")
         rolling_n = self._mass_kg * _GRAVITY_MPS2 * number("rollDragCoefficient")
         air_n = _AIR_KG_PER_M3 / 2 * number("airDragCoefficient") * number("frontSurfaceArea") * speed_mps**2
@@ -45,6 +50,15 @@ class Model:
 
     def _number(self, key: str) -> float:
         return float(self._values[key])
+
+
+@functools.cache
+def _mapped_torques() -> tuple[list[float], list[float]]:
+    """The motor speeds in the map of losses, and the most torque for which it has a value at each."""
+    _, axes, table = _shipped()["powerLossMap"].split("|")
+    rpms, torques_nm, losses_w = ([float(n) for n in text.split(",")] for text in (*axes.split(";"), table))
+    columns = (zip(torques_nm, losses_w[i :: len(rpms)], strict=True) for i in range(len(rpms)))
+    return rpms, [max(torque for torque, loss_w in column if math.isfinite(loss_w)) for column in columns]
 
 
 @functools.cache

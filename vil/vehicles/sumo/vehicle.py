@@ -12,7 +12,7 @@ from vil.vehicles.sumo.model import Model
 from vil.vehicles.sumo.network import STEP_S
 from vil.vehicles.sumo.simulation import Sample, Simulation
 
-_MOTOR_RESERVE_MPS2 = 0.02
+_MOTOR_RESERVE_MPS2 = 0.001
 
 
 class Sumo(Vehicle):
@@ -21,7 +21,7 @@ class Sumo(Vehicle):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._actuator = Physics(scenario.vehicle, scenario.start.speed_mps, round(1 / STEP_S))
-        self._speed_mps = scenario.start.speed_mps
+        self._speed_mps = self._actuator_mps = scenario.start.speed_mps
         self._simulation: Simulation | None = None
         self._details: dict[str, str] = {}
 
@@ -39,13 +39,13 @@ class Sumo(Vehicle):
         return self._state(self._connected().sample())
 
     def step(self, accel_mps2: float) -> VehicleState:
-        car = self.scenario.vehicle
-        if accel_mps2 > 0:
-            # The motor must still manage the command when it takes effect, at a higher speed.
-            then_mps = self._speed_mps + accel_mps2 * car.response * (STEP_S + car.delay_s + 2 * car.lag_s)
-            most_mps2 = self._model.most_accel_mps2(then_mps) - _MOTOR_RESERVE_MPS2
-            accel_mps2 = min(accel_mps2, most_mps2 / car.response)
-        self._speed_mps = self._actuator.advance(accel_mps2).speed_mps
+        # Only the actuator's changes of speed are passed on, as far as SUMO's weaker motor can follow them.
+        before_mps, self._actuator_mps = self._actuator_mps, self._actuator.advance(accel_mps2).speed_mps
+        gain_mps = self._actuator_mps - before_mps
+        if gain_mps > 0:
+            most_mps2 = self._model.most_accel_mps2(self._speed_mps + gain_mps) - _MOTOR_RESERVE_MPS2
+            gain_mps = min(gain_mps, most_mps2 * STEP_S)
+        self._speed_mps = max(self._speed_mps + gain_mps, 0.0) if self._actuator_mps else 0.0
         return self._state(self._connected().step(self._speed_mps))
 
     def close(self) -> None:

@@ -1,0 +1,60 @@
+"""How near the best plan is to the true optimum, and how long it takes.
+
+    python benchmarks/best_plan.py [CORRIDORS]
+
+Each plan is set beside the same search on a grid twice as fine, which also polishes every sequence of greens
+that comes within 1%. Then a search of every drive on a lattice, which shares only the physics, closes in on
+it from above as the lattice gets finer.
+"""
+
+import statistics
+import sys
+import time
+from pathlib import Path
+
+import vil
+from vil.best.course import Course
+from vil.best.grid import COARSE, FINE, Grid
+from vil.best.plan import compute
+from vil.best.search import search
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+
+from tests.best.lattice import least_on_lattice_kj
+from tests.best.roads import light, road
+from tests.corridors import random_corridor
+
+
+def finer(grid: Grid) -> Grid:
+    return grid._replace(**{key: getattr(grid, key) / 2 for key in grid._fields[:5]})
+
+
+def main() -> None:
+    count = int(sys.argv[1]) if sys.argv[1:] else 12
+    named = map(
+        vil.load_scenario, ("paper-track", "paper-single-light", "grand-avenue-se", "tempe-university-eb")
+    )
+    long_links = road([light(2000 * i, 30, 45, 17 * i * i) for i in range(1, 11)], limit_mps=20)
+    compute(road([], 10))  # Pays for the imports.
+    times_s, excesses = [], []
+    for scenario in (*named, long_links, *map(random_corridor, range(count))):
+        began_s = time.process_time()
+        plan = compute(scenario)
+        times_s.append(time.process_time() - began_s)
+        course = Course(scenario, 0.0)
+        thorough = search(course, -0.01, finer(COARSE), finer(FINE))
+        excesses.append(plan.energy_kj / thorough.drive.energy_kj(course.powertrain) - 1)
+    print(
+        f"{len(times_s)} roads: {statistics.median(times_s):.2f} s of CPU (median), {max(times_s):.2f} s (most)"
+    )
+    print(f"Over the thorough search: {statistics.median(excesses):.4%} (median), {max(excesses):.4%} (most)")
+
+    scenario = road([light(60, 8, 20, 4), light(130, 10, 18, 0), light(200, 6, 12, 14)], 260, 60, limit_mps=10)
+    best_kj = compute(scenario).energy_kj
+    for step_mps in (0.5, 0.25, 0.125, 0.0625):
+        excess = least_on_lattice_kj(scenario, step_mps) / best_kj - 1
+        print(f"Lattice of {step_mps} m/s: {excess:+.2%} over the best plan")
+
+
+if __name__ == "__main__":
+    main()

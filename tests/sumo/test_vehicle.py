@@ -1,0 +1,87 @@
+import contextlib
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import vil
+from tests.sumo.drivers import FlatOut, Steady
+from vil.vehicles.contract import check_contract
+from vil.vehicles.sumo import Sumo
+
+
+def open_road(length_m=200, start_mps=0, **vehicle):
+    route = {"speed_limit_mps": 30, "length_m": length_m}
+    return vil.load_scenario({"route": route, "start": {"speed_mps": start_mps}, "vehicle": vehicle})
+
+
+def test_it_keeps_the_contract():
+    assert [finding for finding in check_contract(Sumo) if not finding.ok] == []
+
+
+def test_it_moves_as_the_built_in_car_does_and_meters_by_its_own_model():
+    ours, theirs = (vil.run("paper-track", Steady, vehicle) for vehicle in ("sim", "sumo"))
+    assert theirs.summary.passed
+    assert theirs.summary.energy_source == "modelled"
+    np.testing.assert_allclose(theirs.log["position_m"][:1000], ours.log["position_m"][:1000], atol=0.05)
+    assert 1.1 < theirs.summary.energy_kj / ours.summary.energy_kj < 1.5
+
+
+@pytest.mark.parametrize(("speed_mps", "power_w"), [(5, 1662), (10, 3297), (15, 5642)])
+def test_steady_power_is_that_of_sumos_own_file_loaded_unchanged(speed_mps, power_w):
+    scenario = open_road(50, speed_mps, mass_kg=2100, aux_w=360)
+    log = vil.run(scenario, Steady, "sumo", agent_options={"speed_mps": speed_mps}).log
+    np.testing.assert_allclose(log["battery_voltage_v"] * log["battery_current_a"], power_w, atol=1)
+
+
+def test_sumo_does_not_brake_for_a_red_or_the_limit_on_the_agents_behalf():
+    summary = vil.run("paper-track", FlatOut, "sumo").summary
+    assert summary.red_crossings > 0
+    assert summary.max_speed_mps > 30
+
+
+@pytest.mark.parametrize(
+    "vehicle",
+    [{}, {"lag_s": 0, "delay_s": 0}, {"lag_s": 2, "delay_s": 1}, {"response": 2}, {"mass_kg": 12000}],
+)
+def test_full_throttle_gets_what_the_motor_has_and_every_sample_has_a_power(vehicle):
+    run = vil.run(open_road(600, accel_max_mps2=8, **vehicle), FlatOut, "sumo")
+    power_w = run.log["battery_voltage_v"] * run.log["battery_current_a"]
+    assert run.summary.status == "completed", run.summary.reason
+    assert np.isfinite(power_w).all()
+    assert 110e3 < power_w.max() < 150e3
+
+
+def test_a_speed_beyond_the_model_aborts_the_run_rather_than_losing_energy():
+    summary = vil.run(open_road(5000, 50, mass_kg=200), FlatOut, "sumo").summary
+    assert summary.status == "aborted"
+    assert "no energy for this drive" in summary.reason
+
+
+def test_a_car_that_waits_for_minutes_stays_where_it_is():
+    scenario = vil.load_scenario(open_road(), {"timeout_s": 320})
+    run = vil.run(scenario, Steady, "sumo", agent_options={"speed_mps": -1})
+    assert (run.summary.status, run.summary.distance_m) == ("timeout", 0)
+    assert run.summary.battery_kj == pytest.approx(0.9 * 320, rel=0.001)
+
+
+def test_runs_in_one_process_give_the_same_result_even_from_threads():
+    with ThreadPoolExecutor(3) as pool:
+        energies = set(pool.map(lambda _: vil.run(open_road(), Steady, "sumo").summary.energy_kj, range(6)))
+    assert energies == {vil.run(open_road(), Steady, "sumo").summary.energy_kj}
+
+
+def test_a_second_car_is_refused_and_the_first_drives_on():
+    with contextlib.closing(Sumo(open_road(start_mps=10))) as first:
+        first.connect()
+        first.start(None)
+        with pytest.raises(vil.InputError, match="one simulation"):
+            vil.run(open_road(), Steady, "sumo")
+        assert first.step(0).position_m == pytest.approx(1)
+
+
+def test_without_the_extra_it_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "libsumo", None)
+    with pytest.raises(vil.InputError, match=r"pip install.*sumo"):
+        vil.run(open_road(), Steady, "sumo")
