@@ -1,8 +1,8 @@
-"""`vil run`, `vil check` and `vil list` as plain functions."""
+"""`vil run`, `vil report`, `vil check` and `vil list` as plain functions."""
 
 import contextlib
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -69,9 +69,18 @@ def run(
     return result
 
 
-def _report(result: Run) -> None:
-    from vil.report import write_report  # Matplotlib is slow to import.
+def write_report(runs: Run | str | Path | Sequence[Run | str | Path], out: str | Path | None = None) -> Path:
+    """Write one HTML file about runs or their folders, and return its path. Several are drawn together.
 
+    `out` is a file, or a folder to hold `report.html`. One run's report goes into its own folder by
+    default, and that of several into the working folder.
+    """
+    from vil import report  # Matplotlib is slow to import.
+
+    return report.write_report([runs] if isinstance(runs, Run | str | Path) else runs, out)
+
+
+def _report(result: Run) -> None:
     try:
         write_report([result])
     except InputError as error:  # The car has moved, so this is no longer a matter of bad input.

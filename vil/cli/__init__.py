@@ -30,13 +30,17 @@ def _app() -> typer.Typer:
     return app
 
 
+def _show_progress() -> None:
+    for package in ("vil", "ecodrive"):
+        logging.getLogger(package).addHandler(logging.StreamHandler())
+        logging.getLogger(package).setLevel(logging.INFO)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A console that lacks a character must not lose the result.
             stream.reconfigure(errors="backslashreplace")
-    for package in ("vil", "ecodrive"):
-        logging.getLogger(package).addHandler(logging.StreamHandler())
-        logging.getLogger(package).setLevel(logging.INFO)
+    _show_progress()
     try:
         _app()(prog_name="vil")
     except VilError as error:

@@ -52,7 +52,8 @@ def judge(scenario: Scenario, figures: Figures, fallback_percent: float, vehicle
         elif warn_above is not None:
             criteria.append(_at_most(name, warn_above, value, unit, required=False))
     if not f.energy_complete:  # An energy with holes in it cannot vouch for an expectation.
-        criteria.append(_at_most("gaps in battery readings", 0, 1, "", expect.max_energy_kj is not None))
+        limited = any(criterion.unit == "kJ" for criterion in criteria)
+        criteria.append(_at_most("gaps in battery readings", 0, 1, "", limited))
     return tuple(criteria)
 
 

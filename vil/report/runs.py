@@ -42,13 +42,8 @@ class _Road:
 
 
 def write_report(runs: Sequence[Run | str | Path], out: str | Path | None = None) -> Path:
-    """Write one HTML file about stored or fresh runs, and return its path.
-
-    `out` is a file, or a folder to hold `report.html`. One run's report goes into its own folder by
-    default, and that of several into the working folder.
-    """
-    given = [runs] if isinstance(runs, Run | str | Path) else runs
-    loaded = [run if isinstance(run, Run) else load_run(run) for run in given]
+    """The body of `vil.write_report`."""
+    loaded = [run if isinstance(run, Run) else load_run(run) for run in runs]
     if not loaded:
         raise InputError("There is no run to report on. Name a run's folder.")
     path = _destination(loaded, out)

@@ -80,6 +80,8 @@ def _check_size(text: str, source: str) -> None:
 def _describe(error: yaml.YAMLError, text: str) -> str:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return f": {str(error).splitlines()[0]}. Is it a text file?"
+    if "nesting depth" in str(error.problem):  # The scanner reads ahead, and may meet its own limit first.
+        return f": nesting goes deeper than the limit of {MAX_DEPTH} levels."
     line = error.problem_mark.line
     tabbed = "\t" in "".join(text.splitlines()[line : line + 1])
     remedy = "Indent with spaces, not tabs." if tabbed else "Check the brackets, colons and indentation."

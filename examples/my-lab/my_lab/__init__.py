@@ -1,0 +1,1 @@
+"""An agent and a vehicle that vil finds through this package's entry points."""

@@ -1,0 +1,50 @@
+import math
+from pathlib import Path
+
+import vil
+
+_TICKS_PER_S = 20
+_PACK_V = 350.0
+_EFFICIENCY = 0.85
+
+
+class Van(vil.Vehicle):
+    """A delivery van: a point mass with a lagging actuator, rolling resistance and drag."""
+
+    energy_source = "modelled"
+    extra_columns = ("wheel_force_n",)
+
+    # Parameters after the scenario are options: --vehicle van -V drag_area_m2=1.8
+    def __init__(self, scenario: vil.Scenario, drag_area_m2: float = 1.5) -> None:
+        super().__init__(scenario)
+        self._drag_area_m2 = drag_area_m2
+        self._ticks = 0
+        self._position_m = self._actuator_mps2 = 0.0
+        self._speed_mps = scenario.start.speed_mps
+
+    def start(self, folder: Path | None) -> vil.VehicleState:
+        return self._state(0.0)
+
+    def step(self, accel_mps2: float) -> vil.VehicleState:
+        tick_s, lag_s = 1 / _TICKS_PER_S, self.scenario.vehicle.lag_s
+        self._actuator_mps2 += (accel_mps2 - self._actuator_mps2) * (1 - math.exp(-tick_s / max(lag_s, 1e-6)))
+        before_mps = self._speed_mps
+        self._speed_mps = max(before_mps + self._actuator_mps2 * tick_s, 0.0)  # It never reverses.
+        self._position_m += (before_mps + self._speed_mps) / 2 * tick_s
+        self._ticks += 1
+        return self._state((self._speed_mps - before_mps) / tick_s)
+
+    def _state(self, accel_mps2: float) -> vil.VehicleState:
+        car, speed_mps = self.scenario.vehicle, self._speed_mps
+        force_n = car.mass_kg * (accel_mps2 + 0.1) + 0.6 * self._drag_area_m2 * speed_mps**2
+        power_w = force_n * speed_mps * (1 / _EFFICIENCY if force_n > 0 else _EFFICIENCY) + car.aux_w
+        return vil.VehicleState(
+            time_s=self._ticks / _TICKS_PER_S,
+            position_m=self._position_m,
+            speed_mps=speed_mps,
+            accel_mps2=accel_mps2,
+            odometer_m=self._position_m,
+            battery_voltage_v=_PACK_V,
+            battery_current_a=power_w / _PACK_V,
+            extra=(force_n,),
+        )

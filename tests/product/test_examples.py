@@ -1,0 +1,43 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import vil
+from vil import plugins
+from vil.scenario.schema import Change, Light, Scenario, Section
+from vil.vehicles.contract import check_contract
+
+ROOT = Path(__file__).parents[2]
+LAB = ROOT / "examples" / "my-lab" / "my_lab"
+
+
+def test_the_api_script_prints_three_energies_and_writes_their_report(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / "gps_sweep.py"))
+    energies_kj = [float(text) for text in re.findall(r"([\d.]+) kJ", capsys.readouterr().out)]
+    assert energies_kj == pytest.approx([190] * 3, rel=0.05)
+    assert "3 passed" in (tmp_path / "gps-sweep.html").read_text("utf-8")
+
+
+def test_the_example_vehicle_keeps_the_contract():
+    findings = check_contract(plugins.find("vehicle", f"{LAB / 'vehicle.py'}:Van"))
+    assert findings
+    assert [finding for finding in findings if not finding.ok] == []
+
+
+@pytest.mark.parametrize("scenario", ["paper-track", "tempe-university-eb", "grand-avenue-se"])
+def test_the_example_agent_runs_no_red(scenario):
+    for seed in range(3):
+        summary = vil.run(scenario, f"{LAB / 'agent.py'}:Careful", seed=seed).summary
+        assert (summary.status, summary.red_crossings) == ("completed", 0)
+
+
+def test_the_manual_lists_every_scenario_key_and_its_example_loads(tmp_path):
+    manual = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
+    sections = [field.annotation for field in Scenario.model_fields.values()]
+    for model in (Scenario, Light, Change, *(s for s in sections if s in Section.__subclasses__())):
+        assert [key for key in model.model_fields if not re.search(rf"[`.]{key}[`.]", manual)] == []
+    (tmp_path / "example.yaml").write_text(re.findall(r"(?s)```yaml\n(.*?)```", manual)[0], "utf-8")
+    assert len(vil.load_scenario(tmp_path / "example.yaml").lights) == 2

@@ -1,0 +1,157 @@
+import dataclasses
+import html
+import math
+import re
+import shutil
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+
+import vil
+from tests.harness.drivers import Coast, Steady, light, road, scripted
+from vil.api import write_report
+from vil.report import traces
+from vil.report.figure import PHASE_COLOURS, chart
+from vil.report.road import time_distance
+from vil.report.traces import Trace
+from vil.vehicles.sim import Sim
+
+SAMPLE = Path(__file__).parents[1] / "fixtures" / "format-1" / "run"
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.texts = [], [], []
+        self.source = path.read_text("utf-8")
+        self.feed(re.sub(r"(?s)<style>.*?</style>", "", self.source))
+        self.text = " ".join(" ".join(self.texts).split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for key, value in attrs if key.endswith(("href", "src"))]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def lines(axes, colour):
+    return [line.get_xydata() for line in axes.lines if to_hex(line.get_color()) == colour]
+
+
+def test_a_run_writes_one_file_with_the_verdict_first_and_its_energy_labelled(tmp_path):
+    run = vil.run("paper-track", Steady, out=tmp_path)
+    page = Page(tmp_path / "report.html")
+    order = ["PASSED", "Criteria", "Time and distance", "Speed", "Acceleration", "power and energy (modelled)"]
+    assert sorted(order, key=page.text.index) == order
+    assert f"Energy, modelled {run.summary.energy_kj:.1f} kJ" in page.text
+    assert all(link.startswith("#") for link in page.links)
+    assert not re.search(r"https?:|<script|<link|@import", page.source)
+
+
+def test_the_diagram_draws_the_true_reds_deadlines_fixes_and_faults():
+    run = vil.run(road(light(100, 12, pass_by_s=15), gps={"dropouts_s": [[3, 6]]}, length_m=195), Coast)
+    with chart(4) as (_, (axes,)):
+        time_distance(axes, run.scenario, [Trace.of(run, "coast", "#0000ff")], show_fixes=True)
+    red, fault = lines(axes, PHASE_COLOURS["red"])
+    drive, fixes = lines(axes, "#0000ff")
+    assert red[:2] == pytest.approx(np.array([[0, 100], [12, 100]]))
+    assert fault == pytest.approx(np.array([[10, 100]]))
+    assert [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "<"] == [[[15, 100]]]
+    assert drive[:, 1] == pytest.approx(10 * drive[:, 0])
+    assert fixes[:, 0].tolist() == [0, 1, 2, *range(6, 20)]
+    assert 1 < np.abs(fixes[:, 1] - 10 * fixes[:, 0]).max() <= 3
+
+
+def test_the_energy_curve_ends_at_the_summarys_figure():
+    run = vil.run("paper-track", Steady)
+    with chart(2) as (_, (axes,)):
+        traces.energy(axes, [Trace.of(run, "", "#0000ff")])
+    assert lines(axes, "#0000ff")[0][-1, 1] == pytest.approx(run.summary.energy_kj, abs=0.3)
+
+
+def test_an_hour_is_thinned_without_losing_a_peak():
+    time_s = np.arange(36_001) / 10
+    speed_mps = np.where(time_s == 1234.5, 19.0, np.where(time_s == 2000.1, 0.0, 10.0))
+    with chart(2) as (_, (axes,)):
+        traces.speed(axes, [Trace("", {"time_s": time_s, "speed_mps": speed_mps}, "#0000ff")])
+    (drawn,) = lines(axes, "#0000ff")
+    assert len(drawn) < 2500
+    assert {(1234.5, 19), (2000.1, 0), (3600, 10)} <= set(map(tuple, drawn))
+
+
+def test_a_road_of_many_lights_gets_closer_views_and_lists_its_faults(tmp_path):
+    lights = [light(100 * i, 10 * i + (5 if i == 17 else -5)) for i in range(1, 26)]
+    page = Page(write_report(vil.run(road(*lights, length_m=2500), Coast), tmp_path))
+    assert "24 of 25 on green and on time. Stop line Crossed Light Deadline 1700 m 170.0 s red" in page.text
+    assert re.findall(r"\d+ to \d+ s(?:: \d red or late)?", page.text) == [
+        "0 to 84 s",
+        "84 to 168 s",
+        "168 to 251 s: 1 red or late",
+    ]
+
+
+def test_several_runs_overlay_and_users_text_stays_text(tmp_path):
+    name = r'_$\frac{ <script>alert("x")</script> 日本語 🚗 {{7*7}} $'
+    first = vil.run(road(name=name), Coast)
+    second = vil.run(road(), scripted(lambda o: 0 if o.time_s < 5 else getattr(o, "<img src=x>")))
+    first = dataclasses.replace(first, summary=dataclasses.replace(first.summary, agent="_a"))
+    page = Page(write_report([first, second], tmp_path / "both.html"))
+    assert not {"script", "img"} & set(page.tags)
+    assert any(name[:20] in html.unescape(text) for text in re.findall(r"<text[^>]*>([^<]*)", page.source))
+    assert name in page.text
+    assert "ABORTED" in page.text
+    assert "The figures cover only 50 of 200 m" in page.text
+    assert page.text.count("Time and distance") == 1
+
+
+def test_a_run_with_no_drive_says_so_and_draws_nothing(tmp_path):
+    vil.run(road(), scripted(lambda o: math.nan), out=tmp_path)
+    page = Page(tmp_path / "report.html")
+    assert "ABORTED" in page.text
+    assert "The log holds no drive" in page.text
+    assert "svg" not in page.tags
+
+
+def test_measured_energy_its_gaps_and_an_unarmed_car_are_marked(tmp_path):
+    class Patchy(Sim):
+        energy_source, extra_columns = "measured", ("soc_$",)
+
+        def start(self, folder):
+            return super().start(folder)._replace(extra=(80,))
+
+        def step(self, accel_mps2):
+            state = super().step(accel_mps2)._replace(extra=(80,))
+            return state._replace(battery_current_a=math.nan) if 5 < state.time_s < 9 else state
+
+        def details(self):
+            return {"armed": False, "events": [{"mode": "<b>"}]}
+
+    vil.run(road(), Coast, Patchy, out=tmp_path)
+    text = Page(tmp_path / "report.html").text
+    for said in ("Energy, measured, incomplete", "no reading", "not armed", "soc_$", "events mode: <b>"):
+        assert said in text
+    assert "odelled" not in text
+
+
+def test_a_log_that_was_cut_short_makes_a_passed_run_invalid(tmp_path):
+    folder = shutil.copytree(SAMPLE, tmp_path / "run")
+    (folder / "log.csv").write_bytes((folder / "log.csv").read_bytes()[:150])
+    text = Page(write_report(folder)).text
+    assert "INVALID" in text
+    assert "PASSED" not in text
+
+
+def test_the_command_writes_where_it_is_told(cli, tmp_path):
+    other = vil.run(road(), Coast, out=tmp_path / "other", report=False)
+    assert cli("report", SAMPLE, other.folder, "--out", "pages/both.html").returncode == 0
+    assert "different roads" in Page(tmp_path / "pages" / "both.html").text
+
+
+def test_a_report_never_replaces_a_log(tmp_path):
+    with pytest.raises(vil.InputError, match=r"\.html"):
+        write_report(SAMPLE, tmp_path / "log.csv")
