@@ -80,6 +80,14 @@ class Tuned(Steady):
         super().__init__(mission, float(Path(model).read_text()) if model else 5.0)
 
 
+class Retuning(Tuned):
+    """Stands for a user who trains a new model into the same file while a batch runs."""
+
+    def __init__(self, mission, model=None):
+        super().__init__(mission, model)
+        Path(model).write_text("7.5")
+
+
 class Real(Sim):
     realtime = True
 

@@ -46,13 +46,13 @@ def test_results_are_the_same_for_any_jobs_and_on_dask(cluster, tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(AGENTS.read_text())
     road(tmp_path, "cursed", length_m=60)
-    ways = {"one": {"jobs": 1}, "three": {"jobs": 3}, "dask": {"cluster": cluster[0]}}
+    ways = {"one": {"jobs": 1}, "two": {"jobs": 2}, "dask": {"cluster": cluster[0]}}
     for out, way in ways.items():
         suite(
             ["paper-track", "cursed.yaml"], "eco-mpc,mine.py:Faulty:how=raise", 4, out=out, report=False, **way
         )
-    one, three, dask = ((tmp_path / out / "results.csv").read_text() for out in ways)
-    assert one == three == dask
+    one, two, dask = ((tmp_path / out / "results.csv").read_text() for out in ways)
+    assert one == two == dask
     assert (one.count(",completed,"), one.count(",aborted,")) == (12, 4)
     assert len(list((tmp_path / "dask").glob("logs/cursed/*/*/log.csv"))) == 4
 

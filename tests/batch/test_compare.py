@@ -10,6 +10,7 @@ import vil
 from tests.batch.support import AGENTS, STEADY, road, rows
 from vil.batch.compare import compare
 from vil.batch.stats import percent_of
+from vil.batch.suite import suite
 from vil.best import best_plan
 
 FASTER = f"{STEADY}:speed_mps=7"
@@ -85,7 +86,7 @@ def test_the_excess_over_the_best_plan_is_in_the_table_and_the_report(comparison
 def test_the_command_shows_both_best_plans_and_leaves_aborted_runs_out(cli, tmp_path):
     scenario = road(tmp_path, "tight", **TIGHT)
     agents = f"{STEADY}:speed_mps=9,{STEADY}:speed_mps=nan"
-    done = cli("compare", scenario, "--agents", agents, "--runs", 1, "--out", "out")
+    done = cli("compare", scenario, "--agents", agents, "--runs", 1, "--jobs", 1, "--out", "out", "--no-report")
     assert done.returncode == 3
     plain, careful = best_plan(scenario).energy_kj, best_plan(scenario, keep_margin=True).energy_kj
     assert careful > 1.01 * plain
@@ -112,13 +113,32 @@ def test_a_class_from_a_notebook_is_driven_and_nothing_is_written(tmp_path, monk
         def step(self, observation):
             return wanted_mps - observation.speed_mps
 
-    late = {"route": {"speed_limit_mps": 10, "length_m": 100}, "start": {"speed_mps": 10}}
-    late["lights"] = [{"at_m": 5, "green_s": 5, "yellow_s": 0, "red_s": 55, "green_start_s": 30}]
+    late = "red-ends-late"  # The red's extension leaves no drive that is on time, so no best plan.
     result = compare(late, Local, 1)
     assert result.results[0].summary.energy_kj == vil.run(late, Local).summary.energy_kj
     assert (result.best, result.exit_status, result.rerun(result.results[0])) == (None, 1, None)
     assert "no best plan" in result.notes()[0]
     assert not list(tmp_path.iterdir())
+
+
+def test_two_versions_of_an_agent_each_import_their_own_neighbours(tmp_path):
+    agent = """
+import gains
+class Mine:
+    def __init__(self, mission): ...
+    def step(self, observation):
+        from tuning.late import GAIN
+        return GAIN * (gains.SPEED_MPS - observation.speed_mps)
+"""
+    for version, speed_mps, gain in ("old", 4, 0.1), ("new", 6, 0.3):
+        (tmp_path / version / "tuning").mkdir(parents=True)
+        (tmp_path / version / "agent.py").write_text(agent)
+        (tmp_path / version / "gains.py").write_text(f"SPEED_MPS = {speed_mps}")
+        (tmp_path / version / "tuning" / "late.py").write_text(f"GAIN = {gain}")
+    agents = [f"{tmp_path}/{version}/agent.py:Mine" for version in ("old", "new")]
+    result = suite(road(tmp_path, "a"), agents, 2, jobs=1, out=tmp_path / "out", keep_logs=True, report=False)
+    first_commands = [result.load(run).log["accel_cmd_mps2"][0] for run in result.results]
+    assert first_commands == pytest.approx([0.4, 0.4, 1.8, 1.8])
 
 
 @pytest.mark.parametrize(

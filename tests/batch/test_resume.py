@@ -117,6 +117,13 @@ def test_a_batch_may_grow_but_nothing_in_it_may_change(tmp_path):
     assert notes.exists()
 
 
+def test_a_model_that_changes_on_the_way_ends_the_batch(tmp_path):
+    (model := tmp_path / "model.txt").write_text("5")
+    with pytest.raises(vil.InputError, match="a difference in its model"):
+        suite(road(tmp_path, "a"), f"{AGENTS}:Retuning:model={model}", 3, jobs=1, out=tmp_path / "out")
+    assert len(list(read_journal(tmp_path / "out" / "journal.jsonl"))) == 1
+
+
 def test_other_conflicts_with_a_stored_batch():
     old = read_manifest(SAMPLE)
     others = {key: value for key, value in old.inputs.items() if not key.startswith("agent")}
@@ -154,7 +161,7 @@ def test_an_agents_package_and_neighbours_count_as_the_agent(tmp_path, monkeypat
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(plugins, "registered", plugins.registered.__wrapped__)
+    monkeypatch.setattr(plugins, "_entry_points", plugins._entry_points.__wrapped__)
     for agent, name, matters in (
         ("mine", "lab_agents/mine.py", True),
         ("mine", "lab_agents/tuning/gains.json", True),

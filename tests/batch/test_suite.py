@@ -26,7 +26,7 @@ def test_a_failure_says_what_failed_and_its_command_repeats_it(cli, tmp_path):
     road(tmp_path / "my roads", "good")
     road(tmp_path / "my roads" / "deeper", "it's thirsty", expect={"max_energy_kj": 10})
     (tmp_path / "my roads" / "broken.yml").write_text("route: [")
-    flags = "--agents", STEADY, "--runs", 2, "--seed", 7, "--set", "vehicle.mass_kg=1800"
+    flags = "--agents", STEADY, "--runs", 2, "--seed", 7, "--jobs", 1, "--set", "vehicle.mass_kg=1800"
     done = cli("suite", "my roads", *flags, "--junit", "ci/junit.xml", "--out", "out")
     assert done.returncode == 1
     assert "FAILED: 2 passed, 3 failed" in done.stdout
@@ -53,7 +53,7 @@ def test_names_stay_text_everywhere(tmp_path):
     for i, name in enumerate(NAMES):
         road(tmp_path / "roads", str(i), name=name, lights=RED if i in (2, 5) else [])
     out = tmp_path / "a" / "b" / "out"
-    result = suite(tmp_path / "roads", STEADY, 1, out=out, keep_logs=True)
+    result = suite(tmp_path / "roads", STEADY, 1, jobs=1, out=out, keep_logs=True)
 
     assert [vil.load_run(out / r.logs).summary.scenario for r in result.results] == NAMES
     assert all((out / r.logs).resolve().is_relative_to(out) for r in result.results)

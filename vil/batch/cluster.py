@@ -77,8 +77,12 @@ class Cluster:
         with contextlib.suppress(Exception):  # Idle worker processes also end by themselves, a minute later.
             if self._client.status == "running":
                 self._client.run(_release, self._batch, on_error="ignore", callback_timeout=_CONNECT_S)
+        # A client that is closed while it tries to reconnect logs a traceback, which says nothing new.
+        chatter = logging.getLogger("distributed.client")
+        was_disabled, chatter.disabled = chatter.disabled, True
         with contextlib.suppress(Exception):
             self._client.close(timeout=_CONNECT_S)
+        chatter.disabled = was_disabled
 
     def _threads(self) -> int:
         """Counted afresh now and then, since workers come and go."""

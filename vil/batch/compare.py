@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from vil.api import map_server
 from vil.batch import defaults
 from vil.batch.cases import Result, Setup, Timeouts
 from vil.batch.engine import finished_batch
@@ -128,7 +129,7 @@ def compare(
     `agent_options` goes to the agents that take it. Raises `InputError` for bad input, and
     `RunAbortedError` if interrupted.
     """
-    entry = load_entry(scenario, overrides)
+    entry = load_entry(scenario, overrides, map_server(vehicle, vehicle_options))
     assert entry.scenario is not None
     request = Request(
         command="compare",

@@ -21,6 +21,7 @@ from vil.agent.interface import Agent, Mission, Observation
 from vil.agent.spec import AgentFactory, AgentSpec
 from vil.batch import fingerprint
 from vil.batch.cases import Case, Fingerprint, Outcome, Plugin, Result, Setup, cut_down, encodable, unfinished
+from vil.batch.neighbours import Neighbours
 from vil.batch.pulse import Pulse, Stage
 from vil.errors import AgentError, InputError, VilError
 from vil.loop.run import make_vehicle, run_once
@@ -44,12 +45,15 @@ class Driver:
         self._pulse = pulse
         self._setup: Setup
         self._vehicle: Any
+        self._neighbours = Neighbours()
+        self._agent_files: list[Path | None] = []
         self._factories: dict[int, AgentFactory] = {}
         self._model_stamps: dict[int, tuple[int, int] | None] = {}
 
     def survey_agent(self, agent: Plugin, shared: Mapping[str, Any]) -> Iterator[tuple[Plugin, set[str]]]:
         """The agent with those of the `shared` options that it takes, and which they are."""
         self._pulse.beat(Stage.LOADING)
+        self._neighbours.admit(_file_of(agent))
         spec = _unpickled(agent)
         try:
             taken = {key for key in shared if spec.takes(key)}
@@ -91,6 +95,7 @@ class Driver:
 
     def prepare(self, setup: Setup) -> Iterator[None]:
         self._setup, self._vehicle = setup, _unpickled(setup.vehicle).source
+        self._agent_files = [None if agent.problem else _file_of(agent) for agent in setup.agents]
         _check_unchanged("The harness", setup.harness, fingerprint.of_harness())
         if isinstance(self._vehicle, str):
             plugins.find("vehicle", self._vehicle)
@@ -131,6 +136,7 @@ class Driver:
     def _factory(self, index: int) -> AgentFactory:
         """Loaded once, so that an edit while the batch runs cannot slip in."""
         agent = self._setup.agents[index]
+        self._neighbours.admit(self._agent_files[index])
         stamp = _stamp(agent.options.get("model"))  # The agent may read this anew for each run.
         if index not in self._factories or stamp != self._model_stamps[index]:
             self._pulse.beat(Stage.LOADING)
@@ -222,6 +228,10 @@ def _unpickled(plugin: Plugin) -> AgentSpec:
             f"A worker process cannot load '{plugin.label}': {type(error).__name__}: {error}. "
             "Put it in a file, and name it as file.py:Class."
         ) from None
+
+
+def _file_of(agent: Plugin) -> Path | None:
+    return fingerprint.file_of(pickle.loads(agent.pickled)) if agent.named else None
 
 
 def _fingerprint(kind: plugins.Kind, plugin: Plugin) -> Fingerprint:

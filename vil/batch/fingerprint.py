@@ -45,10 +45,10 @@ def of_plugin(
     """The code of an agent or vehicle that has been loaded, and the files that its options name."""
     if not isinstance(source, str):
         code = _digest(_CLASS_ID.sub(b"", pickled)) + _of_paths(_sources(_locations(source.__module__)))
-    elif source in plugins.registered(kind):
-        code = _of_paths(_sources(_locations(plugins.registered(kind)[source].module)))
+    elif (file := file_of(source)) is not None:
+        code = _of_paths(_sources([file]))
     else:
-        code = _of_paths(_sources([Path(source.rpartition(":")[0]).expanduser().resolve()]))
+        code = _of_paths(_sources(_locations(plugins.registered(kind)[source].module)))
     found = {"its code or data": code}
     for key, value in options.items():
         if isinstance(value, str | Path) and _is_file(value):
@@ -56,6 +56,12 @@ def of_plugin(
                 [Path(value)]
             )
     return found
+
+
+def file_of(name: str) -> Path | None:
+    """The file in `file.py:Class`. A registered name has none."""
+    file = name.rpartition(":")[0]
+    return Path(file).expanduser().resolve() if file else None
 
 
 def changed(old: Fingerprint, new: Fingerprint) -> list[str]:

@@ -20,7 +20,7 @@ from vil.batch.runner import Runner
 from vil.errors import InputError
 from vil.vehicles.interface import Vehicle
 
-MAX_RUNS = 10_000_000
+MAX_RUNS = 2_000_000  # The command holds about 3 kB for each result.
 MAX_JOBS = 1024
 _TRIAL_CONNECTIONS = 3
 

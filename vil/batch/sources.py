@@ -13,25 +13,29 @@ from vil.errors import InputError, suggest
 from vil.scenario import bundled_scenarios, load_scenario
 from vil.scenario.load import ScenarioSource
 
+_Keys = Mapping[str, Any] | None
 
-def load_entry(source: ScenarioSource, overrides: Mapping[str, Any] | None) -> Entry:
-    scenario = load_scenario(source, overrides)
+
+def load_entry(source: ScenarioSource, overrides: _Keys, server: _Keys = None) -> Entry:
+    scenario = load_scenario(source, overrides, server=server)
     return Entry(encodable(scenario.name), str(source) if isinstance(source, str | Path) else "", scenario)
 
 
-def load_entries(sources: Sequence[ScenarioSource], overrides: Mapping[str, Any] | None) -> tuple[Entry, ...]:
+def load_entries(
+    sources: Sequence[ScenarioSource], overrides: _Keys, server: _Keys = None
+) -> tuple[Entry, ...]:
     """With no sources, the bundled scenarios. A bad file becomes an entry that says what is wrong with it."""
     entries: list[Entry] = []
     seen: set[str] = set()
     for source in _expand(sources) if sources else _bundled():
         if not isinstance(source, str | Path):
-            entries.append(load_entry(source, overrides))
+            entries.append(load_entry(source, overrides, server))
             continue
         path = Path(source) if Path(source).is_file() else bundled_scenarios().get(str(source), Path(source))
         if (real := os.path.realpath(path)) not in seen:
             seen.add(real)
             try:
-                entries.append(load_entry(source, overrides))
+                entries.append(load_entry(source, overrides, server))
             except InputError as error:
                 entries.append(Entry(encodable(path.stem), str(source), None, str(error)))
     return _named_apart(entries)

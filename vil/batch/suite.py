@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from vil.api import map_server
 from vil.batch import baseline as baselines
 from vil.batch import defaults
 from vil.batch.baseline import Change, Tolerances
@@ -93,10 +94,10 @@ def suite(
     junit_file = None if junit is None else _writable("--junit", Path(junit))
     new_file = None if save_baseline is None else _writable("--save-baseline", Path(save_baseline))
     _protect(junit_file, new_file, overwrite)
-    several = isinstance(scenarios, Sequence) and not isinstance(scenarios, str)
+    sources = scenarios if isinstance(scenarios, Sequence) and not isinstance(scenarios, str) else [scenarios]
     request = Request(
         command="suite",
-        entries=load_entries(scenarios if several else [scenarios], overrides),  # type: ignore[arg-type,list-item]
+        entries=load_entries(sources, overrides, map_server(vehicle, vehicle_options)),
         overrides=overrides or {},
         agents=agents,
         agent_options=agent_options or {},

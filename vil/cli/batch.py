@@ -134,7 +134,8 @@ def show_suite(result: "SuiteResult") -> None:
         limits = f"{result.tolerances.energy_percent:g}% in energy, {result.tolerances.time_percent:g}% in time"
         say(f"Worse than the baseline: {len(result.regressions)} of {count} (tolerance: {limits})")
     verdict_word, style = ("PASSED", "bold green") if result.passed else ("FAILED", "bold red")
-    say(f"{verdict_word}: {len(result.results) - failed} passed, {failed} failed", style)
+    worse = ", but worse than the baseline" if result.regressions and not failed else ""
+    say(f"{verdict_word}: {len(result.results) - failed} passed, {failed} failed{worse}", style)
     if result.saved_baseline is not None:
         say(f"Baseline: {result.saved_baseline}" + (" (with the failed runs in it)" if failed else ""))
     _show_files(result)

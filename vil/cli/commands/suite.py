@@ -14,7 +14,7 @@ _BASELINE = "Baseline"
 def command(
     paths: Annotated[
         list[str] | None,
-        Argument(metavar="[PATH]...", help="Files, folders or bundled names. Default: every bundled scenario."),
+        Argument(metavar="PATH", help="Files, folders or bundled names. Default: every bundled scenario."),
     ] = None,
     agents: batch.Agents = ["eco-mpc"],  # noqa: B006
     runs: batch.Runs = defaults.SUITE_RUNS,
