@@ -12,7 +12,7 @@ import numpy as np
 SIZES = (100_000, 1_000_000)
 MOST_RATIO, MOST_MB = 12, 1000
 
-# A fresh process for each, timed after its imports, which would flatter the ratio.
+# A fresh process for each. Starting it flatters the ratio, so the reading is also timed alone.
 _CHILD = """
 import json, resource, sys, time
 import vil.energy.logs.read
@@ -21,7 +21,7 @@ start_s = time.process_time()
 result = measure_energy(sys.argv[1], 2000)
 time_s = time.process_time() - start_s
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(json.dumps([time_s, peak / 1e6, result.battery_kj]))
+print(json.dumps([time_s, time.process_time(), peak / 1e6, result.battery_kj]))
 """
 
 
@@ -75,14 +75,13 @@ def main() -> None:
             for rows in SIZES:
                 true_kj = write_log(path, rows, header, line)
                 command = [sys.executable, "-c", _CHILD, str(path)]
-                time_s, peak_mb, read_kj = min(json.loads(subprocess.check_output(command)) for _ in range(2))
+                *times_s, peak_mb, read_kj = min(json.loads(subprocess.check_output(command)) for _ in range(2))
                 assert abs(read_kj / true_kj - 1) < 0.001, (read_kj, true_kj)
-                seconds.append(time_s)
-            small_s, large_s = seconds
-            print(
-                f"{form}: {small_s:.2f} s and {large_s:.2f} s of CPU, ratio {large_s / small_s:.1f} "
-                f"(at most {MOST_RATIO}); peak {peak_mb:.0f} MB (at most {MOST_MB})"
-            )
+                seconds.append(times_s)
+            print(f"{form}: peak {peak_mb:.0f} MB (at most {MOST_MB})")
+            for part, small_s, large_s in zip(("reading alone", "whole process"), *seconds, strict=True):
+                ratio = f"ratio {large_s / small_s:.1f} (at most {MOST_RATIO})"
+                print(f"  {part}: {small_s:.2f} s and {large_s:.2f} s of CPU, {ratio}")
 
 
 if __name__ == "__main__":

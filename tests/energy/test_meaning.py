@@ -290,6 +290,10 @@ def test_the_sign_is_not_swayed_by_a_long_charge(logs):
     assert "took 9600 kJ while the car stood" in notes(result)
 
 
+def test_power_that_contradicts_the_motion_is_asked_about(logs):
+    assert "--discharge" in logs.refusal(table(body=rows(TIME, SPEED, VOLTS, 100 - AMPS)))
+
+
 def test_a_standing_car_is_asked_about(logs):
     assert "--discharge" in logs.refusal(table(body=rows(TIME, 0 * ONES, 400 * ONES, -2 * ONES)))
     assert logs.read(discharge="negative").battery_kj == pytest.approx(96)

@@ -14,6 +14,7 @@ _MOVING_MPS = 0.5
 _WINDOW_S = 2.0
 _LEAST_WINDOWS = 5
 _CLEAR, _SURE = 0.3, 0.5
+_NEVER_DRAINED = 0.98
 
 
 class Sign(NamedTuple):
@@ -37,8 +38,8 @@ def infer_sign(time_s: Array, speed_mps: Array, power_w: Array, known: Mask) -> 
     needed = (
         np.diff(speed_mps**2 / 2)[moving] + (_ROLLING_MPS2 + _DRAG_PER_M * mean_mps**2) * mean_mps * spans_s
     )
-    window = np.cumsum(np.diff(np.floor(np.cumsum(spans_s) / _WINDOW_S), prepend=0.0) > 0)
-    window -= window[0]
+    ticks = np.floor(np.cumsum(spans_s) / _WINDOW_S)
+    window = np.cumsum(np.diff(ticks, prepend=ticks[0]) > 0, dtype=np.int64)
     lengths_s = np.bincount(window, spans_s)
     drawn_w, needed_w = np.bincount(window, drawn_j) / lengths_s, np.bincount(window, needed) / lengths_s
 
@@ -48,7 +49,9 @@ def infer_sign(time_s: Array, speed_mps: Array, power_w: Array, known: Mask) -> 
     )
     likeness = float(np.corrcoef(drawn_w, needed_w)[0, 1]) if varied else 0.0
     significant = abs(likeness) * np.sqrt(len(lengths_s)) > 2
-    if significant and abs(likeness) > (_CLEAR if likeness * one_way > 0 else _SURE):
+    # A battery that is never drained while the car needs work is too unlikely to be taken on trust.
+    credible = likeness * one_way > 0 or abs(one_way) < _NEVER_DRAINED or needed.sum() < 0
+    if significant and credible and abs(likeness) > (_CLEAR if likeness * one_way > 0 else _SURE):
         return Sign(
             float(np.sign(likeness)), f"power follows the motion, correlation {abs(likeness):.2f}", True
         )

@@ -83,7 +83,7 @@ class TextTable:
                     index_col=False,
                     usecols=sorted(columns | as_text),
                     dtype=types,
-                    decimal="," if self.mark == "comma" and header.separator != "," else ".",
+                    decimal="," if self.mark == "comma" else ".",
                     skipinitialspace=True,
                     keep_default_na=False,
                     na_values=list(EMPTY),
