@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from ecodrive.estimation.belief import Belief
 from ecodrive.planning.lights import STANDING_MPS, Light, can_stop, earliest_s, windows
+from vil.scenario.pace import flat_out
 
 COMFORT_MPS2 = 1.5
 _AT_THE_LINE_M = 5.0
@@ -24,7 +25,8 @@ def guarded(
     top, accel, brake = belief.limits
     now_s, speed, gentle = belief.time_s, belief.speed_mps, min(0.9 * brake, comfort_mps2)
     sight_m = (speed + accel) * (2 + (speed + accel) / gentle)
-    most_mps2, hurry = min(accel, top - speed), False
+    hurried_mps2 = min(accel, top - speed)
+    wanted_mps2, hurry = min(wanted_mps2, hurried_mps2), False
     for light in lights:
         room_m = belief.room_m(light.at_m, math.inf)
         if room_m > sight_m:
@@ -37,11 +39,14 @@ def guarded(
         )
         free = can_stop(belief, light) and not starting
         window = next(windows(belief, light, past_s if free else earliest_s(belief, light.at_m)))
-        if window.open_s > at_s:
-            most_mps2 = min(most_mps2, _stopping_mps2(belief, light, window.open_s - now_s, gentle))
+        if window.open_s > now_s + flat_out(room_m, speed, top, accel)[0]:
+            stopping_mps2 = _stopping_mps2(belief, light, window.open_s - now_s, gentle)
+            hurried_mps2 = min(hurried_mps2, stopping_mps2)
+            if window.open_s > at_s:
+                wanted_mps2 = min(wanted_mps2, stopping_mps2)
         elif past_s > window.close_s:
             hurry = True
-    return max(most_mps2 if hurry else min(wanted_mps2, most_mps2), -brake, -speed)
+    return max(hurried_mps2 if hurry else wanted_mps2, -brake, -speed)
 
 
 def _stopping_mps2(belief: Belief, light: Light, opens_in_s: float, gentle_mps2: float) -> float:

@@ -61,6 +61,6 @@ def check_solver(solver: Solver) -> None:
                 environment.checkoutlicense(mosek.feature.pts)
         except mosek.Error as error:
             raise InputError(
-                f"MOSEK has no usable licence ({str(error).partition('.')[2].strip() or error}) "
+                f"MOSEK has no usable licence ({error.errno!r}). "
                 "Put one in ~/mosek/mosek.lic or name it in MOSEKLM_LICENSE_FILE, or use --solver clarabel."
             ) from None

@@ -1,7 +1,7 @@
 """Algorithm 2: the cost-to-go as the lower convex hull of recorded pairs and their costs.
 
-The state has two dimensions, so Qhull gives the hull exactly. A cost is kept as planes: rows (α, β, γ),
-with V(d, v) = max(α·d + β·v + γ) for a gap d to the gate and a speed v.
+The state has two dimensions, so Qhull gives the hull exactly. A cost is kept as planes: rows (p, q, r),
+with V(d, v) = max(p·d + q·v + r) for a gap d to the gate and a speed v.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from ecodrive.learning.sets import learn_sets
 from vil.energy.integrate import Array
 from vil.energy.model import step_energy_kj
 
-STEPS = 10
+STEPS = 8
 """V_k is kept for 0 to this many steps left."""
 _PLANES = 300
 _MEAN_ACCELS_MPS2 = 0.12 * np.sinh(np.linspace(-3.0, 3.0, 21))

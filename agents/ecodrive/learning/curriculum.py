@@ -22,8 +22,7 @@ from ecodrive.planning.cost import RouteCost
 from vil.energy.integrate import Array
 from vil.energy.model import Steps, regress
 
-SINGLE_LIGHT_ROUNDS = 3
-RANDOM_ROUNDS = 3
+STAGES = ("cruise", *["single light"] * 3, *["random legs"] * 3)
 _RUNS_ON_SINGLE_LIGHT = 4
 _RANDOM_LEGS = 20
 
@@ -45,19 +44,18 @@ def learn(
     recorded: Sequence[vil.Run] = (),
     seed: int = 0,
     whole_rounds: bool = False,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Callable[[int], None] = lambda done: None,
 ) -> list[Round]:
     """Train, and return every round. Only the last has the paper's time-free V, unless `whole_rounds`.
 
     Without `energy`, the energy model is fitted to the runs too.
     """
     rng = random.Random(f"training {seed}")
-    stages = ["cruise", *["single light"] * SINGLE_LIGHT_ROUNDS, *["random legs"] * RANDOM_ROUNDS]
     real = Steps.joined([steps_of(run) for run in recorded]) if recorded else None
     simulated: list[Steps] = []
     rounds: list[Round] = []
-    for stage in stages:
-        progress(len(rounds), len(stages))
+    for stage in STAGES:
+        progress(len(rounds))
         if not rounds:
             runs = _cruise_runs(scope, rng)
         else:
@@ -73,10 +71,9 @@ def learn(
         pairs = thinned(_within(_pairs(steps), scope), scope.speed_mps)
         fitted = energy or Energy.of(_rounded(regress(_ordinary(steps))), RouteCost.fitted(steps))
         costs = learn_by_steps_left(pairs, through_gate(fitted.matrix), scope.limits, scope.gps_bound_m)
-        whole = whole_rounds or len(rounds) == len(stages) - 1
+        whole = whole_rounds or len(rounds) == len(STAGES) - 1
         time_free = learn_time_free(pairs, fitted.matrix, scope.gps_bound_m) if whole else np.zeros((1, 3))
         rounds.append(Round(stage, len(steps.speed_mps), Model(scope, pairs, fitted, costs, time_free)))
-    progress(len(stages), len(stages))
     return rounds
 
 
@@ -86,9 +83,10 @@ def steps_of(run: vil.Run) -> Steps:
     return Steps.of_drive(log["time_s"], log["speed_mps"], power_w, run.summary.mass_kg)
 
 
-def single_light(scope: Scope) -> vil.Scenario:
+def single_light(scope: Scope, lag_s: float = 0.0, delay_s: float = 0.0) -> vil.Scenario:
     """The paper's first case, on the scope's car."""
-    return vil.load_scenario("paper-single-light", {"vehicle": _car(scope), "gps.bound_m": scope.gps_bound_m})
+    car = _car(scope) | {"lag_s": lag_s, "delay_s": delay_s}
+    return vil.load_scenario("paper-single-light", {"vehicle": car, "gps.bound_m": scope.gps_bound_m})
 
 
 def _car(scope: Scope) -> dict[str, float]:

@@ -14,6 +14,7 @@ from ecodrive.learning.pairs import rim
 from ecodrive.learning.sets import Sets, learn_sets
 from ecodrive.planning.cost import RouteCost
 from vil import InputError, Mission
+from vil.energy.fitfile import EnergyFit
 from vil.energy.integrate import Array
 from vil.scenario.messages import validated
 
@@ -84,6 +85,10 @@ class Energy:
     def of(cls, P: Array, route: RouteCost) -> "Energy":
         a, b, c = ((x, y, z) for x, y, z in P.tolist())
         return cls((a, b, c), route)
+
+    @classmethod
+    def of_fit(cls, fit: EnergyFit) -> "Energy":
+        return cls.of(fit.P, RouteCost.of_quadratic(fit.P))
 
     @property
     def matrix(self) -> Array:

@@ -10,10 +10,10 @@ from pathlib import Path
 from pydantic import InstanceOf
 
 from ecodrive.learning.model import MODEL_FORMAT, Energy, Model, Scope
-from ecodrive.planning.cost import RouteCost
 from vil import Mission
 from vil.energy.fitfile import FIT_KIND, load_fit
 from vil.files import cached_text, read_stored
+from vil.training import MODEL_FILE
 
 SHIPPED = Path(__file__).with_name("ioniq5.json")
 ModelSource = Path | InstanceOf[Model] | None
@@ -29,7 +29,7 @@ def model_for(mission: Mission, source: ModelSource = None) -> Model:
         assert isinstance(shipped, Model)
         fits = shipped.scope.misfit(mission) is None and shipped.scope.other_car(mission) is None
         return shipped if fits else _trained(Scope.around(mission), None)
-    path = Path(source)
+    path = Path(source) / MODEL_FILE if Path(source).is_dir() else Path(source)
     stored = _read(path.resolve(), path.stat().st_mtime_ns if path.exists() else 0)
     if not isinstance(stored, Model):
         return _trained(Scope.around(mission), stored)
@@ -41,15 +41,10 @@ def model_for(mission: Mission, source: ModelSource = None) -> Model:
     return _trained(Scope.around(mission), stored.energy)
 
 
-def fitted_energy(path: Path) -> Energy:
-    P = load_fit(path).P
-    return Energy.of(P, RouteCost.of_quadratic(P))
-
-
 @functools.lru_cache(maxsize=8)
 def _read(path: Path, _modified_ns: int) -> Model | Energy:
     data = read_stored(path, "trained model", MODEL_FORMAT)
-    return fitted_energy(path) if data.get("kind") == FIT_KIND else Model.from_data(data, str(path))
+    return Energy.of_fit(load_fit(path)) if data.get("kind") == FIT_KIND else Model.from_data(data, str(path))
 
 
 @functools.lru_cache(maxsize=8)

@@ -17,6 +17,8 @@ _SEEDS = 6
 _ROUNDS = 25
 _ROOM = 400
 _SLACK_KJ = 1e-5
+_CURVATURE = 1e-5
+_CENTRED_KJ = 20.0
 _LEVERS = [N - i - 0.5 for i in range(N)]  # What each input adds to s_N.
 _NO_VALUES = [0.0] * SAMPLES
 
@@ -25,7 +27,7 @@ class DaqpSolver:
     def __init__(self, P: Array, noise_m: Array) -> None:
         speeds = np.tri(N, k=-1)  # What the inputs add to v_0 ... v_(N-1).
         inputs, ones = np.eye(N), np.ones(N)
-        self._H = np.diag([1e-6] * N + [1e-2] + [1e-5] * SAMPLES)  # DAQP needs some curvature everywhere.
+        self._H = np.diag([1e-6] * N + [1e-4] + [_CURVATURE] * SAMPLES)  # DAQP needs some curvature everywhere.
         self._H[:N, :N] += 2 * (P[0, 0] * speeds.T @ speeds + P[0, 1] * (speeds + speeds.T) + P[1, 1] * inputs)
         self._f_speed = np.zeros(_SIZE)
         self._f_speed[:N] = 2 * (P[0, 0] * speeds + P[0, 1] * inputs).T @ ones
@@ -63,7 +65,7 @@ class DaqpSolver:
         guessed = planes @ state
         wanted = guessed.argpartition(-_SEEDS)[-_SEEDS:] if len(planes) > _SEEDS else np.arange(len(planes))
         base_kj = guessed[wanted[0]]
-        f = self._f_speed * speed + self._f_fixed
+        f, centre_kj = self._f_speed * speed + self._f_fixed, 0.0
         for _ in range(_ROUNDS):
             end = rows + len(wanted) * SAMPLES
             if end + len(problem.terminals) > _ROOM:
@@ -93,7 +95,10 @@ class DaqpSolver:
                 for sample, plane in enumerate(tallest)
                 if heights.item(sample, plane) > base_kj + values[N + 1 + sample] + _SLACK_KJ
             }
-            if rows == end and not broken:
+            if abs(values[-1] - centre_kj) > _CENTRED_KJ:  # So far from the guess, the curvature would tell.
+                centre_kj = values[-1]
+                f[N + 1 :] = 1 / SAMPLES - _CURVATURE * centre_kj
+            elif rows == end and not broken:
                 self._guess = [*accels[1:], accels[-1]]
                 return Answer(accels, short_m)
             wanted = np.array(sorted(broken), dtype=int)

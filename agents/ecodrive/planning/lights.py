@@ -12,6 +12,7 @@ STANDING_MPS = 0.3
 _WALKING_MPS = 3.0
 _GENTLE_MPS2 = 1.0
 _UNHEARD_S = 4.0
+_WATCHED = 20
 
 
 class Light(NamedTuple):
@@ -21,6 +22,7 @@ class Light(NamedTuple):
     timing: Timing | None
     """As last heard."""
     heard: bool
+    rolling_on: bool = False
 
 
 class Window(NamedTuple):
@@ -40,39 +42,53 @@ class LightMemory:
 
     def __init__(self, mission: Mission) -> None:
         self._signals: tuple[Signal, ...] = ()
+        self._timings: dict[float, Timing | None] = {}
+        self._news = False
         self._lights = tuple(
             Light(line.at_m, line.pass_by_s or math.inf, None, False) for line in mission.stop_lines
         )
 
     def hear(self, signals: tuple[Signal, ...]) -> None:
-        if signals == self._signals:
+        """News of a very distant light is taken in when that light comes nearer."""
+        if signals is self._signals:
             return
-        self._signals = signals
-        timings = {signal.at_m: signal.timing for signal in signals}
-        if any(
-            (timing is not None) != light.heard or timing not in (None, light.timing)
+        self._signals, timings = signals, self._timings
+        if timings and all(timings[signal.at_m] == signal.timing for signal in signals[:_WATCHED]):
+            return
+        self._timings = timings = {signal.at_m: signal.timing for signal in signals}
+        self._news = True
+        self._lights = tuple(
+            light._replace(timing=timings[light.at_m] or light.timing, heard=timings[light.at_m] is not None)
             for light in self._lights
-            for timing in [timings.get(light.at_m, light.timing if light.heard else None)]
-        ):
-            self._lights = tuple(
-                light._replace(timing=timings[light.at_m] or light.timing, heard=bool(timings[light.at_m]))
-                for light in self._lights
-                if light.at_m in timings
-            )
+            if light.at_m in timings
+        )
 
     def ahead(self, belief: Belief) -> tuple[Light, ...]:
         while self._lights and self._lights[0].at_m < belief.least_m - 1e-9:
             self._lights = self._lights[1:]
+        if self._news and self._lights and _caught_by_yellow(belief, self._lights[0]):
+            self._lights = (self._lights[0]._replace(rolling_on=True), *self._lights[1:])
+        self._news = False
         return self._lights
 
 
+def _caught_by_yellow(belief: Belief, light: Light) -> bool:
+    """At a walk and all but on the line, rolling on through a sudden yellow is better than a jolt."""
+    speed, timing = belief.speed_mps, light.timing
+    return (
+        STANDING_MPS <= speed < _WALKING_MPS
+        and belief.room_m(light.at_m, 0.0) < speed * speed / (2 * _GENTLE_MPS2)
+        and timing is not None
+        and timing.phase(belief.clock_s) != "red"
+        and timing.phase(earliest_s(belief, light.at_m) + belief.timing_margin_s) == "yellow"
+    )
+
+
 def can_stop(belief: Belief, light: Light) -> bool:
-    """Whether the car is sure to be able to stop. At a walk, only a gentle stop counts."""
+    """Whether the car is sure to be able to stop, and has not chosen to roll on."""
     speed = belief.speed_mps
-    brake = belief.limits.brake_mps2
-    if speed < _WALKING_MPS:
-        brake = min(brake, _GENTLE_MPS2)
-    return speed < STANDING_MPS or belief.most_m + speed * speed / (2 * brake) <= light.at_m
+    stopped_m = belief.most_m + speed * speed / (2 * belief.limits.brake_mps2)
+    return speed < STANDING_MPS or (stopped_m <= light.at_m and not light.rolling_on)
 
 
 def earliest_s(belief: Belief, line_m: float) -> float:

@@ -16,6 +16,7 @@ _CLOSE_CALL = 1.04
 _TRIES = 6
 _SHUT_OUT_M = 0.3
 _AT_THE_LINE_M = 8.0
+_QUEUE_M = 30.0
 _CRAWL_MPS = 0.5
 _RUN_UP_MPS2 = 0.2
 
@@ -69,6 +70,8 @@ class Planner:
         in_s = ahead.window.open_s - belief.time_s
         speed_up_mps2 = self.plan.at(belief.time_s + 1)[1] - belief.speed_mps
         room_m = belief.room_m(ahead.light.at_m, in_s)
+        if not ahead.light.heard:  # Its opening is only ever a few seconds off, so a run-up would never end.
+            return room_m < _QUEUE_M
         return speed_up_mps2 < _RUN_UP_MPS2 and room_m < max(_CRAWL_MPS * in_s, _AT_THE_LINE_M)
 
     def _next_red(self, belief: Belief) -> Passage | None:

@@ -153,7 +153,8 @@ class RouteProblem:
         drag = cost.coast[1] * about * spans
         A[span, span], A[span, span + 1] = -1.0, 1.0
         A[n + span, span], A[n + span, span + 1], A[n + span, n + 1 + span] = drag - 1, drag + 1, 1.0
-        distances = _distance_rows(knots, spans, np.array([row[0] for row in (*behind, *past)]))
+        times_s = np.array([row[0] for row in (*behind, *past)])
+        distances = _distance_rows(knots, spans, times_s)
         A[2 * n :, : n + 1] = distances
         A[2 * n + hard :, slack:] = np.eye(soft)
 
@@ -174,7 +175,7 @@ class RouteProblem:
         speeds, short = np.maximum(x[: n + 1], 0.0), x[slack:].tolist()
         means, changes = (speeds[1:] + speeds[:-1]) / 2, speeds[1:] - speeds[:-1]
         cost_kj = spans @ (cost.step_kj(means, changes / spans) + curvature * changes**2 / 24)
-        spare = np.abs(distances @ speeds - np.concatenate((rooms, needs))).tolist()
+        spare = np.abs(distances @ speeds - np.concatenate((rooms, needs)))
         closings = [(row[2], by_m) for row, by_m in zip(past, short, strict=True) if row[2] is not None]
         now_s = belief.time_s
         return Plan(
@@ -184,9 +185,7 @@ class RouteProblem:
             cost_kj=float(cost_kj + prices @ x[slack:]),
             late_m=max(by_m for row, by_m in zip(past, short, strict=True) if row[2] is None),
             shut_out=max(closings, key=lambda closing: closing[1], default=None),
-            touches_s=sorted(
-                now_s + row[0] for row, by_m in zip((*behind, *past), spare, strict=True) if by_m < _WATCHED_M
-            ),
+            touches_s=sorted((now_s + times_s[spare < _WATCHED_M]).tolist()),
         )
 
 

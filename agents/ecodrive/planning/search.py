@@ -79,7 +79,7 @@ class Search:
         cost: RouteCost,
         banned: Collection[tuple[float, float]] = (),
     ) -> None:
-        """`finish` is a position and its deadline. `banned` holds (at_m, window.key) found to be out of reach."""
+        """`finish` is a position and its deadline. `banned` holds each (at_m, window.key) out of reach."""
         self._belief, self._lights, self._cost, self._banned = belief, lights, cost, banned
         top, accel, _ = belief.limits
         self._top = top

@@ -1,0 +1,144 @@
+"""The learned sets and cost, against the double integrator's exact ones."""
+
+import dataclasses
+import functools
+
+import numpy as np
+import pytest
+
+import vil
+from ecodrive.eco_mpc import EcoMpc
+from ecodrive.estimation.belief import Limits
+from ecodrive.learning.cost_to_go import learn_by_steps_left, through_gate, value_kj
+from ecodrive.learning.pairs import rim
+from ecodrive.learning.sets import learn_sets
+from ecodrive.learning.store import model_for
+from vil.world import mission_for
+
+LIMITS = Limits(15.0, 2.0, 3.0)
+SPEEDS = np.linspace(0, 15, 61)
+STEPS = [1, 2, 3, 5, 8, 20, 150]
+
+
+@pytest.fixture(scope="module")
+def shipped():
+    return model_for(mission_for(vil.load_scenario("paper-track")))
+
+
+def exact_m(speed, steps, goal, limits=LIMITS):
+    """The least (to stay behind) or the most (to pass) that the car can travel."""
+    moved = 0.0
+    for _ in range(steps):
+        if goal == "stay":
+            then = max(speed - limits.brake_mps2, 0)
+        else:
+            then = min(speed + limits.accel_mps2, limits.speed_mps)
+        moved, speed = moved + (speed + then) / 2, then
+    return moved
+
+
+def inside_by_m(sets, goal, steps, limits=LIMITS):
+    """For each speed, how far the learned edge lies inside the exact one. NaN where the set is empty."""
+    edge, shift_m = sets.at(steps) or (None, 0)
+    sign, speeds = 1 if goal == "stay" else -1, SPEEDS[limits.speed_mps >= SPEEDS]
+    return np.array(
+        [
+            sign * (edge.gap_m(v) + shift_m - exact_m(v, steps, goal, limits))
+            if edge and edge.speeds_mps[0] - 1e-9 <= v <= edge.speeds_mps[-1] + 1e-9
+            else np.nan
+            for v in speeds
+        ]
+    )
+
+
+def random_pairs(count, seed):
+    rng = np.random.default_rng(seed)
+    speed = np.clip(rng.uniform(-1, 16, 5000), 0, 15)
+    pairs = np.column_stack((speed, np.clip(rng.normal(0, 0.7, 5000), -3, 2)))
+    pairs[:, 1] = np.clip(pairs[:, 1], -speed, 15 - speed)
+    return pairs[:count]
+
+
+@pytest.mark.parametrize("goal", ["stay", "pass"])
+@pytest.mark.parametrize("seed", range(3))
+def test_sets_lie_inside_the_exact_ones_and_near_them_with_more_data(goal, seed):
+    gaps = []
+    for count in (8, 40, 300, 5000):
+        sets = learn_sets(rim(random_pairs(count, seed), LIMITS), 15.0, goal)
+        assert not any((inside_by_m(sets, goal, steps) < -1e-6).any() for steps in STEPS)
+        gaps.append(np.nan_to_num(inside_by_m(sets, goal, 5), nan=75).mean())
+    assert gaps == sorted(gaps, reverse=True)
+    assert gaps[-1] < gaps[0] / 3
+
+
+@pytest.mark.parametrize("limits", [LIMITS, Limits(4.0, 2.0, 3.0), Limits(15.0, 0.8, 1.1)])
+def test_the_shipped_sets_are_inside_the_exact_ones_by_little_more_than_the_odometers_error(shipped, limits):
+    for goal, sets in zip(["stay", "pass"], shipped.sets(limits), strict=True):
+        for steps in STEPS:
+            inside = inside_by_m(sets, goal, steps, limits)
+            assert inside.min() > -1e-6
+            assert inside.max() < 0.6 + 0.0051 * exact_m(limits.speed_mps, steps, goal, limits)
+
+
+def test_waiting_erodes_the_papers_stay_set_and_not_the_mended_one(shipped):
+    def standing_gap_m(noise_m):
+        edge, shift_m = shipped.sets(LIMITS, noise_m)[0].at(120)
+        return edge.gap_m(0.0) + shift_m
+
+    assert standing_gap_m(0.3) == pytest.approx(36, abs=0.1)
+    assert standing_gap_m(0.0) == pytest.approx(0, abs=0.02)
+
+
+@pytest.mark.parametrize("steps", [2, 5, 8])
+def test_the_cost_to_go_is_near_the_exact_least_cost(shipped, steps):
+    """With no limit reached, the exact cost is that of a least-squares problem."""
+    P = through_gate(shipped.energy.matrix)
+    before, lever = np.tri(steps, k=-1), steps - np.arange(steps) - 0.5
+    H = P[0, 0] * before.T @ before + P[0, 1] * (before + before.T) + P[1, 1] * np.eye(steps)
+    for speed in (4.0, 9.0, 14.0, 19.0):
+        for mean_accel in (-0.1, 0.0, 0.3):
+            extra_m = mean_accel * steps**2 / 2
+            f = ((P[0, 0] * speed + P[0, 2]) * before + (P[0, 1] * speed + P[1, 2]) * np.eye(steps)).sum(axis=0)
+            system = np.block([[H, lever[:, None]], [lever, 0]])
+            u = np.linalg.solve(system, np.append(-f, extra_m))[:-1]
+            z = np.column_stack((speed + before @ u, u, np.ones(steps)))
+            learned = value_kj(
+                shipped.by_steps_left[steps], np.array([steps * speed + extra_m]), np.array([speed])
+            )
+            assert learned[0] == pytest.approx(((z @ P) * z).sum(), rel=0.02, abs=0.1)
+
+
+def speed_at_3_s(road, model, pairs):
+    """The plan, the cost and the limits stay the same. Only the sets see `pairs`."""
+    run = vil.run(road, functools.partial(EcoMpc, model=dataclasses.replace(model, pairs=pairs)))
+    assert (run.summary.red_crossings, run.summary.late_crossings) == (0, 0)
+    return np.interp(3, run.log["time_s"], run.log["speed_mps"])
+
+
+def test_a_car_never_seen_to_brake_hard_slows_sooner_for_a_red_beyond_the_horizon(shipped):
+    road = {
+        "route": {"speed_limit_mps": 20},
+        "start": {"speed_mps": 20},
+        "lights": [{"at_m": 150, "green_s": 30, "yellow_s": 3, "red_s": 90, "green_start_s": 14}],
+    }
+    gentle = shipped.pairs[shipped.pairs[:, 1] >= -0.3]
+    assert speed_at_3_s(road, shipped, gentle) < speed_at_3_s(road, shipped, shipped.pairs) - 0.5
+
+
+def test_a_car_never_seen_to_speed_up_hard_starts_harder_for_a_deadline_beyond_the_horizon(shipped):
+    road = {"route": {"speed_limit_mps": 22, "length_m": 600, "arrive_by_s": 34}, "start": {"speed_mps": 10}}
+    gentle = shipped.pairs[shipped.pairs[:, 1] <= 0.05]
+    assert speed_at_3_s(road, shipped, gentle) > speed_at_3_s(road, shipped, shipped.pairs) + 0.5
+
+
+def test_the_learned_cost_steers_the_drive(shipped):
+    sparse = shipped.pairs[np.abs(shipped.pairs[:, 1]) > 1.0]
+    P = through_gate(shipped.energy.matrix)
+    poor = dataclasses.replace(shipped, by_steps_left=learn_by_steps_left(sparse, P, shipped.scope.limits, 3.0))
+    blank = dataclasses.replace(shipped, by_steps_left=[np.zeros((1, 3))] * 9)
+    good_kj, poor_kj, blank_kj = (
+        vil.run(agent=functools.partial(EcoMpc, model=model)).summary.energy_kj
+        for model in (shipped, poor, blank)
+    )
+    assert good_kj < poor_kj
+    assert blank_kj > 1.1 * good_kj

@@ -1,0 +1,106 @@
+import math
+import random
+
+import daqp
+import numpy as np
+import pytest
+
+import vil
+from ecodrive.estimation.belief import Limits
+from ecodrive.learning.cost_to_go import noise_samples_m, through_gate, value_kj
+from ecodrive.learning.store import model_for
+from ecodrive.mpc.controller import checked_answer, make_solver
+from ecodrive.mpc.problem import (
+    BEHIND,
+    LATE_KJ_PER_M,
+    PAST,
+    SAMPLES,
+    Answer,
+    Line,
+    N,
+    Problem,
+    Terminal,
+    satisfies,
+)
+from tests.agents.roads import faults
+from vil.energy.model import step_energy_kj
+from vil.world import mission_for
+
+LIMITS = Limits(15.0, 2.0, 3.0)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return model_for(mission_for(vil.load_scenario("paper-track")))
+
+
+def random_problem(model, rng):
+    speed, (staying, passing) = rng.uniform(0, 15), model.sets(LIMITS)
+    problem = Problem(speed, LIMITS, model.by_steps_left[5], 10 * rng.uniform(0.5, 1.4) * speed + 5)
+    room_m = speed**2 / 6 + rng.uniform(1, 40)
+    if rng.random() < 0.5:
+        problem.terminals.append(Terminal(BEHIND, rng.random(), room_m, staying.at(rng.randint(1, 9))[0]))
+    else:
+        problem.lines.append(Line(BEHIND, rng.uniform(1, 5), room_m))
+    problem.terminals.append(
+        Terminal(PAST, rng.random(), rng.uniform(20, 140), passing.at(rng.randint(1, 9))[0])
+    )
+    return problem
+
+
+def cost_kj(model, problem, answer):
+    u = np.array(answer.accels_mps2)
+    speeds = problem.speed_mps + np.concatenate(([0], np.cumsum(u)))
+    gaps = problem.gate_m - (speeds[:-1] + u / 2).sum() - noise_samples_m(3.0, N, SAMPLES)
+    terminal = value_kj(problem.planes, gaps, np.full(SAMPLES, speeds[-1])).mean()
+    stages = step_energy_kj(through_gate(model.energy.matrix), speeds[:-1], u).sum()
+    return stages + terminal + LATE_KJ_PER_M * answer.short_m
+
+
+def test_cutting_planes_reach_the_optimum_of_the_whole_problem(model):
+    fast, plain = (make_solver(name, through_gate(model.energy.matrix), 3.0) for name in ("daqp", "clarabel"))
+    rng, bound = random.Random(0), 0
+    for _ in range(25):
+        problem = random_problem(model, rng)
+        ours, theirs = checked_answer(fast, problem), checked_answer(plain, problem)
+        assert ours.accels_mps2 == pytest.approx(theirs.accels_mps2, abs=0.01)
+        assert cost_kj(model, problem, ours) == pytest.approx(
+            cost_kj(model, problem, theirs), rel=1e-4, abs=0.01
+        )
+        free = fast.solve(Problem(problem.speed_mps, LIMITS, problem.planes, problem.gate_m, problem.lines))
+        bound += not satisfies(problem, free)
+    assert bound > 5  # The sets did bind.
+
+
+@pytest.mark.parametrize("agent", ["eco-mpc", "route-mpc"])
+def test_both_solvers_drive_alike(agent):
+    fast, plain = (
+        vil.run("paper-single-light", f"{agent}:solver={name}").summary for name in ("daqp", "clarabel")
+    )
+    assert (plain.late_crossings, plain.fallback_steps) == (0, 0)
+    assert plain.energy_kj == pytest.approx(fast.energy_kj, rel=0.003)
+
+
+@pytest.mark.parametrize(
+    "accels", [[2.5, 0, 0, 0, 0], [2, 2, 2, -3, -3], [-3, -3, -3, -3, 0], [0.5, 0, 0, 0, 0], [math.nan] * 5]
+)
+def test_an_answer_that_breaks_a_constraint_is_refused(model, accels):
+    problem = Problem(10.0, LIMITS, model.by_steps_left[5], 100.0, [Line(BEHIND, 4.5, 45.0)])
+    assert satisfies(problem, Answer([0.0] * 5, 0.0))
+    assert not satisfies(problem, Answer(accels, 0.0))
+
+
+@pytest.mark.parametrize("agent", ["eco-mpc", "route-mpc", "paper-mpc"])
+@pytest.mark.parametrize("rubbish", [50.0, math.nan])
+def test_a_solver_that_claims_success_with_rubbish_hands_over_to_the_backup(monkeypatch, agent, rubbish):
+    monkeypatch.setattr(daqp, "solve", lambda H, f, *rest: (np.full(len(f), rubbish), 0.0, 1, {}))
+    run = vil.run("paper-track", agent)
+    assert run.summary.fallback_steps == run.summary.agent_steps
+    assert set(faults(run)) <= {"leaned on the backup", "late"}
+
+
+def test_mosek_without_a_licence_is_a_message_before_anything_moves(monkeypatch, tmp_path):
+    monkeypatch.setenv("MOSEKLM_LICENSE_FILE", str(tmp_path / "none.lic"))
+    with pytest.raises(vil.InputError, match=r"no usable licence.*--solver clarabel|'mosek' extra"):
+        vil.run(agent="eco-mpc:solver=mosek", out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
