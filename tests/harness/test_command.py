@@ -133,6 +133,7 @@ def test_a_run_that_is_cut_short_keeps_what_it_drove(tmp_path, name):
     assert summary.travel_time_s == pytest.approx(9, abs=0.11)
     if name == "SIGKILL":
         assert "killed" in summary.reason
+        assert summary.agent_steps == 9
     else:
         assert process.returncode == 3
         assert json.loads((tmp_path / "run" / "summary.json").read_text())["interrupted"]

@@ -15,7 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from vil.errors import InputError
 from vil.files import read_stored, write_text
-from vil.record.log import LOG_FILE, PLANS_FILE, Log, read_log, write_log
+from vil.record.log import LOG_FILE, PLANS_FILE, Log, logged_steps, read_log, write_log
 from vil.record.summary import RUN_FORMAT, Ending, Summary, summarise
 from vil.scenario import Scenario, read_scenario
 from vil.scenario.load import write_scenario
@@ -24,7 +24,7 @@ SCENARIO_FILE = "scenario.yaml"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
 _STARTED_FILE = "started.json"
-_RUN_FILES = (LOG_FILE, SUMMARY_FILE, REPORT_FILE, PLANS_FILE, _STARTED_FILE)
+_RUN_FILES = (LOG_FILE, SUMMARY_FILE, REPORT_FILE, PLANS_FILE, _STARTED_FILE, "can.log")
 _UNFINISHED = Ending("aborted", f"The run left no {SUMMARY_FILE}: it was killed, or is still going.")
 
 
@@ -120,7 +120,7 @@ def load_run(folder: str | Path) -> Run:
     scenario, log = read_scenario(folder / SCENARIO_FILE), read_log(folder / LOG_FILE)
     if stored.name == _STARTED_FILE:
         about = {key: getattr(summary, key) for key in ("agent", "vehicle", "seed", "energy_source")}
-        summary = summarise(scenario, log, _UNFINISHED, (), **about, vehicle_details={})
+        summary = summarise(scenario, log, _UNFINISHED, logged_steps(log), **about, vehicle_details={})
     return Run(scenario, log, summary, folder)
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
+from vil.agent.interface import STEP_S
 from vil.agent.pilot import Plan
 from vil.errors import InputError, VehicleError
 from vil.vehicles.interface import VehicleState
@@ -138,6 +139,13 @@ def read_log(path: Path) -> Log:
             f"{path}: not a log as vil wrote it ({error}). Restore the original; `vil energy` reads others."
         ) from None
     return log
+
+
+def logged_steps(log: Log) -> list[Step]:
+    """The agent's steps as far as a log tells them, which is without their duration."""
+    in_charge = ~np.isnan(log["accel_request_mps2"])
+    _, first = np.unique(np.floor(log["time_s"][in_charge] / STEP_S + 1e-6), return_index=True)
+    return [Step(0.0, bool(fell_back > 0)) for fell_back in log["fallback"][in_charge][first]]
 
 
 def read_plans(path: Path) -> list[tuple[float, Plan]]:

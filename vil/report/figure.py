@@ -19,6 +19,7 @@ PHASE_COLOURS = {"green": "#2ea85c", "yellow": "#f2b705", "red": "#d92d20"}
 _SERIES = ("#1456c4", "#b5359c", "#0f9aa8", "#8a5a2b", "#6f4fd8", "#1c2430", "#f07fae", "#74a9f0")
 
 _WIDTH_IN = 10.0
+_LEGEND_ROW_IN = 0.21
 _LONGEST_LABEL = 60
 _STYLE: dict[Any, Any] = {
     "axes.edgecolor": "#aab2bd",
@@ -71,13 +72,17 @@ def legend(axes: Axes, entries: Sequence[tuple[Any, str]], columns: int = 6) -> 
         return
     texts = [label(text) for _, text in entries]
     fitting = max(1, 125 // (max(map(len, texts)) + 6))
+    columns = min(columns, fitting)
+    figure = axes.get_figure()
+    if isinstance(figure, Figure):  # A long legend makes the figure taller, not the axes flatter.
+        figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_IN * ((len(entries) - 1) // columns))
     # Matplotlib hides labels that start with an underscore, so the texts are set afterwards.
     box = axes.legend(
         [handle for handle, _ in entries],
         ["-"] * len(entries),
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=min(columns, fitting),
+        ncols=columns,
         borderaxespad=0.2,
         columnspacing=1.4,
         handlelength=1.6,

@@ -23,12 +23,14 @@ from vil.scenario import Scenario, dump_scenario
 _SECTION_S = 300.0
 _SECTION_LIGHTS = 10
 _MOST_SECTIONS = 12
+_MOST_COLOURS = 8
 _MOST_EXTRA_COLUMNS = 12
 
 
 @dataclass(frozen=True)
 class _Entry:
     run: Run
+    label: str
     trace: Trace
     verdict: str
     caveats: tuple[str, ...]
@@ -47,9 +49,10 @@ def write_report(runs: Sequence[Run | str | Path], out: str | Path | None = None
     if not loaded:
         raise InputError("There is no run to report on. Name a run's folder.")
     path = _destination(loaded, out)
+    labels = _labels(loaded)
     entries = [
-        _Entry(run, Trace.of(run, label, colour(i)), verdict(run), caveats(run))
-        for i, (run, label) in enumerate(zip(loaded, _labels(loaded), strict=True))
+        _Entry(run, label, trace, verdict(run), caveats(run))
+        for run, label, trace in zip(loaded, labels, _traces(loaded, labels), strict=True)
     ]
     drawn = [entry for entry in entries if len(entry.run.log["time_s"]) > 1]
     return write_page(
@@ -85,6 +88,14 @@ def _labels(runs: Sequence[Run]) -> list[str]:
         f"{i}: {label}" + (f" ({run.folder.resolve().name})" if run.folder else "")
         for i, (run, label) in enumerate(zip(runs, labels, strict=True), 1)
     ]
+
+
+def _traces(runs: Sequence[Run], labels: Sequence[str]) -> list[Trace]:
+    """A colour for each run or, where there are too many to tell apart, for each agent."""
+    many = len(runs) > _MOST_COLOURS
+    names = [run.summary.agent for run in runs] if many else labels
+    colours = {name: colour(i) for i, name in enumerate(dict.fromkeys(names))}
+    return [Trace.of(run, name, colours[name], faint=many) for run, name in zip(runs, names, strict=True)]
 
 
 def _roads(entries: Sequence[_Entry]) -> list[_Road]:
@@ -123,7 +134,7 @@ def _charts(entries: Sequence[_Entry]) -> dict[str, Markup]:
     traces = [entry.trace for entry in entries]
     limits_mps = {entry.run.scenario.route.speed_limit_mps for entry in entries}
     charts = {}
-    with chart(2.5 + 0.1 * len(traces)) as (figure, (axes,)):
+    with chart(2.6) as (figure, (axes,)):
         signals.speed(axes, traces, limits_mps.pop() if len(limits_mps) == 1 else None)
         charts["speed"] = svg(figure, "Speed against time")
     with chart(2.6) as (figure, (axes,)):

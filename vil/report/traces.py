@@ -33,10 +33,13 @@ class Trace:
     """For one of many drives that are drawn over each other."""
     crossings: tuple[Crossing, ...] = ()
     mass_kg: float = 0.0
+    finish_s: float | None = None
 
     @classmethod
     def of(cls, run: Run, label: str, colour: str, faint: bool = False) -> "Trace":
-        return cls(label, run.log, colour, faint, run.summary.crossings, run.summary.mass_kg)
+        s = run.summary
+        finish_s = s.travel_time_s if s.distance_m >= run.scenario.length_m else None
+        return cls(label, run.log, colour, faint, s.crossings, s.mass_kg, finish_s)
 
     @property
     def style(self) -> dict[str, Any]:
@@ -149,6 +152,9 @@ def _power_w(log: Log) -> Column:
 
 def _frame(axes: Axes, traces: Sequence[Trace], name: str) -> None:
     axes.set(xlim=(0, max([1.0, *(trace.end_s for trace in traces)])), xlabel="Time (s)", ylabel=name)
+    if len(traces) == 1 and (finish_s := traces[0].finish_s) and traces[0].end_s > finish_s + 1:
+        axes.axvline(finish_s, **_LIMIT)  # A real car's log goes on until it has stopped.
+        axes.text(finish_s, 0.96, "\u00a0finish", transform=axes.get_xaxis_transform(), color=MUTED, va="top")
 
 
 def _at_least(axes: Axes, reach: float) -> None:
