@@ -39,7 +39,7 @@ def command(
     _show(result)
     model = shlex.quote(str(out))
     say(f"\nFit:  {out}\nPlot: {result.plot}")
-    say(f"Use it: vil train --model {model}, or vil run --model {model}")
+    say(f"Use it: vil train --energy {model}, or vil run --model {model}")
 
 
 def _show(result: FitResult) -> None:
