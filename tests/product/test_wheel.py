@@ -112,5 +112,5 @@ def test_a_labs_package_adds_its_agent_and_its_vehicle(installed, tmp_path):
     choices = ("--agent", "careful:speed_mps=12", "--vehicle", "van", "-V", "drag_area_m2=1.8")
     done = installed("-m", "vil", "run", "long-red", *choices, "--out", "run", "--no-report", cwd=tmp_path)
     run = vil.load_run(tmp_path / "run")
-    assert (run.summary.status, run.summary.crossings[0].phase) == ("completed", "green"), done.stdout
+    assert (done.returncode, run.summary.stops, run.summary.crossings[0].phase) == (0, 1, "green"), done.stdout
     assert run.log["wheel_force_n"].max() > 4000

@@ -1,4 +1,6 @@
 import math
+from collections import deque
+from statistics import fmean
 
 import vil
 
@@ -13,21 +15,23 @@ class Careful:
     def __init__(self, mission: vil.Mission, speed_mps: float = 10.0) -> None:
         self._speed_mps = min(speed_mps, mission.speed_limit_mps)
         self._margin_m = mission.gps_bound_m + 1.0
-        self._start_m: float | None = None
+        self._starts_m: deque[float] = deque(maxlen=30)
 
     def step(self, observation: vil.Observation) -> float:
-        # In a dropout the odometer carries the last fix on.
+        # Each fix tells where the odometer read zero. Their mean is steadier, and outlasts a dropout.
         if observation.position_m is not None:
-            self._start_m = observation.odometer_m - observation.position_m
-        if self._start_m is None:
+            self._starts_m.append(observation.odometer_m - observation.position_m)
+        if not self._starts_m:
             return -_BRAKE_MPS2
-        position_m, speed_mps = observation.odometer_m - self._start_m, observation.speed_mps
+        position_m, speed_mps = observation.odometer_m - fmean(self._starts_m), observation.speed_mps
 
         wanted_mps = self._speed_mps
         for light in observation.lights:
             gap_m = light.at_m - position_m
             if gap_m > -self._margin_m and not self._clears(light, gap_m, observation):
                 room_m = gap_m - self._margin_m - _REACTION_S * speed_mps
+                if speed_mps < 0.5 and room_m < 10:  # Once it has pulled up, it stays put.
+                    room_m = 0.0
                 wanted_mps = min(wanted_mps, math.sqrt(2 * _BRAKE_MPS2 * max(room_m, 0.0)))
         return -3.0 if wanted_mps == 0 else 0.6 * (wanted_mps - speed_mps)
 
