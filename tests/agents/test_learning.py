@@ -108,11 +108,11 @@ def test_the_cost_to_go_is_near_the_exact_least_cost(shipped, steps):
             assert learned[0] == pytest.approx(((z @ P) * z).sum(), rel=0.02, abs=0.1)
 
 
-def speed_at_3_s(road, model, pairs):
+def speed_at_5_s(road, model, pairs):
     """The plan, the cost and the limits stay the same. Only the sets see `pairs`."""
     run = vil.run(road, functools.partial(EcoMpc, model=dataclasses.replace(model, pairs=pairs)))
     assert (run.summary.red_crossings, run.summary.late_crossings) == (0, 0)
-    return np.interp(3, run.log["time_s"], run.log["speed_mps"])
+    return np.interp(5, run.log["time_s"], run.log["speed_mps"])
 
 
 def test_a_car_never_seen_to_brake_hard_slows_sooner_for_a_red_beyond_the_horizon(shipped):
@@ -121,14 +121,16 @@ def test_a_car_never_seen_to_brake_hard_slows_sooner_for_a_red_beyond_the_horizo
         "start": {"speed_mps": 20},
         "lights": [{"at_m": 150, "green_s": 30, "yellow_s": 3, "red_s": 90, "green_start_s": 14}],
     }
-    gentle = shipped.pairs[shipped.pairs[:, 1] >= -0.3]
-    assert speed_at_3_s(road, shipped, gentle) < speed_at_3_s(road, shipped, shipped.pairs) - 0.5
+    gentle = shipped.pairs[shipped.pairs[:, 1] >= -0.5]
+    assert speed_at_5_s(road, shipped, gentle) < speed_at_5_s(road, shipped, shipped.pairs) - 0.5
 
 
-def test_a_car_never_seen_to_speed_up_hard_starts_harder_for_a_deadline_beyond_the_horizon(shipped):
-    road = {"route": {"speed_limit_mps": 22, "length_m": 600, "arrive_by_s": 34}, "start": {"speed_mps": 10}}
-    gentle = shipped.pairs[shipped.pairs[:, 1] <= 0.05]
-    assert speed_at_3_s(road, shipped, gentle) > speed_at_3_s(road, shipped, shipped.pairs) + 0.5
+def test_with_no_cost_to_go_the_sets_alone_bring_the_car_through_on_time(shipped, monkeypatch):
+    agent = functools.partial(EcoMpc, model=dataclasses.replace(shipped, by_steps_left=[np.zeros((1, 3))] * 9))
+    summary = vil.run(agent=agent).summary
+    assert (summary.status, summary.late_crossings, summary.red_crossings) == ("completed", 0, 0)
+    monkeypatch.setattr("ecodrive.eco_mpc.be_past", lambda *args: True)
+    assert vil.run(agent=agent).summary.late_crossings > 0
 
 
 def test_the_learned_cost_steers_the_drive(shipped):

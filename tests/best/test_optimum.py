@@ -154,5 +154,12 @@ def test_a_car_that_starts_over_the_limit_slows_down_to_it():
     assert plan.speed_mps[plan.time_s > 60].max() <= 10
 
 
+def test_an_aim_that_a_changed_light_puts_out_of_reach_is_set_again():
+    scenario = road([light(200, 30, 30, 0, changes=[{"time_s": 5, "green_s": 10}])], 300)
+    plan = best_plan(scenario)
+    assert pace.aim_s(scenario) < 42 < plan.crossings_s[0]
+    assert plan.travel_time_s <= 1.1 * (42 + 100 / 15 + 15 / 4) + 1e-6
+
+
 def test_hard_friction_braking_widens_the_stated_tolerance():
     assert best_plan(road([light(39, 20, 200, 50)], 300, start_mps=15)).tolerance > 0.01

@@ -37,6 +37,7 @@ def send_until_it_fails(link, words):
     sent = []
     with pytest.raises(VehicleError, match=words):
         sent.extend(link.send(FRAME) for _ in range(100_000))
+    link.close()
     return len(sent)
 
 

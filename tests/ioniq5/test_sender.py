@@ -191,6 +191,14 @@ def test_time_starts_when_a_held_brake_is_released():
     assert {accel for time_s, _, accel in rig.sent() if time_s < 1} == {0}
 
 
+def test_a_car_held_at_a_light_moves_off_promptly():
+    rig = Rig(speed=1)
+    rig.agent = lambda state: -3.0 if state.time_s < 2 else 1.0
+    rig.engage().run(2.9)
+    assert min(accel for _, _, accel in rig.sent()) == -3
+    assert 2.3 < max(state.time_s for state in rig.states if state.speed_mps == 0) < 2.7
+
+
 def test_a_shadow_follows_the_driver_and_sends_no_command():
     rig = Rig("second-sender", arm=False, driver_mps=6)
     rig.agent = lambda _state: 1.0

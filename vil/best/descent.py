@@ -22,6 +22,7 @@ _SHARP_MPS = 0.05
 class Found(NamedTuple):
     energy_kj: float
     drive: Profile
+    miss_m: float
 
 
 class Descent:
@@ -33,7 +34,11 @@ class Descent:
 
     def bound(self, corners: Sequence[Corner], guess: Profile) -> Found | None:
         """A quick estimate from below, or `None` if no drive passes the corners."""
-        return self._descend(corners, guess, self._coarse, convex_blur_mps(self._course))
+        blur_mps = convex_blur_mps(self._course)
+        found = self._descend(corners, guess, self._coarse, blur_mps)
+        if found is None or found.miss_m <= self._fine.miss_m:
+            return found
+        return self._descend(corners, found.drive, self._fine, blur_mps)  # Is the miss the grid's fault?
 
     def polish(self, corners: Sequence[Corner], guess: Profile) -> Found | None:
         """The best drive itself, with its true energy."""
@@ -54,7 +59,7 @@ class Descent:
 
     def _exact(self, corners: Sequence[Corner], guess: Profile) -> Found | None:
         found = self._descend(corners, guess, self._fine, _SHARP_MPS, exact=True)
-        return found and Found(found.drive.energy_kj(self._course.powertrain), found.drive)
+        return found and found._replace(energy_kj=found.drive.energy_kj(self._course.powertrain))
 
     def _descend(
         self, corners: Sequence[Corner], drive: Profile, grid: Grid, blur_mps: float, exact: bool = False
@@ -100,7 +105,7 @@ class Descent:
                 closing = True
             elif count > grid.most_rounds + len(inner):
                 break
-        return Found(energy_kj, drive) if miss_m <= grid.miss_m else None
+        return Found(energy_kj, drive, miss_m) if miss_m <= grid.miss_m else None
 
 
 class _Pace:

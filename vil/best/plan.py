@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vil.best.course import Course
+from vil.best.course import Course, informed_aim_s
 from vil.best.profile import Array
 from vil.errors import InputError
 from vil.files import cached_text
@@ -51,7 +51,8 @@ def best_plan(
     """The drive of least energy that crosses every line on green and meets every deadline.
 
     It knows its true position and each light's true schedule, and has no actuator lag. Without a final
-    deadline it finishes by the time that agents aim for. With `keep_margin` it would still be lawful if
+    deadline it finishes by the time that agents aim for, or where that is out of reach, by the time that
+    they would aim for if they knew what it knows. With `keep_margin` it would still be lawful if
     it were off by the GPS bound either way. Raises `InputError` if there is no such drive.
     """
     loaded = load_scenario(scenario, overrides)
@@ -78,6 +79,10 @@ def compute(scenario: Scenario, margin_m: float = 0.0) -> BestPlan | None:
 
     course = Course(scenario, margin_m)
     result = search(course)
+    if result is None and pace.final_deadline_s(scenario) is None:
+        # The aim rests on what agents are told, which a light that breaks its word can put out of reach.
+        course = Course(scenario, margin_m, informed_aim_s(scenario))
+        result = search(course)
     if result is None:
         return None
     drive = result.drive

@@ -60,10 +60,8 @@ def blurred_energy_kj(course: Course, drive: Profile, blur_mps: float) -> float:
     """
     middle_mps = (drive.speed_mps[1:] + drive.speed_mps[:-1]) / 2
     share = np.maximum(1 - middle_mps / blur_mps, 0.0) ** 2 * (middle_mps > 0)
-    return (
-        drive.energy_kj(course.powertrain, samples=1)
-        - standing_saves_w(course) * (share @ np.diff(drive.time_s)) / 1e3
-    )
+    saved_kj = standing_saves_w(course) * float(share @ np.diff(drive.time_s)) / 1e3
+    return drive.energy_kj(course.powertrain, samples=1) - saved_kj
 
 
 def friction_heat_kj(course: Course, drive: Profile) -> float:

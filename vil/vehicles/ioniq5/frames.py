@@ -2,6 +2,7 @@
 
 import binascii
 import functools
+import math
 import operator
 from collections.abc import Mapping
 from typing import cast
@@ -44,7 +45,8 @@ class Codec:
             return None
         if self.spec.checksum and data[self._sum_bytes] != self._checksum(self.spec.checksum, data):
             return None
-        return cast(Mapping[str, float], self.message.decode(bytes(data), decode_choices=False))
+        values = cast(Mapping[str, float], self.message.decode(bytes(data), decode_choices=False))
+        return values if math.isfinite(sum(values.values())) else None  # A DBC may define floats.
 
     def fits(self, name: str, value: float) -> bool:
         signal = self._signals[name]

@@ -1,4 +1,4 @@
-"""The CAN adapter. No call here waits long, and after a failure nothing that was queued goes out."""
+"""The CAN adapter. Every call has a deadline, and after a failure nothing that was queued goes out."""
 
 import contextlib
 import fcntl
@@ -31,7 +31,10 @@ _SLCAN_FRAME = re.compile(rb"[tTxrRdDbB][0-9A-Fa-f]{4,}")
 
 
 class Link:
-    """For the main thread of the sender's process only, since it takes over SIGALRM."""
+    """For the main thread of the sender's process only, since it takes over SIGALRM.
+
+    After a `VehicleError`, raise the alarm and then call `close`, which can take a second.
+    """
 
     def __init__(self, interface: str, channel: str, spec: Bus) -> None:
         signal.signal(signal.SIGALRM, _blocked)
@@ -66,7 +69,6 @@ class Link:
         except Exception as error:
             with contextlib.suppress(Exception), _deadline(_SEND_S):
                 self._bus.flush_tx_buffer()
-            self.close()
             raise VehicleError(f"{doing} the CAN adapter failed: {_cause(error)}.") from None
 
 

@@ -14,6 +14,7 @@ import can
 from vil.errors import InputError, VehicleError
 from vil.vehicles.ioniq5 import health
 from vil.vehicles.ioniq5.cabin import Announcer, Keyboard, speak
+from vil.vehicles.ioniq5.engagement import OVER
 from vil.vehicles.ioniq5.gnss import Receiver
 from vil.vehicles.ioniq5.link import Link
 from vil.vehicles.ioniq5.outlet import Outlet
@@ -74,6 +75,8 @@ class _Process:
             while not self._sender.finished(now_s):
                 now_s = self._listen(due_s)
                 self._tick(now_s)
+                if self._sender.link_fault and self._sender.state.mode in OVER:
+                    self._link.close()
                 due_s = next_due_s(due_s, time.monotonic(), self._sender.commands.period_s)
         finally:
             self._link.close()
