@@ -10,7 +10,11 @@ test: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q tests/ioniq5/test_engagement.py --cov=vil.vehicles.ioniq5.engagement --cov-branch --cov-fail-under=100
+	$(BIN)/pytest -q -n 4 -m realtime
 	$(BIN)/pytest -q -n 2 -m "not realtime"
+	$(BIN)/vil suite --out runs/make-test --overwrite
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -4,33 +4,65 @@ The names here are the public API. Everything in the submodules may change.
 """
 
 from vil.agent.interface import Agent, Mission, Observation, Signal, StopLine
-from vil.api import check, installed, run
-from vil.errors import InputError, VehicleError, VilError
+from vil.api import check, installed, run, write_report
+from vil.batch.compare import Comparison, compare
+from vil.batch.suite import SuiteResult, suite
+from vil.best import BestPlan, best_plan
+from vil.energy.fit import FitResult, fit_energy
+from vil.energy.logs.options import LogOptions
+from vil.energy.measure import DriveEnergy, measure_energy
+from vil.errors import InputError, RunAbortedError, VehicleError, VilError
 from vil.record.folder import Run, load_run
 from vil.record.summary import Summary
 from vil.scenario import Scenario, load_scenario
 from vil.scenario.timing import Timing
+from vil.track_day import decode_recording, emulate_ioniq5, survey
+from vil.training import Training, train
+from vil.vehicles.contract import check_contract
 from vil.vehicles.interface import Finding, Vehicle, VehicleState
+from vil.vehicles.sumo import score_run
+from vil.view.playback import replay
 
 __all__ = [
     "Agent",
+    "BestPlan",
+    "Comparison",
+    "DriveEnergy",
     "Finding",
+    "FitResult",
     "InputError",
+    "LogOptions",
     "Mission",
     "Observation",
     "Run",
+    "RunAbortedError",
     "Scenario",
     "Signal",
     "StopLine",
+    "SuiteResult",
     "Summary",
     "Timing",
+    "Training",
     "Vehicle",
     "VehicleError",
     "VehicleState",
     "VilError",
+    "best_plan",
     "check",
+    "check_contract",
+    "compare",
+    "decode_recording",
+    "emulate_ioniq5",
+    "fit_energy",
     "installed",
     "load_run",
     "load_scenario",
+    "measure_energy",
+    "replay",
     "run",
+    "score_run",
+    "suite",
+    "survey",
+    "train",
+    "write_report",
 ]

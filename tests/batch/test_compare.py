@@ -113,7 +113,8 @@ def test_a_class_from_a_notebook_is_driven_and_nothing_is_written(tmp_path, monk
         def step(self, observation):
             return wanted_mps - observation.speed_mps
 
-    late = "red-ends-late"  # The red's extension leaves no drive that is on time, so no best plan.
+    # The red's extension leaves no drive that is on time, so no best plan.
+    late = vil.load_scenario("red-ends-late", {"route.arrive_by_s": 45, "expect.max_late_crossings": 1})
     result = compare(late, Local, 1)
     assert result.results[0].summary.energy_kj == vil.run(late, Local).summary.energy_kj
     assert (result.best, result.exit_status, result.rerun(result.results[0])) == (None, 1, None)

@@ -169,7 +169,7 @@ def compare(
         if batch.folder is not None:
             write_results(comparison, _excess_columns(comparison))
             if report:
-                from vil.report.compare import write_comparison_report  # Matplotlib is slow to import.
+                from vil.batch.compare_report import write_comparison_report  # Matplotlib is slow to import.
 
                 write_comparison_report(comparison)
     return comparison

@@ -139,7 +139,7 @@ def _write(result: SuiteResult, junit: Path | None, report: bool) -> None:
     if result.saved_baseline is not None:
         baselines.write_baseline(result.saved_baseline, result)
     if report and result.folder is not None:
-        from vil.report.suite import write_suite_report  # Matplotlib is slow to import.
+        from vil.batch.suite_report import write_suite_report  # Matplotlib is slow to import.
 
         write_suite_report(result)
 

@@ -65,17 +65,16 @@ class Estimator:
     def __init__(self, mission: Mission, caution: Caution) -> None:
         self._mission = mission
         self._caution = caution
-        careful = caution != "none"
         self._locator = Locator(mission.gps_bound_m)
         self.actuator = Actuator(mission)
         self._limits = {1.0: Limits(mission.speed_limit_mps, mission.accel_max_mps2, -mission.accel_min_mps2)}
         lag_s2 = mission.lag_s**2 / 2
         self._margins = (
-            careful * (_TRACKING_M + lag_s2 * mission.accel_max_mps2),
-            careful * (_TRACKING_M - lag_s2 * mission.accel_min_mps2),
-            careful * _TUBE_MPS,
-            careful * DRIFT,
-            careful * _TIMING_S,
+            _TRACKING_M + lag_s2 * mission.accel_max_mps2,
+            _TRACKING_M - lag_s2 * mission.accel_min_mps2,
+            _TUBE_MPS,
+            DRIFT,
+            _TIMING_S,
         )
         self.speed_mps = 0.0
 

@@ -7,6 +7,7 @@ from typer import Option, Typer
 from vil.cli import options as opt
 from vil.cli.console import say
 from vil.loop.signals import interruptible
+from vil.track_day import emulate_ioniq5
 
 command = Typer(help="Run a software car on a CAN bus, for rehearsal.", no_args_is_help=True)
 
@@ -36,10 +37,8 @@ def ioniq5(
 
     The scenario gives the car's physics, its start speed and the finish line. Ctrl-C ends it.
     """
-    from vil.vehicles.ioniq5.emulator import emulate
-
     with interruptible(), contextlib.suppress(KeyboardInterrupt):
-        emulate(
+        emulate_ioniq5(
             scenario,
             overrides=opt.pairs("--set", overrides),
             car=car,
