@@ -11,7 +11,8 @@ test: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q tests/ioniq5/test_engagement.py --cov=vil.vehicles.ioniq5.engagement --cov-branch --cov-fail-under=100
+	$(BIN)/coverage run --branch --include=vil/vehicles/ioniq5/engagement.py -m pytest -q tests/ioniq5/test_engagement.py
+	$(BIN)/coverage report --show-missing --fail-under=100
 	$(BIN)/pytest -q -n 4 -m realtime
 	$(BIN)/pytest -q -n 2 -m "not realtime"
 	$(BIN)/vil suite --out runs/make-test --overwrite
