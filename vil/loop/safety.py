@@ -16,6 +16,8 @@ from vil.scenario.schema import Car
 
 def as_accel(request: Any, time_s: float) -> float:
     """What an agent returned as a finite number, or an `AgentError`."""
+    if isinstance(request, float) and math.isfinite(request):
+        return float(request)
     if isinstance(request, np.ndarray) and request.size == 1:
         request = request.item()
     if not isinstance(request, str | bytes | bool):

@@ -47,16 +47,10 @@ class Powertrain:
         return force_n
 
     def power_w(self, speed_mps: Value, accel_mps2: Value) -> Value:
-        """Power drawn at the pack's terminals; negative while it is charged.
-
-        Written without branches, so that floats and arrays take the same path.
-        """
+        """Power drawn at the pack's terminals; negative while it is charged."""
         force_n = self.wheel_force_n(speed_mps, accel_mps2)
-        driving_n = (abs(force_n) + force_n) / 2
-        # The motor brakes as far as it can, and the friction brakes take the rest.
-        fade = _least(speed_mps / REGEN_FADE_MPS, 1.0)
-        regen_n = _least(driving_n - force_n, _least(REGEN_FORCE_N * fade, REGEN_POWER_W / (speed_mps + 0.01)))
-        motor_n = driving_n / GEAR_EFFICIENCY - regen_n * GEAR_EFFICIENCY
+        # Most ticks of a run are a float that does not brake, and are spared the general formula.
+        motor_n = force_n / GEAR_EFFICIENCY if (force_n >= 0) is True else _motor_force_n(force_n, speed_mps)
         loss_w = COPPER_W_PER_N2 * motor_n * motor_n + INVERTER_W_PER_N * abs(motor_n)
         power_w: Value = (motor_n + IRON_W_PER_MPS) * speed_mps + loss_w + self.aux_w
         return power_w
@@ -75,10 +69,19 @@ class Pack:
 
     def draw(self, power_w: float, duration_s: float) -> tuple[float, float]:
         """Terminal voltage and current while delivering `power_w`."""
-        open_v = HALF_CHARGE_V + VOLTS_PER_CHARGE * (max(self.charge, 0.0) - 0.5)
-        current_a = (open_v - math.sqrt(max(open_v * open_v - 4 * PACK_OHM * power_w, 0.0))) / (2 * PACK_OHM)
+        open_v = HALF_CHARGE_V + VOLTS_PER_CHARGE * (self.charge - 0.5 if self.charge > 0 else -0.5)
+        square = open_v * open_v - 4 * PACK_OHM * power_w
+        current_a = (open_v - math.sqrt(square) if square > 0 else open_v) / (2 * PACK_OHM)
         self.charge -= current_a * duration_s / CAPACITY_AS
         return open_v - PACK_OHM * current_a, current_a
+
+
+def _motor_force_n(force_n: Any, speed_mps: Any) -> Any:
+    """The motor brakes as far as it can, and the friction brakes take the rest. For floats and arrays."""
+    driving_n = (abs(force_n) + force_n) / 2
+    fade = _least(speed_mps / REGEN_FADE_MPS, 1.0)
+    regen_n = _least(driving_n - force_n, _least(REGEN_FORCE_N * fade, REGEN_POWER_W / (speed_mps + 0.01)))
+    return driving_n / GEAR_EFFICIENCY - regen_n * GEAR_EFFICIENCY
 
 
 def _least(a: Any, b: Any) -> Any:

@@ -16,11 +16,12 @@ class Physics:
     """Motion and battery, advanced in ticks of a fixed length. Delay and lag are integrated exactly."""
 
     def __init__(self, car: Car, speed_mps: float, ticks_per_s: int) -> None:
-        self._car = car
+        self._response, self._odometer_scale, self._lag_s = car.response, 1 + car.odometer_error, car.lag_s
+        self._easy_w_per_kg = MOTOR_POWER_W / 2 / car.mass_kg
         self._ticks_per_s = ticks_per_s
         self._powertrain = Powertrain(car.mass_kg, car.aux_w)
         self._pack = Pack()
-        tick_s = 1 / ticks_per_s
+        self._tick_s = tick_s = 1 / ticks_per_s
         whole_ticks = math.floor(car.delay_s * ticks_per_s + 1e-9)
         rest_s = car.delay_s - whole_ticks * tick_s
         # A delay that is no whole number of ticks splits each tick between two commands.
@@ -36,18 +37,19 @@ class Physics:
         self._actuator_mps2 = 0.0
 
     def advance(self, command_mps2: float) -> VehicleState:
-        car, speed, accel = self._car, self._speed_mps, self._actuator_mps2
-        target = command_mps2 * car.response
-        if car.mass_kg * (target + 1) * speed > MOTOR_POWER_W / 2:
+        speed, accel, lag_s, queue = self._speed_mps, self._actuator_mps2, self._lag_s, self._queue
+        target = command_mps2 * self._response
+        if (target + 1) * speed > self._easy_w_per_kg:
             target = min(target, self._powertrain.most_accel_mps2(speed))
-        self._queue.append(target)
+        queue.append(target)
         for index, span_s, decay in self._parts:
-            target = self._queue[index]
-            excess = (accel - target) * car.lag_s
+            target = queue[index]
+            excess = (accel - target) * lag_s
             gain_mps = target * span_s + excess * (1 - decay)
             if speed + gain_mps > 0:
-                lagged_m = excess * (span_s - car.lag_s * (1 - decay))
-                self._position_m += max((speed + target * span_s / 2) * span_s + lagged_m, 0.0)
+                moved_m = (speed + target * span_s / 2) * span_s + excess * (span_s - lag_s * (1 - decay))
+                if moved_m > 0:
+                    self._position_m += moved_m
                 speed += gain_mps
             elif speed > 0:  # The brakes stop the car and hold it.
                 self._position_m += speed * speed * span_s / (-2 * gain_mps)
@@ -55,14 +57,13 @@ class Physics:
             accel = target + (accel - target) * decay
         self._speed_mps, self._actuator_mps2 = speed, accel
         self._ticks += 1
-        return self.state(1 / self._ticks_per_s)
+        return self.state(self._tick_s)
 
     def state(self, drawing_s: float = 0.0) -> VehicleState:
         speed, position_m = self._speed_mps, self._position_m
         accel = self._actuator_mps2 if speed > 0 else 0.0
         voltage_v, current_a = self._pack.draw(self._powertrain.power_w(speed, accel), drawing_s)
-        odometer_m = position_m * (1 + self._car.odometer_error)
-        time_s = self._ticks / self._ticks_per_s
+        time_s, odometer_m = self._ticks / self._ticks_per_s, position_m * self._odometer_scale
         return VehicleState(time_s, position_m, speed, accel, odometer_m, voltage_v, current_a)
 
 

@@ -21,6 +21,8 @@ _CURVATURE = 1e-5
 _CENTRED_KJ = 20.0
 _LEVERS = [N - i - 0.5 for i in range(N)]  # What each input adds to s_N.
 _NO_VALUES = [0.0] * SAMPLES
+_MOST_TABLES = 40
+_tables: dict[tuple[int, tuple[float, ...]], "_Table"] = {}
 
 
 class DaqpSolver:
@@ -33,47 +35,46 @@ class DaqpSolver:
         self._f_speed[:N] = 2 * (P[0, 0] * speeds + P[0, 1] * inputs).T @ ones
         self._f_fixed = np.array([0.0] * N + [LATE_KJ_PER_M] + [1 / SAMPLES] * SAMPLES)
         self._f_fixed[:N] = 2 * (P[0, 2] * speeds + P[1, 2] * inputs).T @ ones
-        self._noise_m = noise_m
+        self._noise_m = tuple(noise_m.tolist())
         self._A = np.zeros((_ROOM, _SIZE))
         self._A[:N, :N] = np.tri(N)
         self._lower, self._upper = np.full(_SIZE + _ROOM, -FAR), np.full(_SIZE + _ROOM, FAR)
-        self._state = np.ones(3)
-        self._tables: dict[int, tuple[Array, Array, Array]] = {}
+        self._lower[N] = 0.0
+        self._state = np.ones(4)  # The gap to the gate, the speed, 1, and V at the guess.
         self._guess = [0.0] * N
 
     def solve(self, problem: Problem) -> Answer | None:
-        speed, planes, A, upper, state = problem.speed_mps, problem.planes, self._A, self._upper, self._state
+        speed, A, lower, upper, state = problem.speed_mps, self._A, self._lower, self._upper, self._state
         _, accel, brake = problem.limits
         least, most = problem.speed_bounds()
-        self._lower[: _SIZE + N] = [-brake] * N + [0.0] + [-FAR] * SAMPLES + [v - speed for v in least]
-        upper[: _SIZE + N] = [accel] * N + [FAR] * (1 + SAMPLES) + [v - speed for v in most]
+        if lower.item(0) != -brake or upper.item(0) != accel:
+            lower[:N], upper[:N] = -brake, accel
+        for i in range(N):
+            lower[_SIZE + i], upper[_SIZE + i] = least[i] - speed, most[i] - speed
         rows = N
         for side, in_s, line_m in problem.lines[: _ROOM // 2]:
             spans = [min(max(in_s - i, 0.0), 1.0) for i in range(N)]
             weights = [side * span * (in_s - i - span / 2) for i, span in enumerate(spans)]
-            A[rows], upper[_SIZE + rows] = (
-                [*weights, -(side == PAST), *_NO_VALUES],
-                side * (line_m - speed * in_s),
-            )
+            A[rows] = [*weights, -(side == PAST), *_NO_VALUES]
+            upper[_SIZE + rows] = side * (line_m - speed * in_s)
             rows += 1
 
-        _, cuts, shifts = self._table(planes)
-        state[0], state[1] = problem.gate_m - N * speed, speed
-        coasting = planes @ state
+        table, coasting_m = _table(problem.planes, self._noise_m), problem.gate_m - N * speed
         moved_m, gained = _ends(self._guess)
-        state[0], state[1] = problem.gate_m - N * speed - moved_m, speed + gained
-        guessed = planes @ state
-        wanted = guessed.argpartition(-_SEEDS)[-_SEEDS:] if len(planes) > _SEEDS else np.arange(len(planes))
-        base_kj = guessed[wanted[0]]
+        state[0], state[1] = coasting_m - moved_m, speed + gained
+        guessed = state.dot(table.unshifted)
+        wanted = guessed.argpartition(-_SEEDS)[-_SEEDS:] if len(guessed) > _SEEDS else np.arange(len(guessed))
+        state[3] = base_kj = guessed.item(wanted[0])
         f, centre_kj = self._f_speed * speed + self._f_fixed, 0.0
         for _ in range(_ROUNDS):
             end = rows + len(wanted) * SAMPLES
             if end + len(problem.terminals) > _ROOM:
                 return None
-            A[rows:end] = cuts[wanted].reshape(-1, _SIZE)
-            upper[_SIZE + rows : _SIZE + end] = ((base_kj - coasting[wanted]) - shifts[:, wanted]).T.ravel()
+            state[0], state[1] = coasting_m, speed
+            A[rows:end] = table.cuts.take(wanted, 0).reshape(-1, _SIZE)
+            upper[_SIZE + rows : _SIZE + end] = table.bounds.take(wanted, 0).reshape(-1, 4).dot(state)
             rows = end
-            x, _, flag, _ = daqp.solve(self._H, f, A[:rows], upper[: _SIZE + rows], self._lower[: _SIZE + rows])
+            x, _, flag, _ = daqp.solve(self._H, f, A[:rows], upper[: _SIZE + rows], lower[: _SIZE + rows])
             if flag < 0:
                 return None
             values = x.tolist()
@@ -87,14 +88,12 @@ class DaqpSolver:
                     A[rows] = [*(side * (lever + slope) for lever in _LEVERS), -(side == PAST), *_NO_VALUES]
                     upper[_SIZE + rows] = bound
                     rows += 1
-            state[0], state[1] = problem.gate_m - N * speed - moved_m, speed + gained
-            heights = planes @ state + shifts
-            tallest = heights.argmax(axis=1).tolist()
-            broken = {
-                plane
-                for sample, plane in enumerate(tallest)
-                if heights.item(sample, plane) > base_kj + values[N + 1 + sample] + _SLACK_KJ
-            }
+            state[0], state[1] = coasting_m - moved_m, speed + gained
+            heights = state.dot(table.shifted).reshape(SAMPLES, -1)
+            broken = set()
+            for sample, plane in enumerate(heights.argmax(1).tolist()):
+                if heights.item(sample, plane) > base_kj + values[N + 1 + sample] + _SLACK_KJ:
+                    broken.add(plane)
             if abs(values[-1] - centre_kj) > _CENTRED_KJ:  # So far from the guess, the curvature would tell.
                 centre_kj = values[-1]
                 f[N + 1 :] = 1 / SAMPLES - _CURVATURE * centre_kj
@@ -104,14 +103,30 @@ class DaqpSolver:
             wanted = np.array(sorted(broken), dtype=int)
         return None
 
-    def _table(self, planes: Array) -> tuple[Array, Array, Array]:
-        """Each plane's rows of the QP, and what each noise sample adds to it."""
-        if id(planes) not in self._tables:
-            cuts = np.zeros((len(planes), SAMPLES, _SIZE))
-            cuts[:, :, :N] = (planes[:, 1:2] - planes[:, 0:1] * _LEVERS)[:, None]
-            cuts[:, :, N + 1 :] = -np.eye(SAMPLES)
-            self._tables[id(planes)] = planes, cuts, -np.outer(self._noise_m, planes[:, 0])
-        return self._tables[id(planes)]
+
+class _Table:
+    """V's planes in the forms that a step needs. All but `cuts` are to be multiplied by the solver's state."""
+
+    def __init__(self, planes: Array, noise_m: tuple[float, ...]) -> None:
+        self.planes = planes  # Held, so that no other array can take its id.
+        self.cuts = np.zeros((len(planes), SAMPLES, _SIZE))
+        self.cuts[:, :, :N] = (planes[:, 1:2] - planes[:, 0:1] * _LEVERS)[:, None]
+        self.cuts[:, :, N + 1 :] = -np.eye(SAMPLES)
+        padded = np.column_stack((planes, np.zeros(len(planes))))
+        sampled = np.repeat(padded[:, None], SAMPLES, axis=1)
+        sampled[:, :, 2] -= np.outer(planes[:, 0], noise_m)
+        self.unshifted = np.ascontiguousarray(padded.T)
+        self.shifted = np.ascontiguousarray(sampled.T).reshape(4, -1)
+        self.bounds = np.array([0.0, 0.0, 0.0, 1.0]) - sampled
+
+
+def _table(planes: Array, noise_m: tuple[float, ...]) -> _Table:
+    """Kept from run to run."""
+    if (table := _tables.get((id(planes), noise_m))) is None:
+        if len(_tables) >= _MOST_TABLES:
+            _tables.clear()
+        table = _tables[id(planes), noise_m] = _Table(planes, noise_m)
+    return table
 
 
 def _ends(accels: list[float]) -> tuple[float, float]:
