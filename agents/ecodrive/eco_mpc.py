@@ -3,7 +3,7 @@
 import bisect
 import math
 
-from ecodrive.estimation.belief import Belief
+from ecodrive.estimation.belief import Belief, Limits
 from ecodrive.learning.cost_to_go import through_gate
 from ecodrive.learning.model import Model
 from ecodrive.learning.store import ModelSource, model_for
@@ -30,6 +30,7 @@ class EcoMpc(PlanningController):
         self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None, margins: bool = True
     ) -> None:
         self._model: Model = model_for(mission, model)
+        self._model.sets(Limits.of(mission))  # Made now, so that the first step is as quick as the rest.
         self._solver = make_solver(
             solver, through_gate(self._model.energy.matrix), mission.gps_bound_m * margins
         )

@@ -2,7 +2,7 @@
 
 import math
 
-from ecodrive.estimation.belief import Belief
+from ecodrive.estimation.belief import Belief, Limits
 from ecodrive.estimation.position import GAIN
 from ecodrive.learning.store import ModelSource, model_for
 from ecodrive.mpc.controller import TOO_SHORT_M, be_past, checked_answer, make_solver, stay_behind
@@ -24,6 +24,7 @@ class PaperMpc(PlanningController):
         super().__init__(mission, Planner(mission, self._model.energy.route, math.inf), "bound")
         self._solver = make_solver(solver, self._model.energy.matrix, mission.gps_bound_m)
         self._noise_m = 2 * GAIN * mission.gps_bound_m
+        self._model.sets(Limits.of(mission), self._noise_m)
         self._slots: dict[float, Window] = {}
 
     def decide(self, belief: Belief, lights: tuple[Light, ...]) -> float:

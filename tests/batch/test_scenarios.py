@@ -123,7 +123,7 @@ def test_the_weak_cars_log_shows_its_true_motion():
 
 
 def test_eco_mpc_without_its_margins_fails_the_suite():
-    result = suite(["gps-behind", "gps-ahead"], "eco-mpc:margins=false", 1, jobs=1)
-    behind, ahead = (r.summary for r in result.results)
+    result = suite(["gps-behind", "gps-drift"], "eco-mpc:margins=false", 1, jobs=1)
+    behind, drifting = (r.summary for r in result.results)
     assert (result.exit_status, behind.red_crossings) == (1, 1)
-    assert ahead.yellow_crossings + ahead.late_crossings > 0
+    assert drifting.yellow_crossings + drifting.late_crossings > 0

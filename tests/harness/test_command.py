@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from importlib import metadata
 
 import pytest
 
@@ -107,6 +108,10 @@ def test_list_describes_each_thing_and_names_what_is_missing(command, monkeypatc
     assert "MPC" in lines["eco-mpc"]
     assert "Missing" not in lines["sim"]
     assert 'Missing: pip install "vil[sumo]"' in lines["sumo"]
+
+
+def test_it_tells_its_version(command):
+    assert command("--version")[:2] == (0, f"vil {metadata.version('vil')}\n")
 
 
 def test_every_command_has_help(command):

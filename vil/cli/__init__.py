@@ -5,12 +5,28 @@ import io
 import logging
 import pkgutil
 import sys
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
 from vil.cli import commands
-from vil.cli.console import complain
+from vil.cli.console import complain, say
 from vil.errors import RunAbortedError, VilError
+
+
+def _say_version(asked: bool) -> None:
+    if asked:
+        say(f"vil {metadata.version('vil')}")
+        raise typer.Exit
+
+
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_say_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def _app() -> typer.Typer:
@@ -20,6 +36,7 @@ def _app() -> typer.Typer:
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
+        callback=_common,
     )
     for module in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f"{commands.__name__}.{module.name}").command

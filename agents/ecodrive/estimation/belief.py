@@ -22,6 +22,10 @@ class Limits(NamedTuple):
     brake_mps2: float
     """Positive."""
 
+    @classmethod
+    def of(cls, mission: Mission) -> "Limits":
+        return cls(mission.speed_limit_mps, mission.accel_max_mps2, -mission.accel_min_mps2)
+
 
 @dataclass(slots=True)
 class Belief:
@@ -67,7 +71,7 @@ class Estimator:
         self._caution = caution
         self._locator = Locator(mission.gps_bound_m)
         self.actuator = Actuator(mission)
-        self._limits = {1.0: Limits(mission.speed_limit_mps, mission.accel_max_mps2, -mission.accel_min_mps2)}
+        self._limits = {1.0: Limits.of(mission)}
         lag_s2 = mission.lag_s**2 / 2
         self._margins = (
             _TRACKING_M + lag_s2 * mission.accel_max_mps2,

@@ -12,7 +12,7 @@ from vil.training import CURVE_RUNS, train
 
 def command(
     runs: Annotated[
-        list[Path] | None, Argument(metavar="[RUN]...", help="Recorded runs to learn from too, of any vehicle.")
+        list[Path] | None, Argument(metavar="RUN", help="Recorded runs to learn from too, of any vehicle.")
     ] = None,
     scenario: Annotated[
         str, Option(help="The model covers this scenario's speed limit, GPS bound and car.")
