@@ -40,8 +40,14 @@ def read_stored(path: Path, kind: str, newest_format: int) -> dict[str, Any]:
         raise InputError(f"{path}: cannot read this {kind}: {error.strerror}. Check the path.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this is no {kind}, or it is damaged: not JSON ({error}).") from None
-    if not isinstance(data, dict) or type(data.get("format")) is not int or data["format"] < 1:
+    if not isinstance(data, dict) or "format" not in data:
         raise InputError(f"{path}: this is no {kind}: it has no 'format' number.")
+    if isinstance(data["format"], float) and data["format"].is_integer():  # As some JSON tools rewrite it.
+        data["format"] = int(data["format"])
+    if type(data["format"]) is not int or data["format"] < 1:
+        raise InputError(
+            f"{path}: format = {data['format']!r:.40}: it must be a whole number from 1, unquoted."
+        )
     if data["format"] > newest_format:
         raise InputError(
             f"{path}: this {kind} is in format {data['format']}, and this version of vil reads up to "

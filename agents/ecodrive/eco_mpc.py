@@ -112,8 +112,10 @@ class EcoMpc(PlanningController):
         # Each of S and P may be reachable while both together are not. The plan does both, so where it
         # hangs back for a run-up, the car hangs back with it.
         run_up_m, run_up_mps = plan.at(now_s + N)
-        if last_opening_s > now_s + N and plan.at(now_s + N + steps + 2)[1] > run_up_mps + _STEADY_MPS:
-            stay_behind(problem, belief, staying, N, run_up_m - belief.position_m + 0.3)
+        if last_opening_s > now_s + N:
+            later_mps = max(plan.at(now_s + N + steps + 2)[1], plan.at(last_opening_s)[1])
+            if later_mps > run_up_mps + _STEADY_MPS:
+                stay_behind(problem, belief, staying, N, run_up_m - belief.position_m + 0.3)
         return checked_answer(self._solver, problem)
 
     def _beyond_horizon_m(self, belief: Belief, line_m: float) -> float:
