@@ -1,0 +1,244 @@
+"""Measures every figure of docs/results.md again, and writes them into that page.
+
+    python benchmarks/results.py [PART...]
+
+A part's tables go between its two markers in the page, and its chart into docs/images. The sentences
+around them are left alone, so read them again when a figure moves.
+"""
+
+import re
+import statistics
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+sys.path.insert(0, str(ROOT))
+
+import vil  # noqa: E402
+from benchmarks import energy_fit, sumo_baselines  # noqa: E402
+from tests.corridors import random_corridor  # noqa: E402
+from vil.batch.stats import Spread  # noqa: E402
+from vil.report.figure import MUTED, chart, colour  # noqa: E402
+
+PAGE = ROOT / "docs" / "results.md"
+AGENTS = ("route-mpc", "eco-mpc", "paper-mpc", "dp-track", "cruise")
+RUNS = 100
+ARTERIALS = ("grand-avenue-se", "tempe-university-eb")
+CORRIDOR_SEEDS = range(24)  # The agents were tuned on seeds 100 to 199.
+CORRIDOR_RUNS = 10
+SET_SPEEDS_MPS = (4.8, 4.9, 5.0, 5.1, 5.2, 5.5, 6, 7, 8, 10, 12, 15)
+BOUNDS_M = range(11)
+# Joa, Choi and Borrelli's table of closed-loop performance: energy and travel time.
+PAPER = {
+    "paper-mpc": ("202.7 (187.4–215.1)", "113.4"),
+    "dp-track": ("229.4 (202.3–279.8)", "133.2"),
+    "cruise": ("260.0 (239.8–285.0)", "114.5"),
+}
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    rule = ["---", *["--:"] * (len(header) - 1)]
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows))
+
+
+def spread(values: Spread) -> str:
+    return f"{values.mean:.1f} ({values.min:.1f}–{values.max:.1f})"
+
+
+def faults(comparisons: Sequence[vil.Comparison], agent: str) -> str:
+    tallies = [comparison.by_agent[agent] for comparison in comparisons]
+    kinds = ("red_crossings", "yellow_crossings", "late_crossings")
+    return " / ".join(str(sum(getattr(tally, kind) for tally in tallies)) for kind in kinds)
+
+
+def picture(figure, name: str, description: str) -> str:
+    figure.savefig(PAGE.parent / "images" / name, dpi=110, metadata={"Software": None})
+    return f"![{description}](images/{name})"
+
+
+def track() -> str:
+    done = vil.compare("paper-track", AGENTS, RUNS)
+    rows = [("Best plan", f"{done.best.energy_kj:.1f}", "", f"{done.best.travel_time_s:.1f}", *[""] * 5)]
+    rows += [
+        (
+            f"`{agent}`",
+            spread(tally.energy_kj),
+            f"{done.excess_percent(agent).value:.1f}%",
+            spread(tally.travel_time_s),
+            faults([done], agent),
+            tally.stops,
+            f"{tally.fallback_percent:.1f}%",
+            *PAPER.get(agent, ("", "")),
+        )
+        for agent, tally in done.by_agent.items()
+    ]
+    ours = ("Energy (kJ)", "Over the best", "Time (s)", "Red / yellow / late", "Stops", "Backup steps")
+    return table(("Agent", *ours, "Paper's energy (kJ)", "Paper's time (s)"), rows)
+
+
+def cruise() -> str:
+    cruises = [f"cruise:speed_mps={speed:g}" for speed in SET_SPEEDS_MPS]
+    done = vil.compare("paper-track", [*cruises, "eco-mpc"], RUNS)
+    rows = [
+        (
+            f"{speed:g}",
+            f"{(tally := done.by_agent[agent]).energy_kj.mean:.1f}",
+            f"{done.excess_percent(agent).value:.1f}%",
+            f"{tally.travel_time_s.mean:.1f}",
+            f"{tally.stops / RUNS:.1f}",
+            faults([done], agent),
+            f"{done.saving('eco-mpc', over=agent).energy_percent.value:.1f}%",
+        )
+        for speed, agent in zip(SET_SPEEDS_MPS, cruises, strict=True)
+    ]
+    figures = ("Energy (kJ)", "Over the best", "Time (s)", "Stops a run", "Red / yellow / late")
+    return table(("Set speed (m/s)", *figures, "`eco-mpc` saves"), rows)
+
+
+def corridors() -> str:
+    roads = [*ARTERIALS, *map(random_corridor, CORRIDOR_SEEDS)]
+    done = [vil.compare(road, AGENTS, CORRIDOR_RUNS) for road in roads]
+
+    def excess(comparison: vil.Comparison, agent: str) -> str:
+        plain, kept = (comparison.excess_percent(agent, keep_margin=keep).value for keep in (False, True))
+        late = " late" * bool(comparison.by_agent[agent].late_crossings)
+        return (f"{kept:.1f}% ({plain:.1f}%)" if comparison.best_with_margin else f"{plain:.1f}%") + late
+
+    def overall(agent: str) -> list[object]:
+        kept, plain = ([c.excess_percent(agent, keep_margin=k).value for c in done] for k in (True, False))
+        tallies = [comparison.by_agent[agent] for comparison in done]
+        return [
+            f"`{agent}`",
+            *(f"{of(kept):.1f}% ({of(plain):.1f}%)" for of in (statistics.fmean, max)),
+            faults(done, agent),
+            sum(tally.runs - tally.finished for tally in tallies),
+            f"{max(tally.fallback_percent for tally in tallies):.1f}%",
+        ]
+
+    columns = ("Mean", "Worst road", "Red / yellow / late", "Unfinished", "Backup steps, worst road")
+    each = [
+        (
+            f"`{c.scenario.name}`",
+            len(c.scenario.lights),
+            f"{c.scenario.length_m / 1e3:.1f}",
+            f"{c.best.energy_kj:.0f}",
+            *(excess(c, agent) for agent in AGENTS),
+        )
+        for c in done
+    ]
+    header = ("Road", "Lights", "km", "Best (kJ)", *(f"`{agent}`" for agent in AGENTS))
+    return "\n\n".join(
+        (
+            table(("Agent", *columns), map(overall, AGENTS)),
+            "<details><summary>Each road</summary>",
+            table(header, each),
+            "</details>",
+        )
+    )
+
+
+def gps() -> str:
+    agents = {"margins on": "eco-mpc", "margins off": "eco-mpc:margins=false"}
+    errors = {
+        "uniform": lambda bound_m: {"gps.noise": "uniform"},
+        "drifting": lambda bound_m: {"gps.noise": "drift"},
+        "held behind": lambda bound_m: {"gps.noise": "none", "gps.bias_m": -bound_m},
+    }
+    with chart(4.6, 2, 3) as (figure, axes):
+        rows = []
+        for (kind, keys), top, bottom in zip(errors.items(), axes[:3], axes[3:], strict=True):
+            roads = (vil.load_scenario("paper-track", {"gps.bound_m": b} | keys(b)) for b in BOUNDS_M)
+            done = [vil.compare(road, list(agents.values()), RUNS) for road in roads]
+            for index, (name, agent) in enumerate(agents.items()):
+                energy_kj = [c.by_agent[agent].energy_kj.mean for c in done]
+                broken = [100 * statistics.fmean(map(_broke_a_rule, c.finished(agent))) for c in done]
+                top.plot(BOUNDS_M, energy_kj, "o-", color=colour(index), label=name)
+                bottom.plot(BOUNDS_M, broken, "o-", color=colour(index))
+                cells = (f"{energy_kj[b]:.1f} kJ, {broken[b]:.0f}%" for b in (0, 1, 3, 6, 10))
+                rows.append((f"Error {kind}, {name}", *cells))
+            top.axhline(done[0].best.energy_kj, color=MUTED, linestyle=":", label="best plan")
+            top.set(title=f"Error {kind}")
+            bottom.set(xlabel="GPS bound (m)", ylim=(-5, 105))
+        for other in axes[1:3]:
+            other.sharey(axes[0])
+        axes[0].set_ylabel("Mean modelled energy (kJ)")
+        axes[3].set_ylabel("Runs with a violation (%)")
+        axes[0].autoscale()
+        axes[0].legend()
+        shown = picture(figure, "gps-bound.png", "Energy and violations against the GPS bound")
+    return f"{shown}\n\n{table(('Energy, violations', '0 m', '1 m', '3 m', '6 m', '10 m'), rows)}"
+
+
+def _broke_a_rule(result) -> bool:
+    summary = result.summary
+    return bool(summary.red_crossings or summary.yellow_crossings or summary.late_crossings)
+
+
+def learning() -> str:
+    training = vil.train(curve_runs=RUNS)
+    (PAGE.parent / "images" / "learning.png").write_bytes(training.picture_png)
+    curve, agents = training.curve, list(training.curve[0].energy_kj)
+    rows = [
+        (f"{i}, {point.stage}", point.steps, *(f"{point.energy_kj[agent]:.1f}" for agent in agents))
+        for i, point in enumerate(curve)
+    ]
+    rows.append(("Gain", "", *(f"{1 - curve[-1].energy_kj[a] / curve[0].energy_kj[a]:.1%}" for a in agents)))
+    shown = "![The learning curve and the learned sets](images/learning.png)"
+    return f"{shown}\n\n{table(('Round', 'Steps recorded', *(f'`{a}` (kJ)' for a in agents)), rows)}"
+
+
+def energy_model() -> str:
+    figures = energy_fit.measure(agents=AGENTS)
+
+    def errors(percent: Iterable[float]) -> list[str]:
+        each = list(percent)
+        mean, deviation, worst = statistics.fmean(each), statistics.stdev(each), max(each, key=abs)
+        return [f"{mean:+.2f}%", f"{deviation:.2f}%", f"{worst:+.2f}%"]
+
+    fit, others = figures.result, figures.other_drives_percent
+    rows = [
+        (
+            f"The {fit.distance_m / 1e3:.1f} km that it was fitted to",
+            f"{abs(fit.total_error_percent):.2f}%",
+            "",
+            "",
+        ),
+        ("Held-out stretches of that drive, without sign", f"{fit.held_out_error_percent:.2f}%", "", ""),
+        (f"{len(others)} other mixed drives", *errors(others)),
+        ("`paper-track`, a run of each agent", *errors(figures.track_percent.values())),
+        ("The paper's test runs, measured", "-1.06%", "3.41%", "-6.3%"),
+    ]
+    return table(("Error in total energy", "Mean", "Standard deviation", "Worst"), rows)
+
+
+PARTS: dict[str, Callable[[], str]] = {
+    "track": track,
+    "cruise": cruise,
+    "corridors": corridors,
+    "gps": gps,
+    "learning": learning,
+    "energy-model": energy_model,
+    "sumo": sumo_baselines.section,
+}
+
+
+def placed(page: str, part: str, text: str) -> str:
+    markers = re.compile(rf"(<!-- {part} -->\n).*?(<!-- /{part} -->)", re.DOTALL)
+    page, count = markers.subn(lambda found: f"{found[1]}\n{text.strip()}\n\n{found[2]}", page)
+    if count != 1:
+        sys.exit(f"{PAGE} needs one pair of markers, <!-- {part} --> and <!-- /{part} -->.")
+    return page
+
+
+def main() -> None:
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no part {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
+    for part in sys.argv[1:] or PARTS:
+        print(f"Measuring {part}", flush=True)
+        text = PARTS[part]()
+        PAGE.write_text(placed(PAGE.read_text("utf-8"), part, text), "utf-8")
+
+
+if __name__ == "__main__":
+    main()
