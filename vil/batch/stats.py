@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vil.energy.integrate import Array
+
 
 @dataclass(frozen=True)
 class Spread:
@@ -50,7 +52,7 @@ def percent_of(differences: Sequence[float], references: Sequence[float]) -> Est
     return _around(100 * float(difference.mean()) / abs(mean), 100 * residuals)
 
 
-def _around(value: float, samples: np.ndarray) -> Estimate:
+def _around(value: float, samples: Array) -> Estimate:
     if len(samples) < 2:
         return Estimate(value)
     from scipy.special import stdtrit  # Slow to import.

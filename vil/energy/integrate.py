@@ -9,7 +9,8 @@ Array = NDArray[np.float64]
 def cumulative_kj(time_s: Array, power_w: Array) -> Array:
     """Battery energy from the first sample to each. Nothing is added across a sample that is NaN."""
     pieces_j = np.diff(time_s) * (power_w[1:] + power_w[:-1]) / 2
-    return np.concatenate(([0.0], np.cumsum(np.where(np.isnan(pieces_j), 0.0, pieces_j)))) / 1e3
+    total_j: Array = np.concatenate(([0.0], np.cumsum(np.where(np.isnan(pieces_j), 0.0, pieces_j))))
+    return total_j / 1e3
 
 
 def kinetic_kj(mass_kg: float, speed_mps: Array) -> Array:

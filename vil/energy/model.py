@@ -51,7 +51,7 @@ def regress(steps: Steps) -> Array:
     rows, columns = np.triu_indices(3)
     features = z[:, rows] * z[:, columns] * np.where(rows == columns, 1.0, 2.0) / np.sqrt(len(z))
     energy = steps.energy_kj / np.sqrt(len(z))
-    scaled = np.zeros((3, 3))
+    scaled: Array = np.zeros((3, 3))
     scaled[rows, columns] = scaled[columns, rows] = np.linalg.lstsq(features, energy, rcond=None)[0]
     if np.linalg.eigvalsh(scaled)[0] < 0:
         scaled = _semidefinite_fit(features, energy)

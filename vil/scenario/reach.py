@@ -37,7 +37,8 @@ class Reach:
             return self
         gain, loss = 2 * accel * distance_m, 2 * brake * distance_m  # Of the speed's square.
         lowest = math.sqrt(max(self.slow_mps.min() ** 2 - loss, 0.0))
-        edges = np.linspace(lowest, min(math.sqrt(self.fast_mps.max() ** 2 + gain), top_mps), _BANDS + 1)
+        highest = min(math.sqrt(self.fast_mps.max() ** 2 + gain), top_mps)
+        edges = np.linspace(lowest, highest, _BANDS + 1, dtype=np.float64)
         slow, fast = self.slow_mps[:, None] ** 2, self.fast_mps[:, None] ** 2
         slow_there, fast_there = edges[:-1] ** 2, edges[1:] ** 2
         joined = (slow_there <= fast + gain + _SLACK) & (fast_there >= slow - loss - _SLACK)

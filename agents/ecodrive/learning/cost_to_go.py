@@ -44,7 +44,7 @@ def through_gate(P: Array) -> Array:
     mean_speed, accel, one = np.array([1.0, 0.5, 0.0]), np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, 1.0])
     effort = max(P[1, 1] - P[0, 1] + P[0, 0] / 4, 0.05)
     basis = np.array([mean_speed, one])
-    return np.asarray(basis.T @ P[np.ix_([0, 2], [0, 2])] @ basis + effort * np.outer(accel, accel))
+    return np.asarray(basis.T @ P[::2, ::2] @ basis + effort * np.outer(accel, accel))
 
 
 def learn_by_steps_left(pairs: Array, P: Array, limits: Limits, bound_m: float) -> list[Array]:
@@ -52,7 +52,7 @@ def learn_by_steps_left(pairs: Array, P: Array, limits: Limits, bound_m: float) 
     passing = learn_sets(rim(pairs, limits), limits.speed_mps, "pass")
     speed, then = pairs[:, 0], pairs.sum(axis=1)
     stage_kj, noise_m = step_energy_kj(P, speed, pairs[:, 1]), noise_samples_m(bound_m, 1, 2)
-    costs = [np.zeros((1, 3))]
+    costs: list[Array] = [np.zeros((1, 3))]
     for left in range(STEPS):
         found = passing.at(left)
         if found is None:
@@ -79,10 +79,8 @@ def learn_time_free(pairs: Array, P: Array, bound_m: float) -> Array:
     gaps_m = _TIME_FREE_GAPS_M - (pairs[:, :1] + pairs[:, 1:] / 2)
     probes = np.array([(gap, v) for gap in _TIME_FREE_GAPS_M for v in (0.0, top_mps / 2)]).T
     # From above, as in the paper, where a state costs infinity until data leads from it to the line.
-    planes, values = (
-        np.array([[0.0, 0.0, 0.0], [10 * stage_kj.max(), 0.0, 0.0]]),
-        np.full(probes.shape[1], np.inf),
-    )
+    planes = np.array([[0.0, 0.0, 0.0], [10 * stage_kj.max(), 0.0, 0.0]])
+    values: Array = np.full(probes.shape[1], np.inf)
     for _ in range(150):
         points = np.vstack((_backed_up(planes, pairs, stage_kj, gaps_m, noise_m), arrived))
         # Every plane is kept: what dropping some takes off each step would add up, and make waiting free.

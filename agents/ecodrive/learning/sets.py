@@ -62,7 +62,8 @@ def learn_sets(pairs: Array, top_mps: float, goal: Literal["stay", "pass"], nois
     sign = 1.0 if goal == "stay" else -1.0
     speed, then = pairs[:, 0], pairs.sum(axis=1)
     moved_m = (speed + then) / 2 * (1 + sign * DRIFT) + sign * noise_m
-    speeds, gaps = np.array([0.0, top_mps]), np.zeros(2)
+    speeds: Array = np.array([0.0, top_mps])
+    gaps: Array = np.zeros(2)
     edges = [Edge.through(speeds, gaps)]
     for _ in range(_MOST_STEPS):
         # Each pair is put where its successor just lies in the eroded set; the hull of those is the next set.

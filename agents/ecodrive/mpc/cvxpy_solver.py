@@ -52,7 +52,7 @@ class CvxpySolver:
         self._formulations: dict[tuple[int, int, int], Formulation] = {}
 
     def solve(self, problem: Problem) -> Answer | None:
-        lines = np.zeros((len(problem.lines), 3 * N + 2))
+        lines: Array = np.zeros((len(problem.lines), 3 * N + 2))
         for row, (side, in_s, line_m) in zip(lines, problem.lines, strict=True):
             i = min(int(in_s), N - 1)
             row[[i, N + i, 2 * N + i]] = side * np.array([1.0, in_s - i, (in_s - i) ** 2 / 2])

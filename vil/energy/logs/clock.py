@@ -103,7 +103,8 @@ def _day_numbers(dates: list[str]) -> Array:
     and the reading with the shorter span is the one that joins two days. Dates in a language that the
     table library does not know are taken to follow each other.
     """
-    best, least = np.arange(len(dates), dtype=np.float64), math.inf
+    best: Array = np.arange(len(dates), dtype=np.float64)
+    least = math.inf
     for day_first in (False, True) if len(dates) <= _MOST_DATES else ():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

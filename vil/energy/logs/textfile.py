@@ -6,7 +6,7 @@ import io
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO, cast
+from typing import Any, TextIO, cast
 
 import pandas as pd
 
@@ -67,7 +67,7 @@ class TextTable:
         self._check_length()
         header = self.header
         width = max(len(header.names), *map(len, header.sample))
-        types = {str(column): "category" for column in as_text}
+        types: dict[Any, str] = {str(column): "category" for column in as_text}
         if self.mark is None:  # The table library would take every point for a decimal one.
             unclear = {i for row in header.sample for i, cell in enumerate(row) if is_unclear(cell)}
             types |= {str(column): "str" for column in unclear & columns}
