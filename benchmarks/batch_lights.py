@@ -2,11 +2,12 @@
 
 import random
 import statistics
+import time
 
-from vil.batch.suite import suite
+import vil
 
 SIZES = (4, 40), (10, 100), (100, 1000)
-LIGHTS_OF_EACH_SIZE = 500
+ROUNDS = 3
 
 
 def corridor(lights: int, seed: int) -> dict[str, object]:
@@ -19,21 +20,27 @@ def corridor(lights: int, seed: int) -> dict[str, object]:
     return {"name": f"{lights} lights, road {seed}", "route": {"speed_limit_mps": 15}, "lights": signals}
 
 
-def run_s(lights: int) -> float:
-    """The mean over several roads, each driven once, so that no plan is reused."""
-    roads = [corridor(lights, seed) for seed in range(max(1, min(20, LIGHTS_OF_EACH_SIZE // lights)))]
-    warm_up = corridor(2, 0)
-    result = suite([warm_up, *roads], "eco-mpc", 1, jobs=1)
-    assert result.passed, result.failed[0].faults
-    return statistics.mean(run.wall_s for run in result.results[1:])
+def run_s(lights: int, seeds: range) -> float:
+    """The mean over several roads."""
+    roads = [vil.load_scenario(corridor(lights, seed)) for seed in seeds]
+    began_s = time.process_time()
+    assert all(vil.run(road).summary.passed for road in roads)
+    return (time.process_time() - began_s) / len(roads)
 
 
 def main() -> None:
-    times_s = {lights: run_s(lights) for lights in sorted({n for pair in SIZES for n in pair})}
+    run_s(2, range(1))  # Pays for the imports.
     for few, many in SIZES:
+        # Each long road is timed between ten short ones, so that both meet the machine in the same state.
+        pairs = []
+        for seed in range(max(ROUNDS, 1000 // many)):
+            before_s = run_s(few, range(10 * seed, 10 * seed + 5))
+            long_s = run_s(many, range(seed, seed + 1))
+            pairs.append(((before_s + run_s(few, range(10 * seed + 5, 10 * seed + 10))) / 2, long_s))
+        few_s, many_s = map(statistics.fmean, zip(*pairs, strict=True))
         print(
-            f"{few} lights: {1e3 * times_s[few]:.0f} ms; {many} lights: {1e3 * times_s[many]:.0f} ms; "
-            f"{times_s[many] / times_s[few]:.1f} times as long (at most 12)"
+            f"{few} lights: {1e3 * few_s:.0f} ms; {many} lights: {1e3 * many_s:.0f} ms; "
+            f"{many_s / few_s:.1f} times as long (at most 12)"
         )
 
 

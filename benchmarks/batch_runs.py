@@ -1,6 +1,7 @@
 """Ten times the runs: the time that they take, and the memory of the worker that makes them. Linux only."""
 
 import re
+import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -42,8 +43,10 @@ def main() -> None:
         ("eco-mpc on paper-track", "paper-track", "eco-mpc", RUNS),
         ("cruise on a 10 m road", SHORT_ROAD, "cruise:speed_mps=10", SHORT_RUNS),
     ):
-        few_s, _ = measure(scenario, agent, runs)
+        # The small batch is timed on both sides of the large one, since the machine's speed wanders.
+        before_s = [measure(scenario, agent, runs)[0] for _ in range(3)]
         many_s, samples = measure(scenario, agent, 10 * runs)
+        few_s = statistics.fmean([*before_s, *(measure(scenario, agent, runs)[0] for _ in range(3))])
         print(f"{title}: {runs} runs in {few_s:.1f} s, {10 * runs} in {many_s:.1f} s")
         print(f"  Ten times the runs: {many_s / few_s:.1f} times as long (at most 12)")
         print(

@@ -20,6 +20,7 @@ _PLAN_REACH_S = 200.0
 _REPLAN_S = 20.0
 _OFF_PLAN_M = 5.0
 _FEWEST_STEPS = 2
+_WATCHED_LIGHTS = 30
 _STEADY_MPS = 1.0
 
 
@@ -59,7 +60,8 @@ class EcoMpc(PlanningController):
         self._planner.update(belief, lights)
         self._width_m = belief.most_m - belief.least_m
         if (wave := self._planner.wave) is not None:
-            lines = [(light.at_m, min(window.close_s, due_s)) for light, window, due_s in wave.passages]
+            watched = wave.passages[:_WATCHED_LIGHTS]
+            lines = [(light.at_m, min(window.close_s, due_s)) for light, window, due_s in watched]
             lines.append((self.mission.length_m, wave.due_s))
             self._pressing = sorted(lines, key=lambda line: line[1] * belief.limits.speed_mps - line[0])
 

@@ -1,5 +1,6 @@
 import dataclasses
 import itertools
+import random
 
 import numpy as np
 import pytest
@@ -99,3 +100,27 @@ def test_lights_are_heard_as_they_shine_and_a_change_is_no_news_before_its_time(
 def test_an_agent_cannot_edit_the_lights():
     with pytest.raises(dataclasses.FrozenInstanceError):
         seen(road(light(100)))[0][0].lights[0].timing.red_s = 0
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_light_is_heard_truly_at_uneven_times_through_short_phases_and_changes(seed):
+    rng = random.Random(seed)
+
+    def timing():
+        phases = {key: rng.choice([0, 0.3, 4, rng.uniform(0, 9)]) for key in ("yellow_s", "red_s")}
+        return phases | {
+            "green_s": rng.choice([0.1, 5, rng.uniform(1, 9)]),
+            "green_start_s": rng.randint(-9, 9),
+        }
+
+    lights = [
+        timing() | {"at_m": 500 + i, "changes": [timing() | {"time_s": t} for t in (7, 7.5, 30.2)[: i % 4]]}
+        for i in range(8)
+    ]
+    scenario = vil.load_scenario({"route": {"speed_limit_mps": 10}, "lights": lights})
+    world = World(scenario, seed)
+    for second in sorted(rng.sample(range(60), 45)):
+        time_s = second + rng.choice([0, 0, rng.random()])
+        heard = world.observe(vil.VehicleState(time_s, 0, 0, 0, 0, 700, 0)).lights
+        schedules = [light.schedule() for light in scenario.lights]
+        assert [(s.phase, s.timing) for s in heard] == [(s.phase(time_s), s.timing(time_s)) for s in schedules]

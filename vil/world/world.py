@@ -1,12 +1,14 @@
 """Makes the mission from a scenario, and an observation from each true state."""
 
-import heapq
 import math
 import random
+from collections import defaultdict
+from collections.abc import Iterator
 
 from vil.agent.interface import ODOMETER_ERROR, Mission, Observation, Signal, StopLine
 from vil.scenario import Scenario, pace
-from vil.scenario.timing import Phase
+from vil.scenario.schema import Light
+from vil.scenario.timing import PHASES
 from vil.vehicles.interface import VehicleState
 from vil.world.gps import gps_errors
 
@@ -34,11 +36,13 @@ class World:
         self._scenario = scenario
         self._errors = gps_errors(scenario.gps, seed)
         self._odometer_origin_m = random.Random(f"odometer {seed}").uniform(1e3, 1e5)
-        self._schedules = [light.schedule() for light in scenario.lights]
         self._signals = [Signal(light.at_m, light.pass_by_s, None, None) for light in scenario.lights]
         self._unheard = tuple(self._signals)
-        self._known: list[dict[Phase, Signal]] = [{} for _ in self._signals]
-        self._renewals = [(-math.inf, i) for i in range(len(self._signals))]
+        self._coming = [_signals_of(light) for light in scenario.lights]
+        self._holds_s = [-math.inf] * len(self._signals)
+        self._renewals = defaultdict(list, {0: list(range(len(self._signals)))})
+        """The lights, by the whole second by which each one's phase ends."""
+        self._second = 0
         self._first_ahead = 0
         self._surely_past_m = -math.inf
         self._odometer_m = 0.0
@@ -67,21 +71,28 @@ class World:
 
     def _heard(self, time_s: float) -> tuple[Signal, ...]:
         """Only the lights whose phase has ended are looked at, so that a long road costs little a step."""
-        due = []
-        while self._renewals and self._renewals[0][0] <= time_s:
-            due.append(heapq.heappop(self._renewals)[1])
-        for i in due:
-            if i < self._first_ahead:
-                continue
-            schedule, light = self._schedules[i], self._unheard[i]
-            timing = schedule.timing(time_s)
-            phase, known = timing.phase(time_s), self._known[i]
-            if phase not in known or known[phase].timing is not timing:
-                known[phase] = Signal(light.at_m, light.pass_by_s, phase, timing)
-            self._signals[i] = known[phase]
-            until_s = min(time_s + timing.remaining_s(time_s), schedule.next_change_s(time_s))
-            heapq.heappush(self._renewals, (until_s - 1e-6, i))
+        renewals, signals, coming, holds_s = self._renewals, self._signals, self._coming, self._holds_s
+        for second in range(self._second, math.ceil(time_s) + 1):
+            for i in renewals.pop(second, ()):
+                if i >= self._first_ahead:
+                    while holds_s[i] <= time_s:
+                        signals[i], holds_s[i] = next(coming[i])
+                    renewals[math.ceil(holds_s[i])].append(i)
+        self._second = math.floor(time_s)
         return tuple(self._signals[self._first_ahead :])
+
+
+def _signals_of(light: Light) -> Iterator[tuple[Signal, float]]:
+    """What a light shows from t = 0 on, for ever, each with the time until which it holds."""
+    schedule = light.schedule()
+    starts_s, ends_s = (0.0, *schedule.changes_s), (*schedule.changes_s, math.inf)
+    for timing, from_s, until_s in zip(schedule.timings, starts_s, ends_s, strict=True):
+        shown = {phase: Signal(light.at_m, light.pass_by_s, phase, timing) for phase in PHASES}
+        for phase, end_s in timing.phases_from(from_s):
+            if end_s >= until_s:
+                yield shown[phase], until_s
+                break
+            yield shown[phase], end_s
 
 
 def _within(spans_s: tuple[tuple[float, float], ...], time_s: float) -> bool:

@@ -11,7 +11,7 @@ from ecodrive.planning.search import Passage, Search, Wave
 from ecodrive.qp import Solver
 from vil import Mission
 
-_JUDGED_OVER_S = 1500.0
+_JUDGED_OVER_S = 500.0
 _CLOSE_CALL = 1.04
 _TRIES = 6
 _SHUT_OUT_M = 0.3

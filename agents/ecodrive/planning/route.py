@@ -71,7 +71,12 @@ class RouteProblem:
         now_s = belief.time_s
         finish_s = max(wave.corners[-1][0] - now_s, 1.0)
         whole = finish_s <= reach_s
-        knots = _knots([t - now_s for t, _ in wave.corners[1:-1]], finish_s if whole else reach_s)
+        # Only the corners around this stretch, so that a long road costs no more a plan than a short one.
+        first = bisect.bisect(wave.corners, (now_s - _BEND_S,))
+        corners = wave.corners[
+            max(first - 1, 0) : bisect.bisect(wave.corners, (now_s + reach_s + _BEND_S,)) + 1
+        ]
+        knots = _knots([t - now_s for t, _ in corners[1:-1]], finish_s if whole else reach_s)
         end_s = float(knots[-1])
 
         behind: list[tuple[float, float]] = []
@@ -89,7 +94,7 @@ class RouteProblem:
                 past.append((close_s - now_s, belief.needed_m(at_m, close_s - now_s), passage))
             if (in_s := max(passage.due_s - now_s, 0.1)) <= end_s and passage.due_s < close_s:
                 past.append((in_s, belief.needed_m(at_m, in_s), None))
-        corner_s, corner_m = np.array(wave.corners).T
+        corner_s, corner_m = np.array(corners).T
         if whole:
             in_s = min(end_s, max(wave.due_s - now_s, 0.1))
             past.append((in_s, belief.needed_m(self.finish_m, in_s), None))
