@@ -6,6 +6,7 @@ import statistics
 import pytest
 
 import vil
+from benchmarks.batch_lights import corridor
 from ecodrive.eco_mpc import EcoMpc
 from tests.agents.roads import awkward_road, faults, treacherous_road
 from tests.corridors import random_corridor
@@ -112,3 +113,16 @@ def test_cruise_defaults_to_about_the_lowest_speed_that_is_on_time(name):
     assert default.late_crossings == 0
     slower = vil.run(name, f"cruise:speed_mps={0.96 * default.max_speed_mps}")
     assert slower.summary.late_crossings > 0
+
+
+@pytest.mark.parametrize(("seed", "level_from"), [(1, 25), (0, 50)], ids=["by a detour", "by a whole search"])
+def test_after_a_hold_up_on_a_very_long_road_it_catches_up_with_its_later_greens(seed, level_from):
+    class HeldUp(EcoMpc):
+        def decide(self, belief, lights):
+            return max(-belief.speed_mps, -2) if 30 < belief.clock_s < 70 else super().decide(belief, lights)
+
+    free, held = (vil.run(corridor(55, seed), agent).summary for agent in (EcoMpc, HeldUp))
+    assert (held.passed, held.yellow_crossings, held.fallback_steps) == (True, 0, 0)
+    behind_s = [a.time_s - b.time_s for a, b in zip(held.crossings, free.crossings, strict=True)]
+    assert behind_s[1] > 30
+    assert max(map(abs, behind_s[level_from:])) < 1

@@ -1,14 +1,11 @@
 """A fixed-time signal plan, and a light's true schedule when its plan changes on the way."""
 
 import bisect
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 Phase = Literal["green", "yellow", "red"]
-PHASES: tuple[Phase, ...] = ("green", "yellow", "red")
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,13 +41,9 @@ class Timing:
         start_s = time_s + 1e-9 - into_s + (self.cycle_s if into_s >= self.green_s else 0.0)
         return start_s, start_s + self.green_s
 
-    def phases_from(self, time_s: float) -> Iterator[tuple[Phase, float]]:
-        """Each phase with its end, from the start of the cycle that holds `time_s`. Some may last 0 s."""
-        first_s, cycle_s = time_s - self._into_cycle_s(time_s), self.cycle_s
-        ends = list(zip(PHASES, (self.green_s, self.green_s + self.yellow_s, cycle_s), strict=True))
-        for cycles in itertools.count():
-            for phase, end_s in ends:
-                yield phase, first_s + cycles * cycle_s + end_s
+    def cycle_start_s(self, time_s: float) -> float:
+        """When the cycle that holds `time_s` began, with its green."""
+        return time_s - self._into_cycle_s(time_s)
 
     def _into_cycle_s(self, time_s: float) -> float:
         # The nanosecond puts a time computed as a phase's start inside that phase, however it was rounded.

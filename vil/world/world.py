@@ -4,11 +4,11 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 from vil.agent.interface import ODOMETER_ERROR, Mission, Observation, Signal, StopLine
 from vil.scenario import Scenario, pace
 from vil.scenario.schema import Light
-from vil.scenario.timing import PHASES
 from vil.vehicles.interface import VehicleState
 from vil.world.gps import gps_errors
 
@@ -87,12 +87,15 @@ def _signals_of(light: Light) -> Iterator[tuple[Signal, float]]:
     schedule = light.schedule()
     starts_s, ends_s = (0.0, *schedule.changes_s), (*schedule.changes_s, math.inf)
     for timing, from_s, until_s in zip(schedule.timings, starts_s, ends_s, strict=True):
-        shown = {phase: Signal(light.at_m, light.pass_by_s, phase, timing) for phase in PHASES}
-        for phase, end_s in timing.phases_from(from_s):
-            if end_s >= until_s:
-                yield shown[phase], until_s
-                break
-            yield shown[phase], end_s
+        green = Signal(light.at_m, light.pass_by_s, "green", timing)
+        yellow, red = replace(green, phase="yellow"), replace(green, phase="red")
+        first_s, cycle_s = timing.cycle_start_s(from_s), timing.cycle_s
+        ends = (green, timing.green_s), (yellow, timing.green_s + timing.yellow_s), (red, cycle_s)
+        cycles = 0
+        while (start_s := first_s + cycles * cycle_s) < until_s:
+            cycles += 1
+            for signal, into_s in ends:
+                yield signal, start_s + into_s if start_s + into_s < until_s else until_s
 
 
 def _within(spans_s: tuple[tuple[float, float], ...], time_s: float) -> bool:

@@ -5,6 +5,7 @@ import math
 
 from ecodrive.estimation.belief import Belief
 from ecodrive.planning.cost import RouteCost
+from ecodrive.planning.detour import detours
 from ecodrive.planning.lights import STANDING_MPS, Light, can_stop
 from ecodrive.planning.route import Plan, RouteProblem
 from ecodrive.planning.search import Passage, Search, Wave
@@ -61,6 +62,7 @@ class Planner:
                     self.wave, plan = self._retime(belief, wave, plan)
                 self.plan = plan
                 return plan
+            return self._search(belief, lights, rejoining=wave)
         return self._search(belief, lights)
 
     def waits(self, belief: Belief) -> bool:
@@ -80,7 +82,7 @@ class Planner:
         ahead = next((passage for passage in passages if passage.light.at_m >= belief.least_m), None)
         return ahead if ahead is not None and ahead.window.open_s > belief.time_s else None
 
-    def _search(self, belief: Belief, lights: tuple[Light, ...]) -> Plan | None:
+    def _search(self, belief: Belief, lights: tuple[Light, ...], rejoining: Wave | None = None) -> Plan | None:
         # The search is rough, so while the lights are as they were, the present choice stays in the running.
         present = []
         if self.wave is not None and lights is self._lights and all(light.heard for light in lights):
@@ -92,7 +94,8 @@ class Planner:
         found: list[tuple[float, Wave, Plan]] = []
         for _ in range(_TRIES):
             bans = len(banned)
-            waves = Search(belief, lights, self._finish, self._cost, banned).waves()
+            waves = detours(belief, lights, rejoining, self._cost, banned) if rejoining else []
+            waves = waves or Search(belief, lights, self._finish, self._cost, banned).waves()
             lost = [old for old in present if all(_greens(old) != _greens(new) for new in waves)]
             found = self._judge(belief, [*(old._replace(cost_kj=0.0) for old in lost), *waves], banned)
             if any(not _shut_out(plan) for _, _, plan in found) or len(banned) == bans:
