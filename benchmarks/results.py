@@ -100,17 +100,20 @@ def corridors() -> str:
     roads = [*ARTERIALS, *map(random_corridor, CORRIDOR_SEEDS)]
     done = [vil.compare(road, AGENTS, CORRIDOR_RUNS) for road in roads]
 
+    def both(kept: float, plain: float) -> str:
+        return f"{plain:.1f}%" if kept == plain else f"{kept:.1f}% ({plain:.1f}%)"
+
     def excess(comparison: vil.Comparison, agent: str) -> str:
         plain, kept = (comparison.excess_percent(agent, keep_margin=keep).value for keep in (False, True))
         late = " late" * bool(comparison.by_agent[agent].late_crossings)
-        return (f"{kept:.1f}% ({plain:.1f}%)" if comparison.best_with_margin else f"{plain:.1f}%") + late
+        return both(kept, plain) + late
 
     def overall(agent: str) -> list[object]:
         kept, plain = ([c.excess_percent(agent, keep_margin=k).value for c in done] for k in (True, False))
         tallies = [comparison.by_agent[agent] for comparison in done]
         return [
             f"`{agent}`",
-            *(f"{of(kept):.1f}% ({of(plain):.1f}%)" for of in (statistics.fmean, max)),
+            *(both(of(kept), of(plain)) for of in (statistics.fmean, max)),
             faults(done, agent),
             sum(tally.runs - tally.finished for tally in tallies),
             f"{max(tally.fallback_percent for tally in tallies):.1f}%",
@@ -165,7 +168,7 @@ def gps() -> str:
         axes[0].set_ylabel("Mean modelled energy (kJ)")
         axes[3].set_ylabel("Runs with a violation (%)")
         axes[0].autoscale()
-        axes[0].legend()
+        axes[0].legend(loc="lower left", ncols=2)
         shown = picture(figure, "gps-bound.png", "Energy and violations against the GPS bound")
     return f"{shown}\n\n{table(('Energy, violations', '0 m', '1 m', '3 m', '6 m', '10 m'), rows)}"
 

@@ -38,20 +38,11 @@ class Row(NamedTuple):
 
 
 def section() -> str:
-    """Markdown, from its `##` heading on."""
+    """The tables and the rankings, in Markdown."""
     import libsumo
 
     tuned = read_stored(TUNED_FILE, "file of tuned drivers", 1)["drivers"]
-    parts = [
-        "## SUMO as an outside judge",
-        "Every drive is judged by two energy models: `sim`'s, and the MMPEVEM Ioniq 5 of SUMO "
-        f"{libsumo.__version__} at the same mass and auxiliary load. All energies are modelled; in brackets is "
-        "the excess over the drive that is best for `sim`, by the same model. Our agents drive `sim`, with "
-        f"GPS error and lag (mean of {len(SEEDS)} seeds). SUMO's drivers have neither. The stock ones hurry, "
-        "and accelerate and brake harder than our agents may, so read their energy with their time. The tuned "
-        "ones had their settings searched for each road in hindsight, within its deadlines and the car's "
-        "limits; [sumo.md](sumo.md) says how.",
-    ]
+    parts = [f"With SUMO {libsumo.__version__}, and the mean of {len(SEEDS)} seeds for our agents:"]
     rankings = []
     for road in ROADS:
         scenario = vil.load_scenario(road)

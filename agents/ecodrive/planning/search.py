@@ -15,7 +15,8 @@ from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import Light, Window, windows
 from vil.scenario.pace import flat_out
 
-_BEAM = 24
+_BEAM, _FAR_BEAM = 24, 12  # The narrower one costs about 0.1% in energy.
+_NEAR_LIGHTS = 100
 _WINDOWS = 4
 _CRAWL_MPS = 1e-3
 _BLEND_S = 4.0
@@ -172,9 +173,9 @@ class Search:
         for window, group in entering.values():
             group = self._clip(group, window.open_s, line.room_m, behind=True)
             onward += self._clip(group, min(window.close_s, due_s), line.needed_m, behind=False)
-        if len(onward) > _BEAM:
+        if len(onward) > (beam := _BEAM if i < _NEAR_LIGHTS else _FAR_BEAM):
             onward.sort(key=lambda fan: self._promise(fan, i))
-            onward[_BEAM - 1 :] = [min(onward[_BEAM - 1 :], key=lambda fan: fan.earliest_s)]
+            onward[beam - 1 :] = [min(onward[beam - 1 :], key=lambda fan: fan.earliest_s)]
         return onward
 
     def _choices(self, i: int, earliest_s: float) -> list[Window]:
