@@ -3,6 +3,7 @@
 Times the whole `vil compare` command, with its start, its files and its report.
 """
 
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -10,9 +11,9 @@ import time
 from pathlib import Path
 
 import vil
-from vil.batch.compare import compare
 
 ONE_JOB_S = 40.0
+ROUNDS = 3  # In turns, since the machine's speed wanders.
 
 
 def command_s(runs: int, jobs: int, out: Path) -> float:
@@ -23,7 +24,7 @@ def command_s(runs: int, jobs: int, out: Path) -> float:
 
 
 def main() -> None:
-    compare(agents="eco-mpc", runs=1)  # Fills the caches.
+    vil.compare(agents="eco-mpc", runs=1)  # Fills the caches.
     scenario = vil.load_scenario("paper-track")
     vil.run(scenario)
     began = time.perf_counter()
@@ -31,11 +32,13 @@ def main() -> None:
         vil.run(scenario, seed=seed)
     plain_s = (time.perf_counter() - began) / 200
     runs = 100 * round(ONE_JOB_S / plain_s / 100)
+    sizes = (10, 1), (runs, 1), (runs, 2)
     with tempfile.TemporaryDirectory() as folder:
-        fixed_s, one_s, two_s = (
-            command_s(count, jobs, Path(folder, f"{count}-{jobs}"))
-            for count, jobs in ((10, 1), (runs, 1), (runs, 2))
-        )
+        rounds = [
+            [command_s(count, jobs, Path(folder, f"{count}-{jobs}-{i}")) for count, jobs in sizes]
+            for i in range(ROUNDS)
+        ]
+        fixed_s, one_s, two_s = map(statistics.fmean, zip(*rounds, strict=True))
         same = len({path.read_bytes() for path in Path(folder).glob(f"{runs}-*/results.csv")}) == 1
     batch_s = (one_s - fixed_s) / (runs - 10)
     print(f"{runs} runs of eco-mpc on paper-track: {one_s:.1f} s with one job, {two_s:.1f} s with two")

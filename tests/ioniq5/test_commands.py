@@ -6,6 +6,7 @@ import pytest
 from typer import Typer
 from typer.testing import CliRunner
 
+import vil
 from vil import InputError
 from vil.cli.commands import decode, emulate, survey
 from vil.vehicles.ioniq5.centre_line import read_centre_line
@@ -47,3 +48,9 @@ def test_the_emulator_refuses_a_fault_that_it_cannot_make(fault, words):
 
 def test_the_emulators_help_names_every_fault():
     assert set(FAULTS) <= {word.strip(",.") for word in typed("emulate", "ioniq5", "--help").split()}
+
+
+def test_the_commands_are_also_plain_functions(tmp_path):
+    (tmp_path / "lap").write_bytes(b"".join(gga(i, 3.0 * i, True) for i in range(11)))
+    assert vil.survey(tmp_path / "lap", str(tmp_path / "line.json")) == pytest.approx(30, abs=0.01)
+    assert vil.decode_recording(str(RECORDING))["speed_mps"][1].max() == pytest.approx(3, abs=0.01)
