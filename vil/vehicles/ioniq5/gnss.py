@@ -38,7 +38,6 @@ class FixParser:
 
     def __init__(self) -> None:
         self._rest = b""
-        self.garbled = 0
 
     def feed(self, data: bytes) -> list[Fix]:
         data, fixes, end = self._rest + data, [], 0
@@ -48,7 +47,7 @@ class FixParser:
                 gga = NMEAReader.parse(match.group())
                 fixes.append(Fix((_number(gga.lat), _number(gga.lon)), int(gga.quality), _number(gga.HDOP)))
             except Exception:  # The library raises its own errors, and built-in ones too.
-                self.garbled += 1
+                continue
         self._rest = data[end:][-_LONGEST_SENTENCE:]
         return fixes
 
