@@ -17,12 +17,13 @@ CAREFUL = ["eco-mpc", "route-mpc"]
 RUN_UP_BETWEEN_NARROW_GREENS = 250
 NO_SPEED_TO_SPARE_FOR_A_FAR_LIGHT = 782
 LONG_WAITS_FAR_BACK_FOR_A_RUN_UP = 1607, 2086
+SLUGGISH_CAR_FLAT_OUT_FROM_A_FAR_RED = 4655
 
 
 @pytest.mark.parametrize("agent", CAREFUL)
 def test_on_any_feasible_road_it_crosses_on_green_on_time_within_the_limit(agent):
     seeds = [*range(40), RUN_UP_BETWEEN_NARROW_GREENS, NO_SPEED_TO_SPARE_FOR_A_FAR_LIGHT]
-    seeds += LONG_WAITS_FAR_BACK_FOR_A_RUN_UP
+    seeds += [*LONG_WAITS_FAR_BACK_FOR_A_RUN_UP, SLUGGISH_CAR_FLAT_OUT_FROM_A_FAR_RED]
     found = {seed: faults(vil.run(awkward_road(seed), agent, seed=seed)) for seed in seeds}
     assert {seed: faults for seed, faults in found.items() if faults} == {}
 

@@ -20,6 +20,7 @@ _LATE_KJ_PER_M = 50.0
 _CLOSED_KJ_PER_M = 500.0
 _KNOTS_S = (0.0, 1.0, 2.0, 4.0, 7.0, 11.0, 16.0, 23.0, 32.0, *(44.0 * 1.35**i for i in range(27)))
 _BEND_S = 7.0
+_MOST_RUN_UP_KNOTS = 5
 _WATCHED_M = 3.0
 
 
@@ -76,7 +77,8 @@ class RouteProblem:
         corners = wave.corners[
             max(first - 1, 0) : bisect.bisect(wave.corners, (now_s + reach_s + _BEND_S,)) + 1
         ]
-        knots = _knots([t - now_s for t, _ in corners[1:-1]], finish_s if whole else reach_s)
+        run_up_s = belief.limits.speed_mps / belief.limits.accel_mps2
+        knots = _knots([t - now_s for t, _ in corners[1:-1]], finish_s if whole else reach_s, run_up_s)
         end_s = float(knots[-1])
 
         behind: list[tuple[float, float]] = []
@@ -205,8 +207,11 @@ def _blended_speeds(belief: Belief, times_s: Array, corner_s: Array, corner_m: A
     return np.asarray(np.minimum(np.maximum(speeds, 0.0), belief.limits.speed_mps))
 
 
-def _knots(bends_s: Sequence[float], end_s: float) -> Array:
-    """A fixed ladder of times, with more on either side of each bend in the wave."""
+def _knots(bends_s: Sequence[float], end_s: float, run_up_s: float) -> Array:
+    """A fixed ladder of times, with more on either side of each bend in the wave.
+
+    A car that needs a long `run_up_s` to reach the limit gets more still, or no plan could go flat out.
+    """
     knots = [0.0, end_s] if end_s < 1.3 else [0.0, 1.0, end_s]
 
     def add(time_s: float, apart_s: float) -> None:
@@ -219,7 +224,8 @@ def _knots(bends_s: Sequence[float], end_s: float) -> Array:
         add(bend_s, 0.5)
     for bend_s in bends_s:
         add(bend_s - _BEND_S, 3.0)
-        add(bend_s + _BEND_S, 3.0)
+        for later in range(1, min(max(int(run_up_s / _BEND_S), 1), _MOST_RUN_UP_KNOTS) + 1):
+            add(bend_s + later * _BEND_S, 3.0)
     for time_s in _KNOTS_S[2 : bisect.bisect(_KNOTS_S, end_s)]:
         add(time_s, min(max(0.5, time_s / 6), math.sqrt(time_s) * 2))
     return np.array(knots)
