@@ -22,6 +22,7 @@ _OFF_PLAN_M = 5.0
 _FEWEST_STEPS = 2
 _WATCHED_LIGHTS = 30
 _STEADY_MPS = 1.0
+_CRAWL_MPS = 3.0
 
 
 class EcoMpc(PlanningController):
@@ -112,11 +113,11 @@ class EcoMpc(PlanningController):
         if not past(*next((line for line in self._pressing if line[0] > reach_m), finish)):
             return None
         # Each of S and P may be reachable while both together are not. The plan does both, so where it
-        # hangs back for a run-up, the car hangs back with it.
+        # hangs back for a run-up, the car hangs back with it. So too at a crawl, where V would run ahead.
         run_up_m, run_up_mps = plan.at(now_s + N)
         if last_opening_s > now_s + N:
             later_mps = max(plan.at(now_s + N + steps + 2)[1], plan.at(last_opening_s)[1])
-            if later_mps > run_up_mps + _STEADY_MPS:
+            if later_mps > run_up_mps + _STEADY_MPS or max(run_up_mps, belief.speed_mps) < _CRAWL_MPS:
                 stay_behind(problem, belief, staying, N, run_up_m - belief.position_m + 0.3)
         return checked_answer(self._solver, problem)
 
