@@ -22,7 +22,7 @@ from vil.batch.stats import Spread  # noqa: E402
 from vil.report.figure import MUTED, chart, colour  # noqa: E402
 
 PAGE = ROOT / "docs" / "results.md"
-AGENTS = ("route-mpc", "eco-mpc", "paper-mpc", "dp-track", "cruise")
+AGENTS = sumo_baselines.AGENTS
 RUNS = 100
 ARTERIALS = ("grand-avenue-se", "tempe-university-eb")
 CORRIDOR_SEEDS = range(24)  # The agents were tuned on seeds 100 to 199.

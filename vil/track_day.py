@@ -1,10 +1,12 @@
 """`vil emulate ioniq5`, `vil survey` and `vil decode` as plain functions. They need the `ioniq5` extra."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from vil.energy.integrate import Array
+from vil.scenario import load_scenario
 from vil.scenario.load import ScenarioSource
 
 
@@ -25,20 +27,14 @@ def emulate_ioniq5(
 
     The first thing that it says is the flags that reach it.
     """
-    from vil.vehicles.ioniq5.emulator import emulate
+    from vil.vehicles.ioniq5.emulator.car import EmulatedCar
+    from vil.vehicles.ioniq5.emulator.faults import parse_fault
+    from vil.vehicles.ioniq5.emulator.server import serve
+    from vil.vehicles.ioniq5.profile import load_layout
 
-    emulate(
-        scenario,
-        overrides=overrides,
-        car=car,
-        port=port,
-        faults=faults,
-        driver_mps=driver_mps,
-        gnss=gnss,
-        log=None if log is None else Path(log),
-        once=once,
-        say=say,
-    )
+    loaded, layout = load_scenario(scenario, overrides), load_layout(car)
+    new_car = functools.partial(EmulatedCar, layout, loaded, [parse_fault(text) for text in faults], driver_mps)
+    serve(new_car, port, gnss, None if log is None else Path(log), once, say)
 
 
 def survey(
@@ -50,9 +46,9 @@ def survey(
     say: Callable[[str], None] = print,
 ) -> float:
     """Record a centre line from a receiver, or a file of its sentences, and return its length in metres."""
-    from vil.vehicles.ioniq5.survey import survey as record
+    from vil.vehicles.ioniq5.survey import survey_lap
 
-    return record(gnss, out, car=car, overwrite=overwrite, say=say).length_m
+    return survey_lap(gnss, Path(out), car, overwrite, say).length_m
 
 
 def decode_recording(recording: str | Path, car: str | None = None) -> dict[str, tuple[Array, Array]]:

@@ -10,7 +10,7 @@ import threading
 import time
 from pathlib import Path
 
-from vil.vehicles.ioniq5.emulator import emulate
+from vil import emulate_ioniq5
 
 AGENTS = Path(__file__).parent / "agents.py"
 ROAD = {"route": {"speed_limit_mps": 4, "length_m": 100}, "start": {"speed_mps": 2}}
@@ -20,7 +20,7 @@ def start_emulator(scenario, **options):
     """Returns the flags that reach it, its thread, and a queue of what else it says."""
     said = queue.SimpleQueue()
     options |= {"once": True, "say": said.put}
-    thread = threading.Thread(target=emulate, args=(scenario,), kwargs=options, daemon=True)
+    thread = threading.Thread(target=emulate_ioniq5, args=(scenario,), kwargs=options, daemon=True)
     thread.start()
     return said.get(timeout=30).split(), thread, said
 

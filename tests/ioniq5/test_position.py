@@ -9,14 +9,13 @@ import pytest
 from pynmeagps import calc_checksum
 
 from tests.ioniq5.rig import Rig
-from vil import InputError
+from vil import InputError, survey
 from vil.vehicles.ioniq5.centre_line import Projector, east_north_m, read_centre_line
 from vil.vehicles.ioniq5.emulator.ecus import gga
 from vil.vehicles.ioniq5.engagement import Mode
 from vil.vehicles.ioniq5.gnss import Fix, FixParser
 from vil.vehicles.ioniq5.position import TrackPosition
 from vil.vehicles.ioniq5.schema import Gnss
-from vil.vehicles.ioniq5.survey import survey
 
 STRAIGHT = Path(__file__).parent.parent / "fixtures" / "format-1" / "centre-line.json"
 LINE = read_centre_line(STRAIGHT)

@@ -40,20 +40,6 @@ class Gate:
     closes_s: Array
 
 
-def informed_aim_s(scenario: Scenario) -> float:
-    """What agents would aim for if they were told the lights' true schedules and the car's true response."""
-    car, top_mps = scenario.vehicle, scenario.route.speed_limit_mps
-    accel_mps2, brake_mps2 = car.accel_max_mps2 * car.response, -car.accel_min_mps2 * car.response
-    time_s, at_m, speed_mps = 0.0, 0.0, scenario.start.speed_mps
-    for light in scenario.lights:
-        leg_s, speed_mps = pace.flat_out(light.at_m - at_m, speed_mps, top_mps, accel_mps2)
-        time_s, at_m, schedule = time_s + leg_s, light.at_m, light.schedule()
-        if schedule.phase(time_s) != "green":
-            time_s, speed_mps = schedule.next_showing_s(time_s + speed_mps / (2 * brake_mps2)), 0.0
-    time_s += pace.flat_out(scenario.length_m - at_m, speed_mps, top_mps, accel_mps2)[0]
-    return pace.DAWDLING_ALLOWANCE * time_s
-
-
 class Course:
     def __init__(self, scenario: Scenario, margin_m: float, aim_s: float | None = None) -> None:
         car = scenario.vehicle

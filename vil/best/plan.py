@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vil.best.course import Course, informed_aim_s
+from vil.best.course import Course
 from vil.best.profile import Array
 from vil.errors import InputError
 from vil.files import cached_text
@@ -81,7 +81,7 @@ def compute(scenario: Scenario, margin_m: float = 0.0) -> BestPlan | None:
     result = search(course)
     if result is None and pace.final_deadline_s(scenario) is None:
         # The aim rests on what agents are told, which a light that breaks its word can put out of reach.
-        course = Course(scenario, margin_m, informed_aim_s(scenario))
+        course = Course(scenario, margin_m, pace.informed_aim_s(scenario))
         result = search(course)
     if result is None:
         return None
@@ -126,7 +126,8 @@ def _key(scenario: Scenario, margin_m: float) -> str:
     """Covers all that the plan depends on and no more, so that a new seed, name or lag reuses it."""
     car = scenario.vehicle.model_dump(exclude={"lag_s", "delay_s", "odometer_error"})
     lights = [light.model_dump() for light in scenario.lights]
-    road = scenario.length_m, scenario.route.speed_limit_mps, scenario.start.speed_mps, pace.aim_s(scenario)
+    aims_s = pace.aim_s(scenario), pace.informed_aim_s(scenario)
+    road = scenario.length_m, scenario.route.speed_limit_mps, scenario.start.speed_mps, aims_s
     return hashlib.sha256(json.dumps([_source_digest(), car, lights, road, margin_m]).encode()).hexdigest()[:32]
 
 

@@ -38,27 +38,36 @@ def aim_s(scenario: Scenario) -> float:
     return final_deadline_s(scenario) or DAWDLING_ALLOWANCE * hasty_driver_s(scenario)
 
 
+def informed_aim_s(scenario: Scenario) -> float:
+    """What agents would aim for if they were told the lights' true schedules and the car's true response."""
+    return DAWDLING_ALLOWANCE * hasty_driver_s(scenario, informed=True)
+
+
 def timeout_s(scenario: Scenario) -> float:
     """When a run that has not finished is given up. The default lets a slow but honest agent arrive."""
     patient_s = max(2 * aim_s(scenario), scenario.length_m / 2) + 120
     return scenario.timeout_s or min(patient_s, MAX_TIME_S)
 
 
-def hasty_driver_s(scenario: Scenario) -> float:
+def hasty_driver_s(scenario: Scenario, *, informed: bool = False) -> float:
     """Travel time of a driver who holds the limit and stops at every light that is not green on arrival.
 
-    The lights keep the timing first announced, since agents are told this time beforehand.
+    Unless `informed`, the lights and the car are as first announced, since agents are told this time.
     """
     top_mps, car = scenario.route.speed_limit_mps, scenario.vehicle
+    response = car.response if informed else 1.0
+    accel_mps2, brake_mps2 = car.accel_max_mps2 * response, -car.accel_min_mps2 * response
     time_s, position_m, speed_mps = 0.0, 0.0, scenario.start.speed_mps
     for light in scenario.lights:
-        leg_s, speed_mps = flat_out(light.at_m - position_m, speed_mps, top_mps, car.accel_max_mps2)
-        time_s, position_m = time_s + leg_s, light.at_m
-        opens_s = light.schedule().timings[0].green(time_s)[0]
-        if opens_s > time_s:
-            braking_loss_s = speed_mps / (-2 * car.accel_min_mps2)
-            time_s, speed_mps = max(opens_s, time_s + braking_loss_s), 0.0
-    return time_s + flat_out(scenario.length_m - position_m, speed_mps, top_mps, car.accel_max_mps2)[0]
+        leg_s, speed_mps = flat_out(light.at_m - position_m, speed_mps, top_mps, accel_mps2)
+        time_s, position_m, schedule = time_s + leg_s, light.at_m, light.schedule()
+        stopped_s = time_s + speed_mps / (2 * brake_mps2)
+        if informed:
+            if schedule.phase(time_s) != "green":
+                time_s, speed_mps = schedule.next_showing_s(stopped_s), 0.0
+        elif (opens_s := schedule.timings[0].green(time_s)[0]) > time_s:
+            time_s, speed_mps = max(opens_s, stopped_s), 0.0
+    return time_s + flat_out(scenario.length_m - position_m, speed_mps, top_mps, accel_mps2)[0]
 
 
 def why_undrivable(scenario: Scenario, listed_m: Sequence[float] = ()) -> str | None:

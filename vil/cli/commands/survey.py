@@ -16,8 +16,8 @@ def command(
     overwrite: opt.Overwrite = False,
 ) -> None:
     """Record a track's centre line from one slow lap. Begin with the front bumper on the start line."""
-    from vil.vehicles.ioniq5.survey import survey
+    from vil.vehicles.ioniq5.survey import survey_lap
 
-    line = survey(gnss, out, car=car, overwrite=overwrite, say=say)
+    line = survey_lap(gnss, out, car, overwrite, say)
     say(f"Surveyed {'a closed lap' if line.closed else 'an open line'} of {line.length_m:.1f} m.")
     say(f"Use it with: --gnss PORT -V centre_line={out}")

@@ -21,19 +21,14 @@ _CLOSING_M = 5.0
 _QUIET_S = 10.0
 
 
-def survey(
-    gnss: str | Path,
-    out: str | Path,
-    *,
-    car: str | None = None,
-    overwrite: bool = False,
-    say: Callable[[str], None] = print,
+def survey_lap(
+    gnss: str | Path, out: Path, car: str | None, overwrite: bool, say: Callable[[str], None]
 ) -> CentreLine:
     """Follow a receiver, or a file of its sentences, and write the centre line to `out`.
 
     It ends when the lap closes, at Ctrl-C, or when the fixes end. Begin with the bumper on the start line.
     """
-    spec, out = load_layout(car).profile.gnss, Path(out)
+    spec = load_layout(car).profile.gnss
     if out.is_dir() or not out.parent.is_dir():
         raise InputError(f"--out {out}: name a file in a folder that exists.")
     if out.exists() and not overwrite:

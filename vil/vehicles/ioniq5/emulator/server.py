@@ -4,42 +4,31 @@ import contextlib
 import select
 import socket
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import can
 from can.util import len2dlc
 
 from vil.errors import InputError
-from vil.scenario import load_scenario
-from vil.scenario.load import ScenarioSource
 from vil.vehicles.ioniq5.emulator.car import EmulatedCar
 from vil.vehicles.ioniq5.emulator.ecus import TICKS_PER_S
-from vil.vehicles.ioniq5.emulator.faults import parse_fault
-from vil.vehicles.ioniq5.profile import load_layout
 
 _HOST = "127.0.0.1"
 _LOG_HEADER = "clock_s,driven_m,speed_mps,pack_kj,active,command_mps2,braking,faults\n"
 _ADAPTER_BYTES = 2048  # An adapter holds few frames, so one that stalls is soon noticed.
 
 
-def emulate(
-    scenario: ScenarioSource = "paper-track",
-    *,
-    overrides: Mapping[str, Any] | None = None,
-    car: str | None = None,
-    port: int = 0,
-    faults: Sequence[str] = (),
-    driver_mps: float | None = None,
-    gnss: bool = False,
-    log: Path | None = None,
-    once: bool = False,
-    say: Callable[[str], None] = print,
+def serve(
+    new_car: Callable[[], EmulatedCar],
+    port: int,
+    gnss: bool,
+    log: Path | None,
+    once: bool,
+    say: Callable[[str], None],
 ) -> None:
     """Serve until interrupted, or for one connection. Each connection finds a fresh car at the start line."""
-    loaded, layout = load_scenario(scenario, overrides), load_layout(car)
-    parsed = [parse_fault(text) for text in faults]
     with contextlib.ExitStack() as cleanup:
         adapter = cleanup.enter_context(contextlib.closing(_Port(port)))
         receiver = cleanup.enter_context(contextlib.closing(_Port(0))) if gnss else None
@@ -51,7 +40,7 @@ def emulate(
         )
         while True:
             select.select([port.listener for port in ports], [], [])
-            emulated = EmulatedCar(layout, loaded, parsed, driver_mps)
+            emulated = new_car()
             _serve(emulated, adapter, receiver, file)
             finish = (
                 "" if emulated.finish_kj is None else f", {emulated.finish_kj:.2f} kJ up to the finish line"
