@@ -11,6 +11,7 @@ from vil import Mission
 Array = NDArray[np.float64]
 N = 5
 """The MPC's horizon, in steps."""
+GRAVITY_MPS2 = 9.81
 
 
 class Limits(NamedTuple):

@@ -6,6 +6,9 @@ whole route both are worth several percent. In kJ per second, at speed v and acc
     steady(v) + effort·a² + (speed_up₀ + speed_up₁·v)·a + (braking₀ + braking₁·v)·b + friction·v²·b²
 
 where b = max(0, −a − coast(v)) is the braking. The third term sums to a function of the final speed alone.
+
+On a slope s the motor works as it would on level ground at an acceleration of a + g·s. The potential energy
+itself is left out, as the kinetic energy is: it is the same for every drive.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ecodrive.dynamics import Array
+from ecodrive.dynamics import GRAVITY_MPS2, Array
 from vil import EnergySteps
 
 
@@ -33,8 +36,9 @@ class RouteCost:
         c0, c1, c2, c3 = self.steady
         return c0 + speed_mps * (c1 + speed_mps * (c2 + speed_mps * c3))
 
-    def coast_mps2(self, speed_mps: Any) -> Any:
-        return self.coast[0] + self.coast[1] * speed_mps * speed_mps
+    def coast_mps2(self, speed_mps: Any, slope: Any = 0.0) -> Any:
+        """The deceleration with no power. It is negative where a descent speeds the car up."""
+        return self.coast[0] + self.coast[1] * speed_mps * speed_mps + GRAVITY_MPS2 * slope
 
     def braking_kj_per_mps(self, speed_mps: Any) -> Any:
         return self.braking[0] + self.braking[1] * speed_mps
@@ -43,10 +47,15 @@ class RouteCost:
         """What it costs to gain a speed, beyond the kinetic energy itself."""
         return speed_mps * (self.speed_up[0] + self.speed_up[1] * speed_mps / 2)
 
-    def step_kj(self, mean_mps: Array, accel_mps2: Array) -> Array:
-        braked = np.maximum(-accel_mps2 - self.coast_mps2(mean_mps), 0.0)
-        gained = (self.speed_up[0] + self.speed_up[1] * mean_mps + self.effort * accel_mps2) * accel_mps2
-        lost = (self.braking_kj_per_mps(mean_mps) + self.friction * mean_mps**2 * braked) * braked
+    def step_kj(self, mean_mps: Array, accel_mps2: Array, slope: Any = 0.0) -> Array:
+        """The energy of one second, less the kinetic and potential energy gained."""
+        slope = slope * (mean_mps > 0)  # The brakes hold a standing car for nothing.
+        felt_mps2 = accel_mps2 + GRAVITY_MPS2 * slope
+        braked = np.maximum(-accel_mps2 - self.coast_mps2(mean_mps, slope), 0.0)
+        # The motor alone holds the car on a descent, so only slowing down brings in the friction brakes.
+        slowed = np.maximum(-accel_mps2 - self.coast_mps2(mean_mps, np.maximum(slope, 0.0)), 0.0)
+        gained = (self.speed_up[0] + self.speed_up[1] * mean_mps + self.effort * felt_mps2) * felt_mps2
+        lost = self.braking_kj_per_mps(mean_mps) * braked + self.friction * (mean_mps * slowed) ** 2
         return np.asarray(self.steady_kw(mean_mps) + gained + lost)
 
     def economy_mps(self, top_mps: float) -> float:
