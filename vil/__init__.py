@@ -3,7 +3,7 @@
 The names here are the public API. Everything in the submodules may change.
 """
 
-from vil.agent.interface import Agent, Mission, Observation, Signal, StopLine
+from vil.agent.interface import Agent, Lead, Mission, Observation, Signal, StopLine
 from vil.api import check, installed, run, write_report
 from vil.batch.compare import compare
 from vil.batch.results.comparison import Comparison
@@ -50,6 +50,7 @@ __all__ = [
     "Finding",
     "FitResult",
     "InputError",
+    "Lead",
     "Lesson",
     "LogOptions",
     "Mission",

@@ -47,10 +47,30 @@ class Mission:
     feed_latency_s: float = 0.0
     sight_m: float = 0.0
     """How far ahead its colour is seen at once, whatever the feed does."""
+    limits: tuple[tuple[float, float, float], ...] = ()
+    """Stretches with a lower limit, each as (from_m, to_m, speed_mps)."""
+    elevation: tuple[tuple[float, float], ...] = ()
+    """Points (at_m, height_m). A climb takes g·slope off `accel_max_mps2`, and a descent off the braking."""
+    has_traffic: bool = False
+    """Whether other cars may be met."""
+    brake_max_mps2: float = 6.0
+    """The hardest that they brake."""
+    sensor_range_m: float = 120.0
+    gap_error_m: float = 0.5
 
     @property
     def road(self) -> Road:
-        return Road(self.length_m, self.speed_limit_mps)
+        """The limits and the slopes, to be asked by position. Each call makes it anew, so keep it."""
+        return Road(self.length_m, self.speed_limit_mps, self.limits, self.elevation)
+
+
+@dataclass(frozen=True, slots=True)
+class Lead:
+    """The nearest car ahead, as the sensor sees it."""
+
+    gap_m: float
+    """From our front bumper to its rear, within the mission's `gap_error_m`."""
+    speed_mps: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +104,8 @@ class Observation:
     """The lights ahead, nearest first. One stays listed until the fixes prove that it is behind."""
     fix_age_s: float = 0.0
     """How long ago that fix was taken. In a dropout, how long ago the last one was."""
+    lead: Lead | None = None
+    """`None` if there is no car within the sensor's range."""
 
 
 class Agent(Protocol):

@@ -36,7 +36,7 @@ class Episode:
     Args:
         scenario: A bundled name, a file, a mapping with a file's keys, or a `Scenario`.
         vehicle: A registered name, `file.py:Class`, or a subclass of `Vehicle`.
-        seed: Decides the GPS error, and what actuated and recorded lights do.
+        seed: Decides the sensors' errors, the flow of traffic, and what actuated and recorded lights do.
         step_s: How long each `step` lasts: a multiple of 0.1 s.
         out: The run's folder. Without it, nothing is written.
         overwrite: Whether to replace a run that `out` holds.
@@ -85,7 +85,7 @@ class Episode:
 
     @property
     def done(self) -> bool:
-        """True while no drive is under way: before `reset`, and from the finish line or the time-out on."""
+        """True while no drive is under way: before `reset`, and after a finish, collision or time-out."""
         return self._recorder is None
 
     @property
@@ -118,6 +118,8 @@ class Episode:
         self._fresh, self.result = False, None
         try:
             self._car.follow_lights(LightChanges(self._world.lights).phases_at)
+            if self._world.traffic is not None:
+                self._car.follow_traffic(self._world.traffic.ahead)
             with before_moving(self._vehicle):
                 self._car.connect()
             for make in self.watchers:
@@ -127,6 +129,7 @@ class Episode:
                 self._pace = WallClockPace(self._world.lights.values())
             self._begin_record()
             self._arrive(self._car.start(self._out))
+            self._log_fix()
             return self._observe()
         except BaseException as error:
             self._abort(error)
@@ -212,11 +215,7 @@ class Episode:
         self._world = World(self.scenario, self._seed)
         self._cleanup.callback(self._world.close)
         self._cleanup.callback(_close, self._car)
-        self.mission, self._finish_m, self._timeout_s = (
-            self._world.mission,
-            self.scenario.length_m,
-            self._world.timeout_s,
-        )
+        self.mission, self._finish_m = self._world.mission, self.scenario.length_m
         self._changes = LightChanges(self._world.lights)
         self._watching: list[Watcher] = []
         self._pace = None
@@ -251,34 +250,45 @@ class Episode:
             raise VehicleError(f"After {previous_s:.2f} s the vehicle reported an impossible state: {state}")
         if self._pace is not None:
             self._pace.wait_for(state.time_s)
-        if state.position_m <= self._finish_m + 1e-3 and state.time_s < self._timeout_s:
-            self._arrive(state)
+        self._arrive(state)
+        if (ending := self._ending()) is None:
+            self._log_fix()
             return True
-        self._arrive(state, log_fix=False)  # No step follows, so the agent never gets a fix taken now.
-        self._record(recorder)
+        self._record(recorder)  # No step follows, so the agent never gets a fix taken now.
         self._observe()
-        if state.position_m > self._finish_m:
-            self._end(Ending("completed", "Reached the finish line."))
-        else:
-            self._end(Ending("timeout", f"Not at the finish line after {self._timeout_s:.0f} s."))
+        self._end(ending)
         return False
 
-    def _arrive(self, state: VehicleState, *, log_fix: bool = True) -> None:
+    def _ending(self) -> Ending | None:
+        state, world = self.state, self._world
+        if (lead := world.lead) is not None and lead.rear_m <= min(state.position_m, self._finish_m):
+            closing_mps = state.speed_mps - lead.speed_mps
+            where = f"{state.time_s:.1f} s and {lead.rear_m:.1f} m"
+            return Ending("collision", f"Hit the car ahead at {where}, closing at {closing_mps:.1f} m/s.")
+        if state.position_m <= self._finish_m + 1e-3 and state.time_s < world.timeout_s:
+            return None
+        if state.position_m > self._finish_m:
+            return Ending("completed", "Reached the finish line.")
+        return Ending("timeout", f"Not at the finish line after {world.timeout_s:.0f} s.")
+
+    def _arrive(self, state: VehicleState) -> None:
         """Move the world on to a new state. Its row waits for the command that is given in that state."""
         self.state, self._unrecorded = state, True
         self._world.step(state)
-        if log_fix:
-            fix_m = self._world.gps.fix_m
-            self._fix_m = math.nan if fix_m is None else fix_m
+
+    def _log_fix(self) -> None:
+        fix_m = self._world.gps.fix_m
+        self._fix_m = math.nan if fix_m is None else fix_m
 
     def _record(self, recorder: Recorder) -> None:
         self._unrecorded = False
         if self._watching:
             changes = self._changes.until(self.state.time_s)
             decided = self._observation, self._decision, self._command_mps2
+            cars = () if self._world.traffic is None else self._world.traffic.ahead()
             for watcher in self._watching:
-                watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes))
-        recorder.record(self.state, self._fix_m, self._command_mps2, self._decision)
+                watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars))
+        recorder.record(self.state, self._fix_m, self._command_mps2, self._decision, self._world.lead)
 
     def _abort(self, error: BaseException) -> None:
         moved = self._unrecorded or (self._recorder is not None and self._recorder.rows)
@@ -308,7 +318,7 @@ class Episode:
         recorder.note({})
         try:
             for state in self._car.stop():
-                self._arrive(state, log_fix=False)
+                self._arrive(state)
                 with contextlib.suppress(OSError):  # A full disk must not keep the car from stopping.
                     self._record(recorder)
         except Exception as error:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from vil.agent.decision import Decision
 from vil.agent.interface import Observation
+from vil.road.cars import OtherCar
 from vil.scenario import Scenario
 from vil.vehicles.interface import Vehicle, VehicleState
 from vil.world.lights import LightChange
@@ -21,6 +22,8 @@ class Snapshot(NamedTuple):
     """NaN while the agent is not in charge."""
     changes: Sequence[LightChange]
     """The lights' changes since the last snapshot."""
+    cars: Sequence[OtherCar] = ()
+    """The nearest cars ahead, as they truly are."""
 
 
 class Watcher(Protocol):

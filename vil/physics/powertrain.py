@@ -7,6 +7,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from vil.physics import GRAVITY_MPS2
+
 Value = TypeVar("Value", bound=Any)
 """A float, or a NumPy array of them."""
 
@@ -39,27 +41,28 @@ class Powertrain:
     mass_kg: float
     aux_w: float
 
-    def wheel_force_n(self, speed_mps: Value, accel_mps2: Value) -> Value:
-        """Force at the tyres. Rolling resistance scales with mass; air drag does not."""
+    def wheel_force_n(self, speed_mps: Value, accel_mps2: Value, slope: Any = 0.0) -> Value:
+        """Force at the tyres. Air drag alone does not scale with mass. At rest, the brakes hold a slope."""
         rolling_n = (ROAD_A_N + ROAD_B_N_PER_MPS * speed_mps) * (self.mass_kg / TEST_MASS_KG)
-        road_n = rolling_n * (speed_mps > 0) + ROAD_C_N_PER_MPS2 * speed_mps * speed_mps
+        road_n = (rolling_n + self.mass_kg * GRAVITY_MPS2 * slope) * (
+            speed_mps > 0
+        ) + ROAD_C_N_PER_MPS2 * speed_mps * speed_mps
         force_n: Value = self.mass_kg * (1 + ROTATING_SHARE) * accel_mps2 + road_n
         return force_n
 
-    def power_w(self, speed_mps: Value, accel_mps2: Value) -> Value:
+    def power_w(self, speed_mps: Value, accel_mps2: Value, slope: Any = 0.0) -> Value:
         """Power drawn at the pack's terminals; negative while it is charged."""
-        force_n = self.wheel_force_n(speed_mps, accel_mps2)
+        force_n = self.wheel_force_n(speed_mps, accel_mps2, slope)
         # Most ticks of a run are a float that does not brake, and are spared the general formula.
         motor_n = force_n / GEAR_EFFICIENCY if (force_n >= 0) is True else _motor_force_n(force_n, speed_mps)
         loss_w = COPPER_W_PER_N2 * motor_n * motor_n + INVERTER_W_PER_N * abs(motor_n)
         power_w: Value = (motor_n + IRON_W_PER_MPS) * speed_mps + loss_w + self.aux_w
         return power_w
 
-    def most_accel_mps2(self, speed_mps: float, share: float = 1.0) -> float:
+    def most_accel_mps2(self, speed_mps: float, share: float = 1.0, slope: float = 0.0) -> float:
         """What the motor's rated power allows, or a share of that power."""
-        spare_n = share * MOTOR_POWER_W * GEAR_EFFICIENCY / max(speed_mps, 1.0) - self.wheel_force_n(
-            speed_mps, 0.0
-        )
+        most_n = share * MOTOR_POWER_W * GEAR_EFFICIENCY / max(speed_mps, 1.0)
+        spare_n = most_n - self.wheel_force_n(speed_mps, 0.0, slope)
         return spare_n / (self.mass_kg * (1 + ROTATING_SHARE))
 
 

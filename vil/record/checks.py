@@ -12,7 +12,7 @@ _SPEED_TOLERANCE_MPS = 0.1
 
 @dataclass(frozen=True)
 class Criterion:
-    """Met if `value` is at most `target`."""
+    """Met if `value` is at most `target`, or with `at_least`, no less."""
 
     name: str
     target: float
@@ -21,11 +21,12 @@ class Criterion:
     met: bool
     required: bool = True
     """False for a warning, which is shown but does not fail the run."""
+    at_least: bool = False
 
     @property
     def shown(self) -> str:
         """The value, with as many digits as it takes for a near miss to look like a miss."""
-        digits = next((n for n in range(2, 9) if self.met or round(self.value, n) > self.target), 9)
+        digits = next((n for n in range(2, 9) if self.met or round(self.value, n) != self.target), 9)
         return f"{round(self.value, digits) + 0.0:.12g}"
 
 
@@ -38,10 +39,17 @@ def judge(
         _at_most("red crossings", 0, f.red_crossings, ""),
         _at_most("missed deadlines", expect.max_late_crossings or 0, f.late_crossings, ""),
     ]
+    if scenario.has_traffic:
+        criteria.append(_at_most("collisions", 0, f.collisions, ""))
+    if expect.min_gap_m is not None and f.min_gap_m is not None:
+        kept = f.min_gap_m >= expect.min_gap_m - 1e-9
+        criteria.append(Criterion("least gap", expect.min_gap_m, f.min_gap_m, "m", kept, at_least=True))
+    speeding_mps = _SPEED_TOLERANCE_MPS if scenario.route.limits else None
     lawful_mps = max(scenario.road.top_mps, scenario.start.speed_mps) + _SPEED_TOLERANCE_MPS
     for name, expected, warn_above, value, unit in (
         ("yellow crossings", expect.max_yellow_crossings, 0, f.yellow_crossings, ""),
         ("top speed", expect.max_speed_mps, lawful_mps, f.max_speed_mps, "m/s"),
+        ("over the limit", expect.max_speeding_mps, speeding_mps, f.speeding_mps, "m/s"),
         ("energy", expect.max_energy_kj, None, f.energy_kj, "kJ"),
         ("energy on sim", expect.max_sim_energy_kj if vehicle == "sim" else None, None, f.energy_kj, "kJ"),
         ("stops", expect.max_stops, None, f.stops, ""),

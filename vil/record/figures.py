@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vil.physics import Array
 from vil.physics.energy import cumulative_kj, kinetic_kj
 from vil.record.lights import LightRecord
 from vil.record.log import Log
+from vil.road import Road
 from vil.road.timing import Shown
 from vil.scenario import Scenario
 
@@ -16,6 +18,7 @@ STOPPED_MPS = 0.1
 MOVING_MPS = 0.5
 _QUEUE_M = 30.0
 _RUN_UP_S = 5.0
+_CLOSING_MPS = 0.01
 _ENERGY_GAP_S = 0.5
 
 
@@ -37,7 +40,7 @@ class Crossing:
 
 @dataclass(frozen=True)
 class Figures:
-    """From t = 0 to the finish line, or to the log's end if the car never got there."""
+    """From t = 0 to the finish line, or else to a collision or the log's end."""
 
     battery_kj: float = 0.0
     energy_kj: float = 0.0
@@ -59,11 +62,21 @@ class Figures:
     """The longest that the car stayed at a light after it turned green."""
     unknown_crossings: int = 0
     """Crossings at a time for which a recording or a live feed does not say what the light showed."""
+    speeding_mps: float = 0.0
+    """The most by which the car was over the limit of the place."""
+    climb_m: float = 0.0
+    """How much higher the car ended than it began."""
+    collisions: int = 0
+    min_gap_m: float | None = None
+    """`None` if there never was a car ahead."""
+    min_ttc_s: float | None = None
+    """The shortest time to collision: the gap over the closing speed. `None` if the gap never closed."""
 
 
 def measure(scenario: Scenario, log: Log, lights: LightRecord) -> Figures:
     if not len(log["time_s"]):
         return Figures()
+    log, collided = _until_collision(log, scenario.length_m)
     time_s, position_m = log["time_s"], log["position_m"]
     furthest_m = np.maximum.accumulate(position_m)
     finish_s = _crossing_s(time_s, furthest_m, scenario.length_m)
@@ -87,7 +100,9 @@ def measure(scenario: Scenario, log: Log, lights: LightRecord) -> Figures:
     battery_kj = float(cumulative_kj(times, power_w)[-1])
     kinetic = kinetic_kj(scenario.vehicle.mass_kg, speed[[0, -1]])
     blind_s = np.diff(times)[np.isnan(power_w[1:] + power_w[:-1])].sum()
-    creep_m, move_off_s = _waiting(scenario, lights, times, until_end(position_m), speed)
+    road, positions_m = scenario.road, until_end(position_m)
+    creep_m, move_off_s = _waiting(scenario, lights, times, positions_m, speed, _at_the_front(log, rows))
+    min_gap_m, min_ttc_s = _closest(log, rows + (finish_s is None))
     return Figures(
         battery_kj=battery_kj,
         energy_kj=battery_kj - float(kinetic[1] - kinetic[0]),
@@ -104,6 +119,11 @@ def measure(scenario: Scenario, log: Log, lights: LightRecord) -> Figures:
         max_braking_mps2=float(np.fmax.reduce(-until_end(log["accel_mps2"]), initial=0.0)) + 0.0,
         creep_m=creep_m,
         move_off_s=move_off_s,
+        speeding_mps=_speeding_mps(road, positions_m, speed),
+        climb_m=road.height_m(float(positions_m[-1])) - road.height_m(0.0),
+        collisions=int(collided),
+        min_gap_m=min_gap_m,
+        min_ttc_s=min_ttc_s,
     )
 
 
@@ -113,6 +133,39 @@ def fixes(log: Log, rate_hz: float) -> tuple[Array, Array, Array]:
     fresh = (np.diff(count, prepend=-1) > 0) & ~np.isnan(log["gps_position_m"])
     fresh[-1:] &= np.diff(log["gps_position_m"][-2:], prepend=np.nan)[-1:] != 0  # No step follows the finish.
     return log["time_s"][fresh], log["gps_position_m"][fresh], log["position_m"][fresh]
+
+
+def _until_collision(log: Log, finish_m: float) -> tuple[Log, bool]:
+    """A real car goes on logging while it is stopped, through the car that it has hit."""
+    if (gap_m := log.get("lead_gap_m")) is None:
+        return log, False
+    hits = np.flatnonzero((gap_m <= 0) & (log["position_m"] + gap_m <= finish_m))
+    return ({name: column[: hits[0] + 1] for name, column in log.items()}, True) if len(hits) else (log, False)
+
+
+def _closest(log: Log, rows: int) -> tuple[float | None, float | None]:
+    """The least gap, and the least time to collision."""
+    if "lead_gap_m" not in log or np.isnan(gap_m := np.maximum(log["lead_gap_m"][:rows], 0.0)).all():
+        return None, None
+    closing_mps = (log["speed_mps"] - log["lead_speed_mps"])[:rows]
+    closing = closing_mps > _CLOSING_MPS
+    ttc_s = float((gap_m[closing] / closing_mps[closing]).min()) if closing.any() else None
+    return float(np.nanmin(gap_m)), ttc_s
+
+
+def _at_the_front(log: Log, rows: int) -> NDArray[np.bool_] | bool:
+    """For each row and the end: whether the way is free. A car in a queue waits for more than the light."""
+    if "lead_gap_m" not in log:
+        return True
+    return np.append(~(log["lead_gap_m"][:rows] < _QUEUE_M), False)
+
+
+def _speeding_mps(road: Road, position_m: Array, speed_mps: Array) -> float:
+    """A car that starts too fast is not blamed while it slows down."""
+    signs_m, _, limits_mps = np.array(road.stretches).T
+    over_mps = speed_mps - limits_mps[np.searchsorted(signs_m, position_m, side="right") - 1]
+    slowing = np.logical_and.accumulate(np.diff(over_mps, prepend=over_mps[0]) <= 0)
+    return float(over_mps[~slowing].max(initial=max(over_mps[-1], 0.0)))
 
 
 def _crossing_s(time_s: Array, furthest_m: Array, line_m: float) -> float | None:
@@ -131,10 +184,15 @@ def _count_stops(speed_mps: Array) -> int:
 
 
 def _waiting(
-    scenario: Scenario, lights: LightRecord, time_s: Array, position_m: Array, speed_mps: Array
+    scenario: Scenario,
+    lights: LightRecord,
+    time_s: Array,
+    position_m: Array,
+    speed_mps: Array,
+    free: NDArray[np.bool_] | bool,
 ) -> tuple[float, float]:
     creep_m = move_off_s = behind_m = 0.0
-    stopped = np.flatnonzero(speed_mps < STOPPED_MPS)
+    stopped = np.flatnonzero((speed_mps < STOPPED_MPS) & free)
     stopped_m = position_m[stopped]
     for light in scenario.lights:
         queueing = stopped[(stopped_m >= max(light.at_m - _QUEUE_M, behind_m)) & (stopped_m <= light.at_m)]

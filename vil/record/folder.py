@@ -18,6 +18,7 @@ from vil.record.summary import RUN_FORMAT, Ending, Labels, Step, Summary, summar
 from vil.record.told import TOLD_FILE, TOLD_HEADER, Told, read_told, told_lines
 from vil.scenario import Scenario, read_scenario
 from vil.scenario.load import write_scenario
+from vil.world.drivers import with_traces
 from vil.world.recorded import with_excerpts
 
 SCENARIO_FILE = "scenario.yaml"
@@ -91,7 +92,9 @@ def begin(folder: Path, scenario: Scenario, overwrite: bool, labels: Labels) -> 
             for name in _RUN_FILES:
                 (folder / name).unlink(missing_ok=True)
         (folder / LOG_FILE).touch(exist_ok=False)  # Of two runs that race for a folder, one fails here.
-        write_scenario(with_excerpts(scenario, labels.seed, folder), folder / SCENARIO_FILE)
+        write_scenario(
+            with_traces(with_excerpts(scenario, labels.seed, folder), folder), folder / SCENARIO_FILE
+        )
         empty = summarise(scenario, {"time_s": np.empty(0)}, _NOT_RECORDED, _UNFINISHED, (), labels, {})
         _write_summary(folder / _STARTED_FILE, empty)
     except FileExistsError:

@@ -27,6 +27,8 @@ COLUMNS = (
     "accel_request_mps2",
     "fallback",
 )
+LEAD_COLUMNS = ("lead_gap_m", "lead_speed_mps")
+"""Only where there is traffic."""
 NOTE_PREFIX = "agent_"
 
 Log = Mapping[str, Array]

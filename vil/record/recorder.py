@@ -17,9 +17,19 @@ from vil.errors import AgentError, InputError, VehicleError
 from vil.files import write_text
 from vil.record import folder as folders
 from vil.record.lights import LIGHTS_FILE, LIGHTS_HEADER, LightRecord, light_lines
-from vil.record.log import COLUMNS, LOG_FILE, NOTE_PREFIX, PLANS_FILE, end_s, header_line, log_line
+from vil.record.log import (
+    COLUMNS,
+    LEAD_COLUMNS,
+    LOG_FILE,
+    NOTE_PREFIX,
+    PLANS_FILE,
+    end_s,
+    header_line,
+    log_line,
+)
 from vil.record.summary import Ending, Labels, Step, summarise
 from vil.record.told import TOLD_FILE, TOLD_HEADER, Told, ToldRows, told_lines
+from vil.road.cars import OtherCar
 from vil.scenario import Scenario
 from vil.vehicles.interface import VehicleState
 from vil.world.lights import LightChanges
@@ -39,6 +49,7 @@ class Recorder:
     ) -> None:
         self.rows: list[tuple[float, ...]] = []
         self._scenario, self._folder, self._extra_columns = scenario, folder, extra_columns
+        self._lead_columns = LEAD_COLUMNS if scenario.has_traffic else ()
         self._steps: list[Step] = []
         self._lights, self._changes = lights, LightChanges(lights)
         self._told: list[Told] = []
@@ -78,18 +89,30 @@ class Recorder:
             self._add_notes(new)
         self._note_cells = tuple(notes.get(name, math.nan) for name in self._notes)
 
-    def record(self, state: VehicleState, fix_m: float, command_mps2: float, decision: Decision) -> None:
+    def record(
+        self,
+        state: VehicleState,
+        fix_m: float,
+        command_mps2: float,
+        decision: Decision,
+        lead: OtherCar | None = None,
+    ) -> None:
         time_s, position_m, speed, accel, _, voltage_v, current_a, extra = state
         if len(extra) != len(self._extra_columns):
             wanted = self._extra_columns
             raise VehicleError(f"The vehicle gave {len(extra)} extra values for its extra_columns {wanted}.")
+        if self._lead_columns:
+            extra = (
+                (math.nan, math.nan, *extra)
+                if lead is None
+                else (lead.rear_m - position_m, lead.speed_mps, *extra)
+            )
         request, fell_back = decision.request_mps2, decision.fell_back
         row = (time_s, position_m, speed, accel, command_mps2, fix_m, voltage_v, current_a, request, fell_back)
         self.rows.append(row + extra + self._note_cells)
         if self._files:
-            if changes := self._changes.until(
-                time_s
-            ):  # First, so that a kill leaves no row without its lights.
+            # The lights come first, so that a kill leaves no row without them.
+            if changes := self._changes.until(time_s):
                 self._files[LIGHTS_FILE].write(light_lines(changes))
             self._files[LOG_FILE].write(log_line(row + extra, self._note_cells))
 
@@ -111,7 +134,12 @@ class Recorder:
                 file.close()
 
     def _columns(self) -> tuple[str, ...]:
-        return (*COLUMNS, *self._extra_columns, *(NOTE_PREFIX + name for name in self._notes))
+        return (
+            *COLUMNS,
+            *self._lead_columns,
+            *self._extra_columns,
+            *(NOTE_PREFIX + name for name in self._notes),
+        )
 
     def _open(self, name: str, text: str) -> None:
         """Replace a file, and go on writing it line by line, so that a killed run loses one row at most."""

@@ -19,7 +19,7 @@ from vil.record.trust import doubts
 from vil.scenario import Scenario
 
 RUN_FORMAT = 1
-Status = Literal["completed", "timeout", "aborted"]
+Status = Literal["completed", "timeout", "collision", "aborted"]
 
 
 class Ending(NamedTuple):

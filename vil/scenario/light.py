@@ -97,6 +97,8 @@ class Light(Section):
     green_start_s: Offset | None = 0.0
     """Without it, an actuated light starts wherever the seed puts it."""
     pass_by_s: Deadline | None = None
+    queue: int = Field(default=0, ge=0, le=200)
+    """How many cars wait at its line at 0 s."""
     signal: Id | None = None
     """The map's own signal at this stop line. Given without `at_m`, as an id or `next`, it places the line."""
     changes: tuple[Change, ...] = Field(default=(), max_length=100)

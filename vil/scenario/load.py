@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,11 @@ from vil.scenario.light import Light
 from vil.scenario.messages import validated
 from vil.scenario.pace import why_undrivable
 from vil.scenario.schema import MAX_LIGHTS, SCENARIO_FORMAT, Scenario
+from vil.scenario.traffic import check_traffic
 from vil.scenario.yamlfile import parse_yaml, read_yaml
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
+_FILE_KEYS = ("lights.*.recording.file", "traffic.cars.*.trace")
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -57,6 +59,11 @@ def load_scenario(
         scenario, as_listed_m = _build(data, label, overrides, server)
     maps.check_map(scenario.route, label)
     _check_recordings(scenario, as_listed_m, label)
+    if scenario.has_traffic:
+        try:
+            check_traffic(scenario.stated_traffic, scenario.lights, as_listed_m, scenario.route.speed_limit_mps)
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
     if reason := why_undrivable(scenario, tuple(as_listed_m)):
         raise InputError(f"{label}: {reason}")
     return scenario
@@ -77,9 +84,12 @@ def dump_scenario(scenario: Scenario) -> str:
     """YAML with every default filled in, so that it reruns alone."""
     data = scenario.model_dump(mode="json", exclude_none=True)
     data["route"]["length_m"] = scenario.length_m
-    for light in data["lights"]:
-        if not light["changes"]:
-            del light["changes"]
+    for section in (data["route"], *data["lights"]):
+        for key in ("limits", "elevation", "changes", "queue"):
+            if key in section and not section[key]:
+                del section[key]
+    if not scenario.has_traffic and "sensor" not in scenario.model_fields_set:
+        del data["sensor"]
     return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
 
 
@@ -108,15 +118,26 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """`data` with the relative paths of its map and its recordings taken from `folder`."""
-    lights = data.get("lights")
-    for i, light in enumerate(lights[: MAX_LIGHTS + 1] if isinstance(lights, list | tuple) else ()):
-        recording = light.get("recording") if isinstance(light, Mapping) else None
-        if isinstance(recording, Mapping) and isinstance(file := recording.get("file"), str | Path):
-            with contextlib.suppress(OSError, RuntimeError, ValueError):  # Reading it will say what is wrong.
-                path = str((folder / Path(file).expanduser()).resolve())
-                data = _with(data, ["lights", str(i), "recording", "file"], path, "")
+    """`data` with the relative paths of its map, its recordings and its traces taken from `folder`."""
+    for key in _FILE_KEYS:
+        for parts, file in list(_found(data, key.split("."))):
+            if isinstance(file, str | Path) and file:
+                with contextlib.suppress(
+                    OSError, RuntimeError, ValueError
+                ):  # Reading it will say what is wrong.
+                    data = _with(data, parts, str((folder / Path(file).expanduser()).resolve()), "")
     return maps.anchored(data, folder)
+
+
+def _found(data: Any, pattern: list[str]) -> Iterator[tuple[list[str], Any]]:
+    """The values at a key, each with its own key. `*` stands for every entry of a list."""
+    if not pattern:
+        yield [], data
+    elif pattern[0] == "*" and isinstance(data, list | tuple):
+        for i, item in enumerate(data[: MAX_LIGHTS + 1]):
+            yield from (([str(i), *parts], value) for parts, value in _found(item, pattern[1:]))
+    elif isinstance(data, Mapping) and pattern[0] in data:
+        yield from (([pattern[0], *parts], value) for parts, value in _found(data[pattern[0]], pattern[1:]))
 
 
 def _check_recordings(scenario: Scenario, as_listed_m: list[float], label: str) -> None:

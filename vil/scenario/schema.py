@@ -11,11 +11,14 @@ from pydantic import (
 )
 
 from vil.road import Road
-from vil.scenario.fields import Count, Deadline, Distance, Duration, Id, Limit, Section
+from vil.scenario.fields import MAX_LENGTH_M, Count, Deadline, Distance, Duration, Id, Limit, Section
 from vil.scenario.light import Light
+from vil.scenario.traffic import Sensor, Traffic
 
 SCENARIO_FORMAT = 1
 MAX_LIGHTS = 1000
+MAX_POINTS = 100_000
+STEEPEST = 0.35
 ODOMETER_ERROR = 0.005
 """The most that an odometer errs, as a share of the distance."""
 
@@ -37,6 +40,34 @@ def _turn(word: str) -> str:
     return word
 
 
+def _stretch(limit: tuple[float, float, float]) -> tuple[float, float, float]:
+    if limit[0] >= limit[1]:
+        raise ValueError("a limit is [from_m, to_m, speed_mps], and must end after it starts")
+    return limit
+
+
+def _drivable_profile(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    for (from_m, low_m), (to_m, high_m) in itertools.pairwise(points):
+        if to_m <= from_m:
+            raise ValueError(
+                f"{to_m:g} m follows {from_m:g} m. List the points [at_m, height_m] along the road"
+            )
+        if abs(high_m - low_m) > STEEPEST * (to_m - from_m):
+            raise ValueError(
+                f"from {from_m:g} to {to_m:g} m the slope is {(high_m - low_m) / (to_m - from_m):.0%}, and no "
+                f"street is steeper than {STEEPEST:.0%}. Each point is [at_m, height_m]"
+            )
+    return points
+
+
+Position = Annotated[float, Field(ge=0, le=MAX_LENGTH_M)]
+Speed = Annotated[float, Field(ge=1, le=50)]
+Limits = tuple[Annotated[tuple[Position, Position, Speed], AfterValidator(_stretch)], ...]
+Elevation = Annotated[
+    tuple[tuple[Position, Annotated[float, Field(ge=-1e4, le=1e4)]], ...],
+    Field(max_length=MAX_POINTS),
+    AfterValidator(_drivable_profile),
+]
 Turn = Annotated[Id, AfterValidator(_turn)]
 Dropouts = tuple[Annotated[tuple[Duration, Annotated[float, Field(ge=0)]], AfterValidator(_ordered)], ...]
 Tells = Literal["plan", "bounds", "colour"]
@@ -73,9 +104,12 @@ class MapStart(Section):
 
 
 class Route(Section):
-    speed_limit_mps: float = Field(ge=1, le=50)
+    speed_limit_mps: Speed
     length_m: Distance | None = None
     arrive_by_s: Deadline | None = None
+    limits: Limits = Field(default=(), max_length=MAX_LIGHTS)
+    """Where they overlap, the lowest holds. One above `speed_limit_mps` changes nothing."""
+    elevation: Elevation = ()
     map: str | None = Field(default=None, min_length=1, max_length=4096)
     """A bundled name, an `.xodr` file, or a server's town. Only CARLA has any use for it."""
     start: MapStart | None = None
@@ -141,6 +175,12 @@ class Expect(Section):
     max_fallback_percent: Limit | None = None
     max_creep_m: Limit | None = None
     max_move_off_s: Limit | None = None
+    max_speeding_mps: Limit | None = None
+    """Over the limit of the place. Unless it is stated, speeding is a warning."""
+    min_gap_m: Limit | None = None
+
+
+_NO_TRAFFIC = Traffic()
 
 
 class Scenario(Section):
@@ -154,6 +194,8 @@ class Scenario(Section):
     start: Start = Start()
     gps: Gps = Gps()
     feed: Feed = Feed()
+    traffic: Traffic | None = None
+    sensor: Sensor = Sensor()
     vehicle: Car = Car()
     expect: Expect = Expect()
     timeout_s: Deadline | None = None
@@ -165,7 +207,17 @@ class Scenario(Section):
 
     @property
     def road(self) -> Road:
-        return Road(self.length_m, self.route.speed_limit_mps)
+        route = self.route
+        return Road(self.length_m, route.speed_limit_mps, route.limits, route.elevation)
+
+    @property
+    def has_traffic(self) -> bool:
+        return self.traffic is not None or any(light.queue for light in self.lights)
+
+    @property
+    def stated_traffic(self) -> Traffic:
+        """`traffic`, or its defaults."""
+        return self.traffic or _NO_TRAFFIC
 
     @property
     def seeded_lights(self) -> bool:

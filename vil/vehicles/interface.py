@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from vil import plugins
 from vil.errors import InputError, VilError, describe
+from vil.road.cars import CarsAhead
 from vil.road.timing import Shown
 from vil.scenario import Scenario
 
@@ -80,6 +81,9 @@ class Vehicle(ABC):
 
     def follow_lights(self, phases_at: PhasesAt) -> None:  # noqa: B027
         """For a vehicle with lamps to set: how to ask what the world's lights show. Told before `connect`."""
+
+    def follow_traffic(self, cars_ahead: CarsAhead) -> None:  # noqa: B027
+        """For a vehicle that can show other cars: how to ask where they are. Told only if there is traffic."""
 
     def stop(self) -> Iterator[VehicleState]:
         """Make the car safe, however the run ended, and yield the states on the way for the log."""

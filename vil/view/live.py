@@ -64,7 +64,7 @@ class LiveWindow:
     def watch(self, snapshot: Snapshot) -> None:
         if self._gone.is_set():
             return
-        state, fix_m, observation, decision, command_mps2, changes = snapshot
+        state, fix_m, observation, decision, command_mps2, changes, _ = snapshot
         if changes or observation is not self._observation:
             self._observation = observation
             self._queue.append(LightNews(observation.time_s, changes, observation.lights[:MOST_LIGHTS]))

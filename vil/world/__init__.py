@@ -1,4 +1,4 @@
-"""The virtual world between the true state and the agent: traffic lights and GPS error."""
+"""The virtual world between the true state and the agent: traffic lights, other cars and GPS error."""
 
 from vil.world.world import World, mission_for
 

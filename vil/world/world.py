@@ -5,12 +5,16 @@ import math
 import random
 
 from vil.agent.interface import Mission, Observation, StopLine
+from vil.road.cars import OtherCar
 from vil.scenario import Scenario, pace
+from vil.scenario.fields import MAX_TIME_S
 from vil.scenario.schema import ODOMETER_ERROR
 from vil.vehicles.interface import VehicleState
+from vil.world.drivers import StatedTraffic
 from vil.world.feed import SignalFeed, stop_lines
 from vil.world.gps import VirtualGps
 from vil.world.lights import light_sources
+from vil.world.traffic import HeldTime, LeadSensor, Traffic
 
 
 def mission_for(scenario: Scenario, seed: int = 0) -> Mission:
@@ -30,7 +34,7 @@ class World:
             if scenario.tells(light) != "plan"
         }
         self.mission = _mission(scenario, stop_lines(scenario, self.lights), pace.aim_s(scenario, reds))
-        self.timeout_s = pace.timeout_s(scenario, reds)
+        self._timeout_s = pace.timeout_s(scenario, reds)
         self._scenario, self._feed = scenario, SignalFeed(scenario, self.lights)
         self._live = [source for source in self.lights.values() if source.live]
         self._state = VehicleState(0.0, 0.0, scenario.start.speed_mps, 0.0, 0.0, math.nan, math.nan)
@@ -38,11 +42,30 @@ class World:
         self._first_ahead = 0
         self._surely_past_m = -math.inf
         self._odometer_m = 0.0
+        self.traffic: Traffic | None = (
+            StatedTraffic(scenario, self.lights, seed) if scenario.has_traffic else None
+        )
+        self.lead: OtherCar | None = None
+        """The nearest car ahead, however far off."""
+        if self.traffic is not None:
+            self._sensor, self._held = LeadSensor(scenario.sensor, seed), HeldTime(self.traffic.patience_s)
+            self.lead = next(iter(self.traffic.ahead(1)), None)
+
+    @property
+    def timeout_s(self) -> float:
+        """When the run is given up. The default moves on for as long as traffic holds the car up."""
+        if self.traffic is None or self._scenario.timeout_s is not None:
+            return self._timeout_s
+        return min(self._timeout_s + self._held.total_s, MAX_TIME_S)
 
     def step(self, state: VehicleState) -> None:
         self._state = state
         for source in self._live:
             source.step(state.time_s)
+        if self.traffic is not None:
+            self.traffic.step(state)
+            self.lead = next(iter(self.traffic.ahead(1)), None)
+            self._held.step(state, self.lead)
         if state.time_s >= self.gps.due_s:
             self.gps.take_fix(state.time_s, state.position_m)
             self._drop_lights_behind(self.gps.fix_m)
@@ -59,6 +82,8 @@ class World:
     def close(self) -> None:
         for source in self.lights.values():
             source.close()
+        if self.traffic is not None:
+            self.traffic.close()
 
     def _observation(self, fix_m: float | None) -> Observation:
         time_s, position_m, speed_mps, _, odometer_m, *_ = self._state
@@ -66,7 +91,8 @@ class World:
             self._feed.signals(time_s, position_m, self._first_ahead),
             self._odometer_origin_m + odometer_m,
         )
-        return Observation(time_s, fix_m, speed_mps, odometer_m, lights, time_s - self.gps.fix_s)
+        lead = None if self.lead is None else self._sensor.reading(self._state, self.lead)
+        return Observation(time_s, fix_m, speed_mps, odometer_m, lights, time_s - self.gps.fix_s, lead)
 
     def _drop_lights_behind(self, fresh_fix_m: float | None) -> None:
         """Go by what the agent knows too. Dropping a light at its true crossing would leak the truth."""
@@ -97,4 +123,10 @@ def _mission(scenario: Scenario, lines: tuple[StopLine, ...], aim_s: float) -> M
         feed_range_m=feed.range_m or math.inf,
         feed_latency_s=feed.latency_s,
         sight_m=feed.sight_m,
+        limits=scenario.route.limits,
+        elevation=scenario.route.elevation,
+        has_traffic=scenario.has_traffic,
+        brake_max_mps2=scenario.stated_traffic.brake_max_mps2,
+        sensor_range_m=scenario.sensor.range_m,
+        gap_error_m=scenario.sensor.gap_error_m,
     )

@@ -1,0 +1,124 @@
+"""A recorded speed for another car to play back, read from a user's table."""
+
+import bisect
+import functools
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from vil.errors import InputError, abridged
+from vil.physics import Array
+from vil.tables.labels import words_of
+from vil.tables.units import Role, Unit, unit_named
+
+_NEEDS = "A trace needs a column of times and one of speeds with its unit, such as time_s and speed_mps."
+_NAMES = {
+    "time": re.compile(r"\b(time(stamp)?|t|secs?|seconds|zeit|elapsed)\b"),
+    "speed": re.compile(r"\b(speed|velocity|vel|v|spd|geschwindigkeit|mps|mph|kph|kmh)\b"),
+}
+_FASTEST_MPS = 70.0
+_ROLLING_BACK_MPS = 0.5  # A speed this little below zero is a sensor's noise.
+_KEPT_TRACES = 16
+
+
+class SpeedTrace(NamedTuple):
+    """Times from 0 on, and the speeds at them, with straight lines between."""
+
+    time_s: tuple[float, ...]
+    speed_mps: tuple[float, ...]
+
+    def at(self, time_s: float) -> float:
+        after = min(bisect.bisect_right(self.time_s, time_s, 1), len(self.time_s) - 1)
+        (from_s, until_s), (from_mps, until_mps) = (column[after - 1 : after + 1] for column in self)
+        return from_mps + (until_mps - from_mps) * min((time_s - from_s) / (until_s - from_s), 1.0)
+
+    def hardest_braking(self) -> tuple[float, float]:
+        """When it begins, and its size in m/s²."""
+        braking_mps2 = -np.diff(self.speed_mps) / np.diff(self.time_s)
+        return self.time_s[int(braking_mps2.argmax())], float(braking_mps2.max())
+
+    def as_csv(self) -> str:
+        return "time_s,speed_mps\n" + "".join(f"{t!r},{v!r}\n" for t, v in zip(*self, strict=True))
+
+
+def read_trace(path: Path) -> SpeedTrace:
+    """A file is read once in each process, unless it changes. Raises `InputError`."""
+    try:
+        status = path.stat()
+        return _read(path.resolve(), status.st_size, status.st_mtime_ns)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror or error}. Check the path.") from None
+    except (InputError, ValueError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+@functools.lru_cache(_KEPT_TRACES)
+def _read(path: Path, size: int, modified_ns: int) -> SpeedTrace:
+    from vil.tables.cells import numbers  # pandas is slow to import.
+    from vil.tables.files import open_table, unpacked
+    from vil.tables.header import Subject
+    from vil.tables.times import read_times
+
+    subject = Subject(
+        name="a trace",
+        score=lambda header: _roles_named(" ".join(header.labels)),
+        full_score=len(_NAMES),
+        is_name=lambda cell: _roles_named(cell) > 0,
+        known_words=_roles_named,
+        own_start=["time_s", "speed_mps"],
+        needs=_NEEDS,
+        if_not_text=f"not a table. {_NEEDS}",
+        if_several_sheets="Save the sheet that holds the trace as a file of its own.",
+    )
+    with unpacked(path) as plain, open_table(plain, subject) as table:
+        labels, units = table.header.labels, table.header.units
+        (clock, time_unit), (speed, speed_unit) = (_column(role, labels, units) for role in ("time", "speed"))
+        cells = table.load({clock, speed}, set(), [], exact=True)
+    if speed_unit is None:
+        raise InputError(f"'{labels[speed]}' names no unit. Call it speed_mps, speed_kmh or speed_mph.")
+    unclear = "Save the file with decimal points, and without separators for thousands."
+    times = read_times(cells[clock], labels[clock], None, time_unit, table.mark, None, unclear)
+    speeds = numbers(cells[speed], labels[speed], table.mark, unclear)
+    if speeds.unreadable[0]:
+        raise InputError(
+            f"'{labels[speed]}' holds '{speeds.unreadable[1]}', which is no number. Mend that row."
+        )
+    return _checked(times.seconds, speeds.values * speed_unit.in_si)
+
+
+def _roles_named(text: str) -> int:
+    return sum(any(name.search(words_of(line)) for line in text.splitlines()) for name in _NAMES.values())
+
+
+def _column(role: Role, labels: list[str], units: list[str]) -> tuple[int, Unit | None]:
+    """The column that has a role, and its unit. Of several, it is the one with the plainest name."""
+    named = sorted(
+        (len(words_of(label).split()), i)
+        for i, label in enumerate(labels)
+        if _NAMES[role].search(words_of(label))
+    )
+    if not named:
+        raise InputError(f"no column of {role} among {abridged(labels, 12)}. {_NEEDS}")
+    if len(plainest := [i for words, i in named if words == named[0][0]]) > 1:
+        raise InputError(f"{abridged((labels[i] for i in plainest), 4)} could each be the {role}. Keep one.")
+    column = plainest[0]
+    words = words_of(labels[column]).split()
+    spellings = [units[column], *(" ".join(words[first:]) for first in range(len(words)))]
+    return column, next(filter(None, (unit_named(role, text) for text in spellings)), None)
+
+
+def _checked(time_s: Array, speed_mps: Array) -> SpeedTrace:
+    filled = np.isfinite(time_s + speed_mps)
+    time_s, speed_mps = time_s[filled], speed_mps[filled]
+    if (back := np.flatnonzero(np.diff(time_s) < 0)).size:
+        before_s, after_s = time_s[back[0] : back[0] + 2]
+        raise InputError(f"its time goes back, from {before_s:g} to {after_s:g} s. Keep one drive, in order.")
+    if (odd := np.flatnonzero((speed_mps < -_ROLLING_BACK_MPS) | (speed_mps > _FASTEST_MPS))).size:
+        at_s, odd_mps = time_s[odd[0]], speed_mps[odd[0]]
+        raise InputError(f"at {at_s:g} s its speed is {odd_mps:g} m/s. Check the unit, or mend that row.")
+    time_s, firsts = np.unique(np.round(time_s - time_s[:1], 6), return_index=True)
+    if len(time_s) < 2:
+        raise InputError(f"it has fewer than two rows with a time and a speed. {_NEEDS}")
+    return SpeedTrace(tuple(time_s.tolist()), tuple(np.maximum(speed_mps[firsts], 0.0).tolist()))
