@@ -11,9 +11,9 @@ import yaml
 from vil.errors import InputError, suggest
 from vil.files import bundled, write_text
 from vil.scenario import maps
+from vil.scenario.drivable import why_undrivable
 from vil.scenario.light import Light
 from vil.scenario.messages import validated
-from vil.scenario.pace import why_undrivable
 from vil.scenario.schema import MAX_LIGHTS, SCENARIO_FORMAT, Scenario
 from vil.scenario.traffic import check_traffic
 from vil.scenario.yamlfile import parse_yaml, read_yaml

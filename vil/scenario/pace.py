@@ -1,23 +1,17 @@
-"""How fast a scenario can be driven: whether its deadlines can be met, and what time agents aim for."""
+"""What time agents aim for, and when a run is given up."""
 
-import functools
-import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from vil.physics import flat_out
 from vil.road.history import SignalHistory
-from vil.road.timing import Schedule, Timing
 from vil.scenario.fields import MAX_TIME_S
 from vil.scenario.light import Light
-from vil.scenario.reach import Reach
+from vil.scenario.pieces import QuickestDrive, cut_up
 from vil.scenario.schema import Scenario
 
 DAWDLING_ALLOWANCE = 1.1
-_GREEN = Schedule((Timing(1.0, 0.0, 0.0, 0.0),))
-"""Stands for a light without a plan, which may be green whenever the car comes."""
 _USUAL_GREEN_S, _USUAL_RED_S = 30.0, 45.0
 
 
@@ -85,71 +79,25 @@ def informed_aim_s(scenario: Scenario, next_green_s: Callable[[float, float], fl
 
 def timeout_s(scenario: Scenario, reds: Mapping[float, RedStatistics] = _ALL_PROMISED) -> float:
     """When a run that has not finished is given up. The default lets a slow or unlucky agent arrive."""
-    patient_s = max(2 * aim_s(scenario, reds), scenario.length_m / 2) + 120
+    unhindered_s = _reference_time_s(scenario, lambda _, time_s, speed_mps, __: (time_s, speed_mps), 1.0)
+    patient_s = max(2 * aim_s(scenario, reds), 2 * unhindered_s, scenario.length_m / 2) + 120
     return scenario.timeout_s or min(patient_s + sum(red.longest_s for red in reds.values()), MAX_TIME_S)
 
 
 def _reference_time_s(
     scenario: Scenario, passage: Callable[[Light, float, float, float], tuple[float, float]], response: float
 ) -> float:
-    """Travel time of the reference driver, who holds the limit and stops at every light that is not green.
+    """Travel time of the reference driver, who holds each limit and stops at every light that is not green.
 
     `passage` turns the time and speed of arriving at a light, and the time that a stop there would be
     complete, into the time and speed of leaving it.
     """
-    top_mps, car = scenario.road.top_mps, scenario.vehicle
-    accel_mps2, brake_mps2 = car.accel_max_mps2 * response, -car.accel_min_mps2 * response
+    car = scenario.vehicle
+    driver = QuickestDrive(cut_up(scenario.road, car, response, (light.at_m for light in scenario.lights)))
+    brake_mps2 = -car.accel_min_mps2 * response
     time_s, position_m, speed_mps = 0.0, 0.0, scenario.start.speed_mps
     for light in scenario.lights:
-        leg_s, speed_mps = flat_out(light.at_m - position_m, speed_mps, top_mps, accel_mps2)
+        leg_s, speed_mps = driver.leg(position_m, light.at_m, speed_mps)
         time_s, position_m = time_s + leg_s, light.at_m
         time_s, speed_mps = passage(light, time_s, speed_mps, time_s + speed_mps / (2 * brake_mps2))
-    return time_s + flat_out(scenario.length_m - position_m, speed_mps, top_mps, accel_mps2)[0]
-
-
-@functools.lru_cache(maxsize=64)  # A batch asks once for each run.
-def why_undrivable(scenario: Scenario, listed_m: tuple[float, ...]) -> str | None:
-    """Name the first deadline or red light that defeats every lawful drive, if there is one.
-
-    It never refuses a scenario that can be driven: it allows yellow, a perfect actuator and foresight.
-    `listed_m` holds the stop lines in the file's order, so that the message counts them as the file does.
-    """
-    car, start_mps = scenario.vehicle, scenario.start.speed_mps
-    top_mps, strength = max(scenario.road.top_mps, start_mps), max(car.response, 1.0)
-    limits = top_mps, strength * car.accel_max_mps2, -strength * car.accel_min_mps2
-    lines: list[tuple[float, Schedule | None, float | None]] = [
-        *(
-            (light.at_m, light.schedule() if light.kind == "fixed-time" else _GREEN, light.pass_by_s)
-            for light in scenario.lights
-        ),
-        (scenario.length_m, None, scenario.route.arrive_by_s),
-    ]
-    reach, position_m, hurried_by = Reach.start(start_mps), 0.0, ""
-    for at_m, schedule, deadline_s in lines:
-        light = f"lights[{listed_m.index(at_m)}]" if schedule else ""
-        deadline = f"{light}.pass_by_s" if schedule else "route.arrive_by_s"
-        reach, position_m = reach.after(at_m - position_m, *limits), at_m
-        reach = reach.not_on_red(schedule) if schedule else reach
-        if math.isinf(reach.soonest_s):
-            trap = f"the car can neither stop for the red of {light}, at {at_m:g} m, nor pass before it"
-            if hurried_by:
-                return f"{hurried_by}, which no lawful drive can meet: {trap}. Allow more time."
-            missed = f" No lawful drive can meet {deadline}." if deadline_s else ""
-            return f"start.speed_mps = {start_mps:g}: {trap}.{missed} Start slower, or move the light."
-        if deadline_s is None or scenario.expect.max_late_crossings:
-            continue
-        hurried_by = f"{deadline} = {deadline_s:g}"
-        soonest_s, reach = reach.soonest_s, reach.by(deadline_s)
-        if math.isinf(reach.soonest_s):
-            return (
-                f"{hurried_by}, which no lawful drive can meet: within the speed limit and without running "
-                f"a red, the car is at {at_m:g} m after {math.ceil(soonest_s * 100 - 1e-4) / 100:g} s at the "
-                "earliest. Allow more time."
-            )
-        reach = reach.not_on_red(schedule) if schedule else reach
-    if reach.soonest_s > MAX_TIME_S:
-        return (
-            f"route.length_m = {scenario.length_m:g}: the drive takes {reach.soonest_s:.0f} s or more, "
-            f"past the limit of {MAX_TIME_S} s. Shorten the route."
-        )
-    return None
+    return time_s + driver.leg(position_m, scenario.length_m, speed_mps)[0]

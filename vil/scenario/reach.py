@@ -4,12 +4,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vil.physics import Array
 from vil.road.timing import Schedule
+from vil.scenario.pieces import Piece
 
 _BANDS = 24
 _SLACK = 1e-6
+_LEAST_MPS2 = 1e-4  # Stands for an acceleration of 0, which the formulas divide by.
 
 
 @dataclass(frozen=True)
@@ -30,21 +33,29 @@ class Reach:
         """Infinite if the line cannot be crossed at all."""
         return float(self.earliest_s.min(initial=math.inf))
 
-    def after(self, distance_m: float, top_mps: float, accel: float, brake: float) -> "Reach":
-        """At a line further on. Rows are the bands here, and columns the bands there."""
-        if distance_m <= 0 or not len(self.earliest_s):
-            return self
+    def after(self, piece: Piece, exit_mps: float) -> "Reach":
+        """At the far end of a piece that starts here, no faster than `exit_mps`.
+
+        Rows are the bands here, and columns the bands there. A steep slope makes `accel` or `brake` negative.
+        """
+        distance_m, top_mps = piece.length_m, piece.limit_mps
+        accel, brake = (
+            x if abs(x) > _LEAST_MPS2 else _LEAST_MPS2 for x in (piece.accel_mps2, piece.brake_mps2)
+        )
+        brake = max(brake, _LEAST_MPS2 - accel)
         gain, loss = 2 * accel * distance_m, 2 * brake * distance_m  # Of the speed's square.
-        lowest = math.sqrt(max(self.slow_mps.min() ** 2 - loss, 0.0))
-        highest = min(math.sqrt(self.fast_mps.max() ** 2 + gain), top_mps)
-        edges = np.linspace(lowest, highest, _BANDS + 1, dtype=np.float64)
         slow, fast = self.slow_mps[:, None] ** 2, self.fast_mps[:, None] ** 2
+        lowest = math.sqrt(max(slow.min() - loss, 0.0))
+        highest = min(math.sqrt(max(fast.max() + gain, 0.0)), top_mps, exit_mps)
+        if highest == 0 or lowest > highest + _SLACK:
+            return self._kept(np.zeros(len(slow), bool))
+        edges = np.linspace(lowest, highest, _BANDS + 1, dtype=np.float64)
         slow_there, fast_there = edges[:-1] ** 2, edges[1:] ** 2
         joined = (slow_there <= fast + gain + _SLACK) & (fast_there >= slow - loss - _SLACK)
 
         # Quickest: speed up, hold the limit, brake.
-        here, there = np.minimum(fast, fast_there + loss), np.minimum(fast_there, fast + gain)
-        peak = np.sqrt(np.minimum((brake * (gain + here) + accel * there) / (accel + brake), top_mps**2))
+        here, there = np.clip(fast_there + loss, 0.0, fast), np.clip(fast + gain, 0.0, fast_there)
+        peak = np.sqrt(np.clip((brake * (gain + here) + accel * there) / (accel + brake), 1e-12, top_mps**2))
         held_m = distance_m - (peak**2 - here) / (2 * accel) - (peak**2 - there) / (2 * brake)
         quickest_s = (peak - np.sqrt(here)) / accel + (peak - np.sqrt(there)) / brake + held_m / peak
 
@@ -68,7 +79,9 @@ class Reach:
         return Reach(self.slow_mps, self.fast_mps, np.array(earliest_s), np.array(latest_s))._possible()
 
     def _possible(self) -> "Reach":
-        kept = self.earliest_s <= self.latest_s + _SLACK
+        return self._kept(self.earliest_s <= self.latest_s + _SLACK)
+
+    def _kept(self, kept: NDArray[np.bool_]) -> "Reach":
         return Reach(self.slow_mps[kept], self.fast_mps[kept], self.earliest_s[kept], self.latest_s[kept])
 
 
