@@ -9,6 +9,10 @@ ROOT = Path(__file__).parent.parent
 
 # The problems are tiny, so more threads only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Many containers set this, and uv installs no bytecode. Each of the hundreds of processes that the tests start
+# would then compile NumPy and the rest anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 
 @pytest.fixture(scope="session", autouse=True)
