@@ -17,8 +17,9 @@ from vil.record.figures import Figures, measure
 from vil.record.lights import LightRecord
 from vil.scenario import Scenario, pace
 from vil.scenario.light import Light
+from vil.street.simulator import STEP_S
 from vil.vehicles.sumo.model import Mmpevem
-from vil.vehicles.sumo.network import STEP_S, SumoInput, add, bare_road
+from vil.vehicles.sumo.network import SumoInput, add, bare_road
 from vil.vehicles.sumo.simulation import Simulation
 
 STATES = {"green": "G", "yellow": "y", "red": "r"}

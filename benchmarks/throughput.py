@@ -21,6 +21,7 @@ import libsumo
 import vil
 from benchmarks.sumo_driver import SumoDriver, input_for
 from vil.batch.compare import compare
+from vil.street.simulator import command_line
 from vil.vehicles.sumo.network import CAR, write_input
 
 ROUNDS = 5
@@ -66,7 +67,7 @@ def main() -> None:
     scenario = vil.load_scenario("paper-track")
     rounds = []
     with tempfile.TemporaryDirectory() as folder:
-        arguments = write_input(input_for(scenario, SumoDriver(glosa={})), Path(folder))
+        arguments = command_line(write_input(input_for(scenario, SumoDriver(glosa={})), Path(folder)))
         for i in range(ROUNDS):
             alone_ms = each_ms(lambda seed: vil.run(scenario, agent, seed=seed))
             sumo_ms = each_ms(lambda _: glosa_run(arguments, scenario.length_m))

@@ -14,7 +14,7 @@ from vil.record.figures import measure
 from vil.record.folder import Run, load_run
 from vil.scenario.fields import MAX_TIME_S
 from vil.scenario.schema import Car
-from vil.vehicles.sumo.network import STEP_S
+from vil.street.simulator import STEP_S
 from vil.vehicles.sumo.simulation import Simulation
 
 _MOST_SPEED_MPS = 100.0

@@ -265,6 +265,8 @@ class Episode:
             closing_mps = state.speed_mps - lead.speed_mps
             where = f"{state.time_s:.1f} s and {lead.rear_m:.1f} m"
             return Ending("collision", f"Hit the car ahead at {where}, closing at {closing_mps:.1f} m/s.")
+        if world.traffic is not None and world.traffic.collision is not None:
+            return Ending("collision", world.traffic.collision)
         if state.position_m <= self._finish_m + 1e-3 and state.time_s < world.timeout_s:
             return None
         if state.position_m > self._finish_m:
@@ -307,7 +309,8 @@ class Episode:
             if recorder is not None:
                 if connected:
                     ending = self._stop(recorder, ending)
-                self.result = recorder.finish(ending, self._labels(), _details(self._car))
+                figures = {} if self._world.traffic is None else self._world.traffic.figures()
+                self.result = recorder.finish(ending, self._labels(), _details(self._car), figures)
 
     def _stop(self, recorder: Recorder, ending: Ending) -> Ending:
         """Take the car from the agent and make it safe, recording as it goes."""

@@ -116,12 +116,20 @@ class Recorder:
                 self._files[LIGHTS_FILE].write(light_lines(changes))
             self._files[LOG_FILE].write(log_line(row + extra, self._note_cells))
 
-    def finish(self, ending: Ending, labels: Labels, vehicle_details: Mapping[str, Any]) -> folders.Run:
+    def finish(
+        self,
+        ending: Ending,
+        labels: Labels,
+        vehicle_details: Mapping[str, Any],
+        traffic_figures: Mapping[str, Any],
+    ) -> folders.Run:
         columns = self._columns()
         table = np.fromiter(itertools.chain.from_iterable(self.rows), dtype=np.float64)
         log = dict(zip(columns, table.reshape(-1, len(columns)).T, strict=True))
         lights = LightRecord(self._lights, end_s(log))
         summary = summarise(self._scenario, log, lights, ending, self._steps, labels, vehicle_details)
+        if traffic_figures:
+            summary = dataclasses.replace(summary, **traffic_figures)
         if counts := datagram_counts(self._lights.values()):
             summary = dataclasses.replace(summary, live_spat=counts)
         if self._folder is not None:

@@ -99,6 +99,12 @@ class Summary(Figures):
     """The steps at which a safety filter changed the command."""
     live_spat: Mapping[str, int] = field(default_factory=dict)
     """With live lights: how many datagrams were `messages`, `garbage` or `skipped`."""
+    depart_s: float | None = None
+    """On a street: what SUMO's clock read at the run's 0 s."""
+    followers: int | None = None
+    """On a street: how many cars drove behind ours."""
+    follower_delay_s: float | None = None
+    """The mean time that they lost, against driving at the speed that each wanted."""
 
     @property
     def exit_status(self) -> int:
@@ -121,6 +127,8 @@ def summarise(
     vehicle_details: Mapping[str, Any],
 ) -> Summary:
     figures = measure(scenario, log, lights)
+    if ending.status == "collision":  # One from the side or from behind leaves no mark in the log.
+        figures = dataclasses.replace(figures, collisions=max(figures.collisions, 1))
     fallback_steps = sum(step.fell_back for step in steps)
     doubted = doubts(scenario.vehicle, log, figures.travel_time_s, vehicle_details)
     criteria = judge(scenario, figures, 100 * fallback_steps / max(len(steps), 1), labels.vehicle, doubted)

@@ -85,12 +85,22 @@ class LiveSpat(Section):
     """The address to listen on."""
 
 
+class SumoLink(Section):
+    """The link of SUMO's signal that rules our lane. Loading a street fills it in."""
+
+    signal: str
+    link: int = Field(ge=0)
+    plan: bool
+    """Whether its program is fixed, with one green a cycle."""
+
+
 class Light(Section):
-    """Fixed-time if its three phases are numbers, actuated if any is a range, or else recorded or live."""
+    """Fixed-time if its phases are numbers, actuated if any is a range, or else recorded, live or SUMO's."""
 
     at_m: Distance
     recording: Playback | None = None
     live: LiveSpat | None = None
+    sumo: SumoLink | None = None
     green_s: GreenOrRange | None = Field(default=None, validate_default=True)
     yellow_s: DurationOrRange | None = Field(default=None, validate_default=True)
     red_s: DurationOrRange | None = Field(default=None, validate_default=True)
@@ -104,7 +114,9 @@ class Light(Section):
     changes: tuple[Change, ...] = Field(default=(), max_length=100)
 
     @property
-    def kind(self) -> Literal["fixed-time", "actuated", "recorded", "live"]:
+    def kind(self) -> Literal["fixed-time", "actuated", "recorded", "live", "simulated"]:
+        if self.sumo:
+            return "simulated"
         if self.recording or self.live:
             return "recorded" if self.recording else "live"
         drawn = any(isinstance(span_s, tuple) for span_s in (self.green_s, self.yellow_s, self.red_s))
@@ -133,6 +145,8 @@ class Light(Section):
     @classmethod
     def _stated_unless_real(cls, span_s: Any, given: ValidationInfo) -> Any:
         """A real light has no plan to state. A live one must state its yellow, and a recorded one may."""
+        if given.data.get("sumo"):
+            return span_s
         recording, live = (given.data.get(key, "refused") for key in ("recording", "live"))
         if span_s is None and not recording and (not live or given.field_name == "yellow_s"):
             raise PydanticKnownError("missing")

@@ -10,7 +10,7 @@ import yaml
 
 from vil.errors import InputError, suggest
 from vil.files import bundled, write_text
-from vil.scenario import maps
+from vil.scenario import maps, street
 from vil.scenario.drivable import why_undrivable
 from vil.scenario.light import Light
 from vil.scenario.messages import validated
@@ -19,7 +19,13 @@ from vil.scenario.traffic import check_traffic
 from vil.scenario.yamlfile import parse_yaml, read_yaml
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
-_FILE_KEYS = ("lights.*.recording.file", "traffic.cars.*.trace")
+_FILE_KEYS = (
+    "lights.*.recording.file",
+    "traffic.cars.*.trace",
+    "street.sumo",
+    "street.additional",
+    "street.additional.*",
+)
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -47,16 +53,18 @@ def load_scenario(
         InputError: A key or value is wrong, or no lawful drive can meet the scenario.
     """
     if isinstance(source, Scenario):
-        data, label = source.model_dump() if overrides else None, source.name
+        if not overrides:
+            return _checked(source, [light.at_m for light in source.lights], source.name)
+        data, label = source.model_dump(), source.name
     elif isinstance(source, Mapping):
         data, label = dict(source), "scenario"
     else:
         path = _locate(source)
         data, label = _read(path), str(path)
-    if isinstance(source, Scenario) and data is None:
-        scenario, as_listed_m = source, [light.at_m for light in source.lights]
-    else:
-        scenario, as_listed_m = _build(data, label, overrides, server)
+    return _checked(*_build(street.emptied(data), label, overrides, server), label)
+
+
+def _checked(scenario: Scenario, as_listed_m: list[float], label: str) -> Scenario:
     maps.check_map(scenario.route, label)
     _check_recordings(scenario, as_listed_m, label)
     if scenario.has_traffic:
@@ -118,7 +126,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """`data` with the relative paths of its map, its recordings and its traces taken from `folder`."""
+    """`data` with the relative paths of all its files taken from `folder`."""
     for key in _FILE_KEYS:
         for parts, file in list(_found(data, key.split("."))):
             if isinstance(file, str | Path) and file:
@@ -168,7 +176,7 @@ def _build(
         parsed = parse_yaml(value, f"--set {key}") if isinstance(value, str) and key != "name" else value
         data = _with(data, re.findall(r"[^.\[\]]+", key) or [key], parsed, key)
     label = f"{label} (with overrides)" if overrides else label
-    data = maps.with_stop_lines(_anchored(data, Path()), label, server)
+    data = maps.with_stop_lines(street.filled(_anchored(data, Path()), label), label, server)
     scenario = validated(Scenario, data, label)
     return scenario, [Light.model_validate(light).at_m for light in data.get("lights") or ()]
 

@@ -13,6 +13,7 @@ from pydantic import (
 from vil.road import Road
 from vil.scenario.fields import MAX_LENGTH_M, Count, Deadline, Distance, Duration, Id, Limit, Section
 from vil.scenario.light import Light
+from vil.scenario.street import Street
 from vil.scenario.traffic import Sensor, Traffic
 
 SCENARIO_FORMAT = 1
@@ -188,6 +189,8 @@ class Scenario(Section):
 
     format: int = Field(default=SCENARIO_FORMAT, ge=1, le=SCENARIO_FORMAT)
     name: str = Field(default="scenario", min_length=1, max_length=300)
+    street: Street | None = None
+    """Its network gives `route`, `lights` and `traffic`, which loading fills in."""
     route: Route
     lights: tuple[Light, ...] = Field(default=(), max_length=MAX_LIGHTS)
     """In the order of the road."""
@@ -225,13 +228,16 @@ class Scenario(Section):
         return any(light.kind != "fixed-time" for light in self.lights)
 
     def tells(self, light: Light) -> Tells:
-        """What the car hears of one light. Only a fixed-time light has a plan to tell."""
-        return "bounds" if self.feed.tells == "plan" and light.kind != "fixed-time" else self.feed.tells
+        """What the car hears of one light. One without a plan tells its bounds instead."""
+        has_plan = light.sumo.plan if light.sumo else light.kind == "fixed-time"
+        return "bounds" if self.feed.tells == "plan" and not has_plan else self.feed.tells
 
     @model_validator(mode="after")
     def _fits_together(self) -> "Scenario":
         if self.route.length_m is None and not self.lights:
             raise ValueError("route.length_m is missing: a road without lights needs a finish line")
+        if self.street is None and any(light.sumo for light in self.lights):
+            raise ValueError("a light with the key sumo belongs to a street. Add street, or give it a timing")
         ordered = sorted(enumerate(self.lights), key=lambda item: item[1].at_m)
         for (i, first), (j, second) in itertools.pairwise(ordered):
             if first.at_m == second.at_m:

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Mapping, Sequence
 
+from vil.errors import InputError
 from vil.road.timing import Shown
 from vil.scenario import Scenario
 from vil.scenario.light import Light
@@ -17,6 +18,8 @@ LightChange = tuple[float, float, Shown]
 
 def light_sources(scenario: Scenario, seed: int) -> dict[float, LightSource]:
     """By position, in the order of the road."""
+    if scenario.street is not None:
+        raise InputError(f"{scenario.name}: a street's lights are known only from a drive, in its lights.csv.")
     real: dict[float, LightSource] = {**recorded_sources(scenario, seed), **live_sources(scenario)}
 
     def source(light: Light) -> LightSource:

@@ -2,7 +2,8 @@
 
 import random
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from vil.agent.interface import Lead
 from vil.road.cars import OtherCar
@@ -20,6 +21,8 @@ class Traffic(ABC):
 
     patience_s = 600.0
     """A car ahead that stands for longer blocks the road, and is no longer a reason to wait."""
+    collision: str | None = None
+    """What happened, once our car has met another in any way but by running into the car ahead."""
 
     @abstractmethod
     def step(self, state: VehicleState) -> None: ...
@@ -27,6 +30,10 @@ class Traffic(ABC):
     @abstractmethod
     def ahead(self, most: int = SHOWN_CARS) -> Sequence[OtherCar]:
         """The nearest cars, nearest first. One that we have run into is still the first."""
+
+    def figures(self) -> Mapping[str, Any]:
+        """Keys of the summary that only the traffic knows."""
+        return {}
 
     def close(self) -> None:  # noqa: B027
         """Release whatever it holds."""

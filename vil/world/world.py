@@ -14,6 +14,7 @@ from vil.world.drivers import StatedTraffic
 from vil.world.feed import SignalFeed, stop_lines
 from vil.world.gps import VirtualGps
 from vil.world.lights import light_sources
+from vil.world.street import City
 from vil.world.traffic import HeldTime, LeadSensor, Traffic
 
 
@@ -26,7 +27,13 @@ class World:
     """Made once a run, moved to each true state of the vehicle with `step`, and closed."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        self.lights = light_sources(scenario, seed)
+        self.traffic: Traffic | None
+        if scenario.street is None:
+            self.lights = light_sources(scenario, seed)
+            self.traffic = StatedTraffic(scenario, self.lights, seed) if scenario.has_traffic else None
+        else:
+            self.traffic = city = City(scenario, seed)
+            self.lights, scenario = city.lights, city.scenario
         self.gps = VirtualGps(scenario.gps, seed)
         reds = {
             light.at_m: self.lights[light.at_m].reds(scenario.feed.history_s)
@@ -42,9 +49,6 @@ class World:
         self._first_ahead = 0
         self._surely_past_m = -math.inf
         self._odometer_m = 0.0
-        self.traffic: Traffic | None = (
-            StatedTraffic(scenario, self.lights, seed) if scenario.has_traffic else None
-        )
         self.lead: OtherCar | None = None
         """The nearest car ahead, however far off."""
         if self.traffic is not None:

@@ -11,7 +11,6 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from vil.vehicles.sumo.model import Mmpevem
 
-STEP_S = 0.1
 CAR = "car"
 _RUN_OUT_M = 500.0  # SUMO removes a car at the end of its road.
 
@@ -26,23 +25,13 @@ class SumoInput:
     options: Mapping[str, object] = field(default_factory=dict)
 
 
-def write_input(given: SumoInput, folder: Path) -> list[str]:
-    """Returns the arguments that load it."""
+def write_input(given: SumoInput, folder: Path) -> dict[str, object]:
+    """Returns the options that load it."""
     network, routes = folder / "road.net.xml", folder / "car.rou.xml"
     ElementTree(given.network).write(network, encoding="utf-8")
     ElementTree(_routes(given)).write(routes, encoding="utf-8")
-    options = {
-        "net-file": network,
-        "route-files": routes,
-        "step-length": STEP_S,
-        "step-method.ballistic": True,  # Else each step's distance is taken at its final speed.
-        "time-to-teleport": -1,  # Else a car that waits for five minutes is moved on.
-        "xml-validation": "never",
-        "no-step-log": True,
-        "no-warnings": True,
-        **given.options,
-    }
-    return ["sumo", *itertools.chain.from_iterable((f"--{key}", str(value)) for key, value in options.items())]
+    never = -1  # Else a car that waits for five minutes is moved on.
+    return {"net-file": network, "route-files": routes, "time-to-teleport": never, **given.options}
 
 
 def add(parent: Element, tag: str, attributes: Mapping[str, object]) -> Element:

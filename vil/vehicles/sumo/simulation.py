@@ -1,24 +1,17 @@
-"""The one SUMO simulation that a process can hold, with one car in it."""
+"""A SUMO simulation with one car in it."""
 
-import contextlib
+import functools
 import math
-import tempfile
-import threading
-from pathlib import Path
 from typing import NamedTuple
 
-from vil import plugins
 from vil.errors import InputError, VehicleError
 from vil.scenario.schema import Car
+from vil.street.simulator import STEP_S, Simulator
 from vil.vehicles.sumo.model import Mmpevem
-from vil.vehicles.sumo.network import CAR, STEP_S, SumoInput, bare_road, write_input
+from vil.vehicles.sumo.network import CAR, SumoInput, bare_road, write_input
 
-_WAIT_S = 600
 _FREE_MPS = 1000.0
 _OBEY_ANYTHING = 32  # The default mode clips commands and stops at red, which would hide an agent's faults.
-
-_lock = threading.RLock()
-"""libsumo is a set of static functions, so threads take turns."""
 
 
 class SumoState(NamedTuple):
@@ -32,23 +25,13 @@ class SumoState(NamedTuple):
 
 class Simulation:
     def __init__(self, given: SumoInput) -> None:
-        self._sumo = sumo = plugins.require("libsumo", "sumo")
-        self._steps = 0
-        with contextlib.ExitStack() as cleanup:
-            if _lock.acquire(timeout=_WAIT_S):
-                cleanup.callback(_lock.release)
-            if sumo.simulation.isLoaded():
-                raise InputError(
-                    "SUMO runs one simulation in a process, and one is open. Close that one first."
-                )
-            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="vil-sumo-"))
-            cleanup.callback(sumo.close)
-            try:
-                sumo.start(write_input(given, Path(folder)))
-                sumo.simulationStep()
-            except (sumo.TraCIException, sumo.FatalTraCIError) as error:
-                raise InputError(f"SUMO refused this scenario: {error}") from None
-            self._cleanup = cleanup.pop_all()
+        self._simulator = Simulator(functools.partial(write_input, given))
+        self._sumo, self._steps = self._simulator.sumo, 0
+        try:
+            self._sumo.simulationStep()
+        except self._simulator.errors as error:
+            self.close()
+            raise InputError(f"SUMO refused this scenario: {error}") from None
 
     @classmethod
     def commanded(cls, car: Car, length_m: float, start_mps: float) -> "Simulation":
@@ -91,4 +74,4 @@ class Simulation:
         return sample
 
     def close(self) -> None:
-        self._cleanup.close()
+        self._simulator.close()

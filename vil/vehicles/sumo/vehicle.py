@@ -6,10 +6,10 @@ from typing import Any
 
 from vil.errors import InputError, VehicleError
 from vil.scenario import Scenario
+from vil.street.simulator import STEP_S
 from vil.vehicles.interface import Finding, Vehicle, VehicleState
 from vil.vehicles.sim import Physics
 from vil.vehicles.sumo.model import Mmpevem
-from vil.vehicles.sumo.network import STEP_S
 from vil.vehicles.sumo.simulation import Simulation, SumoState
 
 _MOTOR_RESERVE_MPS2 = 0.001
@@ -20,6 +20,11 @@ class Sumo(Vehicle):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
+        if scenario.street is not None:
+            raise InputError(
+                "The sumo vehicle cannot drive a street from SUMO: a process holds one simulation, and the "
+                "city needs it. Drive sim, which moves alike. `vil score RUN` then gives SUMO's energy."
+            )
         self._actuator = Physics(scenario.vehicle, scenario.start.speed_mps, round(1 / STEP_S))
         self._speed_mps = self._actuator_mps = scenario.start.speed_mps
         self._simulation: Simulation | None = None

@@ -1,0 +1,142 @@
+"""The keys of a street from SUMO, and the route, lights and traffic that loading takes from its network."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, Field, model_validator
+
+from vil import plugins
+from vil.errors import InputError
+from vil.scenario.fields import Section
+from vil.scenario.messages import validated
+from vil.street.config import SumoConfig, read_config
+from vil.street.layout import Layout, read_layout
+from vil.street.xmlfiles import seconds
+
+_FROM_THE_NETWORK = ("speed_limit_mps", "length_m", "limits", "elevation")
+"""The keys of `route` that a street gives. It gives all of `lights` and `traffic` too."""
+_SLOWEST_MPS, _FASTEST_MPS = 1.0, 50.0
+_HARDEST_MPS2 = 12.0
+
+
+def _as_text(value: Any) -> Any:
+    """YAML reads many an edge's id as a number."""
+    return str(value) if type(value) in (int, float) else value
+
+
+def _edge_list(value: Any) -> Any:
+    """SUMO writes a route as one text, and no id holds a space or a comma."""
+    items = [_as_text(item) for item in (value if isinstance(value, list | tuple) else [value])]
+    if not all(isinstance(item, str) for item in items):
+        return value
+    return re.findall(r"[^\s,]+", " ".join(items))
+
+
+def _file_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path) else value
+
+
+def _clock(value: Any) -> Any:
+    time_s = seconds(value) if isinstance(value, str) and ":" in value else None
+    return value if time_s is None else time_s
+
+
+File = Annotated[str, Field(min_length=1, max_length=4096)]
+Edge = Annotated[str, BeforeValidator(_as_text), Field(min_length=1, max_length=4096)]
+Edges = Annotated[tuple[Edge, ...], BeforeValidator(_edge_list), Field(max_length=10_000)]
+
+
+class Street(Section):
+    sumo: File
+    """A `.sumocfg`."""
+    additional: Annotated[tuple[File, ...], BeforeValidator(_file_list)] = ()
+    """More of SUMO's additional files, loaded after the configuration's own."""
+    edges: Edges = ()
+    depart_s: Annotated[float, BeforeValidator(_clock), Field(ge=0, le=1e9)] | None = None
+    """On SUMO's clock. Without it, the seed picks one."""
+    digest: str | None = None
+    """Of all the files that SUMO reads. Loading sets it, when it fills in the route and the lights."""
+
+    def config(self) -> SumoConfig:
+        return read_config(Path(self.sumo), [Path(name) for name in self.additional])
+
+
+class _StatedStreet(Street):
+    """As a user writes it. Loading turns `from` and `to` into `edges`."""
+
+    first: Edge | None = Field(default=None, alias="from")
+    to: Edge | None = None
+
+    @model_validator(mode="after")
+    def _one_route(self) -> "_StatedStreet":
+        if bool(self.edges) == bool(self.first or self.to) or bool(self.first) != bool(self.to):
+            raise ValueError("give the route either as edges, or as from and to")
+        return self
+
+
+class _WithStreet(BaseModel):
+    street: _StatedStreet
+
+
+def is_filled(data: Mapping[str, Any]) -> bool:
+    return isinstance(street := data.get("street"), Mapping) and street.get("digest") is not None
+
+
+def emptied(data: dict[str, Any]) -> dict[str, Any]:
+    """`data` without what an earlier loading filled in."""
+    if not is_filled(data):
+        return data
+    route = data["route"] if isinstance(data.get("route"), Mapping) else {}
+    own = {key: value for key, value in route.items() if key not in _FROM_THE_NETWORK}
+    return data | {"street": {**data["street"], "digest": None}, "route": own, "lights": None, "traffic": None}
+
+
+def filled(data: dict[str, Any], label: str) -> dict[str, Any]:
+    """`data` with what its street's network gives, so that the rest of vil sees an ordinary scenario."""
+    if data.get("street") is None or is_filled(data):
+        return data
+    stated, route = validated(_WithStreet, data, label).street, data.get("route") or {}
+    if not isinstance(route, Mapping):
+        return data  # The schema will say what is wrong.
+    given = [f"route.{key}" for key in _FROM_THE_NETWORK if route.get(key)]
+    if given := given + [key for key in ("lights", "traffic") if data.get(key)]:
+        raise InputError(f"{label}: {given[0]}: the street's network gives this. Remove it, or the street.")
+    try:
+        plugins.require("libsumo", "sumo")
+        config = stated.config()
+        ends = [name for name in (stated.first, stated.to) if name]
+        layout = read_layout(config, stated.edges or ends, ends_only=not stated.edges)
+        check_departure(stated.depart_s, layout)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    street = stated.model_dump(exclude={"first", "to"}) | {"edges": layout.edges, "digest": config.digest}
+    lights = [
+        {"at_m": line.at_m, "sumo": {"signal": line.signal, "link": line.link, "plan": line.program.has_plan}}
+        for line in layout.signals
+    ]
+    traffic = {"brake_max_mps2": min(layout.demand.brake_max_mps2, _HARDEST_MPS2)}
+    return data | {"street": street, "route": {**route, **_route(layout)}, "lights": lights, "traffic": traffic}
+
+
+def check_departure(depart_s: float | None, layout: Layout) -> None:
+    demand = layout.demand
+    if demand.earliest_s >= demand.latest_s:
+        raise InputError("street.sumo: none of its demand departs between its begin and its end. Mend those.")
+    if depart_s is not None and not demand.earliest_s <= depart_s < demand.latest_s:
+        raise InputError(
+            f"street.depart_s = {depart_s:g}: this is outside the demand, which runs from {demand.from_s:g} to "
+            f"{demand.until_s:g} s on SUMO's clock. Depart within it, or leave the choice to the seed."
+        )
+
+
+def _route(layout: Layout) -> dict[str, Any]:
+    limits: list[tuple[float, float, float]] = []
+    for piece in layout.pieces:
+        limit_mps = min(max(piece.limit_mps, _SLOWEST_MPS), _FASTEST_MPS)
+        from_m = limits.pop()[0] if limits and limits[-1][2] == limit_mps else piece.from_m
+        limits.append((from_m, piece.to_m, limit_mps))
+    top_mps = max(limit_mps for _, _, limit_mps in limits)
+    lower = [(from_m, to_m, mps) for from_m, to_m, mps in limits if mps < top_mps and from_m < to_m]
+    return dict(zip(_FROM_THE_NETWORK, (top_mps, layout.length_m, lower, layout.elevation), strict=True))

@@ -1,0 +1,1 @@
+"""A street from SUMO, as its files describe it. `vil.world.street` runs it."""

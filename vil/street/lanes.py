@@ -1,0 +1,150 @@
+"""Lays a route's lanes end to end, and finds where other lanes overlap them and how the ground runs."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vil.physics import Array
+from vil.street.routing import Leg, through_junction
+
+_CLEAR_M = 2.6
+"""Two lanes whose centre lines are nearer than this cannot hold a bus and a car side by side."""
+_SAMPLE_M = 0.5
+_SHORTEST_SLOPE_M = 5.0
+"""Heights are stored to the centimetre, so a shorter piece of road has no slope worth the name."""
+_STEEPEST = 0.25
+_SAME_SLOPE = 1e-3
+
+
+@dataclass(frozen=True)
+class Piece:
+    """An edge of the route, or a lane inside a junction."""
+
+    edge: str
+    lanes: tuple[str, ...]
+    """From the lane on which our car arrives to the one by which it leaves. Mostly there is one."""
+    from_m: float
+    to_m: float
+    limit_mps: float
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """A lane whose cars are in our way while any part of them is between `from_m` and `to_m` of the route."""
+
+    lane: str
+    start_m: float
+    """Where the lane would start, if it were laid along the route."""
+    from_m: float
+    to_m: float
+    piece: int | None = None
+    """Its number, if it is one of our own. The others branch off or join inside a junction."""
+    joined_m: float | None = None
+    """Where cars from other edges have come into our way, if this is our first lane after a junction."""
+
+
+def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Overlap], list[tuple[float, Any]]]:
+    """The pieces in order; the overlaps in order; and each connection that is passed, with its position."""
+    pieces: list[Piece] = []
+    overlaps: list[Overlap] = []
+    passed = []
+
+    def add(lanes: Sequence[Any], joined_m: float | None = None) -> float:
+        from_m = pieces[-1].to_m if pieces else 0.0
+        to_m, names = round(from_m + float(lanes[-1].getLength()), 3), tuple(lane.getID() for lane in lanes)
+        overlaps.extend(Overlap(name, from_m, from_m, to_m, len(pieces), joined_m) for name in names)
+        pieces.append(Piece(lanes[0].getEdge().getID(), names, from_m, to_m, min(x.getSpeed() for x in lanes)))
+        return to_m
+
+    joined_m = None
+    for leg in legs:
+        entry_m = exit_m = add(leg.lanes, joined_m)
+        if leg.onward is not None:
+            passed.append((entry_m, leg.onward))
+            for hop in through_junction(net, leg.onward)[1:]:
+                passed.append((exit_m, hop))
+                exit_m = add([hop.getFromLane()])
+            joining = list(_joining(net, leg.onward, exit_m))
+            overlaps += [*_branching(net, leg.onward, entry_m), *joining]
+            joined_m = max(min((overlap.from_m for overlap in joining), default=exit_m), entry_m)
+    return pieces, sorted(overlaps, key=lambda overlap: overlap.from_m), passed
+
+
+def elevation(net: Any, pieces: Sequence[Piece]) -> list[tuple[float, float]]:
+    """Points (at_m, height_m) where the slope changes. A level route has none."""
+    points: list[tuple[float, float]] = []
+    for piece in pieces:
+        shape = np.array(net.getLane(piece.lanes[-1]).getShape3D()).reshape(-1, 3)
+        along_m = piece.from_m + _shares(shape) * (piece.to_m - piece.from_m)
+        for at_m, height_m in zip(along_m.tolist(), shape[:, 2].tolist(), strict=False):
+            if not points or at_m >= points[-1][0] + _SHORTEST_SLOPE_M:
+                _extend(points, round(at_m, 2), height_m)
+    return points if len({height_m for _, height_m in points}) > 1 else []
+
+
+def _extend(points: list[tuple[float, float]], at_m: float, height_m: float) -> None:
+    """A step in the data, as at a bridge, is spread out. A point on the last slope only lengthens it."""
+    if points:
+        last_m, last_height_m = points[-1]
+        slope = min(max((height_m - last_height_m) / (at_m - last_m), -_STEEPEST), _STEEPEST)
+        height_m = last_height_m + slope * (at_m - last_m)
+        if len(points) > 1:
+            before_m, before_height_m = points[-2]
+            if abs(slope - (last_height_m - before_height_m) / (last_m - before_m)) < _SAME_SLOPE:
+                points.pop()
+    points.append((at_m, round(height_m, 3)))
+
+
+def _branching(net: Any, ours: Any, entry_m: float) -> Iterator[Overlap]:
+    """A car that turns off stays in our way until its rear has left our path."""
+    for other in ours.getFromLane().getOutgoing():
+        if other is not ours and (lanes := _inner_lanes(net, other)):
+            parted_m, start_m = entry_m + _together_m(_path(_inner_lanes(net, ours)), _path(lanes)), entry_m
+            for lane in lanes:
+                yield Overlap(lane.getID(), start_m, entry_m, parted_m)
+                start_m += lane.getLength()
+
+
+def _joining(net: Any, ours: Any, exit_m: float) -> Iterator[Overlap]:
+    """A car that turns in is in our way from where its path meets ours."""
+    arrival = ours.getToLane()
+    for other in itertools.chain.from_iterable(arrival.getEdge().getIncoming().values()):
+        from_outside = not other.getFrom().getFunction() and other.getFromLane() is not ours.getFromLane()
+        if from_outside and other.getToLane() is arrival and (lanes := _inner_lanes(net, other)):
+            met_m = exit_m - _together_m(_path(_inner_lanes(net, ours))[::-1], _path(lanes)[::-1])
+            start_m = exit_m
+            for lane in reversed(lanes):
+                if start_m > met_m:
+                    yield Overlap(lane.getID(), start_m - lane.getLength(), met_m, exit_m)
+                start_m -= lane.getLength()
+
+
+def _inner_lanes(net: Any, connection: Any) -> list[Any]:
+    return [hop.getFromLane() for hop in through_junction(net, connection)[1:]]
+
+
+def _path(lanes: Sequence[Any]) -> Array:
+    """Points (x, y) along some lanes, evenly spaced by SUMO's own measure of their length."""
+    parts = [np.empty((0, 2))]
+    for lane in lanes:
+        if len(shape := np.array(lane.getShape()).reshape(-1, 2)):
+            shares = np.arange(0.0, lane.getLength(), _SAMPLE_M) / max(lane.getLength(), _SAMPLE_M)
+            parts.append(np.column_stack([np.interp(shares, _shares(shape), axis) for axis in shape.T]))
+    return np.concatenate(parts)
+
+
+def _together_m(ours: Array, theirs: Array) -> float:
+    """For how long two paths from one point stay too near each other for two cars."""
+    if not len(ours):
+        return 0.0
+    near = np.linalg.norm(theirs[:, None] - ours[None], axis=2).min(axis=1) < _CLEAR_M
+    return _SAMPLE_M * min(int(np.append(near, False).argmin()), len(ours) - 1)
+
+
+def _shares(shape: Array) -> Array:
+    """How far along a line each of its points lies, from 0 to 1."""
+    along_m = np.append(0.0, np.linalg.norm(np.diff(shape, axis=0), axis=1).cumsum())
+    return np.asarray(along_m / max(along_m[-1], 1e-9))

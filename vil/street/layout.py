@@ -1,0 +1,122 @@
+"""All that a run needs to know of a street before SUMO starts. It is read once, and then cached."""
+
+import functools
+import itertools
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from pydantic import TypeAdapter, ValidationError
+
+from vil import digest, plugins
+from vil.errors import InputError
+from vil.files import cached_text
+from vil.street import lanes, routing
+from vil.street.config import SumoConfig
+from vil.street.demand import Demand, read_demand
+from vil.street.programs import LinkProgram, SignalPrograms
+from vil.street.xmlfiles import children
+
+
+@dataclass(frozen=True)
+class SignalLink:
+    """A stop line, and the link of SUMO's signal that rules our lane there."""
+
+    at_m: float
+    signal: str
+    link: int
+    program: LinkProgram
+
+
+@dataclass(frozen=True)
+class Layout:
+    edges: tuple[str, ...]
+    pieces: tuple[lanes.Piece, ...]
+    overlaps: tuple[lanes.Overlap, ...]
+    elevation: tuple[tuple[float, float], ...]
+    signals: tuple[SignalLink, ...]
+    demand: Demand
+
+    @property
+    def length_m(self) -> float:
+        return self.pieces[-1].to_m
+
+
+def read_layout(config: SumoConfig, edges: Sequence[str], *, ends_only: bool = False) -> Layout:
+    """With `ends_only`, the route is the fastest from the first of `edges` to the second."""
+
+    def as_json() -> str:
+        return json.dumps(asdict(_read(config, edges, ends_only)))
+
+    key = digest.of_values([_source_digest(), config.digest, list(edges), ends_only])
+    try:
+        return _parsed(cached_text(f"street-{key}.json", as_json))
+    except ValidationError:  # Whole JSON, but not as it was written.
+        return _read(config, edges, ends_only)
+
+
+@functools.cache
+def _source_digest() -> str:
+    return digest.of_paths([Path(__file__).parent])
+
+
+@functools.lru_cache(maxsize=16)
+def _parsed(text: str) -> Layout:
+    return TypeAdapter(Layout).validate_json(text)
+
+
+def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> Layout:
+    programs = SignalPrograms()
+    demand = read_demand(config, _elements(config, programs))
+    net = _network(config.network)
+    edges = routing.fastest_route(net, *names) if ends_only else routing.named_edges(net, names, "street.edges")
+    pieces, overlaps, passed = lanes.lay_out(net, routing.choose_lanes(edges))
+    return Layout(
+        tuple(edge.getID() for edge in edges),
+        tuple(pieces),
+        tuple(overlaps),
+        tuple(lanes.elevation(net, pieces)),
+        tuple(_signal_link(at_m, link, programs) for at_m, link in passed if _is_signalled(link)),
+        demand,
+    )
+
+
+def _elements(config: SumoConfig, programs: SignalPrograms) -> Iterator[Element]:
+    """One pass over the XML files serves both the demand and the signals."""
+    for element in itertools.chain.from_iterable(map(children, (config.network, *config.included))):
+        programs.add(element)
+        yield element
+
+
+def _network(path: Path) -> Any:
+    sumolib = plugins.require("sumolib", "sumo")
+    try:
+        net = sumolib.net.readNet(str(path), withInternal=True, withFoes=False, lxml=False)
+    except Exception as error:  # Its reader checks nothing, so a wrong file can raise anything.
+        raise InputError(f"{path}: this is no SUMO network, or it is damaged ({error!r}).") from None
+    if not net.getEdges():
+        raise InputError(f"{path}: this is no SUMO network: it has no edges. netconvert makes one.")
+    return net
+
+
+def _is_signalled(connection: Any) -> bool:
+    return bool(connection.getTLSID()) and connection.getTLLinkIndex() >= 0
+
+
+def _signal_link(at_m: float, connection: Any, programs: SignalPrograms) -> SignalLink:
+    signal, link = connection.getTLSID(), connection.getTLLinkIndex()
+    try:
+        program = programs.of_link(signal, link)
+    except (LookupError, ValueError):
+        raise InputError(
+            f"The program of signal '{signal}' is damaged: each phase needs a state with a letter for link "
+            f"{link}, and `next` must name phases that exist."
+        ) from None
+    if program.phases and all(phase.colour != "green" for phase in program.phases):
+        raise InputError(
+            f"Signal '{signal}' never shows green to link {link}, at {at_m:g} m. Choose another route."
+        )
+    return SignalLink(at_m, signal, link, program)

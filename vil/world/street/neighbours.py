@@ -1,0 +1,168 @@
+"""The cars ahead of ours on its own lanes, and the time lost by those behind.
+
+SUMO's own `getLeader` also names cars that cross a junction, even beyond a red light, so it is not used.
+"""
+
+import bisect
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from vil.road.cars import OtherCar
+from vil.street.lanes import Overlap
+from vil.street.layout import Layout
+from vil.world.street.own_car import OWN_CAR, OwnCar
+
+_LONGEST_M = 30.0
+"""How far a vehicle's rear can lie behind the start of its lane."""
+_KEPT_IN_VIEW = 2
+_FOLLOWS_WITHIN_M = 100.0
+_ROOM_TO_FALL_IN_S = 1.0
+
+
+class _Seen(NamedTuple):
+    rear_m: float
+    name: str
+    speed_mps: float
+    origin_m: float
+    """Where on our route its odometer would have read zero."""
+    overlap: Overlap
+
+
+class CarsInOurWay:
+    def __init__(self, sumo: Any, layout: Layout, own_car: OwnCar) -> None:
+        self._sumo, self._vehicle, self._on_lane = sumo, sumo.vehicle, sumo.lane.getLastStepVehicleIDs
+        self._layout, self._own_car, self._edges = layout, own_car, {piece.edge for piece in layout.pieces}
+        self._first = 0
+        """The overlaps before this one are behind us."""
+        self._seen: dict[str, _Seen] = {}
+        self._known: dict[str, tuple[int, float]] = {}
+        """Each car's number and length."""
+        self._nearest: list[OtherCar] = []
+        self._asked = 0
+        self._position_m = self._speed_mps = 0.0
+
+    def look(self, position_m: float, speed_mps: float) -> None:
+        """After each of SUMO's steps."""
+        overlaps, self._position_m, self._speed_mps = self._layout.overlaps, position_m, speed_mps
+        while self._first < len(overlaps) and overlaps[self._first].to_m < position_m - 1.0:
+            self._first += 1
+        self._seen = self._search(_KEPT_IN_VIEW)
+
+    def nearest(self, most: int) -> list[OtherCar]:
+        if most > self._asked:
+            self._search(most)
+        return self._nearest[:most]
+
+    def is_ahead(self, name: str) -> bool:
+        return name in self._seen
+
+    def _search(self, most: int) -> dict[str, _Seen]:
+        found: dict[str, _Seen] = {}
+        enough_m = self._layout.length_m
+        for overlap in self._layout.overlaps[self._first :]:
+            if overlap.from_m > enough_m:
+                break
+            if names := self._on_lane(overlap.lane):
+                for count, car in enumerate(self._cars_on(overlap, names), 1):
+                    found.setdefault(car.name, car)
+                    if count == most:
+                        break
+                if len(found) >= most:
+                    enough_m = min(enough_m, max(car.rear_m for car in found.values()) + _LONGEST_M)
+        for name, before in self._seen.items():
+            if name not in found and (leaving := self._turning_off(before)) is not None:
+                found[name] = leaving
+        cars, known = sorted(found.values()), self._known
+        self._nearest = [OtherCar(known[c.name][0], c.rear_m, c.speed_mps, known[c.name][1]) for c in cars]
+        self._asked = most
+        return found
+
+    def _cars_on(self, overlap: Overlap, names: tuple[str, ...]) -> Iterator[_Seen]:
+        """SUMO lists a lane's cars from its start on."""
+        own, vehicle = self._own_car, self._vehicle
+        if overlap.piece is not None and overlap.piece <= own.piece:
+            if overlap.piece < own.piece or overlap.lane not in own.lanes:
+                return
+            names = names[names.index(OWN_CAR) + 1 :] if OWN_CAR in names else names
+        for name in names:
+            front_m = overlap.start_m + vehicle.getLanePosition(name)
+            if name == OWN_CAR or front_m <= self._position_m:
+                continue
+            if name not in self._known:
+                self._known[name] = len(self._known), vehicle.getLength(name)
+            rear_m = self._rear_m(name, front_m, overlap)
+            if rear_m is not None and self._counts(name, rear_m - self._position_m, overlap):
+                yield _Seen(rear_m, name, vehicle.getSpeed(name), front_m - vehicle.getDistance(name), overlap)
+
+    def _rear_m(self, name: str, front_m: float, overlap: Overlap) -> float | None:
+        """Of the part of a car that is in our way. One that turns in has its rear in a side street."""
+        rear_m = front_m - self._known[name][1]
+        if overlap.piece is None:
+            if front_m < overlap.from_m or rear_m > overlap.to_m:
+                return None
+            return rear_m if overlap.start_m >= overlap.from_m else max(rear_m, overlap.from_m)
+        if overlap.joined_m is not None and rear_m < overlap.joined_m and not self._came_our_way(name, overlap):
+            return overlap.joined_m
+        return rear_m
+
+    def _came_our_way(self, name: str, overlap: Overlap) -> bool:
+        index = self._vehicle.getRouteIndex(name)
+        before = self._vehicle.getRoute(name)[max(index - 1, 0) : index]
+        return any(piece.edge in before for piece in self._layout.pieces[: overlap.piece])
+
+    def _counts(self, name: str, gap_m: float, overlap: Overlap) -> bool:
+        """A car that turns up beside us is not ahead. In a lane that we have yet to take, we fall in behind."""
+        own = self._own_car
+        if overlap.piece == own.piece and overlap.lane != own.lanes[0]:
+            return gap_m > (0.5 if name in self._seen else 2 + _ROOM_TO_FALL_IN_S * self._speed_mps)
+        return gap_m > 0 or name in self._seen
+
+    def _turning_off(self, before: _Seen) -> _Seen | None:
+        """A car whose front has left our lanes, while its rear is still in our way."""
+        name, overlap = before.name, before.overlap
+        try:
+            front_m, lane = before.origin_m + self._vehicle.getDistance(name), self._vehicle.getLaneID(name)
+        except self._sumo.TraCIException:  # It has arrived.
+            return None
+        rear_m = front_m - self._known[name][1]
+        changed_lane = lane.rpartition("_")[0] in self._edges
+        if (
+            changed_lane
+            or not lane
+            or front_m <= overlap.to_m
+            or not before.rear_m - 1e-6 <= rear_m < overlap.to_m
+        ):
+            return None
+        return before._replace(rear_m=rear_m, speed_mps=self._vehicle.getSpeed(name))
+
+
+class Followers:
+    """A follower is a car that comes within 100 m behind ours, on our lanes.
+
+    Its loss is SUMO's `timeLoss`, the time lost by driving below the speed that its driver wants. It counts
+    from then until the car leaves the route or our run ends, so a wait at a red counts too.
+    """
+
+    def __init__(self, sumo: Any, layout: Layout) -> None:
+        self._sumo, self._pieces, self._edges = sumo, layout.pieces, set(layout.edges)
+        self._starts_m = [piece.from_m for piece in layout.pieces]
+        self._first_loss_s: dict[str, float] = {}
+        """Of those that are still on the route."""
+        self.losses_s: dict[str, float] = {}
+
+    def look(self, position_m: float) -> None:
+        vehicle = self._sumo.vehicle
+        for name, first_s in list(self._first_loss_s.items()):
+            try:
+                self.losses_s[name], edge = vehicle.getTimeLoss(name) - first_s, vehicle.getRoadID(name)
+            except self._sumo.TraCIException:  # It has arrived.
+                edge = ""
+            if edge not in self._edges and not edge.startswith(":"):
+                del self._first_loss_s[name]
+        from_m = position_m - _FOLLOWS_WITHIN_M
+        first, last = (bisect.bisect_right(self._starts_m, at_m) for at_m in (from_m, position_m))
+        for piece in self._pieces[max(first - 1, 0) : last]:
+            for name in (name for lane in piece.lanes for name in self._sumo.lane.getLastStepVehicleIDs(lane)):
+                new = name != OWN_CAR and name not in self.losses_s
+                if new and from_m <= piece.from_m + vehicle.getLanePosition(name) < position_m:
+                    self._first_loss_s[name], self.losses_s[name] = vehicle.getTimeLoss(name), 0.0
