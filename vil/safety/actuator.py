@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from vil.agent.interface import Mission, Observation
 from vil.errors import InputError
+from vil.physics import GRAVITY_MPS2
+from vil.safety.position import MOST_RESPONSE, PositionInterval
 
-MOST_RESPONSE = 2.0  # No car is taken to deliver more than twice its command.
 LATE_S = 0.1
 """By how much the car may obey later, or sooner, than the mission says."""
 RESERVE = 0.05
@@ -19,6 +20,8 @@ _TRIAL_S = 0.95  # A real car's speed is too noisy for much shorter trials.
 _FORGETTING = 0.85  # For each trial.
 _INFORMATIVE_MPS = 0.1  # A smaller change of speed says nothing about the response.
 _ROLLING_MPS = 0.05
+_LEAST_LIMIT_MPS2 = 0.05  # What is reckoned with on a slope that is too steep for the car.
+_SETTLING_LAGS = 4  # After so many, 2% of a command's effect is left.
 
 
 class _Reading(NamedTuple):
@@ -33,22 +36,29 @@ class ActuatorModel:
     """Follows the commands through the car's delay and lag. Call `update`, and then `send`, at each step.
 
     The *response* is the share of a command that the car delivers. It is found by comparing the speed that
-    the car gains with the speed that the commands should have given.
+    the car gains with the speed that the commands should have given. A slope narrows the car's limits, which
+    is no sign of a weak car.
 
     Args:
-        mission: It gives the delay, the lag and the car's limits.
+        mission: It gives the delay, the lag, the car's limits and the slopes.
+        position: On a road with slopes, the position interval to keep up to date and go by. By default a
+            new one.
 
     Attributes:
         accel_mps2: The present acceleration of a car whose response is 1.
         response: A least-squares fit to the last few seconds in which the speed changed. It starts at 1.
         response_range: The least and the most that it may be. From about 0.5 to 2 at first, it narrows
             with each large change of speed.
+        limits_mps2: The least and the most command that the slope is sure to allow, if it is sent now.
     """
 
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Mission, position: PositionInterval | None = None) -> None:
         self._lag_s, self._delay_s = mission.lag_s, mission.delay_s
         self._least_mps2, self._most_mps2 = mission.accel_min_mps2, mission.accel_max_mps2
-        self._time_s = -math.inf
+        self._road = mission.road
+        self._position = (position or PositionInterval(mission)) if mission.elevation else None
+        self._time_s = self._unsure_until_s = -math.inf
+        self.limits_mps2 = self._widest_mps2 = self._least_mps2, self._most_mps2
         self._acting_mps2 = self._asked_mps = 0.0
         self._delayed: deque[tuple[float, float]] = deque()  # When each command starts to act, oldest first.
         # The last reading, and those at which the fit's trial and the present rise or fall of speed began.
@@ -77,9 +87,12 @@ class ActuatorModel:
             self._follow(from_s)
             self._acting_mps2 = command_mps2
         self._follow(now_s)
+        if self._position is not None:
+            self._locate(self._position, observation)
         now = _Reading(now_s, observation.speed_mps, self._asked_mps, self.accel_mps2)
         # A change from rest, or to rest, says more about the brakes' hold than about the response.
-        if now.speed_mps > _ROLLING_MPS and self._last.speed_mps > _ROLLING_MPS:
+        rolling = now.speed_mps > _ROLLING_MPS and self._last.speed_mps > _ROLLING_MPS
+        if rolling and self._last.time_s > self._unsure_until_s:
             self._fit(now)
             self._narrow(now)
         else:
@@ -88,8 +101,24 @@ class ActuatorModel:
 
     def send(self, command_mps2: float) -> None:
         """Note the command that the car is given at the last observation. The car's limits apply to it."""
-        command_mps2 = min(max(command_mps2, self._least_mps2), self._most_mps2)
-        self._delayed.append((self._time_s + self._delay_s, command_mps2))
+        least_mps2, most_mps2 = self.limits_mps2
+        sure_mps2 = min(max(command_mps2, least_mps2), most_mps2)
+        if sure_mps2 not in (command_mps2, *self._widest_mps2):
+            # Near a change of slope the car may deliver more, so nothing is learned until that has worn off.
+            self._unsure_until_s = self._time_s + self._delay_s + _SETTLING_LAGS * self._lag_s
+        self._delayed.append((self._time_s + self._delay_s, sure_mps2))
+
+    def limits_between_mps2(self, from_m: float, to_m: float) -> tuple[float, float]:
+        """The least and the most command that every slope between two positions allows.
+
+        Args:
+            from_m: The nearer position. NaN, as before the first fix, stands for the whole road.
+            to_m: The further one.
+
+        Returns:
+            The hardest braking, which is negative, and the hardest acceleration.
+        """
+        return self._limits_on_mps2(*self._slopes(from_m, to_m))
 
     def pending(self) -> list[tuple[float, float]]:
         """What acts before a command sent now does: pairs (command_mps2, span_s), in order."""
@@ -99,6 +128,27 @@ class ActuatorModel:
             command_mps2, from_s = next_mps2, until_s
         spans.append((command_mps2, self._time_s + self._delay_s - from_s))
         return spans
+
+    def _slopes(self, from_m: float, to_m: float) -> tuple[float, float]:
+        return self._road.slope_range(*((-math.inf, math.inf) if math.isnan(from_m) else (from_m, to_m)))
+
+    def _limits_on_mps2(self, braking_slope: float, driving_slope: float) -> tuple[float, float]:
+        least_mps2, most_mps2 = self._least_mps2, self._most_mps2
+        if braking_slope < 0:
+            least_mps2 = min(least_mps2 - GRAVITY_MPS2 * braking_slope, -_LEAST_LIMIT_MPS2)
+        if driving_slope > 0:
+            most_mps2 = max(most_mps2 - GRAVITY_MPS2 * driving_slope, _LEAST_LIMIT_MPS2)
+        return least_mps2, most_mps2
+
+    def _locate(self, position: PositionInterval, observation: Observation) -> None:
+        """Find the limits on the road that the car covers until a command sent now has been held for a step."""
+        position.update(observation)
+        step_s = observation.time_s - self._last.time_s
+        span_s = self._delay_s + (step_s if step_s < math.inf else LATE_S)
+        ahead_m = span_s * (observation.speed_mps + max(self.accel_mps2, 0.0) * span_s)
+        lowest, highest = self._slopes(position.least_m, position.most_m + ahead_m)
+        self.limits_mps2 = self._limits_on_mps2(lowest, highest)
+        self._widest_mps2 = self._limits_on_mps2(highest, lowest)
 
     def _fit(self, now: _Reading) -> None:
         began = self._trial

@@ -1,31 +1,29 @@
 """The safety filter: it lets a command through if some backup would still be safe after it.
 
-docs/safety.md has the proof. A new rule is one more term in `_Choice.miss_m`, and in `_within_reach`.
+docs/safety.md has the proof. A new rule is one more `Barrier`, and one more term in `_within_reach`.
 """
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from vil.agent.decision import DEFAULT_STEP_S, FILTER_NOTE, as_accel_mps2, as_step_s, next_step_s
 from vil.agent.interface import Agent, Mission, Observation
 from vil.errors import InputError
 from vil.safety.actuator import LATE_S, ActuatorModel
-from vil.safety.lights import Licence, RedLightRule
-from vil.safety.motion import MARGIN_M, Backup, Outlook, responses
+from vil.safety.barriers import LeadRule, LimitRule
+from vil.safety.choice import HOLD_MPS2, Choice, way_out_mps2
+from vil.safety.lights import RedLightRule
+from vil.safety.motion import MARGIN_M, Going, Outlook, responses
 from vil.safety.position import DRIFT, PositionInterval
 
 _FAST_STEP_S = 0.1
-_HOLD_MPS2 = -0.3  # Holds a car at rest.
-_CREEP_MPS2 = 0.2  # A car at rest is not started for less.
-_PRECISION_MPS2 = 0.02
-_MOST_LIGHTS = 8  # That one backup goes through.
-_ROUNDING_M = 1e-9
 
 
 class SafetyFilter:
-    """Keeps an agent from crossing on red, and changes its commands as little as it can.
+    """Keeps an agent off red lights and the car ahead, and changes its commands as little as it can.
+
+    On a road with traffic, lower limits or slopes, it also keeps every speed limit.
 
     With an agent, it is itself an agent: `lambda mission: vil.SafetyFilter(mission, Mine(mission))`. The
     wrapped one keeps its own `step_s`, and its `notes`, `plan` and `fell_back` are passed on. Without an
@@ -34,8 +32,8 @@ class SafetyFilter:
     Args:
         mission: The drive's mission.
         agent: The agent to wrap, already made.
-        step_s: How often the filter will be called. By default 0.1 s, or, if every light tells its plan,
-            as often as the agent and at least once a second.
+        step_s: How often the filter will be called. By default 0.1 s. On a level, empty road with one
+            limit, whose lights all tell their plans, it is as often as the agent and at least once a second.
         position: The position interval to keep up to date and go by. By default a new one.
 
     Attributes:
@@ -65,6 +63,7 @@ class SafetyFilter:
         self._mission, self._agent = mission, agent
         self._agent_step_s = as_step_s(getattr(agent, "step_s", DEFAULT_STEP_S))
         self._promised = all(line.tells == "plan" for line in mission.stop_lines)
+        self._plain = not (mission.has_traffic or mission.limits or mission.elevation)
         self.step_s = self._usual_step_s() if step_s is None else as_step_s(step_s)
         if agent is not None and round(10 * self._agent_step_s) % round(10 * self.step_s):
             raise InputError(
@@ -72,8 +71,13 @@ class SafetyFilter:
                 f"{self.step_s:g}. Leave the filter's out, and it chooses one."
             )
         self.position = position or PositionInterval(mission)
-        self.actuator = ActuatorModel(mission)
+        self.actuator = ActuatorModel(mission, self.position)
+        self._road = mission.road
+        self._worst_brake_mps2 = self.actuator.limits_between_mps2(-math.inf, math.inf)[0]
         self._lights = RedLightRule(mission, self.step_s)
+        self._limits = None if self._plain else LimitRule(self._road, self.position)
+        self._lead = LeadRule(mission) if mission.has_traffic else None
+        self._held: Going | None = None  # How the last command's backup goes on.
         self._due_s, self._last_s = -math.inf, math.inf
         self._wanted_mps2 = self._change_mps2 = 0.0
 
@@ -100,9 +104,8 @@ class SafetyFilter:
         if observation.time_s >= self._due_s:
             self._due_s = next_step_s(observation.time_s, self._agent_step_s)
             self._wanted_mps2 = self._agent.step(observation)
-        elif (
-            self._change_mps2 > 0
-        ):  # The agent has not seen the speed that was added, and could pass the limit.
+        elif self._change_mps2 > 0:
+            # The agent has not seen the speed that was added, and could pass the limit.
             mission = self._mission
             acts_s = self._due_s - observation.time_s + mission.delay_s + mission.lag_s
             spare_mps = max(mission.speed_limit_mps - observation.speed_mps, 0.0)
@@ -117,114 +120,79 @@ class SafetyFilter:
             accel_mps2: The command that is wanted.
 
         Returns:
-            `accel_mps2` if it is safe, or else the nearest safe command, or else the least harmful.
+            `accel_mps2` if it is safe, or else the nearest safe command, or else the least harmful. On a
+            road with slopes, a safe command is first cut to the actuator's `limits_mps2`.
 
         Raises:
             RunAbortedError: `accel_mps2` is no finite number.
             InputError: The observation is older than the last one.
         """
-        mission, now_s = self._mission, observation.time_s
+        now_s = observation.time_s
         accel_mps2 = as_accel_mps2(accel_mps2, now_s)
         self.actuator.update(observation)
         self.position.update(observation)
         step_s, gap_s, self._last_s = self.step_s, now_s - self._last_s, now_s
         if gap_s > step_s + 1e-3:  # A caller that was late once may be late again.
             step_s = gap_s
-        sent_mps2 = wanted_mps2 = min(max(accel_mps2, mission.accel_min_mps2), mission.accel_max_mps2)
-        near = self._within_reach(observation, step_s)
-        if near or not self._promised:
-            self._lights.hear(observation)
-        if near:
-            outlook = Outlook(mission, observation, self.position, self.actuator, step_s)
-            sent_mps2 = _Choice(outlook, self._lights).nearest_mps2(wanted_mps2)
+        least_mps2, most_mps2 = self.actuator.limits_mps2
+        wanted_mps2 = min(max(accel_mps2, least_mps2), most_mps2)
+        sent_mps2 = self._safe_mps2(observation, wanted_mps2, step_s)
         self.actuator.send(sent_mps2)
         self._change_mps2 = sent_mps2 - wanted_mps2
-        return sent_mps2 if self._change_mps2 else accel_mps2
+        # Near a change of slope, what the car makes of a command beyond those limits is not known.
+        return sent_mps2 if self._change_mps2 or self._mission.elevation else accel_mps2
 
     def _usual_step_s(self) -> float:
-        if not self._promised:
+        if not (self._promised and self._plain):
             return _FAST_STEP_S
         tenths = round(10 * self._agent_step_s)
         return max(part for part in range(1, 11) if tenths % part == 0) / 10
 
-    def _within_reach(self, observation: Observation, step_s: float) -> bool:
-        """False if a rough bound shows that the car can stop before the next line. It spares most steps."""
-        if not observation.lights:
+    def _safe_mps2(self, observation: Observation, wanted_mps2: float, step_s: float) -> float:
+        if self._lead is not None:
+            self._lead.update(observation)
+        held, self._held = self._held, None
+        push_mps2 = self._push_mps2(wanted_mps2)
+        near = self._within_reach(observation, push_mps2, step_s)
+        if near or not self._promised:
+            self._lights.hear(observation)
+        if not near or (observation.speed_mps <= 0 and push_mps2 == 0):
+            return wanted_mps2
+        outlook = Outlook(self._mission, self._road, observation, self.position, self.actuator, step_s)
+        if observation.lights and not outlook.located:  # A red could be anywhere.
+            return min(wanted_mps2, HOLD_MPS2 if outlook.standing else self._mission.accel_min_mps2)
+        if self._limits is None:
+            sent_mps2 = Choice(outlook, self._lights).nearest_mps2(wanted_mps2)
+            return Choice(outlook, self._lights).least_harmful_mps2() if sent_mps2 is None else sent_mps2
+        barriers = (self._limits,) if self._lead is None else (self._lead, self._limits)
+        choice = Choice(outlook, self._lights, barriers, held)
+        sent_mps2 = choice.nearest_mps2(min(wanted_mps2, outlook.flat_out_mps2))
+        if sent_mps2 is None:
+            return way_out_mps2(outlook, self._lights, self._limits, self._lead)
+        self._held = choice.goings.get(sent_mps2)
+        return sent_mps2
+
+    def _push_mps2(self, wanted_mps2: float) -> float:
+        """At least 0, and at least every command that acts before the brakes of a backup do."""
+        if self._plain:
+            return self._mission.accel_max_mps2
+        waiting_mps2 = max(self.actuator.pending())[0]
+        return max(wanted_mps2, waiting_mps2, self.actuator.accel_mps2, 0.0)
+
+    def _within_reach(self, observation: Observation, push_mps2: float, step_s: float) -> bool:
+        """False if a rough bound shows that to brake after this step keeps every rule. It spares most steps."""
+        if self._plain and not observation.lights:
             return False
         mission, (weak, strong) = self._mission, responses(self.actuator)
         late_s = step_s + mission.delay_s + mission.lag_s + LATE_S
-        speed_mps = observation.speed_mps + strong * mission.accel_max_mps2 * late_s
-        stopping_m = speed_mps * late_s - speed_mps * speed_mps / (2 * weak * mission.accel_min_mps2)
-        rest_m = self.position.most_m + (1 + DRIFT) * stopping_m + MARGIN_M
-        return math.isnan(rest_m) or rest_m >= observation.lights[0].at_m
-
-
-class _Choice:
-    """The search for one step's command."""
-
-    def __init__(self, outlook: Outlook, lights: RedLightRule) -> None:
-        self._outlook, self._lights = outlook, lights
-
-    def nearest_mps2(self, wanted_mps2: float) -> float:
-        outlook = self._outlook
-        if math.isnan(outlook.front.position_m):  # Before the first fix, a red could be anywhere.
-            return min(wanted_mps2, _HOLD_MPS2 if outlook.standing else outlook.brake_mps2)
-        for licence in Licence:
-            if self._safe(wanted_mps2, licence):
-                return wanted_mps2
-            # Every backup begins with one of these, so one of them is safe if the last command was.
-            misses_m = {
-                first_mps2: min(self.miss_m(backup, licence) for backup in self._backups(first_mps2))
-                for first_mps2 in (outlook.brake_mps2, outlook.flat_out_mps2)
-            }
-            if safe_mps2 := [first for first, miss_m in misses_m.items() if miss_m <= _ROUNDING_M]:
-                edges_mps2 = [self._edge_mps2(first, wanted_mps2, licence) for first in safe_mps2]
-                return min(edges_mps2, key=lambda edge: abs(edge - wanted_mps2))
-            best_mps2 = min(misses_m, key=misses_m.__getitem__)
-            if misses_m[best_mps2] < MARGIN_M / 2:  # The bounds shift by millimetres from step to step.
-                return best_mps2
-        return self._least_harmful_mps2(misses_m)
-
-    def miss_m(self, backup: Backup, licence: Licence) -> float:
-        """By how far a backup breaks the worst of the rules."""
-        return self._lights.miss_m(backup, licence)
-
-    def _backups(self, command_mps2: float) -> Iterator[Backup]:
-        """To brake at once, or after the first light, or after the second, while there are more in reach."""
-        backup = Backup(self._outlook, command_mps2)
-        yield backup
-        for light in itertools.islice(self._lights.uncleared(self._outlook), _MOST_LIGHTS):
-            if light.at_m >= backup.rest_m:
-                return
-            backup = Backup(self._outlook, command_mps2, light.at_m)
-            yield backup
-
-    def _safe(self, command_mps2: float, licence: Licence) -> bool:
-        return any(self.miss_m(backup, licence) <= _ROUNDING_M for backup in self._backups(command_mps2))
-
-    def _edge_mps2(self, safe_mps2: float, unsafe_mps2: float, licence: Licence) -> float:
-        """The safe command that lies nearest to an unsafe one, by bisection."""
-        if self._outlook.standing and safe_mps2 < 0:
-            if unsafe_mps2 <= _CREEP_MPS2 or not self._safe(_CREEP_MPS2, licence):
-                return max(_HOLD_MPS2, safe_mps2)
-            safe_mps2 = _CREEP_MPS2
-        while abs(unsafe_mps2 - safe_mps2) > _PRECISION_MPS2:
-            middle_mps2 = (safe_mps2 + unsafe_mps2) / 2
-            if self._safe(middle_mps2, licence):
-                safe_mps2 = middle_mps2
-            else:
-                unsafe_mps2 = middle_mps2
-        return safe_mps2
-
-    def _least_harmful_mps2(self, misses_m: dict[float, float]) -> float:
-        """The backup that misses by least, if that saves some of the position interval from the red."""
-        outlook = self._outlook
-        brake_mps2, go_mps2 = outlook.brake_mps2, outlook.flat_out_mps2
-        if min(misses_m.values()) < outlook.front.position_m - outlook.rear.position_m:
-            return brake_mps2 if misses_m[brake_mps2] <= misses_m[go_mps2] else go_mps2
-        rest_m = Backup(outlook, brake_mps2).rest_m
-        in_reach = list(itertools.takewhile(lambda light: light.at_m < rest_m, self._lights.uncleared(outlook)))
-        if all(light.phase == "green" for light in in_reach):  # While they stay so, each step brings new hope.
-            return brake_mps2 if misses_m[brake_mps2] < misses_m[go_mps2] else go_mps2
-        # Make for a light that may yet be open, and meet a red as slowly as possible.
-        return go_mps2 if all(light.may_stay_open for light in in_reach) else brake_mps2
+        speed_mps = observation.speed_mps + strong * push_mps2 * late_s
+        stopping_m = speed_mps * late_s - speed_mps * speed_mps / (2 * weak * self._worst_brake_mps2)
+        lag_error_m = strong * (mission.accel_max_mps2 - push_mps2) * mission.lag_s**2 / 2
+        travel_m = (1 + DRIFT) * stopping_m + MARGIN_M + lag_error_m
+        rest_m = self.position.most_m + travel_m
+        return (
+            math.isnan(rest_m)
+            or (bool(observation.lights) and rest_m >= observation.lights[0].at_m)
+            or (self._lead is not None and travel_m >= self._lead.room_m)
+            or (not self._plain and speed_mps > self._road.lowest_limit_mps(self.position.least_m, rest_m))
+        )

@@ -3,9 +3,9 @@
 import math
 
 from vil.agent.interface import Mission, Observation
-from vil.safety.actuator import MOST_RESPONSE
 from vil.scenario.schema import ODOMETER_ERROR
 
+MOST_RESPONSE = 2.0  # No car is taken to deliver more than twice its command.
 DRIFT = ODOMETER_ERROR / (1 - ODOMETER_ERROR)
 """The most by which the true distance differs from the odometer's, as a share."""
 
