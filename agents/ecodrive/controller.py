@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import ClassVar
 
+from ecodrive.adaptive import Adaptive
 from ecodrive.estimation import GAIN, Belief, Estimator, GpsMargin, PointEstimate
 from ecodrive.planning.lights import Lights
 from ecodrive.planning.memory import LightMemory
@@ -19,7 +20,12 @@ class Controller(ABC):
     goes_by_colour: ClassVar[bool] = False
     """For a controller that can use only whole plans: see `_as_plan`."""
     always_filtered: ClassVar[bool] = True
-    """If false, there is no filter on a road whose lights all tell their plans."""
+    """If false, there is no filter on a level, empty road with one limit, whose lights all tell their plans."""
+    adaptive: ClassVar[bool] = False
+    """For a controller that plans for no car ahead. It is held to `Adaptive`, as every fall-back is."""
+
+    _observation: Observation
+    """The newest one, for `decide`."""
 
     def __init__(self, mission: Mission, gps_margin: GpsMargin = "interval") -> None:
         self.mission = mission
@@ -29,7 +35,9 @@ class Controller(ABC):
         self.step_s = self._filter.step_s
         self._estimator = Estimator(mission, gps_margin, position, self._filter.actuator)
         unplanned = {line.at_m for line in mission.stop_lines if line.tells != "plan"}
-        self._filtered = self.always_filtered or bool(unplanned)
+        street = mission.has_traffic or bool(mission.limits or mission.elevation)
+        self._filtered = self.always_filtered or bool(unplanned) or street
+        self._adaptive = Adaptive(mission)
         self._by_colour = unplanned if self.goes_by_colour else set()
         self._memory = LightMemory(mission)
 
@@ -50,7 +58,7 @@ class Controller(ABC):
         """The acceleration for `belief`. `lights` is the same object for as long as nothing has changed."""
 
     def _wanted_mps2(self, observation: Observation) -> float:
-        self.fell_back = False
+        self.fell_back, self._observation = False, observation
         belief, signals = self._estimator.update(observation), observation.lights
         if self._by_colour:
             signals = tuple(
@@ -58,6 +66,11 @@ class Controller(ABC):
             )
         self._memory.hear(signals, observation.time_s)
         accel = self._before_first_fix() if belief is None else self.decide(belief, self._memory.ahead(belief))
+        if belief is not None and (self.adaptive or self.fell_back):
+            adaptive = self._adaptive
+            accel = min(
+                accel, adaptive.for_limits_mps2(belief), adaptive.for_lead_mps2(belief, observation.lead)
+            )
         return self._estimator.actuator.command(accel, self._estimator.speed_mps)
 
     def _before_first_fix(self) -> float:

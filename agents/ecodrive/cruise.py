@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from ecodrive.adaptive import Adaptive
 from ecodrive.controller import Controller
 from ecodrive.dynamics import flat_out
 from ecodrive.estimation import Belief
@@ -22,6 +23,7 @@ class Cruise(Controller):
     """Holds a set speed and stops for red. By default, the lowest speed that arrives in time."""
 
     goes_by_colour = True
+    adaptive = True
 
     def __init__(
         self, mission: Mission, speed_mps: Positive | None = None, comfort_mps2: Positive = COMFORT_MPS2
@@ -74,10 +76,12 @@ def _arrives_in_time(
 ) -> bool:
     # A green that the simulation only just catches would be missed on the road.
     belief = dataclasses.replace(start, timing_margin_s=start.timing_margin_s + 0.35)
+    adaptive = Adaptive(mission)
     while (left_s := mission.aim_s - belief.timing_margin_s - belief.time_s) > 0:
         while lights and lights[0].at_m < belief.least_m:
             lights = lights[1:]
-        accel = max(cruise(belief, lights, set_mps, comfort_mps2), -belief.speed_mps)
+        accel = min(cruise(belief, lights, set_mps, comfort_mps2), adaptive.for_limits_mps2(belief))
+        accel = max(accel, -belief.speed_mps)
         span_s = min(left_s, 1.0)
         moved_m = (belief.speed_mps + accel * span_s / 2) * span_s
         if moved_m >= belief.needed_m(mission.length_m, math.inf):

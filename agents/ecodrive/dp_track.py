@@ -30,6 +30,7 @@ class DpTrack(Controller):
     """Plans the whole route by dynamic programming, as if the position were exact, and tracks that plan."""
 
     goes_by_colour = True
+    adaptive = True
 
     def __init__(self, mission: Mission, model: ModelSource = None) -> None:
         super().__init__(mission)

@@ -1,9 +1,13 @@
 """`idm`: the Intelligent Driver Model of Treiber, Hennecke and Helbing, the field's ordinary driver."""
 
+import dataclasses
 import math
+from collections.abc import Mapping
 
+from ecodrive.adaptive import signed_mps
+from ecodrive.cruise import Positive
 from ecodrive.estimation import Actuator
-from vil import ActuatorModel, Mission, Observation, PositionInterval, Signal
+from vil import Mission, Observation, SafetyFilter, Signal
 
 ACCEL_MPS2 = 1.5
 COMFORT_MPS2 = 2.0
@@ -26,45 +30,93 @@ def idm_mps2(
 
 
 class Idm:
-    """An ordinary driver: the Intelligent Driver Model at the limit. It sees colours, and hears no times."""
+    """An ordinary driver: the Intelligent Driver Model. It sees colours and the car ahead, and hears no times.
+
+    Args:
+        mission: The drive's mission.
+        speed_mps: The speed that the driver likes, wherever the limit is higher. By default the limit.
+    """
 
     step_s = 0.2
 
-    def __init__(self, mission: Mission) -> None:
-        self._mission = mission
-        self._position = PositionInterval(mission)
-        self._model = ActuatorModel(mission)
+    def __init__(self, mission: Mission, speed_mps: Positive | None = None) -> None:
+        self._mission, self._road = mission, mission.road
+        self._liked_mps = min(speed_mps or math.inf, mission.speed_limit_mps)
+        # The model takes its brakes to be prompt and as good as its leader's. The guard is shown no lights.
+        self._guard = SafetyFilter(mission, step_s=self.step_s)
+        self._street = mission.has_traffic or bool(mission.limits or mission.elevation)
+        self._position, self._model = self._guard.position, self._guard.actuator
         self._actuator = Actuator(mission, self._model)
         self._yellows_s = {line.at_m: line.yellow_s for line in mission.stop_lines}
         self._late_s = mission.delay_s + mission.lag_s
-        self._brake_mps2 = -mission.accel_min_mps2
         self._was_green: set[float] = set()
         self._stops: dict[float, bool] = {}
         """The choice at each light that is not green. It stands until the light is green again."""
 
+    @property
+    def notes(self) -> Mapping[str, float] | None:
+        notes: Mapping[str, float] | None = self._guard.notes
+        return notes
+
     def step(self, observation: Observation) -> float:
         self._position.update(observation)
-        self._actuator.look_ahead(observation)
-        # In a weak car, a driver presses harder and knows that it needs longer to stop.
-        self._brake_mps2 = -self._mission.accel_min_mps2 * min(self._actuator.response, 1.0)
-        command_mps2 = self._actuator.command(self._wanted_mps2(observation), math.inf)
+        signs_mps2 = self._for_signs_mps2(*self._actuator.look_ahead(observation))
+        command_mps2 = self._actuator.command(min(self._wanted_mps2(observation), signs_mps2), math.inf)
+        if self._street:
+            return self._guard.command(dataclasses.replace(observation, lights=()), command_mps2)
         self._model.send(command_mps2)
         return command_mps2
 
     def _wanted_mps2(self, observation: Observation) -> float:
-        mission, speed_mps = self._mission, observation.speed_mps
-        if math.isnan(self._position.most_m) and observation.lights:
+        mission, position, speed_mps = self._mission, self._position, observation.speed_mps
+        if math.isnan(position.most_m) and observation.lights:
             return mission.accel_min_mps2 if speed_mps else -_HOLD_MPS2  # A red could be anywhere.
-        line_m = next((light.at_m for light in observation.lights if self._stops_at(light, speed_mps)), None)
-        gap_m = math.inf if line_m is None else line_m - self._position.most_m
-        comfort_mps2 = min(COMFORT_MPS2, self._brake_mps2)
-        accel_mps2 = idm_mps2(speed_mps, mission.speed_limit_mps, gap_m, speed_mps, comfort_mps2)
-        # New fixes move the line about. A driver who has stopped does not creep after it.
-        if speed_mps < _STANDING_MPS and gap_m < LEAST_GAP_M + _NOT_WORTH_MOVING_M + 2 * mission.gps_bound_m:
+        desired_mps = min(self._liked_mps, self._limit_mps(position.most_m))
+        line_m = next(
+            (light.at_m for light in observation.lights if self._stops_at(light, speed_mps)), math.inf
+        )
+        gap_m = math.inf if line_m == math.inf else line_m - position.most_m
+        accel_mps2 = self._behind_mps2(speed_mps, desired_mps, gap_m, 0.0)
+        # Each new reading moves the line or the car ahead about. A driver who has stopped does not creep.
+        waits = gap_m < LEAST_GAP_M + _NOT_WORTH_MOVING_M + 2 * mission.gps_bound_m
+        if (lead := observation.lead) is not None:
+            accel_mps2 = min(accel_mps2, self._behind_mps2(speed_mps, desired_mps, lead.gap_m, lead.speed_mps))
+            waits |= lead.speed_mps < _STANDING_MPS and lead.gap_m < LEAST_GAP_M + 2 * mission.gap_error_m
+        if waits and speed_mps < _STANDING_MPS:
             accel_mps2 = min(accel_mps2, -_HOLD_MPS2)
         # A car that obeys late would overshoot a low limit.
-        easing_mps2 = max(mission.speed_limit_mps - speed_mps, 0.0) / (3 * (self._late_s + self.step_s))
+        easing_mps2 = max(desired_mps - speed_mps, 0.0) / (3 * (self._late_s + self.step_s))
         return min(accel_mps2, easing_mps2)
+
+    def _behind_mps2(self, speed_mps: float, desired_mps: float, gap_m: float, ahead_mps: float) -> float:
+        """The model's acceleration behind an obstacle, or on a free road if the gap is infinite."""
+        obstacle_m = self._position.most_m + (gap_m if gap_m < math.inf else 0.0)
+        comfort_mps2 = min(COMFORT_MPS2, self._brake_mps2(obstacle_m))
+        # Far above the speed that it likes, the model would brake without bound.
+        desired_mps = max(desired_mps, speed_mps / (1 + comfort_mps2 / ACCEL_MPS2) ** (1 / EXPONENT))
+        return idm_mps2(speed_mps, desired_mps, gap_m, speed_mps - ahead_mps, comfort_mps2)
+
+    def _for_signs_mps2(self, ahead_m: float, speed_mps: float) -> float:
+        """The most that still slows gently for a lower limit, from where `Actuator` says the car will be."""
+        position = self._position
+        if not self._road.limits or math.isnan(position.most_m):
+            return math.inf
+        most_m = position.most_m + ahead_m + speed_mps * self.step_s
+        then_mps = signed_mps(self._road, position.least_m, most_m, self._mission.lag_s)
+        return max((then_mps - speed_mps) / self.step_s, -COMFORT_MPS2)
+
+    def _limit_mps(self, to_m: float) -> float:
+        """The lowest limit from the rear of the position interval to a position."""
+        if math.isnan(least_m := self._position.least_m):
+            least_m, to_m = -math.inf, math.inf
+        return self._road.lowest_limit_mps(least_m, to_m) if self._road.limits else self._road.top_mps
+
+    def _brake_mps2(self, to_m: float) -> float:
+        """In a weak car, or before a descent, a driver knows that it needs longer to stop."""
+        least_mps2 = self._mission.accel_min_mps2
+        if self._road.elevation:
+            least_mps2 = self._model.limits_between_mps2(self._position.least_m, to_m)[0]
+        return -least_mps2 * min(self._actuator.response, 1.0)
 
     def _stops_at(self, light: Signal, speed_mps: float) -> bool:
         at_m = light.at_m
@@ -79,15 +131,19 @@ class Idm:
                 return False  # There is still time to see it.
             may_go = light.phase == "yellow" or at_m in self._was_green
             self._stops[at_m] = not may_go or self._can_stop(light, speed_mps)
+        elif self._street and not self._stops[at_m]:  # So does one that has been slowed enough to stop.
+            self._stops[at_m] = self._spare_m(at_m, speed_mps, 1.0) >= 0
         return self._stops[at_m]
 
     def _can_stop(self, light: Signal, speed_mps: float) -> bool:
         """If it is sure neither to stop nor to clear the yellow, it takes the one that it misses by less."""
         yellow_s = self._yellows_s[light.at_m] - light.age_s - self.step_s
-        clears_by_m = self._position.least_m + speed_mps * yellow_s - light.at_m
+        clears_by_m = (
+            self._position.least_m + min(speed_mps, self._limit_mps(light.at_m)) * yellow_s - light.at_m
+        )
         return self._spare_m(light.at_m, speed_mps, 1.0) >= min(clears_by_m, 0.0)
 
     def _spare_m(self, line_m: float, speed_mps: float, share: float) -> float:
         """How far before a line the car would surely stand, using this share of its brakes."""
-        stopping_m = speed_mps * self._late_s + speed_mps**2 / (2 * share * self._brake_mps2)
+        stopping_m = speed_mps * self._late_s + speed_mps**2 / (2 * share * self._brake_mps2(line_m))
         return line_m - self._position.most_m - stopping_m

@@ -19,6 +19,7 @@ class PaperMpc(PlanningController):
     """The paper's MPC as published: one leg at a time, with a terminal cost that does not know the time."""
 
     goes_by_colour = True
+    adaptive = True
     always_filtered = False  # Where the paper's premise holds, it shows what the paper's method does.
 
     def __init__(self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None) -> None:
