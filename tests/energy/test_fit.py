@@ -166,6 +166,8 @@ def test_the_commands(logs, cli, tmp_path):
     assert all(word in measured.stderr for word in ("'Speed' (m/s)", "discharge  positive", "gaps       none"))
 
     fitted = cli("fit", "drive.csv", "--mass-kg", MASS_KG, "--speed-unit", "m/s", "--out", "fits/car.json")
-    assert all(words in fitted.stdout for words in ("Total error", "Held-out error", "5 to 10%"))
+    assert all(
+        words in fitted.stdout for words in ("Total error", "Held-out error", "Elevation       not used")
+    )
     assert EnergyFit.load(tmp_path / "fits/car.json").mass_kg == MASS_KG
     assert (tmp_path / "fits/car.png").read_bytes().startswith(b"\x89PNG")

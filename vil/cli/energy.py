@@ -15,6 +15,8 @@ from vil.cli import flags
 from vil.cli.console import complain, err, plain, progress_bar, say, show_table
 from vil.cli.flags import text_flag
 from vil.energy.logs.drive import Reading
+from vil.energy.logs.options import ELEVATION_UNITS
+from vil.physics import GRAVITY_MPS2
 from vil.tables.units import ROLES, unit_names
 
 _MOST_GAPS = 5
@@ -28,6 +30,10 @@ _LOG_FLAGS = flags.with_flags(
     **{f"{role}_column": text_flag(_COLUMNS, "NAME", f"The column or signal of {role}.") for role in ROLES},
     **{f"{role}_unit": text_flag(_COLUMNS, "UNIT", f"{unit_names(role)}.") for role in ROLES},
     discharge=text_flag(_COLUMNS, "SIGN", "The sign of discharge: positive or negative."),
+    clock=text_flag(_COLUMNS, "KIND", "Bare times are a count, or packed, as in 92004 for 09:20:04."),
+    elevation_column=text_flag(_COLUMNS, "NAME", "The column or signal of the road's altitude or grade."),
+    elevation_unit=text_flag(_COLUMNS, "UNIT", f"{', '.join(ELEVATION_UNITS)}."),
+    elevation=Annotated[bool, Option(help="Read the log's altitude or grade.", rich_help_panel=_COLUMNS)],
     decimal=text_flag(_FILE, "MARK", "The decimal mark: point or comma."),
     encoding=text_flag(_FILE, "NAME", "The text's encoding, such as cp1250."),
     sheet=text_flag(_FILE, "NAME", "The workbook's sheet."),
@@ -63,6 +69,9 @@ def energy(
     say(f"Battery   {battery}, {result.energy_source}", "bold")
     say(f"Energy    {result.energy_kj:.1f} kJ, less the kinetic energy gained by {result.mass_kg:g} kg")
     say(f"Distance  {result.distance_m / 1e3:.3f} km")
+    if result.climb_m is not None:
+        climb_kj = result.mass_kg * GRAVITY_MPS2 * result.climb_m / 1e3
+        say(f"Climb     {result.climb_m:+.1f} m, whose {climb_kj:+.1f} kJ are part of the energy")
     gaps = f", without {result.gap_s:.1f} s of gaps" if result.gap_s else ""
     say(f"Duration  {result.duration_s:.1f} s{gaps}")
     for remark in result.remarks:
@@ -82,7 +91,7 @@ def fit(
     result = vil.fit_energy(logs, mass_kg, options, out=out, overwrite=overwrite)
     understood = "\n".join(line for reading in result.readings for line in _describe(reading))
     if as_json:
-        err.print(plain(understood), soft_wrap=True)
+        err.print(plain(f"{understood}\n{_elevation_use(result)}"), soft_wrap=True)
         print(json.dumps(result.fit.to_dict(), indent=2))
         return
     say(understood + "\n")
@@ -99,9 +108,10 @@ def _show_fit(result: vil.FitResult) -> None:
     for row in result.fit.P:
         say("".join(f"{value:12.5f}" for value in row))
     say("")
+    named = len({part.name for part in result.held_out}) > 1
     rows = (
         (
-            f"{n}",
+            f"{n}  {h.name}" if named else f"{n}",
             f"{h.steps} s",
             f"{h.measured_kj:.1f} kJ",
             f"{h.modelled_kj:.1f} kJ",
@@ -112,12 +122,22 @@ def _show_fit(result: vil.FitResult) -> None:
     show_table((f"Held-out {result.held_out_unit}", "Length", "In the log", "Model of the rest", "Error"), rows)
     say(f"\nTotal error     {result.total_error_percent:+.2f}%", "bold")
     say(f"Held-out error  {result.held_out_error_percent:.1f}%", "bold")
-    say(
-        "On hilly public roads expect 5 to 10% over a whole trip, and more over a short stretch: "
-        "the model knows neither slope, wind nor heating."
-    )
+    say(_elevation_use(result))
+    unknown = "wind nor heating" if result.elevation and result.elevation.used else "slope, wind nor heating"
+    say(f"On public roads expect 10% or more over a whole trip: the model knows neither {unknown}.")
     if result.held_out_error_percent > _USUAL_PERCENT:
         say("For a better model, fit more drives, on a level road or both ways along one.", "yellow")
+
+
+def _elevation_use(result: vil.FitResult) -> str:
+    if (use := result.elevation) is None:
+        return "Elevation       not used: no altitude or grade was read, so the road is taken as level"
+    share = f" in {use.logs} of {len(result.readings)} logs" if use.logs < len(result.readings) else ""
+    return (
+        f"Elevation       {'used' if use.used else 'not used'}: {'; '.join(use.columns)}{share}\n"
+        f"                The drives climb {use.climb_m:+.0f} m in all. The held-out error is "
+        f"{use.held_out_with_percent:.1f}% with it and {use.held_out_without_percent:.1f}% without."
+    )
 
 
 def score(

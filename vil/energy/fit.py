@@ -1,26 +1,28 @@
 """`vil fit`: the paper's energy model from recorded drives, with its error on data that it has not seen."""
 
 import dataclasses
-import itertools
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from vil.energy.fitfile import EnergyFit, FitResult, HeldOut, check_free, percent, write_fit
+from vil.energy.fitfile import ElevationUse, EnergyFit, FitResult, HeldOut, check_free, percent, write_fit
+from vil.energy.heldout import Part, cut, error_percent, hold_out
+from vil.energy.hills import LoggedSteps, find_hills
+from vil.energy.logs.drive import Mask
 from vil.energy.logs.options import LogOptions
 from vil.energy.measure import CHARGING_W, COARSE_S, STANDING_MPS, OpenedLog, open_log
-from vil.energy.model import EnergySteps
+from vil.energy.model import EnergySteps, cut_into_steps
 from vil.errors import InputError
+from vil.physics import Array
+from vil.physics.energy import potential_kj
 
 _LEAST_STEPS = 60
 _MOST_STEPS = 10_000_000
 _LEAST_CHANGE_MPS = 1.5
 _MOST_CONDITION = 1000.0
-_STRETCHES = 5
-_LEAST_DRIVES = 3
-_MOST_FOLDS = 10
 
 
 def fit_energy(
@@ -32,6 +34,8 @@ def fit_energy(
     overwrite: bool = False,
 ) -> FitResult:
     """Fit the energy model to recorded drives of one car.
+
+    The model is of a level road. The logs' elevation is taken out if that makes the held-out error smaller.
 
     Args:
         logs: A log file or a run's folder, or several.
@@ -58,14 +62,14 @@ def fit_energy(
             f"These runs are of cars of {masses[0]:g} and {masses[-1]:g} kg. Fit each car on its own."
         )
     parts = [_steps(source) for source in sources]
-    _check_distinct(paths, parts)
-    steps = EnergySteps.joined(parts)
+    _check_distinct(paths, [part.steps for part in parts])
+    steps = EnergySteps.joined([part.steps for part in parts])
     if why := _too_uniform(steps):
         raise InputError(
             f"{', '.join(map(str, paths))}: too uniform to fit: {why}. Record a few kilometres with stops, "
             "several steady speeds, and both gentle and firm changes of speed."
         )
-    result = _fitted(steps, [len(part.energy_kj) for part in parts], sources)
+    result = _fitted(steps, parts, sources)
     if out is None:
         return result
     from vil.energy.plot import draw_fit  # Matplotlib is slow to import.
@@ -73,7 +77,7 @@ def fit_energy(
     return dataclasses.replace(result, plot=write_fit(result.fit, draw_fit(result), Path(out)))
 
 
-def _steps(source: OpenedLog) -> EnergySteps:
+def _steps(source: OpenedLog) -> LoggedSteps:
     drive = source.drive
     if drive.refresh_s > COARSE_S:
         raise InputError(
@@ -84,14 +88,15 @@ def _steps(source: OpenedLog) -> EnergySteps:
         raise InputError(
             f"{drive.reading.file}: longer than the limit of {_MOST_STEPS:,} s. Check --max-gap-s."
         )
-    steps = EnergySteps.joined(
-        [
-            EnergySteps.of_drive(drive.time_s[s], drive.speed_mps[s], drive.power_w[s], source.mass_kg)
-            for s in drive.stretches()
-        ]
-    )
+    stretches = [
+        cut_into_steps(drive.time_s[s], drive.speed_mps[s], drive.power_w[s], source.mass_kg)
+        for s in drive.stretches()
+    ]
+    steps = EnergySteps.joined([steps for steps, _ in stretches])
+    start_s = np.concatenate([start_s for _, start_s in stretches])
     standing = np.maximum(steps.speed_mps, steps.speed_mps + steps.accel_mps2) < STANDING_MPS
-    return steps[~(standing & (steps.energy_kj < -CHARGING_W / 1e3))]  # Plugged in is not driving.
+    driving = ~(standing & (steps.energy_kj < -CHARGING_W / 1e3))  # Plugged in is not driving.
+    return LoggedSteps(drive, steps[driving], start_s[driving], exact=source.knows_hills)
 
 
 def _check_distinct(paths: list[Path], parts: list[EnergySteps]) -> None:
@@ -123,31 +128,52 @@ def _too_uniform(steps: EnergySteps) -> str:
     return ""
 
 
-def _fitted(steps: EnergySteps, lengths: list[int], sources: list[OpenedLog]) -> FitResult:
-    P = steps.fit()
-    measured_kj, modelled_kj = float(steps.energy_kj.sum()), float(steps.modelled_kj(P).sum())
-    if measured_kj <= 0:
-        raise InputError(
-            f"Over these drives the car gains {-measured_kj:.0f} kJ, which a model of a level road cannot fit. "
-            "Check --discharge, or add the way up the hill."
-        )
-    by_drive = len(lengths) >= _LEAST_DRIVES
-    if by_drive:
-        picks = np.linspace(0, len(lengths), min(len(lengths), _MOST_FOLDS) + 1).round().astype(int)
-        edges = np.cumsum([0, *lengths])[picks]
-    else:
-        edges = np.linspace(0, sum(lengths), _STRETCHES + 1).round().astype(int)
-    held_out = tuple(_hold_out(steps, start, stop) for start, stop in itertools.pairwise(edges.tolist()))
-    total_percent = percent(modelled_kj - measured_kj, measured_kj)
-    held_out_percent = percent(
-        sum(abs(h.modelled_kj - h.measured_kj) for h in held_out), sum(abs(h.measured_kj) for h in held_out)
+class _Basis(NamedTuple):
+    """What P is fitted to."""
+
+    level: EnergySteps
+    climb_kj: Array
+    usable: Mask
+    held_out: tuple[HeldOut, ...]
+
+
+def _basis(
+    steps: EnergySteps, logs: list[LoggedSteps], parts: list[Part], sources: list[OpenedLog]
+) -> tuple[_Basis, ElevationUse | None]:
+    no_climb_kj, every = np.zeros(len(steps.energy_kj)), np.ones(len(steps.energy_kj), dtype=np.bool_)
+    as_logged = _Basis(steps, no_climb_kj, every, hold_out(steps, no_climb_kj, every, parts))
+    if (hills := find_hills(logs, sources[0].mass_kg)) is None:
+        return as_logged, None
+    climb_kj = potential_kj(sources[0].mass_kg, hills.climb_m)
+    levelled = _Basis(hills.level, climb_kj, hills.usable, hold_out(hills.level, climb_kj, hills.usable, parts))
+    with_percent, without_percent = error_percent(levelled.held_out), error_percent(as_logged.held_out)
+    hilly = [source for source in sources if source.drive.elevations]
+    # A simulated car has surely felt its scenario's hills, though on one steady slope no error would show it.
+    certain = all(source.knows_hills and source.energy_source == "modelled" for source in hilly)
+    used = bool(certain or with_percent < without_percent or steps.energy_kj.sum() <= 0)
+    use = ElevationUse(
+        used, hills.columns, len(hilly), float(hills.climb_m.sum()), with_percent, without_percent
     )
+    return levelled if used else as_logged, use
+
+
+def _fitted(steps: EnergySteps, logs: list[LoggedSteps], sources: list[OpenedLog]) -> FitResult:
+    unit, parts = cut(logs)
+    (level, climb_kj, usable, held_out), elevation = _basis(steps, logs, parts, sources)
+    if (level_kj := level.energy_kj.sum()) <= 0:
+        raise InputError(
+            f"Over these drives the car gains {-level_kj:.0f} kJ, which a model of a level road cannot fit. "
+            "Check --discharge, name the altitude with --elevation-column, or add the way up the hill."
+        )
+    P = level[usable].fit()
+    measured_kj, modelled_kj = float(steps.energy_kj.sum()), float((level.modelled_kj(P) + climb_kj).sum())
+    total_percent, held_out_percent = percent(modelled_kj - measured_kj, measured_kj), error_percent(held_out)
     distance_m = float((steps.speed_mps + steps.accel_mps2 / 2).sum())
     energy_source = " and ".join(sorted({source.energy_source for source in sources}))
     details = {
         "logs": [Path(source.drive.reading.file).as_posix() for source in sources],
         "energy_source": energy_source,
-        "steps": sum(lengths),
+        "steps": len(steps.energy_kj),
         "distance_m": distance_m,
         "max_speed_mps": float(steps.speed_mps.max()),
         "accel_range_mps2": [float(steps.accel_mps2.min()), float(steps.accel_mps2.max())],
@@ -156,22 +182,17 @@ def _fitted(steps: EnergySteps, lengths: list[int], sources: list[OpenedLog]) ->
         "total_error_percent": total_percent,
         "held_out_error_percent": held_out_percent,
         "held_out": [dataclasses.asdict(part) for part in held_out],
+        "elevation": elevation and dataclasses.asdict(elevation) | {"columns": list(elevation.columns)},
     }
     return FitResult(
         EnergyFit(P, sources[0].mass_kg, details),
         total_percent,
         held_out_percent,
         held_out,
-        "drive" if by_drive else "stretch",
+        unit,
         distance_m,
         energy_source,
-        steps,
+        level,
         tuple(source.drive.reading for source in sources),
+        elevation=elevation,
     )
-
-
-def _hold_out(steps: EnergySteps, start: int, stop: int) -> HeldOut:
-    held = np.zeros(len(steps.energy_kj), dtype=bool)
-    held[start:stop] = True
-    modelled_kj = steps[held].modelled_kj(steps[~held].fit())
-    return HeldOut(start, stop - start, float(steps[held].energy_kj.sum()), float(modelled_kj.sum()))

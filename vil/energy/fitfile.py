@@ -55,10 +55,27 @@ class HeldOut:
     steps: int
     measured_kj: float
     modelled_kj: float
+    name: str = ""
+    """Of the log, with the drive's number if it holds several."""
 
     @property
     def error_percent(self) -> float:
         return percent(self.modelled_kj - self.measured_kj, self.measured_kj)
+
+
+@dataclass(frozen=True)
+class ElevationUse:
+    """Whether a fit took the hills out of its logs, and its held-out error either way."""
+
+    used: bool
+    columns: tuple[str, ...]
+    """Which were read, and how."""
+    logs: int
+    """How many have an elevation."""
+    climb_m: float
+    """How much higher the drives end than they begin, in all."""
+    held_out_with_percent: float
+    held_out_without_percent: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +93,11 @@ class FitResult:
     distance_m: float
     energy_source: str
     steps: EnergySteps
+    """Those that were fitted. Where the elevation was used, they are as on a level road."""
     readings: tuple[Reading, ...]
     plot: Path | None = None
+    elevation: ElevationUse | None = None
+    """`None` if no log has one."""
 
 
 def percent(part: float, whole: float) -> float:

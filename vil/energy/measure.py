@@ -1,19 +1,23 @@
 """`vil energy`: the energy of any log file, or of a run's folder, which knows its car."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vil.energy.logs.drive import Drive, Reading
+from vil.energy.hills import smooth_height_m
+from vil.energy.logs.drive import Drive, Reading, driven_m
 from vil.energy.logs.options import LogOptions
+from vil.energy.model import run_height_m
 from vil.errors import InputError
 from vil.files import read_record
+from vil.physics import GRAVITY_MPS2
 from vil.physics.energy import cumulative_kj, kinetic_kj
 from vil.record.folder import SCENARIO_FILE, SUMMARY_FILE
-from vil.record.log import LOG_FILE
+from vil.record.log import LOG_FILE, read_log
 from vil.record.summary import RUN_FORMAT
 from vil.scenario import read_scenario
 
@@ -22,6 +26,7 @@ COARSE_S = 2.5
 """Samples further apart than this miss the changes of speed on which the energy depends."""
 STANDING_MPS = 0.1
 CHARGING_W = 1000.0
+_SMOOTHING_M = 30.0
 _USUAL_KJ_PER_M = (0.05, 5.0)
 
 
@@ -42,6 +47,8 @@ class OpenedLog:
     mass_kg: float
     summary: RunFacts | None
     """Of the run whose log this is."""
+    knows_hills: bool = False
+    """True if the drive's elevation is that of its run's scenario."""
 
     @property
     def energy_source(self) -> str:
@@ -59,14 +66,19 @@ def open_log(log: str | Path, mass_kg: float | None, options: LogOptions | None)
         )
     if path.is_dir() and not (path := path / LOG_FILE).is_file():
         raise InputError(f"{log} is a folder, but not a run's: it has no {LOG_FILE}. Name the log itself.")
-    drive = read_drive(path, options or LogOptions())
+    options = options or LogOptions()
     in_run = path.name == LOG_FILE and path.with_name(SCENARIO_FILE).is_file()
+    scenario = read_scenario(path.with_name(SCENARIO_FILE)) if in_run else None
+    heights = None
+    if scenario and scenario.road.elevation and options.elevation and not options.elevation_column:
+        heights = functools.partial(run_height_m, scenario.road, read_log(path))
+    drive = read_drive(path, options, heights)
     summary = _run_facts(path.with_name(SUMMARY_FILE)) if in_run else None
-    if mass_kg is None and in_run:  # A run that was killed has a scenario, but no summary.
-        mass_kg = summary.mass_kg if summary else read_scenario(path.with_name(SCENARIO_FILE)).vehicle.mass_kg
+    if mass_kg is None and scenario:  # A run that was killed has a scenario, but no summary.
+        mass_kg = summary.mass_kg if summary else scenario.vehicle.mass_kg
     if mass_kg is None:
         raise InputError(f"{path}: the kinetic energy needs the car's mass with its load. Give --mass-kg.")
-    return OpenedLog(drive, mass_kg, summary)
+    return OpenedLog(drive, mass_kg, summary, knows_hills=heights is not None)
 
 
 def _run_facts(path: Path) -> RunFacts | None:
@@ -91,6 +103,8 @@ class DriveEnergy:
     reading: Reading
     remarks: tuple[str, ...]
     """Reasons to doubt the figures, and how they differ from a run's summary."""
+    climb_m: float | None = None
+    """How much higher the drive ends than it begins, if the log tells. The energy includes its m·g·h."""
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -125,11 +139,20 @@ def _totals(source: OpenedLog, drive: Drive) -> DriveEnergy:
     spans_s, mass_kg = np.diff(drive.time_s), source.mass_kg
     battery_kj = float(sum(cumulative_kj(drive.time_s[s], drive.power_w[s])[-1] for s in drive.stretches()))
     energy_kj = battery_kj - float(np.diff(kinetic_kj(mass_kg, drive.speed_mps))[drive.known].sum())
-    distance_m = float((spans_s * (drive.speed_mps[1:] + drive.speed_mps[:-1]) / 2)[drive.known].sum())
+    distance_m = float(driven_m(drive.time_s, drive.speed_mps, drive.known)[-1])
     duration_s, gap_s = (round(float(spans_s[mask].sum()), 6) for mask in (drive.known, ~drive.known))
-    return DriveEnergy(
-        battery_kj, energy_kj, distance_m, duration_s, gap_s, mass_kg, source.energy_source, drive.reading, ()
-    )
+    figures = (battery_kj, energy_kj, distance_m, duration_s, gap_s)
+    return DriveEnergy(*figures, mass_kg, source.energy_source, drive.reading, (), _climb_m(source, drive))
+
+
+def _climb_m(source: OpenedLog, drive: Drive) -> float | None:
+    """By the first column that names its unit. An altitude goes before a grade, whose errors add up."""
+    known = [each for each in drive.elevations if each.unit_is_known]
+    if not known:
+        return None
+    elevation = min(known, key=lambda each: each.unit not in ("m", "ft"))
+    height_m = smooth_height_m(drive, elevation, 0.0 if source.knows_hills else _SMOOTHING_M)
+    return float(np.diff(height_m)[drive.known].sum())
 
 
 def _against_summary(
@@ -162,6 +185,7 @@ def _doubts(drive: Drive, totals: DriveEnergy) -> list[str]:
         remarks.append(
             f"New values come only every {drive.refresh_s:.3g} s, so the energy is a rough estimate."
         )
+    level_kj = totals.energy_kj - totals.mass_kg * GRAVITY_MPS2 * (totals.climb_m or 0.0) / 1e3
     charging = (drive.speed_mps < STANDING_MPS) & (drive.power_w < -CHARGING_W)
     plugged = drive.known & charging[1:] & charging[:-1]
     if (spans_s := np.diff(drive.time_s)[plugged]).sum() > 30:
@@ -169,12 +193,9 @@ def _doubts(drive: Drive, totals: DriveEnergy) -> list[str]:
         remarks.append(
             f"The battery took {charged_kj:.0f} kJ while the car stood, which counts against the rest."
         )
-    elif (
-        totals.distance_m > 200
-        and not _USUAL_KJ_PER_M[0] < totals.energy_kj / totals.distance_m < _USUAL_KJ_PER_M[1]
-    ):
+    elif totals.distance_m > 200 and not _USUAL_KJ_PER_M[0] < level_kj / totals.distance_m < _USUAL_KJ_PER_M[1]:
         remarks.append(
-            f"{totals.energy_kj / totals.distance_m / 3.6e-3:.0f} Wh/km is far from what cars use on a level "
-            "road. Check the columns and units."
+            f"{level_kj / totals.distance_m / 3.6e-3:.0f} Wh/km{', less the climb,' if totals.climb_m else ''} "
+            "is far from what cars use on a level road. Check the columns and units."
         )
     return remarks

@@ -5,6 +5,7 @@ import io
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from vil.energy.fitfile import PLOT_SOFTWARE, FitResult
 from vil.physics import Array
@@ -18,6 +19,7 @@ def draw_fit(result: FitResult) -> bytes:
     steps = result.steps
     modelled_kj = steps.modelled_kj(result.fit.P)
     data = "measured" if result.energy_source in ("measured", "logged") else f"logged ({result.energy_source})"
+    less_climb = ", less the climb" if result.elevation and result.elevation.used else ""
     figure = Figure(figsize=(11, 6.5), dpi=110, layout="constrained")
     axes = figure.subplot_mosaic("eeh;ees;vvs", height_ratios=(3, 1, 2))
     figure.suptitle(
@@ -27,7 +29,7 @@ def draw_fit(result: FitResult) -> bytes:
     shown = np.unique(np.linspace(0, len(modelled_kj) - 1, _MOST_POINTS).astype(int))
     axes["e"].plot(shown + 1, np.cumsum(steps.energy_kj)[shown], color=_DATA, label=data)
     axes["e"].plot(shown + 1, np.cumsum(modelled_kj)[shown], color=_MODEL, linestyle="--", label="fitted model")
-    axes["e"].set(ylabel="Energy so far (kJ)", xlim=(0, len(modelled_kj)))
+    axes["e"].set(ylabel=f"Energy so far{less_climb} (kJ)", xlim=(0, len(modelled_kj)))
     axes["e"].legend(frameon=False, loc="upper left")
     axes["v"].sharex(axes["e"])
     axes["v"].plot(shown, steps.speed_mps[shown], color=_DATA, linewidth=1)
@@ -48,7 +50,8 @@ def _held_out(axes: Axes, result: FitResult) -> None:
     places = np.arange(1, len(result.held_out) + 1)
     axes.bar(places - 0.2, [part.measured_kj for part in result.held_out], 0.4, color=_DATA)
     axes.bar(places + 0.2, [part.modelled_kj for part in result.held_out], 0.4, color=_MODEL)
-    axes.set(xlabel=f"Held-out {result.held_out_unit}", ylabel="Energy (kJ)", xticks=places)
+    axes.set(xlabel=f"Held-out {result.held_out_unit}", ylabel="Energy (kJ)")
+    axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
 
 
 def _each_step(axes: Axes, logged_kj: Array, modelled_kj: Array, data: str) -> None:

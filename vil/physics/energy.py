@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vil.physics import Array
+from vil.physics import GRAVITY_MPS2, Array
 
 
 def cumulative_kj(time_s: Array, power_w: Array) -> Array:
@@ -14,3 +14,7 @@ def cumulative_kj(time_s: Array, power_w: Array) -> Array:
 
 def kinetic_kj(mass_kg: float, speed_mps: Array) -> Array:
     return mass_kg * speed_mps**2 / 2e3
+
+
+def potential_kj(mass_kg: float, height_m: Array) -> Array:
+    return mass_kg * GRAVITY_MPS2 * height_m / 1e3

@@ -49,7 +49,7 @@ _PATTERNS = {
 }
 _OTHER = re.compile(
     r"%|per|pct|percent|°.*|deg.*|rad.*|rpm|(1|u|tr)/min|k?wh.*|m?ah|k?j|nm?|k?m|mi|g|k?pa|bar|psi|hz|hp|k?ohm"
-    r"|m/s(\^?2|/s)|mps2"
+    r"|m/s(\^?2|/s)|mps2|ft|feet|met(er|re)s"
 )
 _POWER_OF_TEN = re.compile(r"(?:10+|0[.,]0*1)(?=/?[^\W\d])")
 

@@ -2,5 +2,6 @@
 
 A file becomes a `RawLog` of channels (`table`, over `vil.tables`, or `buslogs`). `choose`
 picks the speed and the battery's channels, and `clean` leaves out what cannot be true and finds
-which way the current flows. Errors raised on the way do not name the file; `read_drive` adds that.
+which way the current flows. `elevation` reads an altitude or a grade, if there is one.
+Errors raised on the way do not name the file; `read_drive` adds that.
 """

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from vil import plugins
+from vil.energy.logs.elevation import elevation_names
 from vil.energy.logs.names import Name, read_name, wanted
 from vil.energy.logs.options import LogOptions
 from vil.energy.logs.raw import RawChannel, RawLog
@@ -41,7 +42,7 @@ def read_mdf(path: Path, options: LogOptions) -> RawLog:
         if "CAN_DataFrame" not in mdf.channels_db:
             return _signals(mdf, options)
         with contextlib.suppress(InputError):  # Some loggers store decoded signals beside the frames.
-            if any((found := _signals(mdf, options)).channels):
+            if wanted((found := _signals(mdf, options)).names, options) and found.channels:
                 return found
     try:
         return read_can(path, options)
@@ -97,7 +98,7 @@ def _signals(mdf: Any, options: LogOptions) -> RawLog:
         for label, (g, i, _) in zip(labels, places, strict=True)
     ]
     channels = []
-    for name in wanted(names, options):
+    for name in dict.fromkeys([*wanted(names, options), *elevation_names(names, options)]):
         group, index, _ = places[names.index(name)]
         if mdf.groups[group].channel_group.cycles_nr > MAX_ROWS:
             raise InputError(

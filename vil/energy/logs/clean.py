@@ -1,18 +1,17 @@
 """What physics says of a log: which samples cannot be true, where it has gaps, and the sign of discharge."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
+from vil.energy.logs.drive import Mask
 from vil.energy.logs.raw import RawChannel
 from vil.errors import InputError
-from vil.physics import Array
+from vil.physics import GRAVITY_MPS2, Array
 from vil.tables.units import Role, Unit
-
-Mask = NDArray[np.bool_]
 
 # In SI units, and beyond any road car. The current's limit is below 3,276.7 A, a 16-bit "no value".
 LIMITS: dict[Role, tuple[float, float]] = {
@@ -133,23 +132,32 @@ class Sign(NamedTuple):
     factor: float
     """What makes discharge positive."""
     reason: str
-    follows_motion: bool = False
+    correlation: float = 0.0
+    """How closely power follows the motion, if that is what decided."""
 
 
-def infer_sign(time_s: Array, speed_mps: Array, power_w: Array, known: Mask) -> Sign | None:
+def infer_sign(
+    time_s: Array, speed_mps: Array, power_w: Array, known: Mask, heights_m: Sequence[Array]
+) -> Sign | None:
     """Power rises with the work that the motion needs, and over a drive a battery drains.
 
     The first holds down a mountain too, and the second at a steady speed. `None` if neither is clear.
+    `heights_m` are readings of the log's elevation. One counts if power follows the work better with it.
     """
+    # Where power follows none of them, the first decides whether the battery must have drained.
+    signs = [_sign_on(time_s, speed_mps, power_w, known, h) for h in (*heights_m, np.zeros(len(time_s)))]
+    return max(signs, key=lambda sign: sign.correlation if sign else 0.0)
+
+
+def _sign_on(time_s: Array, speed_mps: Array, power_w: Array, known: Mask, height_m: Array) -> Sign | None:
     mean_mps = (speed_mps[1:] + speed_mps[:-1]) / 2
     moving = known & (mean_mps > _MOVING_MPS)  # A standing car may be charging.
     if not moving.any():
         return None
     spans_s, mean_mps = np.diff(time_s)[moving], mean_mps[moving]
     drawn_j = ((power_w[1:] + power_w[:-1]) / 2)[moving] * spans_s
-    needed = (
-        np.diff(speed_mps**2 / 2)[moving] + (_ROLLING_MPS2 + _DRAG_PER_M * mean_mps**2) * mean_mps * spans_s
-    )
+    stored = np.diff(speed_mps**2 / 2 + GRAVITY_MPS2 * height_m)[moving]
+    needed = stored + (_ROLLING_MPS2 + _DRAG_PER_M * mean_mps**2) * mean_mps * spans_s
     ticks = np.floor(np.cumsum(spans_s) / _WINDOW_S)
     window = np.cumsum(np.diff(ticks, prepend=ticks[0]) > 0, dtype=np.int64)
     lengths_s = np.bincount(window, spans_s)
@@ -164,9 +172,8 @@ def infer_sign(time_s: Array, speed_mps: Array, power_w: Array, known: Mask) -> 
     # A battery that is never drained while the car needs work is too unlikely to be taken on trust.
     credible = correlation * one_way > 0 or abs(one_way) < _NEVER_DRAINED or needed.sum() < 0
     if significant and credible and abs(correlation) > (_CLEAR if correlation * one_way > 0 else _SURE):
-        return Sign(
-            float(np.sign(correlation)), f"power follows the motion, correlation {abs(correlation):.2f}", True
-        )
+        reason = f"power follows the motion, correlation {abs(correlation):.2f}"
+        return Sign(float(np.sign(correlation)), reason, abs(correlation))
     disputed = significant and abs(correlation) > _CLEAR
     if abs(one_way) > _CLEAR and needed.sum() > 0 and not disputed:
         return Sign(float(np.sign(one_way)), "the battery must drain while the car keeps moving")

@@ -1,100 +1,25 @@
-"""A table's time: which column tells it, and the rows put in order of time."""
+"""A table's time: which column tells it, and how."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from vil.energy.logs.columns import Columns
 from vil.energy.logs.names import Name, listing, read_name, shortlist
 from vil.energy.logs.options import LogOptions
+from vil.energy.logs.packed import unpack
 from vil.errors import InputError
 from vil.physics import Array
-from vil.tables.cells import CLOCK, Mark
+from vil.tables.cells import CLOCK, Mark, numbers
 from vil.tables.times import Times, read_times
 
-_JITTER_S = 2.0
-_JITTER_STEPS = 20
-_SHUFFLED_SHARE = 0.25
 _DATE = re.compile("date|datum|day|tag|fecha|data|jour")
-_SIGNAL_WORDS = re.compile(r"\d+|speed|voltage|current|power|battery|\b[vuip]\b|\s")
+_SIGNAL_WORDS = re.compile(r"\d+|speed|voltage|current|power|battery|altitude|elevation|\b[vuip]\b|\s")
 _AGREEMENT = 0.01
-
-Rows = NDArray[np.intp]
-
-
-class Order(NamedTuple):
-    rows: Rows
-    """Those that have a time, earliest first."""
-    time_s: Array
-    notes: list[str]
-    restarts_s: list[float]
-
-
-def put_in_order(times: Times, table: pd.DataFrame, label: str, join: bool) -> Order:
-    rows = np.flatnonzero(~np.isnan(times.seconds))
-    time_s, notes = times.seconds[rows], []
-    forward = np.sign(np.diff(time_s))
-    if forward.sum() < -0.8 * np.abs(forward).sum():
-        rows, time_s = rows[::-1], time_s[::-1]
-        notes.append("The newest row stands first, so the rows were reversed.")
-    shuffled = len(rows) > 10 and bool(np.mean(np.diff(time_s) < 0) > _SHUFFLED_SHARE)
-    if times.wraps_s and len(rows) > 1 and not shuffled:
-        turns = _turns(time_s, times.wraps_s, times.counted)
-        time_s = time_s + turns * times.wraps_s
-        if turns[-1]:
-            notes.append(f"The clock passes {'the hour' if times.wraps_s == 3600 else 'midnight'}.")
-    if not (np.diff(time_s) < 0).any():
-        return Order(rows, time_s, notes, [])
-
-    repeated = table.iloc[rows].duplicated().to_numpy() & (not join)
-    if repeated.any():
-        rows, time_s = rows[~repeated], time_s[~repeated]
-        notes.append(f"{repeated.sum():,} row(s) repeat earlier ones exactly, and were left out.")
-    steps_s = np.diff(time_s)
-    usual_s = float(np.median(steps_s[steps_s > 0])) if (steps_s > 0).any() else 1.0
-    jumps = np.flatnonzero(steps_s < -max(_JITTER_S, min(_JITTER_STEPS * usual_s, 10 * _JITTER_S)))
-    restarts_s: list[float] = []
-    if len(jumps) and not shuffled and (join or _overlapping(time_s, jumps)):
-        if not join:
-            raise InputError(
-                f"'{label}' starts again {len(jumps)} time(s), first in data row {rows[jumps[0] + 1] + 1}, so "
-                "this holds several drives or laps. Give --join to add them up, or pick one with "
-                "--only COLUMN=VALUE."
-            )
-        shifts_s = np.zeros(len(time_s))
-        shifts_s[jumps + 1] = usual_s - steps_s[jumps]
-        time_s = time_s + np.cumsum(shifts_s)
-        restarts_s = (time_s[jumps] + usual_s / 2).tolist()
-        notes.append(f"Joined {len(jumps) + 1} drives, in each of which the time starts again.")
-    if backward := np.count_nonzero(np.diff(time_s) < 0):
-        notes.append(f"The time steps back in {backward:,} row(s), so the rows were sorted.")
-    earliest = np.argsort(time_s, kind="stable")
-    return Order(rows[earliest], time_s[earliest], notes, restarts_s)
-
-
-def _turns(time_s: Array, period_s: float, counted: bool) -> NDArray[np.int64]:
-    """How often the clock has wrapped by each row.
-
-    A bare count of seconds is taken for the time of day only if it runs right up to midnight.
-    """
-    steps_s = np.diff(time_s)
-    if time_s.max() > period_s * 1.001:
-        return np.zeros(len(time_s), dtype=np.int64)
-    onward = steps_s < -period_s * (0.95 if counted else 0.5)
-    late_row = steps_s > period_s * 0.99
-    return np.concatenate(([0], np.cumsum(onward.astype(np.int64) - late_row)))
-
-
-def _overlapping(time_s: Array, jumps: Rows) -> bool:
-    """Whether the parts between the jumps cover the same times, so that sorting would interleave them."""
-    part = np.searchsorted(jumps, np.arange(len(time_s)))
-    changes = np.count_nonzero(np.diff(part[np.argsort(time_s, kind="stable")]))
-    return bool(changes > 3 * len(jumps))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +27,9 @@ class TimeColumn:
     index: int
     label: str
     times: Times
+    question: str = ""
+    """What must be settled before this column is used."""
+    note: str = ""
 
     @property
     def steps(self) -> Array:
@@ -124,9 +52,14 @@ class Clocks:
         self.columns = found if self.date is None else [*found, self.date]
 
     def read(
-        self, table: pd.DataFrame, mark: Mark | None, unit_columns: Mapping[int, int], signals: list[int]
+        self,
+        table: pd.DataFrame,
+        mark: Mark | None,
+        unit_columns: Mapping[int, int],
+        signals: list[int],
+        extras: list[int],
     ) -> dict[int, TimeColumn]:
-        """The time of each of `signals`. All share one, unless each has its own to its left."""
+        """The time of each of `signals` and `extras`. All share one, unless each signal has one to its left."""
         read = []
         for index in self.candidates:
             name = self.header.names[index]
@@ -136,10 +69,36 @@ class Clocks:
             times = read_times(
                 table[index], name.label, self.options.unit("time"), name.unit_as("time"), mark, dates
             )
-            read.append(TimeColumn(index, name.label, times))
+            time = TimeColumn(index, name.label, times)
+            read.append(self._if_packed(time, table[index], name, mark) if times.counted else time)
         if self._one_for_each(signals):
-            return {signal: [time for time in read if time.index < signal][-1] for signal in signals}
-        return dict.fromkeys(signals or [-1], self._finest(read))
+            found = {i: [read[0], *(time for time in read if time.index < i)][-1] for i in (*signals, *extras)}
+        else:
+            found = dict.fromkeys([*signals, *extras] or [-1], self._finest(read))
+        if question := next((time.question for time in found.values() if time.question), ""):
+            raise InputError(question)
+        return found
+
+    def _if_packed(
+        self, count: TimeColumn, column: "pd.Series[Any]", name: Name, mark: Mark | None
+    ) -> TimeColumn:
+        """A column of bare numbers, read as a packed clock if it is one."""
+        if self.options.clock == "count":
+            return count
+        values = numbers(column, name.label, mark).values
+        packed, names_unit = unpack(values), name.unit_as("time") is not None
+        if self.options.clock == "packed":
+            if packed is None:
+                why = f"--clock packed: the digits of '{name.label}' do not end in hhmmss. Check --time-column."
+                return replace(count, question=why)
+            return replace(count, times=packed.times)
+        if packed is None or not packed.is_likely(names_unit):
+            return count
+        seen = f"'{name.label}' jumps from a 59th second to the next hundred, like a packed clock (hhmmss)"
+        if packed.is_sure(names_unit):
+            return replace(count, times=packed.times, note=f"{seen}, and is read as one (--clock).")
+        question = f"{seen}. Give --clock packed, or --clock count if it is a true count with gaps."
+        return replace(count, times=packed.times, question=question)
 
     def _one_for_each(self, signals: list[int]) -> bool:
         names = {_SIGNAL_WORDS.sub("", self.header.names[i].words) for i in self.candidates}

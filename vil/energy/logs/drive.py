@@ -1,6 +1,7 @@
 """A recorded drive in SI units, and the account of how its file was understood. Light to import."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vil.physics import Array
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,19 @@ class Reading:
 
 
 @dataclass(frozen=True, eq=False)
+class Elevation:
+    """One reading of a column of altitude or grade."""
+
+    label: str
+    unit: str
+    unit_is_known: bool
+    height_m: Array
+    """At each of the drive's times, from any origin, and as noisy as it was logged."""
+    span_s: tuple[float, float] = (-math.inf, math.inf)
+    """From its first value to its last. Outside of that the road is taken as level."""
+
+
+@dataclass(frozen=True, eq=False)
 class Drive:
     time_s: Array
     speed_mps: Array
@@ -51,6 +67,9 @@ class Drive:
     refresh_s: float
     """How often the slower of speed and power takes a new value."""
     reading: Reading
+    breaks_s: tuple[float, ...] = ()
+    """Instants at which the log says that one drive ends and the next begins."""
+    elevations: tuple[Elevation, ...] = ()
 
     def stretches(self) -> list[slice]:
         """The samples between gaps."""
@@ -62,9 +81,19 @@ class Drive:
             return self
         time_s = np.append(self.time_s[:rows], end_s)
         speed_mps, power_w = (np.interp(time_s, self.time_s, v) for v in (self.speed_mps, self.power_w))
-        return dataclasses.replace(
-            self, time_s=time_s, speed_mps=speed_mps, power_w=power_w, known=self.known[:rows]
+        elevations = tuple(
+            dataclasses.replace(each, height_m=np.interp(time_s, self.time_s, each.height_m))
+            for each in self.elevations
         )
+        known = self.known[:rows]
+        return dataclasses.replace(
+            self, time_s=time_s, speed_mps=speed_mps, power_w=power_w, known=known, elevations=elevations
+        )
+
+
+def driven_m(time_s: Array, speed_mps: Array, known: NDArray[np.bool_]) -> Array:
+    """The distance driven by each time, without that in gaps."""
+    return np.append(0.0, np.cumsum(np.diff(time_s) * (speed_mps[1:] + speed_mps[:-1]) / 2 * known))
 
 
 def runs_of(mask: NDArray[np.bool_]) -> list[list[int]]:

@@ -9,6 +9,9 @@ from typing import Literal
 from vil.errors import InputError
 from vil.tables.units import ROLES, Role, Unit, unit_named, unit_names
 
+ELEVATION_UNITS = ("m", "ft", "%", "ratio", "deg", "rad")
+"""Of an altitude, and then of a grade."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class LogOptions:
@@ -33,6 +36,10 @@ class LogOptions:
     max_gap_s: float | None = None
     car: str | None = None
     dbc: str | Path | None = None
+    clock: Literal["packed", "count"] | None = None
+    elevation: bool = True
+    elevation_column: str | None = None
+    elevation_unit: str | None = None
 
     def __post_init__(self) -> None:
         for role in ROLES:
@@ -40,6 +47,8 @@ class LogOptions:
         for flag, value, allowed in (
             ("--discharge", self.discharge, ("positive", "negative")),
             ("--decimal", self.decimal, ("point", "comma")),
+            ("--clock", self.clock, ("packed", "count")),
+            ("--elevation-unit", self.elevation_unit, ELEVATION_UNITS),
         ):
             if value is not None and value not in allowed:
                 raise InputError(f"{flag} {value}: give {' or '.join(allowed)}.")
@@ -47,6 +56,8 @@ class LogOptions:
             raise InputError(f"--max-gap-s {self.max_gap_s}: give a positive number of seconds.")
         if self.power_column and (self.voltage_column or self.current_column):
             raise InputError("Give --power-column, or --voltage-column and --current-column, but not both.")
+        if not self.elevation and (self.elevation_column or self.elevation_unit):
+            raise InputError("Give --no-elevation, or the elevation's column and unit, but not both.")
 
     def column(self, role: Role) -> str | None:
         column: str | None = getattr(self, f"{role}_column")

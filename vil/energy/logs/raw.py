@@ -32,6 +32,8 @@ class RawLog:
     notes: list[str] = field(default_factory=list)
     restarts_s: list[float] = field(default_factory=list)
     """Instants that lie between drives which were joined."""
+    new_trips_s: list[float] = field(default_factory=list)
+    """Instants at which a column that names the trip changes."""
     signed: bool = False
     """True if vil itself made discharge positive."""
     own: bool = False

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
@@ -10,9 +11,10 @@ import numpy as np
 
 from vil.energy.logs import buslogs
 from vil.energy.logs.choose import Choice, choose
-from vil.energy.logs.clean import CleanChannel, Mask, Sign, clean, infer_sign
+from vil.energy.logs.clean import CleanChannel, Sign, clean, infer_sign
 from vil.energy.logs.columns import DRIVE
-from vil.energy.logs.drive import Column, Drive, Gap, Reading, runs_of
+from vil.energy.logs.drive import Column, Drive, Elevation, Gap, Mask, Reading, driven_m, runs_of
+from vil.energy.logs.elevation import read_elevations
 from vil.energy.logs.names import Rank
 from vil.energy.logs.options import LogOptions
 from vil.energy.logs.raw import RawLog
@@ -30,16 +32,20 @@ _CAN_TEXT = re.compile(
 )
 
 
-def read_drive(path: Path, options: LogOptions) -> Drive:
+Heights = Callable[[Array], Array]
+
+
+def read_drive(path: Path, options: LogOptions, heights: Heights | None = None) -> Drive:
+    """`heights` gives the road's height at times of the log's clock, for a run, which knows its road."""
     try:
-        return _understand(path, _open(path, options), options)
+        return _understand(path, _open(path, options), options, heights)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror or error}. Check the path.") from None
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
-def _understand(path: Path, recording: RawLog, options: LogOptions) -> Drive:
+def _understand(path: Path, recording: RawLog, options: LogOptions, heights: Heights | None) -> Drive:
     notes = list(recording.notes)
     used, logged_power = choose(recording, options, notes)
     start_s = min(float(choice.channel.time_s[0]) for choice in used)
@@ -55,7 +61,13 @@ def _understand(path: Path, recording: RawLog, options: LogOptions) -> Drive:
         )
     speed_mps = speed.at(time_s)
     power_w = functools.reduce(np.multiply, (signal.at(time_s) for signal in battery))
-    sign = _sign(recording, used[-1], infer_sign(time_s, speed_mps, power_w, known), options)
+    distance_m = driven_m(time_s, speed_mps, known)
+    if heights is None:
+        elevations = read_elevations(recording, options, start_s, time_s, distance_m, notes)
+    else:
+        elevations = (Elevation("route.elevation", "m", True, heights(time_s + start_s)),)
+    heights_m = [each.height_m for each in elevations if each.unit_is_known]
+    sign = _sign(recording, used[-1], infer_sign(time_s, speed_mps, power_w, known, heights_m), options)
     power_w = sign.factor * power_w
     if logged_power is not None:
         notes += _cross_check(logged_power, start_s, time_s, power_w, known, options)
@@ -70,7 +82,8 @@ def _understand(path: Path, recording: RawLog, options: LogOptions) -> Drive:
     discharge: Literal["positive", "negative"] = "positive" if sign.factor > 0 else "negative"
     reading = Reading(str(path), recording.form, tuple(columns), discharge, sign.reason, gaps, tuple(notes))
     refresh_s = max(_refresh_s(speed), _refresh_s(battery[-1]))
-    return Drive(time_s, speed_mps, power_w, known, refresh_s, reading)
+    breaks_s = tuple(sorted(float(at_s) - start_s for at_s in (*recording.restarts_s, *recording.new_trips_s)))
+    return Drive(time_s, speed_mps, power_w, known, refresh_s, reading, breaks_s, elevations)
 
 
 def _union(one: Array, other: Array) -> Array:
@@ -90,7 +103,7 @@ def _signal(
 def _sign(recording: RawLog, flow: Choice, inferred: Sign | None, options: LogOptions) -> Sign:
     """`flow` is the channel of current or power."""
     name = flow.channel.name
-    if name.vague and not options.column(flow.role) and not (inferred and inferred.follows_motion):
+    if name.vague and not options.column(flow.role) and not (inferred and inferred.correlation):
         raise InputError(
             f"neither its name nor the motion shows that '{name.label}' is the battery's {flow.role}. "
             f"Name the right column with --{flow.role}-column."

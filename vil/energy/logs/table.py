@@ -1,16 +1,21 @@
 """Turns a table into channels, whether it has one row for each sample or for each signal's value."""
 
+import contextlib
 import dataclasses
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from vil.energy.logs.clock import Clocks, Order, TimeColumn, put_in_order
+from vil.energy.logs.clock import Clocks, TimeColumn
 from vil.energy.logs.columns import UNIT_WORD, Columns
+from vil.energy.logs.elevation import elevation_names
 from vil.energy.logs.names import Name, find, listing, read_name, wanted
 from vil.energy.logs.options import LogOptions
+from vil.energy.logs.order import Order, Rows, end_to_end, put_in_order
 from vil.energy.logs.raw import RawChannel, RawLog
+from vil.energy.logs.vocabulary import TRIP
 from vil.errors import InputError, abridged
 from vil.physics import Array
 from vil.tables.cells import Numbers, numbers
@@ -45,23 +50,25 @@ def _row_per_sample(source: TextTable, form: str, options: LogOptions) -> RawLog
     unit_columns = _unit_columns(header)
     signals = [name for i, name in enumerate(header.names) if i not in unit_columns.values()]
     clocks = Clocks(header, signals, options)
-    chosen = [header.names.index(name) for name in wanted(signals, options)]
-    beside = {unit_columns[i] for i in (*chosen, *clocks.columns) if i in unit_columns}
-    table = _load(source, {*chosen, *clocks.columns}, beside, options, notes)
-    orders: dict[int, Order] = {}
+    needed = [header.names.index(name) for name in wanted(signals, options)]
+    extras = [i for name in elevation_names(signals, options) if (i := header.names.index(name)) not in needed]
+    beside = {unit_columns[i] for i in (*needed, *extras, *clocks.columns) if i in unit_columns}
+    table = _load(source, {*needed, *clocks.columns}, extras, beside, options, notes)
+    trips = _trips(table, header.names)
+    times = clocks.read(table, source.mark, unit_columns, needed, extras)
+    used = list(dict.fromkeys(times.values()))
+    orders = {time: _ordered(time, table, trips, options, notes, len(used) == 1) for time in used}
+    moved, restarts_s = end_to_end(list(orders.values()))
+    times_s = dict(zip(used, moved, strict=True))
     channels = []
-    times = clocks.read(table, source.mark, unit_columns, chosen)
-    for time in times.values():
-        if time.index not in orders:
-            orders[time.index] = _ordered(time, table, options, notes, len(set(times.values())) == 1)
-    for index in chosen:
-        name, order = header.names[index], orders[times[index].index]
-        read = numbers(table[index].iloc[order.rows], name.label, source.mark)
-        units = table[unit_columns[index]].iloc[order.rows] if index in unit_columns else read.units
-        channels.append(_channel(name, order.time_s, read, units))
-    time = next(iter(times.values()))
-    restarts_s = orders[time.index].restarts_s
-    return RawLog(form, signals, channels, time.label, time.times.unit, notes, restarts_s)
+    for index in (*needed, *extras):
+        name, rows = header.names[index], orders[times[index]].rows
+        with _unless_needed(index in needed, options, notes):
+            read = numbers(table[index].iloc[rows], name.label, source.mark)
+            units = table[unit_columns[index]].iloc[rows] if index in unit_columns else read.units
+            channels.append(_channel(name, times_s[times[index]], read, units))
+    new_trips_s = _changes_s(trips, orders[used[0]].rows, moved[0])
+    return RawLog(form, signals, channels, used[0].label, used[0].times.unit, notes, restarts_s, new_trips_s)
 
 
 def _row_per_signal(source: TextTable, form: str, options: LogOptions) -> RawLog:
@@ -71,36 +78,83 @@ def _row_per_signal(source: TextTable, form: str, options: LogOptions) -> RawLog
     assert signal is not None
     clocks = Clocks(header, header.names, options)
     as_text = {signal} if unit is None else {signal, unit}
-    table = _load(source, {value, *clocks.columns}, as_text, options, notes)
-    time = clocks.read(table, source.mark, {}, [value])[value]
+    table = _load(source, {value, *clocks.columns}, [], as_text, options, notes)
+    trips = _trips(table, header.names)
+    time = clocks.read(table, source.mark, {}, [value], [])[value]
     codes, labels = pd.factorize(table[signal].map(lambda label: " ".join(label.split()), na_action="ignore"))
     if len(labels) > MAX_COLUMNS:
         raise InputError(f"{len(labels):,} signals, and the limit is {MAX_COLUMNS:,}. Export fewer.")
     stated = {} if unit is None else table[unit].groupby(codes).first().dropna().to_dict()
     names = [read_name(str(label), str(stated.get(i, ""))) for i, label in enumerate(labels)]
-    # Where the signals follow each other in blocks, the time starts again with each.
-    in_blocks = np.count_nonzero(np.diff(codes[codes >= 0])) < len(labels)
-    whole = None if in_blocks else _ordered(time, table, options, notes, True)
+    needed = wanted(names, options)
+    mine = {name: codes == names.index(name) for name in (*needed, *elevation_names(names, options))}
+    if np.count_nonzero(np.diff(codes[codes >= 0])) < len(labels):
+        # The signals follow each other in blocks, and the time starts again with each.
+        alone = (time.times._replace(seconds=np.where(m, time.times.seconds, np.nan)) for m in mine.values())
+        orders = [
+            _ordered(dataclasses.replace(time, times=t), table, trips, options, notes, False) for t in alone
+        ]
+    else:
+        orders = [_ordered(time, table, trips, options, notes, True)] * len(mine)
+    moved, restarts_s = end_to_end(orders)
     channels = []
-    for name in wanted(names, options):
-        mine = codes == names.index(name)
-        alone = time.times._replace(seconds=np.where(mine, time.times.seconds, np.nan))
-        order = whole or put_in_order(alone, table, time.label, options.join)
-        notes += [note for note in order.notes if note not in notes]
-        rows, time_s = order.rows[mine[order.rows]], order.time_s[mine[order.rows]]
-        read = numbers(table[value].iloc[rows], name.label, source.mark)
-        channels.append(_channel(name, time_s, read, read.units if unit is None else table[unit].iloc[rows]))
-    return RawLog(form, names, channels, time.label, time.times.unit, notes, whole.restarts_s if whole else [])
+    for name, order, time_s in zip(mine, orders, moved, strict=True):
+        kept = mine[name][order.rows]
+        with _unless_needed(name in needed, options, notes):
+            read = numbers(table[value].iloc[order.rows[kept]], name.label, source.mark)
+            units = read.units if unit is None else table[unit].iloc[order.rows[kept]]
+            channels.append(_channel(name, time_s[kept], read, units))
+    new_trips_s = _changes_s(trips, orders[0].rows, moved[0]) if orders else []
+    return RawLog(form, names, channels, time.label, time.times.unit, notes, restarts_s, new_trips_s)
+
+
+@contextlib.contextmanager
+def _unless_needed(needed: bool, options: LogOptions, notes: list[str]) -> Iterator[None]:
+    """A fault in a column that nobody asked for, and that a drive can do without, is only a note."""
+    try:
+        yield
+    except InputError as error:
+        if needed or options.elevation_column:
+            raise
+        notes.append(f"Passed over a column: {error}")
+
+
+def _trip_column(names: list[Name]) -> int | None:
+    found = (i for i, name in enumerate(names) if TRIP.fullmatch(words_of(name.label)))
+    return next(found, None)
+
+
+def _trips(table: pd.DataFrame, names: list[Name]) -> Rows | None:
+    """A number for each row's trip, if a column names trips that follow each other in blocks."""
+    if (index := _trip_column(names)) is None:
+        return None
+    trips, labels = pd.factorize(table[index].ffill().bfill())
+    is_meter = any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", str(label)) for label in labels[:100])
+    in_blocks = np.count_nonzero(np.diff(trips)) == len(labels) - 1
+    return trips if len(labels) > 1 and in_blocks and not is_meter else None
+
+
+def _changes_s(trips: Rows | None, rows: Rows, time_s: Array) -> list[float]:
+    if trips is None:
+        return []
+    lasts = np.flatnonzero(np.diff(trips[rows]))
+    return list((time_s[lasts] + time_s[lasts + 1]) / 2)
 
 
 def _load(
-    source: TextTable, columns: set[int], as_text: set[int], options: LogOptions, notes: list[str]
+    source: TextTable,
+    columns: set[int],
+    extras: list[int],
+    as_text: set[int],
+    options: LogOptions,
+    notes: list[str],
 ) -> pd.DataFrame:
     """The rows that the options keep, all of one vehicle."""
     names = Columns.of(source.header).names
     filters = {names.index(find(names, label, "--only")): value for label, value in options.only.items()}
     vehicles = [i for i, name in enumerate(names) if _VEHICLE_ID.fullmatch(name.words)]
-    table = source.load(columns, {*as_text, *filters, *vehicles}, notes)
+    trip = [] if (found := _trip_column(names)) is None or found in columns else [found]
+    table = source.load({*columns, *extras}, {*as_text, *filters, *vehicles, *trip}, notes)
     _check_later_headers(table, names, columns)
     for index, value in filters.items():
         keep = table[index].astype(str).str.strip().str.casefold() == value.strip().casefold()
@@ -152,9 +206,14 @@ def _unit_columns(header: Columns) -> dict[int, int]:
 
 
 def _ordered(
-    time: TimeColumn, table: pd.DataFrame, options: LogOptions, notes: list[str], every_row: bool
+    time: TimeColumn,
+    table: pd.DataFrame,
+    trips: Rows | None,
+    options: LogOptions,
+    notes: list[str],
+    every_row: bool,
 ) -> Order:
-    order = put_in_order(time.times, table, time.label, options.join)
+    order = put_in_order(time.times, table, time.label, options.join, trips)
     timeless = np.flatnonzero(np.isnan(time.times.seconds))
     if every_row and len(timeless):
         cell = table[time.index].iloc[timeless[0]]
@@ -162,7 +221,7 @@ def _ordered(
             f"{len(timeless):,} row(s) have no time and were left out, first data row {timeless[0] + 1} "
             f"('{'' if pd.isna(cell) else str(cell)[:40]}')."
         )
-    notes += [note for note in order.notes if note not in notes]
+    notes += [note for note in (time.note, *order.notes) if note and note not in notes]
     return order
 
 

@@ -44,6 +44,20 @@ NEUTRAL = _vocabulary(
     "the can net main total level value ist act meas elec raw",
     r"actual measured instant\w* ele[ck]tri\w* gesamt discharge",
 )
+ALTITUDE = _vocabulary(
+    "alt ele elv elev msl hmsl hae hohe gpshohe quota hoogte hojd",
+    "altitud elevation height 海拔 標高 高度 высота",
+)
+GRADE = _vocabulary(
+    "grade gradient slope pente",
+    r"roadgrade inclin\w* steigung neigung pendiente pendenza helling 坡度 勾配 уклон",
+)
+NOT_THE_ROAD = _vocabulary(
+    "max min avg mean err diff delta std acc valid status flag gain loss sun sat ride seat temp rate",
+    "maxim minim average error accura quality uncertain satell suspension temperat ascent descent lateral "
+    "torque pedal pressure density",
+)
+TRIP = re.compile("(trip|drive|lap|run|session|journey|fahrt|trajet) ?(id|no|nr|num|number|name|index)?")
 _NEVER_WORDS = (
     "max min avg mean ref set cmd lim req des err diff delta std acc valid status state mode flag age moy sw"
 )
