@@ -8,6 +8,7 @@ from vil.api import check, installed, run, write_report
 from vil.batch.compare import compare
 from vil.batch.results.comparison import Comparison
 from vil.batch.results.suite import SuiteResult
+from vil.batch.results.sweep import Sweep
 from vil.batch.suite import suite
 from vil.best.plan import BestPlan, best_plan
 from vil.energy.fit import fit_energy
@@ -68,6 +69,7 @@ __all__ = [
     "StopLine",
     "SuiteResult",
     "Summary",
+    "Sweep",
     "Timing",
     "Training",
     "Vehicle",

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib
 import inspect
+import json
 import re
 import sys
 import traceback
@@ -107,11 +108,15 @@ def _convert(value: Any, parameter: inspect.Parameter) -> Any:
     if not isinstance(value, str):
         return value
     wanted = parameter.annotation
+    takes_text = wanted is str or isinstance(parameter.default, str)
+    if not takes_text and (value.startswith("[") or value == "null"):
+        with contextlib.suppress(ValueError):
+            value = json.loads(value)
     if wanted is parameter.empty or isinstance(wanted, str):
         wanted = type(parameter.default)
         if wanted not in (bool, int, float):
             return value
-        if wanted is int and not value.lstrip("+-").isdigit():
+        if wanted is int and not str(value).lstrip("+-").isdigit():
             wanted = float
     try:
         return _adapter(wanted).validate_python(value)

@@ -116,3 +116,26 @@ class Server(Sim):
     def connect(self):
         with self.clients.open("a") as file:
             file.write(f"{os.getpid()}\n")
+
+
+class Wasteful(Steady):
+    """Surges between 100 and 150 m, and nowhere else."""
+
+    def step(self, observation):
+        surge = (-1) ** round(observation.time_s) * (100 < observation.position_m < 150)
+        return super().step(observation) + 0.6 * surge
+
+
+class Staged(Steady):
+    """Drives each 50 m at the next of its speeds."""
+
+    def __init__(self, mission, speeds_mps=(5.0,)):
+        if min(speeds_mps) <= 0:
+            raise ValueError("a speed must be above 0")
+        super().__init__(mission)
+        self.speeds_mps = speeds_mps
+
+    def step(self, observation):
+        stage = int(max(observation.position_m, 0) // 50)
+        self.speed_mps = self.speeds_mps[min(stage, len(self.speeds_mps) - 1)]
+        return super().step(observation)

@@ -7,7 +7,8 @@ import pytest
 
 import vil
 from tests.batch.support import AGENTS, STEADY, road
-from vil.batch.results.baseline import Tolerances, changes_from, load_baseline
+from vil.batch.results.baseline import load_baseline
+from vil.batch.results.changes import Tolerances, changes_from
 from vil.batch.suite import suite
 
 SAMPLE = Path(__file__).parent.parent / "fixtures" / "format-1" / "baseline.json"

@@ -1,8 +1,12 @@
 """Digests must change with all that matters, and stay as stored baselines have them."""
 
+import functools
+import importlib
 import json
+import sys
 from pathlib import Path
 
+import cloudpickle
 import pytest
 
 import vil
@@ -62,3 +66,17 @@ def test_new_source_counts_unless_it_is_known_not_to_matter(name, matters, tmp_p
     (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
     (tmp_path / name).write_text("GAIN = 2")
     assert (digest.of_source(tmp_path) != before) == matters
+
+
+@pytest.mark.parametrize("source", ["lambda m: lab.Mine(m)", "lambda m: Mine(m)", "functools.partial(Mine)"])
+def test_the_code_that_a_lambda_or_a_partial_calls_is_part_of_its_fingerprint(source, tmp_path, monkeypatch):
+    file = tmp_path / "lab_policy.py"
+    file.write_text("class Mine: GAIN = 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "lab_policy", raising=False)
+    lab = importlib.import_module("lab_policy")
+    maker = eval(source, {"__name__": "__main__", "lab": lab, "Mine": lab.Mine, "functools": functools})
+    pickled = cloudpickle.dumps(maker)
+    before = fingerprint.of_plugin("agent", maker, pickled, {})
+    file.write_text("class Mine: GAIN = 2")
+    assert fingerprint.changed(before, fingerprint.of_plugin("agent", maker, pickled, {}))

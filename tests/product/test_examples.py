@@ -20,7 +20,8 @@ def test_the_api_script_prints_three_energies_and_writes_their_report(tmp_path, 
     runpy.run_path(str(ROOT / "examples" / "gps_sweep.py"))
     energies_kj = [float(text) for text in re.findall(r"([\d.]+) kJ", capsys.readouterr().out)]
     assert energies_kj == pytest.approx([190] * 3, rel=0.05)
-    assert "3 passed" in (tmp_path / "gps-sweep.html").read_text("utf-8")
+    (report,) = tmp_path.glob("runs/*/report.html")
+    assert "Each figure against gps.bound_m" in report.read_text("utf-8")
 
 
 def test_the_script_that_drives_by_hand_crosses_on_green(capsys):

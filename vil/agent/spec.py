@@ -5,6 +5,7 @@ import inspect
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from vil import plugins
@@ -12,6 +13,20 @@ from vil.agent.interface import Agent, Mission
 from vil.errors import InputError
 
 AgentFactory = Callable[[Mission], Agent]
+_PLAIN = (str, int, float, Path, type(None))
+"""Values whose text is short, and the same in every process."""
+
+
+@dataclass(frozen=True)
+class FreeOptions:
+    """The options that an agent takes, and has no value for yet."""
+
+    names: set[str]
+    takes_any: bool
+    already_set: set[str]
+
+    def __contains__(self, option: str) -> bool:
+        return option in self.names or (self.takes_any and option not in self.already_set)
 
 
 @dataclass(frozen=True)
@@ -26,6 +41,11 @@ class AgentSpec:
         cls, agent: "str | Callable[..., Agent] | AgentSpec", options: Mapping[str, Any] | None = None
     ) -> "AgentSpec":
         source, own = (agent.source, dict(agent.options)) if isinstance(agent, AgentSpec) else (agent, {})
+        if not isinstance(source, str) and not callable(source):
+            remedy = "Give its class, so that each run makes its own"
+            if not hasattr(source, "step"):
+                remedy = "Give a name, file.py:Class, or a callable that makes an agent from a mission"
+            raise InputError(f"An object of type {type(source).__name__} cannot make an agent. {remedy}.")
         if isinstance(agent, str):
             source, *pairs = re.split(r":(?=\w+=)", agent.strip())
             own = dict(pair.split("=", 1) for pair in pairs)
@@ -34,10 +54,26 @@ class AgentSpec:
     @property
     def label(self) -> str:
         """The name in records. For an agent named by text, `--agent` takes it back."""
-        return plugins.name_of(self.source) + "".join(f":{key}={value}" for key, value in self.options)
+        source, options = self.source, dict(self.options)
+        if isinstance(source, functools.partial):
+            bound = {key: value for key, value in source.keywords.items() if isinstance(value, _PLAIN)}
+            source, options = source.func, bound | options
+        return plugins.name_of(source) + "".join(f":{key}={value}" for key, value in options.items())
+
+    @property
+    def set_options(self) -> set[str]:
+        """The options that it already has a value for."""
+        bound = self.source.keywords if isinstance(self.source, functools.partial) else {}
+        return {*bound, *dict(self.options)}
 
     def takes(self, option: str) -> bool:
         return option in inspect.signature(self.maker()).parameters
+
+    def free_options(self) -> FreeOptions:
+        parameters = list(inspect.signature(self.maker()).parameters.values())[1:]
+        names = {p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+        takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
+        return FreeOptions(names - self.set_options, takes_any, self.set_options)
 
     def maker(self) -> Callable[..., Agent]:
         return plugins.find("agent", self.source) if isinstance(self.source, str) else self.source
@@ -47,5 +83,20 @@ class AgentSpec:
         maker = self.maker()
         if inspect.isclass(maker) and not callable(getattr(maker, "step", None)):
             raise InputError(f"Agent '{self.label}' has no step(observation) method. Add one.")
+        if not _takes_a_mission(maker):
+            raise InputError(
+                f"Agent '{self.label}' is made from the mission, and has no parameter for it. "
+                "Write `def __init__(self, mission)`, or `lambda mission: ...`."
+            )
         name = self.label.partition(":")[0]
         return functools.partial(maker, **plugins.typed_options(name, maker, dict(self.options)))
+
+
+def _takes_a_mission(maker: Callable[..., Agent]) -> bool:
+    try:
+        inspect.signature(maker).bind_partial(None)
+    except TypeError:
+        return False
+    except ValueError:  # Compiled code may have no signature.
+        pass
+    return True

@@ -1,26 +1,54 @@
 """Monte Carlo comparison of agents on one scenario, each meeting the same lights and GPS errors."""
 
 import contextlib
-import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, overload
 
 from typing_extensions import Unpack
 
-from vil.batch.engine import finished_batch
-from vil.batch.inputs.cases import Agents, BatchSpec
+from vil.batch.engine import Request, finished_batch
+from vil.batch.inputs.agents import Agents
+from vil.batch.inputs.cases import BatchSpec, ScenarioEntry
 from vil.batch.inputs.options import BatchOptions, takes_batch_options
-from vil.batch.inputs.scenarios import load_entry
-from vil.batch.results.batch import RunResult
+from vil.batch.inputs.sweep import grid, swept_entries
+from vil.batch.results.batch import Batch
 from vil.batch.results.comparison import Comparison
-from vil.batch.results.store import write_results
+from vil.batch.results.sweep import Sweep
+from vil.batch.results.table import write_results
 from vil.best.plan import BestPlan, best_plan
 from vil.errors import InputError, suggest
-from vil.scenario import Scenario
 from vil.scenario.load import ScenarioSource
 
 COMPARE_AGENTS = "eco-mpc,cruise"
 _BASELINES = ("cruise", "idm")
 _COSTLY_MARGIN = 0.01
+_Plans = tuple[BestPlan | None, BestPlan | None, str]
+"""The best plan, that with the GPS margin, and a note on them."""
+
+
+@overload
+def compare(
+    scenario: ScenarioSource = ...,
+    agents: Agents = ...,
+    runs: int = ...,
+    *,
+    reference: str | None = ...,
+    sweep: None = ...,
+    **options: Unpack[BatchOptions],
+) -> Comparison: ...
+
+
+@overload
+def compare(
+    scenario: ScenarioSource = ...,
+    agents: Agents = ...,
+    runs: int = ...,
+    *,
+    reference: str | None = ...,
+    sweep: Mapping[str, Iterable[Any]],
+    **options: Unpack[BatchOptions],
+) -> Sweep: ...
 
 
 @takes_batch_options
@@ -30,49 +58,70 @@ def compare(
     runs: int = 100,
     *,
     reference: str | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
     **options: Unpack[BatchOptions],
-) -> Comparison:
+) -> Comparison | Sweep:
     """Drive one scenario with each agent on the same seeds, and compare their energy.
 
     Args:
         scenario: A bundled name, a file, a mapping with a file's keys, or a `Scenario`.
-        agents: Names, `file.py:Class` or classes. One text may name several, with commas between.
+        agents: Names, `file.py:Class`, or callables that make an agent from a mission; or a mapping of labels
+            to those. One text may name several, with commas between.
         runs: How many seeds each agent drives.
         reference: The agent over which savings are stated. Default: the first cruise, else idm, else the last.
+        sweep: Scenario keys, or `agent.NAME` for an agent's option, each with a list of values. The comparison
+            is repeated for every combination.
         **options: See `BatchOptions`.
 
     Returns:
-        The runs, with each agent's savings and its excess over the best plan.
+        The runs, with each agent's savings and its excess over the best plan. With `sweep`, a `Sweep`, which
+        holds one such comparison for each combination.
 
     Raises:
         InputError: For bad input.
         RunAbortedError: If interrupted. The runs so far stay in the folder.
     """
-    entry = load_entry(scenario, options)
-    assert entry.scenario is not None
+    points = grid({} if sweep is None else sweep, options)
+    entries = swept_entries(scenario, points, options)
+    request = Request(
+        "compare", list(entries.values()), agents, runs, options, points if sweep else (), entries
+    )
 
     def check(spec: BatchSpec) -> None:
-        _reference(reference, [agent.label for agent in spec.agents])
+        _reference(reference, list(spec.points[0].agents) if spec.points else [a.label for a in spec.agents])
 
-    with finished_batch("compare", [entry], agents, runs, options, check) as batch:
-        best, with_margin, note = _best_plans(entry.scenario, batch.vehicle, batch.seeds[0])
-        comparison = Comparison(
-            **batch.fields(),
-            scenario=entry.scenario,
-            reference=_reference(reference, batch.agents),
-            best=best,
-            best_with_margin=with_margin,
-            plan_note=note,
-        )
+    with finished_batch(request, check) as batch:
+        plans = {name: _best_plans(entry, batch) for name, entry in batch.scenarios.items()}
+        comparisons = tuple(_comparison(part, reference, plans) for part in batch.at_each_point())
+        result = Sweep(**batch.fields(), comparisons=comparisons) if sweep else comparisons[0]
         if batch.folder is not None:
-            excess = functools.partial(_excess, comparison)
-            with_it = functools.partial(excess, keep_margin=True) if with_margin else lambda _result: None
-            write_results(batch, {"excess_percent": excess, "excess_with_margin_percent": with_it})
+            write_results(comparisons)
             if options["report"]:
-                from vil.batch.results.report import write_comparison_report  # Matplotlib is slow to import.
+                _write_report(result, batch.folder)
+    return result
 
-                write_comparison_report(comparison, batch.folder)
-    return comparison
+
+def _comparison(batch: Batch, reference: str | None, plans: Mapping[str, _Plans]) -> Comparison:
+    (entry,) = batch.scenarios.values()
+    assert entry.scenario is not None
+    best, with_margin, note = plans[entry.name]
+    return Comparison(
+        **batch.fields(),
+        scenario=entry.scenario,
+        reference=_reference(reference, batch.agents),
+        best=best,
+        best_with_margin=with_margin,
+        plan_note=note,
+    )
+
+
+def _write_report(result: Comparison | Sweep, folder: Path) -> None:
+    from vil.batch.reports import comparison, sweep  # Matplotlib is slow to import.
+
+    if isinstance(result, Sweep):
+        sweep.write_sweep_report(result, folder)
+    else:
+        comparison.write_comparison_report(result, folder)
 
 
 def _reference(wanted: str | None, agents: Sequence[str]) -> str:
@@ -85,14 +134,18 @@ def _reference(wanted: str | None, agents: Sequence[str]) -> str:
     return agents[-1]
 
 
-def _best_plans(scenario: Scenario, vehicle: str, seed: int) -> tuple[BestPlan | None, BestPlan | None, str]:
+def _best_plans(entry: ScenarioEntry, batch: Batch) -> _Plans:
+    scenario, vehicle = entry.scenario, batch.vehicle
+    assert scenario is not None
     try:
-        best = best_plan(scenario, seed=seed)
+        best = best_plan(scenario, seed=batch.seeds[0])
     except InputError as error:
         return None, None, str(error)
     note = (
         "" if vehicle == "sim" else f"The best plan is for sim's physics, so on {vehicle} it is only a guide."
     )
+    if scenario.has_traffic:
+        note = f"The best plan has the road to itself, so in traffic it is only a guide. {note}".strip()
     if scenario.seeded_lights:
         return best, None, f"Each seed has its own lights, and its own best plan in hindsight. {note}".strip()
     with contextlib.suppress(InputError):
@@ -100,8 +153,3 @@ def _best_plans(scenario: Scenario, vehicle: str, seed: int) -> tuple[BestPlan |
         costly = careful.energy_kj - best.energy_kj > _COSTLY_MARGIN * abs(best.energy_kj)
         return best, careful if costly else None, note
     return best, None, f"No drive can keep the GPS margin here and still be on time. {note}".strip()
-
-
-def _excess(comparison: Comparison, result: RunResult, *, keep_margin: bool = False) -> float | None:
-    best_kj = comparison.best_kj(result, keep_margin=keep_margin)
-    return 100 * (result.summary.energy_kj - best_kj) / abs(best_kj) if best_kj and result.comparable else None

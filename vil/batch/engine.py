@@ -4,126 +4,117 @@ import contextlib
 import dataclasses
 import itertools
 import logging
-import sys
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from vil.agent.spec import AgentSpec
+from vil.batch import preflight
 from vil.batch.inputs import fingerprint
-from vil.batch.inputs.cases import Agents, BatchSpec, Case, Plugin, ScenarioEntry, Timeouts, agent_plugins
+from vil.batch.inputs.agents import Agents, agent_plugins
+from vil.batch.inputs.cases import BatchSpec, Case, Point, ScenarioEntry, Timeouts
 from vil.batch.inputs.options import BatchOptions, check_numbers, rerun_flags
-from vil.batch.results.batch import Batch, RunOutput, unfinished
-from vil.batch.results.store import BatchFolder, Manifest, folder_under, write_results
-from vil.batch.workers.cluster import Cluster
-from vil.batch.workers.pool import WorkerPool, WorkQueue, core_count
-from vil.batch.workers.supervisor import LaunchSettings, Supervisor, WorkerDiedError
-from vil.batch.workers.worker import Worker
+from vil.batch.inputs.sweep import Settings
+from vil.batch.results.batch import Batch, RunOutput, RunResult, unfinished
+from vil.batch.results.store import BatchFolder, Manifest, folder_under
+from vil.batch.results.table import write_results
+from vil.batch.workers.dispatch import Dispatcher
+from vil.batch.workers.pool import WorkQueue
+from vil.batch.workers.supervisor import Supervisor
 from vil.errors import InputError, RunAbortedError
 from vil.process.interrupts import interruptible, uninterrupted
-
-_TRIAL_CONNECTIONS = 3
 
 _log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Request:
+    """What a command asks for, before any worker has checked it."""
+
+    command: Literal["compare", "suite"]
+    entries: Sequence[ScenarioEntry]
+    agents: Agents
+    runs: int
+    options: BatchOptions
+    grid: Sequence[Settings] = ()
+    """The points of a sweep."""
+    swept: Mapping[Settings, ScenarioEntry] = dataclasses.field(default_factory=dict)
+    """Which of the entries goes with which of the sweep's values."""
+
+
 @contextlib.contextmanager
 def finished_batch(
-    command: Literal["compare", "suite"],
-    entries: Sequence[ScenarioEntry],
-    agents: Agents,
-    runs: int,
-    options: BatchOptions,
+    request: Request,
     check: Callable[[BatchSpec], object],
+    notable: Callable[[Batch], Iterable[RunResult]] = lambda _batch: (),
 ) -> Iterator[Batch]:
     """Run the batch, and hold its folder while the caller writes the reports.
 
     `check` may refuse the batch before anything is written. Bad input that only a worker finds ends a
-    comparison, but costs a suite only the cases that it touches. Ctrl-C raises `RunAbortedError`.
+    comparison, but costs a suite only the cases that it touches. `notable` picks runs whose logs turn out to
+    be wanted, and those are driven again. Ctrl-C raises `RunAbortedError`.
     """
-    plugins, jobs, address = agent_plugins(agents), options["jobs"], options["cluster"]
-    pairs = len(entries) * len(plugins)
-    check_numbers(options, runs, pairs)
+    options = request.options
+    pairs = max(len(request.entries), len(request.grid)) * len(agent_plugins(request.agents))
+    check_numbers(options, request.runs, pairs)
     timeouts = Timeouts(options["step_timeout_s"], options["start_timeout_s"])
-    launch = LaunchSettings(str(Path.cwd()), tuple(str(Path(entry).absolute()) for entry in sys.path), timeouts)
-    pool, collector = WorkerPool(launch), None
-    has_folder = options["out"] or options["under"]
+    workers, collector = Dispatcher(options["jobs"], options["cluster"], timeouts), None
     with interruptible(), contextlib.ExitStack() as cleanup:
         try:
-            cleanup.callback(pool.resize, 0)
-            # The others start up while the first does the checks.
-            pool.resize(1 if address else min(jobs or core_count(), core_count(), pairs * runs))
-            spec = BatchSpec(
-                command,
-                entries,
-                _checked_agents(pool.supervisors[0], plugins, options, must_load=command == "compare"),
-                _checked_vehicle(pool.supervisors[0], entries, options),
-                range(options["seed"], options["seed"] + runs),
-                fingerprint.of_harness(),
-                keep_logs="none" if not has_folder else "all" if options["keep_logs"] else "notable",
-            )
+            cleanup.callback(workers.close)
+            spec = _checked_spec(workers.start(pairs * request.runs), request)
             check(spec)
-            workers: WorkerPool | Cluster = pool
-            if address is not None:
-                workers = cleanup.enter_context(contextlib.closing(Cluster(address, launch)))
-                pool.resize(0)
+            workers.connect()
             if (store := _open_folder(spec, options)) is not None:
                 cleanup.callback(store.close)
             collector = _Collector(spec, options, timeouts, store)
-            if spec.vehicle.exclusive and (jobs or 1) > 1:
+            if spec.vehicle.exclusive and (options["jobs"] or 1) > 1:
                 _log.warning("Vehicle '%s' takes one run at a time, so --jobs is 1.", spec.vehicle.label)
-            workers.drive(spec, collector.queue, 1 if spec.vehicle.exclusive else jobs, collector.tick)
+            workers.drive(spec, collector.queue, collector.tick)
             collector.tick()
+            if store is not None:
+                wanted = [result for result in notable(collector.batch()) if result.logs is None]
+                for output in workers.outputs(spec, [spec.case_to_keep(result.key) for result in wanted]):
+                    collector.add_logs(output)
+            workers.close()
             yield collector.batch()
             if store is not None:
                 store.finish()
         except (KeyboardInterrupt, RunAbortedError, OSError) as error:
-            if isinstance(error, OSError):
-                reason = f"{error.filename or 'The batch cannot go on'}: {error.strerror or error}."
-            else:
-                reason = str(error) if isinstance(error, RunAbortedError) else "Interrupted."
             with uninterrupted():
-                raise RunAbortedError(reason + (collector.salvage() if collector else "")) from None
+                workers.close()
+                raise RunAbortedError(why_aborted(error) + (collector.salvage() if collector else "")) from None
 
 
-def _checked_agents(
-    supervisor: Supervisor, agents: list[Plugin], options: BatchOptions, *, must_load: bool
-) -> list[Plugin]:
-    """Have a worker load each agent, and give it those of the shared options that it takes."""
-    shared = options["agent_options"] or {}
-    if isinstance(model := shared.get("model"), str | Path) and not Path(model).is_file():
-        raise InputError(f"--model {model}: no such file. Check the path.")
-    checked, unused = [], set(shared)
-    for agent in agents:
-        try:
-            agent, taken = supervisor.ask(Worker.check_agent, agent, shared)
-            unused -= taken
-        except WorkerDiedError as death:
-            agent = dataclasses.replace(agent, problem=f"Cannot load agent '{agent.label}'. {death}")
-        if agent.problem and must_load:
-            raise InputError(agent.problem)
-        checked.append(agent)
-    if unused and not any(agent.problem for agent in checked):
-        raise InputError(f"None of the agents takes --{min(unused)}. Leave it out, or add an agent that does.")
-    label, times = Counter(agent.label for agent in checked).most_common(1)[0]
-    if times > 1:
-        raise InputError(f"--agents names '{label}' twice. Remove one, or give them different options.")
-    return checked
+def why_aborted(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        return f"{error.filename or 'The batch cannot go on'}: {error.strerror or error}."
+    return str(error) if isinstance(error, RunAbortedError) else "Interrupted."
 
 
-def _checked_vehicle(supervisor: Supervisor, entries: Sequence[ScenarioEntry], options: BatchOptions) -> Plugin:
-    label = AgentSpec(options["vehicle"]).label  # type: ignore[arg-type]
-    vehicle = Plugin.of(label, options["vehicle"], options["vehicle_options"] or {})
-    scenarios = [entry.scenario for entry in entries if entry.scenario is not None]
-    # A cluster's workers may reach a server that this machine cannot.
-    trials = scenarios[:_TRIAL_CONNECTIONS] if options["cluster"] is None else []
-    try:
-        checked: Plugin = supervisor.ask(Worker.check_vehicle, vehicle, trials)
-    except WorkerDiedError as death:
-        what = "gave no answer within --start-timeout" if death.hung_under else f"crashed ({death.cause})"
-        raise InputError(f"Vehicle '{label}' {what} while connecting. Try `vil check` on it.") from None
-    return checked
+def _checked_spec(supervisor: Supervisor, request: Request) -> BatchSpec:
+    options, points = request.options, list[Point]()
+    agents = preflight.checked_agents(
+        supervisor,
+        agent_plugins(request.agents),
+        options["agent_options"] or {},
+        must_load=request.command == "compare",
+    )
+    if request.grid:
+        agents, points = preflight.swept_agents(supervisor, agents, request.grid, request.swept)
+    scenarios = [entry.scenario for entry in request.entries if entry.scenario is not None]
+    trials = scenarios if options["cluster"] is None else []  # A cluster may reach a server that we cannot.
+    has_folder = options["out"] or options["under"]
+    return BatchSpec(
+        request.command,
+        request.entries,
+        agents,
+        preflight.checked_vehicle(supervisor, options["vehicle"], options["vehicle_options"] or {}, trials),
+        range(options["seed"], options["seed"] + request.runs),
+        fingerprint.of_harness(),
+        keep_logs="none" if not has_folder else "all" if options["keep_logs"] else "notable",
+        points=points,
+    )
 
 
 def _open_folder(spec: BatchSpec, options: BatchOptions) -> BatchFolder | None:
@@ -174,15 +165,22 @@ class _Collector:
             folder=self._store.folder if self._store else None,
             resumed=self._resumed,
             _flags=rerun_flags(self._options),
-            _named=frozenset(a.label for a in spec.agents if a.named and spec.vehicle.named),
+            _commands={agent.label: agent.command for agent in spec.agents if spec.vehicle.name},
+            _points=spec.points,
         )
+
+    def add_logs(self, output: RunOutput) -> None:
+        """The logs of a run that was driven again. Its figures stay those of the first time."""
+        key = output.result.key
+        if self._store is not None:
+            self._results[key] = self._store.add(output._replace(result=self._results[key]))
 
     def salvage(self) -> str:
         """Write the table of an unfinished batch, and say how to go on."""
         if self._store is None:
             return ""
         with contextlib.suppress(OSError):
-            write_results(self.batch())
+            write_results(self.batch().at_each_point())
         kept = f"{len(self._results)} of {self._total} runs are kept in {self._store.folder}"
         return (
             f" {kept}; the same command{' without --overwrite' * self._options['overwrite']} finishes the rest."

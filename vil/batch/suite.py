@@ -1,5 +1,6 @@
 """The regression suite: scenarios × agents × seeds, judged by their criteria and against a baseline."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Sequence
@@ -7,13 +8,20 @@ from pathlib import Path
 
 from typing_extensions import Unpack
 
-from vil.batch.engine import finished_batch
-from vil.batch.inputs.cases import Agents, BatchSpec
+from vil.batch.engine import Request, finished_batch
+from vil.batch.inputs.agents import Agents
+from vil.batch.inputs.cases import BatchSpec
+from vil.batch.inputs.known import load_known_failures
 from vil.batch.inputs.options import BatchOptions, takes_batch_options
 from vil.batch.inputs.scenarios import load_entries
-from vil.batch.results.baseline import Tolerances, changes_from, check_comparable, load_baseline, write_baseline
-from vil.batch.results.store import JUNIT_FILE, write_results
-from vil.batch.results.suite import SuiteResult, junit_xml
+from vil.batch.results.baseline import Baseline, baseline_of, load_baseline, write_baseline
+from vil.batch.results.batch import Batch, RunResult
+from vil.batch.results.changes import BaselineChange, Tolerances, changes_from, check_comparable
+from vil.batch.results.junit import junit_xml
+from vil.batch.results.ratchet import accepted, ratcheted
+from vil.batch.results.store import JUNIT_FILE
+from vil.batch.results.suite import SuiteResult, to_compare
+from vil.batch.results.table import write_results
 from vil.errors import InputError
 from vil.files import write_text
 from vil.scenario.load import ScenarioSource
@@ -28,6 +36,8 @@ def suite(
     junit: str | Path | None = None,
     baseline: str | Path | None = None,
     save_baseline: str | Path | None = None,
+    accept: bool = False,
+    known_failures: str | Path | None = None,
     tolerance_percent: float = 1.0,
     time_tolerance_percent: float = 2.0,
     **options: Unpack[BatchOptions],
@@ -36,11 +46,15 @@ def suite(
 
     Args:
         scenarios: Bundled names, files, folders, mappings or `Scenario`s. By default, every bundled one.
-        agents: Names, `file.py:Class` or classes. One text may name several, with commas between.
+        agents: Names, `file.py:Class`, or callables that make an agent from a mission; or a mapping of labels
+            to those. One text may name several, with commas between.
         runs: How many seeds each agent drives on each scenario.
         junit: A file for the verdicts as JUnit XML.
         baseline: A saved baseline. The suite fails if it is worse.
-        save_baseline: A file in which to save these results as a baseline.
+        save_baseline: A file in which to save these results as a baseline. If it is `baseline` itself, each
+            figure in it moves only towards better, and only if the suite passes.
+        accept: Whether to put these results into `baseline` even where they are worse, and not fail on that.
+        known_failures: A YAML file of the cases that are known to fail, with the reasons. They fail no suite.
         tolerance_percent: How far mean energy may rise over the baseline's.
         time_tolerance_percent: The same for mean travel time.
         **options: See `BatchOptions`.
@@ -58,6 +72,10 @@ def suite(
     tolerances = Tolerances(tolerance_percent, time_tolerance_percent)
     old = None if baseline is None else load_baseline(Path(baseline))
     junit_file = None if junit is None else _writable("--junit", Path(junit))
+    if accept and baseline is None:
+        raise InputError("--accept needs --baseline, the file that is to take the worse results.")
+    save_baseline = save_baseline or (baseline if accept else None)
+    marks = () if known_failures is None else load_known_failures(Path(known_failures))
     new_file = None if save_baseline is None else _writable("--save-baseline", Path(save_baseline))
     _protect(junit_file, new_file, options["overwrite"])
     sources = scenarios if isinstance(scenarios, Sequence) and not isinstance(scenarios, str) else [scenarios]
@@ -67,29 +85,51 @@ def suite(
         if old is not None and baseline is not None:
             check_comparable(old, Path(baseline), spec)
 
-    with finished_batch("suite", entries, agents, runs, options, check) as batch:
-        changes = () if old is None else changes_from(old, batch, tolerances)
-        # Were a worse suite to replace the baseline that it has just failed, a second try would pass.
-        in_place = new_file and baseline and new_file.resolve() == Path(baseline).resolve()
-        if all(r.refused for r in batch.results) or (in_place and any(change.faults for change in changes)):
-            new_file = None
-        result = SuiteResult(**batch.fields(), changes=changes, tolerances=tolerances, saved_baseline=new_file)
+    def changes(batch: Batch) -> tuple[BaselineChange, ...]:
+        return () if old is None else changes_from(old, to_compare(batch, marks), tolerances)
+
+    def worst_runs(batch: Batch) -> list[RunResult]:
+        return [run for change in changes(batch) if (run := change.worst_run(batch)) is not None]
+
+    with finished_batch(Request("suite", entries, agents, runs, options), check, worst_runs) as batch:
+        result = SuiteResult(
+            **batch.fields(),
+            changes=changes(batch),
+            tolerances=tolerances,
+            saved_baseline=None,
+            accepted=accept,
+            known_failures=marks,
+        )
+        if new_file is not None:
+            in_place = baseline is not None and new_file.exists() and new_file.samefile(baseline)
+            if (new := _next_baseline(result, old if in_place or accept else None)) is not None:
+                write_baseline(new_file, new)
+                result = dataclasses.replace(result, saved_baseline=new_file)
         _write(result, junit_file, options["report"])
     return result
 
 
+def _next_baseline(result: SuiteResult, old: Baseline | None) -> Baseline | None:
+    """What to save, if anything. With `old`, that baseline is being moved."""
+    if all(run.refused for run in result.results):
+        return None
+    if old is None:
+        return baseline_of(result)
+    if result.accepted:
+        return accepted(old, result)
+    # What a failing version gains elsewhere may go with its fault, and the mended one would then be worse.
+    return ratcheted(old, result, result.changes) if result.passed else None
+
+
 def _write(result: SuiteResult, junit: Path | None, report: bool) -> None:
-    for path in filter(None, (junit, result.saved_baseline)):
-        path.parent.mkdir(parents=True, exist_ok=True)
     if result.folder is not None:
-        write_results(result)
+        write_results([result])
         write_text(result.folder / JUNIT_FILE, junit_xml(result))
     if junit is not None:
+        junit.parent.mkdir(parents=True, exist_ok=True)
         write_text(junit, junit_xml(result))
-    if result.saved_baseline is not None:
-        write_baseline(result.saved_baseline, result)
     if report and result.folder is not None:
-        from vil.batch.results.report import write_suite_report  # Matplotlib is slow to import.
+        from vil.batch.reports.suite import write_suite_report  # Matplotlib is slow to import.
 
         write_suite_report(result, result.folder)
 

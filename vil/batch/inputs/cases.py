@@ -1,12 +1,13 @@
 """What a batch is made of. A case is one scenario, one agent and one seed."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import cloudpickle
 
-from vil.agent.interface import Agent
 from vil.agent.spec import AgentSpec
 from vil.errors import InputError
 from vil.record.summary import Summary
@@ -15,7 +16,6 @@ from vil.scenario import Scenario
 DRAWN_SEEDS = 5
 """A comparison's report draws the drives of this many seeds."""
 
-Agents = str | Callable[..., Agent] | Sequence[str | Callable[..., Agent]]
 Fingerprint = Mapping[str, str]
 """A digest of each thing on which results depend, under the words that a message uses for it."""
 
@@ -30,6 +30,8 @@ class ScenarioEntry:
     """What `vil run` takes for it; empty if it came from no file."""
     scenario: Scenario | None
     problem: str = ""
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    """The keys that a sweep has changed in it."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,10 @@ class Plugin:
     pickled: bytes
     """Its name, or else its class."""
     options: Mapping[str, Any]
-    named: bool
-    """Whether a command line can name it."""
+    name: str
+    """What a command line calls it; empty if it exists only in Python."""
+    labelled: bool = False
+    """Whether the label was chosen, as against made of the name and the options."""
     fingerprint: Fingerprint = field(default_factory=dict)
     problem: str = ""
     """Why it cannot be loaded, if so."""
@@ -49,13 +53,20 @@ class Plugin:
 
     @classmethod
     def of(cls, label: str, source: object, options: Mapping[str, Any]) -> "Plugin":
+        name = source if isinstance(source, str) else ""
         try:
             cloudpickle.dumps(options)
-            return cls(encodable(label), cloudpickle.dumps(source), dict(options), isinstance(source, str))
+            return cls(encodable(label), cloudpickle.dumps(source), dict(options), name)
         except Exception as error:
             raise InputError(
                 f"'{label}' cannot be sent to a worker process: {error}. Put it in a file, as file.py:Class."
             ) from None
+
+    @property
+    def command(self) -> str:
+        """What `--agent` takes for it, with its options; empty if nothing does."""
+        options = tuple((key, flag_text(value)) for key, value in self.options.items())
+        return self.name and encodable(AgentSpec(self.name, options).label)
 
 
 @dataclass(frozen=True)
@@ -69,6 +80,17 @@ class Case(NamedTuple):
     scenario: int
     agent: int
     seed: int
+    keep: bool = False
+    """True to keep the log, whatever the run turns out to be."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of a sweep's values, and what stands for the scenario and for each agent there."""
+
+    values: Mapping[str, str | int | float]
+    scenario: str
+    agents: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -82,6 +104,7 @@ class BatchSpec:
     seeds: range
     harness: Fingerprint
     keep_logs: Literal["none", "notable", "all"]
+    points: Sequence[Point] = ()
 
     def cases(self) -> Iterator[Case]:
         """Seed by seed, so that workers seldom wait for the same model, and a part of a batch is paired."""
@@ -94,6 +117,11 @@ class BatchSpec:
     def key(self, case: Case) -> tuple[str, str, int]:
         return self.entries[case.scenario].name, self.agents[case.agent].label, case.seed
 
+    def case_to_keep(self, key: tuple[str, str, int]) -> Case:
+        scenario, agent, seed = key
+        names, labels = [entry.name for entry in self.entries], [agent.label for agent in self.agents]
+        return Case(names.index(scenario), labels.index(agent), seed, keep=True)
+
     def keeps(self, summary: Summary) -> bool:
         """Whether a run's full log is kept."""
         if self.keep_logs != "notable":
@@ -105,14 +133,12 @@ class BatchSpec:
         )
 
 
-def agent_plugins(agents: Agents) -> list[Plugin]:
-    """One text may name several, with commas between."""
-    listed = [agents] if isinstance(agents, str) or callable(agents) else agents
-    named = [part for agent in listed for part in (agent.split(",") if isinstance(agent, str) else [agent])]
-    specs = [AgentSpec.of(agent) for agent in named if not isinstance(agent, str) or agent.strip()]
-    if not specs:
-        raise InputError("--agents names no agent. Give one or more, as in eco-mpc,cruise.")
-    return [Plugin.of(spec.label, spec.source, dict(spec.options)) for spec in specs]
+def flag_text(value: object) -> str:
+    """A value as a command line takes it."""
+    try:
+        return str(value) if isinstance(value, str | Path) else json.dumps(value, default=str)
+    except (TypeError, ValueError):  # A mapping whose keys JSON cannot hold.
+        return str(value)
 
 
 def encodable(text: str) -> str:

@@ -3,11 +3,14 @@
 import ast
 import contextlib
 import importlib.util
+import io
+import pickle
 import re
 import site
 import sysconfig
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from vil import digest, plugins
@@ -42,7 +45,8 @@ def of_plugin(
 ) -> Fingerprint:
     """The code of an agent or vehicle that has been loaded, and the files that its options name."""
     if not isinstance(source, str):
-        code = digest.of_bytes(_CLASS_ID.sub(b"", pickled)) + _of_code(_locations(source.__module__))
+        home = _locations(getattr(source, "func", source).__module__)  # That of a partial's function.
+        code = digest.of_bytes(_CLASS_ID.sub(b"", pickled)) + _of_code(home, _ModuleFinder.within(pickled))
     elif (file := file_of(source)) is not None:
         code = _of_code([file])
     else:
@@ -66,18 +70,45 @@ def changed(old: Fingerprint, new: Fingerprint) -> list[str]:
     return [key for key, then in old.items() if new.get(key) != then]
 
 
-def _of_code(roots: list[Path]) -> str:
-    """`roots`, and what the single files among them import from the user's own code or an agents' package."""
+class _ModuleFinder(pickle.Unpickler):
+    """Finds the packages that a pickle refers to, such as that of the class which a lambda calls."""
+
+    packages: set[str]
+
+    @classmethod
+    def within(cls, pickled: bytes) -> list[str]:
+        finder = cls(io.BytesIO(pickled))
+        finder.packages = set()
+        finder.load()
+        return sorted(finder.packages)
+
+    def find_class(self, module: str, name: str) -> Any:
+        self._note(module)
+        # This is how cloudpickle refers to a whole module.
+        return self._note if name == "subimport" else super().find_class(module, name)
+
+    def _note(self, module: str) -> ModuleType:
+        self.packages.add(module.partition(".")[0])
+        return importlib.import_module(module)
+
+
+def _of_code(roots: list[Path], used: Sequence[str] = ()) -> str:
+    """`roots`, and the user's own code or the agents' packages that are `used` or that its files import."""
     agents = {point.module.partition(".")[0] for point in plugins.registered("agent").values()}
     installed = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
     libraries = [Path(folder).resolve() for folder in installed]
     found = list(roots)
-    for path in found:  # The list grows as it is walked.
-        for name in _imports(path):
+
+    def follow(names: Sequence[str]) -> None:
+        for name in names:
             for place in _locations(name):
                 own = name in agents or not any(place.is_relative_to(folder) for folder in libraries)
                 if own and place not in found:
                     found.append(place)
+
+    follow(used)
+    for path in found:  # The list grows as it is walked.
+        follow(_imports(path))
     return digest.of_paths(found)
 
 

@@ -2,13 +2,13 @@
 
 import functools
 import inspect
-import json
 import math
 from collections.abc import Callable, Mapping
 from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any, ParamSpec, TypedDict, TypeVar, get_args
 
+from vil.batch.inputs.cases import flag_text
 from vil.errors import InputError
 from vil.vehicles.interface import Vehicle
 
@@ -79,8 +79,9 @@ def check_numbers(options: BatchOptions, runs: int, pairs: int) -> None:
 def rerun_flags(options: BatchOptions) -> tuple[str, ...]:
     """What `vil run` needs to repeat a run, besides the scenario, the agent and the seed."""
     flags = [] if options["vehicle"] == "sim" else ["--vehicle", str(options["vehicle"])]
-    for flag, values in ("--vehicle-option", options["vehicle_options"]), ("--set", options["overrides"]):
-        for key, value in (values or {}).items():
-            text = value if isinstance(value, str | Path) else json.dumps(value, default=str)
-            flags += flag, f"{key}={text}"
-    return tuple(flags)
+    flags += pair_flags("--vehicle-option", options["vehicle_options"] or {})
+    return (*flags, *pair_flags("--set", options["overrides"] or {}))
+
+
+def pair_flags(flag: str, values: Mapping[str, Any]) -> list[str]:
+    return [part for key, value in values.items() for part in (flag, f"{key}={flag_text(value)}")]

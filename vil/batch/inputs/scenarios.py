@@ -3,8 +3,9 @@
 import dataclasses
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from vil.batch.inputs.cases import ScenarioEntry, encodable
 from vil.batch.inputs.options import BatchOptions
@@ -15,17 +16,18 @@ from vil.scenario.load import ScenarioSource
 from vil.vehicles.interface import map_server
 
 
-def load_entry(source: ScenarioSource, options: BatchOptions) -> ScenarioEntry:
+def load_entry(
+    source: ScenarioSource, options: BatchOptions, swept: Mapping[str, Any] | None = None
+) -> ScenarioEntry:
     server = map_server(options["vehicle"], options["vehicle_options"])
-    scenario = load_scenario(source, options["overrides"], server=server)
+    scenario = load_scenario(source, {**(options["overrides"] or {}), **(swept or {})}, server=server)
     if any(light.live for light in scenario.lights):
         raise InputError(
             f"{scenario.name} has a live light, which keeps the wall clock's pace and never repeats itself, "
             "so a batch cannot drive it. Use `vil run`, or give the light a recording."
         )
-    return ScenarioEntry(
-        encodable(scenario.name), str(source) if isinstance(source, str | Path) else "", scenario
-    )
+    path = str(source) if isinstance(source, str | Path) else ""
+    return ScenarioEntry(encodable(scenario.name), path, scenario, overrides=swept or {})
 
 
 def load_entries(sources: Sequence[ScenarioSource], options: BatchOptions) -> tuple[ScenarioEntry, ...]:

@@ -5,12 +5,14 @@ import functools
 import shlex
 import statistics
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vil.batch.inputs.cases import BatchSpec, Case, ScenarioEntry, Timeouts, encodable
+from vil.batch.inputs.cases import BatchSpec, Case, Point, ScenarioEntry, Timeouts, encodable
+from vil.batch.inputs.options import pair_flags
+from vil.batch.results.along import AlongRoad
 from vil.batch.results.stats import Spread
 from vil.errors import InputError, abridged
 from vil.record.checks import Criterion
@@ -36,6 +38,8 @@ class RunResult:
     hung_under: Timeouts | None = None
     best_kj: float | None = None
     """The energy of this seed's best plan, in a comparison whose lights depend on the seed."""
+    along: AlongRoad | None = None
+    """In a suite, the drive in brief, for its baseline."""
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -53,10 +57,19 @@ class RunResult:
         return () if aborted else tuple(c for c in self.summary.criteria if c.required and not c.met)
 
     @property
+    def ways(self) -> tuple[str, ...]:
+        """The names of the criteria that failed the run, or else how it ended, if it failed."""
+        names = tuple(criterion.name for criterion in self.failures)
+        return names if names or self.summary.passed else (self.summary.status,)
+
+    @property
     def faults(self) -> tuple[str, ...]:
         """Why the run failed, a line for each cause."""
         ending = () if self.summary.status == "completed" else (self.summary.reason,)
         return ending + tuple(map(_missed, self.failures))
+
+
+Columns = Mapping[str, Callable[[RunResult], str | float | None]]
 
 
 class RunOutput(NamedTuple):
@@ -102,7 +115,8 @@ def cut_down(summary: Summary, scenario: str, agent: str) -> Summary:
 
 def _missed(criterion: Criterion) -> str:
     value, target = f"{criterion.shown} {criterion.unit}", f"{criterion.target:g} {criterion.unit}"
-    return f"{criterion.name}: {value.strip()}, but the target is at most {target.strip()}"
+    bound = "at least" if criterion.at_least else "at most"
+    return f"{criterion.name}: {value.strip()}, but the target is {bound} {target.strip()}"
 
 
 @dataclass(frozen=True)
@@ -122,6 +136,10 @@ class Tally:
     median_step_ms: float | None
     warnings: tuple[str, ...]
     """Criteria that some run did not meet, but that fail no run."""
+    collisions: int = 0
+    min_gap_m: float | None = None
+    """The least of any run, as is `min_ttc_s`. `None` without traffic."""
+    min_ttc_s: float | None = None
 
     @classmethod
     def of(cls, results: Sequence[RunResult]) -> "Tally":
@@ -142,6 +160,9 @@ class Tally:
             fallback_percent=100 * sum(s.fallback_steps for s in every) / max(steps, 1),
             median_step_ms=statistics.median(steps_ms) if steps_ms else None,
             warnings=tuple(dict.fromkeys(c.name for s in every for c in s.criteria if not c.required)),
+            collisions=sum(s.collisions for s in every),
+            min_gap_m=min((s.min_gap_m for s in every if s.min_gap_m is not None), default=None),
+            min_ttc_s=min((s.min_ttc_s for s in every if s.min_ttc_s is not None), default=None),
         )
 
 
@@ -160,8 +181,12 @@ class Batch:
     """Where the files are, if any were written."""
     resumed: int
     """How many of the runs an earlier command had made."""
+    swept: Mapping[str, str | int | float] = field(default_factory=dict)
+    """At one point of a sweep, the value of each key."""
     _flags: tuple[str, ...] = field(repr=False)
-    _named: frozenset[str] = field(repr=False)
+    _commands: Mapping[str, str] = field(repr=False)
+    """What `--agent` takes for each agent."""
+    _points: Sequence[Point] = field(default=(), repr=False)
 
     @functools.cached_property
     def groups(self) -> Mapping[tuple[str, str], list[RunResult]]:
@@ -187,9 +212,40 @@ class Batch:
         sources = {result.summary.energy_source for result in self.results if result.has_figures}
         return " and ".join(sorted(sources)) or "modelled"
 
+    @property
+    def has_traffic(self) -> bool:
+        return any(entry.scenario.has_traffic for entry in self.scenarios.values() if entry.scenario)
+
     def fields(self) -> dict[str, Any]:
         """For making a subclass's instance from this one."""
         return {part.name: getattr(self, part.name) for part in dataclasses.fields(Batch)}
+
+    def at_each_point(self) -> list["Batch"]:
+        """A batch for each point of a sweep, in which the scenario and the agents have their plain names."""
+        return [self._at(point) for point in self._points] or [self]
+
+    def _at(self, point: Point) -> "Batch":
+        entry = self.scenarios[point.scenario]
+        assert entry.scenario is not None
+        name = encodable(entry.scenario.name)
+        results = tuple(
+            dataclasses.replace(result, summary=dataclasses.replace(result.summary, scenario=name, agent=agent))
+            for agent, variant in point.agents.items()
+            for result in self.groups.get((point.scenario, variant), ())
+        )
+        changed: dict[str, Any] = {
+            "results": results,
+            "scenarios": {name: entry},
+            "agents": tuple(point.agents),
+            "swept": point.values,
+            "_commands": {agent: self._commands.get(variant, "") for agent, variant in point.agents.items()},
+            "_points": (),
+        }
+        return Batch(**self.fields() | changed)
+
+    def more_columns(self) -> Columns:
+        """What `results.csv` holds for this kind of batch alone."""
+        return {}
 
     def warnings(self) -> list[str]:
         """A sentence for each warning that an agent's runs got, such as figures that cannot be trusted."""
@@ -205,8 +261,7 @@ class Batch:
         """The failed runs, with those together that differ only in the seed and fail in the same way."""
         alike: dict[object, list[RunResult]] = {}
         for result in self.failed:
-            way = result.summary.status, tuple(criterion.name for criterion in result.failures)
-            alike.setdefault((result.key[:2], way), []).append(result)
+            alike.setdefault((result.key[:2], result.summary.status, result.ways), []).append(result)
         return list(alike.values())
 
     def load(self, result: RunResult) -> Run | None:
@@ -232,10 +287,11 @@ class Batch:
         source = self.scenarios[scenario].source
         if not source and self.folder is not None and result.logs is not None:
             source = str(self.folder / result.logs / SCENARIO_FILE)
-        if not source or agent not in self._named:
+        if not source or not (command := self._commands.get(agent)):
             return None
         source = f"./{source}" if source.startswith("-") else source
-        return shlex.join(("vil", "run", source, "--agent", agent, "--seed", str(seed), *self._flags))
+        flags = *self._flags, *pair_flags("--set", self.scenarios[scenario].overrides)
+        return shlex.join(("vil", "run", source, "--agent", command, "--seed", str(seed), *flags))
 
 
 def seeds_of(results: Sequence[RunResult]) -> str:

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from vil.batch.results.batch import Batch, RunResult, Tally
+from vil.batch.results.batch import Batch, Columns, RunResult, Tally
 from vil.batch.results.stats import Estimate, mean_of, percent_of
 from vil.best.plan import BestPlan
 from vil.errors import InputError, suggest
@@ -77,6 +77,25 @@ class Comparison(Batch):
             return result.best_kj
         plan = (self.best_with_margin or self.best) if keep_margin else self.best
         return plan.energy_kj if plan else None
+
+    def mean(self, agent: str, figure: str = "energy_kj") -> Estimate | None:
+        """The mean of one of the summary's figures, over the finished runs that have it."""
+        values = [getattr(result.summary, figure) for result in self.finished(agent)]
+        known = [value for value in values if value is not None]
+        return mean_of(known) if known else None
+
+    def more_columns(self) -> Columns:
+        with_margin = functools.partial(self._excess, keep_margin=True)
+        return {
+            "excess_percent": self._excess,
+            "excess_with_margin_percent": with_margin if self.best_with_margin else lambda _result: None,
+        }
+
+    def _excess(self, result: RunResult, *, keep_margin: bool = False) -> float | None:
+        best_kj = self.best_kj(result, keep_margin=keep_margin)
+        if not best_kj or not result.comparable:
+            return None
+        return 100 * (result.summary.energy_kj - best_kj) / abs(best_kj)
 
     def notes(self) -> list[str]:
         """What a reader must know before trusting the figures."""

@@ -52,6 +52,14 @@ def percent_of(differences: Sequence[float], references: Sequence[float]) -> Est
     return _around(100 * float(difference.mean()) / abs(mean), 100 * residuals)
 
 
+def share_percent(count: int, total: int) -> Estimate:
+    """With Wilson's interval, which does not shrink to nothing when the count is 0."""
+    z_squared = 1.96**2
+    centre = (count + z_squared / 2) / (total + z_squared)
+    half = math.sqrt(z_squared * (count * (total - count) / total + z_squared / 4)) / (total + z_squared)
+    return Estimate(100 * count / total, 100 * (centre - half), 100 * (centre + half))
+
+
 def _around(value: float, samples: Array) -> Estimate:
     if len(samples) < 2:
         return Estimate(value)

@@ -1,53 +1,33 @@
 """A batch's folder: what it was asked to run, a journal of the runs finished, their logs and their table."""
 
 import contextlib
-import csv
 import dataclasses
 import hashlib
-import io
 import json
-import re
 import shutil
-import typing
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
 from vil.batch.inputs import fingerprint
-from vil.batch.inputs.cases import BatchSpec
-from vil.batch.results.batch import Batch, RunOutput, RunResult
+from vil.batch.inputs.cases import BatchSpec, Plugin, flag_text
+from vil.batch.results.batch import RunOutput, RunResult
+from vil.batch.results.table import RESULTS_FILE
 from vil.errors import InputError
 from vil.files import read_record, write_text
 from vil.record.folder import REPORT_FILE, SUMMARY_FILE, new_folder, slug
-from vil.record.summary import Summary
 
 BATCH_FORMAT = 1
 BATCH_FILE = "batch.json"
 JOURNAL_FILE = "journal.jsonl"
-RESULTS_FILE = "results.csv"
 JUNIT_FILE = "junit.xml"
 _LOGS = "logs"
 _OUTPUTS = (RESULTS_FILE, JUNIT_FILE, REPORT_FILE)
 _AFRESH = "Choose another --out, or add --overwrite to start afresh."
 _FIELDS = tuple(field.name for field in dataclasses.fields(RunResult))
-Columns = Mapping[str, Callable[[RunResult], str | float | None]]
-
-_FIRST = ("scenario", "agent", "vehicle", "seed", "status", "passed", "reason")
-_LAST = ("format", "interrupted")
-_HINTS = typing.get_type_hints(Summary)
-_FIGURES = tuple(
-    field.name
-    for field in dataclasses.fields(Summary)
-    if field.name not in _FIRST + _LAST
-    and (_HINTS[field.name] in (bool, int, float, str) or typing.get_origin(_HINTS[field.name]) is Literal)
-)
-# Where a cell begins, or would begin in a spreadsheet that splits at semicolons or tabs.
-_FORMULA = re.compile(r"(^|[;\t\n])(?=[\s\"]*[=+\-@＝＋－＠])|^(?=[\t\n])")  # noqa: RUF001
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
 
 @dataclass(frozen=True)
@@ -66,12 +46,11 @@ class Manifest:
     @classmethod
     def of(cls, spec: BatchSpec) -> "Manifest":
         vehicle = spec.vehicle
-        options = {"its options": json.dumps(vehicle.options, sort_keys=True, default=str)}
-        inputs = {f"vehicle '{vehicle.label}'": {**vehicle.fingerprint, **options}}
+        inputs = {f"vehicle '{vehicle.label}'": _digests(vehicle)}
         for entry in spec.entries:
             if entry.scenario is not None:
                 inputs[f"scenario '{entry.name}'"] = {"its values": fingerprint.of_scenario(entry.scenario)}
-        inputs |= {f"agent '{a.label}'": dict(a.fingerprint) for a in spec.agents if not a.problem}
+        inputs |= {f"agent '{a.label}'": _digests(a) for a in spec.agents if not a.problem}
         inputs["the harness"] = dict(spec.harness)
         return cls(BATCH_FORMAT, spec.command, (spec.seeds[0], spec.seeds[-1]), spec.keep_logs == "all", inputs)
 
@@ -89,6 +68,12 @@ class Manifest:
         if new.keep_logs and not self.keep_logs:
             return "they were made without --keep-logs, so most of their logs are gone"
         return None
+
+
+def _digests(plugin: Plugin) -> dict[str, str]:
+    """A chosen label says nothing of what it stands for, so the name and the options are compared too."""
+    options = flag_text(dict(sorted(plugin.options.items())))
+    return {"its name": plugin.name, **plugin.fingerprint, "its options": options}
 
 
 class BatchFolder:
@@ -209,29 +194,3 @@ def _remove_logs(logs: Path) -> None:
     for folder in (*logs.glob("*/*"), *logs.glob("*"), logs):
         with contextlib.suppress(OSError):
             folder.rmdir()
-
-
-def write_results(batch: Batch, more: Columns | None = None) -> None:
-    """`results.csv`: a row for each run. It holds no timings, so it is the same however the runs were made."""
-    assert batch.folder is not None
-    extra: Columns = {
-        **(more or {}),
-        "failed_criteria": lambda result: ", ".join(criterion.name for criterion in result.failures),
-        "logs": lambda result: result.logs,
-        "rerun": lambda result: None if result.summary.passed else batch.rerun(result),
-        "warnings": lambda result: ", ".join(c.name for c in result.summary.criteria if not c.required),
-    }
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    names = _FIRST + _FIGURES + _LAST
-    writer.writerow((*names, *extra))
-    for result in batch.results:
-        values = vars(result.summary) | dict.fromkeys(() if result.has_figures else _FIGURES)
-        row = [values[name] for name in names] + [column(result) for column in extra.values()]
-        writer.writerow(_as_text(cell) if isinstance(cell, str) else cell for cell in row)
-    write_text(batch.folder / RESULTS_FILE, text.getvalue())
-
-
-def _as_text(cell: str) -> str:
-    """An apostrophe keeps a spreadsheet from running the cell as a formula."""
-    return _FORMULA.sub(r"\g<0>'", _CONTROL.sub(" ", cell))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 from vil.batch.inputs.cases import BatchSpec, Case
+from vil.batch.inputs.options import MAX_JOBS
 from vil.batch.results.batch import RunOutput
 from vil.batch.workers.supervisor import LaunchSettings, Supervisor
 from vil.process.interrupts import uninterrupted
@@ -46,6 +47,8 @@ class WorkerPool:
     def __init__(self, launch: LaunchSettings) -> None:
         self._launch = launch
         self.supervisors: list[Supervisor] = []
+        # A worker dies with the thread that started it, so the threads last as long as the pool.
+        self._threads = ThreadPoolExecutor(MAX_JOBS, "vil-supervisor")
 
     def resize(self, count: int) -> None:
         with uninterrupted():
@@ -57,31 +60,32 @@ class WorkerPool:
             self.supervisors.append(Supervisor(self._launch))
 
     def drive(self, spec: BatchSpec, queue: WorkQueue, jobs: int | None, tick: Callable[[], None]) -> None:
-        """Empty the queue, calling `tick` now and then."""
+        """Empty the queue, calling `tick` now and then. The workers stay, ready for another queue."""
         count = max(min(jobs or core_count(), queue.waiting), 1)
-        self.resize(count)
+        self.resize(max(count, len(self.supervisors)))
 
         def work(supervisor: Supervisor) -> None:
-            try:
-                while chunk := queue.next_chunk(count):
-                    for output in supervisor.drive(spec, chunk):
-                        queue.done(output)
-            finally:
-                supervisor.close()
+            while chunk := queue.next_chunk(count):
+                for output in supervisor.drive(spec, chunk):
+                    queue.done(output)
 
-        threads = ThreadPoolExecutor(count, "vil-supervisor")
         try:
-            busy = {threads.submit(work, supervisor) for supervisor in self.supervisors}
+            busy = {self._threads.submit(work, supervisor) for supervisor in self.supervisors[:count]}
             while busy:
                 done, busy = wait(busy, _PROGRESS_S, FIRST_EXCEPTION)
                 for future in done:
                     future.result()
                 tick()
-        finally:
-            with uninterrupted():
-                for supervisor in self.supervisors:
-                    supervisor.cancel()
-                threads.shutdown()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        with uninterrupted():
+            for supervisor in self.supervisors:
+                supervisor.cancel()
+            self._threads.shutdown()
+            self.resize(0)
 
 
 def core_count() -> int:

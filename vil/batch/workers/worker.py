@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import faulthandler
+import functools
 import os
 import pickle
 import signal
@@ -15,14 +16,16 @@ from typing import Any, NamedTuple
 
 from vil import plugins
 from vil.agent.interface import Agent, Mission, Observation
-from vil.agent.spec import AgentFactory, AgentSpec
+from vil.agent.spec import AgentFactory, AgentSpec, FreeOptions
 from vil.batch.inputs import fingerprint
 from vil.batch.inputs.cases import BatchSpec, Case, Fingerprint, Plugin, encodable
+from vil.batch.results.along import TRACED_SEEDS, AlongRoad
 from vil.batch.results.batch import RunOutput, RunResult, cut_down, unfinished
 from vil.batch.workers.heartbeat import Heartbeat, Stage
 from vil.batch.workers.imports import ImportIsolation
 from vil.best.plan import best_plan
-from vil.errors import AgentError, InputError, VilError
+from vil.errors import AgentError, InputError, VilError, describe
+from vil.loop.episode import Episode
 from vil.loop.run import run_once
 from vil.process.child import Channel, die_with_parent
 from vil.record.folder import Run, save_run
@@ -44,6 +47,7 @@ class Worker:
         self._heartbeat = heartbeat
         self._imports = ImportIsolation()
         self._factories: dict[object, AgentFactory] = {}
+        self._best_kj = functools.lru_cache(1)(self._plan_kj)  # The agents drive a seed one after another.
 
     def check_agent(self, agent: Plugin, shared: Mapping[str, Any]) -> Iterator[tuple[Plugin, set[str]]]:
         """The agent with those of the `shared` options that it takes, and which they are."""
@@ -52,7 +56,7 @@ class Worker:
         spec = _unpickled(agent)
         try:
             taken = {key for key in shared if spec.takes(key)}
-            own = dict(spec.options)
+            own = spec.set_options
             spec = AgentSpec.of(spec, {key: shared[key] for key in shared if key in taken and key not in own})
             spec.factory()
         except InputError as error:
@@ -60,8 +64,28 @@ class Worker:
                 raise
             yield dataclasses.replace(agent, problem=str(error)), set()
             return
-        checked = dataclasses.replace(agent, label=encodable(spec.label), options=dict(spec.options))
+        label = agent.label if agent.labelled else encodable(spec.label)
+        checked = dataclasses.replace(agent, label=label, options=dict(spec.options))
         yield dataclasses.replace(checked, fingerprint=_fingerprint("agent", checked)), taken
+
+    def free_options(self, agent: Plugin) -> Iterator[FreeOptions]:
+        self._heartbeat.beat(Stage.LOADING)
+        self._imports.switch_to(_file_of(agent))
+        yield _unpickled(agent).free_options()
+
+    def try_agent(self, agent: Plugin, scenario: Scenario) -> Iterator[Plugin]:
+        """Make the agent once, since only its constructor knows which values of an option it refuses."""
+        self._heartbeat.beat(Stage.STARTING)
+        self._imports.switch_to(_file_of(agent))
+        factory = _unpickled(agent).factory()
+        with Episode(scenario) as episode:
+            try:
+                factory(episode.mission)
+            except VilError:
+                raise
+            except Exception as error:
+                raise InputError(f"Cannot make agent '{agent.label}': {describe(error)}") from None
+        yield dataclasses.replace(agent, fingerprint=_fingerprint("agent", agent))
 
     def check_vehicle(self, vehicle: Plugin, scenarios: Sequence[Scenario]) -> Iterator[Plugin]:
         """Check that the vehicle is simulated, and that it connects for one of `scenarios` if there are any."""
@@ -126,15 +150,21 @@ class Worker:
             raise KeyboardInterrupt
         if crash is not None:
             summary = dataclasses.replace(summary, status="aborted", passed=False, reason=crash.reason)
-        files = _files(dataclasses.replace(run, summary=summary)) if spec.keeps(summary) else {}
-        best_kj = None
+        files = _files(dataclasses.replace(run, summary=summary)) if case.keep or spec.keeps(summary) else {}
+        result = RunResult(cut_down(summary, name, label), has_figures=len(run.log["time_s"]) > 0)
         if spec.command == "compare" and scenario.seeded_lights and summary.status == "completed":
-            with contextlib.suppress(InputError):
-                best_kj = best_plan(scenario, seed=seed).energy_kj
-        wall_s, has_figures = time.perf_counter() - began, len(run.log["time_s"]) > 0
-        return RunOutput(
-            RunResult(cut_down(summary, name, label), wall_s, has_figures=has_figures, best_kj=best_kj), files
-        )
+            result = dataclasses.replace(result, best_kj=self._best_kj(case.scenario, seed))
+        if spec.command == "suite" and result.comparable and seed in spec.seeds[:TRACED_SEEDS]:
+            result = dataclasses.replace(result, along=AlongRoad.of(run))
+        return RunOutput(dataclasses.replace(result, wall_s=time.perf_counter() - began), files)
+
+    def _plan_kj(self, entry: int, seed: int) -> float | None:
+        scenario = self._spec.entries[entry].scenario
+        assert scenario is not None
+        try:
+            return best_plan(scenario, seed=seed).energy_kj
+        except InputError:
+            return None
 
     def _factory(self, index: int) -> AgentFactory:
         """Loaded once, so that an edit while the batch runs cannot slip in."""
@@ -218,7 +248,7 @@ def _unpickled(plugin: Plugin) -> AgentSpec:
 
 
 def _file_of(agent: Plugin) -> Path | None:
-    return fingerprint.file_of(pickle.loads(agent.pickled)) if agent.named else None
+    return fingerprint.file_of(agent.name)
 
 
 def _fingerprint(kind: plugins.Kind, plugin: Plugin) -> Fingerprint:

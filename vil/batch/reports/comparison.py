@@ -1,4 +1,4 @@
-"""The reports of `vil compare` and `vil suite`."""
+"""The report of `vil compare`."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from vil.batch.inputs.cases import DRAWN_SEEDS
-from vil.batch.results.batch import RunResult, seeds_of
+from vil.batch.results.batch import seeds_of
 from vil.batch.results.comparison import Comparison
 from vil.batch.results.stats import Estimate
-from vil.batch.results.suite import SuiteResult
 from vil.best.plan import BestPlan
 from vil.record.folder import REPORT_FILE
 from vil.report import traces as signals
@@ -22,18 +21,7 @@ from vil.report.road import time_distance
 from vil.report.traces import Trace
 
 _MOST_DOTS = 200
-_MOST_DRAWN_FAILURES = 10
 _PLAN_COLOUR = "#8b94a0"
-
-
-def write_suite_report(batch: SuiteResult, folder: Path) -> None:
-    groups = batch.failures()
-    reds_first = sorted(range(len(groups)), key=lambda i: not groups[i][0].summary.red_crossings)
-    diagrams = {i: _failure_chart(batch, groups[i][0]) for i in reds_first[:_MOST_DRAWN_FAILURES]}
-    worse = {(change.scenario, change.agent) for change in batch.regressions}
-    write_page(
-        folder / REPORT_FILE, "suite.html", batch=batch, worse=worse, diagrams=diagrams, seeds_of=seeds_of
-    )
 
 
 def write_comparison_report(c: Comparison, folder: Path) -> None:
@@ -66,17 +54,6 @@ def write_comparison_report(c: Comparison, folder: Path) -> None:
         drawn_seeds=1 if c.scenario.seeded_lights else len(c.seeds[:DRAWN_SEEDS]),
         seeds_of=seeds_of,
     )
-
-
-def _failure_chart(batch: SuiteResult, result: RunResult) -> Markup | None:
-    run = batch.load(result)
-    if run is None or len(run.log["time_s"]) < 2:
-        return None
-    traces = [Trace.of(run, "", colour(0))]
-    with chart(3.0, columns=2) as (figure, (left, right)):
-        time_distance(left, run.scenario, traces)
-        signals.speed(right, traces)
-        return svg(figure, "Distance and speed against time in the failed run")
 
 
 def _drives(c: Comparison, colours: Mapping[str, str]) -> list[Trace]:

@@ -1,0 +1,1 @@
+"""The pages of a comparison, a sweep and a suite."""
