@@ -15,6 +15,7 @@ from vil.loop.watcher import WatcherFactory
 from vil.process.interrupts import interruptible, uninterrupted
 from vil.record.folder import Run
 from vil.scenario import bundled_scenarios, load_scenario
+from vil.scenario.echo import echo
 from vil.scenario.load import ScenarioSource
 from vil.vehicles.interface import Finding, VehicleChoice, make_vehicle, map_server
 
@@ -125,13 +126,14 @@ def check(
         scenario, vehicle, overrides, vehicle_options: As for `run`.
 
     Returns:
-        A finding for each thing checked. Whatever is wrong with the vehicle is among them.
+        What was understood of the scenario, then a finding for each thing checked on the vehicle.
 
     Raises:
         InputError: The scenario is bad.
     """
     loaded = load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
     findings = [Finding("scenario", True, f"{loaded.name}: {loaded.length_m:g} m, {len(loaded.lights)} lights")]
+    findings += [Finding(subject, True, detail) for subject, detail in echo(loaded)]
     try:
         car = make_vehicle(vehicle, loaded, vehicle_options)
         try:

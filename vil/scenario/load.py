@@ -1,7 +1,6 @@
 """Finds a scenario by name or path, applies overrides, checks it, and writes it back out."""
 
 import contextlib
-import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,11 +14,13 @@ from vil.scenario.drivable import why_undrivable
 from vil.scenario.light import Light
 from vil.scenario.messages import validated
 from vil.scenario.schema import MAX_LIGHTS, SCENARIO_FORMAT, Scenario
+from vil.scenario.stated import resolved, with_value
 from vil.scenario.traffic import check_traffic
-from vil.scenario.yamlfile import parse_yaml, read_yaml
+from vil.scenario.yamlfile import read_yaml
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 _FILE_KEYS = (
+    "lights",
     "lights.*.recording.file",
     "traffic.cars.*.trace",
     "street.sumo",
@@ -133,7 +134,7 @@ def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
                 with contextlib.suppress(
                     OSError, RuntimeError, ValueError
                 ):  # Reading it will say what is wrong.
-                    data = _with(data, parts, str((folder / Path(file).expanduser()).resolve()), "")
+                    data = with_value(data, parts, str((folder / Path(file).expanduser()).resolve()), "")
     return maps.anchored(data, folder)
 
 
@@ -172,24 +173,7 @@ def _build(
             f"{label}: this scenario is in format {stated}, and this version of vil reads up to format "
             f"{SCENARIO_FORMAT}. Upgrade vil to open it."
         )
-    for key, value in (overrides or {}).items():
-        parsed = parse_yaml(value, f"--set {key}") if isinstance(value, str) and key != "name" else value
-        data = _with(data, re.findall(r"[^.\[\]]+", key) or [key], parsed, key)
-    label = f"{label} (with overrides)" if overrides else label
+    data, label = resolved(data, overrides or {}, label)
     data = maps.with_stop_lines(street.filled(_anchored(data, Path()), label), label, server)
     scenario = validated(Scenario, data, label)
     return scenario, [Light.model_validate(light).at_m for light in data.get("lights") or ()]
-
-
-def _with(data: Any, parts: list[str], value: Any, key: str) -> Any:
-    """A copy of `data` with one value replaced."""
-    if not parts:
-        return value
-    head, rest = parts[0], parts[1:]
-    if isinstance(data, list | tuple):
-        if not head.isdecimal() or int(head) >= len(data):
-            raise InputError(f"--set {key}: '{head}' is no index into a list of {len(data)}. Count from 0.")
-        return [_with(item, rest, value, key) if i == int(head) else item for i, item in enumerate(data)]
-    if data is not None and not isinstance(data, Mapping):
-        raise InputError(f"--set {key}: there is a plain value where '{head}' should be. Shorten the key.")
-    return {**(data or {}), head: _with((data or {}).get(head), rest, value, key)}

@@ -1,15 +1,17 @@
 """Turns a schema's complaints into messages with the file, the key, the value and the remedy."""
 
 import reprlib
-import typing
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from vil.errors import InputError, suggest
-from vil.scenario.light import ONE, RANGE
+from vil.errors import InputError
+from vil.scenario.cycles import STANDS_FOR
+from vil.scenario.light import ONE, RANGE, Change, Light
+from vil.scenario.spelling import unknown_key
+from vil.scenario.units import Converted, section_at, split_unit
 
 _MOST = 8
 Model = TypeVar("Model", bound=BaseModel)
@@ -35,7 +37,7 @@ def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:
             return f"{key}: unknown key. Is it half of a number with a decimal comma? Use a point."
         if ":" in word:
             return f"{key}: unknown key. Put a space after the colon."
-        return f"{key}: unknown key. {suggest(word, _keys(model, where[:-1]))}"
+        return f"{key}: unknown key. {_unknown(model, where)}"
     if kind == "missing":
         return f"{key} is missing. Add it."
     value = problem["input"]
@@ -51,18 +53,17 @@ def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:
     }.get(kind, problem["msg"].removeprefix("Value error, ").replace("Input should", "it must"))
     if not key:
         return f"{remedy}."
+    if isinstance(value, Converted):
+        if isinstance(where[-1], str):
+            return f"{split_unit(key)[0]}_{value.unit} = {value.written}, which is {value:g} in SI: {remedy}."
+        return f"{key} = {value.written} {value.unit}, which is {value:g} in SI: {remedy}."
     shown = value[:60] if isinstance(value, str) and value else reprlib.repr(value)
     return f"{key} = {shown}: {remedy}."
 
 
-def _keys(model: Any, where: Sequence[int | str]) -> list[str]:
-    for part in where:
-        if isinstance(part, str) and part in model.model_fields:
-            model = _inner_model(model.model_fields[part].annotation) or model
-    return list(model.model_fields)
-
-
-def _inner_model(annotation: Any) -> Any:
-    if not typing.get_origin(annotation) and isinstance(annotation, type):
-        return annotation if issubclass(annotation, BaseModel) else None
-    return next(filter(None, map(_inner_model, typing.get_args(annotation))), None)
+def _unknown(model: type[BaseModel], where: Sequence[int | str]) -> str:
+    section = section_at(model, where[:-1])
+    known = [field.alias or name for name, field in section.model_fields.items()]
+    known += STANDS_FOR if section in (Light, Change) else ()
+    in_scenario = section.__module__.startswith(__package__)  # Car profiles are read in SI alone.
+    return unknown_key(str(where[-1]), known, other_units=in_scenario)
