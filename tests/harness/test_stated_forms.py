@@ -175,7 +175,8 @@ def from_sheet(tmp_path, content):
         "at_ft,cycle_s,offset_s,green_s,yellow_s\n660,90,12,40,4\n1320,90,0,40.5,3.5\n",
         "at_m,green_s,yellow_s,red_s,green_start_s\n201.168,40,4,46,12\n402.336,40.5,3.5,46,\n",
         "Main Street, AM peak\n\nCross street,Distance (ft),Cycle Length (sec),Offset,Green,Amber,All red\n"
-        '1st Ave,660,90,12,40,4,2\n2nd Ave,"1,320",90,0,40.5,3.5,2\n\nChecked in May\n',
+        '1st Ave,660,90,12,40,4,2\n2nd Ave,"1,320",90,0,40.5,3.5,2\n'
+        "Total,1980,180,12,80.5,7.5,4\n\nChecked in May\n",
         "\ufeffID;At;Cycle;Offset;Green;Yellow\n;ft;s;s;s;s\n7;660;90;12;40;4\n8;1320;90;0;40,5;3,5\n",
     ],
     ids=["US", "SI", "an engineer's", "a spreadsheet's"],

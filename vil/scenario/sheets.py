@@ -29,6 +29,7 @@ _LABEL = re.compile(
     r"(name|id|no|nr|number|index|light|signal|intersection|junction|node|street|cross street|location|phase"
     r"|notes?|comments?|remarks?|description|column \d+|unnamed \d+| )*"
 )
+_TOTAL = re.compile("(grand )?totals?|sum(me)?|gesamt|average|mean")
 _ALL_RED = re.compile(r"(all red|red clear(ance)?)( \w+)?")
 _UNCLEAR = "Save the file with decimal points, and without separators for thousands."
 _LONGEST_FOOTER = 10
@@ -76,6 +77,7 @@ def _read(path: Path) -> list[dict[str, Any]]:
     stems = [stem for stem, _ in columns]
     lights: list[dict[str, Any]] = [{} for _ in range(len(cells))]
     junk: dict[int, str] = {}
+    totals: set[int] = set()
     for index, (label, (stem, unit)) in enumerate(zip(header.labels, columns, strict=True)):
         texts = cells[index].astype(str).str.strip().where(cells[index].notna(), "").tolist()
         if words_of(label) == "signal" and "at" not in stems:  # It is the map's own, and places the line.
@@ -84,6 +86,7 @@ def _read(path: Path) -> list[dict[str, Any]]:
             continue
         if stem is None:
             _check_unread(label, texts, "cycle" in stems)
+            totals |= {row for row, text in enumerate(texts) if _TOTAL.fullmatch(words_of(text))}
             continue
         if stems.count(stem) > 1 and columns.count((stem, unit)) > 1:
             raise InputError(f"two columns hold the {stem}, one of them '{label}'. Keep one.")
@@ -98,7 +101,7 @@ def _read(path: Path) -> list[dict[str, Any]]:
     # A row without any number is a note or a heading.
     if spoilt := [why for row, why in sorted(junk.items()) if lights[row]]:
         raise InputError(f"{spoilt[0]}, which is no number. Mend that cell.")
-    if not (found := [light for light in lights if light]):
+    if not (found := [light for row, light in enumerate(lights) if light and row not in totals]):
         raise InputError(f"it holds no light. {_NEEDS}")
     return found
 
