@@ -156,3 +156,26 @@ def test_a_batch_says_which_runs_are_in_doubt(cli, tmp_path):
         *((tmp_path / "batch" / name).read_text("utf-8") for name in ("results.csv", "report.html")),
     ):
         assert POWER in text
+
+
+def hills(rng, steepest):
+    points = [[0, 0.0]]
+    while points[-1][0] < 500:
+        run_m = rng.uniform(20, 300)
+        points.append([points[-1][0] + run_m, points[-1][1] + run_m * rng.uniform(-steepest, steepest)])
+    return {"route": {"speed_limit_mps": 25, "length_m": 500, "elevation": points}, "start": {"speed_mps": 8}}
+
+
+@pytest.mark.parametrize("swing_mps", [0, 7], ids=["steady", "flat out and full braking"])
+def test_a_sound_car_on_hills_is_left_in_peace(swing_mps):
+    agent = scripted(lambda o: 10 + swing_mps * (1 if o.time_s % 20 < 12 else -1) - o.speed_mps)
+    for seed in range(12):
+        run = vil.run(hills(random.Random(seed), 0.18), agent)
+        assert (run.summary.status, warned(run)) == ("completed", set()), seed
+
+
+def test_a_vehicle_that_knows_nothing_of_the_hills_is_warned_of():
+    def level(scenario):
+        return Sim(vil.load_scenario(scenario, {"route.elevation": []}))
+
+    assert warned(vil.run(hills(random.Random(0), 0.08), scripted(lambda o: 0.0), level)) == {POWER}

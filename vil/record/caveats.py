@@ -40,7 +40,7 @@ def caveats(run: Run) -> tuple[str, ...]:
             f"The live lights' feed brought {counts.get('messages')} SPaT messages. "
             f"{counts.get('garbage')} other datagrams were dropped."
         )
-    doubted = doubts(run.scenario.vehicle, run.log, summary.travel_time_s, summary.vehicle_details)
+    doubted = doubts(run.scenario, run.log, summary.travel_time_s, summary.vehicle_details)
     return (*notes, *(doubt.text for doubt in doubted))
 
 

@@ -130,7 +130,7 @@ def summarise(
     if ending.status == "collision":  # One from the side or from behind leaves no mark in the log.
         figures = dataclasses.replace(figures, collisions=max(figures.collisions, 1))
     fallback_steps = sum(step.fell_back for step in steps)
-    doubted = doubts(scenario.vehicle, log, figures.travel_time_s, vehicle_details)
+    doubted = doubts(scenario, log, figures.travel_time_s, vehicle_details)
     criteria = judge(scenario, figures, 100 * fallback_steps / max(len(steps), 1), labels.vehicle, doubted)
     step_ms = np.percentile([step.step_ms for step in steps] or [0.0], [50, 99, 100])
     return Summary(

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from vil.physics import Array
+from vil.physics import GRAVITY_MPS2, Array
 from vil.physics.powertrain import Powertrain
 from vil.record.log import Log
-from vil.scenario.schema import Car
+from vil.scenario.schema import Car, Scenario
 
 _GRID_S = 0.1
 _LATE_S = 0.4
@@ -49,35 +49,49 @@ class Doubt(NamedTuple):
     """Whether the energy figure itself is wrong, and not merely unfair to the agent."""
 
 
-def doubts(car: Car, log: Log, until_s: float, vehicle_details: Mapping[str, Any]) -> list[Doubt]:
+class _Motion(NamedTuple):
+    """The drive at even steps of time."""
+
+    time_s: Array
+    speed_mps: Array
+    slope: Array
+
+
+def doubts(scenario: Scenario, log: Log, until_s: float, vehicle_details: Mapping[str, Any]) -> list[Doubt]:
     """For the drive up to `until_s`, or as far as the agent was in charge: after an abort, the log goes on."""
     in_charge_s = log["time_s"][~np.isnan(log["accel_cmd_mps2"])] if until_s else np.empty(0)
     until_s = min(until_s, in_charge_s[-1]) if len(in_charge_s) else 0.0
     if until_s < _POWER_SPAN_S:
         return []
     grid_s = np.arange(0.0, until_s, _GRID_S)
-    speed_mps = np.interp(grid_s, log["time_s"], log["speed_mps"])
+    car, road = scenario.vehicle, scenario.road
+    speed_mps, position_m = (
+        np.interp(grid_s, log["time_s"], log[name]) for name in ("speed_mps", "position_m")
+    )
+    slope = np.array([*map(road.slope, position_m.tolist())]) if road.elevation else np.zeros_like(grid_s)
+    motion = _Motion(grid_s, speed_mps, slope)
     found = []
     commanded = vehicle_details.get("armed") is not False  # Else a person drove.
-    if commanded and (fault := _command_fault(car, log, grid_s, speed_mps)):
+    if commanded and (fault := _command_fault(car, log, motion)):
         text = (
             f"The car did not follow its commands: {fault}. The figures describe this car's response as much "
             "as the agent. Look at the report's acceleration chart, and run `vil check` on the vehicle."
         )
         found.append(Doubt("commands not followed", text, of_energy=False))
-    if fault := _power_fault(car, log, grid_s, speed_mps):
+    if fault := _power_fault(car, log, motion):
         text = (
             f"The battery's power does not follow the motion: {fault}. Do not trust the energy. The readings "
-            "may be old or have the wrong sign or scale, or the road may not be level."
+            "may be old or have the wrong sign or scale, or route.elevation may not give the road's hills."
         )
         found.append(Doubt("power does not follow motion", text, of_energy=True))
     return found
 
 
-def _command_fault(car: Car, log: Log, grid_s: Array, speed_mps: Array) -> str | None:
+def _command_fault(car: Car, log: Log, motion: _Motion) -> str | None:
+    grid_s, speed_mps, _ = motion
     rows = np.searchsorted(log["time_s"], grid_s + 1e-6) - 1
     commands = np.nan_to_num(log["accel_cmd_mps2"][rows])
-    low, high = _expected_mps2(car, commands, speed_mps)
+    low, high = _expected_mps2(car, commands, motion)
     for span_s, tolerance_mps2 in _SPANS:
         ticks = round(span_s / _GRID_S)
         if ticks >= len(grid_s):
@@ -113,22 +127,31 @@ def _jolts(log: Log, low: Array, high: Array, speed_mps: Array) -> str | None:
     )
 
 
-def _expected_mps2(car: Car, commands: Array, speed_mps: Array) -> tuple[Array, Array]:
+def _expected_mps2(car: Car, commands: Array, motion: _Motion) -> tuple[Array, Array]:
     """The least and the most that a sound car gives: between the commands that may still be acting on it."""
     acting = round((car.delay_s + 3 * car.lag_s + _LATE_S) / _GRID_S) + 1
-    recent = sliding_window_view(np.concatenate((np.zeros(acting - 1), commands)), len(commands))
-    least, most = recent.min(axis=0), recent.max(axis=0)
+    _, speed_mps, slope = motion
+
+    def recent(values: Array) -> Array:
+        return sliding_window_view(np.concatenate((np.zeros(acting - 1), values)), len(values))
+
+    # A climb may take its pull off the most that the car can accelerate, and a descent off its braking.
+    pull_mps2 = GRAVITY_MPS2 * slope
+    least = recent(np.minimum(commands, car.accel_max_mps2 - np.maximum(pull_mps2, 0))).min(axis=0)
+    most = recent(np.maximum(commands, car.accel_min_mps2 - np.minimum(pull_mps2, 0))).max(axis=0)
     weak, strong = min(car.response, 1) * (1 - _GAIN_ERROR), max(car.response, 1) * (1 + _GAIN_ERROR)
     low, high = np.minimum(weak * least, strong * least), np.maximum(weak * most, strong * most)
-    low = np.minimum(low, Powertrain(car.mass_kg, car.aux_w).most_accel_mps2(speed_mps.max(), _WEAKEST_MOTOR))
+    motor = Powertrain(car.mass_kg, car.aux_w)
+    low = np.minimum(low, motor.most_accel_mps2(speed_mps.max(), _WEAKEST_MOTOR, max(slope.max(), 0.0)))
     standing = speed_mps < _ROLLING_MPS  # It cannot slow further, and its brakes take a moment to let go.
     return np.where(standing, np.minimum(low, 0), low), np.where(standing, np.maximum(high, 0), high)
 
 
-def _power_fault(car: Car, log: Log, grid_s: Array, speed_mps: Array) -> str | None:
+def _power_fault(car: Car, log: Log, motion: _Motion) -> str | None:
+    grid_s, speed_mps, slope = motion
     ticks = round(_POWER_SPAN_S / _GRID_S)
     read_w = np.interp(grid_s, log["time_s"], log["battery_voltage_v"] * log["battery_current_a"])
-    needed_w = Powertrain(car.mass_kg, 0.0).power_w(speed_mps, np.gradient(speed_mps, _GRID_S))
+    needed_w = Powertrain(car.mass_kg, 0.0).power_w(speed_mps, np.gradient(speed_mps, _GRID_S), slope)
     whole = len(grid_s) // ticks * ticks
     read_w, needed_w = (power_w[:whole].reshape(-1, ticks).mean(axis=1) for power_w in (read_w, needed_w))
     read_w, needed_w = read_w[~np.isnan(read_w)], needed_w[~np.isnan(read_w)]
