@@ -1,19 +1,62 @@
-"""Draws the pictures in docs/images from the default run: its time-distance diagram, and the window."""
+"""Draws the pictures in docs/images: the default run's time-distance diagram, and the window on a street.
 
+`python -m benchmarks.readme_picture SCENARIO [SEED]` instead draws `eco-mpc` and `idm` on that scenario, with
+its cars, limits and hills, as NAME.png.
+"""
+
+import sys
 import tempfile
 from pathlib import Path
 
 import vil
+from vil.record.folder import slug
+from vil.report import street
 from vil.report.figure import chart, colour
 from vil.report.road import time_distance
 from vil.report.traces import Trace
-from vil.view.playback import replay
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
+STREET = {
+    "name": "street",
+    "route": {
+        "speed_limit_mps": 13.9,
+        "length_m": 600,
+        "limits": [[230, 400, 8.3]],
+        "elevation": [[0, 10], [300, 22], [600, 10]],
+    },
+    "lights": [{"at_m": 200, "green_s": 30, "yellow_s": 4, "red_s": 26, "green_start_s": 30}],
+    "traffic": {"cars": [{"gap_m": 30, "speed_mps": 9, "start_speed_mps": 0}]},
+}
 
-with tempfile.TemporaryDirectory() as folder:
-    run = vil.run(out=folder, report=False)
-    replay(run, at_s=31, save=IMAGES / "window.png")
-with chart(3.6) as (figure, (axes,)):
-    time_distance(axes, run.scenario, [Trace.of(run, run.summary.agent, colour(0))], show_fixes=True)
-    figure.savefig(IMAGES / "paper-track.png", dpi=130, metadata={"Software": None})
+
+def draw_window() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        vil.replay(vil.run(STREET, out=folder, report=False), at_s=26, save=IMAGES / "window.png")
+
+
+def draw_runs(runs: list[vil.Run]) -> None:
+    scenario = runs[0].scenario
+    road, lone = scenario.road, len(runs) == 1
+    traces = [
+        Trace.of(run, f"{run.summary.agent}{'' if lone else f', {run.summary.energy_kj:.0f} kJ'}", colour(i))
+        for i, run in enumerate(runs)
+    ]
+    heights_in = [3.6] + [1.7] * (len(road.stretches) > 1) + [1.3] * bool(road.elevation)
+    with chart(sum(heights_in), rows=len(heights_in)) as (figure, panels):
+        panels[0].get_gridspec().set_height_ratios(heights_in)
+        time_distance(panels[0], scenario, traces, show_fixes=lone)
+        if len(road.stretches) > 1:
+            street.speed_along(panels[1], traces, road)
+            panels[1].get_legend().remove()
+        if road.elevation:
+            street.elevation(panels[-1], road)
+        figure.savefig(IMAGES / f"{slug(scenario.name)}.png", dpi=130, metadata={"Software": None})
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        seed = int(sys.argv[2]) if sys.argv[2:] else 0
+        draw_runs([vil.run(sys.argv[1], agent, seed=seed) for agent in ("eco-mpc", "idm")])
+    else:
+        draw_runs([vil.run()])
+        draw_window()

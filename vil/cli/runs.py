@@ -119,18 +119,34 @@ def _show_run(run: Run) -> None:
     quality = s.energy_source if s.energy_complete else f"{s.energy_source}, incomplete"
     stops = "1 stop" if s.stops == 1 else f"{s.stops} stops"
     say(f"Energy {s.energy_kj:.1f} kJ ({quality}), {s.travel_time_s:.1f} s, {stops}")
+    if street := _street_figures(run):
+        say(street)
     helped = f"{s.fallback_steps} by the backup, {s.filtered_steps} changed by the safety filter"
     say(f"{s.agent_steps} agent steps, {helped}, median {s.step_ms.median:.2f} ms\n")
     if s.crossings:
         show_table(("Stop line", "Crossed", "Light", "Deadline"), map(_crossing_row, s.crossings))
         say("")
-    show_table(
-        ("Criterion", "At most", "Value", "Result"),
-        ((c.name, f"{c.target:g} {c.unit}", f"{c.shown} {c.unit}", _result(c)) for c in s.criteria),
-    )
+    show_table(("Criterion", "Wanted", "Value", "Result"), map(_criterion_row, s.criteria))
     if run.folder is not None:
         report = run.folder / REPORT_FILE
         say(f"\nReport: {report}" if report.exists() else f"\nRun folder: {run.folder}")
+
+
+def _street_figures(run: Run) -> str:
+    """A line on the car ahead and the hills. Empty on a road that has neither."""
+    s, parts = run.summary, []
+    if run.scenario.has_traffic:
+        parts.append("no car ahead" if s.min_gap_m is None else f"least gap {s.min_gap_m:.1f} m")
+    if s.min_ttc_s is not None and not s.collisions:
+        parts.append(f"least time to collision {s.min_ttc_s:.1f} s")
+    if run.scenario.route.elevation:
+        parts.append(f"ended {abs(s.climb_m):.1f} m {'lower' if s.climb_m < 0 else 'higher'} than it began")
+    return ", ".join(parts).capitalize()
+
+
+def _criterion_row(c: Criterion) -> tuple[str | Text, ...]:
+    wanted = f"at {'least' if c.at_least else 'most'} {c.target:g} {c.unit}"
+    return c.name, wanted, f"{c.shown} {c.unit}", _result(c)
 
 
 def _crossing_row(crossing: Crossing) -> tuple[str | Text, ...]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from vil.physics import Array
 from vil.physics.energy import cumulative_kj, kinetic_kj
+from vil.record.leaders import collision_row
 from vil.record.lights import LightRecord
 from vil.record.log import Log
 from vil.road import Road
@@ -137,10 +138,9 @@ def fixes(log: Log, rate_hz: float) -> tuple[Array, Array, Array]:
 
 def _until_collision(log: Log, finish_m: float) -> tuple[Log, bool]:
     """A real car goes on logging while it is stopped, through the car that it has hit."""
-    if (gap_m := log.get("lead_gap_m")) is None:
+    if (row := collision_row(log, finish_m)) is None:
         return log, False
-    hits = np.flatnonzero((gap_m <= 0) & (log["position_m"] + gap_m <= finish_m))
-    return ({name: column[: hits[0] + 1] for name, column in log.items()}, True) if len(hits) else (log, False)
+    return {name: column[: row + 1] for name, column in log.items()}, True
 
 
 def _closest(log: Log, rows: int) -> tuple[float | None, float | None]:

@@ -1,4 +1,4 @@
-"""The time-distance diagram: the lights as they shone, the deadlines, and the drives through them."""
+"""The time-distance diagram: the lights as they shone, the deadlines, the drives, and the cars ahead."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from vil.record.figures import fixes
+from vil.record.leaders import leader_rears_m
 from vil.report.figure import INK, MUTED, PHASE_COLOURS, legend
-from vil.report.traces import Trace, legend_entries
+from vil.report.traces import COLLISION, Trace, leader_style, legend_entries
+from vil.road import Road
 from vil.scenario import Scenario
 
 _MOST_CYCLES, _USUAL_CYCLE_S = 1500, 60.0
@@ -48,6 +50,7 @@ def time_distance(
             )
             every = max(1, math.ceil(len(time_s) / _MOST_FIXES))
             axes.plot(time_s[::every], fix_m[::every], " ", color=trace.colour, zorder=4, **_FIX)
+    entries += _cars_ahead(axes, traces, span_s) + _lower_limits(axes, scenario.road)
     if show_fixes:
         entries.append((Line2D([], [], linestyle="", color=traces[0].colour, **_FIX), "GPS fix"))
     deadlines = [(light.pass_by_s, light.at_m) for light in scenario.lights if light.pass_by_s]
@@ -67,6 +70,30 @@ def time_distance(
                 (axes.plot(*zip(*points, strict=True), " ", color=edge, zorder=6, **_FAULT)[0], name)
             )
     legend(axes, entries)
+
+
+def _cars_ahead(axes: Axes, traces: Sequence[Trace], span_s: tuple[float, float]) -> list[tuple[Any, str]]:
+    """The rear of the car ahead of each drive, and where it was hit. Returns their lines of the legend."""
+    entries: list[tuple[Any, str]] = []
+    lone = len(traces) == 1
+    if led := [trace for trace in traces if trace.leaders and not trace.faint]:
+        for trace in led:
+            axes.plot(*trace.by_leader(leader_rears_m(trace.log)), **leader_style(trace, lone), zorder=2.5)
+        key: dict[str, Any] = leader_style(led[0], lone) | ({} if lone else {"color": MUTED})
+        entries.append((Line2D([], [], **key), "car ahead"))
+    if hits := [hit for trace in traces if (hit := trace.collision) and span_s[0] <= hit[0] <= span_s[1]]:
+        entries.append((axes.plot(*zip(*hits, strict=True), " ", **COLLISION)[0], "collision"))
+    return entries
+
+
+def _lower_limits(axes: Axes, road: Road) -> list[tuple[Any, str]]:
+    """Shade the stretches on which the limit is below the road's own."""
+    bands = [
+        axes.axhspan(from_m, to_m, color=MUTED, alpha=0.1, linewidth=0)
+        for from_m, to_m, speed_mps in road.stretches
+        if speed_mps < road.top_mps
+    ]
+    return [(bands[0], "lower limit")] if bands else []
 
 
 def _lights(

@@ -12,13 +12,15 @@ from markupsafe import Markup
 from vil.errors import InputError
 from vil.record.caveats import caveats, verdict
 from vil.record.folder import REPORT_FILE, Run, load_run
-from vil.record.log import COLUMNS
+from vil.record.log import COLUMNS, LEAD_COLUMNS
+from vil.report import street
 from vil.report import traces as signals
 from vil.report.figure import chart, colour, svg
 from vil.report.page import write_page
 from vil.report.road import time_distance
 from vil.report.told import told_chart
 from vil.report.traces import Trace
+from vil.road import Road
 from vil.scenario import Scenario, dump_scenario
 
 _SECTION_S = 300.0
@@ -42,6 +44,8 @@ class _Road:
     name: str
     overview: Markup
     sections: list[tuple[str, Markup]]
+    profile: Markup | None
+    """Speed and height against distance, if the road has hills or lower limits."""
 
 
 def write_runs_report(runs: Sequence[Run | str | Path], out: str | Path | None = None) -> Path:
@@ -62,6 +66,7 @@ def write_runs_report(runs: Sequence[Run | str | Path], out: str | Path | None =
         entries=entries,
         roads=_roads(drawn),
         charts=_charts(drawn) if drawn else {},
+        same_traffic=len({_traffic_of(run) for run in loaded}) == 1,
         sources=sorted({run.summary.energy_source for run in loaded}),
         dump_scenario=dump_scenario,
     )
@@ -114,11 +119,25 @@ def _same_road(one: Run, other: Run) -> bool:
         lines = [
             (light.at_m, light.pass_by_s, light.kind == "fixed-time" and light) for light in scenario.lights
         ]
-        return lines, scenario.length_m, scenario.route.arrive_by_s
+        return (
+            lines,
+            scenario.length_m,
+            scenario.route.arrive_by_s,
+            scenario.route.limits,
+            scenario.route.elevation,
+        )
 
     if marks(one.scenario) != marks(other.scenario):
         return False
     return not one.scenario.seeded_lights or one.lights.agrees_with(other.lights)
+
+
+def _traffic_of(run: Run) -> object:
+    """What decides the other cars. The folders of two runs hold their own copies of a trace."""
+    traffic = run.scenario.stated_traffic
+    cars = tuple(car.model_copy(update={"trace": car.trace and Path(car.trace).name}) for car in traffic.cars)
+    queues = tuple(light.queue for light in run.scenario.lights if light.queue)
+    return cars, queues, traffic.flow_per_h, run.summary.seed if traffic.flow_per_h else None
 
 
 def _road(scenario: Scenario, traces: Sequence[Trace]) -> _Road:
@@ -141,15 +160,32 @@ def _road(scenario: Scenario, traces: Sequence[Trace]) -> _Road:
             )
             title = f"{span_s[0]:.0f} to {span_s[1]:.0f} s" + (f": {faults} red or late" if faults else "")
             sections.append((title, diagram(3.8, span_s)))
-    return _Road(scenario.name, diagram(6.5 if len(scenario.lights) > 20 else 4.6), sections)
+    overview = diagram(6.5 if len(scenario.lights) > 20 else 4.6)
+    return _Road(scenario.name, overview, sections, _profile(scenario.road, traces))
+
+
+def _profile(road: Road, traces: Sequence[Trace]) -> Markup | None:
+    if not road.elevation and len(road.stretches) == 1:
+        return None
+    with chart(4.2 if road.elevation else 2.6, rows=1 + bool(road.elevation)) as (figure, panels):
+        street.speed_along(panels[0], traces, road)
+        if road.elevation:
+            street.elevation(panels[1], road)
+            panels[0].set_xlabel("")
+        return svg(figure, "Speed, its limit and the road's height against distance")
 
 
 def _charts(entries: Sequence[_Entry]) -> dict[str, Markup]:
     traces = [entry.trace for entry in entries]
-    limits_mps = {entry.run.scenario.road.top_mps for entry in entries}
     charts = {}
+    if any(trace.leaders for trace in traces):
+        scenarios = [entry.run.scenario for entry in entries]
+        alike = len({(scenario.sensor.range_m, scenario.expect.min_gap_m) for scenario in scenarios}) == 1
+        with chart(2.4) as (figure, (axes,)):
+            street.gap(axes, traces, scenarios[0] if alike else None)
+            charts["gap"] = svg(figure, "The gap to the car ahead against time")
     with chart(2.6) as (figure, (axes,)):
-        signals.speed(axes, traces, limits_mps.pop() if len(limits_mps) == 1 else None)
+        signals.speed(axes, traces)
         charts["speed"] = svg(figure, "Speed against time")
     with chart(2.6) as (figure, (axes,)):
         signals.acceleration(axes, traces)
@@ -169,7 +205,7 @@ def _charts(entries: Sequence[_Entry]) -> dict[str, Markup]:
         name
         for trace in traces
         for name, values in trace.log.items()
-        if name not in COLUMNS and np.isfinite(values).any()
+        if name not in (*COLUMNS, *LEAD_COLUMNS) and np.isfinite(values).any()
     )
     if names := list(extra)[:_MOST_EXTRA_COLUMNS]:
         with chart(1.6 * len(names), rows=len(names)) as (figure, panels):

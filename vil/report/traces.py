@@ -1,5 +1,7 @@
 """Drives as the charts take them, and their signals against time."""
 
+import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,13 +14,23 @@ from vil.physics import Array
 from vil.physics.energy import cumulative_kj, kinetic_kj
 from vil.record.figures import Crossing, fixes
 from vil.record.folder import Run
+from vil.record.leaders import collision_row, leader_spans
 from vil.record.lights import LightRecord
 from vil.record.log import Log, end_s
-from vil.report.figure import MUTED, PHASE_COLOURS, legend
+from vil.report.figure import INK, MUTED, PHASE_COLOURS, legend
+from vil.road import Road
 
 _COLUMNS_ACROSS = 1200
 _SECOND_COLOUR = "#e07b1a"
-_LIMIT: dict[str, Any] = {"color": MUTED, "linestyle": "--", "linewidth": 1}
+LIMIT: dict[str, Any] = {"color": MUTED, "linestyle": "--", "linewidth": 1}
+COLLISION: dict[str, Any] = {
+    "marker": "X",
+    "markersize": 13,
+    "color": PHASE_COLOURS["red"],
+    "markeredgecolor": "white",
+    "clip_on": False,
+    "zorder": 7,
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,8 @@ class Trace:
     finish_s: float | None = None
     lights: LightRecord | None = None
     gps_rate_hz: float = 1.0
+    road: Road | None = None
+    sensor_range_m: float = math.inf
 
     @classmethod
     def of(cls, run: Run, label: str, colour: str, faint: bool = False) -> "Trace":
@@ -53,6 +67,8 @@ class Trace:
             finish_s,
             run.lights,
             run.scenario.gps.rate_hz,
+            run.scenario.road,
+            run.scenario.sensor.range_m,
         )
 
     @property
@@ -62,6 +78,23 @@ class Trace:
     @property
     def end_s(self) -> float:
         return end_s(self.log)
+
+    @functools.cached_property
+    def leaders(self) -> list[slice]:
+        """The rows of each car that was ahead."""
+        return leader_spans(self.log)
+
+    @property
+    def collision(self) -> tuple[float, float] | None:
+        """Its time and place, if there was one."""
+        row = None if self.road is None else collision_row(self.log, self.road.length_m)
+        return None if row is None else (float(self.log["time_s"][row]), float(self.log["position_m"][row]))
+
+    def by_leader(self, values: Array) -> tuple[Array, Array]:
+        """A column against time, as a line that breaks wherever another car comes to lead."""
+        pieces = [envelope(self.log["time_s"][rows], values[rows]) for rows in self.leaders]
+        time_s, kept = (np.concatenate([np.append(piece[i], np.nan) for piece in pieces]) for i in (0, 1))
+        return time_s, kept
 
     def rows(self, span_s: tuple[float, float]) -> slice:
         first, last = np.searchsorted(self.log["time_s"], span_s)
@@ -73,20 +106,30 @@ def legend_entries(traces: Sequence[Trace]) -> list[tuple[Any, str]]:
     return [(Line2D([], [], color=colour, linewidth=2), label) for label, colour in colours.items()]
 
 
-def speed(axes: Axes, traces: Sequence[Trace], limit_mps: float | None = None) -> None:
-    _frame(axes, traces, "Speed (m/s)")
+def leader_style(trace: Trace, lone: bool) -> dict[str, Any]:
+    """Among several drives, each has its own car ahead, in its own colour."""
+    return {"linewidth": 1.1} | ({"color": INK} if lone else {"color": trace.colour, "linestyle": ":"})
+
+
+def speed(axes: Axes, traces: Sequence[Trace]) -> None:
+    """With the limit. A lone drive also shows the car ahead, while that is within the sensor's range."""
+    frame(axes, traces, "Speed (m/s)")
     for trace in traces:
         _line(axes, trace, trace.log["speed_mps"])
     entries = legend_entries(traces)
-    if limit_mps is not None:
-        entries.append((axes.axhline(limit_mps, **_LIMIT), "speed limit"))
+    if len(traces) == 1 and (lone := traces[0]).leaders:
+        seen_mps = np.where(lone.log["lead_gap_m"] <= lone.sensor_range_m, lone.log["lead_speed_mps"], np.nan)
+        if np.isfinite(seen_mps).any():
+            style: dict[str, Any] = leader_style(lone, lone=True) | {"zorder": 1.9}
+            entries.append((axes.plot(*lone.by_leader(seen_mps), **style)[0], "car ahead"))
+    entries += _limits(axes, traces)
     axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
     legend(axes, entries)
 
 
 def acceleration(axes: Axes, traces: Sequence[Trace]) -> None:
     """Commanded and measured. A lone drive also shows where its backup drove and its request was clamped."""
-    _frame(axes, traces, "Acceleration (m/s²)")
+    frame(axes, traces, "Acceleration (m/s²)")
     lone = len(traces) == 1
     commanded: dict[str, Any] = {"color": _SECOND_COLOUR} if lone else {"linestyle": ":"}
     for trace in traces:
@@ -107,7 +150,7 @@ def acceleration(axes: Axes, traces: Sequence[Trace]) -> None:
 
 
 def power(axes: Axes, traces: Sequence[Trace]) -> None:
-    _frame(axes, traces, "Battery power (kW)")
+    frame(axes, traces, "Battery power (kW)")
     axes.axhline(0, color=MUTED, linewidth=0.6)
     for trace in traces:
         _line(axes, trace, _power_w(trace.log) / 1e3)
@@ -118,7 +161,7 @@ def power(axes: Axes, traces: Sequence[Trace]) -> None:
 
 def energy(axes: Axes, traces: Sequence[Trace]) -> None:
     """The energy that runs are compared by. A lone drive also shows what left the battery."""
-    _frame(axes, traces, "Energy (kJ)")
+    frame(axes, traces, "Energy (kJ)")
     entries: list[tuple[Any, str]] = []
     for trace in traces:
         if not len(trace.log["time_s"]):
@@ -134,15 +177,15 @@ def energy(axes: Axes, traces: Sequence[Trace]) -> None:
 
 def gps_error(axes: Axes, traces: Sequence[Trace], bound_m: float) -> None:
     """Each fix less the true position, which is too small to see on the scale of the road."""
-    _frame(axes, traces, "GPS error (m)")
+    frame(axes, traces, "GPS error (m)")
     for trace in traces:
         time_s, fix_m, true_m = fixes(trace.log, trace.gps_rate_hz)
         if len(time_s) <= 600:
             axes.plot(time_s, fix_m - true_m, ".", markersize=4, color=trace.colour)
         else:
-            axes.plot(*_envelope(time_s, fix_m - true_m), linewidth=0.5, color=trace.colour)
-    axes.axhline(-bound_m, **_LIMIT)
-    entries = [(axes.axhline(bound_m, **_LIMIT), "bound")]
+            axes.plot(*envelope(time_s, fix_m - true_m), linewidth=0.5, color=trace.colour)
+    axes.axhline(-bound_m, **LIMIT)
+    entries = [(axes.axhline(bound_m, **LIMIT), "bound")]
     if len(traces) == 1:
         log = traces[0].log
         blind = np.isnan(log["gps_position_m"]) & ~np.isnan(log["accel_cmd_mps2"])
@@ -153,21 +196,35 @@ def gps_error(axes: Axes, traces: Sequence[Trace], bound_m: float) -> None:
 
 def column(axes: Axes, traces: Sequence[Trace], name: str) -> None:
     """Any other column of the log, such as a vehicle's own or an agent's note."""
-    _frame(axes, traces, "")
+    frame(axes, traces, "")
     for trace in traces:
         if name in trace.log:
             _line(axes, trace, trace.log[name])
     legend(axes, [(Line2D([], [], color=traces[0].colour if len(traces) == 1 else MUTED), name)])
 
 
+def _limits(axes: Axes, traces: Sequence[Trace]) -> list[tuple[Any, str]]:
+    """One line if one limit holds for all. Otherwise each drive gets the limit of where it was at the time."""
+    roads = [(trace, trace.road) for trace in traces if trace.road is not None and not trace.faint]
+    limits_mps = {speed_mps for _, road in roads for _, _, speed_mps in road.stretches}
+    if len(limits_mps) == 1:
+        return [(axes.axhline(limits_mps.pop(), **LIMIT), "speed limit")]
+    for trace, road in roads:
+        signs_m, _, stretch_mps = np.array(road.stretches).T
+        local_mps = stretch_mps[np.searchsorted(signs_m, trace.log["position_m"], side="right") - 1]
+        style = LIMIT if len(roads) == 1 else LIMIT | {"color": trace.colour, "alpha": 0.6}
+        axes.plot(*envelope(trace.log["time_s"], local_mps), **style)
+    return [(Line2D([], [], **LIMIT), "speed limit")] if roads else []
+
+
 def _power_w(log: Log) -> Array:
     return log["battery_voltage_v"] * log["battery_current_a"]
 
 
-def _frame(axes: Axes, traces: Sequence[Trace], name: str) -> None:
+def frame(axes: Axes, traces: Sequence[Trace], name: str) -> None:
     axes.set(xlim=(0, max([1.0, *(trace.end_s for trace in traces)])), xlabel="Time (s)", ylabel=name)
     if len(traces) == 1 and (finish_s := traces[0].finish_s) and traces[0].end_s > finish_s + 1:
-        axes.axvline(finish_s, **_LIMIT)  # A real car's log goes on until it has stopped.
+        axes.axvline(finish_s, **LIMIT)  # A real car's log goes on until it has stopped.
         axes.text(finish_s, 0.96, "\u00a0finish", transform=axes.get_xaxis_transform(), color=MUTED, va="top")
 
 
@@ -179,10 +236,10 @@ def _at_least(axes: Axes, reach: float) -> None:
 
 def _line(axes: Axes, trace: Trace, values: Array, **style: Any) -> Line2D:
     thin: dict[str, Any] = {"linewidth": 0.8} if trace.end_s > 900 else {}
-    return axes.plot(*_envelope(trace.log["time_s"], values), **trace.style | style | thin)[0]
+    return axes.plot(*envelope(trace.log["time_s"], values), **trace.style | style | thin)[0]
 
 
-def _envelope(time_s: Array, values: Array) -> tuple[Array, Array]:
+def envelope(time_s: Array, values: Array) -> tuple[Array, Array]:
     """No more points than a page can show, with every peak kept."""
     if len(time_s) <= 2 * _COLUMNS_ACROSS:
         return time_s, values

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+import vil
+from tests.harness.drivers import Coast, road
+from tests.report.test_report import Page, lines
+from vil.record.leaders import leader_spans
+from vil.report import street, traces
+from vil.report.figure import INK, MUTED, PHASE_COLOURS, chart
+from vil.report.road import time_distance
+from vil.report.traces import Trace
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+HILLY = {"route.limits": [[50, 120, 8]], "route.elevation": [[0, 10], [100, 16], [200, 4]]}
+# One car keeps 40 m ahead. Another cuts in for 3 s, and a third, which stands, is hit at 15 s.
+CARS = [
+    {"gap_m": 40, "speed_mps": 10},
+    {"time_s": 4, "gap_m": 10, "speed_mps": 10, "leaves_s": 7},
+    {"time_s": 13, "gap_m": 19.5, "speed_mps": 0},
+]
+
+
+def pieces(points):
+    """The unbroken parts of a line."""
+    parts = np.split(points, np.flatnonzero(np.isnan(points[:, 1])))
+    return [kept for part in parts if len(kept := part[~np.isnan(part[:, 1])])]
+
+
+def test_the_car_ahead_is_drawn_with_a_break_at_each_new_leader_and_a_mark_at_the_collision():
+    run = vil.run(road(traffic={"cars": CARS}), Coast)
+    trace = Trace.of(run, "", "#0000ff")
+    with chart(4, rows=2) as (_, (diagram, gap)):
+        time_distance(diagram, run.scenario, [trace])
+        street.gap(gap, [trace], run.scenario)
+    starts = [piece[0] for piece in pieces(lines(diagram, INK)[0])]
+    assert np.array(starts) == pytest.approx(np.array([[0, 40], [4, 50], [7, 110], [13, 149.5]]), abs=1.1)
+    assert [piece[0, 1] for piece in pieces(lines(gap, "#0000ff")[0])] == pytest.approx(
+        [40, 10, 40, 19.5], abs=1.1
+    )
+    assert lines(diagram, PHASE_COLOURS["red"])[0] == pytest.approx(np.array([[15, 150]]))
+    assert lines(gap, PHASE_COLOURS["red"])[0] == pytest.approx(np.array([[15, 0]]))
+
+
+def test_a_leader_that_brakes_hard_or_a_late_row_makes_no_break_and_an_hour_keeps_its_breaks():
+    time_s = np.append(np.arange(18_000), np.arange(18_010, 36_000)) / 10  # One row comes a second late.
+    speed_mps = np.clip(20 - 9 * (time_s - 1799.5), 5, 20)
+    rear_m = np.append(0, np.cumsum((speed_mps[1:] + speed_mps[:-1]) / 2 * np.diff(time_s)))
+    gap_m = np.where((time_s > 10) & (time_s < 20), np.nan, np.where(time_s < 3000, 30.0, 28.0))
+    log = {"time_s": time_s, "position_m": rear_m - 30, "lead_gap_m": gap_m, "lead_speed_mps": speed_mps}
+    assert [time_s[rows][0] for rows in leader_spans(log)] == [0, 20, 3000]
+    drawn = np.column_stack(Trace("", log, "#0000ff").by_leader(gap_m))
+    assert [piece[0, 0] for piece in pieces(drawn)] == [0, 20, 3000]
+    assert len(drawn) < 6000
+
+
+def test_the_speed_chart_has_the_limit_of_where_the_car_was_and_the_profile_has_the_heights():
+    run = vil.run(road(), Coast, overrides=HILLY)
+    with chart(4, rows=3) as (_, (by_time, by_place, heights)):
+        traces.speed(by_time, [Trace.of(run, "", "#0000ff")])
+        street.speed_along(by_place, [Trace.of(run, "", "#0000ff")], run.scenario.road)
+        street.elevation(heights, run.scenario.road)
+    assert np.interp([4.8, 5.2, 11.8, 12.2], *lines(by_time, MUTED)[0].T).tolist() == [15, 8, 8, 15]
+    assert lines(by_place, MUTED)[0].tolist() == [[0, 15], [50, 15], [50, 8], [120, 8], [120, 15], [200, 15]]
+    assert lines(heights, INK)[0].tolist() == HILLY["route.elevation"]
+
+
+def test_the_pages_of_a_street_come_from_its_folder_alone(tmp_path):
+    keys = {"traffic": {"cars": [{"gap_m": 150, "speed_mps": 0}]}, "expect": {"min_gap_m": 2}}
+    vil.run(road(**keys), Coast, overrides=HILLY, out=tmp_path / "hit", report=False)
+    text = Page(vil.write_report(tmp_path / "hit")).text
+    for said in ("Collision. Hit the car ahead", "least gap at least 2 m 0 m FAILED", "Height (m)", "Gap (m)"):
+        assert said in text
+    assert "lead_gap_m" not in text
+    alone = vil.run(road(traffic={}), Coast, overrides=HILLY)
+    text = Page(vil.write_report([tmp_path / "hit", alone], tmp_path / "both.html")).text
+    assert "Collisions Least gap (m) Over limit (m/s) Climb (m)" in text
+    assert "met different traffic" in text
