@@ -6,7 +6,7 @@ import pygame
 
 from vil.agent.decision import Plan
 from vil.record.told import MOST_LIGHTS
-from vil.view.canvas import GPS, MUTED, ORANGE, PHASES, PLAN, ROAD, WHITE, Canvas, Point
+from vil.view.canvas import GPS, LEAD, MUTED, ORANGE, PHASES, PLAN, ROAD, WHITE, Canvas, Point
 from vil.view.timeline import Tick, Timeline
 
 _BEHIND_S, _AHEAD_S, _HISTORY_S = 15.0, 60.0, 60.0
@@ -15,7 +15,7 @@ _BEHIND_S, _AHEAD_S, _HISTORY_S = 15.0, 60.0, 60.0
 def ahead(c: Canvas, area: pygame.Rect, timeline: Timeline, tick: Tick, plan: Plan) -> None:
     """A time-distance diagram about the present."""
     scenario, now_s = timeline.heading.scenario, tick.time_s
-    reach_m = max(min(30 * scenario.road.top_mps, scenario.length_m * 1.1), 40.0)
+    reach_m = max(min(30 * scenario.route.speed_limit_mps, scenario.length_m * 1.1), 40.0)
     plot = pygame.Rect(area.x + 12, area.y + 34, area.width - 24, area.height - 64)
 
     def at(time_s: float, position_m: float) -> Point:
@@ -27,7 +27,9 @@ def ahead(c: Canvas, area: pygame.Rect, timeline: Timeline, tick: Tick, plan: Pl
     if plan:
         title = c.text("plan", 26, (title.right + 24, area.y + 9), PLAN)
     if any(scenario.tells(light) == "bounds" for light in scenario.lights[:MOST_LIGHTS]):
-        c.text("end as told", 26, (title.right + 24, area.y + 9), GPS)
+        title = c.text("end as told", 26, (title.right + 24, area.y + 9), GPS)
+    if leaders := timeline.recent_leaders(now_s, _BEHIND_S):
+        c.text("car ahead", 26, (title.right + 24, area.y + 9), LEAD)
     for offset_s in range(0, int(_AHEAD_S), 10):
         x = at(now_s + offset_s, 0)[0]
         c.line([(x, plot.y), (x, plot.bottom)], ROAD, 1)
@@ -49,6 +51,10 @@ def ahead(c: Canvas, area: pygame.Rect, timeline: Timeline, tick: Tick, plan: Pl
         if light.pass_by_s is not None:
             x, y = at(light.pass_by_s, light.at_m)
             c.shape([(x, y), (x + 14, y - 9), (x + 14, y + 9)], WHITE)
+    for ticks in leaders:
+        c.line([at(past.time_s, past.lead_rear_m) for past in ticks], LEAD, 3)
+    if not math.isnan(tick.lead_gap_m):
+        c.dot(at(now_s, tick.lead_rear_m), 6, LEAD)
     c.line([at(*point) for point in plan], PLAN, 4)
     c.line([at(past.time_s, past.position_m) for past in [*timeline.recent(now_s, _BEHIND_S), tick]], WHITE, 4)
     c.dot(at(now_s, tick.position_m), 7, WHITE)

@@ -10,22 +10,27 @@ import pygame
 
 from vil.agent.decision import Plan
 from vil.record.told import Told
+from vil.road.cars import CAR_LENGTH_M
 from vil.road.timing import Shown
+from vil.scenario import Scenario
 from vil.scenario.schema import within
-from vil.view import charts
-from vil.view.canvas import BACKGROUND, GPS, MUTED, ORANGE, PANEL, PHASES, PLAN, ROAD, WHITE, Canvas
+from vil.view import charts, street
+from vil.view.canvas import BACKGROUND, GPS, LEAD, MUTED, ORANGE, PANEL, PHASES, PLAN, ROAD, WHITE, Canvas
 from vil.view.timeline import Moment, Timeline
 
 _LIGHT = pygame.Rect(12, 54, 500, 190)
 _SPEED = pygame.Rect(524, 54, 366, 190)
 _POWER = pygame.Rect(902, 54, 366, 190)
 _ROAD = pygame.Rect(12, 256, 1256, 160)
+_CAR_AHEAD, _POWER_BAR = pygame.Rect(902, 54, 366, 142), pygame.Rect(902, 204, 366, 40)
+"""In traffic, these take the place of `_POWER`."""
+_SHORTER_ROAD, _SIGNS = pygame.Rect(12, 256, 988, 160), pygame.Rect(1012, 256, 256, 160)
+"""With hills or lower limits, these take the place of `_ROAD`."""
 _AHEAD = pygame.Rect(12, 428, 790, 256)
 _CORNER = pygame.Rect(814, 428, 454, 256)
 _BANNER_COLUMNS = 92
 _STALE_SPEED_S = 0.25
 _CAR_X = 250
-_CAR_LENGTH_M = 4.6
 _LONGEST_COUNTDOWN_S = 999.0
 
 
@@ -64,12 +69,13 @@ def _promised(timeline: Timeline, at_m: float) -> bool:
 class Dashboard:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
-        self._scenario = timeline.heading.scenario
-        self._lines_m = [light.at_m for light in self._scenario.lights]
         self._canvas = Canvas()
+        self._take(timeline.heading.scenario)
 
     def draw(self, time_s: float, status: str = "", hint: str = "") -> pygame.Surface:
         c, timeline, heading = self._canvas, self._timeline, self._timeline.heading
+        if heading.scenario is not self._scenario:  # A town's heights are known only once the run has begun.
+            self._take(heading.scenario)
         c.surface.fill(BACKGROUND)
         who = f"{heading.agent} on {heading.vehicle}" if heading.vehicle else heading.agent
         name = c.text(self._scenario.name, 38, (16, 28), anchor="midleft", width=440)
@@ -81,8 +87,14 @@ class Dashboard:
             moment, plan = timeline.at(time_s), timeline.plan_at(time_s)
             self._next_light(moment)
             self._speed(moment)
+            if self._scenario.has_traffic:
+                street.car_ahead(c, _CAR_AHEAD, moment, self._scenario.sensor.range_m)
             self._power(moment)
-            self._road(moment, plan)
+            if self._road.elevation or len(self._road.stretches) > 1:
+                street.limits_and_slope(c, _SIGNS, self._road, moment.tick.position_m)
+                self._from_above(_SHORTER_ROAD, moment, plan)
+            else:
+                self._from_above(_ROAD, moment, plan)
             charts.ahead(c, _AHEAD, timeline, moment.tick, plan)
             if (jpeg := timeline.picture_at(time_s)) is None:
                 charts.history(c, _CORNER, timeline, moment.tick)
@@ -103,6 +115,10 @@ class Dashboard:
                 c.text(line, 34, (640, top + 60 + 27 * row), anchor="center", width=1160)
         return c.surface
 
+    def _take(self, scenario: Scenario) -> None:
+        self._scenario, self._road = scenario, scenario.road
+        self._lines_m = [light.at_m for light in scenario.lights]
+
     def _next_light(self, moment: Moment) -> None:
         c, tick, (x, y) = self._canvas, moment.tick, _LIGHT.topleft
         c.box(_LIGHT)
@@ -117,9 +133,7 @@ class Dashboard:
         else:
             line_m, deadline_s, x = self._scenario.length_m, self._scenario.route.arrive_by_s, x + 24
             c.text("FINISH", 50, (x, y + 16), MUTED)
-        gap_m = max(line_m - tick.position_m, 0.0)
-        gap = f"{gap_m / 1e3:.1f} km" if gap_m > 999 else f"{gap_m:.{int(gap_m < 9.95)}f} m"
-        c.text(gap, 110, (x, y + 62))
+        c.text(street.distance_text(max(line_m - tick.position_m, 0.0)), 110, (x, y + 62))
         if deadline_s is not None and tick.position_m <= line_m:
             left_s = deadline_s - tick.time_s
             due = f"deadline in {math.ceil(left_s)} s" if left_s >= 0 else "DEADLINE MISSED"
@@ -129,12 +143,12 @@ class Dashboard:
             c.text(told, 34, (x, y + 150), GPS, width=_LIGHT.right - x - 8)
 
     def _speed(self, moment: Moment) -> None:
-        tick, limit_mps = moment.tick, self._scenario.road.limit_mps(moment.tick.position_m)
+        tick, limit_mps = moment.tick, self._road.limit_mps(moment.tick.position_m)
         if tick.speed_age_s > _STALE_SPEED_S:
             self._read_out(_SPEED, "--", "km/h", ORANGE, "speed unknown")
         else:
             colour = PHASES["red"] if tick.speed_mps > limit_mps + 0.1 else WHITE
-            note = f"{tick.speed_mps:.1f} m/s, limit {limit_mps:g}"
+            note = f"{tick.speed_mps:.1f} m/s, limit {limit_mps:.3g}"
             self._read_out(_SPEED, f"{tick.speed_mps * 3.6:.0f}", "km/h", colour, note)
         if math.isnan(tick.command_mps2):
             command, colour = "agent not in charge", ORANGE
@@ -146,9 +160,16 @@ class Dashboard:
     def _power(self, moment: Moment) -> None:
         power_kw = moment.tick.power_w / 1e3
         number = f"{power_kw:.{int(abs(power_kw) < 9.95)}f}" if math.isfinite(power_kw) else "--"
-        state = "no reading" if math.isnan(power_kw) else "regenerating" if power_kw < 0 else "from the battery"
-        self._read_out(_POWER, number, "kW", GPS if power_kw < 0 else WHITE, state)
+        colour = GPS if power_kw < 0 else WHITE
         total = f"{moment.battery_kj:.0f} kJ so far, {self._timeline.heading.energy_source}"
+        if self._scenario.has_traffic:
+            self._canvas.box(_POWER_BAR)
+            (x, y), right = _POWER_BAR.midleft, _POWER_BAR.right
+            self._canvas.text(f"{number} kW", 32, (x + 20, y + 1), colour, "midleft")
+            self._canvas.text(total, 26, (right - 14, y + 1), MUTED, "midright", width=236)
+            return
+        state = "no reading" if math.isnan(power_kw) else "regenerating" if power_kw < 0 else "from the battery"
+        self._read_out(_POWER, number, "kW", colour, state)
         self._canvas.text(total, 32, (_POWER.x + 20, _POWER.y + 152), MUTED, width=_POWER.width - 30)
 
     def _read_out(
@@ -160,24 +181,29 @@ class Dashboard:
         c.text(unit, 46, (area.x + 262, area.y + 68), MUTED)
         c.text(note, 32, (area.x + 20, area.y + 122), MUTED, width=area.width - 30)
 
-    def _road(self, moment: Moment, plan: Plan) -> None:
-        """From above, with the car held still. The view reaches as far as 8 s at the limit."""
+    def _from_above(self, area: pygame.Rect, moment: Moment, plan: Plan) -> None:
+        """The road, with the car held still. The view reaches as far as 8 s at the limit."""
         c, tick, scenario = self._canvas, moment.tick, self._scenario
         bound_m = scenario.gps.bound_m
-        reach_m = max(50.0, 8 * scenario.road.top_mps, 9 * bound_m)
-        per_m, road_y = (_ROAD.right - _CAR_X) / reach_m, _ROAD.y + 70
+        reach_m = max(50.0, 8 * self._road.top_mps, 9 * bound_m)
+        per_m, road_y = (area.right - _CAR_X) / reach_m, area.y + 70
         first_m, last_m = tick.position_m - _CAR_X / per_m, tick.position_m + reach_m
 
         def x(position_m: float) -> float:
             return _CAR_X + (position_m - tick.position_m) * per_m
 
-        c.box(_ROAD)
-        c.surface.set_clip(_ROAD)
-        c.box((_ROAD.x, road_y, _ROAD.width, 44), ROAD, 0)
+        c.box(area)
+        c.surface.set_clip(area)
+        c.box((area.x, road_y, area.width, 44), ROAD, 0)
         every_m = 10 if reach_m < 100 else 20 if reach_m < 250 else 100
         for mark_m in range(max(math.ceil(first_m / every_m), 0) * every_m, math.ceil(last_m), every_m):
             c.line([(x(mark_m), road_y + 44), (x(mark_m), road_y + 52)], MUTED, 2)
             c.text(f"{mark_m} m", 24, (x(mark_m), road_y + 58), MUTED, "midtop")
+        for sign_m, _, limit_mps in self._road.stretches:
+            if first_m < sign_m < last_m:
+                c.line([(x(sign_m), road_y), (x(sign_m), road_y + 44)], MUTED, 2)
+                c.box((x(sign_m) - 50, road_y + 54, 100, 26), PANEL)  # Over the distance that stands there.
+                street.limit_sign(c, (x(sign_m), road_y + 63), 20, limit_mps)
         for row in range(4):
             for column in range(2):
                 square = (x(scenario.length_m) + 11 * column, road_y + 11 * row, 11, 11)
@@ -197,19 +223,21 @@ class Dashboard:
             c.dot((line_x, road_y - 38), 29, PANEL)
             c.dot((line_x, road_y - 38), 27, PHASES[phase])
             c.text(seconds, 42 if len(seconds) < 3 else 34, (line_x, road_y - 37), BACKGROUND, "center")
-        length = max(_CAR_LENGTH_M * per_m, 14)
-        c.box((_CAR_X - length, road_y + 10, length, 24), WHITE, 7)
-        c.box((_CAR_X - 0.42 * length, road_y + 14, 0.16 * length, 16), ROAD, 2)
+        length_px = max(CAR_LENGTH_M * per_m, 14)
+        if not math.isnan(tick.lead_gap_m):
+            colour = LEAD if moment.collision is None else PHASES["red"]
+            street.car_from_above(c, x(tick.lead_rear_m), road_y + 10, length_px, colour)
+        street.car_from_above(c, _CAR_X - length_px, road_y + 10, length_px, WHITE)
         if math.isfinite(moment.fix_error_m):  # The fix is carried along with the car until the next.
             fix_x = x(tick.position_m + moment.fix_error_m)
             c.box((fix_x - bound_m * per_m, road_y - 3, 2 * bound_m * per_m, 7), GPS, 0)
             c.shape([(fix_x, road_y + 4), (fix_x - 9, road_y - 16), (fix_x + 9, road_y - 16)], GPS)
-            c.text(f"GPS {moment.fix_error_m:+.1f} m", 34, (_ROAD.x + 12, _ROAD.y + 10), GPS)
-            c.text(f"bound ±{bound_m:g} m", 24, (_ROAD.x + 12, _ROAD.y + 38), GPS)
+            c.text(f"GPS {moment.fix_error_m:+.1f} m", 34, (area.x + 12, area.y + 10), GPS)
+            c.text(f"bound ±{bound_m:g} m", 24, (area.x + 12, area.y + 38), GPS)
         elif not math.isnan(tick.command_mps2):
-            c.text("NO GPS FIX", 38, (_ROAD.x + 12, _ROAD.y + 12), ORANGE)
+            c.text("NO GPS FIX", 38, (area.x + 12, area.y + 12), ORANGE)
         if within(scenario.feed.dropouts_s, tick.time_s):
-            c.text("NO SIGNAL FEED", 38, (_ROAD.right - 12, _ROAD.y + 12), ORANGE, "topright")
+            c.text("NO SIGNAL FEED", 38, (area.right - 12, area.y + 12), ORANGE, "topright")
         done = min(max(tick.position_m / scenario.length_m, 0.0), 1.0)
-        c.box((_ROAD.x, _ROAD.bottom - 5, done * _ROAD.width, 5), MUTED, 0)
+        c.box((area.x, area.bottom - 5, done * area.width, 5), MUTED, 0)
         c.surface.set_clip(None)

@@ -64,13 +64,14 @@ class LiveWindow:
     def watch(self, snapshot: Snapshot) -> None:
         if self._gone.is_set():
             return
-        state, fix_m, observation, decision, command_mps2, changes, _ = snapshot
+        state, fix_m, observation, decision, command_mps2, changes, cars = snapshot
         if changes or observation is not self._observation:
             self._observation = observation
             self._queue.append(LightNews(observation.time_s, changes, observation.lights[:MOST_LIGHTS]))
         power_w = state.battery_voltage_v * state.battery_current_a
         age_s = dict(zip(self._extra_columns, state.extra, strict=False)).get(SPEED_AGE, 0.0)
-        self._queue.append(Tick(*state[:3], command_mps2, fix_m, power_w, decision.fell_back, age_s))
+        lead = (cars[0].rear_m - state.position_m, cars[0].speed_mps) if cars else ()
+        self._queue.append(Tick(*state[:3], command_mps2, fix_m, power_w, decision.fell_back, age_s, *lead))
         if decision is not self._decision:
             self._decision = decision
             self._queue.append((state.time_s, decision.plan))

@@ -2,18 +2,23 @@
 
 import bisect
 import copy
+import itertools
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from vil.agent.decision import Plan
 from vil.agent.interface import Signal
 from vil.record.caveats import verdict
 from vil.record.folder import Run
+from vil.record.leaders import is_same_leader
 from vil.record.lights import LightRecord, RecordedColours, add_changes
-from vil.record.log import PLANS_FILE, read_plans
+from vil.record.log import LEAD_COLUMNS, PLANS_FILE, read_plans
 from vil.record.told import Told, ToldRows
 from vil.road.timing import Shown, Timing
 from vil.scenario import Scenario
@@ -22,6 +27,7 @@ from vil.world.lights import LightChange
 SPEED_AGE = "speed_age_s"
 _PICTURE_BYTES = 100_000_000
 _PLAN_LIFE_S = 2.0
+_SMOOTHING_S = 0.2
 
 
 class Tick(NamedTuple):
@@ -35,6 +41,13 @@ class Tick(NamedTuple):
     fell_back: bool
     speed_age_s: float = 0.0
     """A real car's log keeps the last speed that was heard, however old."""
+    lead_gap_m: float = math.nan
+    """To the car ahead, as it truly is. NaN with nobody ahead."""
+    lead_speed_mps: float = math.nan
+
+    @property
+    def lead_rear_m(self) -> float:
+        return self.position_m + self.lead_gap_m
 
 
 class LightNews(NamedTuple):
@@ -48,6 +61,11 @@ class Moment(NamedTuple):
     fix_error_m: float
     """The latest fix less the true position when it was taken."""
     battery_kj: float
+    leader: int = 0
+    """Goes up whenever the car ahead is another than on the last tick."""
+    lead_accel_mps2: float = 0.0
+    collision: Tick | None = None
+    """It stays from then on, since a real car rolls on through the virtual one while it is stopped."""
 
 
 @dataclass(frozen=True)
@@ -103,10 +121,12 @@ class Timeline:
         timeline = cls(Heading(run.scenario, s.agent, s.vehicle, s.energy_source), Banner.of(run))
         timeline.lights = copy.copy(run.lights)
         timeline._add_told(run.told)
-        columns = [log[n] for n in ("time_s", "position_m", "speed_mps", "accel_cmd_mps2", "gps_position_m")]
+        names = ("time_s", "position_m", "speed_mps", "accel_cmd_mps2", "gps_position_m")
+        columns: list[NDArray[Any]] = [log[name] for name in names]
         columns.append(log["battery_voltage_v"] * log["battery_current_a"])
-        ages_s = [log[SPEED_AGE]] if SPEED_AGE in log else []
-        for row in zip(*(column.tolist() for column in (*columns, log["fallback"] > 0, *ages_s)), strict=True):
+        columns += [log["fallback"] > 0, log.get(SPEED_AGE, np.zeros_like(log["time_s"]))]
+        columns += [log[name] for name in LEAD_COLUMNS if name in log]
+        for row in zip(*(column.tolist() for column in columns), strict=True):
             timeline.add(Tick(*row))
         if run.folder is not None:
             timeline.plans = read_plans(run.folder / PLANS_FILE)
@@ -117,13 +137,13 @@ class Timeline:
         return self.moments[-1].tick.time_s if self.moments else 0.0
 
     def add(self, tick: Tick) -> None:
-        error_m, battery_kj = tick.fix_m - tick.position_m, 0.0
-        if self.moments:
-            last = self.moments[-1]
-            error_m = last.fix_error_m if tick.fix_m == last.tick.fix_m else error_m
-            spent_kj = (tick.time_s - last.tick.time_s) * (tick.power_w + last.tick.power_w) / 2e3
-            battery_kj = last.battery_kj + (spent_kj if math.isfinite(spent_kj) else 0.0)
-        self.moments.append(Moment(tick, error_m, battery_kj))
+        last = self.moments[-1] if self.moments else Moment(tick, tick.fix_m - tick.position_m, 0.0)
+        error_m = last.fix_error_m if tick.fix_m == last.tick.fix_m else tick.fix_m - tick.position_m
+        spent_kj = (tick.time_s - last.tick.time_s) * (tick.power_w + last.tick.power_w) / 2e3
+        battery_kj = last.battery_kj + (spent_kj if math.isfinite(spent_kj) else 0.0)
+        hit = tick.lead_gap_m <= 0 and tick.lead_rear_m <= self.heading.scenario.length_m
+        collision = last.collision or (tick if hit else None)
+        self.moments.append(Moment(tick, error_m, battery_kj, *_leader(last, tick), collision))
         self.lights.end_s = tick.time_s
 
     def hear(self, news: LightNews) -> None:
@@ -158,15 +178,23 @@ class Timeline:
         """The last tick up to `time_s`, moved on to that time so that the road glides."""
         index = self._index(time_s)
         moment = self.moments[index]
-        now, then = moment.tick, self.moments[min(index + 1, len(self.moments) - 1)].tick
+        following = self.moments[min(index + 1, len(self.moments) - 1)]
+        now, then = moment.tick, following.tick
         if not now.time_s < time_s < then.time_s:
             return moment
         share = (time_s - now.time_s) / (then.time_s - now.time_s)
         position_m = now.position_m + share * (then.position_m - now.position_m)
-        return moment._replace(tick=now._replace(time_s=time_s, position_m=position_m))
+        closed_m = now.lead_gap_m - then.lead_gap_m if moment.leader == following.leader else 0.0
+        gap_m = now.lead_gap_m - share * closed_m
+        return moment._replace(tick=now._replace(time_s=time_s, position_m=position_m, lead_gap_m=gap_m))
 
     def recent(self, time_s: float, span_s: float) -> list[Tick]:
-        return [moment.tick for moment in self.moments[self._index(time_s - span_s) : self._index(time_s) + 1]]
+        return [moment.tick for moment in self._recent(time_s, span_s)]
+
+    def recent_leaders(self, time_s: float, span_s: float) -> list[list[Tick]]:
+        """The same ticks, in a list for each car that was ahead."""
+        led = (moment for moment in self._recent(time_s, span_s) if not math.isnan(moment.tick.lead_gap_m))
+        return [[m.tick for m in group] for _, group in itertools.groupby(led, lambda moment: moment.leader)]
 
     def plan_at(self, time_s: float) -> Plan:
         """Empty if the agent has stopped telling its plan."""
@@ -179,5 +207,18 @@ class Timeline:
         index = bisect.bisect_right(self.pictures, time_s, key=lambda entry: entry[0])
         return self.pictures[max(index - 1, 0)][1] if self.pictures else None
 
+    def _recent(self, time_s: float, span_s: float) -> list[Moment]:
+        return self.moments[self._index(time_s - span_s) : self._index(time_s) + 1]
+
     def _index(self, time_s: float) -> int:
         return max(bisect.bisect_right(self.moments, time_s + 1e-6, key=lambda m: m.tick.time_s) - 1, 0)
+
+
+def _leader(last: Moment, tick: Tick) -> tuple[int, float]:
+    """Which car is ahead on this tick, and its acceleration."""
+    span_s, moved_m = tick.time_s - last.tick.time_s, tick.lead_rear_m - last.tick.lead_rear_m
+    if not is_same_leader(span_s, moved_m, last.tick.lead_speed_mps, tick.lead_speed_mps):
+        return last.leader + 1, 0.0
+    # Smoothed, since a real car ticks more often than the traffic changes its speed.
+    gained_mps = tick.lead_speed_mps - last.tick.lead_speed_mps
+    return last.leader, (_SMOOTHING_S * last.lead_accel_mps2 + gained_mps) / (_SMOOTHING_S + span_s)
