@@ -82,7 +82,9 @@ def ranking(rows: Sequence[Row]) -> str:
 
 def _best_row(scenario: vil.Scenario) -> Row:
     plan = best_plan(scenario)
-    score = score_speeds(plan.time_s, plan.speed_mps, scenario.vehicle, plan.travel_time_s)
+    score = score_speeds(
+        plan.time_s, plan.speed_mps, scenario.vehicle, plan.travel_time_s, scenario.route.elevation
+    )
     return Row("Best plan for `sim`", plan.energy_kj, score.energy_kj, plan.travel_time_s, 0, "")
 
 

@@ -44,7 +44,7 @@ class Judged(NamedTuple):
 
 def signalised_road(scenario: Scenario) -> Element:
     """Node i + 1 is light i."""
-    net = bare_road(scenario.length_m, scenario.road.top_mps, [light.at_m for light in scenario.lights])
+    net = bare_road(scenario.road, [light.at_m for light in scenario.lights])
     junctions = net.findall("junction")
     for i, light in enumerate(scenario.lights, 1):
         offset_s, phases = _program(scenario, light)

@@ -12,8 +12,9 @@ from vil.physics import Array
 from vil.physics.energy import kinetic_kj
 from vil.record.figures import measure
 from vil.record.folder import Run, load_run
+from vil.road import Road
 from vil.scenario.fields import MAX_TIME_S
-from vil.scenario.schema import Car
+from vil.scenario.schema import Car, Elevation
 from vil.street.simulator import STEP_S
 from vil.vehicles.sumo.simulation import Simulation
 
@@ -47,12 +48,13 @@ def score_run(run: Run | str | Path) -> Score:
         known = np.isfinite(loaded.log["time_s"] + loaded.log["speed_mps"] + loaded.log["position_m"])
         log = {name: column[known] for name, column in loaded.log.items()}
         end_s = measure(loaded.scenario, log, loaded.lights).travel_time_s
-        return score_speeds(log["time_s"], log["speed_mps"], loaded.scenario.vehicle, end_s)
+        car, route = loaded.scenario.vehicle, loaded.scenario.route
+        return score_speeds(log["time_s"], log["speed_mps"], car, end_s, route.elevation)
     except InputError as error:
         raise InputError(f"{loaded.folder or loaded.scenario.name}: {error}") from None
 
 
-def score_speeds(time_s: Array, speed_mps: Array, car: Car, end_s: float) -> Score:
+def score_speeds(time_s: Array, speed_mps: Array, car: Car, end_s: float, elevation: Elevation = ()) -> Score:
     """Score speeds from 0 s to `end_s`, taken as linear between the times given."""
     if len(time_s) < 2 or not 0 < end_s <= 2 * MAX_TIME_S:
         raise InputError(f"there is no drive to score in {len(time_s)} rows that end at {end_s:g} s.")
@@ -60,8 +62,8 @@ def score_speeds(time_s: Array, speed_mps: Array, car: Car, end_s: float) -> Sco
         raise InputError(f"time_s runs backwards, or speed_mps passes {_MOST_SPEED_MPS:g}. Restore the log.")
     steps_s = np.arange(math.ceil(end_s / STEP_S) + 1) * STEP_S
     speeds = np.maximum(np.interp(steps_s, time_s, speed_mps), 0.0)
-    road_m = float(speeds.sum() * STEP_S)
-    with contextlib.closing(Simulation.commanded(car, road_m, float(speeds[0]))) as simulation:
+    road = Road(float(speeds.sum() * STEP_S), _MOST_SPEED_MPS, elevation=elevation)
+    with contextlib.closing(Simulation.commanded(car, road, float(speeds[0]))) as simulation:
         try:
             samples = [simulation.step(speed) for speed in speeds[1:].tolist()]
         except VehicleError as error:

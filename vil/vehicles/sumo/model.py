@@ -36,7 +36,7 @@ class Mmpevem:
             ElementTree.SubElement(element, "param", key=key, value=value)
         return element
 
-    def most_accel_mps2(self, speed_mps: float) -> float:
+    def most_accel_mps2(self, speed_mps: float, slope: float = 0.0) -> float:
         """What the motor's torque, power and map of losses allow. Beyond it, the model gives NaN."""
         number, radius_m = self._number, self._number("wheelRadius")
         per_m = number("gearRatio") / radius_m
@@ -44,9 +44,9 @@ class Mmpevem:
         column = min(bisect.bisect_right(rpms, speed_mps * per_m * 30 / math.pi), len(rpms) - 1)
         torque_n = min(number("maximumTorque"), torques_nm[column]) * per_m
         motor_n = min(torque_n, number("maximumPower") / max(speed_mps, 1.0)) * number("gearEfficiency")
-        rolling_n = self._mass_kg * _GRAVITY_MPS2 * number("rollDragCoefficient")
+        road_n = self._mass_kg * _GRAVITY_MPS2 * (number("rollDragCoefficient") + slope)
         air_n = _AIR_KG_PER_M3 / 2 * number("airDragCoefficient") * number("frontSurfaceArea") * speed_mps**2
-        return (motor_n - rolling_n - air_n) / (self._mass_kg + number("internalMomentOfInertia") / radius_m**2)
+        return (motor_n - road_n - air_n) / (self._mass_kg + number("internalMomentOfInertia") / radius_m**2)
 
     def _number(self, key: str) -> float:
         return float(self._values[key])

@@ -2,9 +2,11 @@
 
 import functools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from vil.errors import InputError, VehicleError
+from vil.road import Road
 from vil.scenario.schema import Car
 from vil.street.simulator import STEP_S, Simulator
 from vil.vehicles.sumo.model import Mmpevem
@@ -34,10 +36,12 @@ class Simulation:
             raise InputError(f"SUMO refused this scenario: {error}") from None
 
     @classmethod
-    def commanded(cls, car: Car, length_m: float, start_mps: float) -> "Simulation":
-        """A bare road, and a car that takes whatever speed it is given."""
+    def commanded(cls, car: Car, road: Road, start_mps: float) -> "Simulation":
+        """A road with no limit, and a car that takes whatever speed it is given."""
         simulation = cls(
-            SumoInput(Mmpevem(car), bare_road(length_m, _FREE_MPS), start_mps, {"maxSpeed": _FREE_MPS})
+            SumoInput(
+                Mmpevem(car), bare_road(replace(road, top_mps=_FREE_MPS)), start_mps, {"maxSpeed": _FREE_MPS}
+            )
         )
         simulation._sumo.vehicle.setSpeedMode(CAR, _OBEY_ANYTHING)
         return simulation

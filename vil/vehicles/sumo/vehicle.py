@@ -13,6 +13,8 @@ from vil.vehicles.sumo.model import Mmpevem
 from vil.vehicles.sumo.simulation import Simulation, SumoState
 
 _MOTOR_RESERVE_MPS2 = 0.001
+_UNDER_THE_CAR_M = 6.0
+"""SUMO takes the slope between the bumpers, at the end of a step."""
 
 
 class Sumo(Vehicle):
@@ -25,7 +27,8 @@ class Sumo(Vehicle):
                 "The sumo vehicle cannot drive a street from SUMO: a process holds one simulation, and the "
                 "city needs it. Drive sim, which moves alike. `vil score RUN` then gives SUMO's energy."
             )
-        self._actuator = Physics(scenario.vehicle, scenario.start.speed_mps, round(1 / STEP_S))
+        self._actuator = Physics(scenario.vehicle, scenario.start.speed_mps, round(1 / STEP_S), scenario.road)
+        self._road, self._position_m = scenario.road, 0.0
         self._speed_mps = self._actuator_mps = scenario.start.speed_mps
         self._simulation: Simulation | None = None
         self._details: dict[str, str] = {}
@@ -33,7 +36,7 @@ class Sumo(Vehicle):
     def connect(self) -> None:
         scenario = self.scenario
         self._model = Mmpevem(scenario.vehicle)
-        self._simulation = Simulation.commanded(scenario.vehicle, scenario.length_m, self._speed_mps)
+        self._simulation = Simulation.commanded(scenario.vehicle, self._road, self._speed_mps)
         self._details = {"simulator": self._simulation.version, "energy_model": "MMPEVEM Hyundai_Ioniq_5"}
         try:
             self._simulation.sample()
@@ -47,8 +50,11 @@ class Sumo(Vehicle):
         # Only the actuator's changes of speed are passed on, as far as SUMO's weaker motor can follow them.
         before_mps, self._actuator_mps = self._actuator_mps, self._actuator.advance(accel_mps2).speed_mps
         gain_mps = self._actuator_mps - before_mps
-        if gain_mps > 0:
-            most_mps2 = self._model.most_accel_mps2(self._speed_mps + gain_mps) - _MOTOR_RESERVE_MPS2
+        if gain_mps > 0 or self._road.elevation:
+            _, slope = self._road.slope_range(
+                self._position_m - _UNDER_THE_CAR_M, self._position_m + _UNDER_THE_CAR_M
+            )
+            most_mps2 = self._model.most_accel_mps2(self._speed_mps + gain_mps, slope) - _MOTOR_RESERVE_MPS2
             gain_mps = min(gain_mps, most_mps2 * STEP_S)
         self._speed_mps = max(self._speed_mps + gain_mps, 0.0) if self._actuator_mps else 0.0
         return self._state(self._connected().step(self._speed_mps))
@@ -73,6 +79,7 @@ class Sumo(Vehicle):
 
     def _state(self, sample: SumoState) -> VehicleState:
         time_s, position_m, speed_mps, accel_mps2, power_w = sample
+        self._position_m = position_m
         odometer_m = position_m * (1 + self.scenario.vehicle.odometer_error)
         volts = self._model.voltage_v
         return VehicleState(time_s, position_m, speed_mps, accel_mps2, odometer_m, volts, power_w / volts)
