@@ -32,12 +32,25 @@ class SignalLink:
 
 
 @dataclass(frozen=True)
+class GiveWay:
+    """A junction at which others may have right of way over our car."""
+
+    from_m: float
+    to_m: float
+    before: tuple[str, ...]
+    """The edges on which they come."""
+    signal: str | None
+    link: int
+
+
+@dataclass(frozen=True)
 class Layout:
     edges: tuple[str, ...]
     pieces: tuple[lanes.Piece, ...]
     overlaps: tuple[lanes.Overlap, ...]
     elevation: tuple[tuple[float, float], ...]
     signals: tuple[SignalLink, ...]
+    give_way: tuple[GiveWay, ...]
     demand: Demand
 
     @property
@@ -80,6 +93,7 @@ def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> Layout:
         tuple(overlaps),
         tuple(lanes.elevation(net, pieces)),
         tuple(_signal_link(at_m, link, programs) for at_m, link in passed if _is_signalled(link)),
+        tuple(_give_way(pieces, passed)),
         demand,
     )
 
@@ -94,12 +108,20 @@ def _elements(config: SumoConfig, programs: SignalPrograms) -> Iterator[Element]
 def _network(path: Path) -> Any:
     sumolib = plugins.require("sumolib", "sumo")
     try:
-        net = sumolib.net.readNet(str(path), withInternal=True, withFoes=False, lxml=False)
+        net = sumolib.net.readNet(str(path), withInternal=True, lxml=False)
     except Exception as error:  # Its reader checks nothing, so a wrong file can raise anything.
         raise InputError(f"{path}: this is no SUMO network, or it is damaged ({error!r}).") from None
     if not net.getEdges():
         raise InputError(f"{path}: this is no SUMO network: it has no edges. netconvert makes one.")
     return net
+
+
+def _give_way(pieces: Sequence[lanes.Piece], passed: Sequence[tuple[float, Any]]) -> Iterator[GiveWay]:
+    exits_m = [piece.from_m for piece in pieces if not piece.edge.startswith(":")]
+    for at_m, link in passed:
+        if before := routing.edges_with_priority(link):
+            to_m = next(exit_m for exit_m in exits_m if exit_m >= at_m)
+            yield GiveWay(at_m, to_m, before, link.getTLSID() or None, link.getTLLinkIndex())
 
 
 def _is_signalled(connection: Any) -> bool:

@@ -74,8 +74,13 @@ def through_junction(net: Any, connection: Any) -> list[Any]:
     return hops
 
 
-def gives_way(connection: Any) -> bool:
-    return connection.getState() in _GIVES_WAY
+def edges_with_priority(connection: Any) -> tuple[str, ...]:
+    """The other edges whose traffic a connection must let pass, unless a signal protects it."""
+    own, node = connection.getFrom(), connection.getJunction()
+    if own.getFunction() or not node.hasFoes():
+        return ()
+    others = (c for c in node.getConnections() if c.getFrom() is not own and not c.getFrom().getFunction())
+    return tuple(sorted({other.getFrom().getID() for other in others if node.forbids(other, connection)}))
 
 
 def _open_lanes(edge: Any) -> list[Any]:
@@ -95,7 +100,9 @@ def _legs(arrival: Any, following: Any) -> Iterator[Leg]:
 def _cost(leg: Leg) -> float:
     last = leg.lanes[-1]
     changes = (len(leg.lanes) - 1) * (1 + _EASY_CHANGE_M / max(last.getLength(), 0.1))
-    return float(changes + _GIVING_WAY_COST * gives_way(leg.onward) + _KEEP_RIGHT_COST * last.getIndex())
+    return float(
+        changes + _GIVING_WAY_COST * (leg.onward.getState() in _GIVES_WAY) + _KEEP_RIGHT_COST * last.getIndex()
+    )
 
 
 def _not_connected(edge: Any, following: Any) -> str:

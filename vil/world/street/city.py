@@ -1,7 +1,7 @@
 """SUMO's city as a run's traffic. It is stepped to keep up with our car, whatever that is."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from vil.street.simulator import STEP_S, Simulator
 from vil.vehicles.interface import VehicleState
 from vil.world.sources import FixedTime, LightSource
 from vil.world.street import past
+from vil.world.street.junctions import CrossTraffic, JunctionWatch
 from vil.world.street.neighbours import CarsInOurWay, Followers
 from vil.world.street.own_car import OWN_CAR, OwnCar, write_type
 from vil.world.street.signals import FixedCycle, WatchedSignal, as_fixed_time, green_start_s
@@ -67,6 +68,8 @@ class City(Traffic):
         self._watched = [source for source in self.lights.values() if isinstance(source, WatchedSignal)]
         self._in_our_way = CarsInOurWay(self._sumo, layout, self._own_car)
         self._followers = Followers(self._sumo, layout)
+        self._cross_traffic = CrossTraffic(self._sumo, layout)
+        self._junctions = JunctionWatch(self._sumo, layout, self._own_car)
         self._steps, self._beyond_s = 0, 0.0
         self._last = 0.0, 0.0, scenario.start.speed_mps
         self._in_our_way.look(0.0, scenario.start.speed_mps)
@@ -102,7 +105,7 @@ class City(Traffic):
     def _options(self, scenario: Scenario, state: bytes, seed: int, scratch: Path) -> dict[str, object]:
         (state_file := scratch / "state.xml.gz").write_bytes(state)
         own_type = write_type(scenario, self._layout, scratch / "own-car.add.xml")
-        start = {"begin": self._recent.until_s, "load-state": state_file, "collision.check-junctions": True}
+        start = {"begin": self._recent.until_s, "load-state": state_file}
         return past.city_options(self._config, scratch, past.sumo_seed(seed), own_type) | start
 
     def _let_in(self, speed_mps: float) -> None:
@@ -157,33 +160,34 @@ class City(Traffic):
         self._step_city()
         self._own_car.check(position_m)
         self._steps += 1
+        time_s = self._steps / _STEPS_PER_S
         for source in self._watched:
-            source.reached_s = self._steps / _STEPS_PER_S
+            source.reached_s = time_s
         self._in_our_way.look(position_m, speed_mps)
-        if position_m < self._layout.length_m:
+        if self._own_car.on_road:
+            self._cross_traffic.step(time_s, position_m, speed_mps)
             if self._steps % _STEPS_PER_S == 0:
                 self._followers.look(position_m)
-            if self.collision is None and self._sumo.simulation.getCollidingVehiclesNumber():
-                self.collision = self._collision(position_m, speed_mps)
+            if self.collision is None and (hit := next(self._hits(position_m), None)) is not None:
+                cause, name = hit
+                self.collision = (
+                    f"{cause} '{name}' at {time_s:.1f} s and {position_m:.1f} m. Our speed was "
+                    f"{speed_mps:.1f} m/s, and theirs {self._sumo.vehicle.getSpeed(name):.1f} m/s."
+                )
 
-    def _collision(self, position_m: float, speed_mps: float) -> str | None:
-        """One that the gap to the car ahead does not show."""
-        for hit in self._sumo.simulation.getCollisions():
-            if OWN_CAR in (hit.collider, hit.victim):
-                other, other_mps = (
-                    (hit.victim, hit.victimSpeed)
-                    if hit.collider == OWN_CAR
-                    else (hit.collider, hit.colliderSpeed)
-                )
-                if hit.type in ("collision", "side", "frontal"):
-                    if self._in_our_way.is_ahead(other):
-                        continue
-                    from_behind = hit.victim == OWN_CAR and hit.type == "collision"
-                    cause = "Hit from behind by" if from_behind else "Side collision with"
-                else:
-                    cause = "Collision in a junction with"
-                return (
-                    f"{cause} '{other}' at {self._steps / _STEPS_PER_S:.1f} s and {position_m:.1f} m, "
-                    f"on lane '{hit.lane}'. Our speed was {speed_mps:.1f} m/s, theirs {other_mps:.1f} m/s."
-                )
-        return None
+    def _hits(self, position_m: float) -> Iterator[tuple[str, str]]:
+        """The collisions that the gap to the car ahead does not show, each as its cause and the other car."""
+        touched = self._junctions.touched(position_m)
+        hits = (
+            self._sumo.simulation.getCollisions() if self._sumo.simulation.getCollidingVehiclesNumber() else ()
+        )
+        for hit in hits:
+            if hit.victim == OWN_CAR and hit.type == "collision":
+                yield "Hit from behind by", hit.collider
+            elif hit.victim == OWN_CAR:
+                yield "Side collision with", hit.collider
+            elif hit.collider == OWN_CAR and not self._in_our_way.has_run_into(hit.victim):
+                yield "Side collision with", hit.victim
+        for name in touched:
+            if not self._in_our_way.has_run_into(name):
+                yield "Collision in a junction with", name

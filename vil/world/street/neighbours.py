@@ -53,8 +53,8 @@ class CarsInOurWay:
             self._search(most)
         return self._nearest[:most]
 
-    def is_ahead(self, name: str) -> bool:
-        return name in self._seen
+    def has_run_into(self, name: str) -> bool:
+        return name in self._seen and self._seen[name].rear_m <= self._position_m
 
     def _search(self, most: int) -> dict[str, _Seen]:
         found: dict[str, _Seen] = {}
