@@ -9,6 +9,7 @@ from pathlib import Path
 
 from vil import plugins
 from vil.scenario import bundled_scenarios, read_scenario
+from vil.scenario.load import has_street
 from vil.scenario.maps import bundled_maps
 
 _EXTRAS = {
@@ -19,7 +20,7 @@ _EXTRAS = {
     "mosek": "--solver mosek, which also needs a licence",
     "parquet": "logs and recordings in Parquet",
     "spat": "SPaT messages: as hex, in packet captures, live, and from vil emulate spat",
-    "sumo": "--vehicle sumo and vil score",
+    "sumo": "Streets from SUMO, --vehicle sumo and vil score",
     "view": "--view and vil replay",
 }
 
@@ -36,7 +37,10 @@ def catalogue() -> dict[str, list[Item]]:
     extras = [Item(name, about, _missing(name)) for name, about in _EXTRAS.items()]
     lacking = {extra.name: extra.missing for extra in extras}
     return {
-        "scenarios": [Item(name, _about_scenario(path)) for name, path in bundled_scenarios().items()],
+        "scenarios": [
+            Item(name, _about_scenario(path), lacking["sumo"] if has_street(path) else "")
+            for name, path in bundled_scenarios().items()
+        ],
         "maps": [Item(name, "For route.map, in CARLA.") for name in bundled_maps()],
         "agents": [Item(name, _about(point)) for name, point in sorted(plugins.registered("agent").items())],
         "vehicles": [
@@ -58,9 +62,11 @@ def _missing(extra: str) -> str:
 
 def _about_scenario(path: Path) -> str:
     """Its size, and the first sentence of the comment at its head."""
-    scenario = read_scenario(path)
     head = itertools.takewhile(lambda line: line.startswith("#"), path.read_text("utf-8").splitlines())
     sentence = re.split(r"(?<=\.) ", " ".join(line.lstrip("# ") for line in head))[0]
+    if has_street(path):  # Its size is in its network, which only the extra can read.
+        return sentence
+    scenario = read_scenario(path)
     lights = len(scenario.lights)
     return f"{scenario.length_m:.0f} m, {lights} light{'s' * (lights != 1)}. {sentence}"
 

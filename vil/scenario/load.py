@@ -83,6 +83,11 @@ def read_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Sce
     return _build(_read(path), str(path), overrides, None)[0]
 
 
+def has_street(path: Path) -> bool:
+    """Whether a file's scenario is a street from SUMO. Asking needs no extra."""
+    return _read(path).get("street") is not None
+
+
 def write_scenario(scenario: Scenario, path: Path) -> None:
     """Store a scenario, and beside it the user's map if it has one, so that the folder reruns anywhere."""
     route = maps.copied_to(scenario.route, path.parent)

@@ -100,9 +100,6 @@ def filled(data: dict[str, Any], label: str) -> dict[str, Any]:
     stated, route = validated(_WithStreet, data, label).street, data.get("route") or {}
     if not isinstance(route, Mapping):
         return data  # The schema will say what is wrong.
-    given = [f"route.{key}" for key in _FROM_THE_NETWORK if route.get(key)]
-    if given := given + [key for key in ("lights", "traffic") if data.get(key)]:
-        raise InputError(f"{label}: {given[0]}: the street's network gives this. Remove it, or the street.")
     try:
         plugins.require("libsumo", "sumo")
         config = stated.config()
@@ -111,13 +108,17 @@ def filled(data: dict[str, Any], label: str) -> dict[str, Any]:
         check_departure(stated.depart_s, layout)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
+    network = _route(layout)
+    given = [f"route.{key}" for key in network if route.get(key) and str(route[key]) != str(network[key])]
+    if given := given + [key for key in ("lights", "traffic") if data.get(key)]:
+        raise InputError(f"{label}: {given[0]}: the street's network gives this. Remove it, or the street.")
     street = stated.model_dump(exclude={"first", "to"}) | {"edges": layout.edges, "digest": config.digest}
     lights = [
         {"at_m": line.at_m, "sumo": {"signal": line.signal, "link": line.link, "plan": line.program.has_plan}}
         for line in layout.signals
     ]
     traffic = {"brake_max_mps2": min(layout.demand.brake_max_mps2, _HARDEST_MPS2)}
-    return data | {"street": street, "route": {**route, **_route(layout)}, "lights": lights, "traffic": traffic}
+    return data | {"street": street, "route": {**route, **network}, "lights": lights, "traffic": traffic}
 
 
 def check_departure(depart_s: float | None, layout: Layout) -> None:

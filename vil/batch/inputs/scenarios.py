@@ -1,18 +1,20 @@
 """Finds the scenarios that a suite's paths stand for."""
 
 import dataclasses
+import logging
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from vil import plugins
 from vil.batch.inputs.cases import ScenarioEntry, encodable
 from vil.batch.inputs.options import BatchOptions
 from vil.digest import files_in
 from vil.errors import InputError, suggest
 from vil.scenario import bundled_scenarios, load_scenario
-from vil.scenario.load import ScenarioSource
+from vil.scenario.load import ScenarioSource, has_street
 from vil.vehicles.interface import map_server
 
 
@@ -34,7 +36,7 @@ def load_entries(sources: Sequence[ScenarioSource], options: BatchOptions) -> tu
     """With no sources, the bundled scenarios. A bad file becomes an entry that says what is wrong with it."""
     entries: list[ScenarioEntry] = []
     seen: set[str] = set()
-    for source in _expand(sources) if sources else _bundled():
+    for source in _expand(sources) if sources else _bundled(options["vehicle"]):
         if not isinstance(source, str | Path):
             entries.append(load_entry(source, options))
             continue
@@ -48,9 +50,23 @@ def load_entries(sources: Sequence[ScenarioSource], options: BatchOptions) -> tu
     return _named_apart(entries)
 
 
-def _bundled() -> list[ScenarioSource]:
+def _bundled(vehicle: object) -> list[ScenarioSource]:
     """By name, which reruns anywhere, unless a file of that name here would be taken for it."""
-    return [path if Path(name).is_file() else name for name, path in bundled_scenarios().items()]
+    sources: list[ScenarioSource] = []
+    for name, path in bundled_scenarios().items():
+        if has_street(path) and (reason := _why_no_street(vehicle)):
+            logging.getLogger(__name__).warning("Skipped %s. %s", name, reason)
+        else:
+            sources.append(path if Path(name).is_file() else name)
+    return sources
+
+
+def _why_no_street(vehicle: object) -> str:
+    try:
+        plugins.require("libsumo", "sumo")
+    except InputError as error:
+        return str(error)
+    return "The sumo vehicle cannot drive a street from SUMO." if vehicle == "sumo" else ""
 
 
 def _expand(sources: Sequence[ScenarioSource]) -> Iterator[ScenarioSource]:
