@@ -85,3 +85,16 @@ def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "libsumo", None)
     with pytest.raises(vil.InputError, match=r"pip install.*sumo"):
         vil.run(open_road(), Steady, "sumo")
+
+
+def test_a_climb_costs_its_height_and_the_score_agrees():
+    def run(elevation):
+        route = {"speed_limit_mps": 10, "length_m": 300, "elevation": elevation}
+        return vil.run({"route": route, "start": {"speed_mps": 10}}, "idm", "sumo")
+
+    level, hill = run([]), run([[50, 0], [250, 12]])
+    lifted_kj = level.summary.mass_kg * 9.81 * 12 / 1e3
+    assert (
+        1.0 < (hill.summary.energy_kj - level.summary.energy_kj) / lifted_kj < 1.25
+    )  # With the motor's losses.
+    assert vil.score_run(hill).energy_kj == pytest.approx(hill.summary.energy_kj, rel=0.01)

@@ -1,6 +1,7 @@
 """Lays a route's lanes end to end, and finds where other lanes overlap them and how the ground runs."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from vil.physics import Array
 from vil.street.routing import Leg, through_junction
 
+LONGEST_VEHICLE_M = 25.0
 _CLEAR_M = 2.6
 """Two lanes whose centre lines are nearer than this cannot hold a bus and a car side by side."""
 _SAMPLE_M = 0.5
@@ -42,8 +44,10 @@ class Overlap:
     to_m: float
     piece: int | None = None
     """Its number, if it is one of our own. The others branch off or join inside a junction."""
-    joined_m: float | None = None
-    """Where cars from other edges have come into our way, if this is our first lane after a junction."""
+    joined_m: float = -math.inf
+    """Where its cars come into our way from the side. Any part of them before that is in another street."""
+    but_from: str | None = None
+    """The edge of ours before it, whose cars do not come from the side."""
 
 
 def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Overlap], list[tuple[float, Any]]]:
@@ -52,16 +56,16 @@ def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Overlap], 
     overlaps: list[Overlap] = []
     passed = []
 
-    def add(lanes: Sequence[Any], joined_m: float | None = None) -> float:
+    def add(lanes: Sequence[Any], joined_m: float = -math.inf, but_from: str | None = None) -> float:
         from_m = pieces[-1].to_m if pieces else 0.0
         to_m, names = round(from_m + float(lanes[-1].getLength()), 3), tuple(lane.getID() for lane in lanes)
-        overlaps.extend(Overlap(name, from_m, from_m, to_m, len(pieces), joined_m) for name in names)
+        overlaps.extend(Overlap(name, from_m, from_m, to_m, len(pieces), joined_m, but_from) for name in names)
         pieces.append(Piece(lanes[0].getEdge().getID(), names, from_m, to_m, min(x.getSpeed() for x in lanes)))
         return to_m
 
-    joined_m = None
+    joined_m, last_edge = -math.inf, None
     for leg in legs:
-        entry_m = exit_m = add(leg.lanes, joined_m)
+        entry_m = exit_m = add(leg.lanes, joined_m, last_edge)
         if leg.onward is not None:
             passed.append((entry_m, leg.onward))
             for hop in through_junction(net, leg.onward)[1:]:
@@ -69,6 +73,7 @@ def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Overlap], 
                 exit_m = add([hop.getFromLane()])
             joining = list(_joining(net, leg.onward, exit_m))
             overlaps += [*_branching(net, leg.onward, entry_m), *joining]
+            last_edge = leg.onward.getFrom().getID()
             joined_m = max(min((overlap.from_m for overlap in joining), default=exit_m), entry_m)
     return pieces, sorted(overlaps, key=lambda overlap: overlap.from_m), passed
 
@@ -101,11 +106,22 @@ def _extend(points: list[tuple[float, float]], at_m: float, height_m: float) -> 
 def _branching(net: Any, ours: Any, entry_m: float) -> Iterator[Overlap]:
     """A car that turns off stays in our way until its rear has left our path."""
     for other in ours.getFromLane().getOutgoing():
-        if other is not ours and (lanes := _inner_lanes(net, other)):
-            parted_m, start_m = entry_m + _together_m(_path(_inner_lanes(net, ours)), _path(lanes)), entry_m
+        if other is not ours:
+            lanes, start_m = _inner_lanes(net, other), entry_m
+            parted_m = entry_m + _together_m(_path(_inner_lanes(net, ours)), _path(lanes))
             for lane in lanes:
                 yield Overlap(lane.getID(), start_m, entry_m, parted_m)
                 start_m += lane.getLength()
+            if start_m < parted_m + LONGEST_VEHICLE_M:
+                yield Overlap(
+                    other.getToLane().getID(),
+                    start_m,
+                    entry_m,
+                    parted_m,
+                    None,
+                    math.inf,
+                    ours.getFrom().getID(),
+                )
 
 
 def _joining(net: Any, ours: Any, exit_m: float) -> Iterator[Overlap]:
@@ -118,7 +134,7 @@ def _joining(net: Any, ours: Any, exit_m: float) -> Iterator[Overlap]:
             start_m = exit_m
             for lane in reversed(lanes):
                 if start_m > met_m:
-                    yield Overlap(lane.getID(), start_m - lane.getLength(), met_m, exit_m)
+                    yield Overlap(lane.getID(), start_m - lane.getLength(), met_m, exit_m, None, met_m)
                 start_m -= lane.getLength()
 
 

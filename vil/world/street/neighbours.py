@@ -4,19 +4,19 @@ SUMO's own `getLeader` also names cars that cross a junction, even beyond a red 
 """
 
 import bisect
+import itertools
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from vil.road.cars import OtherCar
-from vil.street.lanes import Overlap
+from vil.street.lanes import LONGEST_VEHICLE_M, Overlap
 from vil.street.layout import Layout
 from vil.world.street.own_car import OWN_CAR, OwnCar
 
-_LONGEST_M = 30.0
-"""How far a vehicle's rear can lie behind the start of its lane."""
-_KEPT_IN_VIEW = 2
 _FOLLOWS_WITHIN_M = 100.0
-_ROOM_TO_FALL_IN_S = 1.0
+_ROOM_TO_FALL_IN_M, _ROOM_TO_FALL_IN_S = 2.0, 1.0
+_BESIDE_M = 0.5
 
 
 class _Seen(NamedTuple):
@@ -31,7 +31,7 @@ class _Seen(NamedTuple):
 class CarsInOurWay:
     def __init__(self, sumo: Any, layout: Layout, own_car: OwnCar) -> None:
         self._sumo, self._vehicle, self._on_lane = sumo, sumo.vehicle, sumo.lane.getLastStepVehicleIDs
-        self._layout, self._own_car, self._edges = layout, own_car, {piece.edge for piece in layout.pieces}
+        self._layout, self._own_car = layout, own_car
         self._first = 0
         """The overlaps before this one are behind us."""
         self._seen: dict[str, _Seen] = {}
@@ -46,7 +46,7 @@ class CarsInOurWay:
         overlaps, self._position_m, self._speed_mps = self._layout.overlaps, position_m, speed_mps
         while self._first < len(overlaps) and overlaps[self._first].to_m < position_m - 1.0:
             self._first += 1
-        self._seen = self._search(_KEPT_IN_VIEW)
+        self._seen = self._search(1)
 
     def nearest(self, most: int) -> list[OtherCar]:
         if most > self._asked:
@@ -57,18 +57,16 @@ class CarsInOurWay:
         return name in self._seen and self._seen[name].rear_m <= self._position_m
 
     def _search(self, most: int) -> dict[str, _Seen]:
+        """The lanes are read in order, until no car on a later one could be among the nearest."""
         found: dict[str, _Seen] = {}
-        enough_m = self._layout.length_m
-        for overlap in self._layout.overlaps[self._first :]:
+        enough_m = math.inf
+        for overlap in itertools.islice(self._layout.overlaps, self._first, None):
             if overlap.from_m > enough_m:
                 break
             if names := self._on_lane(overlap.lane):
-                for count, car in enumerate(self._cars_on(overlap, names), 1):
-                    found.setdefault(car.name, car)
-                    if count == most:
-                        break
+                found.update((car.name, car) for car in itertools.islice(self._cars_on(overlap, names), most))
                 if len(found) >= most:
-                    enough_m = min(enough_m, max(car.rear_m for car in found.values()) + _LONGEST_M)
+                    enough_m = sorted(found.values())[most - 1].rear_m + LONGEST_VEHICLE_M
         for name, before in self._seen.items():
             if name not in found and (leaving := self._turning_off(before)) is not None:
                 found[name] = leaving
@@ -86,6 +84,8 @@ class CarsInOurWay:
             names = names[names.index(OWN_CAR) + 1 :] if OWN_CAR in names else names
         for name in names:
             front_m = overlap.start_m + vehicle.getLanePosition(name)
+            if front_m > overlap.to_m + LONGEST_VEHICLE_M:
+                return
             if name == OWN_CAR or front_m <= self._position_m:
                 continue
             if name not in self._known:
@@ -97,24 +97,22 @@ class CarsInOurWay:
     def _rear_m(self, name: str, front_m: float, overlap: Overlap) -> float | None:
         """Of the part of a car that is in our way. One that turns in has its rear in a side street."""
         rear_m = front_m - self._known[name][1]
-        if overlap.piece is None:
-            if front_m < overlap.from_m or rear_m > overlap.to_m:
-                return None
-            return rear_m if overlap.start_m >= overlap.from_m else max(rear_m, overlap.from_m)
-        if overlap.joined_m is not None and rear_m < overlap.joined_m and not self._came_our_way(name, overlap):
-            return overlap.joined_m
-        return rear_m
+        if rear_m < min(overlap.joined_m, overlap.to_m) and not self._came_by(name, overlap.but_from):
+            rear_m = overlap.joined_m
+        return rear_m if overlap.from_m <= front_m and rear_m <= overlap.to_m else None
 
-    def _came_our_way(self, name: str, overlap: Overlap) -> bool:
+    def _came_by(self, name: str, edge: str | None) -> bool:
         index = self._vehicle.getRouteIndex(name)
-        before = self._vehicle.getRoute(name)[max(index - 1, 0) : index]
-        return any(piece.edge in before for piece in self._layout.pieces[: overlap.piece])
+        return bool(index > 0 and self._vehicle.getRoute(name)[index - 1] == edge)
 
     def _counts(self, name: str, gap_m: float, overlap: Overlap) -> bool:
         """A car that turns up beside us is not ahead. In a lane that we have yet to take, we fall in behind."""
         own = self._own_car
-        if overlap.piece == own.piece and overlap.lane != own.lanes[0]:
-            return gap_m > (0.5 if name in self._seen else 2 + _ROOM_TO_FALL_IN_S * self._speed_mps)
+        if overlap.piece is not None:
+            lanes = own.lanes if overlap.piece == own.piece else self._layout.pieces[overlap.piece].lanes
+            if overlap.lane != lanes[0]:
+                room_m = _ROOM_TO_FALL_IN_M + _ROOM_TO_FALL_IN_S * self._speed_mps
+                return gap_m > (_BESIDE_M if name in self._seen else room_m)
         return gap_m > 0 or name in self._seen
 
     def _turning_off(self, before: _Seen) -> _Seen | None:
@@ -125,13 +123,8 @@ class CarsInOurWay:
         except self._sumo.TraCIException:  # It has arrived.
             return None
         rear_m = front_m - self._known[name][1]
-        changed_lane = lane.rpartition("_")[0] in self._edges
-        if (
-            changed_lane
-            or not lane
-            or front_m <= overlap.to_m
-            or not before.rear_m - 1e-6 <= rear_m < overlap.to_m
-        ):
+        teleported, changed_lane = not lane, front_m <= overlap.to_m
+        if teleported or changed_lane or not before.rear_m - 1e-6 <= rear_m < overlap.to_m:
             return None
         return before._replace(rear_m=rear_m, speed_mps=self._vehicle.getSpeed(name))
 

@@ -1,0 +1,45 @@
+"""Parts of Cologne and Ingolstadt, against lengths and timings that were measured in SUMO itself."""
+
+import pytest
+
+import vil
+
+# Each stop line with its link, its cycle and its greens on SUMO's clock.
+COLOGNE = [(92.03, 11, 90, [(0, 33)]), (452.51, 10, 90, [(0, 33)]), (754.98, 8, 90, [(0, 38)])]
+INGOLSTADT = [
+    (251.44, 0, 90, [(0, 38), (41, 47)]),
+    (444.18, 1, 90, [(0, 38)]),
+    (722.81, 1, 90, [(0, 42)]),
+    (1041.54, 2, 65, [(26, 62)]),
+    (1222.61, 6, 90, [(0, 38)]),
+    (1383.08, 10, 90, [(0, 38)]),
+    (1518.15, 7, 90, [(0, 38)]),
+]
+
+
+@pytest.mark.parametrize(
+    ("city", "length_m", "begin_s", "lines"),
+    [("cologne3", 879.63, 25200, COLOGNE), ("ingolstadt7", 1580.97, 57600, INGOLSTADT)],
+)
+def test_a_real_street_has_its_length_lines_and_greens(shared_data, city, length_m, begin_s, lines):
+    folder = shared_data / "streets" / city
+    edges, depart_s = (folder / "ego-route.txt").read_text(), begin_s + 20
+    scenario = vil.load_scenario(
+        {"street": {"sumo": folder / f"{city}.sumocfg", "edges": edges, "depart_s": depart_s}}
+    )
+    assert scenario.road == vil.Road(length_m, 13.89)
+    assert [(light.at_m, light.sumo.link) for light in scenario.lights] == [line[:2] for line in lines]
+    assert [scenario.tells(light) == "plan" for light in scenario.lights] == [len(x[3]) == 1 for x in lines]
+    with vil.Episode(scenario) as episode:
+        episode.reset()
+    run = episode.result
+    assert {line.yellow_s for line in episode.mission.stop_lines} == {3}
+    for at_m, _, cycle_s, greens_s in lines:
+        for time_s in range(cycle_s):
+            into_s = (run.summary.depart_s + time_s) % cycle_s
+            green = any(from_s <= into_s < until_s for from_s, until_s in greens_s)
+            assert (run.lights.phase(at_m, time_s) == "green") == green
+    actuated = vil.load_scenario(scenario, {"street.additional": folder / "actuated.add.xml"})
+    assert {actuated.tells(light) for light in actuated.lights} == {"bounds"}
+    with pytest.raises(vil.InputError, match="outside the demand"):
+        vil.load_scenario(scenario, {"street.depart_s": begin_s - 1})

@@ -1,0 +1,158 @@
+"""Our car among SUMO's drivers."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+import vil
+from tests.street.streets import MILL_M, Blind, car, drive, parked, street
+from vil.vehicles.interface import Vehicle, VehicleState
+from vil.world.street import junctions
+from vil.world.street.own_car import OWN_CAR
+
+
+def flow(name, first, last, period_s, **attributes):
+    text = " ".join(f'{key}="{value}"' for key, value in attributes.items())
+    times = f'begin="0" end="99" period="{period_s}"'
+    return f'<flow id="{name}" type="car" from="{first}" to="{last}" {times} {text}/>'
+
+
+class Uneven(Vehicle):
+    """Ticks as a real car does, and speeds up at 1 m/s² whatever it is told."""
+
+    def start(self, folder):
+        self._rng, self._time_s = random.Random(0), 0.0
+        return VehicleState(0, 0, 0, 0, 0, 700, 0)
+
+    def step(self, accel_mps2):
+        self._time_s = time_s = self._time_s + self._rng.uniform(0.01, 0.1)
+        return VehicleState(time_s, time_s**2 / 2, time_s, 1, time_s**2 / 2, 700, 0)
+
+
+def test_a_seed_repeats_exactly_with_or_without_the_cache_and_another_differs(tmp_path, monkeypatch):
+    monkeypatch.setenv("VIL_CACHE_DIR", str(tmp_path))
+    scenario = vil.load_scenario(
+        "sumo-street", {"street.from": None, "street.to": None, "street.edges": "main1"}
+    )
+    first, again, other = (vil.run(scenario, "idm", seed=seed) for seed in (1, 1, 2))
+    np.testing.assert_array_equal(first.log["lead_gap_m"], again.log["lead_gap_m"])
+    assert np.isfinite(first.log["lead_gap_m"]).any()
+    assert first.summary.depart_s == vil.run(scenario, Blind, seed=1).summary.depart_s != other.summary.depart_s
+    assert 300 <= other.summary.depart_s <= 1510
+
+
+def test_the_gap_is_true_and_running_into_the_car_ahead_is_a_collision(tmp_path):
+    run = vil.run(street(tmp_path, parked("p", "main2", "main2_0", 50)), Blind)
+    rear_m = 207.2 + 50 - 4.5
+    assert run.log["lead_gap_m"] + run.log["position_m"] == pytest.approx(rear_m, abs=0.01)
+    assert (run.summary.status, run.summary.collisions, run.summary.exit_status) == ("collision", 1, 1)
+    assert "Hit the car ahead" in run.summary.reason
+
+
+def test_cars_that_cross_or_use_the_next_lane_are_not_ahead(tmp_path):
+    demand = flow("f", "-mill-north", "mill-south", 2) + parked("p", "main1", "main1_1", 100)
+    run = vil.run(street(tmp_path, demand, depart_s=30), "idm")
+    assert (run.summary.passed, run.summary.stops, run.summary.min_gap_m) == (True, 1, None)
+
+
+def test_a_bus_that_has_turned_off_is_ahead_while_its_rear_is_in_our_way(tmp_path):
+    stop = '<stop lane="mill-south_0" endPos="3" duration="9999"/>'
+    demand = '<vType id="bus" vClass="bus" length="18"/>' + car(
+        "b", "main1 mill-south", 0, stop, type="bus", departPos=150
+    )
+    with vil.Episode(street(tmp_path, demand, depart_s=70)) as episode:
+        *_, seen = drive(episode, 30)
+    rear_m = MILL_M + 9.03 + 3 - 18  # The turn is 9.03 m long.
+    assert episode.state.position_m + episode.result.log["lead_gap_m"][-1] == pytest.approx(rear_m, abs=0.2)
+    assert (seen.speed_mps < 0.5, episode.result.summary.collisions) == (True, 0)
+
+
+def test_a_bus_that_turns_in_does_not_reach_back_over_our_stop_line(tmp_path):
+    bus = '<vType id="bus" vClass="bus" length="18"/>' + car(
+        "b", "-mill-south main2", 48, type="bus", departLane=0
+    )
+    run = vil.run(street(tmp_path, bus, depart_s=30), "idm")
+    rear_m = run.log["position_m"] + run.log["lead_gap_m"]
+    assert MILL_M + 3 < np.nanmin(rear_m) < 207.2
+    assert run.summary.passed
+
+
+def test_sumos_car_keeps_with_a_real_cars_uneven_ticks(tmp_path):
+    import libsumo
+
+    scenario = street(tmp_path, car("a", "main1", departPos=60, departSpeed="max"), "main1")
+    with vil.Episode(scenario, Uneven, step_s=0.1) as episode:
+        episode.reset()
+        while episode.step(0.0).time_s < 9:
+            time_s = libsumo.simulation.getTime() - 0.1
+            assert episode.state.time_s - 0.1 < time_s <= episode.state.time_s + 1e-6
+            assert libsumo.vehicle.getLanePosition(OWN_CAR) == pytest.approx(time_s**2 / 2, abs=0.01)
+    log = episode.result.log
+    assert log["position_m"] + log["lead_gap_m"] == pytest.approx(55.5 + 13.89 * log["time_s"], abs=0.01)
+
+
+def test_our_car_waits_for_room_and_is_refused_if_there_never_is_any(tmp_path):
+    stop = '<stop lane="main1_0" endPos="5" duration="20"/>'
+    run = vil.run(street(tmp_path, car("a", "main1", 0, stop, departPos=5), "main1", 1), "idm")
+    assert 20 < run.summary.depart_s < 24
+    assert run.summary.min_gap_m >= 2.5
+    with pytest.raises(vil.InputError, match="would start inside another car on edge 'main1'"):
+        vil.Episode(street(tmp_path, parked("p", "main1", "main1_0", 5), "main1", 1))
+
+
+def test_a_car_that_stands_is_not_teleported_and_those_behind_wait(tmp_path):
+    import libsumo
+
+    hasty = '<processing><time-to-teleport value="5"/></processing>'
+    with vil.Episode(street(tmp_path, edges="main4", more=hasty)) as episode:
+        episode.reset()
+        for accel_mps2 in [1.0] * 3 + [-3.0] * 15:
+            episode.step(accel_mps2)
+        assert libsumo.vehicle.getLanePosition(OWN_CAR) == pytest.approx(episode.state.position_m, abs=0.05)
+        assert libsumo.simulation.getParameter("", "stats.teleports.total") == "0"
+
+
+def test_those_behind_lose_the_time_by_which_we_hold_them_up(tmp_path):
+    scenario = street(tmp_path, car("a", "-main1", 6, departSpeed=5), "-main1")
+    quick, slow = (vil.run(scenario, f"idm:speed_mps={speed_mps}").summary for speed_mps in (13.89, 6))
+    assert (quick.followers, slow.followers) == (1, 1)
+    assert quick.follower_delay_s < 3
+    assert slow.follower_delay_s == pytest.approx((slow.travel_time_s - 7) * (1 - 6 / 13.89), abs=2)
+
+
+def test_being_hit_from_behind_is_a_collision_with_its_cause(tmp_path):
+    reckless = car("late", "-main1", 8, departSpeed=13.89, insertionChecks="none")
+    with vil.Episode(street(tmp_path, reckless, "-main1")) as episode:
+        seen = episode.reset()
+        while not episode.done and seen.time_s < 12:
+            seen = episode.step(1.0 if seen.time_s < 4 else -3.0)
+    summary = episode.result.summary
+    assert (summary.status, summary.collisions, summary.passed) == ("collision", 1, False)
+    assert summary.reason.startswith("Hit from behind by 'late' at ")
+
+
+def test_oncoming_cars_give_way_to_our_left_turn_and_else_it_is_a_collision(tmp_path, monkeypatch):
+    oncoming = flow("f", "-main2", "-main1", 1.5, departSpeed="max")
+    scenario = street(tmp_path, oncoming, "main1 mill-north", 8)
+    run = vil.run(scenario, "idm")
+    assert (run.summary.passed, run.summary.speeding_mps) == (True, 0)
+    monkeypatch.setattr(junctions.CrossTraffic, "step", lambda *_: None)
+    summary = vil.run(scenario, "idm").summary
+    assert (summary.status, summary.collisions) == ("collision", 1)
+    assert summary.reason.startswith("Collision in a junction with 'f.")
+
+
+@pytest.mark.parametrize("period_s", [99, 2.5])
+def test_our_car_leaves_a_lane_that_ends_in_good_time(tmp_path, period_s):
+    """The left turn from the north arrives on the main street's left lane, which ends at the narrows."""
+    import libsumo
+
+    others = flow("f", "main3", "main4", period_s, departLane=0, departSpeed="max")
+    with vil.Episode(street(tmp_path, others, "-hill-north main3 main4", 25)) as episode:
+        visited = [(libsumo.vehicle.getLaneID(OWN_CAR), episode.state.position_m) for _ in drive(episode, 22)]
+    lanes = [lane for lane, _ in itertools.groupby(lane for lane, _ in visited) if lane.startswith("main")]
+    assert lanes[-1] in ("main3_0", "main4_0")
+    assert max((at_m for lane, at_m in visited if lane == "main3_1"), default=0) < 190
+    assert episode.result.summary.collisions == 0
