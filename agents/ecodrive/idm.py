@@ -52,6 +52,8 @@ class Idm:
         self._was_green: set[float] = set()
         self._stops: dict[float, bool] = {}
         """The choice at each light that is not green. It stands until the light is green again."""
+        self._reds_s: dict[float, float] = {}
+        """The earliest that each of those may be red."""
 
     @property
     def notes(self) -> Mapping[str, float] | None:
@@ -72,9 +74,8 @@ class Idm:
         if math.isnan(position.most_m) and observation.lights:
             return mission.accel_min_mps2 if speed_mps else -_HOLD_MPS2  # A red could be anywhere.
         desired_mps = min(self._liked_mps, self._limit_mps(position.most_m))
-        line_m = next(
-            (light.at_m for light in observation.lights if self._stops_at(light, speed_mps)), math.inf
-        )
+        stops = (light for light in observation.lights if self._stops_at(light, observation.time_s, speed_mps))
+        line_m = next((light.at_m for light in stops), math.inf)
         gap_m = math.inf if line_m == math.inf else line_m - position.most_m
         accel_mps2 = self._behind_mps2(speed_mps, desired_mps, gap_m, 0.0)
         # Each new reading moves the line or the car ahead about. A driver who has stopped does not creep.
@@ -118,30 +119,39 @@ class Idm:
             least_mps2 = self._model.limits_between_mps2(self._position.least_m, to_m)[0]
         return -least_mps2 * min(self._actuator.response, 1.0)
 
-    def _stops_at(self, light: Signal, speed_mps: float) -> bool:
+    def _stops_at(self, light: Signal, now_s: float, speed_mps: float) -> bool:
         at_m = light.at_m
         if light.phase == "green":
             self._was_green.add(at_m)
             self._stops.pop(at_m, None)
             return False
-        # A car that meant to go on, but has had to stop for the light beyond, chooses again.
-        if at_m not in self._stops or (speed_mps < _STANDING_MPS and not self._stops[at_m]):
+        if at_m not in self._stops:
             if light.phase is None and self._spare_m(at_m, speed_mps, 2 / 3) > LEAST_GAP_M + speed_mps:
                 self._was_green.discard(at_m)
                 return False  # There is still time to see it.
+            self._reds_s[at_m] = now_s + self._yellows_s[at_m] - light.age_s - self.step_s
             may_go = light.phase == "yellow" or at_m in self._was_green
-            self._stops[at_m] = not may_go or self._can_stop(light, speed_mps)
-        elif self._street and not self._stops[at_m]:  # So does one that has been slowed enough to stop.
-            self._stops[at_m] = self._spare_m(at_m, speed_mps, 1.0) >= 0
+            self._stops[at_m] = not may_go or self._can_stop(at_m, now_s, speed_mps)
+        # A driver who meant to go on, but has been held up, thinks again.
+        if not self._stops[at_m]:
+            slowed = self._street and self._stops_in_time(at_m, now_s, speed_mps)
+            self._stops[at_m] = slowed or speed_mps < _STANDING_MPS
         return self._stops[at_m]
 
-    def _can_stop(self, light: Signal, speed_mps: float) -> bool:
+    def _can_stop(self, line_m: float, now_s: float, speed_mps: float) -> bool:
         """If it is sure neither to stop nor to clear the yellow, it takes the one that it misses by less."""
-        yellow_s = self._yellows_s[light.at_m] - light.age_s - self.step_s
-        clears_by_m = (
-            self._position.least_m + min(speed_mps, self._limit_mps(light.at_m)) * yellow_s - light.at_m
-        )
-        return self._spare_m(light.at_m, speed_mps, 1.0) >= min(clears_by_m, 0.0)
+        return self._spare_m(line_m, speed_mps, 1.0) >= min(self._clears_by_m(line_m, now_s, speed_mps), 0.0)
+
+    def _stops_in_time(self, line_m: float, now_s: float, speed_mps: float) -> bool:
+        """Whether it can stop before the line or, if it may not clear it, be at rest before the red."""
+        halts = now_s + self._late_s + speed_mps / self._brake_mps2(line_m) < self._reds_s[line_m]
+        clears = self._clears_by_m(line_m, now_s, speed_mps) >= 0
+        return self._spare_m(line_m, speed_mps, 1.0) >= 0 or (halts and not clears)
+
+    def _clears_by_m(self, line_m: float, now_s: float, speed_mps: float) -> float:
+        """How far past a line the car would surely be at the red, if it went on."""
+        speed_mps = min(speed_mps, self._limit_mps(line_m))
+        return self._position.least_m + speed_mps * (self._reds_s[line_m] - now_s) - line_m
 
     def _spare_m(self, line_m: float, speed_mps: float, share: float) -> float:
         """How far before a line the car would surely stand, using this share of its brakes."""

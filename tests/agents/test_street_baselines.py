@@ -66,3 +66,11 @@ def test_idm_slows_gently_for_a_sign_and_speeds_up_after_it():
     assert 7.7 < at_sign_mps <= 8.001
     assert at_finish_mps > 13
     assert run.summary.max_braking_mps2 < 1.5
+
+
+def test_idm_that_a_queue_has_held_at_the_line_does_not_follow_it_over_on_red():
+    light = {"at_m": 30, "green_s": 14, "yellow_s": 3, "red_s": 10}
+    traffic = {"cars": [{"gap_m": 30.5, "speed_mps": 0, "leaves_s": 19}]}
+    scenario = {"lights": [light], "traffic": traffic, "gps": {"noise": "none", "bias_m": 3}}
+    (crossing,) = vil.run(scenario | {"route": {"speed_limit_mps": 14}}, "idm").summary.crossings
+    assert crossing.phase == "green"
