@@ -1,10 +1,11 @@
 """The one loop, with the caller in charge."""
 
 import contextlib
+import functools
 import logging
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -168,10 +169,8 @@ class Episode:
             self._decision = Decision(accel_mps2, notes, plan, fell_back, step_ms).checked(time_s)
             self._command_mps2 = clamp(self._decision.request_mps2, self.scenario.vehicle)
             recorder.decided(time_s, self._decision)
-            due_s = next_step_s(time_s, self._step_s)
-            while self._tick(recorder) and self.state.time_s < due_s:
-                pass
-            return self._observation if self.done else self._observe()
+            goes_on = self._ticks(recorder, next_step_s(time_s, self._step_s))
+            return self._observe() if goes_on else self._observation
         except BaseException as error:
             self._abort(error)
             raise
@@ -182,7 +181,7 @@ class Episode:
         try:
             if math.isnan(self._command_mps2):
                 self._command_mps2 = 0.0
-            self._tick(recorder)
+            self._ticks(recorder, -math.inf)
         except BaseException as error:
             self._abort(error)
             raise
@@ -242,22 +241,38 @@ class Episode:
         self._observed_at = time.perf_counter()
         return self._observation
 
-    def _tick(self, recorder: Recorder) -> bool:
-        """Once round the loop. Says whether the drive goes on."""
-        self._record(recorder)
-        previous_s, state = self.state.time_s, self._car.step(self._command_mps2)
-        if not (state.time_s > previous_s and math.isfinite(state.position_m + state.speed_mps)):
-            raise VehicleError(f"After {previous_s:.2f} s the vehicle reported an impossible state: {state}")
-        if self._pace is not None:
-            self._pace.wait_for(state.time_s)
-        self._arrive(state)
-        if (ending := self._ending()) is None:
-            self._log_fix()
-            return True
-        self._record(recorder)  # No step follows, so the agent never gets a fix taken now.
-        self._observe()
-        self._end(ending)
-        return False
+    def _ticks(self, recorder: Recorder, until_s: float) -> bool:
+        """Round the loop until a time, and at least once. Says whether the drive goes on.
+
+        Most of a run is spent here, so `_record`, `_arrive` and `_log_fix` are written out.
+        """
+        world, move, record, pace = self._world, self._car.step, recorder.record, self._pace
+        state, command_mps2, decision = self.state, self._command_mps2, self._decision
+        # Until then, only the finish line can end the drive.
+        quiet_s = world.timeout_s if world.traffic is None else 0.0
+        while True:
+            self._unrecorded = False
+            if self._watching:
+                self._watch()
+            record(state, self._fix_m, command_mps2, decision, world.lead)
+            previous_s, state = state.time_s, move(command_mps2)
+            time_s, position_m = state.time_s, state.position_m
+            if not (time_s > previous_s and math.isfinite(position_m + state.speed_mps)):
+                raise VehicleError(
+                    f"After {previous_s:.2f} s the vehicle reported an impossible state: {state}"
+                )
+            if pace is not None:
+                pace.wait_for(time_s)
+            self.state, self._unrecorded = state, True
+            world.step(state)
+            if (position_m > self._finish_m or time_s >= quiet_s) and (ending := self._ending()) is not None:
+                self._record(recorder)  # No step follows, so the agent never gets a fix taken now.
+                self._observe()
+                self._end(ending)
+                return False
+            self._fix_m = math.nan if (fix_m := world.gps.fix_m) is None else fix_m
+            if time_s >= until_s:
+                return True
 
     def _ending(self) -> Ending | None:
         state, world = self.state, self._world
@@ -285,12 +300,15 @@ class Episode:
     def _record(self, recorder: Recorder) -> None:
         self._unrecorded = False
         if self._watching:
-            changes = self._changes.until(self.state.time_s)
-            decided = self._observation, self._decision, self._command_mps2
-            cars = () if self._world.traffic is None else self._world.traffic.ahead()
-            for watcher in self._watching:
-                watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars))
+            self._watch()
         recorder.record(self.state, self._fix_m, self._command_mps2, self._decision, self._world.lead)
+
+    def _watch(self) -> None:
+        changes = self._changes.until(self.state.time_s)
+        decided = self._observation, self._decision, self._command_mps2
+        cars = () if self._world.traffic is None else self._world.traffic.ahead()
+        for watcher in self._watching:
+            watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars))
 
     def _abort(self, error: BaseException) -> None:
         moved = self._unrecorded or (self._recorder is not None and self._recorder.rows)
@@ -310,7 +328,11 @@ class Episode:
                 if connected:
                     ending = self._stop(recorder, ending)
                 figures = {} if self._world.traffic is None else self._world.traffic.figures()
-                self.result = recorder.finish(ending, self._labels(), _details(self._car), figures)
+                facts = ending, self._labels(), _details(self._car), figures
+                self._conclude(ending, functools.partial(recorder.finish, *facts))
+
+    def _conclude(self, ending: Ending, finish: Callable[[], folders.Run]) -> None:
+        self.result = finish()
 
     def _stop(self, recorder: Recorder, ending: Ending) -> Ending:
         """Take the car from the agent and make it safe, recording as it goes."""

@@ -9,6 +9,7 @@ import logging
 import os
 import threading
 from collections import deque
+from collections.abc import Iterator
 
 from vil.errors import InputError
 from vil.loop.watcher import Snapshot
@@ -26,6 +27,28 @@ _SEND_EVERY_S = 0.04
 _log = logging.getLogger(__name__)
 
 
+class Narrator:
+    """Turns one drive's snapshots into what a `Timeline` takes: ticks, and news of the lights and the plan."""
+
+    def __init__(self, extra_columns: tuple[str, ...]) -> None:
+        self._extra_columns = extra_columns
+        self._observation: object = None
+        self._decision: object = None
+
+    def tell(self, snapshot: Snapshot) -> Iterator[object]:
+        state, fix_m, observation, decision, command_mps2, changes, cars = snapshot
+        if changes or observation is not self._observation:
+            self._observation = observation
+            yield LightNews(observation.time_s, changes, observation.lights[:MOST_LIGHTS])
+        power_w = state.battery_voltage_v * state.battery_current_a
+        age_s = dict(zip(self._extra_columns, state.extra, strict=False)).get(SPEED_AGE, 0.0)
+        lead = (cars[0].rear_m - state.position_m, cars[0].speed_mps) if cars else ()
+        yield Tick(*state[:3], command_mps2, fix_m, power_w, decision.fell_back, age_s, *lead)
+        if decision is not self._decision:
+            self._decision = decision
+            yield (state.time_s, decision.plan)
+
+
 class LiveWindow:
     """A watcher that outlives its run, since a simulated drive is over long before anyone has seen it."""
 
@@ -35,9 +58,6 @@ class LiveWindow:
         self._agent = agent
         self._queue: deque[object] = deque()
         self._camera: Camera | None = None
-        self._extra_columns: tuple[str, ...] = ()
-        self._observation: object = None
-        self._decision: object = None
         self._gone = threading.Event()
         self._sender = threading.Thread(target=self._pass_on, name="window", daemon=True)
         from vil.view import window  # It imports pygame.
@@ -53,7 +73,7 @@ class LiveWindow:
         """The `WatcherFactory`."""
         name = type(vehicle).__name__.lower()
         self._queue.append(Heading(scenario, self._agent, name, vehicle.energy_source, vehicle.realtime))
-        self._extra_columns = vehicle.extra_columns
+        self._narrator = Narrator(vehicle.extra_columns)
         try:
             self._camera = vehicle.camera(*_CAMERA_SIZE)
         except Exception as error:
@@ -62,19 +82,8 @@ class LiveWindow:
         return self
 
     def watch(self, snapshot: Snapshot) -> None:
-        if self._gone.is_set():
-            return
-        state, fix_m, observation, decision, command_mps2, changes, cars = snapshot
-        if changes or observation is not self._observation:
-            self._observation = observation
-            self._queue.append(LightNews(observation.time_s, changes, observation.lights[:MOST_LIGHTS]))
-        power_w = state.battery_voltage_v * state.battery_current_a
-        age_s = dict(zip(self._extra_columns, state.extra, strict=False)).get(SPEED_AGE, 0.0)
-        lead = (cars[0].rear_m - state.position_m, cars[0].speed_mps) if cars else ()
-        self._queue.append(Tick(*state[:3], command_mps2, fix_m, power_w, decision.fell_back, age_s, *lead))
-        if decision is not self._decision:
-            self._decision = decision
-            self._queue.append((state.time_s, decision.plan))
+        if not self._gone.is_set():
+            self._queue.extend(self._narrator.tell(snapshot))
 
     def close(self) -> None:
         """The drive is over, and the vehicle's camera is about to go."""

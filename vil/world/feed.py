@@ -14,6 +14,8 @@ from vil.scenario import Scenario
 from vil.scenario.schema import within
 from vil.world.sources import LightSource
 
+_FEW_LIGHTS = 20
+
 
 def stop_lines(scenario: Scenario, sources: Mapping[float, LightSource]) -> tuple[StopLine, ...]:
     """What is known of each light beforehand. A plan that is heard from the start needs no history."""
@@ -38,11 +40,14 @@ class SignalFeed:
         self._second = math.floor(-self._feed.latency_s)
         self._renewals = defaultdict(list, {self._second: list(range(len(sources)))})
         """The lights, by the whole second by which each one's message changes."""
+        self._quiet_until_s = -math.inf
+        """No message changes before this."""
 
     def signals(self, time_s: float, position_m: float, first: int) -> tuple[Signal, ...]:
         """The lights from number `first` on, as the car knows them. Time may not go back."""
         feed = self._feed
-        self._renew(time_s - feed.latency_s, first)
+        if time_s - feed.latency_s + 1e-9 >= self._quiet_until_s:
+            self._renew(time_s - feed.latency_s, first)
         in_range = len(self._lines_m)
         if within(feed.dropouts_s, time_s):
             in_range = first
@@ -69,6 +74,8 @@ class SignalFeed:
                     self._signals[i] = signal if as_sent else self._as_heard(signal)
                 if holds_s[i] < math.inf:
                     renewals[max(math.ceil(holds_s[i] - 1e-9), last)].append(i)
+        if len(holds_s) - first <= _FEW_LIGHTS:
+            self._quiet_until_s = min(holds_s[first:], default=math.inf)
 
     def _as_heard(self, sent: Signal) -> Signal:
         feed = self._feed
