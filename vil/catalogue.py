@@ -15,6 +15,7 @@ from vil.scenario.maps import bundled_maps
 _EXTRAS = {
     "carla": "--vehicle carla, --mirror and maps",
     "cluster": "batches on a Dask cluster",
+    "gym": "vil.gym, the Gymnasium environment",
     "ioniq5": "--vehicle ioniq5, vil emulate and CAN logs",
     "mdf": "logs in ASAM MDF 4",
     "mosek": "--solver mosek, which also needs a licence",

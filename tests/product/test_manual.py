@@ -25,7 +25,7 @@ def test_links_lead_somewhere_and_names_are_exported(page):
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
     entry_point_groups = {"agents", "trainers", "vehicles"}
-    assert set(re.findall(r"\bvil\.(\w+)", text)) - entry_point_groups <= set(vil.__all__)
+    assert set(re.findall(r"\bvil\.(\w+)", text)) - entry_point_groups <= {*vil.__all__, "gym"}
 
 
 @pytest.mark.parametrize("name", [name for name in vil.__all__ if inspect.isfunction(getattr(vil, name))])
