@@ -19,6 +19,8 @@ from vil.energy.model import EnergySteps
 from vil.energy.score import score_run
 from vil.errors import InputError, RunAbortedError, VehicleError, VilError
 from vil.files import cached_text
+from vil.hunt.results import StressResult
+from vil.hunt.stress import stress
 from vil.loop.episode import Episode
 from vil.record.folder import Run, load_run
 from vil.record.summary import Summary
@@ -67,6 +69,7 @@ __all__ = [
     "Signal",
     "SignalHistory",
     "StopLine",
+    "StressResult",
     "SuiteResult",
     "Summary",
     "Sweep",
@@ -93,6 +96,7 @@ __all__ = [
     "run",
     "score_run",
     "signals",
+    "stress",
     "suite",
     "survey",
     "train",

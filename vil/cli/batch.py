@@ -17,7 +17,17 @@ from vil.cli.console import progress_bar, say, show_table
 _baseline = functools.partial(Option, rich_help_panel="Baseline")
 _workers = functools.partial(Option, rich_help_panel="Workers")
 _AGENTS_HELP = "Names or file.py:Class, with any options, as in eco-mpc,cruise:speed_mps=5.2."
-_SHARED = dict(  # noqa: C408
+WORKERS = dict(  # noqa: C408
+    jobs=Annotated[int | None, _workers("--jobs", "-j", help="Runs at once. Default: one for each core.")],
+    cluster=flags.text_flag("Workers", "tcp://HOST:PORT", "Run on this Dask scheduler."),
+    step_timeout_s=Annotated[
+        float, _workers("--step-timeout", help="An agent's step that takes longer has hung.")
+    ],
+    start_timeout_s=Annotated[
+        float, _workers("--start-timeout", help="The same for making an agent, and for the vehicle.")
+    ],
+)
+_SHARED = dict(
     runs=Annotated[int, Option(help="How many seeds each agent drives.")],
     seed=Annotated[int, Option(help="The first seed.")],
     vehicle=flags.VehicleName,
@@ -27,14 +37,7 @@ _SHARED = dict(  # noqa: C408
     report=flags.Report,
     agent_options=flags.AgentOptions,
     overrides=flags.Overrides,
-    jobs=Annotated[int | None, _workers("--jobs", "-j", help="Runs at once. Default: one for each core.")],
-    cluster=flags.text_flag("Workers", "tcp://HOST:PORT", "Run on this Dask scheduler."),
-    step_timeout_s=Annotated[
-        float, _workers("--step-timeout", help="An agent's step that takes longer has hung.")
-    ],
-    start_timeout_s=Annotated[
-        float, _workers("--start-timeout", help="The same for making an agent, and for the vehicle.")
-    ],
+    **WORKERS,
     vehicle_options=flags.SimulatorOptions,
 )
 Paths = Annotated[

@@ -88,6 +88,11 @@ def has_street(path: Path) -> bool:
     return _read(path).get("street") is not None
 
 
+def scenario_of(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
+    """A mapping as a scenario, likewise without asking whether it can be driven."""
+    return _build(dict(data), "scenario", overrides, None)[0]
+
+
 def write_scenario(scenario: Scenario, path: Path) -> None:
     """Store a scenario, and beside it the user's map if it has one, so that the folder reruns anywhere."""
     route = maps.copied_to(scenario.route, path.parent)

@@ -1,7 +1,7 @@
 """What a batch is made of. A case is one scenario, one agent and one seed."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -10,6 +10,7 @@ import cloudpickle
 
 from vil.agent.spec import AgentSpec
 from vil.errors import InputError
+from vil.record.folder import Run
 from vil.record.summary import Summary
 from vil.scenario import Scenario
 
@@ -82,6 +83,8 @@ class Case(NamedTuple):
     seed: int
     keep: bool = False
     """True to keep the log, whatever the run turns out to be."""
+    drawn: Scenario | None = None
+    """In a hunt, whose scenarios are not known beforehand, it stands in for the entry."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class Point:
 class BatchSpec:
     """All that a worker needs to know to drive any case."""
 
-    command: Literal["compare", "suite"]
+    command: Literal["compare", "suite", "stress"]
     entries: Sequence[ScenarioEntry]
     agents: Sequence[Plugin]
     vehicle: Plugin
@@ -105,6 +108,8 @@ class BatchSpec:
     harness: Fingerprint
     keep_logs: Literal["none", "notable", "all"]
     points: Sequence[Point] = ()
+    examine: Callable[[Run], object] | None = None
+    """Is given each whole run in the worker. What it returns is sent back."""
 
     def cases(self) -> Iterator[Case]:
         """Seed by seed, so that workers seldom wait for the same model, and a part of a batch is paired."""
@@ -115,7 +120,7 @@ class BatchSpec:
         )
 
     def key(self, case: Case) -> tuple[str, str, int]:
-        return self.entries[case.scenario].name, self.agents[case.agent].label, case.seed
+        return (case.drawn or self.entries[case.scenario]).name, self.agents[case.agent].label, case.seed
 
     def case_to_keep(self, key: tuple[str, str, int]) -> Case:
         scenario, agent, seed = key

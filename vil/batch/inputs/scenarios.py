@@ -13,7 +13,7 @@ from vil.batch.inputs.cases import ScenarioEntry, encodable
 from vil.batch.inputs.options import BatchOptions
 from vil.digest import files_in
 from vil.errors import InputError, suggest
-from vil.scenario import bundled_scenarios, load_scenario
+from vil.scenario import Scenario, bundled_scenarios, load_scenario
 from vil.scenario.load import ScenarioSource, has_street
 from vil.vehicles.interface import map_server
 
@@ -23,13 +23,17 @@ def load_entry(
 ) -> ScenarioEntry:
     server = map_server(options["vehicle"], options["vehicle_options"])
     scenario = load_scenario(source, {**(options["overrides"] or {}), **(swept or {})}, server=server)
+    refuse_live_lights(scenario)
+    path = str(source) if isinstance(source, str | Path) else ""
+    return ScenarioEntry(encodable(scenario.name), path, scenario, overrides=swept or {})
+
+
+def refuse_live_lights(scenario: Scenario) -> None:
     if any(light.live for light in scenario.lights):
         raise InputError(
             f"{scenario.name} has a live light, which keeps the wall clock's pace and never repeats itself, "
             "so a batch cannot drive it. Use `vil run`, or give the light a recording."
         )
-    path = str(source) if isinstance(source, str | Path) else ""
-    return ScenarioEntry(encodable(scenario.name), path, scenario, overrides=swept or {})
 
 
 def load_entries(sources: Sequence[ScenarioSource], options: BatchOptions) -> tuple[ScenarioEntry, ...]:

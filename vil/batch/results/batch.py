@@ -78,6 +78,8 @@ class RunOutput(NamedTuple):
     result: RunResult
     files: Mapping[str, bytes]
     """The run's folder, if it is to be kept. A cluster's workers may not share the user's disk."""
+    examined: object = None
+    """What `BatchSpec.examine` made of the run."""
 
 
 def unfinished(spec: BatchSpec, case: Case, reason: str, *, refused: bool = False) -> RunOutput:

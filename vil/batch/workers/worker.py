@@ -127,7 +127,7 @@ class Worker:
     def _drive(self, case: Case, crash: CrashPoint | None) -> RunOutput:
         spec = self._spec
         name, label, seed = spec.key(case)
-        scenario = spec.entries[case.scenario].scenario
+        scenario = case.drawn or spec.entries[case.scenario].scenario
         assert scenario is not None
         factory = self._factory(case.agent)
 
@@ -150,13 +150,15 @@ class Worker:
             raise KeyboardInterrupt
         if crash is not None:
             summary = dataclasses.replace(summary, status="aborted", passed=False, reason=crash.reason)
-        files = _files(dataclasses.replace(run, summary=summary)) if case.keep or spec.keeps(summary) else {}
+        run = dataclasses.replace(run, summary=summary)
+        files = _files(run) if case.keep or spec.keeps(summary) else {}
         result = RunResult(cut_down(summary, name, label), has_figures=len(run.log["time_s"]) > 0)
         if spec.command == "compare" and scenario.seeded_lights and summary.status == "completed":
             result = dataclasses.replace(result, best_kj=self._best_kj(case.scenario, seed))
         if spec.command == "suite" and result.comparable and seed in spec.seeds[:TRACED_SEEDS]:
             result = dataclasses.replace(result, along=AlongRoad.of(run))
-        return RunOutput(dataclasses.replace(result, wall_s=time.perf_counter() - began), files)
+        examined = spec.examine(run) if spec.examine else None
+        return RunOutput(dataclasses.replace(result, wall_s=time.perf_counter() - began), files, examined)
 
     def _plan_kj(self, entry: int, seed: int) -> float | None:
         scenario = self._spec.entries[entry].scenario
