@@ -7,7 +7,7 @@ from ecodrive.mpc.controller import EcoController
 from ecodrive.planning.lights import Lights
 from ecodrive.planning.planner import Planner
 from ecodrive.qp import Solver, check_solver
-from ecodrive.stochastic.planner import Course
+from ecodrive.stochastic.course import Course
 from ecodrive.store import ModelSource, model_for
 from vil import Mission
 

@@ -18,11 +18,11 @@ _FEW_LIGHTS = 20
 
 
 def stop_lines(scenario: Scenario, sources: Mapping[float, LightSource]) -> tuple[StopLine, ...]:
-    """What is known of each light beforehand. A plan that is heard from the start needs no history."""
+    """What is known of each light beforehand. A plan heard from the start needs no history, but in traffic."""
     lines = []
     for light in scenario.lights:
         source, tells, history = sources[light.at_m], scenario.tells(light), SignalHistory()
-        if tells != "plan" or scenario.feed.range_m is not None:
+        if tells != "plan" or scenario.feed.range_m is not None or scenario.has_traffic:
             history = source.history(scenario.feed.history_s)
         if tells == "colour":
             untold_s = np.full(len(history), math.nan)

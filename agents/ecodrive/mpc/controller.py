@@ -7,6 +7,7 @@ from ecodrive.controller import Controller
 from ecodrive.cruise import cruise
 from ecodrive.dynamics import Array, N
 from ecodrive.estimation import Belief, GpsMargin
+from ecodrive.following.planner import TrafficPlanner
 from ecodrive.learning.cost_to_go import noise_samples_m
 from ecodrive.mpc.daqp_solver import DaqpSolver
 from ecodrive.mpc.problem import SAMPLES, MpcSolver
@@ -14,7 +15,8 @@ from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import Lights
 from ecodrive.planning.planner import Planner
 from ecodrive.qp import Solver, check_solver
-from ecodrive.stochastic.planner import Course, StochasticPlanner
+from ecodrive.stochastic.course import Course
+from ecodrive.stochastic.planner import StochasticPlanner
 from vil import Mission
 
 
@@ -36,15 +38,21 @@ class PlanningController(Controller):
 
 
 class EcoController(PlanningController):
-    """It plans for the expected cost as far as the last light that tells no plan, and exactly from there on."""
+    """It plans for the expected cost as far as the last light that tells no plan, and exactly from there on.
+
+    In traffic nothing is sure, so it plans for the expected cost all the way.
+    """
 
     def __init__(self, mission: Mission, cost: RouteCost, planner: Planner, margins: bool) -> None:
         super().__init__(mission, planner, "interval" if margins else "none")
         lines = mission.stop_lines
         self._unsure = max((i + 1 for i, line in enumerate(lines) if line.tells != "plan"), default=0)
         """How many lights there are, up to that one."""
-        self._stochastic = StochasticPlanner(mission, cost) if self._unsure else None
-        timed_after = self._unsure < len(lines) or mission.arrive_by_s is not None
+        self._stochastic = StochasticPlanner(mission, cost) if self._unsure or mission.has_traffic else None
+        self._traffic = (
+            TrafficPlanner(mission, self._stochastic) if self._stochastic and mission.has_traffic else None
+        )
+        timed_after = not mission.has_traffic and (self._unsure < len(lines) or mission.arrive_by_s is not None)
         self._sure_from_m = lines[self._unsure - 1].at_m if self._unsure and timed_after else math.inf
         self._course: tuple[Belief, Course] | None = None
 
@@ -59,8 +67,10 @@ class EcoController(PlanningController):
         if (stochastic := self._stochastic) is not None:
             if belief.least_m <= self._sure_from_m:
                 stochastic.hear(self._memory.signals, belief.clock_s)
-                self._course = belief, stochastic.course(belief)
-                return self._follow_course(*self._course)
+                traffic = self._traffic
+                course = traffic.course(belief, self._observation) if traffic else stochastic.course(belief)
+                self._course = belief, course
+                return self._follow_course(belief, course)
             if self.mission.arrive_by_s is None:
                 self._planner.aim_for(belief.time_s + stochastic.learned.expected_s(self._unsure, belief))
             self._stochastic = self._course = None

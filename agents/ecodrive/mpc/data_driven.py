@@ -15,7 +15,7 @@ from ecodrive.planning.planner import Planner
 from ecodrive.planning.route import RoutePlan
 from ecodrive.planning.search import Passage
 from ecodrive.qp import Solver
-from ecodrive.stochastic.planner import STEPS, Course
+from ecodrive.stochastic.course import STEPS, Course
 from vil import Mission
 
 _PLAN_HORIZON_S = 200.0

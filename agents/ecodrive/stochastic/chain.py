@@ -4,6 +4,7 @@ A state is a colour, a kind of message, and the reading of a clock. The clock is
 of that phase best in the history: one of the told ends, counting down, or the phase's age, counting up.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -77,6 +78,12 @@ class Chain:
     """The expected time from each state until the colour changes."""
     wait_s: Array
     """The expected time until it is green."""
+
+    @functools.cached_property
+    def longest_wait_s(self) -> float:
+        """About as long as a yellow and a red together."""
+        shut = self.colours != GREEN
+        return float(2 * self.long_run @ self.wait_s / self.long_run[shut].sum())
 
     def locate(self, colour: int, kind: int, clocks_s: Array) -> Array | None:
         """The chance of each state given one message, or `None` if the message says no more than the colour."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecodrive.dynamics import Array, Limits
+from ecodrive.dynamics import GRAVITY_MPS2, Array, Limits
 from ecodrive.planning.cost import RouteCost
 
 SPARE_S = 0.2
@@ -26,11 +26,13 @@ class Driving:
     limits: Limits
     price_kw: float
     """What a second is worth, on top of the energy that it takes."""
+    signed_mps: tuple[float, ...] = ()
+    """The road's lower limits."""
 
     @property
     def rolling_mps(self) -> float:
         """The car rolls at least this fast, or else stops at a line. Nobody likes to creep."""
-        return min(_ROLLING_MPS, self.limits.speed_mps / 3)
+        return min(_ROLLING_MPS, self.limits.speed_mps / 3, *(limit_mps / 2 for limit_mps in self.signed_mps))
 
     @property
     def comfort_mps2(self) -> float:
@@ -44,12 +46,17 @@ class Driving:
 
     @functools.cached_property
     def speeds_mps(self) -> Array:
-        """The grid of the tables."""
-        return np.append(0.0, np.linspace(self.rolling_mps, self.limits.speed_mps, _SPEEDS))
+        """The grid of the tables. Each limit is on it, or the car would keep below the limit for fear of it."""
+        speeds = np.append(0.0, np.linspace(self.rolling_mps, self.limits.speed_mps, _SPEEDS))
+        for limit_mps in self.signed_mps:
+            speeds[2 + np.abs(speeds[2:-1] - limit_mps).argmin()] = max(limit_mps, 1.01 * self.rolling_mps)
+        return speeds
 
-    def rate_kw(self, speed_mps: Any, accel_mps2: Any) -> Any:
+    def rate_kw(self, speed_mps: Any, accel_mps2: Any, slope: float = 0.0) -> Any:
         """Cost per second. What only prices the final speed is left out, and counted once, at the finish."""
         cost = self.cost
+        if slope:
+            accel_mps2 = accel_mps2 + GRAVITY_MPS2 * slope * (speed_mps > 0)
         braked = np.maximum(-accel_mps2 - cost.coast_mps2(speed_mps), 0.0)
         friction = cost.friction * speed_mps**2 * np.maximum(braked - _MOTOR_MPS2, 0.0)
         lost_kw = (cost.braking_kj_per_mps(speed_mps) + friction) * braked

@@ -41,6 +41,7 @@ class LearnedLights:
         self._deadlines_s = [*(line.pass_by_s for line in lines), mission.arrive_by_s]
         self._numbers = {line.at_m: i for i, line in enumerate(lines)}
         self._plans: dict[int, Timing] = {}
+        self._has_history = [len(line.history) > 0 for line in lines]
         self._learning: Iterator[None] = iter(())
         self._outlook: tuple[int, float, _Outlook | None] = -1, -math.inf, None
         self.watched = range(0)
@@ -122,6 +123,8 @@ class LearnedLights:
             if timing is None or (known is not None and _same_lengths(timing, known)):
                 continue
             self._plans[i] = timing
+            if known is None and self._has_history[i] and self._mission.has_traffic:
+                continue
             history = _history_of(timing, time_s)
             chain = learn_chain(history, True, timing.yellow_s)
             yield from [None] * _ROWS_A_STEP  # That was a step's work.

@@ -4,57 +4,33 @@ import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from ecodrive.dynamics import Array, N
+from ecodrive.adaptive import Adaptive
+from ecodrive.dynamics import GRAVITY_MPS2, Array, Limits
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import STANDING_MPS
-from ecodrive.stochastic.crossing import Crossing, NearLight, crossings
+from ecodrive.stochastic.course import FADE, PUSHES_MPS2, STEPS, Course, as_good
+from ecodrive.stochastic.crossing import NearLight, crossings
 from ecodrive.stochastic.driving import Driving
 from ecodrive.stochastic.lights import LearnedLights
 from vil import Mission, Signal
 
-STEPS = N + 2
-"""The length of a course."""
 _VALUED_S = (1, 2, 4)  # A course is valued as if the table took over at the best of these times.
-_FADE = 1 - np.arange(STEPS) / STEPS
-_PUSHES_MPS2 = 0.3 * np.sinh(np.arange(-15, 16) / 5)  # Beyond coasting: up to ±3, and finest near none.
 _JERK_KJ = 0.3  # For a change of 1 m/s² from one step to the next, and by its square.
-_AS_GOOD_KJ = 0.05
 _QUEUE_M = 30.0  # A car that stands this near a red stays there.
 _AT_THE_LINE_M = 5.0  # The same, if there is a green to cross before that red.
 _STARTING_MPS2 = 0.5
 _FORBIDDEN_KJ = 1e5
-
-
-class Course(NamedTuple):
-    """The next seconds' driving, if no news comes."""
-
-    speeds_mps: list[float]
-    """Now, and after each step."""
-    least_mps2: float
-    most_mps2: float
-    """First accelerations between these two are safe, and as good as the course's own."""
-    crossings: Sequence[Crossing] = ()
-    reds: Sequence[tuple[float, float]] = ()
-    """The lines that are told to stay red, each as (at_m, until_s)."""
-
-    @property
-    def first_accel_mps2(self) -> float:
-        return self.speeds_mps[1] - self.speeds_mps[0]
-
-    @property
-    def distances_m(self) -> list[float]:
-        speeds = np.array(self.speeds_mps)
-        return [0.0, *np.cumsum((speeds[1:] + speeds[:-1]) / 2).tolist()]
+_SLOPE_AHEAD_S = 3.0
+_LEAST_SHARE = 0.1
 
 
 class StochasticPlanner:
     def __init__(self, mission: Mission, cost: RouteCost) -> None:
-        self._mission = mission
+        self._mission, self._road, self._adaptive = mission, mission.road, Adaptive(mission)
         self.learned = LearnedLights(mission, cost)
         self._lights = [NearLight(line) for line in mission.stop_lines]
         self._lines_m = [line.at_m for line in mission.stop_lines]
@@ -67,7 +43,9 @@ class StochasticPlanner:
             self._lights[i].hear(signal, time_s)
 
     def course(self, belief: Belief) -> Course:
-        driving = self.learned.driving
+        driving, slope = self.learned.driving, 0.0
+        if self._road.elevation:
+            belief, slope = self._on_the_slope(belief)
         if belief.limits != driving.limits:
             driving = replace(driving, limits=belief.limits)
         speed, (top, accel, brake) = belief.speed_mps, belief.limits
@@ -77,17 +55,18 @@ class StochasticPlanner:
         crossed = crossings(near, belief, driving)
         i, ahead = first + len(crossed), near[len(crossed) :]
         if ahead and _waits(belief, ahead[0], _AT_THE_LINE_M if crossed else self._queue_m):
-            return _steady(speed, 0.0)
+            return Course.steady(speed, 0.0)
 
         least_mps = max((crossing.least_mps for crossing in crossed), default=0.0)
         most_mps = min((light.most_mps(belief, driving) for light in ahead), default=top)
-        most_mps = max(min(most_mps, top, speed + accel), speed - brake, 0.0)
+        most_mps = min(most_mps, top, speed + accel, speed + self._adaptive.for_limits_mps2(belief))
+        most_mps = max(most_mps, speed - brake, 0.0)
         least_mps = min(max(least_mps, speed - brake), most_mps)  # To stop for a red comes first.
         if most_mps < min(driving.rolling_mps, speed + accel) or most_mps == least_mps:
-            return _steady(speed, most_mps)
+            return Course.steady(speed, most_mps)
 
-        speeds = _courses(driving, speed, least_mps, most_mps)
-        costs_kj = self._costs_kj(belief, driving, i, speeds)
+        speeds = _courses(driving, speed, least_mps, most_mps, slope)
+        costs_kj = self._costs_kj(belief, driving, i, speeds, slope)
         firsts_mps2 = speeds[:, 1] - speed
         costs_kj += _JERK_KJ * (firsts_mps2 - last_mps2) ** 2
         for light in near[: len(crossed) + 1]:
@@ -97,17 +76,29 @@ class StochasticPlanner:
             stands = (speeds[:, 1] == 0) & may_stand
             costs_kj += _FORBIDDEN_KJ * ~(stands | (speeds[:, 1] >= min(speed + _STARTING_MPS2, most_mps)))
 
-        best = int(costs_kj.argmin())
-        worse = np.flatnonzero(costs_kj > costs_kj[best] + _AS_GOOD_KJ)
-        low, high = worse[worse < best].max(initial=-1) + 1, worse[worse > best].min(initial=len(speeds)) - 1
+        best, low, high = as_good(costs_kj)
         reds = [(light.at_m, light.shut_until_s) for light in ahead if light.shut_until_s > belief.time_s]
         return Course(speeds[best].tolist(), firsts_mps2.item(low), firsts_mps2.item(high), crossed, reds)
 
-    def _costs_kj(self, belief: Belief, driving: Driving, i: int, speeds: Array) -> Array:
+    def _on_the_slope(self, belief: Belief) -> tuple[Belief, float]:
+        """The belief with the limits that the car has on the road just ahead, and the mean slope there."""
+        road, here_m, speed = self._road, belief.position_m, belief.speed_mps
+        top, accel, brake = belief.limits
+        descent, _ = road.slope_range(
+            belief.least_m, belief.most_m + speed * speed / brake + _SLOPE_AHEAD_S * speed
+        )
+        ahead_m = max(_SLOPE_AHEAD_S * speed, 1.0)
+        slope = (road.height_m(here_m + ahead_m) - road.height_m(here_m)) / ahead_m
+        pull_mps2 = GRAVITY_MPS2 * accel / self._mission.accel_max_mps2  # A weak car loses less, of less.
+        accel = max(accel - pull_mps2 * max(slope, 0.0), _LEAST_SHARE * accel)
+        brake = max(brake + pull_mps2 * min(descent, 0.0), _LEAST_SHARE * brake)
+        return replace(belief, limits=Limits(top, accel, brake)), slope
+
+    def _costs_kj(self, belief: Belief, driving: Driving, i: int, speeds: Array, slope: float) -> Array:
         """Of each course: its own first steps, and then the table's expected cost at light `i` and beyond."""
         accels = speeds[:, 1:] - speeds[:, :-1]
         means, valued = speeds[:, :-1] + accels / 2, np.array(_VALUED_S) - 1
-        own_kj = driving.rate_kw(means, accels).cumsum(axis=1).T[valued]
+        own_kj = driving.rate_kw(means, accels, slope).cumsum(axis=1).T[valued]
         at_finish = i == len(self._lines_m)
         if at_finish:
             gap_m = belief.needed_m(self._mission.length_m, 0.0)
@@ -125,13 +116,13 @@ def _waits(belief: Belief, light: NearLight, within_m: float) -> bool:
     return standing and light.phase != "green" and belief.room_m(light.at_m, 0.0) < within_m
 
 
-def _courses(driving: Driving, speed_mps: float, least_mps: float, most_mps: float) -> Array:
+def _courses(driving: Driving, speed_mps: float, least_mps: float, most_mps: float, slope: float) -> Array:
     """Speeds, with a row for each course, slowest first: a push or a braking that fades into coasting."""
     top, accel, _ = driving.limits
-    coast_mps2 = driving.cost.coast_mps2(speed_mps)
+    coast_mps2 = driving.cost.coast_mps2(speed_mps, slope)
     lowest_mps2 = max(least_mps - speed_mps, min(-driving.comfort_mps2, most_mps - speed_mps))
-    firsts_mps2 = np.minimum(np.maximum(_PUSHES_MPS2 - coast_mps2, lowest_mps2), most_mps - speed_mps)
-    gains_mps = ((firsts_mps2[:, None] + coast_mps2) * _FADE - coast_mps2).cumsum(axis=1)
+    firsts_mps2 = np.minimum(np.maximum(PUSHES_MPS2 - coast_mps2, lowest_mps2), most_mps - speed_mps)
+    gains_mps = ((firsts_mps2[:, None] + coast_mps2) * FADE - coast_mps2).cumsum(axis=1)
     starting_mps = speed_mps + min(accel, _STARTING_MPS2) * np.arange(1, STEPS + 1)
     floor_mps = np.minimum(starting_mps, driving.rolling_mps)
     if speed_mps < STANDING_MPS:
@@ -139,10 +130,3 @@ def _courses(driving: Driving, speed_mps: float, least_mps: float, most_mps: flo
     speeds = np.full((len(firsts_mps2), STEPS + 1), speed_mps)
     speeds[:, 1:] = np.minimum(np.maximum(speed_mps + gains_mps, floor_mps), top)
     return speeds
-
-
-def _steady(speed_mps: float, then_mps: float) -> Course:
-    """The course of a car that has no choice."""
-    accel_mps2 = then_mps - speed_mps
-    speeds = [speed_mps, *(max(then_mps + min(accel_mps2, 0.0) * step, 0.0) for step in range(STEPS))]
-    return Course(speeds, accel_mps2, accel_mps2)

@@ -1,5 +1,6 @@
 """The price of time: the lowest at which the trip takes no longer, on average, than is allowed."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,10 +11,11 @@ from ecodrive.dynamics import Limits, flat_out
 from ecodrive.planning.cost import RouteCost
 from ecodrive.stochastic.chain import GREEN, Chain
 from ecodrive.stochastic.driving import Driving
-from ecodrive.stochastic.table import Approach, Table, finish_table, light_table
-from vil import Mission
+from ecodrive.stochastic.table import Approach, Stretch, Table, finish_table, light_table
+from vil import Mission, Road
 
 _ALLOWANCE = 1.05  # Over an ordinary driver's expected time.
+_ALLOWANCE_IN_TRAFFIC = 1.0  # The tables know of no car that cuts in, which costs a gentle driver the more.
 _ORDINARY_MPS2 = 1.2  # That driver's mean acceleration, on the way to the limit.
 _SAMPLED_LIGHTS = 6  # On a longer road, the price is set on these first ones.
 _TRIALS = 3
@@ -26,11 +28,14 @@ def approaches(mission: Mission) -> list[Approach]:
     heard_m = max(mission.feed_range_m, mission.sight_m)
     seen_in_time = mission.sight_m > mission.speed_limit_mps**2 / (-2 * mission.accel_min_mps2)
     late_s = mission.lag_s + mission.delay_s + (0.0 if seen_in_time else mission.feed_latency_s)
-    lengths_m = np.diff([0.0, *(line.at_m for line in mission.stop_lines)]).tolist()
-    return [
-        Approach(length_m, heard_m, line.yellow_s, late_s)
-        for length_m, line in zip(lengths_m, mission.stop_lines, strict=True)
-    ]
+    ways = zip(_stretches(mission), mission.stop_lines, strict=False)
+    return [Approach(stretch, heard_m, line.yellow_s, late_s) for stretch, line in ways]
+
+
+def _stretches(mission: Mission) -> list[Stretch]:
+    """One to each light, and one to the finish."""
+    road, ends_m = mission.road, [0.0, *(line.at_m for line in mission.stop_lines), mission.length_m]
+    return [Stretch(road, to_m, to_m - from_m) for from_m, to_m in itertools.pairwise(ends_m)]
 
 
 def priced_tables(
@@ -38,7 +43,8 @@ def priced_tables(
 ) -> tuple[Driving, list[Table]]:
     """A table for each light and one for the finish, at a price found by a few trials."""
     ways, lines, limits = approaches(mission), mission.stop_lines, Limits.of(mission)
-    last_m = mission.length_m - lines[-1].at_m
+    last = _stretches(mission)[-1]
+    signed_mps = tuple(sorted({mps for _, _, mps in last.road.stretches} - {limits.speed_mps}, reverse=True))
     ordinary_s = _ordinary_s(mission, chains, start_mps)
     sampled, whole = min(len(lines), _SAMPLED_LIGHTS), len(lines) <= _SAMPLED_LIGHTS
     length_m = mission.length_m if whole else lines[sampled - 1].at_m
@@ -50,18 +56,20 @@ def priced_tables(
     pace = 1 / limits.speed_mps + (allowed_s - usual_s) / length_m
     pace, slope_m = min(max(pace, fastest), slowest), _TIME_PER_PACE * length_m
     for _ in range(_TRIALS):
-        driving = Driving(cost, limits, _price_kw(cost, 1 / pace))
-        tables = _tables(driving, chains[:sampled], ways[:sampled], last_m * whole)
+        driving = Driving(cost, limits, _price_kw(cost, 1 / pace), signed_mps)
+        tables = _tables(
+            driving, chains[:sampled], ways[:sampled], last if whole else Stretch(last.road, length_m, 0.0)
+        )
         spare_s = allowed_s - expected_s(driving, tables, start_mps)
         pace, tried = min(max(pace + spare_s / slope_m, fastest), slowest), pace
         if abs(spare_s) < _CLOSE_ENOUGH * allowed_s or pace == tried:
             break
-    return driving, tables if whole else _tables(driving, chains, ways, last_m)
+    return driving, tables if whole else _tables(driving, chains, ways, last)
 
 
-def _tables(driving: Driving, chains: Sequence[Chain], ways: Sequence[Approach], last_m: float) -> list[Table]:
+def _tables(driving: Driving, chains: Sequence[Chain], ways: Sequence[Approach], last: Stretch) -> list[Table]:
     """From the finish back, since the value of leaving one light is the last cost of the way to it."""
-    tables = [finish_table(driving, last_m)]
+    tables = [finish_table(driving, last)]
     for chain, approach in zip(chains[::-1], ways[::-1], strict=True):
         *_, table = light_table(driving, chain, approach, tables[-1])
         assert table is not None
@@ -78,8 +86,9 @@ def expected_s(driving: Driving, tables: Sequence[Table], start_mps: float) -> f
 def _ordinary_s(mission: Mission, chains: Sequence[Chain], start_mps: float) -> list[float]:
     """When a driver who holds the limit and stops at red expects to cross each line, and the finish."""
     top_mps, accel = mission.speed_limit_mps, min(_ORDINARY_MPS2, mission.accel_max_mps2)
+    road = mission.road
     lines_m = [*(line.at_m for line in mission.stop_lines), mission.length_m]
-    times_s = [flat_out(at_m, start_mps, top_mps, accel)[0] for at_m in lines_m]
+    times_s = [flat_out(at_m, start_mps, top_mps, accel)[0] + _lost_to_signs_s(road, at_m) for at_m in lines_m]
     lost_s = 0.0
     for i, chain in enumerate(chains):
         lost_s += float(chain.long_run @ chain.wait_s)
@@ -91,6 +100,16 @@ def _ordinary_s(mission: Mission, chains: Sequence[Chain], start_mps: float) -> 
     return times_s
 
 
+def _lost_to_signs_s(road: Road, at_m: float) -> float:
+    """By the lower limits up to a position, with the slowing down to each and the speeding up after it."""
+    lost_s = 0.0
+    for (_, _, before_mps), (from_m, to_m, limit_mps) in itertools.pairwise(road.stretches):
+        if from_m < at_m:
+            lost_s += (min(to_m, at_m) - from_m) * (1 / limit_mps - 1 / road.top_mps)
+            lost_s += (before_mps - limit_mps) ** 2 / (2 * _ORDINARY_MPS2 * max(before_mps, limit_mps))
+    return lost_s
+
+
 def _allowance(mission: Mission, chains: Sequence[Chain], ordinary_s: Sequence[float]) -> float:
     """The time allowed, as a multiple of the ordinary driver's. A deadline must leave room for bad luck."""
     deadlines_s = [*(line.pass_by_s for line in mission.stop_lines), mission.arrive_by_s]
@@ -100,7 +119,8 @@ def _allowance(mission: Mission, chains: Sequence[Chain], ordinary_s: Sequence[f
         for deadline_s, bad_s2, usual_s in zip(deadlines_s, unlucky_s2, ordinary_s, strict=True)
         if deadline_s is not None
     ]
-    return min(allowances if mission.arrive_by_s is not None else [*allowances, _ALLOWANCE])
+    usual = _ALLOWANCE_IN_TRAFFIC if mission.has_traffic else _ALLOWANCE
+    return min(allowances if mission.arrive_by_s is not None else [*allowances, usual])
 
 
 def _price_kw(cost: RouteCost, speed_mps: float) -> float:

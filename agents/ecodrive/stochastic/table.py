@@ -6,21 +6,24 @@ of the approach, and the time that this takes. Cost is energy plus a price on ti
 
 import bisect
 import functools
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecodrive.dynamics import Array, Limits
+from ecodrive.dynamics import GRAVITY_MPS2, Array, Limits
 from ecodrive.planning.cost import RouteCost
 from ecodrive.stochastic.chain import GREEN, Chain
 from ecodrive.stochastic.driving import SPARE_S, Driving
+from vil import Road
 
 HANDOVER_M = 70.0
 """A table reaches this far back beyond the line before, for a car that is sure to clear that one."""
 _CELLS_M = (4.0,) * 2 + (8.0,) * 4 + (16.0,) * 8 + (32.0,) * 10 + (64.0,) * 8  # From the line back.
-_FAR_CELL_M = 128.0
+_FAR_CELL_M, _HILLY_CELL_M = 128.0, 64.0
+_SLOPE_STEP = 0.0025  # Slopes are rounded, so that cells can share their moves.
 _ACCELS_MPS2 = np.array([-2.0, -1.2, -0.7, -0.4, -0.2, 0.0, 0.15, 0.4, 0.8, 1.3, 2.0])  # And coasting.
 _LAGS = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128])  # In steps of the chain.
 _LAGS_AT_THE_LINE = 8
@@ -30,11 +33,44 @@ _NEVER_S = np.float32(1e6)
 _UNSURE_M = 3.0  # From surely behind a line to surely past it, once the fixes have narrowed the position.
 
 
+class Cell(NamedTuple):
+    """The road between two rows of a table."""
+
+    length_m: float
+    slope: float
+    limit_mps: float
+
+
+class Stretch(NamedTuple):
+    """The road from one line to the next, or to the finish."""
+
+    road: Road
+    end_m: float
+    length_m: float
+
+    def cells(self) -> tuple[list[float], list[Cell]]:
+        """A table's gaps from the end back, with one at each sign, and the cells between them."""
+        road, gaps_m, cells_m = self.road, [0.0], iter(_CELLS_M)
+        while gaps_m[-1] < self.length_m + HANDOVER_M:
+            gaps_m.append(
+                gaps_m[-1] + min(next(cells_m, _FAR_CELL_M), _HILLY_CELL_M if road.elevation else _FAR_CELL_M)
+            )
+        for sign_m, _, _ in road.stretches[1:]:
+            gap_m = round(self.end_m - sign_m)
+            if 0 < gap_m < gaps_m[-1] and gap_m not in gaps_m:
+                bisect.insort(gaps_m, gap_m)
+        cells = []
+        for near_m, far_m in itertools.pairwise(gaps_m):
+            rise_m = road.height_m(self.end_m - near_m) - road.height_m(self.end_m - far_m)
+            slope = round(rise_m / (far_m - near_m) / _SLOPE_STEP) * _SLOPE_STEP
+            cells.append(Cell(far_m - near_m, slope, road.limit_mps(self.end_m - (near_m + far_m) / 2)))
+        return gaps_m, cells
+
+
 class Approach(NamedTuple):
     """What matters of the way to one light, besides its chain."""
 
-    length_m: float
-    """From the line before."""
+    stretch: Stretch
     heard_m: float
     """How far off the car starts to hear or see it."""
     yellow_s: float
@@ -57,41 +93,34 @@ class Table:
         return bisect.bisect(self.gaps_m, gap_m, 1, len(self.gaps_m) - 1) - 1
 
 
-def finish_table(driving: Driving, length_m: float) -> Table:
+def finish_table(driving: Driving, stretch: Stretch) -> Table:
     """For the last stretch, which ends at no light."""
     speeds = driving.speeds_mps
     values = np.stack((driving.cost.speed_kj(speeds), 0 * speeds))[:, :, None]
-    gaps_m, rows, powers = _gaps_m(length_m), [values], np.ones((len(_LAGS), 1, 1))
-    for cell_m in np.diff(gaps_m).tolist():
-        rows.append(_best(*_outcomes(driving, cell_m, 1.0, powers, rows[-1])))
-    return _table(gaps_m, rows, length_m, np.ones(1))
+    (gaps_m, cells), rows, powers = stretch.cells(), [values], np.ones((len(_LAGS), 1, 1))
+    for cell in cells:
+        values = _best(*_outcomes(driving, cell, 1.0, powers, rows[-1]))
+        rows.append(_slowed_to(driving, cell.limit_mps, True, values))
+    return _table(gaps_m, rows, stretch.length_m, np.ones(1))
 
 
 def light_table(driving: Driving, chain: Chain, approach: Approach, beyond: Table) -> Iterator[Table | None]:
     """Ends with the table. Before that comes a `None` for each row, so that the work can be spread out."""
-    gaps_m = _gaps_m(approach.length_m)
-    cells_m = np.diff(gaps_m).tolist()
-    powers = _powers(
-        chain, max(_moves(driving.cost, driving.limits, cells_m[-1], chain.step_s).lags, _LAGS_AT_THE_LINE)
-    )
+    gaps_m, cells = approach.stretch.cells()
+    lags = max(_moves_of(driving, cell, chain.step_s).lags for cell in cells)
+    powers = _powers(chain, max(lags, _LAGS_AT_THE_LINE))
     rows = [_at_the_line(driving, chain, approach, beyond, powers)]
-    for gap_m, cell_m in zip(gaps_m[1:], cells_m, strict=True):
+    for gap_m, cell in zip(gaps_m[1:], cells, strict=True):
         yield None
-        cost_kj, time_s = _outcomes(driving, cell_m, chain.step_s, powers, rows[-1])
+        cost_kj, time_s = _outcomes(driving, cell, chain.step_s, powers, rows[-1])
         if gap_m > approach.heard_m:  # One move must serve for every state.
             moves = (cost_kj @ chain.long_run).argmin(axis=0), np.arange(cost_kj.shape[1])
             values = np.array([cost_kj[moves], time_s[moves]])
         else:
             values = _best(cost_kj, time_s)
+        values = _slowed_to(driving, cell.limit_mps, True, values)
         rows.append(_slowed_to_stop(driving, chain, approach, gap_m, values))
-    yield _table(gaps_m, rows, approach.length_m, chain.long_run)
-
-
-def _gaps_m(length_m: float) -> list[float]:
-    gaps_m, cells_m = [0.0], iter(_CELLS_M)
-    while gaps_m[-1] < length_m + HANDOVER_M:
-        gaps_m.append(gaps_m[-1] + next(cells_m, _FAR_CELL_M))
-    return gaps_m
+    yield _table(gaps_m, rows, approach.stretch.length_m, chain.long_run)
 
 
 def _table(gaps_m: list[float], rows: list[Array], length_m: float, long_run: Array) -> Table:
@@ -121,14 +150,14 @@ def _at_the_line(driving: Driving, chain: Chain, approach: Approach, beyond: Tab
     # By speed and state: the wait to expect once the car would be past, and the chance that there is one.
     passing_s = approach.late_s + _UNSURE_M / np.maximum(speeds, driving.rolling_mps)
     later = (np.vstack((waiting, shut)) * shut) @ powers[:_LAGS_AT_THE_LINE]
-    later = _shares(passing_s / chain.step_s, _LAGS[:_LAGS_AT_THE_LINE]) @ later.transpose(1, 0, 2)
+    later = shares(passing_s / chain.step_s, _LAGS[:_LAGS_AT_THE_LINE]) @ later.transpose(1, 0, 2)
     waited, caught = np.where(shut, waiting[:, None], later[:2]), np.where(shut, 1.0, later[2])
     values = (1 - caught) * onward[..., None] + caught * stopping[..., None] + waited
     return _slowed_to_stop(driving, chain, approach, 0.0, values.astype(np.float32))
 
 
 def _slowed_to_stop(driving: Driving, chain: Chain, approach: Approach, gap_m: float, values: Array) -> Array:
-    """Charge for any speed that the safety rule forbids as if the car braked it away at once, and more."""
+    """Charge for any speed that the safety rule forbids."""
     speeds = driving.speeds_mps
     gentle_mps = max(driving.stoppable_mps(gap_m), driving.rolling_mps)
     if gentle_mps >= speeds[-1]:
@@ -139,20 +168,25 @@ def _slowed_to_stop(driving: Driving, chain: Chain, approach: Approach, gap_m: f
         driving.clearing_m(speeds[:, None], chain.promised_s + yellow_s, yellow_s) < gap_m + _UNSURE_M
     )
     undecided_mps = driving.undecided_mps(gap_m, yellow_s, _UNSURE_M)
-    for allowed_mps, forbidden in (gentle_mps, ~green), (undecided_mps, trapped):
-        if allowed_mps >= speeds[-1]:
-            continue
-        excess_mps, j = (speeds - allowed_mps)[:, None], int(speeds.searchsorted(allowed_mps))
-        share = (speeds[j] - allowed_mps) / (speeds[j] - speeds[j - 1])
-        slowed_kj, slowed_s = values[:, j] + share * (values[:, j - 1] - values[:, j])
-        charge_kj = excess_mps * (driving.cost.braking_kj_per_mps(allowed_mps) + _TOO_FAST_KJ_PER_MPS)
-        charged = forbidden & (excess_mps > 0)
-        np.copyto(values[0], slowed_kj + charge_kj, where=charged)
-        np.copyto(values[1], slowed_s, where=charged)
+    return _slowed_to(driving, undecided_mps, trapped, _slowed_to(driving, gentle_mps, ~green, values))
+
+
+def _slowed_to(driving: Driving, allowed_mps: float, where: Any, values: Array) -> Array:
+    """Charge for a higher speed in the states `where`, as if the car braked it away at once, and more."""
+    speeds = driving.speeds_mps
+    if allowed_mps >= speeds[-1]:
+        return values
+    excess_mps, j = (speeds - allowed_mps)[:, None], int(speeds.searchsorted(allowed_mps))
+    share = (speeds[j] - allowed_mps) / (speeds[j] - speeds[j - 1])
+    slowed_kj, slowed_s = values[:, j] + share * (values[:, j - 1] - values[:, j])
+    charge_kj = excess_mps * (driving.cost.braking_kj_per_mps(allowed_mps) + _TOO_FAST_KJ_PER_MPS)
+    charged = where & (excess_mps > 0)
+    np.copyto(values[0], slowed_kj + charge_kj, where=charged)
+    np.copyto(values[1], slowed_s, where=charged)
     return values
 
 
-def _shares(points: Array, grid: Array) -> Array:
+def shares(points: Array, grid: Array) -> Array:
     """For each point, the weights on a grid that interpolate it."""
     place = np.interp(points, grid, np.arange(len(grid)))
     return np.asarray(np.maximum(1 - np.abs(place[:, None] - np.arange(len(grid))), 0.0))
@@ -169,31 +203,33 @@ class _Moves(NamedTuple):
     lags: int
 
 
-@functools.lru_cache(maxsize=64)
-def _moves(cost: RouteCost, limits: Limits, cell_m: float, step_s: float) -> _Moves:
+def _moves_of(driving: Driving, cell: Cell, step_s: float) -> _Moves:
+    """They do not depend on the price of time."""
+    return _moves(driving.cost, driving.limits, driving.signed_mps, cell, step_s)
+
+
+@functools.lru_cache(maxsize=512)
+def _moves(cost: RouteCost, limits: Limits, signed_mps: tuple[float, ...], cell: Cell, step_s: float) -> _Moves:
     from scipy.sparse import csr_array
 
-    driving = Driving(cost, limits, 0.0)
-    speeds, (top, accel, _) = driving.speeds_mps, limits
+    driving, (cell_m, slope, top) = Driving(cost, limits, 0.0, signed_mps), cell
+    speeds, accel = driving.speeds_mps, limits.accel_mps2
+    accel = max(accel - GRAVITY_MPS2 * max(slope, 0.0), accel / 10)
     accels = np.clip(_ACCELS_MPS2, -driving.comfort_mps2, accel)[:, None] + 0 * speeds
-    accels = np.vstack((accels, -cost.coast_mps2(speeds)))
+    accels = np.vstack((accels, -cost.coast_mps2(speeds, slope)))
     then = np.sqrt(np.clip(speeds**2 + 2 * accels * cell_m, driving.rolling_mps**2, top**2))
     mean = (speeds + then) / 2
     time_s = cell_m / mean
-    energy_kj = driving.rate_kw(mean, (then - speeds) / time_s) * time_s
+    energy_kj = driving.rate_kw(mean, (then - speeds) / time_s, slope) * time_s
     lags = min(int(np.searchsorted(_LAGS, time_s.max() / step_s)) + 1, len(_LAGS))
-    weights = (
-        _shares(time_s.ravel() / step_s, _LAGS[:lags])[:, :, None] * _shares(then.ravel(), speeds)[:, None]
-    )
+    weights = shares(time_s.ravel() / step_s, _LAGS[:lags])[:, :, None] * shares(then.ravel(), speeds)[:, None]
     lands = csr_array(weights.reshape(len(weights), -1).astype(np.float32))
     return _Moves(energy_kj[..., None].astype(np.float32), time_s[..., None].astype(np.float32), lands, lags)
 
 
-def _outcomes(
-    driving: Driving, cell_m: float, step_s: float, powers: Array, values: Array
-) -> tuple[Array, Array]:
+def _outcomes(driving: Driving, cell: Cell, step_s: float, powers: Array, values: Array) -> tuple[Array, Array]:
     """Cost and time by move across a cell, then speed, then state, given the `values` at the cell's end."""
-    energy_kj, time_s, lands, lags = _moves(driving.cost, driving.limits, cell_m, step_s)
+    energy_kj, time_s, lands, lags = _moves_of(driving, cell, step_s)
     _, speeds, states = values.shape
     after_kj, after_s = (
         (lands @ (part @ powers[:lags]).reshape(lags * speeds, states)).reshape(-1, speeds, states)

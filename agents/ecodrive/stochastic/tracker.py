@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ecodrive.dynamics import Array
-from ecodrive.stochastic.chain import COLOURS, Chain, read_clocks
+from ecodrive.stochastic.chain import COLOURS, GREEN, Chain, read_clocks
 from vil import Signal, SignalHistory
 
 _UNBROKEN_S = 3.0  # After a longer silence, nobody knows when a new colour began.
@@ -38,6 +38,8 @@ class Tracker:
         elif signal.phase != self._phase:
             self._began_s = time_s - silent_s / 2
         self._phase, sent_s = signal.phase, time_s - signal.age_s
+        if signal.timing is not None and signal.phase == "green":
+            self._began_s = signal.timing.cycle_start_s(sent_s)
         ends_s = signal.min_end_s, signal.likely_end_s, signal.max_end_s
         self._observe(time_s, *(math.nan if end_s is None else end_s - sent_s for end_s in ends_s))
 
@@ -53,6 +55,17 @@ class Tracker:
         for doubling in range(doublings):
             rows = np.vstack((rows, rows @ self._power(doubling + 1)))
         return from_s + 2 * self.chain.step_s * np.arange(len(rows)), rows
+
+    def green_s(self, now_s: float, arrives_s: float) -> float:
+        """When the green begins, or began, in which a car that arrives at a time is likely to cross."""
+        shut = self.chain.colours != GREEN
+        for time_s in (arrives_s, now_s):
+            chances = self.chances(time_s)
+            if (share := chances @ shut) > 0.5:
+                return float(time_s + chances @ self.chain.wait_s / share)
+        if self._phase != "green":
+            return now_s
+        return -math.inf if math.isnan(self._began_s) else self._began_s
 
     def _observe(self, time_s: float, min_s: float, likely_s: float, max_s: float) -> None:
         assert self._phase is not None
