@@ -72,7 +72,9 @@ class CrossTraffic:
     def _slow(self, name: str, edge: str, length_m: float) -> bool:
         """Says whether it is still before its line. Its driver keeps a lower speed of their own accord."""
         room_m = self._sumo.vehicle.getDrivingDistance(name, edge, length_m)
-        self._sumo.vehicle.setSpeed(name, math.sqrt(2 * _GENTLE_MPS2 * max(room_m - _SHORT_OF_LINE_M, 0.0)))
+        braking_m = max(room_m - _SHORT_OF_LINE_M, 0.0)
+        late_mps = _GENTLE_MPS2 * self._sumo.vehicle.getActionStepLength(name)  # It acts only so often.
+        self._sumo.vehicle.setSpeed(name, math.sqrt(late_mps**2 + 2 * _GENTLE_MPS2 * braking_m) - late_mps)
         return bool(room_m >= 0)
 
 
