@@ -94,8 +94,8 @@ def test_a_lost_server_gives_exit_3_with_the_log_kept(standin, cli, tmp_path, ev
 
 
 def start_long_run(server, folder):
-    """The real command, once it is on its way."""
-    (folder / "long.yaml").write_text(json.dumps(road(20_000, [100])))
+    """The real command, once it is on its way behind another car."""
+    (folder / "long.yaml").write_text(json.dumps(road(20_000, [100]) | {"traffic": {"cars": [{"gap_m": 40}]}}))
     command = [
         sys.executable,
         "-m",
@@ -139,9 +139,9 @@ def test_check_leaves_a_live_run_alone_and_clears_up_after_a_killed_one(server, 
     findings = {
         finding.subject: finding for finding in vil.check(road(50), "carla", vehicle_options=options(server))
     }
-    assert list(findings) == ["scenario", "client", "server", "versions", "mode", "map", "spawn", "step test"]
+    assert list(findings)[-7:] == ["client", "server", "versions", "mode", "map", "spawn", "step test"]
     assert all(finding.ok for finding in findings.values())
-    assert "freed it from synchronous mode and removed 1 of our actors" in findings["mode"].detail
+    assert "freed it from synchronous mode and removed 2 of our actors" in findings["mode"].detail
     assert_left_in_order(server)
 
 

@@ -85,10 +85,10 @@ def test_clearing_up_removes_our_cars_and_spares_other_heroes(standin, carla):
     standin.ask("change", TOWNS)
     client, _ = world_of(standin)
     world = client.load_world("Town42")
-    for role in ("hero", "vil_hero", "vil"):  # The last is what the first release left.
+    for place, role in enumerate(("hero", "vil_hero", "vil_traffic", "vil")):  # The first release left `vil`.
         blueprint = world.get_blueprint_library().find("vehicle.audi.etron")
         blueprint.set_attribute("role_name", role)
-        world.spawn_actor(blueprint, carla.Transform())
+        world.spawn_actor(blueprint, carla.Transform(carla.Location(10.0 * place, 50)))
     assert drive(standin, IN_TOWN, reload=False).summary.passed
     world.wait_for_tick(30)
     assert [car.attributes["role_name"] for car in world.get_actors().filter("vehicle.*")] == ["hero"]

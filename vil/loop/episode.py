@@ -18,7 +18,7 @@ from vil.process.interrupts import interruptible, uninterrupted
 from vil.record import folder as folders
 from vil.record.recorder import Recorder
 from vil.record.summary import Ending, Labels
-from vil.scenario import load_scenario
+from vil.scenario import heights, load_scenario
 from vil.scenario.load import ScenarioSource
 from vil.vehicles.interface import Vehicle, VehicleChoice, VehicleState, before_moving, make_vehicle, map_server
 from vil.world import World
@@ -74,7 +74,8 @@ class Episode:
         vehicle_options: Mapping[str, Any] | None = None,
         agent: str = "script",
     ) -> None:
-        self.scenario = load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
+        server = map_server(vehicle, vehicle_options)
+        self.scenario = heights.from_town(load_scenario(scenario, overrides, server=server), server)
         self.watchers: Sequence[WatcherFactory] = ()  # For vil's own window and mirror.
         self.result: folders.Run | None = None
         self._seed, self._step_s, self._agent = seed, as_step_s(step_s), agent

@@ -9,7 +9,7 @@ import yaml
 
 from vil.errors import InputError, suggest
 from vil.files import bundled, write_text
-from vil.scenario import maps, street
+from vil.scenario import heights, maps, street
 from vil.scenario.drivable import why_undrivable
 from vil.scenario.light import Light
 from vil.scenario.messages import validated
@@ -48,7 +48,7 @@ def load_scenario(
             to come from the signals of one of its towns.
 
     Returns:
-        The scenario, with its lights in the order of the road.
+        The scenario, with its lights in the order of the road, and the heights of its map if that is a file.
 
     Raises:
         InputError: A key or value is wrong, or no lawful drive can meet the scenario.
@@ -56,7 +56,7 @@ def load_scenario(
     if isinstance(source, Scenario):
         if not overrides:
             return _checked(source, [light.at_m for light in source.lights], source.name)
-        data, label = source.model_dump(), source.name
+        data, label = heights.as_stated(source).model_dump(), source.name
     elif isinstance(source, Mapping):
         data, label = dict(source), "scenario"
     else:
@@ -67,6 +67,7 @@ def load_scenario(
 
 def _checked(scenario: Scenario, as_listed_m: list[float], label: str) -> Scenario:
     maps.check_map(scenario.route, label)
+    scenario = heights.from_file(scenario)
     _check_recordings(scenario, as_listed_m, label)
     if scenario.has_traffic:
         try:

@@ -112,7 +112,7 @@ class Route(Section):
     """Where they overlap, the lowest holds. One above `speed_limit_mps` changes nothing."""
     elevation: Elevation = ()
     map: str | None = Field(default=None, min_length=1, max_length=4096)
-    """A bundled name, an `.xodr` file, or a server's town. Only CARLA has any use for it."""
+    """A bundled name, an `.xodr` file, or a server's town. CARLA drives on it, and it gives `elevation`."""
     start: MapStart | None = None
     turns: tuple[Turn, ...] | None = Field(default=None, max_length=MAX_LIGHTS)
     """One for each junction in turn. After the last, the route goes as straight as it can."""

@@ -1,4 +1,4 @@
-"""The digital twin: a CARLA car and lights that copy another vehicle's drive.
+"""The digital twin: a CARLA car, lights and other cars that copy another vehicle's drive.
 
 The client lives in a child process, since it can hold the interpreter's lock for a whole time-out or
 abort the process. The drive only ever overwrites one slot, which a thread passes on.
@@ -8,16 +8,19 @@ import contextlib
 import logging
 import threading
 import time
+from collections.abc import Sequence
 
 from vil.errors import InputError, VilError
 from vil.loop.watcher import Snapshot, WatcherFactory
 from vil.process.child import Channel, ChannelClosedError, Child
 from vil.process.interrupts import interruptible, uninterrupted
+from vil.road.cars import OtherCar
 from vil.road.timing import Shown
 from vil.scenario import Scenario
 from vil.vehicles.carla.car import MODEL, Actor
 from vil.vehicles.carla.course import load_map, plan_offline
 from vil.vehicles.carla.lights import Lamps
+from vil.vehicles.carla.others import OtherCars
 from vil.vehicles.carla.server import Server, ServerLink, client_module
 from vil.vehicles.carla.vehicle import Carla
 from vil.vehicles.interface import Vehicle
@@ -54,7 +57,7 @@ class Mirror:
     def __init__(self, scenario: Scenario, link: ServerLink) -> None:
         self._link = link
         self._order = (scenario, plan_offline(scenario), link)
-        self._newest: tuple[tuple[Shown, ...], float] | None = None
+        self._newest: tuple[tuple[Shown, ...], float, Sequence[OtherCar]] | None = None
         self._phases: dict[float, Shown] = {}
         self._closing = self._gone = False
         self._news, self._ready = threading.Event(), threading.Event()
@@ -70,7 +73,7 @@ class Mirror:
 
     def watch(self, snapshot: Snapshot) -> None:
         self._phases.update(change[1:] for change in snapshot.changes)
-        self._newest = (tuple(self._phases.values()), snapshot.state.position_m)
+        self._newest = (tuple(self._phases.values()), snapshot.state.position_m, tuple(snapshot.cars))
         self._news.set()
 
     def close(self) -> None:
@@ -130,13 +133,14 @@ def _move_twin(channel: Channel) -> None:
             with contextlib.suppress(RuntimeError):
                 car.handle.set_simulate_physics(False)
             phases: list[Shown] = ["red"] * len(scenario.lights)  # Until the drive starts.
-            position_m, answer = 0.0, Warning(lamps.warning) if lamps.warning else None
+            others, position_m, cars, warning = OtherCars(server, course.line, MODEL), 0.0, (), lamps.warning
             while True:
                 car.follow(car.put(position_m, _HEIGHT_M))
                 lamps.show(phases, position_m)
+                warning = others.show(cars, position_m) or warning
                 time.sleep(_SHORTEST_FRAME_S)
-                channel.send(answer)
-                (phases, position_m), answer = channel.receive(), None
+                channel.send(Warning(warning) if warning else None)
+                (phases, position_m, cars), warning = channel.receive(), ""
     except (ChannelClosedError, KeyboardInterrupt):
         pass
     except (VilError, RuntimeError) as error:

@@ -6,9 +6,10 @@ import random
 from collections import deque
 from dataclasses import dataclass
 
-NOSE_M = 2.43
+NOSE_M, LENGTH_M = 2.43, 4.8
 WHEELBASE_M = 3.0
 _SUBSTEP_S = 0.0125
+_SUSPENSION_M = 0.02
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Quirks:
     """How long a new car ignores its throttle."""
     steering: float = 0.85
     grade: float = 0.0
+    """A slope that the map does not have."""
     jitter_mps2: float = 0.02
     grab_mps: float = 0.0
     """Below this speed, any pedal gives the full brake (carla#8112)."""
@@ -35,6 +37,7 @@ class Quirks:
     on_off_mps2: float = 0.0
     """What the brake gives at any pedal from 0.1 up (carla#2172)."""
     ignores_physics: bool = False
+    ignores_collisions_off: bool = False
     large_map: bool = False
     """A car is dormant unless its role has `hero` or `ego_vehicle` in it."""
     loses_every: int = 0
@@ -45,7 +48,7 @@ class Quirks:
     call_delay_s: float = 0.0
     towns: dict | None = None
     events: tuple = ()
-    """Each is (metres driven, what happens): `die`, `hang`, `vanish`, `shove`, `roll back` or `reload`."""
+    """Each is (metres driven, event): `die`, `hang`, `vanish`, `shove`, `roll back`, `reload` or `clear`."""
 
 
 def stock_physics():
@@ -67,13 +70,13 @@ def stock_physics():
 
 
 class Car:
-    """Its origin is midway between the axles. The ground is flat, at z = 0."""
+    """Its origin is midway between the axles. `ground(x, y, z)` is the nearest road's height."""
 
-    def __init__(self, transform, quirks, seed=1):
-        self.quirks = quirks
+    def __init__(self, transform, quirks, seed=1, ground=lambda x, y, z: 0.0):
+        self.quirks, self._ground = quirks, ground
         self.physics = stock_physics()
         self.control = [0.0, 0.0, 0.0, False, False, False, 0]
-        self.simulated = True
+        self.simulated = self.solid = True
         self.speed = self.falling = self.slip = self.age_s = self.driven_m = self.shove_s = 0.0
         self._drive = self._brake = self._wheel = 0.0
         self._pedals = deque([(0.0, 0.0)] * quirks.pedal_delay_ticks)
@@ -81,20 +84,28 @@ class Car:
         self.place(transform)
 
     def place(self, transform):
-        (self.x, self.y, self.z), (_, yaw_deg, _) = transform
-        self.yaw = math.radians(yaw_deg)
+        (self.x, self.y, self.z), (pitch_deg, yaw_deg, _) = transform
+        self.yaw, self.pitch = math.radians(yaw_deg), math.radians(pitch_deg)
+
+    def touches(self, other):
+        """Cars in one lane touch end to end."""
+        level = abs(self.z - other.z) < 1.5
+        return (
+            self.solid and other.solid and level and math.hypot(self.x - other.x, self.y - other.y) < LENGTH_M
+        )
 
     def velocity(self):
-        course = self.yaw + self.slip
-        return [self.speed * math.cos(course), self.speed * math.sin(course), -self.falling]
+        course, level = self.yaw + self.slip, self.speed * math.cos(self.pitch)
+        upward = self.speed * math.sin(self.pitch) - self.falling
+        return [level * math.cos(course), level * math.sin(course), upward]
 
     def advance(self, step_s):
         self.age_s += step_s
         if not self.simulated:
             return
-        if self.z > 0:
+        if self.z > (ground_m := self._ground(self.x, self.y, self.z)) + _SUSPENSION_M:
             self.falling += 9.81 * step_s
-            self.z = max(self.z - self.falling * step_s, 0.0)
+            self.z = max(self.z - self.falling * step_s, ground_m)
             return
         self.falling = 0.0
         self._pedals.append((self.control[0], self.control[2]))
@@ -103,6 +114,12 @@ class Car:
         parts = math.ceil(step_s / _SUBSTEP_S)
         for _ in range(parts):
             self._move(drive, brake, jitter, step_s / parts)
+        self._rest_on_the_road()
+
+    def _rest_on_the_road(self):
+        dx, dy = WHEELBASE_M / 2 * math.cos(self.yaw), WHEELBASE_M / 2 * math.sin(self.yaw)
+        rear_m, self.z, front_m = (self._ground(self.x + i * dx, self.y + i * dy, self.z) for i in (-1, 0, 1))
+        self.pitch = math.atan2(front_m - rear_m, WHEELBASE_M)
 
     def _forces(self, throttle, brake):
         """Per unit of mass."""
@@ -135,7 +152,7 @@ class Car:
         brake_lag_s = quirks.pedal_lag_s if quirks.brake_lag_s is None else quirks.brake_lag_s
         self._drive += share(quirks.pedal_lag_s) * (drive - self._drive)
         self._brake += share(brake_lag_s) * (brake - self._brake)
-        push = self._drive - 9.81 * quirks.grade + jitter * (self.speed != 0)
+        push = self._drive - 9.81 * (quirks.grade + math.sin(self.pitch)) + jitter * (self.speed != 0)
         resistance = self._brake + 0.22 + 0.012 * abs(self.speed) + 0.0005 * self.speed**2
         if self.shove_s > 0:
             self.shove_s -= span_s

@@ -1,5 +1,6 @@
 """What a server makes of an OpenDRIVE map, by CARLA's TrafficLightManager.cpp and Map::GenerateChunkedMesh."""
 
+import math
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
@@ -34,6 +35,35 @@ def lamps_of(opendrive):
         if signal.get("type").startswith("10000") and (name := signal.get("id")) in poles
         if name in controllers or road.get("junction") == "-1"
     ]
+
+
+def ground_of(opendrive):
+    """The height of the road nearest to a point.
+
+    Where a road is one line and no record of its elevation bends, a server meshes only the ends of each 50 m
+    (Lane::IsStraight), and so cuts across any corner between.
+    """
+    records = ElementTree.fromstring(opendrive).findall("road/elevationProfile/elevation")
+    if not any(float(record.get(key)) for record in records for key in "abcd"):
+        return lambda x, y, z: 0.0
+    import carla
+
+    road_map = carla.Map("map", opendrive)
+    bends = any(float(record.get(key)) for record in records for key in "cd")
+
+    def height(x, y, z):
+        here = road_map.get_waypoint(carla.Location(x, y, z))
+        place, yaw = here.transform.location, math.radians(here.transform.rotation.yaw)
+        s_m = here.s + (x - place.x) * math.cos(yaw) + (y - place.y) * math.sin(yaw)  # The search is rough.
+        step_m = 2.0 if bends else 50.0
+        first_m = s_m // step_m * step_m
+        ends = [road_map.get_waypoint_xodr(here.road_id, here.lane_id, first_m + m) for m in (0, step_m)]
+        if None in ends:
+            return place.z
+        low, high = (end.transform.location.z for end in ends)
+        return low + (high - low) * (s_m - first_m) / step_m
+
+    return height
 
 
 def crashes_mesh_builder(opendrive):

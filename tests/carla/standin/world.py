@@ -9,7 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 from tests.carla.standin.physics import NOSE_M, Car, Quirks
-from tests.carla.standin.scenery import crashes_mesh_builder, lamps_of
+from tests.carla.standin.scenery import crashes_mesh_builder, ground_of, lamps_of
 
 SKY_RGB, ROAD_RGB = (110, 170, 230), (70, 70, 75)
 _EPISODE_STREAM = 1
@@ -38,7 +38,7 @@ def _default_settings():
 
 
 class World:
-    VOID = ("copy_opendrive_to_file", "load_new_episode", "set_actor_simulate_physics")
+    VOID = ("copy_opendrive_to_file", "load_new_episode", "set_actor_simulate_physics", "set_actor_collisions")
 
     def __init__(self, version, stream_port):
         self.version, self.stream_port = version, stream_port
@@ -62,6 +62,8 @@ class World:
         return {
             "calls": dict(self.calls),
             "frozen": self.frozen,
+            "hits": self._hits,
+            "others": self._others_trace,
             "opendrive": self.opendrive,
             "physics": self._last_physics,
             "settings": self.settings,
@@ -88,8 +90,13 @@ class World:
         if not self.frozen:
             for lamp in self._lights.values():
                 lamp.state = 2 if self.elapsed_s % 20 < 10 else 0
-        for key, car in list(self._cars.items()):
+        for car in self._cars.values():
             car.advance(step_s)
+        if self._cars:  # The newest of those that are no traffic is the one that is driven.
+            *others, (key, car) = sorted(self._cars.items(), key=lambda item: not item[1].is_traffic)
+            if any(car.touches(other) for _, other in others):
+                self._hits, car.speed = self._hits + 1, 0.0
+            self._others_trace.append([[o.x, o.y, o.z, o.simulated, o.solid] for _, o in others])
             lamps = {lamp.signal: lamp.state for lamp in self._lights.values()}
             self._trace.append([self.frame, car.x, car.y, car.yaw, car.speed, lamps])
             while self.quirks.events and car.driven_m >= self.quirks.events[0][0]:
@@ -106,6 +113,9 @@ class World:
             self.quirks.silent = True
         elif event == "vanish":
             self.on_destroy_actor(key)
+        elif event == "clear":
+            for other in set(self._cars) - {key}:
+                self.on_destroy_actor(other)
         elif event == "shove":
             car.y += 2.5
         elif event == "roll back":
@@ -129,7 +139,7 @@ class World:
             motion, own = [0.0] * 15, b""
             if car := self._cars.get(key):
                 yaw_deg = math.degrees(math.remainder(car.yaw, math.tau))
-                motion[:9] = [car.x, car.y, car.z, 0.0, yaw_deg, 0.0, *car.velocity()]
+                motion[:9] = [car.x, car.y, car.z, math.degrees(car.pitch), yaw_deg, 0.0, *car.velocity()]
             elif lamp := self._lights.get(key):
                 motion[:3] = lamp.location
                 if lamp.grouped:
@@ -143,7 +153,8 @@ class World:
         self.episode += 1
         self._name, self.opendrive, self._flags, self.frozen = name, opendrive, 1, False
         self.actors, self._cars, self._cameras, self._lights, self._trace = {}, {}, {}, {}, []
-        self._last_physics = None
+        self._last_physics, self._ground = None, ground_of(opendrive)
+        self._hits, self._others_trace = 0, []
         # Frames run freely and cars spawned since loading. By CARLA's manual, each disturbs the physics.
         self._history = 0
         self._spectator = self._add([0, "spectator", []])
@@ -226,10 +237,14 @@ class World:
         ]
 
     def on_spawn_actor(self, description, transform):
+        car = Car(transform, self.quirks, self._history + 1, self._ground)
+        if any(car.touches(other) for other in self._cars.values()):
+            raise RefusalError("Spawn failed because of collision at spawn position")
         actor = self._add(description)
         self._history += 1
-        car = self._cars[actor[0]] = Car(transform, self.quirks, seed=self._history)
+        self._cars[actor[0]] = car
         role = next(value for name, _, value in description[2] if name == "role_name")
+        car.is_traffic = role == "vil_traffic"
         car.simulated = not self.quirks.large_map or "hero" in role or "ego_vehicle" in role
         return actor
 
@@ -274,7 +289,11 @@ class World:
             self._car(key).physics = self._last_physics = physics
 
     def on_set_actor_simulate_physics(self, key, simulated):
-        self._car(key).simulated = simulated
+        car = self._car(key)
+        car.simulated, car.solid = simulated, True  # As ACarlaWheeledVehicle::SetSimulatePhysics has it.
+
+    def on_set_actor_collisions(self, key, solid):
+        self._car(key).solid = solid or self.quirks.ignores_collisions_off
 
     def on_apply_control_to_vehicle(self, key, control):
         self._car(key).control = control
@@ -284,7 +303,7 @@ class World:
 
     def on_set_actor_target_velocity(self, key, velocity):
         car = self._car(key)
-        car.speed = velocity[0] * math.cos(car.yaw) + velocity[1] * math.sin(car.yaw)
+        car.speed = (velocity[0] * math.cos(car.yaw) + velocity[1] * math.sin(car.yaw)) / math.cos(car.pitch)
 
     def on_freeze_all_traffic_lights(self, frozen):
         self.frozen = frozen

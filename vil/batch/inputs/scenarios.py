@@ -13,7 +13,7 @@ from vil.batch.inputs.cases import ScenarioEntry, encodable
 from vil.batch.inputs.options import BatchOptions
 from vil.digest import files_in
 from vil.errors import InputError, suggest
-from vil.scenario import Scenario, bundled_scenarios, load_scenario
+from vil.scenario import Scenario, bundled_scenarios, heights, load_scenario
 from vil.scenario.load import ScenarioSource, has_street
 from vil.vehicles.interface import map_server
 
@@ -24,6 +24,7 @@ def load_entry(
     server = map_server(options["vehicle"], options["vehicle_options"])
     scenario = load_scenario(source, {**(options["overrides"] or {}), **(swept or {})}, server=server)
     refuse_live_lights(scenario)
+    scenario = heights.from_town(scenario, server)
     path = str(source) if isinstance(source, str | Path) else ""
     return ScenarioEntry(encodable(scenario.name), path, scenario, overrides=swept or {})
 

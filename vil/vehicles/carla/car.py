@@ -35,6 +35,13 @@ class Motion(NamedTuple):
     upward_mps: float
 
 
+def transform_at(pose: Pose, height_m: float) -> Any:
+    carla = client_module()
+    yaw_deg = math.degrees(math.remainder(pose.heading_rad, math.tau))
+    rotation = carla.Rotation(pitch=math.degrees(pose.pitch_rad), yaw=yaw_deg)
+    return carla.Transform(carla.Location(pose.x_m, pose.y_m, pose.z_m + height_m), rotation)
+
+
 class Actor:
     """Spawns a car with its front bumper at about the start of `line`."""
 
@@ -47,7 +54,7 @@ class Actor:
                 cars = [b.id for b in server.world.get_blueprint_library() if b.id.startswith("vehicle.")]
                 remedy = f"Choose one with -V model=NAME. {suggest(model, cars)}"
                 raise SetupError(f"The server has no blueprint {model}.", remedy) from None
-            self.handle = server.spawn(blueprint, self._transform(line.pose(-_USUAL_NOSE_M), _DROP_M))
+            self.handle = server.spawn(blueprint, transform_at(line.pose(-_USUAL_NOSE_M), _DROP_M))
         self.nose_m = _USUAL_NOSE_M
         """From the actor's origin to its front bumper."""
         with contextlib.suppress(RuntimeError):
@@ -119,7 +126,7 @@ class Actor:
         """Move the car on to the line, and return where its origin is."""
         pose = self._line.pose(bumper_at_m - self.nose_m)
         command = self._carla.command
-        commands = [command.ApplyTransform(self.handle.id, self._transform(pose, height_m))]
+        commands = [command.ApplyTransform(self.handle.id, transform_at(pose, height_m))]
         if speed_mps is not None:
             level_mps = speed_mps * math.cos(pose.pitch_rad)
             x_mps, y_mps = level_mps * math.cos(pose.heading_rad), level_mps * math.sin(pose.heading_rad)
@@ -134,24 +141,18 @@ class Actor:
             x_m = where.x_m - _CHASE_BEHIND_M * math.cos(where.heading_rad)
             y_m = where.y_m - _CHASE_BEHIND_M * math.sin(where.heading_rad)
             pose = Pose(x_m, y_m, where.z_m, where.heading_rad, math.radians(_CHASE_PITCH_DEG))
-            self._spectator.set_transform(self._transform(pose, _CHASE_ABOVE_M))
+            self._spectator.set_transform(transform_at(pose, _CHASE_ABOVE_M))
 
     def chase_view(self) -> Any:
         """Where a camera sits on the car."""
         pose = Pose(-_CHASE_BEHIND_M, 0.0, 0.0, 0.0, math.radians(_CHASE_PITCH_DEG))
-        return self._transform(pose, _CHASE_ABOVE_M)
+        return transform_at(pose, _CHASE_ABOVE_M)
 
     def _read_geometry(self, wheels: list[Any]) -> None:
         if wheels and 5 < wheels[0].max_steer_angle < 89:
             self.lock_rad = math.radians(wheels[0].max_steer_angle)
         if len(wheels) >= 4 and 1 < (span_m := wheels[0].position.distance(wheels[2].position) / 100) < 10:
             self.wheelbase_m = span_m
-
-    def _transform(self, pose: Pose, height_m: float) -> Any:
-        carla = self._carla
-        yaw_deg = math.degrees(math.remainder(pose.heading_rad, math.tau))
-        rotation = carla.Rotation(pitch=math.degrees(pose.pitch_rad), yaw=yaw_deg)
-        return carla.Transform(carla.Location(pose.x_m, pose.y_m, pose.z_m + height_m), rotation)
 
 
 class ChaseCamera:

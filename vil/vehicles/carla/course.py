@@ -15,6 +15,7 @@ from vil.scenario.fields import MAX_LENGTH_M
 from vil.scenario.maps import NEXT_SIGNAL, Placement
 from vil.scenario.schema import MapStart, Route
 from vil.vehicles.carla import routing
+from vil.vehicles.carla.hills import VerticalProfile
 from vil.vehicles.carla.line import LaneCentre, Point
 from vil.vehicles.carla.opendrive import LANE_WIDTH_M, Document
 from vil.vehicles.carla.routing import Junction, LanePath
@@ -80,13 +81,17 @@ def place_lights(route: Route, wanted: Sequence[Placement], town_map: Any = None
 
 
 def _straight(scenario: Scenario) -> MapCourse:
-    document = Document.straight(RUN_IN_M + scenario.length_m + RUN_OUT_M)
-    names = document.add_lights([(1, -1, RUN_IN_M + light.at_m, -LANE_WIDTH_M) for light in scenario.lights])
-    ends = [
-        Point(at_m, RUN_IN_M + at_m, LANE_WIDTH_M / 2, 0.0, LANE_WIDTH_M) for at_m in (0, scenario.length_m)
-    ]
-    lamps, poles = tuple((name,) for name in names), _poles(client_module().Map("map", document.text()))
-    return MapCourse("a straight road", document.text(), LaneCentre(ends), lamps, poles)
+    road = scenario.road
+    profile = VerticalProfile(road, RUN_IN_M, RUN_OUT_M)
+    document = Document.straight(profile.length_m)
+    document.set_elevation(profile.records)
+    end_m = road.length_m + RUN_OUT_M
+    document.set_limits([(profile.s_m(from_m), mps) for from_m, _, mps in road.stretches if from_m < end_m])
+    names = document.add_lights([(1, -1, profile.s_m(light.at_m), -LANE_WIDTH_M) for light in scenario.lights])
+    points = [Point(at_m, s_m, LANE_WIDTH_M / 2, z_m, LANE_WIDTH_M) for at_m, s_m, z_m in profile.outline()]
+    poles = _poles(client_module().Map("map", document.text()))
+    lamps, lamp_poles = tuple((name,) for name in names), {name: poles[name] for name in names}
+    return MapCourse("a straight road", document.text(), LaneCentre(points), lamps, lamp_poles)
 
 
 def _poles(road_map: Any) -> dict[str, tuple[float, float, float]]:

@@ -3,6 +3,7 @@
 import math
 
 from vil.errors import VehicleError
+from vil.physics import on_slope_mps2
 from vil.scenario.schema import Car
 from vil.vehicles.carla.car import Actor, Motion
 from vil.vehicles.carla.line import LaneCentre, Projection
@@ -33,7 +34,7 @@ class PathFollower:
         self.position_m = self.speed_mps = self.accel_mps2 = 0.0
         self.controls = (0.0, 0.0, 0.0)
         """Throttle, brake and steer."""
-        self._frame = 0
+        self._car, self._frame = car, 0
         self._origin_m = 0.0
         self._motion = self._tick(0.0, 1.0, 0.0)  # Until now the server has not shown the car.
         actor.make_electric(car)
@@ -57,7 +58,10 @@ class PathFollower:
     def drive(self, command_mps2: float) -> None:
         before, frame = self._motion, self._frame
         steer = self._steering.steer(before, self.projection)
-        self.controls = (*self.pedals.press(command_mps2, before.speed_mps), steer)
+        self.controls = (
+            *self.pedals.press(self._within_limits(command_mps2), before.speed_mps, self._slope()),
+            steer,
+        )
         self.actor.follow(before)
         after = self._motion = self._tick(*self.controls)
         if self._frame != frame + 1:
@@ -77,6 +81,16 @@ class PathFollower:
         if after.upward_mps < -_FALLING_MPS:
             raise VehicleError(f"The car fell through the road at {self.position_m:.0f} m. Check the map.")
 
+    def _within_limits(self, command_mps2: float) -> float:
+        """Agents are told that a slope takes from the car's limits, where the bumper is once a command acts."""
+        car = self._car
+        slope = self._line.slope(self.position_m + self.speed_mps * car.delay_s)
+        return on_slope_mps2(command_mps2, car.accel_min_mps2, car.accel_max_mps2, slope)
+
+    def _slope(self) -> float:
+        """Under the car, half a tick from now."""
+        return self._line.slope(self.projection.at_m + self._motion.speed_mps * self._step_s / 2)
+
     def _tick(self, throttle: float, brake: float, steer: float) -> Motion:
         self.actor.control(throttle, brake, steer)
         snapshot = self._server.tick()
@@ -95,7 +109,7 @@ class PathFollower:
         calm_s = 0.0
         for _ in range(round(_SETUP_LIMIT_S / self._step_s)):
             before = self._motion
-            brake = self.pedals.press(0.0, before.speed_mps)[1] if gently else 1.0
+            brake = self.pedals.press(0.0, before.speed_mps, self._slope())[1] if gently else 1.0
             self._motion = self._tick(0.0, brake, 0.0)
             if gently:
                 self.pedals.observe(0.0, 0.0)
@@ -125,7 +139,7 @@ class PathFollower:
         for _ in range(round(_RUN_UP_S / self._step_s)):
             self.actor.put(-speed_mps * self._step_s, height_m, speed_mps)
             self.pedals.restart()
-            self._motion = self._tick(*self.pedals.press(0.0, speed_mps), 0.0)
+            self._motion = self._tick(*self.pedals.press(0.0, speed_mps, self._slope()), 0.0)
             self.pedals.observe(speed_mps, self._motion.speed_mps)
         if abs(self._motion.speed_mps - speed_mps) > 0.5:
             raise SetupError(

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 _CURVE_SPAN_M = 3.0
+"""About a wheelbase."""
 
 
 class Point(NamedTuple):
@@ -45,6 +46,10 @@ class LaneCentre:
             last_rad = self._headings_rad[-1] if self._headings_rad else heading_rad
             self._headings_rad.append(last_rad + math.remainder(heading_rad - last_rad, math.tau))
 
+    @property
+    def end_m(self) -> float:
+        return self._at_m[-1]
+
     def pose(self, at_m: float) -> Pose:
         i = self._segment(at_m)
         a, b = self._points[i : i + 2]
@@ -64,9 +69,14 @@ class LaneCentre:
         half_m = _CURVE_SPAN_M / 2
         return (self.heading_rad(at_m + half_m) - self.heading_rad(at_m - half_m)) / _CURVE_SPAN_M
 
-    def tightest(self, until_m: float) -> tuple[float, float]:
-        """The greatest curvature from the start on, and where it is."""
-        places_m = [at_m for at_m in self._at_m if 0 <= at_m <= until_m]
+    def slope(self, at_m: float) -> float:
+        """The height gained for each metre driven."""
+        half_m = _CURVE_SPAN_M / 2
+        return (self.pose(at_m + half_m).z_m - self.pose(at_m - half_m).z_m) / _CURVE_SPAN_M
+
+    def tightest(self, until_m: float, from_m: float = 0.0) -> tuple[float, float]:
+        """The greatest curvature from the start or `from_m` on, and where it is."""
+        places_m = [at_m for at_m in self._at_m if max(from_m, 0.0) <= at_m <= until_m]
         return max(((abs(self.curvature_per_m(at_m)), at_m) for at_m in places_m), default=(0.0, 0.0))
 
     def project(self, x_m: float, y_m: float, near_m: float) -> Projection:

@@ -1,9 +1,9 @@
-"""OpenDRIVE as text: writing a straight road, checking a map, and its traffic lights and painted lines."""
+"""OpenDRIVE as text: writing a straight road, checking a map, and its lights and paint."""
 
 import itertools
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 from xml.etree import ElementTree as xml
 
@@ -16,6 +16,9 @@ _LIGHTS_FOR_CARS = (_LIGHT, "1000009", "1000010", "1000011", "1000020")
 _STOP_LINE_SIGNAL = "294"
 _STOP_LINE_NAME = re.compile(r"stop[ _-]?(line|bar)", re.IGNORECASE)
 _POLE_CLEARANCE_M = 1.0
+_SPEED_SIGN = "274"
+_SIGN_T_M = -LANE_WIDTH_M - 1.8
+"""On the shoulder, clear of the lights' poles."""
 
 _STRAIGHT = """\
 <OpenDRIVE>
@@ -93,6 +96,40 @@ class Document:
     def straight(cls, length_m: float) -> "Document":
         """Road 1, along the x axis from the origin, with lane -1 to drive in."""
         return cls(_STRAIGHT.format(length_m=length_m, width_m=LANE_WIDTH_M))
+
+    def set_elevation(self, records: Iterable[Sequence[float]]) -> None:
+        """For the straight road. Each record is OpenDRIVE's (s, a, b, c)."""
+        (profile,) = self._root.findall("road/elevationProfile")
+        profile.clear()
+        for record in records:
+            numbers = {key: f"{number:.12g}" for key, number in zip("sabc", record, strict=True)}
+            xml.SubElement(profile, "elevation", numbers, d="0")
+
+    def set_limits(self, limits: Sequence[tuple[float, float]]) -> None:
+        """For the straight road: the speed limit from each s on, and a sign wherever it changes.
+
+        A server puts a sign up only if it has one for that many km/h, which it has for whole tens.
+        """
+        (road,) = self._root.findall("road")
+        signals = xml.SubElement(road, "signals")
+        for number, (s_m, limit_mps) in enumerate(limits):
+            kind = xml.Element("type", s=f"{s_m:.3f}", type="town")
+            xml.SubElement(kind, "speed", max=f"{limit_mps:g}", unit="m/s")
+            road.insert(1 + number, kind)  # The schema has them follow <link>.
+            if number:
+                kmh = f"{limit_mps * 3.6:.0f}"
+                place = {"s": f"{s_m:.3f}", "t": f"{_SIGN_T_M:.3f}", "zOffset": "0", "orientation": "+"}
+                what = {
+                    "type": _SPEED_SIGN,
+                    "subtype": kmh,
+                    "value": kmh,
+                    "unit": "km/h",
+                    "country": "OpenDRIVE",
+                }
+                sign = xml.SubElement(
+                    signals, "signal", place | what, id=str(number), name="limit", dynamic="no"
+                )
+                xml.SubElement(sign, "validity", fromLane="-1", toLane="-1")
 
     def text(self) -> str:
         return '<?xml version="1.0" encoding="UTF-8"?>\n' + xml.tostring(self._root, encoding="unicode") + "\n"

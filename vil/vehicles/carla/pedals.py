@@ -7,6 +7,7 @@ that delay and lag would deliver it. That is the *reference*.
 import math
 from collections import deque
 
+from vil.physics import GRAVITY_MPS2
 from vil.scenario.schema import Car
 from vil.vehicles.carla.grabbing import GrabbingBrake
 from vil.vehicles.carla.response import PedalModels
@@ -68,8 +69,9 @@ class Pedals:
         """The speed below which the brake has been seen to grab; 0 if it has not."""
         return self._grabbing.below_mps
 
-    def press(self, command_mps2: float, speed_mps: float) -> tuple[float, float]:
+    def press(self, command_mps2: float, speed_mps: float, slope: float = 0.0) -> tuple[float, float]:
         """Throttle and brake for the next tick. The speed is negative while the car rolls back."""
+        self._models.feel(GRAVITY_MPS2 * slope)
         self._reference.advance(command_mps2)
         wanted_mps2, _ = self._reference.ahead(0)
         due_mps = max(speed_mps + self._behind_mps, 0.0)

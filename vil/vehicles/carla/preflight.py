@@ -3,13 +3,16 @@
 import math
 from statistics import fmean
 
+from vil.physics import GRAVITY_MPS2
 from vil.scenario import Scenario
+from vil.vehicles.carla import hills
 from vil.vehicles.carla.course import MapCourse
 from vil.vehicles.carla.pedals import Pedals
+from vil.vehicles.carla.server import SetupError
 from vil.vehicles.interface import Finding, Vehicle, VehicleState
 
 _GRIP_MPS2 = 6.0
-_STEP_MPS2 = 1.5
+_STEP_MPS2, _LEAST_STEP_MPS2 = 1.5, 0.1
 _STEP_S = 2.0
 _ABOVE_GRAB_MPS = 7.5
 _STEP_ROOM_M = 60.0
@@ -21,14 +24,38 @@ _TRY_ANOTHER = "Try another -V model=NAME, or a shorter -V step_s=0.025."
 
 def too_sharp(scenario: Scenario, course: MapCourse) -> str:
     """A warning if the speed limit would take a bend faster than tyres allow. Agents know of no bends."""
-    curvature_per_m, at_m = course.line.tightest(scenario.length_m)
-    if curvature_per_m * scenario.road.limit_mps(at_m) ** 2 <= _GRIP_MPS2:
+    bends = [
+        (*course.line.tightest(min(to_m, scenario.length_m), from_m), limit_mps)
+        for from_m, to_m, limit_mps in scenario.road.stretches
+    ]
+    curvature_per_m, at_m, limit_mps = max(bends, key=lambda bend: bend[0] * bend[2] ** 2)
+    if curvature_per_m * limit_mps**2 <= _GRIP_MPS2:
         return ""
     return (
         f"The bend at {at_m:.0f} m has a radius of {1 / curvature_per_m:.0f} m. Above "
         f"{math.sqrt(_GRIP_MPS2 / curvature_per_m):.1f} m/s the car may leave its lane there: "
-        "consider a lower route.speed_limit_mps."
+        "consider a lower route.speed_limit_mps, or one of route.limits there."
     )
+
+
+def refuse_other_hills(scenario: Scenario, course: MapCourse) -> None:
+    """The car drives on the map's hills, so agents must not be told of others."""
+    if (
+        scenario.route.map
+        and scenario.route.elevation
+        and (fault := hills.disagreement(course.line, scenario.road))
+    ):
+        raise SetupError(
+            f"route.elevation does not fit route.map = {course.name}: {fault}.",
+            "Remove route.elevation to take the map's hills, or route.map to have a road built with yours.",
+        )
+
+
+def untold_hills(scenario: Scenario, course: MapCourse) -> str:
+    """A warning if the map has hills that loading the scenario did not find."""
+    if scenario.route.elevation or not (fault := hills.disagreement(course.line, scenario.road)):
+        return ""
+    return f"Agents are not told of the map's hills: {fault}. State them as route.elevation."
 
 
 def wrong_mass(read_kg: float | None, wanted_kg: float) -> str:
@@ -91,7 +118,11 @@ def step_test(vehicle: Vehicle, pedals: Pedals, course: MapCourse) -> Finding:
 
 
 def _steps(scenario: Scenario) -> tuple[float, float]:
-    return min(_STEP_MPS2, scenario.vehicle.accel_max_mps2), max(-_STEP_MPS2, scenario.vehicle.accel_min_mps2)
+    """Within what the car can give on the route's first slopes."""
+    car, (least, most) = scenario.vehicle, scenario.road.slope_range(0.0, _STEP_ROOM_M)
+    push_mps2 = min(_STEP_MPS2, car.accel_max_mps2 - GRAVITY_MPS2 * max(most, 0.0))
+    brake_mps2 = max(-_STEP_MPS2, car.accel_min_mps2 - GRAVITY_MPS2 * min(least, 0.0))
+    return max(push_mps2, _LEAST_STEP_MPS2), min(brake_mps2, -_LEAST_STEP_MPS2)
 
 
 def _drive_steps(vehicle: Vehicle, course: MapCourse) -> list[VehicleState]:
@@ -101,7 +132,7 @@ def _drive_steps(vehicle: Vehicle, course: MapCourse) -> list[VehicleState]:
     late_s = scenario.vehicle.delay_s + scenario.vehicle.lag_s
     curvature_per_m, _ = course.line.tightest(min(scenario.length_m, _STEP_ROOM_M))
     bend_mps = math.sqrt(_GRIP_MPS2 / curvature_per_m) if curvature_per_m else math.inf
-    top_mps = min(_ABOVE_GRAB_MPS, scenario.road.limit_mps(0.0), bend_mps)
+    top_mps = min(_ABOVE_GRAB_MPS, scenario.road.lowest_limit_mps(0.0, _STEP_ROOM_M), bend_mps)
 
     def may_go_faster(state: VehicleState) -> bool:
         peak_mps = push_mps2 * state.time_s  # What has been asked for so far.

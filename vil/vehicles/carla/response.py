@@ -16,7 +16,7 @@ _PRIOR = np.array(
         (0.07, 0.06, 0.002, 0.0, 0.35),  # The dead band.
         (BRAKE_MPS2, 4.0, 0.1, 3.0, 40.0),
         (0.05, 0.06, 0.002, 0.0, 0.35),
-        (0.25, 0.2, 0.05, -3.0, 5.0),  # Drag and grade together.
+        (0.25, 0.2, 0.05, -3.0, 5.0),  # Drag, and any slope that the map does not tell.
         (0.08, 0.08, 0.004, 0.0, 0.6),  # The pedals' lag, in seconds.
     ]
 )
@@ -38,6 +38,10 @@ class PedalModels:
         self._candidates = [PedalModel(step_s, ticks) for ticks in dead_ticks]
         self.best = self._candidates[0]
 
+    def feel(self, pull_mps2: float) -> None:
+        for model in self._candidates:
+            model.pull_mps2 = pull_mps2
+
     def learn(self, throttle: float, brake: float, accel_mps2: float | None) -> None:
         for model in self._candidates:
             model.learn(throttle, brake, accel_mps2)
@@ -55,6 +59,8 @@ class PedalModel:
     def __init__(self, step_s: float, dead_ticks: int) -> None:
         self.dead_ticks = dead_ticks
         self.misfit = 0.0
+        self.pull_mps2 = 0.0
+        """What gravity takes on the slope that the car is known to be on."""
         self._delayed = deque([(0.0, 0.0)] * dead_ticks)
         self._step_s = step_s
         self._x = _PRIOR[:, 0].copy()
@@ -68,7 +74,8 @@ class PedalModel:
 
     @property
     def drag_mps2(self) -> float:
-        return float(self._x[_DRAG])
+        """All that slows a car that coasts."""
+        return float(self._x[_DRAG]) + self.pull_mps2
 
     @property
     def drive_mps2(self) -> float:
@@ -91,13 +98,13 @@ class PedalModel:
     def brake_for(self, margin_mps2: float) -> float:
         """The brake that holds the car with a margin, whichever way the road slopes."""
         x = self._x
-        return min(float(x[_BRAKE_DEAD_BAND] + (margin_mps2 + abs(x[_DRAG])) / x[_BRAKE]), 1.0)
+        return min(float(x[_BRAKE_DEAD_BAND] + (margin_mps2 + abs(self.drag_mps2)) / x[_BRAKE]), 1.0)
 
     def pedals_for(self, accel_mps2: float) -> tuple[float, float]:
         """The throttle and the brake that would hold an acceleration, of which one is 0."""
-        _, _, throttle_band, _, brake_band, drag_mps2, _ = self._x.tolist()
+        _, _, throttle_band, _, brake_band, _, _ = self._x.tolist()
         throttle_mps2, brake_mps2 = self._gains_mps2.tolist()
-        push_mps2 = accel_mps2 + drag_mps2
+        push_mps2 = accel_mps2 + self.drag_mps2
         if push_mps2 >= 0:
             return min(throttle_band + push_mps2 / throttle_mps2, 1.0), 0.0
         return 0.0, min(brake_band - push_mps2 / brake_mps2, 1.0)
@@ -126,7 +133,7 @@ class PedalModel:
         if accel_mps2 is not None:
             covariance += self._wander
             link = covariance[:, _PUSH] - covariance[:, _DRAG]
-            innovation = accel_mps2 - (x[_PUSH] - x[_DRAG])
+            innovation = accel_mps2 - (x[_PUSH] - self.drag_mps2)
             self.misfit += min(innovation**2, 1.0) - self.misfit * self._step_s / _MEMORY_S
             # A kerb or a grabbing brake must not teach much, so a great surprise counts as great noise.
             spread = max(link[_PUSH] - link[_DRAG] + _NOISE_MPS2**2, (innovation / _OUTLIER_SIGMAS) ** 2)

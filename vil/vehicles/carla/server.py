@@ -14,8 +14,9 @@ from vil.errors import InputError, VehicleError
 from vil.process.interrupts import uninterrupted
 
 ROLE = "vil_hero"
-"""The `role_name` of our actors. A large map loads its ground only around a role with `hero` in it."""
-_OUR_ROLES = (ROLE, "vil")
+"""The `role_name` of our car. A large map loads its ground only around a role with `hero` in it."""
+TRAFFIC_ROLE = "vil_traffic"
+_OUR_ROLES = (ROLE, TRAFFIC_ROLE, "vil")
 """By these, the actors of a killed run are found again, whichever release it was of."""
 RELEASES = ("0.9.15", "0.9.16")
 _CONNECT_S = 5.0
@@ -44,6 +45,11 @@ def client_module() -> Any:
             f"Rename whatever else is called carla, and install the client: {plugins.install_command('carla')}",
         )
     return module
+
+
+def is_time_out(error: Exception) -> bool:
+    """Whether the server did not answer. The client raises the same type for that as for a refusal."""
+    return str(error).startswith("time-out")
 
 
 @contextlib.contextmanager
@@ -204,27 +210,38 @@ class Server:
 
     def apply(self, *commands: Any) -> None:
         """Send commands as a batch, which is answered. A busy server can lose those that are sent singly."""
-        for reply in self._client.apply_batch_sync(list(commands)):
-            if reply.has_error():
-                raise VehicleError(
-                    f"CARLA refused a command to the car: {reply.error.rstrip('.')}. "
-                    "If the car has vanished, did another client remove it or load a map?"
-                )
+        for refusal in filter(None, self.try_apply(*commands)):
+            raise VehicleError(
+                f"CARLA refused a command to the car: {refusal.rstrip('.')}. "
+                "If the car has vanished, did another client remove it or load a map?"
+            )
+
+    def try_apply(self, *commands: Any) -> list[str]:
+        """For each command, why it was refused, or nothing."""
+        return [
+            reply.error if reply.has_error() else "" for reply in self._client.apply_batch_sync(list(commands))
+        ]
 
     def tick(self) -> Any:
         self.world.tick(self.link.timeout_s)
         return self.world.get_snapshot()
 
-    def blueprint(self, name: str) -> Any:
+    def blueprint(self, name: str, role: str = ROLE) -> Any:
         blueprint = self.world.get_blueprint_library().find(name)
         if blueprint.has_attribute("role_name"):
-            blueprint.set_attribute("role_name", ROLE)
+            blueprint.set_attribute("role_name", role)
         return blueprint
 
     def spawn(self, blueprint: Any, transform: Any, parent: Any = None) -> Any:
         with uninterrupted():  # An actor that exists but is not on the list would be left behind.
             self._actors.append(self.world.spawn_actor(blueprint, transform, parent))
         return self._actors[-1]
+
+    def remove(self, actor: Any) -> None:
+        """One that the server does not confirm as gone is tried again by `close`."""
+        with uninterrupted(), contextlib.suppress(RuntimeError):
+            if actor.destroy():
+                self._actors.remove(actor)
 
     def freeze_lights(self) -> None:
         self._froze_lights = True

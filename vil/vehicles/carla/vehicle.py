@@ -11,12 +11,14 @@ from typing import Any
 from vil.errors import InputError, VehicleError, VilError
 from vil.physics.powertrain import Pack, Powertrain
 from vil.process.interrupts import interruptible, uninterrupted
+from vil.road.cars import CarsAhead
 from vil.scenario import Scenario, load_scenario, maps
 from vil.scenario.schema import Route
-from vil.vehicles.carla import course, preflight
+from vil.vehicles.carla import course, hills, preflight
 from vil.vehicles.carla.car import MODEL, Actor, ChaseCamera
 from vil.vehicles.carla.follower import PathFollower
 from vil.vehicles.carla.lights import Lamps
+from vil.vehicles.carla.others import OtherCars
 from vil.vehicles.carla.server import Server, ServerLink, SetupError, client_module, setting_up
 from vil.vehicles.interface import Camera, Finding, PhasesAt, Vehicle, VehicleState
 
@@ -58,6 +60,7 @@ class Carla(Vehicle):
         self._course: course.MapCourse | None = None
         self._follower: PathFollower | None = None
         self._phases_at: PhasesAt = lambda _time_s: ["green"] * len(scenario.lights)
+        self._cars_ahead: CarsAhead = lambda: ()
         self._mass_kg: float | None = None
         self._told_of_brakes = False
         self._ticks = 0
@@ -70,21 +73,41 @@ class Carla(Vehicle):
         """For `load_scenario`: where the map's signals are. Only a town takes a server."""
         if (town := maps.town(route)) is None:
             return course.place_lights(route, wanted)
+        with cls._town_map(town, options) as town_map:
+            return course.place_lights(route, wanted, town_map)
+
+    @classmethod
+    def map_elevation(cls, scenario: Scenario, options: Mapping[str, Any]) -> tuple[tuple[float, float], ...]:
+        """For `vil.scenario.heights`: the map's heights along the route. Only a town takes a server."""
+        if (town := maps.town(scenario.route)) is None:
+            line = course.plan_course(scenario).line
+        else:
+            with cls._town_map(town, options) as town_map:
+                line = course.plan_course(scenario, town_map).line
+        try:
+            return hills.elevation_of(line, scenario.length_m)
+        except InputError as error:
+            raise InputError(f"route.map = {scenario.route.map}: {error}") from None
+
+    @classmethod
+    @contextlib.contextmanager
+    def _town_map(cls, town: str, options: Mapping[str, Any]) -> Iterator[Any]:
         server = cls(load_scenario({"route": {"speed_limit_mps": 1, "length_m": 1}}), **options)._server
         try:
             with interruptible():
                 server.open()
-                return course.place_lights(route, wanted, server.load_town(town))
+                yield server.load_town(town)
         finally:
             with uninterrupted():
                 server.close()
 
     def connect(self) -> None:
-        planned = course.plan_offline(self.scenario)
+        if (planned := course.plan_offline(self.scenario)) is not None:
+            preflight.refuse_other_hills(self.scenario, planned)  # With the server still untouched.
         self._server.open()
         loaded = self._load(planned)
-        warnings = preflight.too_sharp(self.scenario, loaded), *self._spawn(self.scenario.start.speed_mps)
-        for warning in filter(None, warnings):
+        of_the_map = preflight.too_sharp(self.scenario, loaded), preflight.untold_hills(self.scenario, loaded)
+        for warning in filter(None, (*of_the_map, *self._spawn(self.scenario.start.speed_mps))):
             log.warning(warning)
 
     def camera(self, width: int, height: int) -> Camera | None:
@@ -102,11 +125,15 @@ class Carla(Vehicle):
     def follow_lights(self, phases_at: PhasesAt) -> None:
         self._phases_at = phases_at
 
+    def follow_traffic(self, cars_ahead: CarsAhead) -> None:
+        self._cars_ahead = cars_ahead
+
     def step(self, accel_mps2: float) -> VehicleState:
         follower = self._ready()
         try:
             # A lamp changes with the next frame, so it is given that frame's time.
             self._lamps.show(self._phases_at((self._ticks + 1) / self._ticks_per_s), follower.position_m)
+            self._show_others(follower, 1 / self._ticks_per_s)
             follower.drive(accel_mps2)
         except RuntimeError as error:
             raise VehicleError(
@@ -183,6 +210,7 @@ class Carla(Vehicle):
         """By CARLA's manual, a run repeats only in a fresh world that was synchronous from its first frame."""
         self._render = self._server.synchronise(1 / self._ticks_per_s, self._render)
         self._course = course.load_map(self._server, self.scenario, planned, self._reload)
+        preflight.refuse_other_hills(self.scenario, self._course)
         self._server.first_tick()
         return self._course
 
@@ -199,8 +227,13 @@ class Carla(Vehicle):
                 self._follower.line_up(speed_mps)
             except VehicleError as error:  # The run has not begun.
                 raise InputError(str(error)) from None
+            self._others = OtherCars(server, line, self._model)
         self._mass_kg = actor.mass_kg()
         return preflight.wrong_mass(self._mass_kg, car.mass_kg), self._lamps.warning
+
+    def _show_others(self, follower: PathFollower, in_s: float) -> None:
+        if warning := self._others.show(self._cars_ahead(), follower.position_m, follower.speed_mps, in_s):
+            log.warning(warning)
 
     def _ready(self) -> PathFollower:
         if self._follower is None:
@@ -212,7 +245,9 @@ class Carla(Vehicle):
         position_m, speed_mps, accel_mps2 = follower.position_m, follower.speed_mps, follower.accel_mps2
         # The acceleration is the mean over the tick, so the power is that at the tick's middle.
         mean_mps = max(speed_mps - accel_mps2 * step_s / 2, 0.0)
-        power_w = self._powertrain.power_w(*((mean_mps, accel_mps2) if mean_mps > 1e-3 else (0.0, 0.0)))
+        assert self._course is not None
+        slope = self._course.line.slope(position_m - mean_mps * step_s / 2)  # At the bumper, as on `sim`.
+        power_w = self._powertrain.power_w(*((mean_mps, accel_mps2) if mean_mps > 1e-3 else (0.0, 0.0)), slope)
         voltage_v, current_a = self._pack.draw(power_w, step_s if self._ticks else 0.0)
         extra = (reference_mps2, error_mps2, follower.projection.right_m, *follower.controls)
         time_s = self._ticks / self._ticks_per_s
