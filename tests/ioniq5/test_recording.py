@@ -135,7 +135,8 @@ def test_vil_decode_needs_no_more_memory_for_a_longer_log(tmp_path, bus):
     for seconds in (1, 10, 50):
         text = "".join(candump(wheels, lambda time_s, _rx, lap=lap: time_s + lap) for lap in range(seconds))
         (tmp_path / "bus.log").write_text(text)
-        tracemalloc.start()
+        if seconds > 1:  # The first run only does the imports, which tracing would make very slow.
+            tracemalloc.start()
         typed("decode", tmp_path / "bus.log", "--out", tmp_path / "out.csv", "--overwrite")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()

@@ -107,8 +107,11 @@ def bits_of(signal: Signal) -> list[int]:
 
 def _read_raw(signal: Signal, data: bytearray) -> float:
     """Without cantools, which packed the frame and would repeat its own mistake."""
-    whole = int.from_bytes(data, "little")
-    raw = sum((whole >> place & 1) << bit for bit, place in enumerate(bits_of(signal)))
+    if signal.byte_order == "little_endian":
+        raw = int.from_bytes(data, "little") >> signal.start
+    else:
+        raw = int.from_bytes(data, "big") >> 8 * len(data) - (signal.start ^ 7) - signal.length
+    raw &= (1 << signal.length) - 1
     if signal.is_float:
         packed = raw.to_bytes(signal.length // 8, "little")
         return float(struct.unpack("<f" if signal.length == 32 else "<d", packed)[0])
