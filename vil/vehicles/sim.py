@@ -37,6 +37,8 @@ class Physics:
         ]
         self._ticks = 0
         self._position_m = 0.0
+        self.origin_m = 0.0
+        """The position at which the road begins, for a car that is already moving before its run."""
         self._speed_mps = speed_mps
         self._actuator_mps2 = 0.0
 
@@ -62,7 +64,7 @@ class Physics:
         self._speed_mps, self._actuator_mps2 = speed, accel
         self._ticks += 1
         if self._hills is not None:
-            self._slope = self._hills.slope(self._position_m)
+            self._slope = self._hills.slope(self._position_m - self.origin_m)
         return self.state(self._tick_s)
 
     def state(self, drawing_s: float = 0.0) -> VehicleState:

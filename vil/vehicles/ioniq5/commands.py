@@ -11,9 +11,10 @@ _MPS_PER_KPH, _MPS_PER_MPH = 1 / 3.6, 0.44704
 
 
 class Commands:
-    def __init__(self, layout: Layout, top_mps: float) -> None:
+    def __init__(self, layout: Layout, limit_mps: float) -> None:
         self._spec, self._limits, self._codec = layout.profile.command, layout.profile.limits, layout.command
-        self._top_mps = top_mps
+        self.limit_mps = limit_mps
+        """The speed limit in force, which the instrument cluster shows as the set speed."""
         self._count = 0
         self.period_s = 1 / self._codec.spec.rate_hz
         self.in_miles = self._spec.set_speed_unit == "mph"
@@ -46,7 +47,7 @@ class Commands:
         self, mode: dict[str, float], accel_mps2: float, target_mps2: float, stop_request: bool
     ) -> can.Message:
         spec = self._spec
-        set_speed = min(self._top_mps / (_MPS_PER_MPH if self.in_miles else _MPS_PER_KPH), MOST_SET_SPEED)
+        set_speed = min(self.limit_mps / (_MPS_PER_MPH if self.in_miles else _MPS_PER_KPH), MOST_SET_SPEED)
         values = spec.always | mode | {spec.accel: accel_mps2}
         optional = {spec.target: target_mps2, spec.stop_request: stop_request, spec.set_speed: set_speed}
         values |= {name: value for name, value in optional.items() if name is not None}

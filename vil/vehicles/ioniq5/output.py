@@ -40,9 +40,9 @@ class _Periodic:
 class Output:
     """While it is `on_air` the command frame goes out on every tick, and the companions at their own rates."""
 
-    def __init__(self, layout: Layout, top_mps: float, ports: Mapping[str, Port]) -> None:
+    def __init__(self, layout: Layout, limit_mps: float, ports: Mapping[str, Port]) -> None:
         profile, self._layout = layout.profile, layout
-        self.commands = Commands(layout, top_mps)
+        self.commands = Commands(layout, limit_mps)
         self.buses = {bus: Transmitter(port) for bus, port in ports.items()}
         self._companions = {
             name: _Periodic(

@@ -40,7 +40,7 @@ class Sender:
         profile = layout.profile
         self.config, self.layout, self._profile = config, layout, profile
         self.signals, self.census = CanSignals(layout), BusCensus()
-        self.output = Output(layout, config.scenario.road.top_mps, ports)
+        self.output = Output(layout, config.scenario.road.limit_mps(0.0), ports)
         self.commands = self.output.commands
         self.battery = BatteryReader(profile.battery, self.output.send_request) if profile.battery else None
         self.track = TrackPosition(config.centre_line, profile.gnss) if config.centre_line else None
@@ -150,7 +150,7 @@ class Sender:
             key_pressed=key_pressed and self.situation(now_s).wants_key,
             speed_mps=speed_mps,
             start_speed_mps=scenario.start.speed_mps,
-            speed_limit_mps=scenario.road.limit_mps(self._position_m()),
+            speed_limit_mps=self._stopping.road.limit_mps(self._position_m()),
             at_rest=signals.standstill if self._sees_speed(now_s) else now_s >= self._blind_until_s,
             stood_through_alarm=min(now_s - self._standing_since_s, self._rang_s(now_s)) >= _STANDING_S,
             out_of_track=self._reach_m(speed_mps) >= (scenario.route.usable_length_m or math.inf),
@@ -191,9 +191,9 @@ class Sender:
     def _reach_m(self, speed_mps: float) -> float:
         """How far along the track a stop would end: one begun now or, before t = 0, one at the finish."""
         if math.isnan(self.zero_s):
-            return (self.track.track_m if self.track else 0.0) + self._stopping.track_needed_m()
+            return (self.track.track_m if self.track else 0.0) + self._stopping.track_needed_m
         here_m = self.track.track_m if self.track else self._odometry.distance_m
-        return here_m + self._stopping.distance_m(speed_mps, self._push_mps2())
+        return here_m + self._stopping.distance_m(self._position_m(), speed_mps, self._push_mps2())
 
     def _push_mps2(self) -> float:
         return max(self.commands.accel_mps2, self._odometry.accel_mps2)
@@ -208,16 +208,20 @@ class Sender:
         if self.state.mode is Mode.STOPPING:
             unseen_s = now_s - self.signals.monitor("speed").last_s
             speed_mps = self.signals.values["speed"] + self._profile.limits.accel_max_mps2 * unseen_s
-            self._blind_until_s = now_s + self._stopping.blind_s(speed_mps, self._push_mps2())
+            self._blind_until_s = now_s + self._stopping.blind_s(
+                self._position_m(), speed_mps, self._push_mps2()
+            )
 
     def _send(self, now_s: float, facts: Facts) -> None:
         mode, output = self.state.mode, self.output
+        self.commands.limit_mps = facts.speed_limit_mps
         self._link_lost |= mode in OVER and (facts.unheard or bool(facts.adapter_fault))
         if mode in ENGAGED:
             wanted_mps2 = self._wanted_mps2(facts.at_rest)
             output.command(now_s, wanted_mps2, stop_request=facts.at_rest and wanted_mps2 <= 0)
             speed_mps = facts.speed_mps if self._sees_speed(now_s) else math.nan
-            self._response.update(now_s, speed_mps, self.commands.accel_mps2, facts.at_rest)
+            sent_mps2 = self._stopping.on_the_slope_mps2(self._position_m(), self.commands.accel_mps2)
+            self._response.update(now_s, speed_mps, sent_mps2, facts.at_rest)
         elif self._release_frames:
             if output.idle(now_s, releases=True) or self._link_lost:
                 self._release_frames -= 1

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from vil.errors import InputError, VehicleError
+from vil.road.cars import CarsAhead
 from vil.scenario import Scenario
 from vil.vehicles.interface import Finding, Vehicle, VehicleState
 from vil.vehicles.ioniq5.centre_line import read_centre_line
 from vil.vehicles.ioniq5.engagement import ENGAGED, OVER, OVERSPEED_MPS, Mode, State
 from vil.vehicles.ioniq5.ipc import AccelCommand, Begin, FinalReport, Report, SenderClient, SenderConfig, Stop
 from vil.vehicles.ioniq5.profile import Layout, load_layout
-from vil.vehicles.ioniq5.stopping import StoppingModel
+from vil.vehicles.ioniq5.stopping import LEAST_STOP_MPS2, StoppingModel
 
 if TYPE_CHECKING:
     from vil.vehicles.ioniq5.alerts import BlindAlarm
@@ -79,6 +80,7 @@ class Ioniq5(Vehicle):
         self._set_timeout_s = set_timeout_s
         self._client: SenderClient | None = None
         self._may_command = False
+        self._cars_ahead: CarsAhead = lambda: ()
         self._blind_alarm: BlindAlarm | None = None
         self._report = Report(State(Mode.WAITING), "", None)
         self._final = FinalReport({}, [])
@@ -116,11 +118,15 @@ class Ioniq5(Vehicle):
             raise VehicleError(_told(self._report.state))
         return report.car
 
+    def follow_traffic(self, cars_ahead: CarsAhead) -> None:
+        """Only to tell the driver why a run has ended. No command depends on a virtual car."""
+        self._cars_ahead = cars_ahead
+
     def stop(self) -> Iterator[VehicleState]:
         """Returns only when the driver has the car or an alarm has been answered, however long that takes."""
         if self._client is None or (self._client.closed and self._blind_alarm is None):
             return
-        self._client.send(Stop("The run is over."))
+        self._client.send(Stop(self._why_over()))
         while (report := self._receive()) is not None:
             if report.car is not None:
                 yield report.car
@@ -142,13 +148,22 @@ class Ioniq5(Vehicle):
         return self._final.details
 
     def check(self) -> Iterator[Finding]:
-        usable_m, needed_m = self.scenario.route.usable_length_m, self._stopping.track_needed_m()
+        usable_m, needed_m = self.scenario.route.usable_length_m, self._stopping.track_needed_m
         stated = "route.usable_length_m is not stated" if usable_m is None else f"{usable_m:g} m are usable"
         yield Finding("track", True, f"the run and its stop need {needed_m:.0f} m; {stated}")
         self._config = dataclasses.replace(self._config, arm=False)
         self._listen(until_heard=False)
         self.close()
         yield from self._final.findings
+
+    def _why_over(self) -> str:
+        with contextlib.suppress(
+            Exception
+        ):  # Traffic that has broken down must not keep the car from stopping.
+            car, ahead = self._report.car, self._cars_ahead()
+            if car and ahead and ahead[0].rear_m <= min(car.position_m, self.scenario.length_m):
+                return "Collision with a virtual car, which ends the run."
+        return "The run is over."
 
     def _listen(self, *, until_heard: bool) -> Report:
         report, until_s = self._open(), time.monotonic() + _LISTEN_S
@@ -232,8 +247,15 @@ def _refuse_wrong_channels(layout: Layout, channel: str, second: str | None, arm
 
 
 def _refuse_unsafe(stopping: StoppingModel) -> None:
-    scenario, needed_m = stopping.scenario, stopping.track_needed_m()
+    scenario, needed_m = stopping.scenario, stopping.track_needed_m
     route = scenario.route
+    steepest = stopping.road.slope_range(0.0, needed_m)[0]
+    if stopping.braking_mps2(steepest) < LEAST_STOP_MPS2:
+        raise InputError(
+            f"{scenario.name}: route.elevation falls by {-steepest:.0%}, which is too steep to be sure of a "
+            "controlled stop. Choose another track, or raise the braking of both vehicle.accel_min_mps2 and "
+            "the car profile's limits.stop_mps2."
+        )
     if route.usable_length_m is not None and needed_m >= route.usable_length_m:
         raise InputError(
             f"{scenario.name}: route.usable_length_m = {route.usable_length_m:g}: the car could not stop "

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import can
 
 from vil.errors import InputError, suggest
+from vil.physics import GRAVITY_MPS2
 from vil.scenario import Scenario
 from vil.vehicles.ioniq5.emulator.ecus import TICKS_PER_S, BatteryUnit, Broadcast, CruiseUnit, gga
 from vil.vehicles.ioniq5.frames import EMULATOR_MARK
@@ -85,7 +86,8 @@ class EmulatedCar:
         self, layout: Layout, scenario: Scenario, faults: Sequence[Fault] = (), driver_mps: float | None = None
     ) -> None:
         self._layout, self._scenario, self._faults, self._driver_mps = layout, scenario, faults, driver_mps
-        self._physics = Physics(scenario.vehicle, scenario.start.speed_mps, TICKS_PER_S)
+        self._road = scenario.road
+        self._physics = Physics(scenario.vehicle, scenario.start.speed_mps, TICKS_PER_S, self._road)
         self._broadcast = Broadcast(layout)
         self._battery = BatteryUnit(layout.profile.battery) if layout.profile.battery else None
         self.cruise = CruiseUnit(layout)
@@ -127,6 +129,7 @@ class EmulatedCar:
         self._follow_command()
         pedal_mps2 = self._pedals(faults)
         obeyed_mps2 = self.command_mps2 if self.active and "ignore" not in faults else 0.0
+        self._physics.origin_m = before.position_m - self.driven_m  # The route begins where SET is pressed.
         state = self.state = self._physics.advance(obeyed_mps2 if pedal_mps2 is None else pedal_mps2)
         if before.time_s >= self.engaged_s:
             self.driven_m += state.position_m - before.position_m
@@ -138,7 +141,7 @@ class EmulatedCar:
         self.braking = pedal_mps2 is not None and pedal_mps2 < 0
         truth = {
             "speed": state.speed_mps * (1 + self._scenario.vehicle.odometer_error),
-            "accel": state.accel_mps2,
+            "accel": state.accel_mps2 + GRAVITY_MPS2 * self._road.slope(self.driven_m),
             "accelerator": pedal_mps2 is not None and pedal_mps2 >= 0,
             "brake": self.braking,
             "in_drive": "gear" not in faults,
