@@ -48,6 +48,14 @@ class StaysStopped(Sim):
         return super().step(-2.5 if self.braked else accel_mps2)
 
 
+class KeepsItsDistance(Sim):
+    def follow_traffic(self, cars_ahead):
+        self.cars_ahead = cars_ahead
+
+    def step(self, accel_mps2):
+        return super().step(min(accel_mps2, 0.5) if self.cars_ahead() else accel_mps2)
+
+
 class SlowTicks(Sim):
     def step(self, accel_mps2):
         super().step(accel_mps2)
@@ -94,6 +102,7 @@ def test_the_built_in_car_keeps_the_contract():
         (disobeying(lambda accel: accel / 2), "accelerating"),
         (disobeying(lambda accel: max(accel, -1.0)), "braking"),
         (disobeying(lambda accel: accel or -0.4), "holding speed"),
+        (KeepsItsDistance, "accelerating"),
         (Reverses, "standing"),
         (StaysStopped, "moving off"),
         (SlowTicks, "clock"),

@@ -15,6 +15,7 @@ import numpy as np
 from vil import plugins
 from vil.errors import InputError
 from vil.process.interrupts import interruptible, uninterrupted
+from vil.road.cars import OtherCar
 from vil.scenario import Scenario, load_scenario
 from vil.scenario.schema import ODOMETER_ERROR
 from vil.vehicles.interface import Finding, Vehicle, VehicleState
@@ -31,6 +32,7 @@ _DRIVE = (
 )
 _FLYING_MPS = 4.0
 _STILL_MPS = 0.1
+_CLOSE_BEHIND_M = 3.0
 _MOST_TICKS = 20_000
 
 
@@ -97,11 +99,18 @@ def _clause(subject: str, ok: bool, detail: str, remedy: str) -> Finding:
 
 
 def _drive(car: Vehicle, commands: Sequence[tuple[float, float]]) -> _Drive:
+    """Close behind a virtual car, which a vehicle may show but must not brake for."""
+    states: list[VehicleState] = []
     stopping: list[VehicleState] = []
+
+    def cars_ahead() -> list[OtherCar]:
+        return [OtherCar(0, state.position_m + _CLOSE_BEHIND_M, state.speed_mps) for state in states[-1:]]
+
     with interruptible():
         try:
+            car.follow_traffic(cars_ahead)
             car.connect()
-            states = [car.start(None)]
+            states.append(car.start(None))
             try:
                 for until_s, accel_mps2 in commands:
                     while states[-1].time_s < until_s - 1e-6 and len(states) < _MOST_TICKS:
@@ -195,7 +204,7 @@ def _commands(drive: _Drive) -> Iterator[Finding]:
             subject,
             abs(got_mps2 - wanted_mps2) <= max(0.2, 0.25 * abs(wanted_mps2)),
             f"{got_mps2:.2f} m/s² for a command of {wanted_mps2:g}",
-            "Follow the command, in m/s², after about the scenario's delay_s and lag_s.",
+            "Follow the command, in m/s², after about the scenario's delay_s and lag_s, whatever is ahead.",
         )
     crept_m = max(abs(drive.gain("position_m", end_s - 0.5, end_s)) for end_s in (_HOLD_S, _BRAKE_S))
     back_m = max(before - after for before, after in pairwise(drive.column("position_m")))

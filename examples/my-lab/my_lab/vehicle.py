@@ -6,10 +6,11 @@ import vil
 _TICKS_PER_S = 20
 _PACK_V = 350.0
 _EFFICIENCY = 0.85
+_GRAVITY_MPS2 = 9.81
 
 
 class Van(vil.Vehicle):
-    """A delivery van: a point mass with a lagging actuator, rolling resistance and drag."""
+    """A delivery van: a point mass with a lagging actuator, rolling resistance, drag and weight."""
 
     energy_source = "modelled"
     extra_columns = ("wheel_force_n",)
@@ -17,7 +18,7 @@ class Van(vil.Vehicle):
     # Parameters after the scenario are options: --vehicle van -V drag_area_m2=1.8
     def __init__(self, scenario: vil.Scenario, drag_area_m2: float = 1.5) -> None:
         super().__init__(scenario)
-        self._drag_area_m2 = drag_area_m2
+        self._drag_area_m2, self._road = drag_area_m2, scenario.road
         self._ticks = 0
         self._position_m = self._actuator_mps2 = 0.0
         self._speed_mps = scenario.start.speed_mps
@@ -36,7 +37,8 @@ class Van(vil.Vehicle):
 
     def _state(self, accel_mps2: float) -> vil.VehicleState:
         car, speed_mps = self.scenario.vehicle, self._speed_mps
-        force_n = car.mass_kg * (accel_mps2 + 0.1) + 0.6 * self._drag_area_m2 * speed_mps**2
+        pull_mps2 = _GRAVITY_MPS2 * self._road.slope(self._position_m)
+        force_n = car.mass_kg * (accel_mps2 + 0.1 + pull_mps2) + 0.6 * self._drag_area_m2 * speed_mps**2
         power_w = force_n * speed_mps * (1 / _EFFICIENCY if force_n > 0 else _EFFICIENCY) + car.aux_w
         return vil.VehicleState(
             time_s=self._ticks / _TICKS_PER_S,
