@@ -18,6 +18,11 @@ _SPARE_S = 0.3
 _FIRM_SHARE = 0.9  # Of the brakes. The safety filter has the rest in hand.
 
 
+def is_street(mission: Mission) -> bool:
+    """Whether the road has traffic, lower limits or slopes."""
+    return mission.has_traffic or bool(mission.limits or mission.elevation)
+
+
 def speed_within_mps(room_m: float, held_s: float, brake_mps2: float) -> float:
     """The highest speed that can be held for a time, and then braked away, within a distance."""
     eased_mps = brake_mps2 * held_s

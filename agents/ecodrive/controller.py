@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import ClassVar
 
-from ecodrive.adaptive import Adaptive
+from ecodrive.adaptive import Adaptive, is_street
 from ecodrive.estimation import GAIN, Belief, Estimator, GpsMargin, PointEstimate
 from ecodrive.planning.lights import Lights
 from ecodrive.planning.memory import LightMemory
@@ -35,8 +35,7 @@ class Controller(ABC):
         self.step_s = self._filter.step_s
         self._estimator = Estimator(mission, gps_margin, position, self._filter.actuator)
         unplanned = {line.at_m for line in mission.stop_lines if line.tells != "plan"}
-        street = mission.has_traffic or bool(mission.limits or mission.elevation)
-        self._filtered = self.always_filtered or bool(unplanned) or street
+        self._filtered = self.always_filtered or bool(unplanned) or is_street(mission)
         self._adaptive = Adaptive(mission)
         self._by_colour = unplanned if self.goes_by_colour else set()
         self._memory = LightMemory(mission)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 
-from ecodrive.adaptive import signed_mps
+from ecodrive.adaptive import is_street, signed_mps
 from ecodrive.cruise import Positive
 from ecodrive.estimation import Actuator
 from vil import Mission, Observation, SafetyFilter, Signal
@@ -44,7 +44,7 @@ class Idm:
         self._liked_mps = min(speed_mps or math.inf, mission.speed_limit_mps)
         # The model takes its brakes to be prompt and as good as its leader's. The guard is shown no lights.
         self._guard = SafetyFilter(mission, step_s=self.step_s)
-        self._street = mission.has_traffic or bool(mission.limits or mission.elevation)
+        self._street = is_street(mission)
         self._position, self._model = self._guard.position, self._guard.actuator
         self._actuator = Actuator(mission, self._model)
         self._yellows_s = {line.at_m: line.yellow_s for line in mission.stop_lines}

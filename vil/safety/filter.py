@@ -162,8 +162,9 @@ class SafetyFilter:
         if observation.lights and not outlook.located:  # A red could be anywhere.
             return min(wanted_mps2, HOLD_MPS2 if outlook.standing else self._mission.accel_min_mps2)
         if self._limits is None:
-            sent_mps2 = Choice(outlook, self._lights).nearest_mps2(wanted_mps2)
-            return Choice(outlook, self._lights).least_harmful_mps2() if sent_mps2 is None else sent_mps2
+            choice = Choice(outlook, self._lights)
+            sent_mps2 = choice.nearest_mps2(wanted_mps2)
+            return choice.least_harmful_mps2() if sent_mps2 is None else sent_mps2
         barriers = (self._limits,) if self._lead is None else (self._lead, self._limits)
         choice = Choice(outlook, self._lights, barriers, held)
         sent_mps2 = choice.nearest_mps2(min(wanted_mps2, outlook.flat_out_mps2))
