@@ -29,6 +29,10 @@ def show_comparison(c: vil.Comparison) -> None:
             ("Agent", "Collisions", "Least gap (m)", "Least time to collision (s)"),
             ((a, str(t.collisions), _figure(t.min_gap_m), _figure(t.min_ttc_s)) for a, t in c.by_agent.items()),
         )
+    if c.scenario.street is not None:
+        say("")
+        delays = ((agent, _figure(t.follower_delay_s)) for agent, t in c.by_agent.items())
+        show_table(("Agent", "Time lost by a car behind (s)"), delays)
     columns: dict[str, list[Estimate | None]] = {}
     if len(c.agents) > 1:
         savings = (None if agent == c.reference else c.saving(agent) for agent in c.agents)

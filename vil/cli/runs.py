@@ -139,6 +139,8 @@ def _street_figures(run: Run) -> str:
         parts.append("no car ahead" if s.min_gap_m is None else f"least gap {s.min_gap_m:.1f} m")
     if s.min_ttc_s is not None and not s.collisions:
         parts.append(f"least time to collision {s.min_ttc_s:.1f} s")
+    if s.follower_delay_s is not None:
+        parts.append(f"those behind lost {s.follower_delay_s:.1f} s each")
     if run.scenario.route.elevation:
         parts.append(f"ended {abs(s.climb_m):.1f} m {'lower' if s.climb_m < 0 else 'higher'} than it began")
     return ", ".join(parts).capitalize()

@@ -142,6 +142,8 @@ class Tally:
     min_gap_m: float | None = None
     """The least of any run, as is `min_ttc_s`. `None` without traffic."""
     min_ttc_s: float | None = None
+    follower_delay_s: float | None = None
+    """On a SUMO street: the mean time lost by a car behind ours, over all finished runs."""
 
     @classmethod
     def of(cls, results: Sequence[RunResult]) -> "Tally":
@@ -149,6 +151,8 @@ class Tally:
         finished = [result.summary for result in results if result.comparable]
         steps = sum(s.agent_steps for s in every)
         steps_ms = [s.step_ms.median for s in every if s.agent_steps]
+        followers = sum(s.followers or 0 for s in finished)
+        lost_s = sum((s.followers or 0) * (s.follower_delay_s or 0.0) for s in finished)
         return cls(
             runs=len(every),
             finished=len(finished),
@@ -165,6 +169,7 @@ class Tally:
             collisions=sum(s.collisions for s in every),
             min_gap_m=min((s.min_gap_m for s in every if s.min_gap_m is not None), default=None),
             min_ttc_s=min((s.min_ttc_s for s in every if s.min_ttc_s is not None), default=None),
+            follower_delay_s=lost_s / followers if followers else None,
         )
 
 

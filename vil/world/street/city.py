@@ -45,25 +45,20 @@ class City(Traffic):
         self._layout = layout = read_layout(self._config, street.edges)
         check_departure(street.depart_s, layout)
         self._trip_s = max(layout.length_m / _SLOW_MPS, _SHORTEST_TRIP_S)
-        wanted_s = street.depart_s
-        self._depart_s = (
-            past.pick_departure_s(layout.demand, self._trip_s, seed) if wanted_s is None else wanted_s
-        )
-        watched = {line.signal for line in layout.signals if line.program.kind != "fixed"}
-        state, self._recent = past.warm_up(self._config, watched, self._depart_s, seed)
-        self._day = None
-        if watched and scenario.feed.history_s > self._recent.until_s - self._recent.from_s:
-            self._day = past.other_day(self._config, layout.demand, watched, self._depart_s)
+        picked_s = past.pick_departure_s(layout.demand, self._trip_s, seed)
+        self._depart_s = picked_s if street.depart_s is None else street.depart_s
+        state = self._simulate_the_past(scenario.feed.history_s, seed)
         self._simulator = Simulator(functools.partial(self._options, scenario, state, seed))
         self._sumo = self._simulator.sumo
         try:
             self._let_in(scenario.start.speed_mps)
             self.lights, self.scenario = self._sources(scenario)
-        except BaseException as error:
-            explained = isinstance(error, self._simulator.errors) and self._simulator.explain(error)
+        except self._simulator.errors as error:
+            cause = self._simulator.explain(error)
             self.close()
-            if explained:
-                raise InputError(f"{street.sumo}: SUMO could not start our car: {explained}") from None
+            raise InputError(f"{street.sumo}: SUMO could not start our car: {cause}") from None
+        except BaseException:
+            self.close()
             raise
         self._watched = [source for source in self.lights.values() if isinstance(source, WatchedSignal)]
         self._in_our_way = CarsInOurWay(self._sumo, layout, self._own_car)
@@ -101,6 +96,15 @@ class City(Traffic):
 
     def close(self) -> None:
         self._simulator.close()
+
+    def _simulate_the_past(self, history_s: float, seed: int) -> bytes:
+        """Returns SUMO's state just before the departure."""
+        watched = {line.signal for line in self._layout.signals if line.program.kind != "fixed"}
+        state, self._recent = past.warm_up(self._config, watched, self._depart_s, seed)
+        self._day = None
+        if watched and history_s > self._recent.until_s - self._recent.from_s:
+            self._day = past.other_day(self._config, self._layout.demand, watched, self._depart_s)
+        return state
 
     def _options(self, scenario: Scenario, state: bytes, seed: int, scratch: Path) -> dict[str, object]:
         (state_file := scratch / "state.xml.gz").write_bytes(state)

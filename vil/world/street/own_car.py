@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
+from vil.physics import GRAVITY_MPS2
 from vil.scenario import Scenario
 from vil.street.layout import Layout
 from vil.street.routing import VEHICLE_CLASS
@@ -22,7 +23,7 @@ _LAST_CHANCE_M = 0.2
 def write_type(scenario: Scenario, layout: Layout, path: Path) -> Path:
     """Others judge the gap that they leave when they cut in by this car's braking and its time to react."""
     car, first_mps = scenario.vehicle, layout.pieces[0].limit_mps
-    steepest_mps2 = 9.81 * max(-scenario.road.slope_range(0.0, scenario.length_m)[0], 0.0)
+    steepest_mps2 = GRAVITY_MPS2 * max(-scenario.road.slope_range(0.0, scenario.length_m)[0], 0.0)
     brake_mps2 = max(-car.accel_min_mps2 - steepest_mps2, 0.1) * min(car.response, 1.0)
     attributes = {
         "id": OWN_CAR,
@@ -49,9 +50,12 @@ def write_type(scenario: Scenario, layout: Layout, path: Path) -> Path:
 
 
 class OwnCar:
-    """Attributes:
-    piece: The number of the piece of the route that it is on.
-    lanes: Its lane there, and those to which it has yet to change.
+    """It is queued for departure as it is made.
+
+    Attributes:
+        piece: The number of the piece of the route that it is on.
+        lanes: Its lane there, and those to which it has yet to change.
+        on_road: True from its departure until the end of its route.
     """
 
     def __init__(self, sumo: Any, layout: Layout, speed_mps: float) -> None:
