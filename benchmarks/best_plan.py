@@ -15,14 +15,42 @@ import vil
 from tests.best.lattice import least_on_lattice_kj
 from tests.best.roads import light, road
 from tests.corridors import random_corridor
-from vil.best.descent import COARSE, FINE, Grid
+from tests.hills import hilly_road
+from vil.best.grid import COARSE, FINE, Grid
 from vil.best.plan import compute
 from vil.best.rules import Rules
 from vil.best.search import search
+from vil.record.lights import LightRecord
+from vil.scenario import pace
 
 
 def finer(grid: Grid) -> Grid:
     return grid._replace(**{key: getattr(grid, key) / 2 for key in grid._fields[:5]})
+
+
+def against_a_thorough_search(name: str, scenarios: list[vil.Scenario]) -> None:
+    times_s, excesses = [], []
+    for scenario in scenarios:
+        began_s = time.process_time()
+        plan = compute(scenario)
+        times_s.append(time.process_time() - began_s)
+        aim_s = pace.aim_s(scenario)
+        rules = Rules(scenario, LightRecord.planned(scenario, 2 * aim_s), 0.0, aim_s)
+        thorough = search(rules, -0.01, finer(COARSE), finer(FINE))
+        excesses.append((plan.energy_kj - plan.potential_kj) / rules.lost_kj(thorough.drive) - 1)
+    print(
+        f"{len(times_s)} {name}: {statistics.median(times_s):.2f} s of CPU (median), {max(times_s):.2f} (most)"
+    )
+    print(f"Over the thorough search: {statistics.median(excesses):.4%} (median), {max(excesses):.4%} (most)")
+
+
+def against_lattices(name: str, scenario: vil.Scenario) -> None:
+    plan = compute(scenario)
+    for step_mps in (0.5, 0.25, 0.125, 0.0625):
+        excess = (least_on_lattice_kj(scenario, step_mps) - plan.energy_kj) / (
+            plan.energy_kj - plan.potential_kj
+        )
+        print(f"{name}, lattice of {step_mps} m/s: {excess:+.2%} over the best plan")
 
 
 def main() -> None:
@@ -32,24 +60,13 @@ def main() -> None:
     )
     long_links = road([light(2000 * i, 30, 45, 17 * i * i) for i in range(1, 11)], limit_mps=20)
     compute(road([], 10))  # Pays for the imports.
-    times_s, excesses = [], []
-    for scenario in (*named, long_links, *map(random_corridor, range(count))):
-        began_s = time.process_time()
-        plan = compute(scenario)
-        times_s.append(time.process_time() - began_s)
-        rules = Rules(scenario, 0.0)
-        thorough = search(rules, -0.01, finer(COARSE), finer(FINE))
-        excesses.append(plan.energy_kj / thorough.drive.energy_kj(rules.powertrain) - 1)
-    print(
-        f"{len(times_s)} roads: {statistics.median(times_s):.2f} s of CPU (median), {max(times_s):.2f} s (most)"
-    )
-    print(f"Over the thorough search: {statistics.median(excesses):.4%} (median), {max(excesses):.4%} (most)")
+    against_a_thorough_search("level roads", [*named, long_links, *map(random_corridor, range(count))])
+    against_a_thorough_search("roads with hills and limits", [hilly_road(seed) for seed in range(count)])
 
-    scenario = road([light(60, 8, 20, 4), light(130, 10, 18, 0), light(200, 6, 12, 14)], 260, 60, limit_mps=10)
-    best_kj = compute(scenario).energy_kj
-    for step_mps in (0.5, 0.25, 0.125, 0.0625):
-        excess = least_on_lattice_kj(scenario, step_mps) / best_kj - 1
-        print(f"Lattice of {step_mps} m/s: {excess:+.2%} over the best plan")
+    lights = [light(60, 8, 20, 4), light(130, 10, 18, 0), light(200, 6, 12, 14)]
+    against_lattices("Level", road(lights, 260, 60, limit_mps=10))
+    hills = [[0, 0], [80, 6], [160, 0], [260, 3]]
+    against_lattices("Hills", road(lights, 260, 60, limit_mps=10, limits=[[150, 200, 5]], elevation=hills))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,10 @@ def light(at_m, green_s, red_s, green_start_s, **more):
     } | more
 
 
-def road(lights=(), length_m=None, arrive_by_s=None, limit_mps=15, start_mps=0, **vehicle):
+def road(
+    lights=(), length_m=None, arrive_by_s=None, limit_mps=15, start_mps=0, limits=(), elevation=(), **vehicle
+):
     route = {"speed_limit_mps": limit_mps, "length_m": length_m, "arrive_by_s": arrive_by_s}
+    route |= {"limits": limits, "elevation": elevation}
     start = {"speed_mps": start_mps}
     return load_scenario({"route": route, "lights": list(lights), "start": start, "vehicle": vehicle})

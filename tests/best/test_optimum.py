@@ -29,6 +29,13 @@ AWKWARD = {
     ),
     "a lorry at the motor's limit": lambda: road([], 2000, 105, limit_mps=30, mass_kg=12000),
     "half the acceleration": lambda: road([], 200, 21.5, response=0.5),
+    "a sign at the light, at the foot of a hill": lambda: road(
+        [light(150, 20, 30, 22)], 300, limits=[[150, 220, 6]], elevation=[[0, 12], [150, 0], [300, 9]]
+    ),
+    "a climb that needs a run-up": lambda: road([], 450, elevation=[[200, 0], [350, 15]], accel_max_mps2=0.5),
+    "a descent that the brakes cannot hold": lambda: road(
+        [], 450, elevation=[[200, 15], [400, -5]], accel_min_mps2=-0.5
+    ),
     "a green cut short": lambda: road([light(200, 30, 30, 0, changes=[{"time_s": 5, "green_s": 10}])], 300, 90),
 }
 
@@ -40,7 +47,7 @@ def replayed(scenario, plan):
     """
     rate = 100 if plan.travel_time_s < 150 else 10
     scenario = vil.load_scenario(scenario, {"vehicle.lag_s": 0, "vehicle.delay_s": 0})
-    car, limits = Physics(scenario.vehicle, scenario.start.speed_mps, rate), scenario.vehicle
+    car, limits = Physics(scenario.vehicle, scenario.start.speed_mps, rate, scenario.road), scenario.vehicle
     states = [state := car.state()]
     while state.position_m <= scenario.length_m:
         wanted = (plan.speed_at(state.time_s + 1 / rate) - state.speed_mps) * rate / limits.response
@@ -90,6 +97,32 @@ def test_an_exhaustive_search_on_a_lattice_comes_close_and_does_not_beat_it(ligh
     assert 0 < least_on_lattice_kj(scenario) / best_plan(scenario).energy_kj - 1 < 0.015  # It cannot coast.
 
 
+@pytest.mark.parametrize("heights_m", [(0, 6, 0, 3), (9, 3, 6, -1)])
+def test_with_hills_and_a_lower_limit_the_lattice_comes_close_and_does_not_beat_it(heights_m):
+    elevation = list(zip((0, 80, 160, 260), heights_m, strict=True))
+    scenario = road(
+        [light(100, 14, 30, 10)], 260, 50, limit_mps=10, limits=[[150, 200, 5]], elevation=elevation
+    )
+    plan = best_plan(scenario)
+    assert 0 < (least_on_lattice_kj(scenario) - plan.energy_kj) / (plan.energy_kj - plan.potential_kj) < 0.02
+
+
+@pytest.mark.parametrize("slope", [-0.06, 0.06])
+def test_holding_the_limit_on_a_slope_costs_its_power_times_time(slope):
+    plan = best_plan(road([], 100, 10, limit_mps=10, start_mps=10, elevation=[[0, 0], [100, 100 * slope]]))
+    assert plan.energy_kj == pytest.approx(POWER_W(10.0, 0.0, slope) * 10 / 1e3, rel=1e-4)
+    assert plan.potential_kj == pytest.approx(2.041 * 9.81 * 100 * slope)
+    assert 0 < plan.tolerance < 0.003
+
+
+def test_a_surveyed_profile_gives_the_plan_of_the_hill_that_it_samples():
+    hill = [[0, 0], [100, 6], [200, 0]]
+    at_m = np.linspace(0, 200, 2001)
+    surveyed = np.column_stack((at_m, np.interp(at_m, *np.transpose(hill)))).tolist()
+    plans = [best_plan(road([], 200, elevation=elevation)) for elevation in (hill, surveyed)]
+    assert plans[0].energy_kj == pytest.approx(plans[1].energy_kj, rel=1e-4)
+
+
 def test_a_wait_at_the_finish_line_is_paid_for_and_ends_on_green():
     plan = best_plan(road([light(20, 20, 110, 110)]))
     assert plan.crossings_s[0] == plan.travel_time_s == pytest.approx(110, abs=0.5)
@@ -110,7 +143,8 @@ def test_sim_can_drive_the_plan_for_the_stated_energy(name):
     scenario = AWKWARD[name]()
     plan = best_plan(scenario)
     driven = replayed(scenario, plan)
-    assert driven.energy_kj == pytest.approx(plan.energy_kj, rel=0.003)
+    assert driven.energy_kj == pytest.approx(plan.energy_kj, abs=0.003 * (plan.energy_kj - plan.potential_kj))
+    assert driven.speeding_mps < 0.01
     assert driven.travel_time_s == pytest.approx(plan.travel_time_s, abs=0.05)
     assert plan.travel_time_s <= pace.aim_s(scenario) + 1e-6
     assert plan.speed_mps.max() <= scenario.route.speed_limit_mps

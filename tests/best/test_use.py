@@ -108,3 +108,13 @@ def test_the_command_prints_the_plan(cli):
     data = json.loads(whole.stdout)
     assert (data["format"], data["margin_m"]) == (1, 3)
     assert data["position_m"][-1] == pytest.approx(200)
+
+
+@pytest.mark.parametrize("traffic", [{"traffic.flow_per_h": 300}, {"lights.0.queue": 2}])
+def test_a_road_with_traffic_has_no_best_plan_and_a_comparison_says_so(traffic):
+    scenario = vil.load_scenario(road([light(60, 20, 20, 5)], 100), traffic)
+    with pytest.raises(vil.InputError, match=r"no best plan.*traffic"):
+        best_plan(scenario)
+    comparison = vil.compare(scenario, ["idm"], runs=1, jobs=1)
+    assert comparison.best is None
+    assert "traffic" in comparison.plan_note

@@ -12,7 +12,7 @@ from vil import digest
 from vil.best.rules import Rules
 from vil.errors import InputError
 from vil.files import cached_text
-from vil.physics import Array
+from vil.physics import GRAVITY_MPS2, Array
 from vil.record.lights import LightRecord
 from vil.scenario import Scenario, load_scenario, pace
 from vil.scenario.fields import MAX_TIME_S
@@ -21,7 +21,7 @@ from vil.scenario.load import ScenarioSource
 PLAN_FORMAT = 1
 
 _NO_EFFECT_ON_PLAN: dict[str, Any] = {
-    **dict.fromkeys(("name", "gps", "feed", "expect", "timeout_s"), True),
+    **dict.fromkeys(("name", "gps", "feed", "sensor", "expect", "timeout_s"), True),
     "vehicle": {"lag_s", "delay_s", "odometer_error"},
 }
 """Every other key of a scenario, a new one included, is part of the cache's key."""
@@ -38,13 +38,15 @@ class BestPlan:
     crossings_s: tuple[float, ...]
     """When each light is crossed, in the order of the road."""
     tolerance: float
-    """No lawful drive needs less than `energy_kj * (1 - tolerance)`."""
+    """No lawful drive needs less than `energy_kj - tolerance * abs(energy_kj)`."""
     margin_m: float
     """The GPS margin that it keeps."""
     time_s: Array
     """Uneven times, at which the next two arrays hold. Acceleration is constant between them."""
     position_m: Array
     speed_mps: Array
+    potential_kj: float = 0.0
+    """The part of `energy_kj` that lifts the car to the finish's height, and is the same for every drive."""
 
     def speed_at(self, time_s: float) -> float:
         """The speed in m/s at any time of the drive."""
@@ -63,7 +65,7 @@ def best_plan(
     overrides: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> BestPlan:
-    """The drive of least energy that crosses every line on green and meets every deadline.
+    """The drive of least energy that keeps each limit, crosses every line on green and meets every deadline.
 
     It knows its true position and what each light will do, and has no actuator lag. Without a final
     deadline it finishes by the time that agents aim for or, where the lights depend on the seed, 10% after a
@@ -79,12 +81,12 @@ def best_plan(
         The plan. It is computed once, and then comes from the cache.
 
     Raises:
-        InputError: If the scenario is bad, or no such drive exists.
+        InputError: If the scenario is bad, has traffic, a SUMO street or a live light, or no such drive exists.
     """
     loaded = load_scenario(scenario, overrides)
     margin_m = loaded.gps.bound_m if keep_margin else 0.0
-    if any(light.kind == "live" for light in loaded.lights):
-        raise InputError(f"{loaded.name}: there is no best plan: nobody knows what a live light will do.")
+    if (reason := why_no_plan(loaded)) is not None:
+        raise InputError(f"{loaded.name}: there is no best plan: {reason}")
     plan = _cached(loaded, margin_m, seed if loaded.seeded_lights else 0)
     if plan is None:
         margin = f" with {margin_m:g} m of GPS margin" if margin_m else ""
@@ -94,6 +96,18 @@ def best_plan(
             "pass_by_s), or start slower if the car cannot stop for the first light."
         )
     return plan
+
+
+def why_no_plan(scenario: Scenario) -> str | None:
+    """What makes the future of a scenario unknown, or dependent on the drive, if anything does."""
+    if scenario.has_traffic:
+        return (
+            "it is for an empty road, and this one has traffic, which decides when the car can move. "
+            "Compare with another agent on the same seeds, such as idm."
+        )
+    if any(light.kind == "live" for light in scenario.lights):
+        return "nobody knows what a live light will do."
+    return None
 
 
 def compute(scenario: Scenario, margin_m: float = 0.0, seed: int = 0) -> BestPlan | None:
@@ -111,17 +125,20 @@ def compute(scenario: Scenario, margin_m: float = 0.0, seed: int = 0) -> BestPla
     if rules.end_m > scenario.length_m:
         drive = drive.until(drive.reaches_s(scenario.length_m))
     lines_m = [light.at_m for light in scenario.lights]
+    potential_kj = scenario.vehicle.mass_kg * GRAVITY_MPS2 * scenario.road.climb_m / 1e3
+    energy_kj = rules.lost_kj(drive) + potential_kj
     return BestPlan(
-        energy_kj=drive.energy_kj(rules.powertrain),
+        energy_kj=energy_kj,
         travel_time_s=drive.end_s,
         crossings_s=tuple(
             drive.reaches_s(at_m) if at_m < scenario.length_m else drive.end_s for at_m in lines_m
         ),
-        tolerance=round(float(result.tolerance), 4),
+        tolerance=round(float(result.doubt_kj) / max(abs(energy_kj), 1e-3), 4),
         margin_m=margin_m,
         time_s=drive.time_s,
         position_m=drive.position_m,
         speed_mps=drive.speed_mps,
+        potential_kj=potential_kj,
     )
 
 

@@ -1,12 +1,13 @@
 """A drive as speeds at given times, with constant acceleration between them."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vil.physics import Array
+from vil.physics import GRAVITY_MPS2, Array
 from vil.physics.energy import kinetic_kj
 from vil.physics.powertrain import Powertrain
 
@@ -51,11 +52,14 @@ class SpeedProfile:
         time_s = np.append(self.time_s[self.time_s < end_s - 1e-9], end_s)
         return SpeedProfile(time_s, self.speed_at(time_s))
 
-    def energy_kj(self, powertrain: Powertrain, samples: int = 16) -> float:
-        """Battery energy less the kinetic energy gained, as in a run's summary."""
+    def lost_kj(self, powertrain: Powertrain, slope: Callable[[Array], Array], samples: int) -> float:
+        """Battery energy less the kinetic and potential energy gained. `slope` takes positions."""
         step_s, gain_mps = np.diff(self.time_s), np.diff(self.speed_mps)
         # Even samples of each step: power has kinks, which a rule of higher order would not mend.
-        speeds = self.speed_mps[:-1] + (np.arange(samples)[:, None] + 0.5) / samples * gain_mps
-        battery_j = powertrain.power_w(speeds, gain_mps / step_s).mean(axis=0) @ step_s
+        shares = (np.arange(samples)[:, None] + 0.5) / samples
+        speeds = self.speed_mps[:-1] + shares * gain_mps
+        slopes = slope(self.position_m[:-1] + (self.speed_mps[:-1] + speeds) / 2 * shares * step_s)
+        lifting_w = powertrain.mass_kg * GRAVITY_MPS2 * slopes * speeds
+        drawn_j = (powertrain.power_w(speeds, gain_mps / step_s, slopes) - lifting_w).mean(axis=0) @ step_s
         first_kj, last_kj = kinetic_kj(powertrain.mass_kg, self.speed_mps[[0, -1]])
-        return float(battery_j / 1e3 - (last_kj - first_kj))
+        return float(drawn_j / 1e3 - (last_kj - first_kj))

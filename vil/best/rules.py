@@ -1,4 +1,4 @@
-"""What a plan must obey: the car's limits, and the greens in which each line may be crossed."""
+"""What a plan must obey: the limits of car and road, and the greens in which each line may be crossed."""
 
 import math
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vil.best.profile import SpeedProfile
+from vil.best.terrain import Terrain
 from vil.physics import Array, flat_out
 from vil.physics.powertrain import ROTATING_SHARE, Powertrain
 from vil.record.lights import LightRecord
@@ -45,12 +46,12 @@ class GreenWindows(NamedTuple):
 
 class Rules:
     def __init__(self, scenario: Scenario, lights: LightRecord, margin_m: float, aim_s: float) -> None:
-        car = scenario.vehicle
+        car, road = scenario.vehicle, scenario.road
         self.powertrain = Powertrain(car.mass_kg, car.aux_w)
         self.inertia_kg = car.mass_kg * (1 + ROTATING_SHARE)
         self.accel_min_mps2 = car.accel_min_mps2 * car.response
         self.accel_max_mps2 = car.accel_max_mps2 * car.response
-        self.limit_mps = scenario.road.top_mps
+        self.limit_mps = road.top_mps
         self.start_mps = scenario.start.speed_mps
         speeds = np.linspace(self.limit_mps / 50, self.limit_mps, 50)
         self.cheapest_mps = float(speeds[np.argmin(self.powertrain.power_w(speeds, 0 * speeds) / speeds)])
@@ -59,33 +60,44 @@ class Rules:
         self.latest_s = aim_s
         if pace.final_deadline_s(scenario) is None:  # An aim is no deadline, and needs no margin.
             self.end_m = max([scenario.length_m, *(light.at_m + margin_m for light in scenario.lights)])
-            self.latest_s += (self.end_m - scenario.length_m) / max(self.limit_mps, self.start_mps)
+            last_mps = road.lowest_limit_mps(scenario.length_m, self.end_m)
+            self.latest_s += (self.end_m - scenario.length_m) / max(last_mps, self.start_mps)
         self.lights = [self._windows(light, lights, margin_m) for light in scenario.lights]
+        self.terrain = terrain = Terrain(road, car, self.end_m)
+        passing_s = terrain.passing_s(self.top_mps(terrain.limit_mps, np.zeros(1)))
+        self._at_the_limits_s = np.interp(
+            [*(x.at_m for x in self.lights), self.end_m], terrain.edges_m, passing_s
+        )
+        """When a car that is always at the limit passes each light, and the end."""
 
-    def top_mps(self, time_s: Array) -> Array:
-        """The speed limit. A car that starts above it may coast down to it."""
+    def lost_kj(self, drive: SpeedProfile, samples: int = 16) -> float:
+        return drive.lost_kj(self.powertrain, self.terrain.true_slope, samples)
+
+    def top_mps(self, limit_mps: Array, time_s: Array) -> Array:
+        """The speeds allowed under limits in the road's order. A fast start may be coasted off."""
         coasting_mps2 = self.powertrain.wheel_force_n(self.limit_mps, 0.0) / self.inertia_kg
         slowing_mps2 = min(coasting_mps2, -self.accel_min_mps2)
-        return np.maximum(self.limit_mps, self.start_mps - slowing_mps2 * time_s)
+        main_mps = np.maximum(self.limit_mps, self.start_mps - slowing_mps2 * time_s)
+        return np.where(np.minimum.accumulate(limit_mps) < self.limit_mps, limit_mps, main_mps)
 
     def every_window(self) -> Choice | None:
         return self.narrowed(tuple((0, len(light.opens_s) - 1) for light in self.lights))
 
     def narrowed(self, choice: Choice) -> Choice | None:
-        """Without the windows that even a car at top speed cannot use; `None` if a light has none left."""
+        """Without the windows that even a car at the limits cannot use; `None` if a light has none left."""
         top_mps = max(self.limit_mps, self.start_mps)
         firsts, lasts = [first for first, _ in choice], [last for _, last in choice]
-        time_s, at_m = 0.0, 0.0
+        time_s, legs_s = 0.0, np.diff(self._at_the_limits_s, prepend=0.0).tolist()
         for i, light in enumerate(self.lights):
             from_start_s, _ = flat_out(light.at_m, self.start_mps, top_mps, self.accel_max_mps2)
-            time_s, at_m = max(time_s + (light.at_m - at_m) / top_mps, from_start_s), light.at_m
+            time_s = max(time_s + legs_s[i], from_start_s)
             firsts[i] = max(firsts[i], int(light.closes_s.searchsorted(time_s - 1e-6)))
             if firsts[i] > lasts[i]:
                 return None
             time_s = max(time_s, light.opens_s[firsts[i]])
-        time_s, at_m = self.latest_s, self.end_m
+        time_s = self.latest_s
         for i, light in reversed(list(enumerate(self.lights))):
-            time_s, at_m = time_s - (at_m - light.at_m) / top_mps, light.at_m
+            time_s -= legs_s[i + 1]
             lasts[i] = min(lasts[i], int(light.opens_s.searchsorted(time_s + 1e-6)) - 1)
             if firsts[i] > lasts[i]:
                 return None

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vil.best.descent import COARSE, FINE, Candidate, Descent, Grid
+from vil.best.descent import Candidate, Descent
+from vil.best.energy import climbing_strain_kj, friction_heat_kj
+from vil.best.grid import COARSE, FINE, Grid
 from vil.best.profile import SpeedProfile
 from vil.best.rules import Choice, Rules
-from vil.best.step import friction_heat_kj
 from vil.errors import InputError
 
 GAP = 0.001
@@ -25,14 +26,15 @@ MOST_WORK = 1_000_000
 
 _GRID_DOUBT = 0.002
 """What finite steps and a local descent may cost, as a share. benchmarks/best_plan.py measures it."""
-_FRICTION_DOUBT = 0.1
-"""The problem is far from convex only where the friction brakes work, so this share of their heat is added."""
+_NONCONVEX_DOUBT = 0.1
+"""The problem is far from convex only where the friction brakes work, or where the car might stand on a climb.
+So this share of the energy at stake there is added."""
 
 
 class Optimum(NamedTuple):
     drive: SpeedProfile
-    tolerance: float
-    """The share of the energy that some other drive might still save."""
+    doubt_kj: float
+    """What some other drive might still save."""
 
 
 class _Node(NamedTuple):
@@ -80,11 +82,21 @@ def search(rules: Rules, gap: float = GAP, coarse: Grid = COARSE, fine: Grid = F
     if best is None:
         return None
     lowest_kj = min(worth_kj, waiting[0].bound_kj) if waiting else worth_kj
-    doubt_kj = best.energy_kj - lowest_kj + _FRICTION_DOUBT * friction_heat_kj(rules, best.drive)
-    return Optimum(best.drive, _GRID_DOUBT + doubt_kj / abs(best.energy_kj))
+    at_stake_kj = friction_heat_kj(rules, best.drive) + climbing_strain_kj(rules, best.drive)
+    doubt_kj = best.energy_kj - lowest_kj + _NONCONVEX_DOUBT * at_stake_kj
+    return Optimum(best.drive, doubt_kj + _GRID_DOUBT * best.energy_kj)
 
 
 def _first_guess(rules: Rules) -> SpeedProfile:
-    """A steady speed: the cheapest per metre, or as much more as the deadline needs."""
+    """A steady speed, limits allowing: the cheapest per metre, or as much more as the deadline needs."""
     speed_mps = max(rules.cheapest_mps, rules.end_m / rules.latest_s)
-    return SpeedProfile(np.array([0.0, rules.end_m / speed_mps]), np.full(2, speed_mps))
+    terrain, speeds_mps = rules.terrain, np.full(len(rules.terrain.slope), speed_mps)
+    lower = terrain.limit_mps < rules.limit_mps
+    for _ in range(10 * lower.any()):  # The time lost under lower limits is made up elsewhere.
+        speeds_mps = np.where(lower, np.minimum(speed_mps, terrain.limit_mps), speed_mps)
+        speed_mps = min(
+            speed_mps * max(terrain.passing_s(speeds_mps)[-1] / rules.latest_s, 1.0), rules.limit_mps
+        )
+    passing_s = terrain.passing_s(speeds_mps)
+    ends_s = np.column_stack((passing_s[:-1] + 1e-9 * (passing_s[:-1] > 0), passing_s[1:]))
+    return SpeedProfile(ends_s.ravel(), speeds_mps.repeat(2))
