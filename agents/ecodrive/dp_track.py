@@ -1,5 +1,6 @@
 """`dp-track`: the paper's second baseline, after Bae et al. A planner on top, a tracker beneath."""
 
+import bisect
 import math
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import LightAhead, Lights
+from ecodrive.planning.terrain import RoadAhead, Terrain
 from ecodrive.store import ModelSource, model_for
 from vil import Mission
 
@@ -24,6 +26,8 @@ _TIME_CELLS = 100
 _TRACKING_S = 1.5  # Kept clear of each green's ends, since a tracker is never exactly on time.
 _LATE_KJ_PER_S = 20.0
 _RED_KJ = 1e6
+_LEAST_MPS2 = 0.05  # On a slope that is too steep for the car.
+_SHORTEST_STAGE_M = 5.0
 
 
 class DpTrack(Controller):
@@ -35,6 +39,7 @@ class DpTrack(Controller):
     def __init__(self, mission: Mission, model: ModelSource = None) -> None:
         super().__init__(mission)
         self._cost = model_for(mission, model).energy.route
+        self._terrain = Terrain(mission)
         self._profile: DpPlan | None = None
         self._timings: dict[float, object] = {}
 
@@ -52,7 +57,7 @@ class DpTrack(Controller):
         ):
             self._timings = {light.at_m: light.timing for light in lights}
             finish = self.mission.length_m, self.mission.aim_s
-            self._profile = profile = plan_by_dp(belief, lights, finish, self._cost)
+            self._profile = profile = plan_by_dp(self._terrain.ahead(belief), lights, finish, self._cost)
         wanted = (
             profile.speed_mps(now_s + 1)
             - profile.speed_mps(now_s)
@@ -87,32 +92,48 @@ class DpPlan:
         return float(np.interp(position_m, self.positions_m, self.times_s) + beyond_s)
 
 
-def plan_by_dp(belief: Belief, lights: Lights, finish: tuple[float, float], cost: RouteCost) -> DpPlan:
+def plan_by_dp(road: RoadAhead, lights: Lights, finish: tuple[float, float], cost: RouteCost) -> DpPlan:
     """The cheapest profile on a grid. Lateness has a cost but is allowed. It waits only at stop lines."""
-    top, accel, brake = belief.limits
+    belief = road.belief
+    top, start_m = belief.limits.speed_mps, belief.position_m
     finish_m, finish_s = max(finish[0], belief.position_m + 1.0), finish[1]
     grid = np.linspace(0.0, top, _SPEEDS)
-    stages = _stages(belief.position_m, lights, finish_m)
-    cell_s = max((finish_s - belief.time_s - (finish_m - belief.position_m) / top) / _TIME_CELLS, 0.5)
+    for limit_mps in sorted(set(road.limits_mps) - {top}, reverse=True):  # So that it can hold each limit.
+        grid[1 + np.abs(grid[1:-1] - limit_mps).argmin()] = limit_mps
+    stages = _stages(road, lights, finish_m)
+    ends_m = np.array([start_m, *(at_m for at_m, _ in stages)]) - start_m
+    slopes, limits_mps = road.slopes(ends_m), road.limit_mps(ends_m[1:])
+    accels, brakes = (np.maximum(x, _LEAST_MPS2) for x in road.accel_limits_mps2(slopes))
+
+    def least_s(from_m: float) -> float:
+        return road.cruising_s(from_m - start_m, finish_m - start_m, top)
+
+    cell_s = max((finish_s - belief.time_s - least_s(start_m)) / _TIME_CELLS, 0.5)
 
     # Each state keeps its exact time. Only the choice between states is made cell by cell.
     speed, time_s, cost_kj = np.array([belief.speed_mps]), np.array([belief.time_s]), np.zeros(1)
     history, position_m = [], belief.position_m
-    for at_m, light in stages:
+    for (at_m, light), slope, limit_mps, accel, brake in zip(
+        stages, slopes, limits_mps, accels, brakes, strict=True
+    ):
         length_m, position_m = at_m - position_m, at_m
         change = (grid**2 - speed[:, None] ** 2) / (2 * length_m)
         strain = np.maximum(change / accel, -change / brake) + 9 * (grid + speed[:, None] == 0)
-        parent, index = np.nonzero(strain <= np.maximum(strain.min(axis=1, keepdims=True), 0.9))
+        strain[:, grid > limit_mps] = np.inf
+        allowed = strain <= np.maximum(strain.min(axis=1, keepdims=True), 0.9)
+        if limit_mps < top and (strain <= 0.9).any():  # States that are too fast for the sign end here.
+            allowed = strain <= 0.9
+        parent, index = np.nonzero(allowed)
         mean = (speed[parent] + grid[index]) / 2
         span_s = length_m / mean
         speed, arrival_s = grid[index], time_s[parent] + span_s
-        cost_kj, time_s = cost_kj[parent] + span_s * cost.step_kj(mean, change[parent, index]), arrival_s
+        cost_kj, time_s = cost_kj[parent] + span_s * cost.step_kj(mean, change[parent, index], slope), arrival_s
         if light is not None:
             wait_s = _wait_s(light, arrival_s)
             time_s = arrival_s + wait_s
             cost_kj = cost_kj + wait_s * cost.steady[0] + _RED_KJ * ((wait_s > 0) & (speed > 0))
             cost_kj += _LATE_KJ_PER_S * np.maximum(time_s + _TRACKING_S - light.pass_by_s, 0.0)
-        late_s = np.maximum(time_s + (finish_m - at_m) / top + _TRACKING_S - finish_s, 0.0)
+        late_s = np.maximum(time_s + least_s(at_m) + _TRACKING_S - finish_s, 0.0)
         rank_kj = cost_kj + _LATE_KJ_PER_S * late_s
         on_green = cost_kj < cost_kj.min() + _RED_KJ / 2
         order = np.flatnonzero(on_green & (late_s <= late_s[on_green].min() + 20))
@@ -133,10 +154,21 @@ def plan_by_dp(belief: Belief, lights: Lights, finish: tuple[float, float], cost
     return DpPlan(*np.array(points[::-1]).T)
 
 
-def _stages(from_m: float, lights: Lights, finish_m: float) -> list[tuple[float, LightAhead | None]]:
+def _stages(road: RoadAhead, lights: Lights, finish_m: float) -> list[tuple[float, LightAhead | None]]:
+    """Where each stage ends: at lights, at signs, and evenly between."""
+    from_m = road.belief.position_m
+    marks: list[tuple[float, LightAhead | None]] = [
+        *((light.at_m, light) for light in lights),
+        (finish_m, None),
+    ]
+    for sign_m in (from_m + m for m in road.signs_m):
+        if from_m + _SHORTEST_STAGE_M < sign_m < finish_m and all(
+            abs(sign_m - m) > _SHORTEST_STAGE_M for m, _ in marks
+        ):
+            bisect.insort(marks, (sign_m, None), key=lambda mark: mark[0])
     most_m = max(_STAGE_M, (finish_m - from_m) / _STAGES)
     stages: list[tuple[float, LightAhead | None]] = []
-    for at_m, light in [*((light.at_m, light) for light in lights), (finish_m, None)]:
+    for at_m, light in marks:
         # A line that the estimate has just passed may still be ahead.
         at_m = max(at_m, from_m + 0.5) if light is not None else at_m
         if at_m > from_m:

@@ -29,4 +29,6 @@ class RouteMpc(EcoController):
         plan = self._planner.update(belief, lights)
         if plan is None:
             return self._fall_back(belief, lights)
-        return -belief.speed_mps if self._planner.waits(belief) else plan.first_accel_mps2
+        if self._planner.waits(belief):
+            return -belief.speed_mps
+        return self._planner.terrain.lawful_mps2(belief, plan.first_accel_mps2)

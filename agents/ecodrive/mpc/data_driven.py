@@ -9,17 +9,18 @@ from ecodrive.estimation import DRIFT, Belief
 from ecodrive.learning.cost_to_go import stage_matrix
 from ecodrive.learning.model import TrainedModel
 from ecodrive.mpc.controller import EcoController, make_solver
+from ecodrive.mpc.hills import along_the_plan
 from ecodrive.mpc.problem import BEHIND, PAST, TOO_SHORT_M, LineBound, Problem, Solution
 from ecodrive.planning.lights import STANDING_MPS, Lights
 from ecodrive.planning.planner import Planner
-from ecodrive.planning.route import RoutePlan
+from ecodrive.planning.program import RoutePlan
 from ecodrive.planning.search import Passage
 from ecodrive.qp import Solver
 from ecodrive.stochastic.course import STEPS, Course
 from vil import Mission
 
 _PLAN_HORIZON_S = 200.0
-_REPLAN_S = 20.0
+_REPLAN_S, _REPLAN_AMONG_LANDMARKS_S = 20.0, 3.0
 _OFF_PLAN_M = 5.0
 _FEWEST_STEPS = 2  # From the end of the horizon to the waypoint.
 _WATCHED_LIGHTS = 30
@@ -78,13 +79,15 @@ class DataDrivenMpc(EcoController):
         fresh = self._due_for_a_plan(belief, lights)
         if fresh:
             self._replan(belief, lights)
-        if planner.waits(belief):
+        if planner.waits(belief) or planner.stands(belief):
             return -belief.speed_mps
         solution = self._solve(belief)
         if not fresh and (solution is None or solution.short_m > TOO_SHORT_M):
             self._replan(belief, lights)
             solution = self._solve(belief)
-        return self._fall_back(belief, lights) if solution is None else solution.accels_mps2[0]
+        if solution is None:
+            return self._fall_back(belief, lights)
+        return planner.terrain.lawful_mps2(belief, solution.accels_mps2[0])
 
     def _replan(self, belief: Belief, lights: Lights) -> None:
         plan, top = self._planner.update(belief, lights), belief.limits.speed_mps
@@ -99,11 +102,19 @@ class DataDrivenMpc(EcoController):
         if plan is None or self._planner.outdated(belief, lights):
             return True
         return (
-            belief.time_s - plan.times_s[0] >= _REPLAN_S
+            belief.time_s - plan.times_s[0] >= self._replan_s(belief)
             or abs(plan.at(belief.time_s)[0] - belief.position_m) > _OFF_PLAN_M
             or abs(belief.most_m - belief.least_m - self._width_m) > 2.0
             or belief.speed_mps < STANDING_MPS
         )
+
+    def _replan_s(self, belief: Belief) -> float:
+        """How long a plan serves. Its first second alone is exact at a sign."""
+        terrain = self._planner.terrain
+        if terrain.plain:
+            return _REPLAN_S
+        signs_m = terrain.ahead(belief).signs_m
+        return 0.0 if signs_m and signs_m[0] < N * belief.speed_mps else _REPLAN_AMONG_LANDMARKS_S
 
     def _solve(self, belief: Belief) -> Solution | None:
         plan, wave = self._planner.plan, self._planner.wave
@@ -111,8 +122,7 @@ class DataDrivenMpc(EcoController):
             return None
         now_s, (top, _, brake) = belief.time_s, belief.limits
         steps = self._steps_to_waypoint(plan, now_s)
-        waypoint_m = plan.at(now_s + N + steps)[0] - belief.position_m
-        problem = Problem(belief.speed_mps, belief.limits, self._model.by_steps_left[steps], waypoint_m)
+        problem = self._towards_waypoint(belief, plan, steps)
         staying, passing = self._model.sets(belief.limits)
 
         def past(line_m: float, by_s: float, short_m: float) -> bool:
@@ -150,6 +160,14 @@ class DataDrivenMpc(EcoController):
             if later_mps > planned_mps + _STEADY_MPS or max(planned_mps, belief.speed_mps) < _CRAWL_MPS:
                 problem.stay_behind(belief, staying, N, planned_m - belief.position_m + 0.3)
         return problem.solve(self._solver)
+
+    def _towards_waypoint(self, belief: Belief, plan: RoutePlan, steps: int) -> Problem:
+        """The problem before any line is added to it."""
+        planes, terrain = self._model.by_steps_left[steps], self._planner.terrain
+        if not terrain.plain:
+            return along_the_plan(terrain.ahead(belief), plan, self._model.energy.route, planes, steps)
+        waypoint_m = plan.at(belief.time_s + N + steps)[0] - belief.position_m
+        return Problem(belief.speed_mps, belief.limits, planes, waypoint_m)
 
     def _beyond_horizon_m(self, belief: Belief, line_m: float) -> float:
         """The odometer's error after the horizon, which the sets and the margin would otherwise both count."""

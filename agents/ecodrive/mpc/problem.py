@@ -55,6 +55,10 @@ class Problem:
     waypoint_m: float
     lines: list[LineBound] = field(default_factory=list)
     terminals: list[SetBound] = field(default_factory=list)
+    feedforward_mps2: list[float] | None = None
+    """For each step, the acceleration that the stage cost counts from, if not 0."""
+    tops_mps: list[float] | None = None
+    """For steps 1 to N, where a limit is lower than that of `limits`."""
 
     def stay_behind(self, belief: Belief, staying: Sets, in_s: float, room_m: float) -> bool:
         """Stay within `room_m` for `in_s`. False if the data shows no way to.
@@ -87,9 +91,9 @@ class Problem:
     def speed_bounds(self) -> tuple[list[float], list[float]]:
         """For steps 1 to N. A car over the limit need only brake as hard as it can."""
         top, _, brake = self.limits
-        least, most = [0.0] * N, [top] * N
-        if self.speed_mps - brake > top:
-            most = [max(top, self.speed_mps - brake * (i + 1) + 1e-6) for i in range(N)]
+        least, most = [0.0] * N, list(self.tops_mps or [top] * N)
+        if self.speed_mps - brake > min(most):
+            most = [max(most[i], self.speed_mps - brake * (i + 1) + 1e-6) for i in range(N)]
         for terminal in self.terminals:
             speeds = terminal.edge.speeds_mps
             if speeds[0] > least[-1]:

@@ -47,16 +47,23 @@ class RouteCost:
         """What it costs to gain a speed, beyond the kinetic energy itself."""
         return speed_mps * (self.speed_up[0] + self.speed_up[1] * speed_mps / 2)
 
+    def strain_kw(self, slope: Any) -> Any:
+        """What it costs to hold a speed against a slope, apart from the shares that grow with the speed."""
+        pull_mps2 = GRAVITY_MPS2 * slope
+        # Whatever a fit says, a crawl gains no energy from a slope: downhill, the braking takes it back.
+        per_mps2 = np.where(pull_mps2 > 0, max(self.speed_up[0], 0.0), min(self.speed_up[0], self.braking[0]))
+        return pull_mps2 * (per_mps2 + self.effort * pull_mps2)
+
     def step_kj(self, mean_mps: Array, accel_mps2: Array, slope: Any = 0.0) -> Array:
         """The energy of one second, less the kinetic and potential energy gained."""
         slope = slope * (mean_mps > 0)  # The brakes hold a standing car for nothing.
-        felt_mps2 = accel_mps2 + GRAVITY_MPS2 * slope
         braked = np.maximum(-accel_mps2 - self.coast_mps2(mean_mps, slope), 0.0)
         # The motor alone holds the car on a descent, so only slowing down brings in the friction brakes.
         slowed = np.maximum(-accel_mps2 - self.coast_mps2(mean_mps, np.maximum(slope, 0.0)), 0.0)
-        gained = (self.speed_up[0] + self.speed_up[1] * mean_mps + self.effort * felt_mps2) * felt_mps2
+        gained = (self.speed_up[0] + self.speed_up[1] * mean_mps + self.effort * accel_mps2) * accel_mps2
+        lifted = GRAVITY_MPS2 * slope * (self.speed_up[1] * mean_mps + 2 * self.effort * accel_mps2)
         lost = self.braking_kj_per_mps(mean_mps) * braked + self.friction * (mean_mps * slowed) ** 2
-        return np.asarray(self.steady_kw(mean_mps) + gained + lost)
+        return np.asarray(self.steady_kw(mean_mps) + gained + lost + lifted + self.strain_kw(slope))
 
     def economy_mps(self, top_mps: float) -> float:
         """The steady speed that spends least per metre."""

@@ -9,8 +9,10 @@ import numpy as np
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import STANDING_MPS, Lights, can_stop
-from ecodrive.planning.route import RoutePlan, RouteProblem
+from ecodrive.planning.program import RoutePlan
+from ecodrive.planning.route import RouteProblem
 from ecodrive.planning.search import Banned, Wave, WaveSearch
+from ecodrive.planning.terrain import Terrain
 from ecodrive.qp import Solver
 from vil import Mission
 
@@ -38,7 +40,8 @@ class Planner:
         self._finish = mission.length_m, mission.aim_s
         self._cost = cost
         self._horizon_s = horizon_s
-        self._problem = RouteProblem(cost, mission.length_m, solver)
+        self.terrain = Terrain(mission)
+        self._problem = RouteProblem(cost, self.terrain, solver)
         self._lights: Lights = ()
         self._searched: Belief | None = None
         self._late_m = 0.0
@@ -91,6 +94,12 @@ class Planner:
             return room_m < _QUEUE_M
         return speed_up_mps2 < _STARTING_MPS2 and room_m < max(_CRAWL_MPS * in_s, _AT_THE_LINE_M)
 
+    def stands(self, belief: Belief) -> bool:
+        """Whether the plan stands for the next second on a road with slopes, where to creep uphill is dear."""
+        if self.plan is None or self.terrain.plain or belief.speed_mps >= STANDING_MPS:
+            return False
+        return self.plan.at(belief.time_s + 1)[1] < 0.01
+
     def _search(self, belief: Belief, lights: Lights, rejoining: Wave | None = None) -> RoutePlan | None:
         # The search is rough, so while the lights are unchanged, the present choice stays a candidate.
         present = []
@@ -102,7 +111,10 @@ class Planner:
         for _ in range(_TRIES):
             bans = len(banned)
             waves = self._detours(belief, lights, rejoining, banned) if rejoining else []
-            waves = waves or WaveSearch(belief, lights, self._finish, self._cost, banned).waves()
+            waves = (
+                waves
+                or WaveSearch(self.terrain.ahead(belief), lights, self._finish, self._cost, banned).waves()
+            )
             lost = [old for old in present if all(old.greens != new.greens for new in waves)]
             found = self._evaluate_all(belief, [*lost, *waves], banned)
             if any(not one.plan.missed_green for one in found) or len(banned) == bans:
@@ -117,7 +129,9 @@ class Planner:
             again = (self._evaluate(belief, wave, plan) for _, wave, plan in rivals)
             found = sorted(filter(None, again), key=_Candidate.rank) or found
         _, wave, plan = found[0]
-        if plan.times_s[-1] > belief.time_s + self._horizon_s:
+        if not self.terrain.plain:
+            self._retime_s = math.inf  # There the finishing time is one of the program's unknowns.
+        elif plan.times_s[-1] > belief.time_s + self._horizon_s:
             self._retime_s = wave.corners[-1][0] - self._horizon_s + 1
         else:
             wave, plan = self._retime(belief, wave, plan)
@@ -133,7 +147,7 @@ class Planner:
         corner_s, corner_m = np.array(old.corners).T
         join_s = float(np.interp(join_m, corner_m, corner_s))
         waves = []
-        for wave in WaveSearch(belief, near, (join_m, join_s), self._cost, banned).waves():
+        for wave in WaveSearch(self.terrain.ahead(belief), near, (join_m, join_s), self._cost, banned).waves():
             if wave.due_s <= join_s:
                 corners = tuple((t, s) for t, s in old.corners if t > join_s and s > wave.corners[-1][1])
                 passages = wave.passages + old.last(len(lights) - len(near))
@@ -143,7 +157,7 @@ class Planner:
     def _evaluate_all(self, belief: Belief, waves: list[Wave], banned: Banned) -> list[_Candidate]:
         """Solve the likeliest waves exactly, and ban the windows that prove out of reach."""
         found: list[_Candidate] = []
-        worth_kj = math.inf
+        worth_kj, hills_kj = math.inf, self._hills_kj(belief)
         for wave in waves:
             if wave.cost_kj > worth_kj or any(wave.greens == other.wave.greens for other in found):
                 continue
@@ -154,13 +168,23 @@ class Planner:
                 if can_stop(belief, missed.light):
                     banned.add((missed.light.at_m, missed.window.key))
             elif candidate.plan.late_m < 0.01:
-                worth_kj = min(worth_kj, max(wave.cost_kj, candidate.cost_kj) * _CLOSE_CALL)
+                worth_kj = min(worth_kj, max(wave.cost_kj, candidate.cost_kj - hills_kj) * _CLOSE_CALL)
         return found
+
+    def _hills_kj(self, belief: Belief) -> float:
+        """What the slopes add to any drive, which the search's estimates leave out."""
+        if self.terrain.plain:
+            return 0.0
+        road, cost = self.terrain.ahead(belief), self._cost
+        grid_m, times_s, _ = road.quickest
+        speed_mps = np.array(grid_m[-1] / max(self._finish[1] - belief.time_s, times_s[-1]))
+        added_kw = cost.step_kj(speed_mps, np.zeros(1), road.slopes(grid_m)) - cost.steady_kw(speed_mps)
+        return float(added_kw @ np.diff(grid_m) / speed_mps)
 
     def _evaluate(self, belief: Belief, wave: Wave, previous: RoutePlan | None) -> _Candidate | None:
         if (plan := self._solve(belief, wave, _EVALUATED_S, previous)) is None:
             return None
-        end_s = plan.times_s[-1]
+        end_s = math.inf if plan.whole else plan.times_s[-1]
         rest_kj = sum(
             (t1 - max(t0, end_s)) * self._cost.steady_kw((s1 - s0) / (t1 - t0))
             for (t0, s0), (t1, s1) in itertools.pairwise(wave.corners)

@@ -3,6 +3,7 @@
 In a time-distance diagram each green is a gap to drive through. The cheapest way through given greens is
 close to straight lines that bend only at the ends of greens, the corners. This is a beam search over the
 lights in order. Each candidate is a fan: a range of steady speeds from the start or from one corner.
+Where a limit is lower than its speed, a line follows the limit.
 """
 
 import itertools
@@ -10,16 +11,19 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from ecodrive.dynamics import flat_out
-from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import GreenWindow, LightAhead, Lights, windows
+from ecodrive.planning.terrain import RoadAhead
 
 _BEAM, _FAR_BEAM = 24, 12  # The narrower one costs about 0.1% in energy.
 _NEAR_LIGHTS = 100
 _WINDOWS = 4
 _CRAWL_MPS = 1e-3
 _BLEND_S = 4.0  # The time that a change of speed is taken to need.
+_BRAKED_SHARE = 0.7  # Of the speed lost for a lower limit. The rest is coasted away.
 _RESERVE_M = 0.5  # The part of a margin that shrinks to nothing by the time the car is at the line.
 
 Banned = set[tuple[float, float]]  # The (at_m, window.key) of greens that proved out of reach.
@@ -84,10 +88,11 @@ class _LineReach(NamedTuple):
 
 class WaveSearch:
     def __init__(
-        self, belief: Belief, lights: Lights, finish: tuple[float, float], cost: RouteCost, banned: Banned
+        self, road: RoadAhead, lights: Lights, finish: tuple[float, float], cost: RouteCost, banned: Banned
     ) -> None:
         """`finish` is a position and its deadline."""
-        self._belief, self._lights, self._cost, self._banned = belief, lights, cost, banned
+        self._road, self._belief = road, (belief := road.belief)
+        self._lights, self._cost, self._banned = lights, cost, banned
         top, accel, _ = belief.limits
         self._top = top
         self._economy_mps = cost.economy_mps(top)
@@ -98,7 +103,12 @@ class WaveSearch:
             needed_m = max(belief.needed_m(at_m, math.inf), _CRAWL_MPS)
             # Without the shrinking part of the margin, which would rule out a green that is just in reach.
             reach_m = belief.needed_m(at_m, 0.0)
-            leg_s, speed = flat_out(reach_m - distance_m, speed, top, accel)
+            if road.plain:
+                leg_s, speed = flat_out(reach_m - distance_m, speed, top, accel)
+            else:
+                grid_m, times_s, speeds = road.quickest
+                from_s, to_s = np.interp([distance_m, max(reach_m, distance_m)], grid_m, times_s).tolist()
+                leg_s, speed = to_s - from_s, float(np.interp(reach_m, grid_m, speeds))
             self._lines.append(_LineReach(room_m, needed_m, leg_s, (reach_m - room_m) / max(speed, _CRAWL_MPS)))
             distance_m = max(reach_m, distance_m)
         self._soonest = self._sweep_soonest(finish[1])
@@ -186,7 +196,9 @@ class WaveSearch:
     def _choices(self, i: int, earliest_s: float) -> list[GreenWindow]:
         """The first window in reach, and a few around the time at which a steady drive would be there."""
         latest_s, now_s = self._latest_s[i], self._belief.time_s
-        steady_s = min(now_s + self._lines[i].needed_m / self._pace(now_s, 0.0), latest_s)
+        steady_s = min(
+            now_s + self._road.cruising_s(0.0, self._lines[i].needed_m, self._pace(now_s, 0.0)), latest_s
+        )
         timing = self._lights[i].timing
         from_s = max(earliest_s, steady_s - _WINDOWS / 2 * timing.cycle_s) if timing else earliest_s
         near = itertools.takewhile(lambda window: window.open_s <= latest_s, self._windows(i, from_s))
@@ -206,11 +218,11 @@ class WaveSearch:
                 if behind or distance_m <= start_m:
                     kept.append(fan)
                 continue
-            speed = (distance_m - start_m) / (time_s - start_s)
-            if not behind and 0 < (speed - top) * (time_s - start_s) < _RESERVE_M:
+            speed = self._road.cruising_mps(start_m, distance_m, time_s - start_s)
+            if not behind and speed > top and self._short_m(start_m, distance_m, time_s - start_s) < _RESERVE_M:
                 speed = top
             if slowest <= speed <= fastest:
-                cost_kj += self._leg_kj(speed_in, speed, time_s - start_s)
+                cost_kj += self._leg_kj(speed_in, speed, time_s - start_s, start_m, distance_m)
                 if greens not in bent or cost_kj < bent[greens].cost_kj:
                     corner = _Trail((time_s, distance_m), trail)
                     past_s = max(earliest_s, time_s)
@@ -221,29 +233,40 @@ class WaveSearch:
                 kept.append(fan)
         return kept + sorted(bent.values(), key=lambda fan: fan.cost_kj)[:2]
 
-    def _leg_kj(self, speed_in: float, speed: float, duration_s: float) -> float:
+    def _short_m(self, from_m: float, to_m: float, span_s: float) -> float:
+        """How far short of a distance a car at the limits is after a time."""
+        return (self._road.cruising_s(from_m, to_m, self._top) - span_s) * self._top
+
+    def _leg_kj(self, speed_in: float, speed: float, duration_s: float, from_m: float, to_m: float) -> float:
         cost, mean = self._cost, (speed_in + speed) / 2
         braked = max(speed_in - speed - cost.coast_mps2(mean) * duration_s / 2, 0.0)
         change_kj = cost.effort * (speed - speed_in) ** 2 / _BLEND_S + cost.braking_kj_per_mps(mean) * braked
+        if slower := [zone for zone in self._road.under_limits(from_m, to_m) if zone[0] < speed]:
+            lowest_mps = slower[0][0]
+            change_kj += (
+                cost.braking_kj_per_mps((speed + lowest_mps) / 2) * (speed - lowest_mps) * _BRAKED_SHARE
+            )
+            change_kj += sum(m / mps * (cost.steady_kw(mps) - cost.steady_kw(speed)) for mps, m in slower)
         return float(duration_s * cost.steady_kw(speed) + change_kj)
 
     def _pace(self, time_s: float, distance_m: float) -> float:
         """The steady speed for the rest of the trip, lights aside."""
-        left_m, left_s = self._lines[-1].needed_m - distance_m, self._soonest.due_s - time_s
-        return min(max(left_m / max(left_s, 1e-6), self._economy_mps), self._top)
+        left_s = max(self._soonest.due_s - time_s, 1e-6)
+        timely = self._road.cruising_mps(distance_m, self._lines[-1].needed_m, left_s)
+        return min(max(timely, self._economy_mps), self._top)
 
     def _estimate_kj(self, fan: _Fan, i: int) -> float:
         """A guess at the whole trip's cost by way of this fan."""
-        here_m = self._lines[i].needed_m
+        road, here_m, finish_m = self._road, self._lines[i].needed_m, self._lines[-1].needed_m
         speed = max(min(max(self._pace(fan.time_s, fan.distance_m), fan.slowest), fan.fastest), _CRAWL_MPS)
-        leg_s = max(here_m - fan.distance_m, 0.0) / speed
+        leg_s = max(road.cruising_s(fan.distance_m, here_m, speed), 0.0)
         pace = self._pace(fan.time_s + leg_s, here_m)
-        rest_kj = self._leg_kj(speed, pace, (self._lines[-1].needed_m - here_m) / pace)
-        return fan.cost_kj + self._leg_kj(fan.speed_in, speed, leg_s) + rest_kj
+        rest_kj = self._leg_kj(speed, pace, road.cruising_s(here_m, finish_m, pace), here_m, finish_m)
+        return fan.cost_kj + self._leg_kj(fan.speed_in, speed, leg_s, fan.distance_m, here_m) + rest_kj
 
     def _to_finish(self, fan: _Fan) -> tuple[float, float]:
-        left_m = max(self._lines[-1].needed_m - fan.distance_m, _CRAWL_MPS)
-        timely = min(left_m / max(self._soonest.due_s - fan.time_s, 1e-6), self._top)
+        leg_m = fan.distance_m, max(self._lines[-1].needed_m, fan.distance_m + _CRAWL_MPS)
+        timely = min(self._road.cruising_mps(*leg_m, max(self._soonest.due_s - fan.time_s, 1e-6)), self._top)
         slowest = max(fan.slowest, timely)
         if slowest > fan.fastest or fan.earliest_s + self._lines[-1].leg_s > self._soonest.due_s + 1e-5:
             return math.inf, math.inf
@@ -255,8 +278,9 @@ class WaveSearch:
             self._economy_mps,
         ):
             speed = min(max(wanted, slowest), fan.fastest)
-            cost_kj = self._leg_kj(fan.speed_in, speed, left_m / speed) + self._cost.speed_kj(speed)
-            options.append((fan.cost_kj + cost_kj, fan.time_s + left_m / speed))
+            leg_s = self._road.cruising_s(*leg_m, speed)
+            cost_kj = self._leg_kj(fan.speed_in, speed, leg_s, *leg_m) + self._cost.speed_kj(speed)
+            options.append((fan.cost_kj + cost_kj, fan.time_s + leg_s))
         return min(options)
 
     def _wave(self, cost_kj: float, finish_s: float, fan: _Fan) -> Wave:
