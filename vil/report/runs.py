@@ -134,6 +134,8 @@ def _same_road(one: Run, other: Run) -> bool:
 
 def _traffic_of(run: Run) -> object:
     """What decides the other cars. The folders of two runs hold their own copies of a trace."""
+    if (city := run.scenario.street) is not None:
+        return city.digest, city.edges, city.depart_s, run.summary.seed
     traffic = run.scenario.stated_traffic
     cars = tuple(car.model_copy(update={"trace": car.trace and Path(car.trace).name}) for car in traffic.cars)
     queues = tuple(light.queue for light in run.scenario.lights if light.queue)

@@ -49,7 +49,7 @@ def _of_file(scenario: Scenario) -> Elevation:
     version = (stat.st_mtime_ns, stat.st_size)
     if not _has_heights(path, version):
         return ()
-    return _read(Scenario(route=scenario.route, lights=scenario.lights), version)
+    return _read(Scenario.model_construct(route=scenario.route, lights=scenario.lights), version)
 
 
 @functools.lru_cache(maxsize=32)

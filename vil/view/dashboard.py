@@ -161,7 +161,7 @@ class Dashboard:
         power_kw = moment.tick.power_w / 1e3
         number = f"{power_kw:.{int(abs(power_kw) < 9.95)}f}" if math.isfinite(power_kw) else "--"
         colour = GPS if power_kw < 0 else WHITE
-        total = f"{moment.battery_kj:.0f} kJ so far, {self._timeline.heading.energy_source}"
+        total = f"{round(moment.battery_kj)} kJ so far, {self._timeline.heading.energy_source}"
         if self._scenario.has_traffic:
             self._canvas.box(_POWER_BAR)
             (x, y), right = _POWER_BAR.midleft, _POWER_BAR.right
@@ -196,14 +196,14 @@ class Dashboard:
         c.surface.set_clip(area)
         c.box((area.x, road_y, area.width, 44), ROAD, 0)
         every_m = 10 if reach_m < 100 else 20 if reach_m < 250 else 100
+        signs = [(x(from_m), mps) for from_m, _, mps in self._road.stretches if first_m < from_m < last_m]
         for mark_m in range(max(math.ceil(first_m / every_m), 0) * every_m, math.ceil(last_m), every_m):
             c.line([(x(mark_m), road_y + 44), (x(mark_m), road_y + 52)], MUTED, 2)
-            c.text(f"{mark_m} m", 24, (x(mark_m), road_y + 58), MUTED, "midtop")
-        for sign_m, _, limit_mps in self._road.stretches:
-            if first_m < sign_m < last_m:
-                c.line([(x(sign_m), road_y), (x(sign_m), road_y + 44)], MUTED, 2)
-                c.box((x(sign_m) - 50, road_y + 54, 100, 26), PANEL)  # Over the distance that stands there.
-                street.limit_sign(c, (x(sign_m), road_y + 63), 20, limit_mps)
+            if all(abs(x(mark_m) - sign_x) > 50 for sign_x, _ in signs):
+                c.text(f"{mark_m} m", 24, (x(mark_m), road_y + 58), MUTED, "midtop")
+        for sign_x, limit_mps in signs:
+            c.line([(sign_x, road_y), (sign_x, road_y + 44)], MUTED, 2)
+            street.limit_sign(c, (sign_x, road_y + 63), 20, limit_mps)
         for row in range(4):
             for column in range(2):
                 square = (x(scenario.length_m) + 11 * column, road_y + 11 * row, 11, 11)

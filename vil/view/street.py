@@ -63,7 +63,8 @@ def limits_and_slope(c: Canvas, area: pygame.Rect, road: Road, at_m: float) -> N
         rise_px = min(abs(slope) * _SLOPE_DRAWN * 90, 32) + 3
         left_px, right_px = (3, rise_px) if slope > 0 else (rise_px, 3)
         c.shape([(x, y), (x + 90, y), (x + 90, y - right_px), (x, y - left_px)], MUTED)
-        words = "level" if abs(slope) < _LEVEL else f"{abs(slope):.1%} {'up' if slope > 0 else 'down'}"
+        percent = f"{abs(slope):.1%}" if abs(slope) < 0.0995 else f"{abs(slope):.0%}"
+        words = "level" if abs(slope) < _LEVEL else f"{percent} {'up' if slope > 0 else 'down'}"
         c.text(words, 36, (x + 102, y + 3), WHITE, "bottomleft")
 
 
