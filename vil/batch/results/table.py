@@ -14,7 +14,7 @@ from vil.record.summary import Summary
 
 RESULTS_FILE = "results.csv"
 
-_SCALARS = (bool, int, float, str, float | None)
+_SCALARS = (bool, int, float, str, int | None, float | None)
 _FIRST = ("scenario", "agent", "vehicle", "seed", "status", "passed", "reason")
 _LAST = ("format", "interrupted")
 _HINTS = typing.get_type_hints(Summary)
