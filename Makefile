@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+unexport PYTHONDONTWRITEBYTECODE # Or each worker would compile all that it imports.
+
 .PHONY: run test
 
 run: .venv/.run

@@ -14,7 +14,7 @@ from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from ecodrive.following.lead import LeadTracker, SeenLead
 from ecodrive.following.queue import TIMES_S, Path, free_path, path_to_light, unseen_path
-from ecodrive.following.spring import Spring
+from ecodrive.following.spring import STEP_S, Spring
 from ecodrive.planning.lights import STANDING_MPS
 from ecodrive.stochastic.course import PUSHES_MPS2, Course, as_good
 from ecodrive.stochastic.driving import Driving
@@ -52,7 +52,8 @@ class TrafficPlanner:
         line_m = self._lines_m[link] - belief.position_m if link < len(self._lines_m) else math.inf
         most_mps2 = self._adaptive.for_lead_mps2(belief, observation.lead)
         stands = None
-        if lead is not None and self._spring is not None and self._open[link] and line_m > _APPROACH_M:
+        open_road = self._open[link] and line_m > _APPROACH_M
+        if lead is not None and self._spring is not None and open_road and not self._past_finish(belief, lead):
             course = self._sprung(self._spring, belief, lead)
         else:
             course = self._lights.course(belief)
@@ -67,6 +68,10 @@ class TrafficPlanner:
             course = course._replace(reds=[*course.reds, (belief.most_m + rear_m, belief.time_s + until_s)])
         return course
 
+    def _past_finish(self, belief: Belief, lead: SeenLead) -> bool:
+        """Then there is nothing left to save the gap for."""
+        return belief.position_m + lead.gap_m > self._mission.length_m
+
     def _sprung(self, spring: Spring, belief: Belief, lead: SeenLead) -> Course:
         """A car that has lost time keeps up. One that is on time does not go faster than its own pace."""
         spring.watch(lead)
@@ -74,7 +79,8 @@ class TrafficPlanner:
         slope = self._road.slope(belief.position_m + speed)
         most_mps2 = min(accel, top - speed, self._adaptive.for_limits_mps2(belief))
         coast_mps2 = self._lights.learned.driving.cost.coast_mps2(speed, slope)
-        accels = np.maximum(np.minimum(PUSHES_MPS2 - coast_mps2, most_mps2), max(-brake, -speed))
+        least_mps2 = max(-brake, -speed / STEP_S, spring.keeping_up_mps2(lead, speed))
+        accels = np.minimum(np.maximum(PUSHES_MPS2 - coast_mps2, least_mps2), most_mps2)
         best, low, high = as_good(spring.costs_kj(lead, speed, accels, slope))
         course = Course.fading(speed, accels.item(best), accels.item(low), accels.item(high), top)
         if belief.time_s / self._mission.aim_s > belief.position_m / self._mission.length_m:

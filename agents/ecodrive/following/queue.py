@@ -21,7 +21,7 @@ _SPACING_M = 7.0
 _WAVE_MPS = 6.0  # How fast the start travels back along a queue.
 _REACTION_S = 0.5
 _STARTING_MPS2 = 1.8
-_ARRIVALS_PER_S = 0.06  # Of cars that we cannot see, at a red.
+_ARRIVALS_PER_S = 0.07  # Of cars that we cannot see, at a red.
 _BRAKING_MPS2 = 0.5  # A car that slows by less is not taken to be stopping.
 _HARD_MPS2 = 3.0
 _OVERDUE = 0.5  # A car that should have set off by now is expected to stand for this share of that time again.
@@ -50,7 +50,7 @@ class Place(NamedTuple):
 
 def free_path(lead: SeenLead, top_mps: float) -> Path:
     """With no light to explain what it does, a car that slows goes on slowing for a moment."""
-    gap_m, speed_mps, accel_mps2 = lead
+    gap_m, speed_mps, accel_mps2, _ = lead
     if accel_mps2 > 0:
         return _moving(
             gap_m, speed_mps, accel_mps2, max(min(top_mps, speed_mps + 8 * accel_mps2), speed_mps), TIMES_S
@@ -60,7 +60,7 @@ def free_path(lead: SeenLead, top_mps: float) -> Path:
 
 def path_to_light(lead: SeenLead, line_m: float, light: Tracker, belief: Belief, top_mps: float) -> Path:
     """Of a car that has not yet reached the line."""
-    gap_m, speed_mps, accel_mps2 = lead
+    gap_m, speed_mps, accel_mps2, _ = lead
     room_m = max(line_m - _FIRST_PLACE_M - gap_m, 0.0)
     """From the car to the first place in the queue."""
     if speed_mps < STANDING_MPS:

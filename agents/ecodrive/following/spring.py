@@ -5,6 +5,8 @@ speed, and its speed and acceleration, a table holds the expected energy of foll
 may be anything between what is safe and what the sensor can see, and every metre of that is used.
 """
 
+import math
+
 import numpy as np
 
 from ecodrive.dynamics import Array
@@ -16,25 +18,28 @@ from vil import Mission
 STEP_S = 2.0
 _LEAD_MPS2 = np.linspace(-1.4, 1.4, 5)
 _OUR_MPS2 = np.array([-2.4, -1.4, -0.8, -0.4, 0.0, 0.2, 0.45, 0.8, 1.4])  # And coasting.
-_OUR_SPEEDS, _LEAD_SPEEDS, _GAPS = 15, 10, 34
+_OUR_GRID_MPS, _LEAD_GRID_MPS, _GAP_GRID_M = 1.25, 1.9, 5.0
+_FINEST_UP_TO_MPS = 25.0  # Under a higher limit the grids grow coarser, and not larger.
 
 # The model of the car ahead, from one step to the next.
-_PERSISTENCE = 0.55
-_PULL_PER_S = 0.05  # Of its speed's distance from the mean.
-_WHIM_MPS2 = 0.35
+_PERSISTENCE = 0.65
+_PULL_PER_S = 0.035  # Of its speed's distance from the mean.
+_WHIM_MPS2 = 0.42
 _CALMER_ABOVE_MPS = 15.0
-_STAYS = 0.8  # The chance that a standing car does not think of setting off.
+_STAYS = 0.3  # The chance that a standing car does not think of setting off.
+_MEASURED_AGO_S = 1.5  # From the middle of the last second to that of the step that is being chosen.
 _DRAWS = np.linspace(-2.2, 2.2, 9)  # Of a normal distribution.
 
-_USUAL_SHARE = 0.45  # Of the limit. It is the first guess at the mean, and weighs as much as `_PRIOR_S`.
-_PRIOR_S, _MEMORY_S = 20.0, 300.0
+_IN_TOWN_MPS = 5.5  # The first guess at its mean speed, which weighs as much as watching it for `_PRIOR_S`.
+_PRIOR_S, _MEMORY_S = 40.0, 300.0
 _NEW_MEAN_MPS = 0.3
 _FIRST_SWEEPS, _SWEEPS_AFTER_A_CHANGE = 30, 6
 
 _FURTHEST_M = 120.0
 _SHORT_OF_RANGE_M = 6.0
-_TOO_FAR_KJ_PER_M2, _TOO_NEAR_KJ_PER_M2 = 0.1, 0.02
+_TOO_FAR_KJ_PER_M2, _TOO_NEAR_KJ_PER_M2 = 0.05, 0.02
 _STANDING_GAP_M = 3.0
+_IN_RANGE_M, _KEEPS_UP_S = 1.8, 2.5
 
 
 class Spring:
@@ -42,10 +47,11 @@ class Spring:
 
     def __init__(self, mission: Mission, driving: Driving) -> None:
         top_mps, accel_mps2, brake_mps2 = driving.limits
-        self._driving, self.furthest_m = driving, min(mission.sensor_range_m, _FURTHEST_M)
-        self._our_mps = np.linspace(0.0, top_mps, _OUR_SPEEDS)
-        self._lead_mps = np.linspace(0.0, top_mps, _LEAD_SPEEDS)
-        self._gaps_m = np.linspace(-top_mps, self.furthest_m + top_mps + 10.0, _GAPS)
+        self._driving, self._furthest_m = driving, min(mission.sensor_range_m, _FURTHEST_M)
+        coarse = max(top_mps / _FINEST_UP_TO_MPS, 1.0)
+        self._our_mps = _grid(0.0, top_mps, _OUR_GRID_MPS * coarse)
+        self._lead_mps = _grid(0.0, top_mps, _LEAD_GRID_MPS * coarse)
+        self._gaps_m = _grid(-top_mps, self._furthest_m + top_mps + 10.0, _GAP_GRID_M * coarse)
         lead_mps, our_mps = np.repeat(self._lead_mps, len(_LEAD_MPS2)), self._our_mps[:, None, None]
 
         accels = np.clip(_OUR_MPS2, -brake_mps2, accel_mps2)[:, None] + 0 * self._our_mps
@@ -59,20 +65,20 @@ class Spring:
         held_m = our_mps * (mission.delay_s + mission.lag_s + 0.3)
         stops_m = our_mps**2 / (2 * driving.firm_mps2) - lead_mps**2 / (2 * mission.brake_max_mps2)
         too_near_m = np.maximum(_STANDING_GAP_M + held_m + np.maximum(stops_m, 0.0) - gaps_m, 0.0)
-        too_far_m = np.maximum(gaps_m - self.furthest_m + _SHORT_OF_RANGE_M, 0.0)
+        too_far_m = np.maximum(gaps_m - self._furthest_m + _SHORT_OF_RANGE_M, 0.0)
         self._strain_kj = (_TOO_NEAR_KJ_PER_M2 * too_near_m**2 + _TOO_FAR_KJ_PER_M2 * too_far_m**2).astype(
             np.float32
         )
 
-        place = np.interp(self._gaps_m[:, None] + opening_m, self._gaps_m, np.arange(_GAPS))
-        row = np.minimum(place.astype(int), _GAPS - 2)
+        place = np.interp(self._gaps_m[:, None] + opening_m, self._gaps_m, np.arange(len(self._gaps_m)))
+        row = np.minimum(place.astype(int), len(self._gaps_m) - 2)
         self._beyond = (place - row).astype(np.float32)
-        cells = np.arange(_OUR_SPEEDS)[:, None, None], row, np.arange(len(lead_mps))
+        cells = np.arange(len(self._our_mps))[:, None, None], row, np.arange(len(lead_mps))
         self._cells = np.ravel_multi_index(cells, row.shape)
         """Where in a table each state is, once a step has moved the gap."""
 
         self._values_kj = self._after_kj = self._strain_kj
-        self._mean_mps, self._weight_s = _USUAL_SHARE * top_mps, _PRIOR_S
+        self._mean_mps, self._weight_s = min(_IN_TOWN_MPS, top_mps / 2), _PRIOR_S
         self._learn(_FIRST_SWEEPS)
         while self._sweeps_due:
             self._sweep()
@@ -88,13 +94,24 @@ class Spring:
 
     def costs_kj(self, lead: SeenLead, speed_mps: float, accels_mps2: Array, slope: float) -> Array:
         """The expected cost of holding each acceleration for a step, but for a constant."""
+        accel_mps2 = lead.accel_mps2 + _MEASURED_AGO_S * lead.jerk_mps3
         from_m = np.array([lead.gap_m + (lead.speed_mps - speed_mps) * STEP_S / 2])
         state = np.outer(
-            shares(np.array([lead.speed_mps]), self._lead_mps), shares(np.array([lead.accel_mps2]), _LEAD_MPS2)
+            shares(np.array([lead.speed_mps]), self._lead_mps), shares(np.array([accel_mps2]), _LEAD_MPS2)
         )
         after_kj = self._after_kj @ state.ravel().astype(np.float32) @ shares(from_m, self._gaps_m)[0]
         then_mps = np.clip(speed_mps + STEP_S * accels_mps2, 0.0, self._our_mps[-1])
         return self._own_kj(speed_mps, then_mps, slope) + _smoothly(then_mps, self._our_mps, after_kj)
+
+    def keeping_up_mps2(self, lead: SeenLead, speed_mps: float) -> float:
+        """The least acceleration that keeps the car in range. The table is too coarse for the last metres."""
+        room_m, opening_mps = self._furthest_m - _IN_RANGE_M - lead.gap_m, lead.speed_mps - speed_mps
+        rising_mps2 = max(lead.accel_mps2, 0.0)
+        if room_m > _KEEPS_UP_S * (opening_mps + rising_mps2 * _KEEPS_UP_S / 2):
+            return -math.inf
+        if room_m < opening_mps / 2 or opening_mps <= 0:
+            return rising_mps2 + opening_mps - min(room_m, 0.0) / _KEEPS_UP_S**2
+        return rising_mps2 + opening_mps**2 / (2 * room_m)
 
     def _own_kj(self, speed_mps: Array | float, then_mps: Array, slope: float = 0.0) -> Array:
         rate_kw = self._driving.rate_kw((speed_mps + then_mps) / 2, (then_mps - speed_mps) / STEP_S, slope)
@@ -108,11 +125,17 @@ class Spring:
         """One step of value iteration. The products are kept small, so that none starts a pool of threads."""
         self._sweeps_due -= 1
         self._after_kj = after_kj = self._values_kj @ self._transposed
-        by_move_kj = (self._lands @ after_kj.swapaxes(0, 1)).reshape(_GAPS, *self._move_kj.shape[:2], -1)
+        by_move_kj = (self._lands @ after_kj.swapaxes(0, 1)).reshape(
+            len(self._gaps_m), *self._move_kj.shape[:2], -1
+        )
         best_kj = (by_move_kj + self._move_kj).min(axis=1).swapaxes(0, 1).ravel()
         near_kj, far_kj = best_kj.take(self._cells), best_kj.take(self._cells + after_kj.shape[2])
         values_kj = near_kj + self._beyond * (far_kj - near_kj) + self._strain_kj
         self._values_kj = values_kj - values_kj.min()
+
+
+def _grid(first: float, last: float, spacing: float) -> Array:
+    return np.linspace(first, last, max(round((last - first) / spacing) + 1, 4))
 
 
 def _transitions(speeds_mps: Array, mean_mps: float) -> Array:
