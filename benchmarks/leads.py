@@ -31,7 +31,7 @@ def road(path: Path) -> vil.Scenario:
 
 
 def followers_s(run: vil.Run) -> float:
-    """When ordinary drivers who start behind our car reach the finish, on average. Ours holds its last speed."""
+    """When ordinary drivers who start behind our car finish, on average. Ours holds its last speed."""
     log, limit_mps = run.log, run.scenario.route.speed_limit_mps
     time_s = np.arange(0.0, log["time_s"][-1] + 120.0, STEP_S)
     ahead_mps = np.interp(time_s, log["time_s"], log["speed_mps"], right=max(log["speed_mps"][-1], 5.0))
