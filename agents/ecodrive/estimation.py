@@ -78,6 +78,8 @@ class Belief:
     behind_margin_m: float
     past_margin_m: float
     timing_margin_s: float = _TIMING_S
+    held_to_mps: float = math.inf
+    """The speed that the car will not go beyond just now, though it is told to."""
 
     def room_m(self, line_m: float, in_s: float) -> float:
         """How far the car may go in `in_s` seconds and still be sure to be behind a line."""
@@ -108,7 +110,7 @@ class Estimator:
     ) -> None:
         self._mission = mission
         self._gps_margin = gps_margin
-        self._position = position
+        self._position, self._model = position, actuator
         self.actuator = Actuator(mission, actuator)
         lag_s2 = mission.lag_s**2 / 2
         self._behind_margin_m = _TRACKING_M + lag_s2 * mission.accel_max_mps2
@@ -138,4 +140,5 @@ class Estimator:
             Limits.of(mission, min(self.actuator.response, 1.0)),
             self._behind_margin_m,
             self._past_margin_m,
+            held_to_mps=observation.speed_mps if self._model.held_back else math.inf,
         )

@@ -20,6 +20,8 @@ _TRIAL_S = 0.95  # A real car's speed is too noisy for much shorter trials.
 _FORGETTING = 0.85  # For each trial.
 _INFORMATIVE_MPS = 0.1  # A smaller change of speed says nothing about the response.
 _ROLLING_MPS = 0.05
+_HELD_RESPONSE = 0.05  # A car that gains less than this share is not weak, but held back.
+_AS_EXPECTED = 0.9
 _LEAST_LIMIT_MPS2 = 0.05  # What is reckoned with on a slope that is too steep for the car.
 _SETTLING_LAGS = 4  # After so many, 2% of a command's effect is left.
 
@@ -37,7 +39,7 @@ class ActuatorModel:
 
     The *response* is the share of a command that the car delivers. It is found by comparing the speed that
     the car gains with the speed that the commands should have given. A slope narrows the car's limits, which
-    is no sign of a weak car.
+    is no sign of a weak car. Nor is a governor that stops it from going any faster.
 
     Args:
         mission: It gives the delay, the lag, the car's limits and the slopes.
@@ -49,6 +51,7 @@ class ActuatorModel:
         response: A least-squares fit to the last few seconds in which the speed changed. It starts at 1.
         response_range: The least and the most that it may be. From about 0.5 to 2 at first, it narrows
             with each large change of speed.
+        held_back: Whether the car gains no speed although it is told to. That says nothing of its brakes.
         limits_mps2: The least and the most command that the slope is sure to allow, if it is sent now.
     """
 
@@ -67,6 +70,9 @@ class ActuatorModel:
         self.accel_mps2 = 0.0
         self.response = 1.0
         self.response_range = _UNTRIED_RESPONSE, MOST_RESPONSE
+        self.held_back = False
+        self._gained = self._last  # The last reading at which the car had gained speed, or was not asked to.
+        self._trusted = self._asked, self._got, self.response_range  # As of the last trial that met the fit.
 
     def update(self, observation: Observation) -> None:
         """Take in each observation in turn. To give one twice is harmless.
@@ -92,7 +98,8 @@ class ActuatorModel:
         now = _Reading(now_s, observation.speed_mps, self._asked_mps, self.accel_mps2)
         # A change from rest, or to rest, says more about the brakes' hold than about the response.
         rolling = now.speed_mps > _ROLLING_MPS and self._last.speed_mps > _ROLLING_MPS
-        if rolling and self._last.time_s > self._unsure_until_s:
+        self._watch_for_a_cap(now, rolling)
+        if rolling and not self.held_back and self._last.time_s > self._unsure_until_s:
             self._fit(now)
             self._narrow(now)
         else:
@@ -150,15 +157,30 @@ class ActuatorModel:
         self.limits_mps2 = self._limits_on_mps2(lowest, highest)
         self._widest_mps2 = self._limits_on_mps2(highest, lowest)
 
+    def _watch_for_a_cap(self, now: _Reading, rolling: bool) -> None:
+        """Set `held_back`, and forget what was learned while the car ran into the cap."""
+        asked_mps, got_mps = now.asked_mps - self._gained.asked_mps, now.speed_mps - self._gained.speed_mps
+        if not rolling or now.asked_mps < self._last.asked_mps or got_mps > _HELD_RESPONSE * asked_mps:
+            self._gained, self.held_back = now, False
+        elif asked_mps >= 2 * _SPEED_ERROR_MPS:
+            self._gained, self.held_back = now, True
+            self._asked, self._got, self.response_range = self._trusted
+            self.response = self._got / self._asked
+
     def _fit(self, now: _Reading) -> None:
         began = self._trial
         if now.time_s - began.time_s < _TRIAL_S:
             return
         asked_mps, self._trial = now.asked_mps - began.asked_mps, now
         if abs(asked_mps) > _INFORMATIVE_MPS:
+            expected = (
+                asked_mps < 0 or now.speed_mps - began.speed_mps > _AS_EXPECTED * self.response * asked_mps
+            )
             self._asked = _FORGETTING * self._asked + asked_mps * asked_mps
             self._got = _FORGETTING * self._got + asked_mps * (now.speed_mps - began.speed_mps)
             self.response = self._got / self._asked
+            if expected:
+                self._trusted = self._asked, self._got, self.response_range
 
     def _narrow(self, now: _Reading) -> None:
         """Cut off the responses that the present rise or fall of speed rules out, as a fix does positions."""

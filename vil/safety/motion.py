@@ -15,6 +15,7 @@ from vil.safety.actuator import LATE_S, RESERVE, ActuatorModel
 from vil.safety.position import DRIFT, MOST_RESPONSE, PositionInterval
 
 MARGIN_M = 0.1
+_HELD_BACK_RESPONSE = 1e-3  # No backup may count on a car that is held back to speed up.
 _LEAST_RESPONSE = 0.05
 
 
@@ -129,9 +130,10 @@ class Outlook:
         ahead_m = self.most_m + (1 + DRIFT) * lag_s * speed + MARGIN_M + strong * most_mps2 * lag_s**2 / 2
         behind_m = least_m + (1 - DRIFT) * lag_s * speed - MARGIN_M + strong * least_mps2 * lag_s**2 / 2
         behind_m -= most_mps2 * step_s**2 / 8  # The step that reaches the limit accelerates less.
-        slower, faster = sorted(speed + lag_s * actuator.accel_mps2 * share for share in (weak, strong))
+        driving = _HELD_BACK_RESPONSE if actuator.held_back else weak
+        slower, faster = sorted(speed + lag_s * actuator.accel_mps2 * share for share in (driving, strong))
         self._front_now = front = Bound(ahead_m, max(faster, 0.0), strong, weak, 1 + DRIFT, 0.0)
-        rear = Bound(behind_m, slower, weak, strong, 1 - DRIFT, strong * least_mps2 * lag_s)
+        rear = Bound(behind_m, slower, driving, strong, 1 - DRIFT, strong * least_mps2 * lag_s)
         self._pending = actuator.pending()
         self.peak_mps = max(speed, front.speed_mps)
         """The highest speed, of the car or of y, until the command acts."""

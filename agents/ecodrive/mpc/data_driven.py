@@ -11,7 +11,7 @@ from ecodrive.learning.model import TrainedModel
 from ecodrive.mpc.controller import EcoController, make_solver
 from ecodrive.mpc.hills import along_the_plan
 from ecodrive.mpc.problem import BEHIND, PAST, TOO_SHORT_M, LineBound, Problem, Solution
-from ecodrive.planning.lights import STANDING_MPS, Lights
+from ecodrive.planning.lights import GENTLE_MPS2, STANDING_MPS, Lights
 from ecodrive.planning.planner import Planner
 from ecodrive.planning.program import RoutePlan
 from ecodrive.planning.search import Passage
@@ -123,6 +123,9 @@ class DataDrivenMpc(EcoController):
         now_s, (top, _, brake) = belief.time_s, belief.limits
         steps = self._steps_to_waypoint(plan, now_s)
         problem = self._towards_waypoint(belief, plan, steps)
+        if self._planner.upset:  # It then brakes no harder than is gentle, unless the plan does.
+            least_mps2 = min(plan.at(now_s + 1)[1] - plan.at(now_s)[1], -GENTLE_MPS2)
+            problem.lines.append(LineBound(PAST, 1.0, belief.speed_mps + least_mps2 / 2))
         staying, passing = self._model.sets(belief.limits)
 
         def past(line_m: float, by_s: float, short_m: float) -> bool:

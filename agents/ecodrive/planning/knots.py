@@ -9,7 +9,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -137,3 +137,10 @@ class Layout:
     brake_mps2: Array | float
     slope: Array | float = 0.0
     warp: Warp | None = None
+
+    def braking_at_most(self, brake_mps2: float) -> "Layout":
+        return (
+            self
+            if brake_mps2 == math.inf
+            else replace(self, brake_mps2=np.minimum(self.brake_mps2, brake_mps2))
+        )

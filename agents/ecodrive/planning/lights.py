@@ -9,6 +9,8 @@ from ecodrive.estimation import Belief
 from vil import Timing
 
 STANDING_MPS = 0.3
+GENTLE_MPS2 = 0.9
+"""The most braking that a passenger takes for ordinary driving."""
 _UNHEARD_S = 4.0
 
 
@@ -51,6 +53,13 @@ def earliest_s(belief: Belief, line_m: float) -> float:
     return belief.time_s + flat_out(belief.needed_m(line_m, 0.0), belief.speed_mps, top, accel)[0]
 
 
+def held_too_long(belief: Belief, light: LightAhead) -> bool:
+    """A car that is held back may be let go at any moment. It stops hoping so when a gentle stop must begin."""
+    speed = belief.speed_mps
+    stopping_m = speed * (2 + speed / (2 * min(GENTLE_MPS2, belief.limits.brake_mps2)))
+    return belief.held_to_mps < math.inf and belief.room_m(light.at_m, 0.0) < stopping_m
+
+
 def windows(belief: Belief, light: LightAhead, from_s: float) -> Iterator[GreenWindow]:
     """The windows that close at `from_s` or later, in order, and never none.
 
@@ -64,6 +73,8 @@ def windows(belief: Belief, light: LightAhead, from_s: float) -> Iterator[GreenW
             return
     elif not light.heard:
         shut_until_s = belief.time_s + _UNHEARD_S + belief.speed_mps / (0.7 * belief.limits.brake_mps2)
+    elif held_too_long(belief, light):
+        from_s = max(from_s, belief.time_s + belief.needed_m(light.at_m, 0.0) / belief.held_to_mps)
     if light.timing is None:
         yield GreenWindow(shut_until_s, math.inf)
         return

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
-from ecodrive.planning.lights import STANDING_MPS, Lights, can_stop
+from ecodrive.planning.lights import GENTLE_MPS2, STANDING_MPS, Lights, can_stop, held_too_long
 from ecodrive.planning.program import RoutePlan
 from ecodrive.planning.route import RouteProblem
 from ecodrive.planning.search import Banned, Wave, WaveSearch
@@ -48,6 +48,8 @@ class Planner:
         self._retime_s = math.inf
         self.wave: Wave | None = None
         self.plan: RoutePlan | None = None
+        self.upset = False
+        """Whether a light has changed its plan, or the car has fallen behind its own. Plans are then gentle."""
 
     def aim_for(self, time_s: float) -> None:
         """Finish by this time in place of the mission's. Call it before the first plan."""
@@ -62,7 +64,7 @@ class Planner:
             if lights != self._lights[len(self._lights) - len(lights) :]:
                 return True
             self._lights = lights
-        if lights and not lights[0].heard:
+        if lights and (not lights[0].heard or held_too_long(belief, lights[0])):
             return True
         # A much surer position can bring a green into reach.
         return searched.most_m - searched.least_m > 2 * (belief.most_m - belief.least_m) + 3.0
@@ -74,6 +76,7 @@ class Planner:
         self.wave = wave = self.wave._replace(passages=self.wave.last(len(lights)))
         plan = self._solve(belief, wave, self._horizon_s, self.plan)
         if plan is None or plan.missed_green or _too_late(belief, wave) or plan.late_m >= self._late_m + 1.0:
+            self.upset = True
             return self._search(belief, lights, rejoining=wave)
         if belief.time_s >= self._retime_s:
             self.wave, plan = self._retime(belief, wave, plan)
@@ -103,9 +106,11 @@ class Planner:
     def _search(self, belief: Belief, lights: Lights, rejoining: Wave | None = None) -> RoutePlan | None:
         # The search is rough, so while the lights are unchanged, the present choice stays a candidate.
         present = []
+        self.upset |= self.plan is not None and (lights is not self._lights or belief.held_to_mps < math.inf)
         if self.wave is not None and lights is self._lights and all(light.heard for light in lights):
             kept = self.wave._replace(passages=self.wave.last(len(lights)), cost_kj=0.0)
-            present = [] if _too_late(belief, kept) else [kept]
+            hopeless = _too_late(belief, kept) or bool(lights and held_too_long(belief, lights[0]))
+            present = [] if hopeless else [kept]
         self._searched, self._lights = belief, lights
         banned: Banned = set()
         for _ in range(_TRIES):
@@ -206,7 +211,20 @@ class Planner:
             plan = self._problem.solve(belief, wave, horizon_s, previous, hold_still=True)
             if plan is not None and plan.late_m < 0.01 and not plan.missed_green:
                 return plan
-        return self._problem.solve(belief, wave, horizon_s, previous)
+        plan = self._problem.solve(belief, wave, horizon_s, previous)
+        return self._gentler(belief, wave, horizon_s, plan) if plan is not None and self.upset else plan
+
+    def _gentler(self, belief: Belief, wave: Wave, horizon_s: float, plan: RoutePlan) -> RoutePlan:
+        """A changed plan is no reason to brake hard. Only a red, a limit, a green or a real deadline is."""
+        if (np.diff(plan.speeds_mps) >= -GENTLE_MPS2 * np.diff(plan.times_s)).all():
+            return plan
+        gentle = self._problem.solve(belief, wave, horizon_s, plan, brake_mps2=GENTLE_MPS2)
+        if gentle is None or not gentle.brakes_in_time or gentle.missed_m > plan.missed_m + 0.01:
+            return plan
+        mission = self.terrain.mission
+        in_reach = any(passage.due_s < passage.light.pass_by_s for passage in wave.passages)
+        in_reach |= mission.arrive_by_s is not None and wave.due_s < mission.arrive_by_s
+        return plan if in_reach and plan.late_m < 0.01 < gentle.late_m else gentle
 
     def _retime(self, belief: Belief, wave: Wave, plan: RoutePlan) -> tuple[Wave, RoutePlan]:
         """Try finishing a little sooner or later: the one unknown in which the problem is not convex."""

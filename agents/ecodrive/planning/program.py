@@ -42,8 +42,8 @@ class RoutePlan:
     """The times of its active constraints: where it comes close to an end of a green, or to a deadline."""
     whole: bool
     """Whether it goes to the finish."""
-    overrun_m: float
-    """The most by which even its hardest braking leaves it beyond the margin of a red."""
+    brakes_in_time: bool
+    """False if even its hardest braking leaves it inside the margin of a red, or over a limit."""
     settled: bool
     """False if its knots moved so far that solving again from it would change it."""
 
@@ -101,7 +101,7 @@ class RouteProgram:
             self._distances.at(self._slowest)[: len(behind)],
         )
         self._rooms, self._needs = np.maximum(rooms, stops + 1e-3), np.array([row[1] for row in past])
-        self._overrun_m = float((stops - rooms).max(initial=0.0))
+        self._brakes_in_time = bool((stops <= rooms).all() and (self._slowest <= layout.top_mps)[1:].all())
 
     def solve(self, solver: Solver) -> RoutePlan | None:
         x = solve_qp(*self._objective(), *self._constraints(), solver)
@@ -215,6 +215,6 @@ class RouteProgram:
             missed_green=past[max(missed, key=missed.__getitem__)][2] if missed_m > _MISSED_M else None,
             active_s=sorted((belief.time_s + self._times_s[spare < _ACTIVE_M]).tolist()),
             whole=self._whole,
-            overrun_m=self._overrun_m,
+            brakes_in_time=self._brakes_in_time,
             settled=settled,
         )

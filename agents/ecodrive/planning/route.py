@@ -35,14 +35,18 @@ class RouteProblem:
         previous: RoutePlan | None,
         *,
         hold_still: bool = False,
+        brake_mps2: float = math.inf,
     ) -> RoutePlan | None:
         """Plan to the finish, or for `horizon_s` and then on along the wave's own line.
 
         Staying behind a red is a hard constraint. Being past in time is soft, and the plan says by how
-        much it fails. With `hold_still` the car does not move before the first light opens.
+        much it fails. With `hold_still` the car does not move before the first light opens. With
+        `brake_mps2` it brakes no harder than that, and the plan says if that is not enough.
         """
         if not self.terrain.plain:
-            return self._among_landmarks(self.terrain.ahead(belief), wave, horizon_s, previous, hold_still)
+            return self._among_landmarks(
+                self.terrain.ahead(belief), wave, horizon_s, previous, hold_still, brake_mps2
+            )
         now_s = belief.time_s
         finish_s = max(wave.corners[-1][0] - now_s, 1.0)
         whole, end_s = finish_s <= horizon_s, min(finish_s, horizon_s)
@@ -54,11 +58,17 @@ class RouteProblem:
             past.append(
                 (end_s, float(np.interp(now_s + end_s, *np.array(corners).T)) - belief.position_m, None)
             )
-        laid_out = layout.on_a_plain_road(belief, corners, end_s, previous)
+        laid_out = layout.on_a_plain_road(belief, corners, end_s, previous).braking_at_most(brake_mps2)
         return RouteProgram(self.cost, belief, laid_out, behind, past, whole).solve(self.solver)
 
     def _among_landmarks(
-        self, road: RoadAhead, wave: Wave, horizon_s: float, plan: RoutePlan | None, hold_still: bool
+        self,
+        road: RoadAhead,
+        wave: Wave,
+        horizon_s: float,
+        plan: RoutePlan | None,
+        hold_still: bool,
+        brake_mps2: float,
     ) -> RoutePlan | None:
         """The program holds only near its guess, so it is solved until it settles. The finish moves with it."""
         belief, now_s = road.belief, road.belief.time_s
@@ -80,7 +90,7 @@ class RouteProblem:
         end = horizon_s, past[-1][1] if whole else None
         found = None
         for _ in range(_ROUNDS_FROM_A_WAVE if plan is None else _ROUNDS_FROM_A_PLAN):
-            laid_out = layout.among_landmarks(road, corners, end, behind, plan)
+            laid_out = layout.among_landmarks(road, corners, end, behind, plan).braking_at_most(brake_mps2)
             if (
                 plan := RouteProgram(self.cost, belief, laid_out, behind, past, whole).solve(self.solver)
             ) is None:

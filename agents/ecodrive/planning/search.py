@@ -24,6 +24,8 @@ _WINDOWS = 4
 _CRAWL_MPS = 1e-3
 _BLEND_S = 4.0  # The time that a change of speed is taken to need.
 _BRAKED_SHARE = 0.7  # Of the speed lost for a lower limit. The rest is coasted away.
+_LOST_S = 2.0  # The margins may hide this much time, so a deadline that is missed by less is still tried for.
+_GRACE_S = 2.0
 _RESERVE_M = 0.5  # The part of a margin that shrinks to nothing by the time the car is at the line.
 
 Banned = set[tuple[float, float]]  # The (at_m, window.key) of greens that proved out of reach.
@@ -35,7 +37,7 @@ class Passage(NamedTuple):
     light: LightAhead
     window: GreenWindow
     due_s: float
-    """Its deadline, put back to the soonest that can be had if it cannot be met."""
+    """Its deadline, put back to a time that can be had if it cannot be met."""
 
 
 class Wave(NamedTuple):
@@ -150,11 +152,20 @@ class WaveSearch:
                 time_s = window.open_s + line.clearing_s
                 if window.open_s > corners[-1][0]:
                     corners.append((window.open_s, max(belief.position_m + line.room_m, corners[-1][1])))
-            passages.append(Passage(light, window, max(light.pass_by_s - belief.timing_margin_s, time_s)))
+            passages.append(
+                Passage(light, window, self._due_s(light.pass_by_s, time_s, waited=len(corners) > 1))
+            )
         time_s += self._lines[-1].leg_s
-        due_s = max(finish_due_s - belief.timing_margin_s, time_s)
+        due_s = self._due_s(finish_due_s, time_s, waited=len(corners) > 1)
         corners.append((max(due_s, corners[-1][0] + 0.01), belief.position_m + self._lines[-1].needed_m))
         return Wave(tuple(passages), due_s, tuple(corners), math.inf)
+
+    def _due_s(self, deadline_s: float, soonest_s: float, *, waited: bool) -> float:
+        """The soonest time after a red needs a start at top speed, which a lost deadline is not worth."""
+        top, accel, _ = self._belief.limits
+        if waited and soonest_s > deadline_s + _LOST_S:
+            return soonest_s + min(top / (2 * accel), _GRACE_S)
+        return max(deadline_s - self._belief.timing_margin_s, soonest_s)
 
     def _sweep_latest(self) -> list[float]:
         """For each line, the last moment to be past it that leaves the later deadlines in reach."""
