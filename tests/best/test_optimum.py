@@ -115,6 +115,13 @@ def test_holding_the_limit_on_a_slope_costs_its_power_times_time(slope):
     assert 0 < plan.tolerance < 0.003
 
 
+def test_a_deadline_that_only_a_drive_at_every_limit_meets_has_a_plan():
+    hills = [[at_m, np.sin(at_m / 40)] for at_m in range(0, 601, 30)]
+    plan = best_plan(road([], 600, 62.9, start_mps=15, limits=[[200, 350, 5]], elevation=hills))
+    assert 62.78 < plan.travel_time_s <= 62.9 + 1e-6
+    assert plan.speed_mps[(plan.position_m > 200.02) & (plan.position_m < 349.98)].max() <= 5
+
+
 def test_a_surveyed_profile_gives_the_plan_of_the_hill_that_it_samples():
     hill = [[0, 0], [100, 6], [200, 0]]
     at_m = np.linspace(0, 200, 2001)

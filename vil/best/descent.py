@@ -74,7 +74,7 @@ class Descent:
         end_s = min(max(drive.end_s, soonest_s, likely_s), latest_s)
         # Most corners never bind, so one is only taken up once a drive comes near it.
         held = _touched(inner, drive, 1.0)
-        control, closing = _StepControl(grid), False
+        control, closing, missed_before_m = _StepControl(grid), False, math.inf
         for count in itertools.count(1):
             now = sorted(corner for corner in held if corner.time_s < end_s)
             layout = laid_out(rules, drive, now, end_s, grid)
@@ -90,9 +90,10 @@ class Descent:
             settled = control.settled(energy_kj, layout, iterate)
             if (settled or closing or count >= grid.most_rounds) and not missed:
                 # Only a step without stretch is free of the error of linearising it.
-                if closing or not exact:
+                slipped = closing and miss_m > grid.miss_m >= missed_before_m and count < grid.most_rounds
+                if not exact or (closing and not slipped):
                     break
-                closing = True
+                closing, missed_before_m = not closing, miss_m
             elif count > grid.most_rounds + len(inner):
                 break
         return Candidate(energy_kj, drive, miss_m) if miss_m <= grid.miss_m else None

@@ -12,7 +12,7 @@ from vil.best.rules import CLEAR_M, Corner, Rules
 from vil.physics import Array
 
 _LAST_LEG_S = 8.0
-_SAME_KNOT_S = 0.01
+_SAME_KNOT_S = 3e-4
 _STANDING_MPS = 1.0
 
 

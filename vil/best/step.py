@@ -31,6 +31,7 @@ from vil.physics import powertrain as pt
 _ETA = pt.GEAR_EFFICIENCY
 _MISS_PRICE_MPS2 = 100.0  # Times the mass, in J/m: far above what any metre gained can save.
 _LANDMARK_PRICE_MPS2 = 500.0  # Higher still, so that no deadline is met by moving a sign.
+_PLAY_M = 0.01
 
 
 class TrustRegion(NamedTuple):
@@ -232,8 +233,10 @@ class _Subproblem:
     def pass_landmarks(self) -> Index:
         knots, at_m = self.layout.landmarks, self.rules.terrain.landmarks_m
         misses = self._misses(len(knots), _LANDMARK_PRICE_MPS2)
+        # With every time fixed, a drive at the limits has no way to make up for the last rounding error.
+        play_m = 0.0 if self.region.most.any() else _PLAY_M
         for side in (1, -1):
-            self.program.at_most((side, self.s[knots]), (-1, misses), bound=side * at_m)
+            self.program.at_most((side, self.s[knots]), (-1, misses), bound=side * at_m + play_m)
         return misses
 
     def _misses(self, count: int, price_mps2: float) -> Index:
