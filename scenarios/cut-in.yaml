@@ -6,3 +6,7 @@ lights:
 traffic:
   cars:
     - {time_s: 10, gap_m: 42, speed_mps: 7, length_m: 6, leaves_s: 70}
+expect:
+  max_sim_energy_kj: 170
+  max_travel_time_s: 64
+  min_gap_m: 2

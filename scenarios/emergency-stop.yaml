@@ -4,3 +4,7 @@ start: {speed_mps: 14}
 traffic:
   cars:
     - {gap_m: 60, speed_mps: 14, brakes: {time_s: 18, mps2: 6, wait_s: 5}}
+expect:
+  max_travel_time_s: 60
+  max_speeding_mps: 0.1
+  min_gap_m: 1

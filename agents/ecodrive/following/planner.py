@@ -52,8 +52,7 @@ class TrafficPlanner:
         line_m = self._lines_m[link] - belief.position_m if link < len(self._lines_m) else math.inf
         most_mps2 = self._adaptive.for_lead_mps2(belief, observation.lead)
         stands = None
-        open_road = self._open[link] and line_m > _APPROACH_M
-        if lead is not None and self._spring is not None and open_road and not self._past_finish(belief, lead):
+        if lead is not None and self._spring is not None and self._open[link] and line_m > _APPROACH_M:
             course = self._sprung(self._spring, belief, lead)
         else:
             course = self._lights.course(belief)
@@ -67,10 +66,6 @@ class TrafficPlanner:
             rear_m, until_s = stands
             course = course._replace(reds=[*course.reds, (belief.most_m + rear_m, belief.time_s + until_s)])
         return course
-
-    def _past_finish(self, belief: Belief, lead: SeenLead) -> bool:
-        """Then there is nothing left to save the gap for."""
-        return belief.position_m + lead.gap_m > self._mission.length_m
 
     def _sprung(self, spring: Spring, belief: Belief, lead: SeenLead) -> Course:
         """A car that has lost time keeps up. One that is on time does not go faster than its own pace."""

@@ -39,7 +39,7 @@ _FURTHEST_M = 120.0
 _SHORT_OF_RANGE_M = 6.0
 _TOO_FAR_KJ_PER_M2, _TOO_NEAR_KJ_PER_M2 = 0.05, 0.02
 _STANDING_GAP_M = 3.0
-_IN_RANGE_M, _KEEPS_UP_S = 1.8, 2.5
+_IN_RANGE_M, _KEEPS_UP_S, _RISES_S = 1.8, 2.5, 4.0
 
 
 class Spring:
@@ -106,12 +106,17 @@ class Spring:
     def keeping_up_mps2(self, lead: SeenLead, speed_mps: float) -> float:
         """The least acceleration that keeps the car in range. The table is too coarse for the last metres."""
         room_m, opening_mps = self._furthest_m - _IN_RANGE_M - lead.gap_m, lead.speed_mps - speed_mps
+        # It may go on speeding up for a while. Until then it is slower than that, which leaves more room.
         rising_mps2 = max(lead.accel_mps2, 0.0)
-        if room_m > _KEEPS_UP_S * (opening_mps + rising_mps2 * _KEEPS_UP_S / 2):
-            return -math.inf
-        if room_m < opening_mps / 2 or opening_mps <= 0:
-            return rising_mps2 + opening_mps - min(room_m, 0.0) / _KEEPS_UP_S**2
-        return rising_mps2 + opening_mps**2 / (2 * room_m)
+        gain_mps = min(rising_mps2 * _RISES_S, max(self._our_mps[-1] - lead.speed_mps, 0.0))
+        behind_mps = opening_mps + gain_mps
+        spare_m = room_m + (gain_mps**2 / (2 * rising_mps2) if gain_mps else 0.0)
+        if behind_mps <= 0 or spare_m < behind_mps / 2:  # There is no room to catch up in, or no need to.
+            needed_mps2 = rising_mps2 + opening_mps - min(room_m, 0.0) / _KEEPS_UP_S**2
+        else:
+            needed_mps2 = behind_mps**2 / (2 * spare_m)
+        near = room_m < _KEEPS_UP_S * (opening_mps + rising_mps2 * _KEEPS_UP_S / 2)
+        return needed_mps2 if near or needed_mps2 > self._driving.limits.accel_mps2 / 2 else -math.inf
 
     def _own_kj(self, speed_mps: Array | float, then_mps: Array, slope: float = 0.0) -> Array:
         rate_kw = self._driving.rate_kw((speed_mps + then_mps) / 2, (then_mps - speed_mps) / STEP_S, slope)

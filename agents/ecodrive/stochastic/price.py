@@ -15,7 +15,7 @@ from ecodrive.stochastic.table import Approach, Stretch, Table, finish_table, li
 from vil import Mission, Road
 
 _ALLOWANCE = 1.05  # Over an ordinary driver's expected time.
-_ALLOWANCE_IN_TRAFFIC = 1.0  # The tables know of no car that cuts in, which costs a gentle driver the more.
+_LOST_TO_TRAFFIC_S = 2.0  # At each light, beyond what that driver loses. The tables know of no other car.
 _ORDINARY_MPS2 = 1.2  # That driver's mean acceleration, on the way to the limit.
 _SAMPLED_LIGHTS = 6  # On a longer road, the price is set on these first ones.
 _TRIALS = 3
@@ -119,7 +119,7 @@ def _allowance(mission: Mission, chains: Sequence[Chain], ordinary_s: Sequence[f
         for deadline_s, bad_s2, usual_s in zip(deadlines_s, unlucky_s2, ordinary_s, strict=True)
         if deadline_s is not None
     ]
-    usual = _ALLOWANCE_IN_TRAFFIC if mission.has_traffic else _ALLOWANCE
+    usual = _ALLOWANCE - mission.has_traffic * _LOST_TO_TRAFFIC_S * len(chains) / ordinary_s[-1]
     return min(allowances if mission.arrive_by_s is not None else [*allowances, usual])
 
 
