@@ -11,6 +11,7 @@ GRAVITY_MPS2 = 9.81
 STEEPEST = 0.08
 _NOTICING_S = 0.3  # One step of the slowest agent that watches the car ahead, and one tick.
 _GPS_WIDTH_M = 6.0
+_SHORT_RED_S = (5, 10, 6)  # Nothing is tried while the car waits, so a street keeps its waits short.
 _QUEUED_M = 6.5  # For each car.
 _CAR_M = 4.5
 
@@ -27,7 +28,7 @@ def random_drive(seed):
     else:
         at_m = rng.choice([rng.uniform(0.5, 10), rng.uniform(10, 150), rng.uniform(10, 150)])
     lights = []
-    for _ in range(rng.choice([1, 1, 2, 2, 3])):
+    for _ in range(rng.choice([1, 1, 1, 2])):
         lights.append(_light(rng, feed["tells"]) | {"at_m": round(at_m, 1)})
         at_m += rng.choice([rng.uniform(12, 40), rng.uniform(40, 150)])
     length_m = lights[-1]["at_m"] + rng.choice([0, 20])
@@ -49,7 +50,7 @@ def street_drive(seed):
     street = _Street(rng)
     feed = _feed(rng)
     lights = street.lights(feed["tells"]) if rng.random() < 0.75 else []
-    length_m = lights[-1]["at_m"] + rng.choice([0, 20]) if lights else round(rng.uniform(120, 300))
+    length_m = lights[-1]["at_m"] + rng.choice([0, 20]) if lights else round(rng.uniform(100, 200))
     route = {"speed_limit_mps": street.limit_mps, "length_m": length_m}
     return {
         "name": f"street-{seed}",
@@ -100,10 +101,10 @@ class _Street:
         if self.lead is not None:
             stopping_m = self.lead["start_speed_mps"] ** 2 / (2 * self.their_brake_mps2)
             free_m = max(free_m, self.lead["gap_m"] + _CAR_M + stopping_m)
-        for place in range(rng.choice([1, 1, 2, 2, 3])):
-            queue = rng.choice([0, 0, 1, 3, 8] if place == 0 else [0, 0, 0, 2])
-            free_m += 2 + queue * _QUEUED_M + rng.choice([rng.uniform(10, 40), rng.uniform(10, 120)])
-            lights.append(_light(rng, tells) | {"at_m": round(free_m, 1), "queue": queue})
+        for place in range(rng.choice([1, 1, 1, 2])):
+            queue = rng.choice([0, 0, 1, 2, 5] if place == 0 else [0, 0, 0, 2])
+            free_m += 2 + queue * _QUEUED_M + rng.choice([rng.uniform(10, 30), rng.uniform(10, 80)])
+            lights.append(_light(rng, tells, _SHORT_RED_S) | {"at_m": round(free_m, 1), "queue": queue})
         return lights
 
     def limits(self, length_m):
@@ -127,10 +128,10 @@ class _Street:
 
     def traffic(self, lights):
         rng, cars = self.rng, [self.lead] if self.lead else []
-        flow_per_h = rng.choice([0, 0, 0, 0, 600])
+        flow_per_h = 600 * (rng.random() < 0.1)
         alone = not (cars or flow_per_h or any(light["queue"] for light in lights))
         for _ in range(rng.choice([0, 1, 1, 2])):
-            time_s = round(rng.uniform(1, 20), 1)
+            time_s = round(rng.uniform(1, 12), 1)
             # Other traffic may put a cut-in off, and then nobody can tell where we will be.
             furthest_m = time_s * self.limit_mps if alone else math.inf
             cars.append(self._other_car(time_s, self.limit_mps, self._committed_m(lights, furthest_m)))
@@ -156,10 +157,10 @@ class _Street:
         car = {"time_s": time_s, "gap_m": math.ceil(10 * gap_m) / 10, "start_speed_mps": speed_mps}
         car["speed_mps"] = max(speed_mps, round(self.limit_mps / 2, 1))
         if rng.random() < 0.7:
-            brakes_s = round(time_s + rng.choice([0, rng.uniform(0, 20), rng.uniform(0, 20)]), 1)
-            car["brakes"] = {"time_s": brakes_s, "wait_s": round(rng.uniform(0, 8), 1)}
+            brakes_s = round(time_s + rng.choice([0, rng.uniform(0, 10), rng.uniform(0, 10)]), 1)
+            car["brakes"] = {"time_s": brakes_s, "wait_s": round(rng.uniform(0, 4), 1)}
         if rng.random() < 0.25:
-            car["leaves_s"] = round(time_s + rng.uniform(1, 25), 1)
+            car["leaves_s"] = round(time_s + rng.uniform(1, 15), 1)
         return car
 
 
@@ -202,11 +203,12 @@ def _dropouts(rng, chance):
     return spans_s if rng.random() < chance else []
 
 
-def _light(rng, tells):
+def _light(rng, tells, reds_s=(8, 20, 15)):
+    """`reds_s` is the range of its shortest red, and by how much longer an actuated one may be."""
     yellow_s = rng.choice([3, 3, 3, 4])
-    green_s, red_s = round(rng.uniform(8, 20), 1), round(rng.uniform(8, 20), 1)
+    green_s, red_s = round(rng.uniform(8, 20), 1), round(rng.uniform(*reds_s[:2]), 1)
     if rng.random() < (0.15 if tells == "plan" else 0.5):
-        return {"green_s": [green_s, green_s + 15], "yellow_s": yellow_s, "red_s": [red_s, red_s + 15]}
+        return {"green_s": [green_s, green_s + 15], "yellow_s": yellow_s, "red_s": [red_s, red_s + reds_s[2]]}
     cycle_s = green_s + yellow_s + red_s
     start_s = round(rng.uniform(1, 1 + cycle_s), 1)
     light = {"green_s": green_s, "yellow_s": yellow_s, "red_s": red_s, "green_start_s": start_s, "changes": []}

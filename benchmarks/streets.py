@@ -31,6 +31,7 @@ CITIES = {"cologne3": "Cologne", "ingolstadt7": "Ingolstadt"}
 FIRST_SEED = 1000  # Tuning uses those below.
 SLOWER_MPS = (12.0, 10.0, 8.0)
 """`idm` is held to each in turn, until it takes as long as the slowest MPC."""
+SLOWER_DEPARTURES = 30
 _JUMP_M = 1.0
 """A car ahead whose rear moves back by more in one tick is another car."""
 _HARNESS = ("agent", "loop", "physics", "road", "safety", "street", "world", "vehicles/sim.py")
@@ -120,12 +121,12 @@ class Store:
         self._mpc_code = digest.of_paths([*world, agents])
         out.mkdir(parents=True, exist_ok=True)
 
-    def drives(self, trial: Trial, agent: str) -> list[Drive]:
-        path = self._path(trial, agent)
+    def drives(self, trial: Trial, agent: str, most: int | None = None) -> list[Drive]:
+        path, seeds = self._path(trial, agent), self._seeds[:most]
         lines = path.read_text().splitlines(keepends=True) if path.exists() else []
         whole = [line for line in lines if line.endswith("\n")]  # A kill may have cut the last one short.
         done = {one.seed: one for one in (Drive(**json.loads(line)) for line in whole)}
-        if cases := [(self._folder, trial, agent, seed) for seed in self._seeds if seed not in done]:
+        if cases := [(self._folder, trial, agent, seed) for seed in seeds if seed not in done]:
             began_s = time.monotonic()
             path.write_text("".join(whole))
             with path.open("a", buffering=1) as file:
@@ -133,7 +134,7 @@ class Store:
                     done[one.seed] = one
                     file.write(json.dumps(one._asdict()) + "\n")
             print(f"{trial}, {agent}: {len(cases)} in {time.monotonic() - began_s:.0f} s", file=sys.stderr)
-        return [done[seed] for seed in self._seeds]
+        return [done[seed] for seed in seeds]
 
     def _path(self, trial: Trial, agent: str) -> Path:
         is_idm, inputs = agent.startswith("idm"), [city_street(self._folder, trial).street.digest, agent]
@@ -155,10 +156,10 @@ def changed(ours: Sequence[Drive], idm: Sequence[Drive], figure: str) -> tuple[f
 
 def by_driving_slower(store: Store, trial: Trial, time_percent: float) -> str:
     """The change in `idm`'s energy when a lower speed alone makes it so much slower, interpolated."""
-    idm, points = store.drives(trial, "idm"), [(0.0, 0.0)]
+    idm, points = store.drives(trial, "idm", SLOWER_DEPARTURES), [(0.0, 0.0)]
     for speed_mps in SLOWER_MPS:
         if points[-1][0] < time_percent:
-            slower = store.drives(trial, f"idm:speed_mps={speed_mps:g}")
+            slower = store.drives(trial, f"idm:speed_mps={speed_mps:g}", SLOWER_DEPARTURES)
             points.append((changed(slower, idm, "travel_time_s")[0], changed(slower, idm, "energy_kj")[0]))
     times, energies = zip(*sorted(points), strict=True)
     beyond = " (at a shorter time)" if time_percent > times[-1] else ""

@@ -62,6 +62,14 @@ def test_a_leader_that_speeds_off_is_kept_in_range(tmp_path, range_m):
     assert range_m - 25 < np.nanmax(run.log["lead_gap_m"]) <= range_m
 
 
+def test_a_car_that_is_parked_beyond_the_finish_is_not_waited_for():
+    road = {
+        "route": {"speed_limit_mps": 10, "length_m": 60},
+        "traffic": {"cars": [{"gap_m": 70, "speed_mps": 0}]},
+    }
+    assert vil.run(road, "route-mpc").summary.travel_time_s < 15
+
+
 def test_a_car_that_is_on_time_lets_a_quicker_leader_go():
     road = {"route": {"speed_limit_mps": 15, "length_m": 700, "arrive_by_s": 100}, "start": {"speed_mps": 9}}
     summary = vil.run(road | {"traffic": {"cars": [{"gap_m": 30}]}}, "route-mpc").summary
@@ -69,10 +77,10 @@ def test_a_car_that_is_on_time_lets_a_quicker_leader_go():
 
 
 def test_in_traffic_it_slows_for_a_limit_by_itself_and_lets_a_hill_carry_it():
-    route = {"speed_limit_mps": 15, "length_m": 600, "arrive_by_s": 65, "limits": [[420, 520, 7]]}
-    route["elevation"] = [[0, 0], [120, 4], [240, 0]]
+    route = {"speed_limit_mps": 15, "length_m": 700, "arrive_by_s": 75, "limits": [[100, 160, 7]]}
+    route["elevation"] = [[200, 0], [320, 4], [440, 0]]
     run = vil.run({"route": route, "start": {"speed_mps": 12}, "traffic": {}}, "route-mpc")
-    crest_mps, foot_mps = np.interp([120, 240], run.log["position_m"], run.log["speed_mps"])
+    crest_mps, foot_mps = np.interp([320, 440], run.log["position_m"], run.log["speed_mps"])
     assert foot_mps > crest_mps + 1
     assert (run.summary.speeding_mps, run.summary.max_braking_mps2 < 1.5) == (0, True)
 

@@ -37,6 +37,7 @@ class TrafficPlanner:
     def __init__(self, mission: Mission, lights: StochasticPlanner) -> None:
         self._mission, self._road, self._lights = mission, mission.road, lights
         self._lines_m = [line.at_m for line in mission.stop_lines]
+        self._clear_m = mission.length_m + _STANDING_GAP_M
         self._tracker, self._adaptive = LeadTracker(mission), Adaptive(mission)
         links_m = [
             to_m - from_m for from_m, to_m in itertools.pairwise([0.0, *self._lines_m, mission.length_m])
@@ -48,6 +49,8 @@ class TrafficPlanner:
 
     def course(self, belief: Belief, observation: Observation) -> Course:
         lead = self._tracker.update(belief, observation.lead, observation.speed_mps)
+        if lead is not None and lead.speed_mps < STANDING_MPS and belief.most_m + lead.gap_m > self._clear_m:
+            lead = None  # It may stand there for ever, and we need not wait.
         link = bisect.bisect_left(self._lines_m, belief.position_m)
         line_m = self._lines_m[link] - belief.position_m if link < len(self._lines_m) else math.inf
         most_mps2 = self._adaptive.for_lead_mps2(belief, observation.lead)
@@ -58,7 +61,8 @@ class TrafficPlanner:
             course = self._lights.course(belief)
             if (path := self._path(belief, lead, link, line_m)) is not None:
                 most_mps2, stands = min(most_mps2, self._behind_mps2(belief, path)), path.stands
-        creeps = belief.speed_mps < STANDING_MPS and min(most_mps2, course.first_accel_mps2) < _STARTING_MPS2
+        starting_mps2 = min(_STARTING_MPS2, self._lights.on_the_slope(belief)[0].limits.accel_mps2 / 2)
+        creeps = belief.speed_mps < STANDING_MPS and min(most_mps2, course.first_accel_mps2) < starting_mps2
         if creeps and lead is not None:
             return Course.steady(belief.speed_mps, 0.0)
         course = course.held_to(max(most_mps2, -belief.limits.brake_mps2), _LEEWAY_MPS2)

@@ -43,9 +43,7 @@ class StochasticPlanner:
             self._lights[i].hear(signal, time_s)
 
     def course(self, belief: Belief) -> Course:
-        driving, slope = self.learned.driving, 0.0
-        if self._road.elevation:
-            belief, slope = self._on_the_slope(belief)
+        driving, (belief, slope) = self.learned.driving, self.on_the_slope(belief)
         if belief.limits != driving.limits:
             driving = replace(driving, limits=belief.limits)
         speed, (top, accel, brake) = belief.speed_mps, belief.limits
@@ -80,8 +78,10 @@ class StochasticPlanner:
         reds = [(light.at_m, light.shut_until_s) for light in ahead if light.shut_until_s > belief.time_s]
         return Course(speeds[best].tolist(), firsts_mps2.item(low), firsts_mps2.item(high), crossed, reds)
 
-    def _on_the_slope(self, belief: Belief) -> tuple[Belief, float]:
+    def on_the_slope(self, belief: Belief) -> tuple[Belief, float]:
         """The belief with the limits that the car has on the road just ahead, and the mean slope there."""
+        if not self._road.elevation:
+            return belief, 0.0
         road, here_m, speed = self._road, belief.position_m, belief.speed_mps
         top, accel, brake = belief.limits
         descent, _ = road.slope_range(
