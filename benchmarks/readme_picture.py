@@ -1,7 +1,7 @@
 """Draws the pictures in docs/images: the default run's time-distance diagram, and the window on a street.
 
 `python -m benchmarks.readme_picture SCENARIO [SEED]` instead draws `eco-mpc` and `idm` on that scenario, with
-its cars, limits and hills, as NAME.png.
+its cars and limits, as NAME.png. The README has `rush-hour 1`.
 """
 
 import sys
@@ -41,15 +41,13 @@ def draw_runs(runs: list[vil.Run]) -> None:
         Trace.of(run, f"{run.summary.agent}{'' if lone else f', {run.summary.energy_kj:.0f} kJ'}", colour(i))
         for i, run in enumerate(runs)
     ]
-    heights_in = [3.6] + [1.7] * (len(road.stretches) > 1) + [1.3] * bool(road.elevation)
+    heights_in = [2.9, 1.3] if len(road.stretches) > 1 else [3.6]
     with chart(sum(heights_in), rows=len(heights_in)) as (figure, panels):
         panels[0].get_gridspec().set_height_ratios(heights_in)
         time_distance(panels[0], scenario, traces, show_fixes=lone)
         if len(road.stretches) > 1:
             street.speed_along(panels[1], traces, road)
             panels[1].get_legend().remove()
-        if road.elevation:
-            street.elevation(panels[-1], road)
         figure.savefig(IMAGES / f"{slug(scenario.name)}.png", dpi=130, metadata={"Software": None})
 
 
