@@ -88,3 +88,18 @@ def test_the_time_that_a_slow_zone_takes_is_planned_for(agent, deadline_s):
     summary = vil.run(scenario, agent).summary
     assert summary.passed
     assert summary.speeding_mps < 0.01
+
+
+@pytest.mark.parametrize("agent", MPCS)
+@pytest.mark.parametrize("seed", [1003, 1032])
+def test_a_green_that_ends_just_inside_a_slow_zone_is_not_lost_at_the_sign(agent, seed):
+    whole = hilly_road(seed)
+    light = whole.lights[0]
+    route = {
+        "route.length_m": light.at_m + 10,
+        "route.arrive_by_s": 50,
+        "lights": [light.model_dump(exclude_none=True)],
+    }
+    summary = vil.run(vil.load_scenario(whole, route), agent, seed=seed).summary
+    assert summary.crossings[0].phase == "green"
+    assert summary.crossings[0].time_s < 30

@@ -67,7 +67,8 @@ class RoutePlan:
 class RouteProgram:
     """The unknowns: a speed for each knot, the braking in each span, and a shortfall for each of `past`.
 
-    Staying `behind` is a hard constraint. Being `past` is soft.
+    Staying `behind` is a hard constraint. Being `past` is soft. The plan aims to be further still, by
+    `reserve_m`, and does not count the use of that as a shortfall.
     """
 
     def __init__(
@@ -78,7 +79,9 @@ class RouteProgram:
         behind: list[Red],
         past: list[Deadline],
         whole: bool,
+        reserve_m: Array | float = 0.0,
     ) -> None:
+        self._reserve_m = reserve_m
         self._cost, self._belief, self._layout, self._past, self._whole = cost, belief, layout, past, whole
         knots, guess = layout.knots_s, layout.guess_mps
         self._spans = spans = knots[1:] - knots[:-1]
@@ -100,7 +103,10 @@ class RouteProgram:
             np.array([room_m for _, room_m in behind]),
             self._distances.at(self._slowest)[: len(behind)],
         )
-        self._rooms, self._needs = np.maximum(rooms, stops + 1e-3), np.array([row[1] for row in past])
+        self._rooms, self._needs = (
+            np.maximum(rooms, stops + 1e-3),
+            np.array([row[1] for row in past]) + reserve_m,
+        )
         self._brakes_in_time = bool((stops <= rooms).all() and (self._slowest <= layout.top_mps)[1:].all())
 
     def solve(self, solver: Solver) -> RoutePlan | None:
@@ -193,7 +199,7 @@ class RouteProgram:
 
     def _plan(self, x: Array) -> RoutePlan:
         belief, layout, past, n = self._belief, self._layout, self._past, len(self._spans)
-        speeds, short = np.maximum(x[: n + 1], 0.0), x[2 * n + 1 :]
+        speeds, short = np.maximum(x[: n + 1], 0.0), np.maximum(x[2 * n + 1 :] - self._reserve_m, 0.0)
         knots, settled = layout.knots_s, True
         if layout.warp is not None:
             knots = layout.warp.moved_s(speeds)

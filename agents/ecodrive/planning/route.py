@@ -4,6 +4,7 @@ The unknowns are the speeds at knots in time, which lie a second apart at first 
 """
 
 import bisect
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from ecodrive.planning.search import Wave
 from ecodrive.planning.terrain import RoadAhead, Terrain
 from ecodrive.qp import Solver
 
+_DIP_S = 0.3
 _ROUNDS_FROM_A_WAVE, _ROUNDS_FROM_A_PLAN = 4, 2
 
 
@@ -88,11 +90,14 @@ class RouteProblem:
             in_reach_m = float(np.interp(horizon_s, road.quickest[1], road.quickest[0]))
             past.append((horizon_s, min(cruised_m, in_reach_m), None))
         end = horizon_s, past[-1][1] if whole else None
+        reserve_m = np.array([0.0 if green is None else _reserve_m(road, by_m) for _, by_m, green in past])
         found = None
         for _ in range(_ROUNDS_FROM_A_WAVE if plan is None else _ROUNDS_FROM_A_PLAN):
             laid_out = layout.among_landmarks(road, corners, end, behind, plan).braking_at_most(brake_mps2)
             if (
-                plan := RouteProgram(self.cost, belief, laid_out, behind, past, whole).solve(self.solver)
+                plan := RouteProgram(self.cost, belief, laid_out, behind, past, whole, reserve_m).solve(
+                    self.solver
+                )
             ) is None:
                 break
             found = plan
@@ -103,6 +108,14 @@ class RouteProblem:
     def _finish(self, belief: Belief, in_s: float) -> Deadline:
         in_s = max(in_s, 0.1)
         return in_s, belief.needed_m(self.terrain.mission.length_m, in_s), None
+
+
+def _reserve_m(road: RoadAhead, line_m: float) -> float:
+    """Braking in whole steps dips under a limit at its sign, and within the limit that cannot be made up."""
+    signs = zip(road.signs_m, itertools.pairwise(road.limits_mps), strict=True)
+    return _DIP_S * max(
+        (after for at_m, (before, after) in signs if at_m < line_m and after < before), default=0.0
+    )
 
 
 def _corners_around(wave: Wave, now_s: float, horizon_s: float) -> tuple[tuple[float, float], ...]:
