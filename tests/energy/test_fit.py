@@ -154,7 +154,9 @@ def test_a_bad_fit_file_is_refused(tmp_path, change, said):
 
 
 def test_the_commands(logs, cli, tmp_path):
-    logs.write(table(("time_s", "Speed", "voltage_v", "current_a")))
+    logs.write(
+        table(("time_s", "Speed", "voltage_v", "current_a", "alt_m"), rows(TIME, SPEED, VOLTS, AMPS, TIME % 50))
+    )
     asked = cli("energy", "drive.csv", "--mass-kg", MASS_KG, "--json")
     assert (asked.returncode, asked.stdout) == (2, "")
     assert "--speed-unit" in asked.stderr
@@ -166,8 +168,6 @@ def test_the_commands(logs, cli, tmp_path):
     assert all(word in measured.stderr for word in ("'Speed' (m/s)", "discharge  positive", "gaps       none"))
 
     fitted = cli("fit", "drive.csv", "--mass-kg", MASS_KG, "--speed-unit", "m/s", "--out", "fits/car.json")
-    assert all(
-        words in fitted.stdout for words in ("Total error", "Held-out error", "Elevation       not used")
-    )
+    assert all(words in fitted.stdout for words in ("Total error", "Held-out error", "not used: 'alt_m' (m)"))
     assert EnergyFit.load(tmp_path / "fits/car.json").mass_kg == MASS_KG
     assert (tmp_path / "fits/car.png").read_bytes().startswith(b"\x89PNG")

@@ -1,14 +1,11 @@
 """Each drive's own held-out error, and a fit that takes the hills out of its logs."""
 
-import json
-
 import numpy as np
 import pytest
 
 import vil
 from benchmarks.energy_fit import MixedDriver
 from tests.energy.drives import MASS_KG, integral, notes, rows, table
-from vil.cli.energy import fit
 from vil.energy.model import EnergySteps
 from vil.physics.powertrain import Powertrain
 
@@ -96,6 +93,7 @@ def test_a_climb_is_no_part_of_the_model(logs, level_kj, label, written, read_as
     drive = hilly(grade=0.01)
     result = fitted(logs, label, written(*drive[3:]), drive)
     assert (result.elevation.used, read_as in result.elevation.columns[0]) == (True, True)
+    assert result.fit.to_dict()["elevation"]["used"] is True
     assert result.held_out_error_percent < 2 < 10 < result.elevation.held_out_without_percent
     assert cruising_kj(result) == pytest.approx(level_kj, rel=0.03)
     assert cruising_kj(vil.fit_energy(logs.path, MASS_KG, vil.LogOptions(elevation=False))) > 1.4 * level_kj
@@ -138,14 +136,6 @@ def test_a_descent_that_charges_the_battery_is_read_and_fitted(logs, level_kj):
     assert result.battery_kj == pytest.approx(integral(drive[2], drive[0]))
     assert result.climb_m == pytest.approx(drive[3][-1] - drive[3][0], abs=0.5)
     assert not result.remarks
-
-
-def test_the_command_says_whether_it_used_the_elevation(logs, capsys, tmp_path):
-    drive = hilly()
-    logs.write(table((*HEADER, "altitude_m"), rows(*drive[:4])))
-    fit([logs.path], MASS_KG, tmp_path / "energy-fit.json", options=vil.LogOptions())
-    assert "Elevation       used: 'altitude_m' (m)" in capsys.readouterr().out
-    assert json.loads((tmp_path / "energy-fit.json").read_text())["elevation"]["used"] is True
 
 
 def test_a_real_altitude_halves_the_error(shared_data):
