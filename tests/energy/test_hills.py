@@ -86,6 +86,7 @@ def test_no_stretch_spans_two_drives(logs):
         ("Höhe", lambda height, slope: height, "m fits best"),
         ("Road grade (%)", lambda height, slope: 100 * slope, "(%)"),
         ("Slope [°]", lambda height, slope: np.degrees(slope), "(deg)"),
+        ("Gradient [m/m]", lambda height, slope: slope, "(ratio)"),
         ("cycGrade", lambda height, slope: slope, "ratio fits best"),
     ],
 )
@@ -109,6 +110,19 @@ def test_a_gps_altitude_with_noise_spikes_holes_and_no_fix_at_first(logs, level_
     assert "smoothed" in result.elevation.columns[0]
     assert result.held_out_error_percent < 0.4 * result.elevation.held_out_without_percent
     assert cruising_kj(result) == pytest.approx(level_kj, rel=0.08)
+
+
+def test_an_altitude_among_signals_that_have_a_row_each(logs, level_kj):
+    time_s, *signals, _ = hilly(grade=0.01)
+    names = (("Vehicle speed", "m/s"), ("Battery power", "kW"), ("Altitude (GPS)", "m"))
+    body = [
+        [f"{t:g}", name, f"{values[row]:.3f}", unit]
+        for row, t in enumerate(time_s)
+        for (name, unit), values in zip(names, signals, strict=True)
+        if unit != "m" or row % 3 == 0
+    ]
+    result = vil.fit_energy(logs.write(table(("SECONDS", "PID", "VALUE", "UNITS"), body, ";")), MASS_KG)
+    assert cruising_kj(result) == pytest.approx(level_kj, rel=0.03)
 
 
 def test_an_altitude_that_only_wanders_is_not_used(logs, level_kj):

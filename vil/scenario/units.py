@@ -177,7 +177,8 @@ def _is_list(value: Any) -> typing.TypeGuard[Sequence[Any]]:
 
 
 def _whole_rows(route: Mapping[str, Any], name: str) -> list[tuple[str, Sequence[Any]]]:
-    rows = rows if _is_list(rows := route.get(name)) else ()
+    if not _is_list(rows := route.get(name)):
+        return []
     return [(f"route.{name}[{i}]", r) for i, r in enumerate(rows) if _is_list(r) and len(r) == len(ROWS[name])]
 
 

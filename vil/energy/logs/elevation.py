@@ -74,6 +74,7 @@ def _units(name: Name, given: str | None) -> tuple[str, ...]:
     if ALTITUDE.search(name.words):
         possible: tuple[str, ...] = ("m", "ft")
     elif GRADE.search(name.words):
+        stated = ["ratio"] if "m/m" in name.label else stated
         possible = ("%", "ratio", "deg", "rad")
     else:
         return ()
