@@ -7,6 +7,7 @@ The exit status is 1 if a planted fault is missed or stays large, or if a sound 
 """
 
 import argparse
+import math
 import statistics
 import sys
 import time
@@ -14,6 +15,10 @@ from pathlib import Path
 
 import vil
 from benchmarks import planted
+from vil.hunt.afresh import draw_street
+from vil.hunt.drive import Referee
+from vil.hunt.outcome import examine
+from vil.hunt.search import Search
 
 RUNS = 2000
 
@@ -24,45 +29,43 @@ def _cars(scenario):
     return len(traffic.cars) + sum(light.queue for light in scenario.lights) + 10 * bool(traffic.flow_per_h)
 
 
-def _runs_needed(results):
-    """The median, and each hunt's own. One that found nothing counts as needing more than it had."""
-    runs = [min((f.first_run for f in result.failures), default=result.runs + 1) for result in results]
-    each = ", ".join(str(n) if r.failures else f">{r.runs}" for n, r in zip(runs, results, strict=True))
-    return f"{statistics.median(runs):g} ({each})"
+def _runs_needed(firsts, most):
+    """The median, and each hunt's own. One that found nothing has `None`, and needed more than it had."""
+    median = statistics.median(first or math.inf for first in firsts)
+    each = ", ".join(str(first or f">{most}") for first in firsts)
+    return f"{f'>{most}' if median == math.inf else f'{median:g}'} ({each})"
+
+
+def _first_at_random(agent, runs, seed):
+    """The same drawing without the steering. It needs no shrinking, so the search is run by itself."""
+    search = Search(draw_street, Referee({}), seed, runs, steer=False)
+    while not search.done and not search.catch.counts:
+        search.round(lambda drives: [examine(vil.run(d.scenario, agent, seed=d.seed)) for d in drives])
+    return min(search.catch.first_run.values(), default=None)
 
 
 def try_planted(args):
     print("| Fault | Runs, steered | Runs, at random | Most lights | Most cars | Runs to shrink, median |")
     print("|---|---|---|--:|--:|--:|")
-    good = True
+    seeds, good = range(args.seed, args.seed + args.hunts), True
     for fault in planted.PLANTED:
-        agent = f"{planted.__file__}:{fault.__name__}"
-        hunts = {
-            steer: [
-                vil.stress(
-                    agent=agent,
-                    runs=args.runs,
-                    seed=seed,
-                    steer=steer,
-                    first=True,
-                    jobs=args.jobs,
-                    out=args.out / f"{fault.__name__}-{'steered' if steer else 'random'}-{seed}",
-                    overwrite=True,
-                    report=False,
-                )
-                for seed in range(args.seed, args.seed + args.hunts)
-            ]
-            for steer in (True, False)
-        }
-        failures = [failure for result in hunts[True] for failure in result.failures]
+        name, results = fault.__name__, []
+        for seed in seeds:
+            options = {"jobs": args.jobs, "out": args.out / f"{name}-{seed}", "overwrite": True, "report": False}
+            results.append(vil.stress(None, f"{planted.__file__}:{name}", args.runs, seed=seed, first=True, **options))
+        steered = [min((failure.first_run for failure in r.failures), default=None) for r in results]
+        at_random = [_first_at_random(fault, args.runs, seed) for seed in seeds]
+        failures = [failure for result in results for failure in result.failures]
         lights = max((len(failure.scenario.lights) for failure in failures), default=0)
         cars = max((_cars(failure.scenario) for failure in failures), default=0)
-        shrinking = statistics.median(result.shrinking_runs for result in hunts[True])
-        cells = fault.__name__, _runs_needed(hunts[True]), _runs_needed(hunts[False]), lights, cars, shrinking
+        needed = (_runs_needed(firsts, args.runs) for firsts in (steered, at_random))
+        cells = name, *needed, lights, cars, statistics.median(result.shrinking_runs for result in results)
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-        good &= all(result.failures for result in hunts[True]) and lights <= 2 and cars <= 1
+        good &= all(steered) and lights <= 2 and cars <= 1
         for failure in failures:  # The drive must be fair, and the planted fault the cause.
-            good &= failure.repeats and vil.run(failure.path, planted.Sound, seed=failure.seed).summary.passed
+            if not (failure.repeats and vil.run(failure.path, planted.Sound, seed=failure.seed).summary.passed):
+                print(f"{failure.path} does not fail again, or fails the sound agent too.", file=sys.stderr)
+                good = False
     return good
 
 
