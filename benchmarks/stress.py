@@ -51,8 +51,15 @@ def try_planted(args):
     for fault in planted.PLANTED:
         name, results = fault.__name__, []
         for seed in seeds:
-            options = {"jobs": args.jobs, "out": args.out / f"{name}-{seed}", "overwrite": True, "report": False}
-            results.append(vil.stress(None, f"{planted.__file__}:{name}", args.runs, seed=seed, first=True, **options))
+            options = {
+                "jobs": args.jobs,
+                "out": args.out / f"{name}-{seed}",
+                "overwrite": True,
+                "report": False,
+            }
+            results.append(
+                vil.stress(None, f"{planted.__file__}:{name}", args.runs, seed=seed, first=True, **options)
+            )
         steered = [min((failure.first_run for failure in r.failures), default=None) for r in results]
         at_random = [_first_at_random(fault, args.runs, seed) for seed in seeds]
         failures = [failure for result in results for failure in result.failures]

@@ -31,7 +31,9 @@ class Study(NamedTuple):
 STUDIES = (
     Study("GPS bound (m)", "paper-track", "gps.bound_m", (0, 1.5, 3, 6, 10), 20, {"expect": {}}),
     Study("Feed's range (m)", "actuated-street", "feed.range_m", (50, 100, 200, 400), 12, NO_DEADLINE),
-    Study("Flow (cars an hour)", "tempe-university-eb", "traffic.flow_per_h", (0, 250, 500, 750), 12, NO_DEADLINE),
+    Study(
+        "Flow (cars an hour)", "tempe-university-eb", "traffic.flow_per_h", (0, 250, 500, 750), 12, NO_DEADLINE
+    ),
 )
 
 
@@ -61,7 +63,16 @@ def _draw(results, picture):
                 means = {c.swept[study.key]: c.mean(agent) for c in sweep.comparisons}
                 known = {x: mean for x, mean in means.items() if mean is not None and mean.low is not None}
                 kj, halves = [m.value for m in known.values()], [m.value - m.low for m in known.values()]
-                axes.errorbar(list(known), kj, halves, color=colour(place), marker="o", markersize=4, capsize=2, label=agent)
+                axes.errorbar(
+                    list(known),
+                    kj,
+                    halves,
+                    color=colour(place),
+                    marker="o",
+                    markersize=4,
+                    capsize=2,
+                    label=agent,
+                )
             axes.set(xlabel=study.title, xticks=study.values)
             axes.set_title(f"{study.scenario}, {len(sweep.seeds)} seeds", loc="left", fontsize="medium")
         panels[0].set_ylabel("Energy (kJ, modelled)")

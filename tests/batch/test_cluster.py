@@ -58,6 +58,13 @@ def test_results_are_the_same_for_any_jobs_and_on_dask(cluster, tmp_path, monkey
     assert len(list((tmp_path / "dask").glob("logs/cursed/*/*/log.csv"))) == 4
 
 
+def test_a_hunt_runs_on_dask(cluster):
+    scenario, agent = {"route": {"speed_limit_mps": 10, "length_m": 60}}, f"{AGENTS}:Faulty:how=raise"
+    (failure,) = vil.stress(scenario, agent, 2, cluster=cluster[0]).failures
+    assert (failure.kind.partition("-")[0], failure.count, failure.repeats) == ("RuntimeError", 2, True)
+    assert vil.run(failure.scenario, agent, seed=failure.seed).summary.status == "aborted"
+
+
 def test_a_crash_spares_the_dask_workers(cluster, tmp_path):
     address, workers = cluster
     roads = [road(tmp_path, "cursed", length_m=60), road(tmp_path, "fine")]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vil.hunt.genes import Data, rounded, rounded_up
+from vil.hunt.genes import Data, rounded, rounded_up, without
 from vil.hunt.outcome import Fault, Outcome
 from vil.road import Road
 
@@ -83,7 +83,7 @@ def with_rounder_numbers(data: Data) -> Iterator[Data]:
                 data, ("lights", i, "green_start_s"), rounded(light["green_start_s"] % sum(lengths_s), 0.01)
             )
     for place, value in places(data):
-        if isinstance(value, int | float):
+        if isinstance(value, int | float) and place[0] != "vehicle":  # An agent may train for each new car.
             for step in STEPS[: fineness(value)]:
                 if step <= max(abs(value) / 2, 1):
                     yield replaced(data, place, rounded(value, step))
@@ -180,7 +180,5 @@ def _car_ahead(outcome: Outcome, now: dict[str, float], failed_s: float) -> Data
 
 
 def _without_traffic(data: Data) -> Data:
-    lights = [
-        {key: value for key, value in light.items() if key != "queue"} for light in data.get("lights", ())
-    ]
-    return {key: value for key, value in data.items() if key != "traffic"} | {"lights": lights}
+    lights = [without(light, ["queue"]) for light in data.get("lights", ())]
+    return without(data, ["traffic"]) | {"lights": lights}

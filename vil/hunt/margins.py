@@ -91,13 +91,15 @@ def _time_to_brake_s(run: Run, gap_m: Array, ahead_mps: Array) -> Array:
     It is reckoned kindly, as on level ground, so that a time below 0 shows a real fault.
     """
     car, speed_mps = run.scenario.vehicle, run.log["speed_mps"]
-    prompt = dataclasses.replace(
-        Stopping.of(run.scenario), brake_mps2=-car.accel_min_mps2 * car.response, late_s=0
+    level = dataclasses.replace(Stopping.of(run.scenario), brake_mps2=-car.accel_min_mps2 * car.response)
+    at_once_m, late_m = (
+        dataclasses.replace(level, late_s=late_s).gained_m(speed_mps, ahead_mps)
+        for late_s in (0.0, car.delay_s + car.lag_s)
     )
     # The more the car is already braking, the less its delay and lag still cost.
-    unbraked = np.clip(1 - np.nan_to_num(run.log["accel_cmd_mps2"]) / car.accel_min_mps2, 0, 1)
-    spare_s = (gap_m - prompt.gained_m(speed_mps, ahead_mps)) / np.maximum(speed_mps, _CRAWL_MPS)
-    left_s: Array = spare_s - (car.delay_s + car.lag_s) * unbraked * (speed_mps > _CRAWL_MPS)
+    braking = np.clip(np.nan_to_num(run.log["accel_cmd_mps2"]) / car.accel_min_mps2, 0, 1)
+    spare_m = gap_m - braking * at_once_m - (1 - braking) * late_m
+    left_s: Array = spare_m / np.maximum(speed_mps, _CRAWL_MPS)
     return left_s
 
 

@@ -30,6 +30,7 @@ class Outcome:
     faults: Mapping[str, Fault]
     """By kind. A kind is fit to be a file's name."""
     misses: Mapping[Margin, NearMiss] = field(default_factory=dict)
+    duration_s: float = 0.0
     log: Log = field(default_factory=dict)
     """Of a run that failed: where our car and the one ahead were."""
     cycles: Mapping[float, Timing] = field(default_factory=dict)
@@ -40,11 +41,12 @@ def examine(run: Run) -> Outcome:
     """Runs in a worker."""
     if len(run.log["time_s"]) < 2:
         return aborted(run.summary.reason)
+    summary = run.summary
     faults = dict(reversed(list(_faults(run))))  # The first of each kind.
     if not faults:
-        return Outcome(faults, near_misses(run))
+        return Outcome(faults, near_misses(run), summary.travel_time_s)
     log = {name: run.log[name] for name in _KEPT_COLUMNS if name in run.log}
-    return Outcome(faults, near_misses(run), log, _cycles(run))
+    return Outcome(faults, near_misses(run), summary.travel_time_s, log, _cycles(run))
 
 
 def aborted(reason: str) -> Outcome:

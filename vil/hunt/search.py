@@ -27,6 +27,7 @@ _POPULATION = 10
 _SIGMA = 0.15  # Of each gene's range.
 _PATIENCE = 5  # Generations without a nearer miss, after which a climber starts again elsewhere.
 _PROGRESS = 0.05  # A smaller step, in the margin's unit, is none.
+_COST_OF_A_SECOND = 0.01  # Of a drive's length, in the margin's unit.
 _PROVOKED = 3  # In each round, of each margin's nearest misses.
 _RUNS_FOR_A_TEAM = 2000  # A longer hunt has more climbers at once, which keeps more workers busy.
 _MOST_TEAMS = 50
@@ -44,6 +45,10 @@ class Trial:
 
     def left(self, margin: Margin) -> float:
         return self.outcome.misses[margin].left if margin in self.outcome.misses else math.inf
+
+    def score(self, margin: Margin) -> float:
+        """Less is better. A long drive has more chances of a near miss, but costs more and shrinks worse."""
+        return self.left(margin) + _COST_OF_A_SECOND * self.outcome.duration_s
 
 
 @dataclass
@@ -77,7 +82,7 @@ class _Climber:
 
         self.margin, self.seed = margin, start.drive.seed
         self._strategy = SepCMA(start.genes.copy(), _SIGMA, seed=seed, population_size=_POPULATION)
-        self._best, self._stale = start.left(margin), 0
+        self._best, self._stale = start.score(margin), 0
 
     @property
     def stuck(self) -> bool:
@@ -87,7 +92,7 @@ class _Climber:
         return [self._strategy.ask() for _ in range(_POPULATION)]
 
     def tell(self, points: Sequence[Array], trials: Sequence[Trial | None]) -> None:
-        values = [trial.left(self.margin) if trial else math.inf for trial in trials]
+        values = [trial.score(self.margin) if trial else math.inf for trial in trials]
         self._strategy.tell(list(zip(points, values, strict=True)))
         self._stale = 0 if min(values) < self._best - _PROGRESS else self._stale + 1
         self._best = min(self._best, *values)
@@ -121,7 +126,7 @@ class Search:
             climber.tell(points, trials[place * _POPULATION : (place + 1) * _POPULATION])
         for margin, starts in self._starts.items():
             starts += [t for t in trials[len(steered) :] if t is not None and margin in t.outcome.misses]
-            starts.sort(key=lambda trial: trial.left(margin))
+            starts.sort(key=lambda trial: trial.score(margin))
             del starts[_FIRST_ROUND * self._teams :]
         self._tried(self._provoked([trial for trial in trials if trial is not None]), driver)
 

@@ -36,10 +36,8 @@ class Size(NamedTuple):
 
 
 def size(drive: Drive) -> Size:
-    scenario, values = (
-        drive.scenario,
-        [v for _, v in edits.places(drive.data) if not isinstance(v, dict | list)],
-    )
+    scenario = drive.scenario
+    values = [value for _, value in edits.places(drive.data) if not isinstance(value, dict | list)]
     numbers = [value for value in values if isinstance(value, int | float)]
     by_chance = sum(light.kind != "fixed-time" for light in scenario.lights)
     by_chance += scenario.gps.noise != "none" and scenario.gps.bound_m > 0
@@ -60,15 +58,15 @@ class Shrinker:
 
     def __init__(self, kind: str, referee: Referee, driver: Driver) -> None:
         self._kind, self._referee, self._driver = kind, referee, driver
-        self._most_runs = _MOST_RUNS_OF_A_HANG if kind == "hang" else _MOST_RUNS
+        self._allowance = _MOST_RUNS_OF_A_HANG if kind == "hang" else _MOST_RUNS
         self._tried: set[tuple[str, int]] = set()
-        self.runs = 0
+        self.runs = self._most_runs = 0
 
     def smallest(self, failures: Sequence[Trial]) -> tuple[Drive, Outcome]:
         """Start from the simplest failure, and from the next too while the result is not yet small."""
         results = []
         for trial in sorted(failures, key=lambda trial: size(trial.drive))[:_MOST_STARTS]:
-            self._most_runs += self.runs  # Each start has the same allowance.
+            self._most_runs = self.runs + self._allowance
             results.append(self._shrunk(trial.drive, trial.outcome))
             if self._kind == "hang" or _is_small(results[-1][0]):
                 break
@@ -85,10 +83,10 @@ class Shrinker:
         yield from ((edited, seed) for edited in emptier)
         yield from ((data, other) for other in range(min(seed, SUITE_SEEDS)))
         yield from ((edited, seed) for edited in edits.with_fewer_keys(data, outcome))
+        yield from ((edited, seed) for edited in edits.with_rounder_numbers(data))
         if len(drive.scenario.lights) > 1 or car_count(drive) > 1:
             # Without a light or a car before it, our car comes sooner. The rest is timed to meet it again.
             yield from ((edits.earlier(edited, by_s), seed) for by_s in _RETIMINGS_S for edited in emptier)
-        yield from ((edited, seed) for edited in edits.with_rounder_numbers(data))
 
     def _first_to_fail(
         self, candidates: Iterable[tuple[Data, int]], below: Size

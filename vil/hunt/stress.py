@@ -63,7 +63,7 @@ def stress(
         runs: How many drives the search may try. Shrinking takes more.
         seed: Decides the whole hunt, whatever the number of workers.
         out: The folder for `failures/*.yaml` and their logs.
-        under: Without `out`, where to make that folder, if at all.
+        under: Without `out`, where to make that folder if a failure is found.
         overwrite: Whether to replace the failures of an earlier hunt in it.
         report: Whether to write a report beside each failure's log.
         steer: Whether to steer towards near misses. If not, every drive is drawn at random.
@@ -99,10 +99,10 @@ def stress(
                 "stress", (), agents, vehicle, range(1), fingerprint.of_harness(), "none", examine=examine
             )
             workers.connect()
-            folder = Path(out) if out is not None else new_folder("stress", Path(under)) if under else None
+            folder = Path(out) if out is not None else None
             if folder is not None:
                 results.claim(folder, overwrite)
-            hunt = _Hunt(workers, spec, referee, search.catch, folder)
+            hunt = _Hunt(workers, spec, referee, search.catch, folder, under)
             while not search.done and not (first and search.catch.counts):
                 search.round(hunt.outcomes)
                 if search.catch.refused == search.catch.runs:
@@ -127,10 +127,16 @@ class _Hunt:
     """Has the workers drive for the search and for the shrinking, and writes what they find."""
 
     def __init__(
-        self, workers: Dispatcher, spec: BatchSpec, referee: Referee, catch: Catch, folder: Path | None
+        self,
+        workers: Dispatcher,
+        spec: BatchSpec,
+        referee: Referee,
+        catch: Catch,
+        folder: Path | None,
+        under: str | Path | None,
     ) -> None:
         self._workers, self._spec, self._referee, self._catch = workers, spec, referee, catch
-        self._folder, self._agent = folder, spec.agents[0]
+        self._folder, self._under, self._agent = folder, under, spec.agents[0]
         self._written: set[str] = set()
         self.refusal = ""
 
@@ -154,14 +160,15 @@ class _Hunt:
         )
 
     def salvage(self) -> str:
-        """Write the simplest failure of each kind that has not been shrunk yet."""
-        if self._folder is None or not self._catch.counts:
-            return ""
-        with contextlib.suppress(OSError):
+        """Write the simplest failure of each kind that is not shrunk yet, and say how far the hunt came."""
+        with contextlib.suppress(OSError, InputError):
             for kind in self._catch.first_run.keys() - self._written:
                 trial = min(self._catch.failures[kind], key=lambda trial: size(trial.drive))
                 self._write(kind, trial.drive, trial.outcome.faults[kind].text)
-        return f" The failures so far are in {self._folder / results.FAILURES}, not all of them shrunk."
+        found = f" {self._catch.runs} runs found {', '.join(self._catch.first_run) or 'nothing'}."
+        if self._folder is None or not self._written:
+            return found
+        return f"{found} The failures are in {self._folder / results.FAILURES}, not all of them shrunk."
 
     def _outcome(self, output: RunOutput) -> Outcome | None:
         if output.result.refused:
@@ -196,6 +203,9 @@ class _Hunt:
         )
 
     def _write(self, kind: str, drive: Drive, what: str) -> Path | None:
+        if self._folder is None and self._under is not None:
+            self._folder = new_folder("stress", Path(self._under))
+            results.claim(self._folder, overwrite=False)
         if self._folder is None:
             return None
         path = self._folder / results.FAILURES / f"{kind}.yaml"
