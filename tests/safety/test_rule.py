@@ -198,6 +198,12 @@ def test_a_flying_start_into_a_yellow_too_near_to_stop_for_goes_on():
     assert phases(filtered(road(light(30, -0.2)))) == ["yellow"]
 
 
+def test_a_flying_start_into_a_yellow_stops_for_it_if_untried_brakes_are_likely_to_do():
+    run = filtered(road(light(70, -1), gps=BEHIND))
+    assert phases(run) == ["green"]
+    assert run.log["accel_cmd_mps2"][0] == -3
+
+
 @pytest.mark.parametrize("told", [{"lag_s": -0.1}, {"delay_s": -0.1}, {"lag_s": 0.15}, {}], ids=str)
 def test_a_car_a_little_unlike_its_mission_with_a_noisy_speed_is_still_safe(told):
     class Rough:

@@ -58,8 +58,10 @@ class Choice:
         in_reach = list(itertools.takewhile(lambda light: light.at_m < rest_m, self._lights.uncleared(outlook)))
         if all(light.phase == "green" for light in in_reach):  # While they stay so, each step brings new hope.
             return brake_mps2 if brake_m < go_m else go_mps2
-        # Make for a light that may yet be open, and meet a red as slowly as possible.
-        return go_mps2 if all(light.may_stay_open for light in in_reach) else brake_mps2
+        # Make for a light that may yet be open, unless the car is likely to stop. Meet a red slowly.
+        likely_m = outlook.likely_rest_m(rest_m)
+        too_near = any(light.at_m < likely_m and light.phase != "green" for light in in_reach)
+        return go_mps2 if too_near and all(light.may_stay_open for light in in_reach) else brake_mps2
 
     def _firsts_mps2(self) -> list[float]:
         """Every backup begins with one of these, so one of them is safe if the last command was."""

@@ -161,6 +161,11 @@ class Outlook:
         tops_mps = dict.fromkeys((self._limit_mps(self.front.position_m), self._limit_mps(to_m)))
         return [(accel_mps2, top_mps) for top_mps in tops_mps]
 
+    def likely_rest_m(self, rest_m: float) -> float:
+        """Where a stop would end with the brakes as they seem to be, and not as weak as they may be."""
+        share = self.front.braking / max(min(self._actuator.response, 1.0), self.front.braking)
+        return self.front.position_m + share * (rest_m - self.front.position_m)
+
     def brake_until_mps2(self, to_m: float) -> float:
         """The braking that the steepest descent from here to a position leaves."""
         if not self._road.elevation:
