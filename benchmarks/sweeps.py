@@ -14,6 +14,7 @@ from vil.report.figure import chart, colour
 
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "sweeps.png"
 AGENTS = ("eco-mpc", "route-mpc", "idm")
+LOOKS = ("o-", "x--", "s-")  # The two MPCs often lie on one line.
 REFERENCE = "idm"
 # A scenario's deadline and limits on energy hold for it as it is written.
 NO_DEADLINE = {"expect": {}, "route.arrive_by_s": None}
@@ -64,14 +65,7 @@ def _draw(results, picture):
                 known = {x: mean for x, mean in means.items() if mean is not None and mean.low is not None}
                 kj, halves = [m.value for m in known.values()], [m.value - m.low for m in known.values()]
                 axes.errorbar(
-                    list(known),
-                    kj,
-                    halves,
-                    color=colour(place),
-                    marker="o",
-                    markersize=4,
-                    capsize=2,
-                    label=agent,
+                    list(known), kj, halves, fmt=LOOKS[place], color=colour(place), capsize=2, label=agent
                 )
             axes.set(xlabel=study.title, xticks=study.values)
             axes.set_title(f"{study.scenario}, {len(sweep.seeds)} seeds", loc="left", fontsize="medium")
