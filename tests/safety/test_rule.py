@@ -198,8 +198,10 @@ def test_a_flying_start_into_a_yellow_too_near_to_stop_for_goes_on():
     assert phases(filtered(road(light(30, -0.2)))) == ["yellow"]
 
 
-def test_a_flying_start_into_a_yellow_stops_for_it_if_untried_brakes_are_likely_to_do():
-    run = filtered(road(light(70, -1), gps=BEHIND))
+@pytest.mark.parametrize("keys", [{}, {"traffic": {}}], ids=["track", "street"])
+@pytest.mark.parametrize(("at_m", "green_until_s"), [(70, -1), (72, 1.5)], ids=["yellow", "late green"])
+def test_a_flying_start_stops_for_a_light_if_untried_brakes_are_likely_to_do(at_m, green_until_s, keys):
+    run = filtered(road(light(at_m, green_until_s), tells="bounds", gps=BEHIND, **keys))
     assert phases(run) == ["green"]
     assert run.log["accel_cmd_mps2"][0] == -3
 

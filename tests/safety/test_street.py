@@ -173,7 +173,7 @@ def test_a_car_that_cuts_in_and_draws_away_is_not_worth_a_red():
     assert phases(filtered(committed(cut_in(3, 15.5, time_s=7.7)))) == ["yellow"]
 
 
-@pytest.mark.parametrize(("seed", "most_share"), [(3, 1.0), (11, 0.5)], ids=["weak car", "usual"])
+@pytest.mark.parametrize(("seed", "most_share"), [(5, 1.0), (2, 0.5)], ids=["weak car", "usual"])
 def test_the_rough_bound_spares_steps_and_changes_no_command(seed, most_share, monkeypatch):
     def run():
         return vil.run(trial.street_drive(seed), "idm", seed=seed).log["accel_cmd_mps2"]

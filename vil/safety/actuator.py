@@ -15,6 +15,7 @@ RESERVE = 0.05
 """The least share by which the car may differ from how it has been seen to respond."""
 _UNTRIED_RESPONSE = 0.5 * (1 - RESERVE)  # The least that a car delivers, until it is seen to do worse.
 _SPEED_ERROR_MPS = 0.1  # Of the difference between two readings.
+_LAG_ERROR_S = 0.15  # A lag that is misstated by so much must not pass for stronger brakes.
 _PRIOR = 0.05  # The weight of the fit's first guess, as of a trial that changes the speed by 0.22 m/s.
 _TRIAL_S = 0.95  # A real car's speed is too noisy for much shorter trials.
 _FORGETTING = 0.85  # For each trial.
@@ -188,7 +189,7 @@ class ActuatorModel:
         if (now.asked_mps - last.asked_mps) * (last.asked_mps - began.asked_mps) < 0:
             self._turn = began = last
         asked_mps = now.asked_mps - began.asked_mps
-        error_mps = _SPEED_ERROR_MPS + LATE_S * abs(now.accel_mps2 - began.accel_mps2)
+        error_mps = _SPEED_ERROR_MPS + _LAG_ERROR_S * abs(now.accel_mps2 - began.accel_mps2)
         if abs(asked_mps) < 2 * error_mps:
             return
         seen = (now.speed_mps - began.speed_mps) / asked_mps

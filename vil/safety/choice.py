@@ -51,6 +51,8 @@ class Choice:
         assert self._lights is not None
         outlook = self._outlook
         brake_mps2, go_mps2 = outlook.brake_mps2, outlook.flat_out_mps2
+        if likely_to_stop(outlook, self._lights):
+            return brake_mps2
         brake_m, go_m = (self._miss_m(first_mps2, Licence.MEMORY) for first_mps2 in (brake_mps2, go_mps2))
         if min(brake_m, go_m) < outlook.front.position_m - outlook.rear.position_m:
             return brake_mps2 if brake_m <= go_m else go_mps2
@@ -58,10 +60,8 @@ class Choice:
         in_reach = list(itertools.takewhile(lambda light: light.at_m < rest_m, self._lights.uncleared(outlook)))
         if all(light.phase == "green" for light in in_reach):  # While they stay so, each step brings new hope.
             return brake_mps2 if brake_m < go_m else go_mps2
-        # Make for a light that may yet be open, unless the car is likely to stop. Meet a red slowly.
-        likely_m = outlook.likely_rest_m(rest_m)
-        too_near = any(light.at_m < likely_m and light.phase != "green" for light in in_reach)
-        return go_mps2 if too_near and all(light.may_stay_open for light in in_reach) else brake_mps2
+        # Make for a light that may yet be open, and meet a red as slowly as possible.
+        return go_mps2 if all(light.may_stay_open for light in in_reach) else brake_mps2
 
     def _firsts_mps2(self) -> list[float]:
         """Every backup begins with one of these, so one of them is safe if the last command was."""
@@ -141,9 +141,20 @@ class Choice:
         return safe_mps2
 
 
+def likely_to_stop(outlook: Outlook, lights: RedLightRule) -> bool:
+    """Before the next line, with the brakes as they seem to be. Then a stop is a better bet than to go on.
+
+    Brakes that have not been tried may be half as strong, so a flying start often leaves no provable stop.
+    """
+    rest_m = outlook.likely_rest_m(Backup(outlook, outlook.brake_mps2).rest_m)
+    return all(rest_m < light.at_m for light in itertools.islice(lights.uncleared(outlook), 1))
+
+
 def way_out_mps2(outlook: Outlook, lights: RedLightRule, limits: LimitRule, lead: LeadRule | None) -> float:
     """When no command keeps every rule, as after a close cut-in: a limit gives way first, and then a light."""
     brake_mps2, go_mps2 = outlook.brake_mps2, outlook.flat_out_mps2
+    if likely_to_stop(outlook, lights):
+        return outlook.level_brake_mps2
     for choice in (Choice(outlook, lights, [limits]), Choice(outlook, lights)):
         if (least_mps2 := choice.nearest_mps2(brake_mps2)) is not None:
             break

@@ -17,6 +17,7 @@ from vil.safety.position import DRIFT, MOST_RESPONSE, PositionInterval
 MARGIN_M = 0.1
 _HELD_BACK_RESPONSE = 1e-3  # No backup may count on a car that is held back to speed up.
 _LEAST_RESPONSE = 0.05
+_LIKELY_SHARE = 0.85  # Of the response that the car seems to have. Brakes that were tried are surely better.
 
 
 class Bound(NamedTuple):
@@ -163,7 +164,7 @@ class Outlook:
 
     def likely_rest_m(self, rest_m: float) -> float:
         """Where a stop would end with the brakes as they seem to be, and not as weak as they may be."""
-        share = self.front.braking / max(min(self._actuator.response, 1.0), self.front.braking)
+        share = self.front.braking / max(_LIKELY_SHARE * min(self._actuator.response, 1.0), self.front.braking)
         return self.front.position_m + share * (rest_m - self.front.position_m)
 
     def brake_until_mps2(self, to_m: float) -> float:
