@@ -47,9 +47,15 @@ def test_a_change_between_points_is_paired_by_seed(sweep):
     change = sweep.change_percent("steady", loaded)
     assert change.value == pytest.approx(100 * extra_kj / idle.mean("steady").value, rel=1e-3)
     assert change.low < change.value < change.high
-    assert loaded.best.energy_kj > idle.best.energy_kj
+    assert loaded.best is None  # There is traffic.
     command = shlex.split(loaded.rerun(loaded.results[0]))
     assert command[3:] == ["--agent", f"{STEADY}:speed_mps=4", "--seed", "0", "--set", "vehicle.aux_w=1000"]
+
+
+def test_each_point_has_its_own_best_plan(tmp_path):
+    open_road = road(tmp_path, "open", route=TIMED)
+    idle, loaded = vil.compare(open_road, [STEADY], 1, sweep={"vehicle.aux_w": [0, 1000]}, jobs=1).comparisons
+    assert loaded.best.energy_kj > idle.best.energy_kj
 
 
 def test_the_report_draws_each_key_and_lists_each_point(sweep):

@@ -9,6 +9,7 @@ from vil import plugins
 from vil.scenario.fields import Section
 from vil.scenario.light import Change, Light, Playback
 from vil.scenario.schema import Scenario
+from vil.scenario.traffic import Brakes, StatedCar, Traffic
 from vil.vehicles.contract import check_contract
 
 ROOT = Path(__file__).parents[2]
@@ -44,9 +45,20 @@ def test_the_example_agent_runs_no_red(scenario):
 
 def test_the_manual_lists_every_scenario_key_and_its_example_loads(tmp_path):
     manual = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
-    signals = (ROOT / "docs" / "signals.md").read_text("utf-8")
+    others = "".join(
+        (ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in ("signals", "traffic", "streets")
+    )
     sections = [field.annotation for field in Scenario.model_fields.values()]
-    for model in (Scenario, Light, Change, Playback, *(s for s in sections if s in Section.__subclasses__())):
-        assert [key for key in model.model_fields if not re.search(rf"[`.]{key}[`.]", manual + signals)] == []
+    for model in (
+        Scenario,
+        Light,
+        Change,
+        Playback,
+        Traffic,
+        StatedCar,
+        Brakes,
+        *(s for s in sections if s in Section.__subclasses__()),
+    ):
+        assert [key for key in model.model_fields if not re.search(rf"[`.]{key}[`.]", manual + others)] == []
     (tmp_path / "example.yaml").write_text(re.findall(r"(?s)```yaml\n(.*?)```", manual)[0], "utf-8")
     assert len(vil.load_scenario(tmp_path / "example.yaml").lights) == 2
