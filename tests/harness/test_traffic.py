@@ -214,6 +214,12 @@ def test_cars_that_do_not_fit_are_refused(scenario, cause):
         vil.load_scenario(scenario)
 
 
+def test_a_trace_keeps_its_clock_where_speeds_are_missing(tmp_path):
+    (tmp_path / "lead.csv").write_text("time_s,speed_mps\n0,\n1,4\n2,n/a\n3,6\n")
+    ((_, _, speed_mps),) = watched(with_cars({"gap_m": 20, "trace": str(tmp_path / "lead.csv")}), 3)
+    assert speed_mps[::10] == pytest.approx([4, 4, 5, 6])
+
+
 def test_agents_are_told_of_the_hardest_braking_that_is_stated():
     episode = vil.Episode(with_cars({"gap_m": 40, "brakes": {"time_s": 1, "mps2": 8}}))
     assert (episode.mission.has_traffic, episode.mission.brake_max_mps2) == (True, 8)

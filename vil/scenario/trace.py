@@ -110,7 +110,9 @@ def _column(role: Role, labels: list[str], units: list[str]) -> tuple[int, Unit 
 
 
 def _checked(time_s: Array, speed_mps: Array) -> SpeedTrace:
-    filled = np.isfinite(time_s + speed_mps)
+    timed, filled = np.flatnonzero(np.isfinite(time_s)), np.isfinite(time_s + speed_mps)
+    if filled.any():  # The clock starts at the first row, even if that has no speed.
+        speed_mps[timed[0]], filled[timed[0]] = speed_mps[filled][0], True
     time_s, speed_mps = time_s[filled], speed_mps[filled]
     if (back := np.flatnonzero(np.diff(time_s) < 0)).size:
         before_s, after_s = time_s[back[0] : back[0] + 2]
