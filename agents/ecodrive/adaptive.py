@@ -11,10 +11,10 @@ from vil import Lead, Mission, Road
 _FOR_A_SIGN_MPS2 = 1.0
 _FOR_A_CAR_MPS2 = 1.5
 _SETTLING_LAGS = 3.0  # The car's speed takes so long to follow the command.
-_STANDING_GAP_M = 2.5
+STANDING_GAP_M = 2.5
 _NOT_WORTH_MOVING_M = 1.5
 _STANDING_MPS = 0.3
-_SPARE_S = 0.3
+SPARE_S = 0.3
 _FIRM_SHARE = 0.9  # Of the brakes. The safety filter has the rest in hand.
 
 
@@ -59,12 +59,12 @@ class Adaptive:
         if not mission.has_traffic:
             return math.inf
         gap_m, lead_mps = (mission.sensor_range_m, 0.0) if lead is None else (lead.gap_m, lead.speed_mps)
-        room_m = gap_m - _STANDING_GAP_M - speed_mps * self._late_s
+        room_m = gap_m - STANDING_GAP_M - speed_mps * self._late_s
         if max(speed_mps, lead_mps) < _STANDING_MPS and room_m < _NOT_WORTH_MOVING_M:
             return -speed_mps  # Each reading moves the gap about, which is no reason to creep.
         firm_mps2 = _FIRM_SHARE * belief.limits.brake_mps2
         gentle_mps2 = min(_FOR_A_CAR_MPS2, firm_mps2)
-        then_mps = speed_within_mps(room_m + lead_mps**2 / (2 * mission.brake_max_mps2), _SPARE_S, firm_mps2)
+        then_mps = speed_within_mps(room_m + lead_mps**2 / (2 * mission.brake_max_mps2), SPARE_S, firm_mps2)
         if lead is not None:
             usual_m = room_m - speed_mps / 2 + lead_mps**2 / (2 * gentle_mps2)
             then_mps = min(then_mps, speed_within_mps(usual_m, 0.5, gentle_mps2))

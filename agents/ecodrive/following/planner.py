@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ecodrive.adaptive import Adaptive
+from ecodrive.adaptive import SPARE_S, STANDING_GAP_M, Adaptive
 from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from ecodrive.following.lead import LeadTracker, SeenLead
@@ -24,9 +24,6 @@ from vil import Mission, Observation
 _OPEN_ROAD_M = 600.0  # A shorter way from one light to the next is all approach.
 _APPROACH_M = 400.0
 _PUSH_LASTS_S = 4.0
-_COASTED_SHARE = 1.0
-_STANDING_GAP_M = 2.5
-_SPARE_S = 0.3
 _DOUBT_MPS, _MOST_DOUBT_M = 0.5, 5.0
 """How fast a forecast of the car ahead goes wrong, and up to what."""
 _STARTING_MPS2 = 0.3
@@ -37,7 +34,7 @@ class TrafficPlanner:
     def __init__(self, mission: Mission, lights: StochasticPlanner) -> None:
         self._mission, self._road, self._lights = mission, mission.road, lights
         self._lines_m = [line.at_m for line in mission.stop_lines]
-        self._clear_m = mission.length_m + _STANDING_GAP_M
+        self._clear_m = mission.length_m + STANDING_GAP_M
         self._tracker, self._adaptive = LeadTracker(mission), Adaptive(mission)
         links_m = [
             to_m - from_m for from_m, to_m in itertools.pairwise([0.0, *self._lines_m, mission.length_m])
@@ -61,10 +58,10 @@ class TrafficPlanner:
             course = self._lights.course(belief)
             if (path := self._path(belief, lead, link, line_m)) is not None:
                 most_mps2, stands = min(most_mps2, self._behind_mps2(belief, path)), path.stands
-        starting_mps2 = min(_STARTING_MPS2, self._lights.on_the_slope(belief)[0].limits.accel_mps2 / 2)
-        creeps = belief.speed_mps < STANDING_MPS and min(most_mps2, course.first_accel_mps2) < starting_mps2
-        if creeps and lead is not None:
-            return Course.steady(belief.speed_mps, 0.0)
+        if lead is not None and belief.speed_mps < STANDING_MPS:
+            starting_mps2 = min(_STARTING_MPS2, self._lights.on_the_slope(belief)[0].limits.accel_mps2 / 2)
+            if min(most_mps2, course.first_accel_mps2) < starting_mps2:  # It would only creep.
+                return Course.steady(belief.speed_mps, 0.0)
         course = course.held_to(max(most_mps2, -belief.limits.brake_mps2), _LEEWAY_MPS2)
         if stands is not None:  # To the MPC, the end of a queue is one more red light.
             rear_m, until_s = stands
@@ -102,14 +99,14 @@ class TrafficPlanner:
     def _behind_mps2(self, belief: Belief, path: Path) -> float:
         """The strongest push after which the car can coast, and stay safely behind a path all along."""
         mission, driving, speed = self._mission, self._lights.learned.driving, belief.speed_mps
-        coast_mps2 = _COASTED_SHARE * driving.cost.coast_mps2(speed)
+        coast_mps2 = driving.cost.coast_mps2(speed)
         gained_mps = PUSHES_MPS2[:, None] * _PUSH_LASTS_S * -np.expm1(-TIMES_S / _PUSH_LASTS_S)
         speeds: Array = np.clip(speed + gained_mps - coast_mps2 * TIMES_S, 0.0, belief.limits.speed_mps)
         before = np.column_stack((np.full(len(speeds), speed), speeds[:, :-1]))
         gone_m = ((before + speeds) / 2 * np.diff(TIMES_S, prepend=0.0)).cumsum(axis=1)
         stops_m = speeds**2 / (2 * driving.firm_mps2) - path.speed_mps**2 / (2 * mission.brake_max_mps2)
-        needed_m = speeds * (mission.delay_s + mission.lag_s + _SPARE_S) + np.maximum(stops_m, 0.0)
-        needed_m += _STANDING_GAP_M + np.minimum(_DOUBT_MPS * TIMES_S, _MOST_DOUBT_M) * (path.speed_mps > 0)
+        needed_m = speeds * (mission.delay_s + mission.lag_s + SPARE_S) + np.maximum(stops_m, 0.0)
+        needed_m += STANDING_GAP_M + np.minimum(_DOUBT_MPS * TIMES_S, _MOST_DOUBT_M) * (path.speed_mps > 0)
         excess_m = (gone_m + needed_m - path.rear_m).max(axis=1)
         if excess_m[-1] <= 0:
             return math.inf

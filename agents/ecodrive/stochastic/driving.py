@@ -1,12 +1,12 @@
 """How the car may drive towards a light that it is unsure of, and what that costs."""
 
 import functools
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ecodrive.adaptive import speed_within_mps
 from ecodrive.dynamics import GRAVITY_MPS2, Array, Limits
 from ecodrive.planning.cost import RouteCost
 
@@ -68,8 +68,7 @@ class Driving:
 
     def stoppable_mps(self, gap_m: float, held_s: float = 0.0) -> float:
         """The highest speed that leaves such a stop within a gap, if it is first held for `held_s`."""
-        eased_mps = self.comfort_mps2 * (_EASING_S + held_s)
-        return math.sqrt(eased_mps**2 + 2 * self.comfort_mps2 * max(gap_m, 0.0)) - eased_mps
+        return speed_within_mps(gap_m, _EASING_S + held_s, self.comfort_mps2)
 
     def clearing_m(self, speed_mps: Any, open_s: Any, yellow_s: float) -> Any:
         """How far it can get in `open_s`, if it holds its speed but accelerates for the last `yellow_s`."""
