@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vil.errors import AgentError, InputError
+from vil.physics import clipped
 from vil.scenario.schema import Car
 
 DEFAULT_STEP_S = 1.0
@@ -21,6 +22,7 @@ FILTER_NOTE = "filtered_mps2"
 _CLOCK_SLACK_S = 1e-6
 Plan = tuple[tuple[float, float], ...]
 """Points (time_s, position_m) that the agent intends to pass."""
+_NO_PLAN: Plan = ()
 
 
 class Decision(NamedTuple):
@@ -33,10 +35,14 @@ class Decision(NamedTuple):
     fell_back: bool = False
     step_ms: float = 0.0
 
-    def checked(self, time_s: float) -> "Decision":
-        """A copy in plain values, which the agent can no longer change. Raises `AgentError`."""
-        request, notes, plan, fell_back, step_ms = self
-        return Decision(as_accel_mps2(request, time_s), _notes(notes), _plan(plan), bool(fell_back), step_ms)
+
+def checked_decision(
+    time_s: float, request: Any, notes: Any, plan: Any, fell_back: Any, step_ms: float
+) -> Decision:
+    """In plain values, which the agent can no longer change. Raises `AgentError`."""
+    return Decision._make(
+        (as_accel_mps2(request, time_s), _notes(notes), _plan(plan), bool(fell_back), step_ms)
+    )
 
 
 def clamp(accel_mps2: float, car: Car) -> float:
@@ -44,7 +50,7 @@ def clamp(accel_mps2: float, car: Car) -> float:
 
     It never brakes for a virtual light: that would hide the fault that the harness exists to find.
     """
-    return min(max(accel_mps2, car.accel_min_mps2), car.accel_max_mps2)
+    return clipped(accel_mps2, car.accel_min_mps2, car.accel_max_mps2)
 
 
 def next_step_s(time_s: float, step_s: float) -> float:
@@ -84,7 +90,7 @@ def as_accel_mps2(request: Any, time_s: float) -> float:
 def _plan(plan: Any) -> Plan:
     """An agent may use the name `plan` for something else; that is no reason to end its run."""
     try:
-        return tuple((float(t), float(s)) for t, s in plan)
+        return () if plan is _NO_PLAN else tuple((float(t), float(s)) for t, s in plan)
     except (TypeError, ValueError):
         return ()
 

@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Any, cast
 
 from vil.agent.caller import Caller
-from vil.agent.decision import Decision
+from vil.agent.decision import Decision, checked_decision
 from vil.agent.interface import Mission, Observation
 from vil.agent.spec import AgentSpec
 from vil.errors import AgentError, VilError
@@ -117,7 +117,7 @@ def _step(caller: Caller, observation: Observation) -> Decision:
     decision = caller.decide(observation, observation.time_s)
     with contextlib.suppress(OSError, ValueError):  # What the agent printed would be lost when it is killed.
         sys.stdout.flush()
-    return decision.checked(observation.time_s)
+    return checked_decision(observation.time_s, *decision)
 
 
 def _end_with_parent() -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from vil import plugins
-from vil.agent.decision import DEFAULT_STEP_S, Decision, as_step_s, clamp, next_step_s
+from vil.agent.decision import DEFAULT_STEP_S, Decision, as_step_s, checked_decision, clamp, next_step_s
 from vil.agent.interface import Observation
 from vil.errors import AgentError, InputError, VehicleError, describe
 from vil.loop.watcher import Snapshot, Watcher, WatcherFactory
@@ -21,6 +21,7 @@ from vil.record.summary import Ending, Labels
 from vil.scenario import heights, load_scenario
 from vil.scenario.load import ScenarioSource
 from vil.vehicles.interface import Vehicle, VehicleChoice, VehicleState, before_moving, make_vehicle, map_server
+from vil.vehicles.sim import Sim
 from vil.world import World
 from vil.world.lights import LightChanges
 from vil.world.live import WallClockPace
@@ -58,6 +59,8 @@ class Episode:
     _observation: Observation
     _observed_at: float
     _pace: WallClockPace | None
+    _strider: Sim | None
+    """The built-in car, if nothing looks at the ticks between two fixes. It then makes them in one go."""
     _fresh: bool
     """Whether the vehicle and the world are still unused."""
 
@@ -129,6 +132,8 @@ class Episode:
                 self._cleanup.callback(self._watching[-1].close)
             if not self._car.realtime and any(light.live for light in self.scenario.lights):
                 self._pace = WallClockPace(self._world.lights.values())
+            needs_each_tick = self._watching or self._pace or self._out or self._world.traffic is not None
+            self._strider = self._car if type(self._car) is Sim and not needs_each_tick else None
             self._begin_record()
             self._arrive(self._car.start(self._out))
             self._log_fix()
@@ -167,7 +172,7 @@ class Episode:
             if step_ms is None:
                 step_ms = (time.perf_counter() - self._observed_at) * 1e3
             time_s = self._observation.time_s
-            self._decision = Decision(accel_mps2, notes, plan, fell_back, step_ms).checked(time_s)
+            self._decision = checked_decision(time_s, accel_mps2, notes, plan, fell_back, step_ms)
             self._command_mps2 = clamp(self._decision.request_mps2, self.scenario.vehicle)
             recorder.decided(time_s, self._decision)
             goes_on = self._ticks(recorder, next_step_s(time_s, self._step_s))
@@ -245,18 +250,23 @@ class Episode:
     def _ticks(self, recorder: Recorder, until_s: float) -> bool:
         """Round the loop until a time, and at least once. Says whether the drive goes on.
 
-        Most of a run is spent here, so `_record`, `_arrive` and `_log_fix` are written out.
+        Most of a run is spent here, so `_arrive` and `_log_fix` are written out.
         """
-        world, move, record, pace = self._world, self._car.step, recorder.record, self._pace
+        world, pace = self._world, self._pace
         state, command_mps2, decision = self.state, self._command_mps2, self._decision
         # Until then, only the finish line can end the drive.
         quiet_s = world.timeout_s if world.traffic is None else 0.0
         while True:
             self._unrecorded = False
-            if self._watching:
-                self._watch()
-            record(state, self._fix_m, command_mps2, decision, world.lead)
-            previous_s, state = state.time_s, move(command_mps2)
+            previous_s = state.time_s
+            if self._strider is not None:
+                span_s = min(until_s, world.gps.due_s, quiet_s) - previous_s
+                *ticks, last = self._strider.hold(command_mps2, max(span_s, 0.0), self._finish_m)
+                recorder.record_all((state, *ticks), self._fix_m, command_mps2, decision)
+                state = VehicleState._make(last)
+            else:
+                self._record(recorder)
+                state = self._car.step(command_mps2)
             time_s, position_m = state.time_s, state.position_m
             if not (time_s > previous_s and math.isfinite(position_m + state.speed_mps)):
                 raise VehicleError(

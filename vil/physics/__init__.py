@@ -9,6 +9,11 @@ Array = NDArray[np.float64]
 GRAVITY_MPS2 = 9.81
 
 
+def clipped(value: float, least: float, most: float) -> float:
+    """For what is done at every step: it is several times as fast as `min` and `max`."""
+    return least if value < least else most if value > most else value
+
+
 def flat_out(distance_m: float, speed_mps: float, top_mps: float, accel_mps2: float) -> tuple[float, float]:
     """Time and final speed over a distance, accelerating until `top_mps` and holding it."""
     speed_mps = min(speed_mps, top_mps)

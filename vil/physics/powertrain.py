@@ -4,7 +4,6 @@ docs/energy.md says which of these numbers are sourced and which are assumed.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from vil.physics import GRAVITY_MPS2
@@ -36,25 +35,26 @@ PACK_OHM = 0.2
 CAPACITY_AS = 111.2 * 3600
 
 
-@dataclass(frozen=True, slots=True)
 class Powertrain:
-    mass_kg: float
-    aux_w: float
+    def __init__(self, mass_kg: float, aux_w: float) -> None:
+        self.mass_kg, self.aux_w = mass_kg, aux_w
+        self._inertia_kg, self._weight_n = mass_kg * (1 + ROTATING_SHARE), mass_kg * GRAVITY_MPS2
+        self._rolling_n, self._rolling_n_per_mps = (
+            road * mass_kg / TEST_MASS_KG for road in (ROAD_A_N, ROAD_B_N_PER_MPS)
+        )
 
     def wheel_force_n(self, speed_mps: Value, accel_mps2: Value, slope: Any = 0.0) -> Value:
         """Force at the tyres. Air drag alone does not scale with mass. At rest, the brakes hold a slope."""
-        rolling_n = (ROAD_A_N + ROAD_B_N_PER_MPS * speed_mps) * (self.mass_kg / TEST_MASS_KG)
-        road_n = (rolling_n + self.mass_kg * GRAVITY_MPS2 * slope) * (
-            speed_mps > 0
-        ) + ROAD_C_N_PER_MPS2 * speed_mps * speed_mps
-        force_n: Value = self.mass_kg * (1 + ROTATING_SHARE) * accel_mps2 + road_n
+        moving_n = (self._rolling_n + self._weight_n * slope) * (speed_mps > 0.0)
+        drag_n = (self._rolling_n_per_mps + ROAD_C_N_PER_MPS2 * speed_mps) * speed_mps
+        force_n: Value = self._inertia_kg * accel_mps2 + moving_n + drag_n
         return force_n
 
     def power_w(self, speed_mps: Value, accel_mps2: Value, slope: Any = 0.0) -> Value:
         """Power drawn at the pack's terminals; negative while it is charged."""
         force_n = self.wheel_force_n(speed_mps, accel_mps2, slope)
         # Most ticks of a run are a float that does not brake, and are spared the general formula.
-        motor_n = force_n / GEAR_EFFICIENCY if (force_n >= 0) is True else _motor_force_n(force_n, speed_mps)
+        motor_n = force_n / GEAR_EFFICIENCY if (force_n >= 0.0) is True else _motor_force_n(force_n, speed_mps)
         loss_w = COPPER_W_PER_N2 * motor_n * motor_n + INVERTER_W_PER_N * abs(motor_n)
         power_w: Value = (motor_n + IRON_W_PER_MPS) * speed_mps + loss_w + self.aux_w
         return power_w
@@ -63,7 +63,7 @@ class Powertrain:
         """What the motor's rated power allows, or a share of that power."""
         most_n = share * MOTOR_POWER_W * GEAR_EFFICIENCY / max(speed_mps, 1.0)
         spare_n = most_n - self.wheel_force_n(speed_mps, 0.0, slope)
-        return spare_n / (self.mass_kg * (1 + ROTATING_SHARE))
+        return spare_n / self._inertia_kg
 
 
 class Pack:
@@ -74,9 +74,9 @@ class Pack:
 
     def draw(self, power_w: float, duration_s: float) -> tuple[float, float]:
         """Terminal voltage and current while delivering `power_w`."""
-        open_v = HALF_CHARGE_V + VOLTS_PER_CHARGE * (self.charge - 0.5 if self.charge > 0 else -0.5)
-        square = open_v * open_v - 4 * PACK_OHM * power_w
-        current_a = (open_v - math.sqrt(square) if square > 0 else open_v) / (2 * PACK_OHM)
+        open_v = HALF_CHARGE_V + VOLTS_PER_CHARGE * (self.charge - 0.5 if self.charge > 0.0 else -0.5)
+        square = open_v * open_v - 4.0 * PACK_OHM * power_w
+        current_a = (open_v - math.sqrt(square) if square > 0.0 else open_v) / (2.0 * PACK_OHM)
         self.charge -= current_a * duration_s / CAPACITY_AS
         return open_v - PACK_OHM * current_a, current_a
 

@@ -14,7 +14,7 @@ from vil.errors import InputError
 from vil.files import read_record, write_text
 from vil.record.lights import LIGHTS_FILE, LIGHTS_HEADER, LightRecord, light_lines, read_lights
 from vil.record.log import LOG_FILE, PLANS_FILE, Log, end_s, read_log, write_log
-from vil.record.summary import RUN_FORMAT, Ending, Labels, Step, Summary, summarise
+from vil.record.summary import RUN_FORMAT, Ending, Labels, Summary, summarise
 from vil.record.told import TOLD_FILE, TOLD_HEADER, Told, read_told, told_lines
 from vil.scenario import Scenario, read_scenario
 from vil.scenario.load import write_scenario
@@ -160,7 +160,7 @@ def _summarised_afresh(run: Run) -> Run:
     log, labels = run.log, Labels.of(run.summary)
     in_charge = ~np.isnan(log["accel_request_mps2"])
     _, first = np.unique(np.floor(log["time_s"][in_charge] / labels.agent_step_s + 1e-6), return_index=True)
-    steps = [Step(0.0, bool(fell_back > 0)) for fell_back in log["fallback"][in_charge][first]]
+    steps = [(0.0, bool(fell_back > 0), False) for fell_back in log["fallback"][in_charge][first]]
     summary = summarise(run.scenario, log, run.lights, _UNFINISHED, steps, labels, {})
     return dataclasses.replace(run, summary=summary)
 

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import json
 import math
+import struct
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TextIO
@@ -31,7 +32,7 @@ from vil.record.summary import Ending, Labels, Step, summarise
 from vil.record.told import TOLD_FILE, TOLD_HEADER, Told, ToldRows, told_lines
 from vil.road.cars import OtherCar
 from vil.scenario import Scenario
-from vil.vehicles.interface import VehicleState
+from vil.vehicles.interface import Tick, VehicleState
 from vil.world.lights import LightChanges
 from vil.world.live import datagram_counts
 from vil.world.sources import Showing
@@ -75,7 +76,7 @@ class Recorder:
                 self._files[TOLD_FILE].write(told_lines(rows))
 
     def decided(self, time_s: float, decision: Decision) -> None:
-        self._steps.append(Step(decision.step_ms, decision.fell_back, FILTER_NOTE in (decision.notes or ())))
+        self._steps.append((decision.step_ms, decision.fell_back, FILTER_NOTE in (decision.notes or ())))
         if decision.notes or self._notes:
             self.note(decision.notes or {})
         if self._files and decision.plan:
@@ -116,6 +117,15 @@ class Recorder:
                 self._files[LIGHTS_FILE].write(light_lines(changes))
             self._files[LOG_FILE].write(log_line(row + extra, self._note_cells))
 
+    def record_all(self, ticks: Iterable[Tick], fix_m: float, command_mps2: float, decision: Decision) -> None:
+        """As `record` for each, in a run that has no folder, no traffic and no extra columns."""
+        request, fell_back = decision.request_mps2, decision.fell_back
+        rows: list[tuple[float, ...]] = [
+            (time_s, position_m, speed, accel, command_mps2, fix_m, volts, amps, request, fell_back)
+            for time_s, position_m, speed, accel, _, volts, amps, _ in ticks
+        ]
+        self.rows += [row + self._note_cells for row in rows] if self._note_cells else rows
+
     def finish(
         self,
         ending: Ending,
@@ -124,7 +134,9 @@ class Recorder:
         traffic_figures: Mapping[str, Any],
     ) -> folders.Run:
         columns = self._columns()
-        table = np.fromiter(itertools.chain.from_iterable(self.rows), dtype=np.float64)
+        table = np.frombuffer(
+            bytearray().join(itertools.starmap(struct.Struct(f"{len(columns)}d").pack, self.rows))
+        )
         log = dict(zip(columns, table.reshape(-1, len(columns)).T, strict=True))
         lights = LightRecord(self._lights, end_s(log))
         summary = summarise(self._scenario, log, lights, ending, self._steps, labels, vehicle_details)

@@ -60,10 +60,8 @@ class Labels(NamedTuple):
         return cls(*(getattr(summary, key) for key in cls._fields))
 
 
-class Step(NamedTuple):
-    step_ms: float
-    fell_back: bool
-    filtered: bool = False
+Step = tuple[float, bool, bool]
+"""How many milliseconds it took, whether a backup chose its command, and whether a filter changed that."""
 
 
 @dataclass(frozen=True)
@@ -129,10 +127,13 @@ def summarise(
     figures = measure(scenario, log, lights)
     if ending.status == "collision":  # One from the side or from behind leaves no mark in the log.
         figures = dataclasses.replace(figures, collisions=max(figures.collisions, 1))
-    fallback_steps = sum(step.fell_back for step in steps)
+    steps_ms, fell_back, filtered = zip(*steps or [(0.0, False, False)], strict=True)
+    fallback_steps = sum(fell_back)
     doubted = doubts(scenario, log, figures.travel_time_s, vehicle_details)
     criteria = judge(scenario, figures, 100 * fallback_steps / max(len(steps), 1), labels.vehicle, doubted)
-    step_ms = np.percentile([step.step_ms for step in steps] or [0.0], [50, 99, 100])
+    step_ms = np.interp(
+        (0.5, 0.99, 1.0), np.arange(len(steps_ms)) / max(len(steps_ms) - 1, 1), sorted(steps_ms)
+    )
     return Summary(
         **vars(figures),
         **ending._asdict(),
@@ -142,7 +143,7 @@ def summarise(
         mass_kg=scenario.vehicle.mass_kg,
         agent_steps=len(steps),
         fallback_steps=fallback_steps,
-        filtered_steps=sum(step.filtered for step in steps),
+        filtered_steps=sum(filtered),
         step_ms=StepTimes(*step_ms.tolist()),
         criteria=criteria,
         vehicle_details=dict(vehicle_details),

@@ -36,9 +36,13 @@ class ToldRows:
 
     def __init__(self) -> None:
         self._last: dict[float, tuple[float, Signal]] = {}
+        self._recorded: Sequence[Signal] | None = None
+        """The last signals, if none of them still waits for its row."""
 
     def of(self, time_s: float, signals: Sequence[Signal]) -> list[Told]:
-        rows = []
+        if signals is self._recorded:
+            return []
+        rows, self._recorded = [], signals
         for signal in signals[:MOST_LIGHTS]:
             last_s, last = self._last.get(signal.at_m) or (0.0, None)
             if signal is last:
@@ -51,6 +55,8 @@ class ToldRows:
                 self._last[signal.at_m] = time_s, signal
                 ends_s = (math.nan if end_s is None else end_s for end_s in _ends_s(signal))
                 rows.append(Told(time_s, signal.at_m, signal.phase or "unknown", *ends_s))
+            else:
+                self._recorded = None
         return rows
 
 

@@ -2,11 +2,11 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from vil.agent.interface import Mission, Observation
 from vil.errors import InputError
-from vil.physics import GRAVITY_MPS2
+from vil.physics import GRAVITY_MPS2, clipped
 from vil.safety.position import MOST_RESPONSE, PositionInterval
 
 LATE_S = 0.1
@@ -27,7 +27,8 @@ _LEAST_LIMIT_MPS2 = 0.05  # What is reckoned with on a slope that is too steep f
 _SETTLING_LAGS = 4  # After so many, 2% of a command's effect is left.
 
 
-class _Reading(NamedTuple):
+@dataclass(slots=True)
+class _Reading:
     time_s: float
     speed_mps: float
     asked_mps: float
@@ -110,8 +111,8 @@ class ActuatorModel:
     def send(self, command_mps2: float) -> None:
         """Note the command that the car is given at the last observation. The car's limits apply to it."""
         least_mps2, most_mps2 = self.limits_mps2
-        sure_mps2 = min(max(command_mps2, least_mps2), most_mps2)
-        if sure_mps2 not in (command_mps2, *self._widest_mps2):
+        sure_mps2 = clipped(command_mps2, least_mps2, most_mps2)
+        if sure_mps2 != command_mps2 and sure_mps2 not in self._widest_mps2:
             # Near a change of slope the car may deliver more, so nothing is learned until that has worn off.
             self._unsure_until_s = self._time_s + self._delay_s + _SETTLING_LAGS * self._lag_s
         self._delayed.append((self._time_s + self._delay_s, sure_mps2))

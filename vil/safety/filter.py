@@ -10,6 +10,7 @@ from typing import Any
 from vil.agent.decision import DEFAULT_STEP_S, FILTER_NOTE, as_accel_mps2, as_step_s, next_step_s
 from vil.agent.interface import Agent, Mission, Observation
 from vil.errors import InputError
+from vil.physics import clipped
 from vil.safety.actuator import LATE_S, ActuatorModel
 from vil.safety.barriers import LeadRule, LimitRule
 from vil.safety.choice import HOLD_MPS2, Choice, way_out_mps2
@@ -135,7 +136,7 @@ class SafetyFilter:
         if gap_s > step_s + 1e-3:  # A caller that was late once may be late again.
             step_s = gap_s
         least_mps2, most_mps2 = self.actuator.limits_mps2
-        wanted_mps2 = min(max(accel_mps2, least_mps2), most_mps2)
+        wanted_mps2 = clipped(accel_mps2, least_mps2, most_mps2)
         sent_mps2 = self._safe_mps2(observation, wanted_mps2, step_s)
         self.actuator.send(sent_mps2)
         self._change_mps2 = sent_mps2 - wanted_mps2

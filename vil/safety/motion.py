@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from vil.agent.interface import Mission, Observation
+from vil.physics import clipped
 from vil.road import Road
 from vil.safety.actuator import LATE_S, RESERVE, ActuatorModel
 from vil.safety.position import DRIFT, MOST_RESPONSE, PositionInterval
@@ -257,4 +258,4 @@ class Backup:
 def responses(actuator: ActuatorModel) -> tuple[float, float]:
     """The least and the most of a command that the filter reckons with. It never counts on a strong car."""
     least, most = actuator.response_range
-    return min(max(least, _LEAST_RESPONSE), 1 - RESERVE), max(min(most, MOST_RESPONSE), 1 + RESERVE)
+    return clipped(least, _LEAST_RESPONSE, 1 - RESERVE), clipped(most, 1 + RESERVE, MOST_RESPONSE)

@@ -52,6 +52,9 @@ class PositionInterval:
         if math.isnan(self.position_m):
             self.position_m, self.least_m, self.most_m = fix_m, least_m, most_m
         self.position_m += self._gain * (fix_m - self.position_m)
-        self.least_m, self.most_m = max(self.least_m, least_m), min(self.most_m, most_m)
+        if least_m > self.least_m:
+            self.least_m = least_m
+        if most_m < self.most_m:
+            self.most_m = most_m
         if self.least_m > self.most_m + 1e-6:  # A sensor broke its bound, so only the newest fix is trusted.
             self.least_m, self.most_m = least_m, most_m

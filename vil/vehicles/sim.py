@@ -4,12 +4,12 @@ import math
 from collections import deque
 from pathlib import Path
 
-from vil.physics import GRAVITY_MPS2
+from vil.physics import on_slope_mps2
 from vil.physics.powertrain import MOTOR_POWER_W, Pack, Powertrain
 from vil.road import Road
 from vil.scenario import Scenario
 from vil.scenario.schema import Car
-from vil.vehicles.interface import Vehicle, VehicleState
+from vil.vehicles.interface import Tick, Vehicle, VehicleState
 
 _TICKS_PER_S = 10
 
@@ -30,10 +30,9 @@ class Physics:
         rest_s = car.delay_s - whole_ticks * tick_s
         # A delay that is no whole number of ticks splits each tick between two commands.
         self._queue = deque([0.0] * (whole_ticks + 2), maxlen=whole_ticks + 2)
+        spans_s = enumerate((rest_s, tick_s - rest_s))
         self._parts = [
-            (index, span_s, math.exp(-span_s / car.lag_s) if car.lag_s else 0.0)
-            for index, span_s in enumerate((rest_s, tick_s - rest_s))
-            if span_s > 1e-9
+            (index, span_s, *_lagging(span_s, car.lag_s)) for index, span_s in spans_s if span_s > 1e-9
         ]
         self._ticks = 0
         self._position_m = 0.0
@@ -43,43 +42,60 @@ class Physics:
         self._actuator_mps2 = 0.0
 
     def advance(self, command_mps2: float) -> VehicleState:
-        speed, accel, lag_s, queue = self._speed_mps, self._actuator_mps2, self._lag_s, self._queue
-        target = command_mps2 * self._response
-        if (target + 1) * speed > self._easy_w_per_kg or self._slope > 0:
-            target = min(target, self._powertrain.most_accel_mps2(speed, slope=self._slope))
-        queue.append(target)
-        for index, span_s, decay in self._parts:
-            target = self._against_gravity_mps2(queue[index]) if self._slope else queue[index]
-            excess = (accel - target) * lag_s
-            gain_mps = target * span_s + excess * (1 - decay)
-            if speed + gain_mps > 0:
-                moved_m = (speed + target * span_s / 2) * span_s + excess * (span_s - lag_s * (1 - decay))
-                if moved_m > 0:
-                    self._position_m += moved_m
-                speed += gain_mps
-            elif speed > 0:  # The brakes stop the car and hold it.
-                self._position_m += speed * speed * span_s / (-2 * gain_mps)
-                speed = 0.0
-            accel = target + (accel - target) * decay
-        self._speed_mps, self._actuator_mps2 = speed, accel
-        self._ticks += 1
-        if self._hills is not None:
-            self._slope = self._hills.slope(self._position_m - self.origin_m)
-        return self.state(self._tick_s)
+        return VehicleState._make(self.hold(command_mps2, 1)[0])
 
-    def state(self, drawing_s: float = 0.0) -> VehicleState:
+    def hold(self, command_mps2: float, ticks: int, until_m: float = math.inf) -> list[Tick]:
+        """The state after each tick, up to the first beyond a position. Most of a run is spent here."""
+        position_m, speed, accel, slope = self._position_m, self._speed_mps, self._actuator_mps2, self._slope
+        queue, lag_s, asked_mps2 = self._queue, self._lag_s, command_mps2 * self._response
+        power_w, draw = self._powertrain.power_w, self._pack.draw
+        states: list[Tick] = []
+        for tick in range(self._ticks + 1, self._ticks + ticks + 1):
+            if (asked_mps2 + 1.0) * speed > self._easy_w_per_kg or slope > 0.0:
+                queue.append(min(asked_mps2, self._powertrain.most_accel_mps2(speed, slope=slope)))
+            else:
+                queue.append(asked_mps2)
+            for index, span_s, decay, settled, behind_s in self._parts:
+                target = self._on_slope_mps2(queue[index], slope) if slope else queue[index]
+                excess = (accel - target) * lag_s
+                gain_mps = target * span_s + excess * settled
+                if speed + gain_mps > 0.0:
+                    if (moved_m := (speed + target * span_s * 0.5) * span_s + excess * behind_s) > 0.0:
+                        position_m += moved_m
+                    speed += gain_mps
+                elif speed > 0.0:  # The brakes stop the car and hold it.
+                    position_m += speed * speed * span_s / (-2 * gain_mps)
+                    speed = 0.0
+                accel = target + (accel - target) * decay
+            if self._hills is not None:
+                slope = self._hills.slope(position_m - self.origin_m)
+            felt = accel if speed > 0.0 else 0.0
+            volts, amps = draw(power_w(speed, felt, slope), self._tick_s)
+            time_s, odometer_m = tick / self._ticks_per_s, position_m * self._odometer_scale
+            states.append((time_s, position_m, speed, felt, odometer_m, volts, amps, ()))
+            if position_m > until_m:
+                break
+        self._position_m, self._speed_mps, self._actuator_mps2, self._slope = position_m, speed, accel, slope
+        self._ticks += len(states)
+        return states
+
+    def state(self) -> VehicleState:
         speed, position_m = self._speed_mps, self._position_m
-        accel = self._actuator_mps2 if speed > 0 else 0.0
-        voltage_v, current_a = self._pack.draw(self._powertrain.power_w(speed, accel, self._slope), drawing_s)
+        felt = self._actuator_mps2 if speed > 0 else 0.0
+        volts, amps = self._pack.draw(self._powertrain.power_w(speed, felt, self._slope), 0.0)
         time_s, odometer_m = self._ticks / self._ticks_per_s, position_m * self._odometer_scale
-        return VehicleState(time_s, position_m, speed, accel, odometer_m, voltage_v, current_a)
+        return VehicleState(time_s, position_m, speed, felt, odometer_m, volts, amps)
 
-    def _against_gravity_mps2(self, target_mps2: float) -> float:
+    def _on_slope_mps2(self, target_mps2: float, slope: float) -> float:
         """The car's own loop makes up for a slope, but only within the limits that it has on level ground."""
-        car, pull_mps2 = self._car, GRAVITY_MPS2 * self._slope
-        if pull_mps2 > 0:
-            return min(target_mps2, (car.accel_max_mps2 - pull_mps2) * self._response)
-        return max(target_mps2, (car.accel_min_mps2 - pull_mps2) * self._response)
+        car, response = self._car, self._response
+        return response * on_slope_mps2(target_mps2 / response, car.accel_min_mps2, car.accel_max_mps2, slope)
+
+
+def _lagging(span_s: float, lag_s: float) -> tuple[float, float, float]:
+    """After a span: the shares of a change of command that are to come and have come, and its time in force."""
+    decay = math.exp(-span_s / lag_s) if lag_s else 0.0
+    return decay, 1 - decay, span_s - lag_s * (1 - decay)
 
 
 class Sim(Vehicle):
@@ -94,3 +110,7 @@ class Sim(Vehicle):
 
     def step(self, accel_mps2: float) -> VehicleState:
         return self._physics.advance(accel_mps2)
+
+    def hold(self, accel_mps2: float, span_s: float, until_m: float) -> list[Tick]:
+        """As `step` over and over, until a time has passed or the car is beyond a position, but faster."""
+        return self._physics.hold(accel_mps2, max(math.ceil(span_s * _TICKS_PER_S - 1e-9), 1), until_m)

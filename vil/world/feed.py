@@ -42,12 +42,16 @@ class SignalFeed:
         """The lights, by the whole second by which each one's message changes."""
         self._quiet_until_s = -math.inf
         """No message changes before this."""
+        self._hears_all = not (self._feed.dropouts_s or self._feed.sight_m) and self._feed.range_m is None
+        self._last: tuple[Signal, ...] = ()
 
     def signals(self, time_s: float, position_m: float, first: int) -> tuple[Signal, ...]:
         """The lights from number `first` on, as the car knows them. Time may not go back."""
         feed = self._feed
         if time_s - feed.latency_s + 1e-9 >= self._quiet_until_s:
             self._renew(time_s - feed.latency_s, first)
+        elif self._hears_all and first + len(self._last) == len(self._lines_m):
+            return self._last
         in_range = len(self._lines_m)
         if within(feed.dropouts_s, time_s):
             in_range = first
@@ -57,7 +61,8 @@ class SignalFeed:
         if feed.sight_m:
             for i in range(first, bisect.bisect_right(self._lines_m, position_m + feed.sight_m)):
                 signals[i - first] = _seen(signals[i - first], self._sources[i], time_s)
-        return tuple(signals)
+        self._last = tuple(signals)
+        return self._last
 
     def _renew(self, sent_s: float, first: int) -> None:
         """Only the lights whose message has changed are asked, so that a long road costs little a step."""

@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Iterator
 
+from vil.physics import clipped
 from vil.scenario.schema import Gps, within
 
 _DRIFT_TIME_S = 30.0
@@ -22,7 +23,8 @@ class VirtualGps:
 
     def reading_m(self, time_s: float, position_m: float) -> float | None:
         """What the next fix would be."""
-        return None if within(self._gps.dropouts_s, time_s) else position_m + self._error_m
+        dropouts_s = self._gps.dropouts_s
+        return None if dropouts_s and within(dropouts_s, time_s) else position_m + self._error_m
 
     def take_fix(self, time_s: float, position_m: float) -> None:
         self.fix_m = self.reading_m(time_s, position_m)
@@ -47,4 +49,4 @@ def gps_errors(gps: Gps, seed: int) -> Iterator[float]:
             noise_m = rng.gauss(0, sigma_m)
         elif gps.noise == "drift":
             noise_m = memory * noise_m + math.sqrt(1 - memory**2) * rng.gauss(0, sigma_m)
-        yield min(max(gps.bias_m + noise_m, -bound_m), bound_m)
+        yield clipped(gps.bias_m + noise_m, -bound_m, bound_m)

@@ -46,7 +46,7 @@ class World:
         self._live = [source for source in self.lights.values() if source.live]
         self._state = VehicleState(0.0, 0.0, scenario.start.speed_mps, 0.0, 0.0, math.nan, math.nan)
         self._odometer_origin_m = random.Random(f"odometer {seed}").uniform(1e3, 1e5)
-        self._first_ahead = 0
+        self._lines_m, self._first_ahead = [*(light.at_m for light in scenario.lights), math.inf], 0
         self._surely_past_m = -math.inf
         self._odometer_m = 0.0
         self.lead: OtherCar | None = None
@@ -76,7 +76,8 @@ class World:
 
     def observe(self) -> Observation:
         """What the car knows now."""
-        self._drop_lights_behind(None)
+        if self._state.odometer_m != self._odometer_m:
+            self._drop_lights_behind(None)
         return self._observation(self.gps.fix_m)
 
     def preview(self) -> Observation:
@@ -90,7 +91,7 @@ class World:
             self.traffic.close()
 
     def _observation(self, fix_m: float | None) -> Observation:
-        time_s, position_m, speed_mps, _, odometer_m, *_ = self._state
+        time_s, position_m, speed_mps, _, odometer_m, _, _, _ = self._state
         lights, odometer_m = (
             self._feed.signals(time_s, position_m, self._first_ahead),
             self._odometer_origin_m + odometer_m,
@@ -102,10 +103,12 @@ class World:
         """Go by what the agent knows too. Dropping a light at its true crossing would leak the truth."""
         self._surely_past_m += (self._state.odometer_m - self._odometer_m) / (1 + ODOMETER_ERROR)
         self._odometer_m = self._state.odometer_m
-        if fresh_fix_m is not None:
-            self._surely_past_m = max(self._surely_past_m, fresh_fix_m - self._scenario.gps.bound_m)
-        lines = self._scenario.lights
-        while self._first_ahead < len(lines) and lines[self._first_ahead].at_m < self._surely_past_m:
+        if (
+            fresh_fix_m is not None
+            and (least_m := fresh_fix_m - self.mission.gps_bound_m) > self._surely_past_m
+        ):
+            self._surely_past_m = least_m
+        while self._lines_m[self._first_ahead] < self._surely_past_m:
             self._first_ahead += 1
 
 
