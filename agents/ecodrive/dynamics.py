@@ -26,6 +26,11 @@ class Limits(NamedTuple):
         return cls(mission.speed_limit_mps, mission.accel_max_mps2 * share, -mission.accel_min_mps2 * share)
 
 
+def clipped(value: float, least: float, most: float) -> float:
+    """Several times as fast as `min` and `max`."""
+    return least if value < least else most if value > most else value
+
+
 def flat_out(distance_m: float, speed_mps: float, top_mps: float, accel_mps2: float) -> tuple[float, float]:
     """Time and final speed over a distance, accelerating until `top_mps` and holding it."""
     speed_mps = min(speed_mps, top_mps)

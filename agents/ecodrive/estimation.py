@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from ecodrive.dynamics import Limits, N
+from ecodrive.dynamics import Limits, N, clipped
 from vil import ActuatorModel, Mission, Observation, PositionInterval
 
 GAIN = 1 / (4 * N)  # The observer's gain, L in the paper.
@@ -37,10 +37,12 @@ class Actuator:
     """
 
     def __init__(self, mission: Mission, model: ActuatorModel) -> None:
-        self._lag_s, self._model = mission.lag_s, model
+        self._mission, self._lag_s, self._model = mission, mission.lag_s, model
         self._least, self._most = mission.accel_min_mps2, mission.accel_max_mps2
         self.response = 1.0
         """The share of a command that the car has been seen to deliver, in steps of a tenth."""
+        self.limits = Limits.of(mission)
+        """What the car can do with that response. A strong car is not counted on."""
 
     def look_ahead(self, observation: Observation) -> tuple[float, float]:
         """How far y is ahead of the car, and y's speed."""
@@ -49,11 +51,15 @@ class Actuator:
         if abs(model.response - self.response) > 0.08:  # Each change of it costs a new plan.
             rounded = min(max(round(model.response, 1), 0.2), _MOST_RESPONSE)
             self.response = 1.0 if abs(model.response - 1) < 0.15 else rounded
+            self.limits = Limits.of(self._mission, min(self.response, 1.0))
 
         response = self.response
-        ahead_m, speed = lag_s * speed_mps, max(speed_mps + lag_s * model.accel_mps2 * response, 0.0)
+        ahead_m, speed = (
+            lag_s * speed_mps,
+            clipped(speed_mps + lag_s * model.accel_mps2 * response, 0.0, math.inf),
+        )
         for command_mps2, span_s in model.pending():
-            then = max(speed + command_mps2 * response * span_s, 0.0)
+            then = clipped(speed + command_mps2 * response * span_s, 0.0, math.inf)
             ahead_m, speed = ahead_m + (speed + then) / 2 * span_s, then
         return ahead_m, speed
 
@@ -61,7 +67,7 @@ class Actuator:
         """The command that gives y this acceleration. If y comes to rest, the brakes then hold the car."""
         if speed_mps + accel_mps2 < 0.01:
             accel_mps2 = min(accel_mps2, -_HOLD_MPS2 * self.response)
-        return min(max(accel_mps2 / self.response, self._least), self._most)
+        return clipped(accel_mps2 / self.response, self._least, self._most)
 
 
 @dataclass(slots=True)
@@ -99,7 +105,8 @@ class Belief:
         return (speed + last_mps) / 2 * full_s + last_mps * last_s * (1 - last_s / 2)
 
     def _growth_m(self, gap_m: float, in_s: float) -> float:
-        return _RESERVE_MPS * min(in_s, N) + DRIFT * min(abs(gap_m), _DRIFT_OVER_M)
+        drifting_m = abs(gap_m) if -_DRIFT_OVER_M < gap_m < _DRIFT_OVER_M else _DRIFT_OVER_M
+        return _RESERVE_MPS * (in_s if in_s < N else N) + DRIFT * drifting_m
 
 
 class Estimator:
@@ -126,7 +133,7 @@ class Estimator:
             return None
         position_m, least_m, most_m = position.position_m, position.least_m, position.most_m
         if self._gps_margin == "interval":
-            position_m = min(max(position_m, least_m), most_m)
+            position_m = clipped(position_m, least_m, most_m)
         elif self._gps_margin == "bound":  # Widened where the odometer has drifted beyond the bound.
             least_m = min(least_m, position_m - mission.gps_bound_m)
             most_m = max(most_m, position_m + mission.gps_bound_m)
@@ -137,7 +144,7 @@ class Estimator:
             self.speed_mps,
             least_m + ahead_m,
             most_m + ahead_m,
-            Limits.of(mission, min(self.actuator.response, 1.0)),
+            self.actuator.limits,
             self._behind_margin_m,
             self._past_margin_m,
             held_to_mps=observation.speed_mps if self._model.held_back else math.inf,

@@ -66,7 +66,7 @@ class EcoController(PlanningController):
     def decide(self, belief: Belief, lights: Lights) -> float:
         if (stochastic := self._stochastic) is not None:
             if belief.least_m <= self._sure_from_m:
-                stochastic.hear(self._memory.signals, belief.clock_s)
+                stochastic.hear(self._memory.signals, belief)
                 traffic = self._traffic
                 course = traffic.course(belief, self._observation) if traffic else stochastic.course(belief)
                 self._course = belief, course

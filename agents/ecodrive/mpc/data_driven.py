@@ -11,6 +11,7 @@ from ecodrive.learning.model import TrainedModel
 from ecodrive.mpc.controller import EcoController, make_solver
 from ecodrive.mpc.hills import along_the_plan
 from ecodrive.mpc.problem import BEHIND, PAST, TOO_SHORT_M, LineBound, Problem, Solution
+from ecodrive.mpc.steady import SteadyInputs
 from ecodrive.planning.lights import GENTLE_MPS2, STANDING_MPS, Lights
 from ecodrive.planning.planner import Planner
 from ecodrive.planning.program import RoutePlan
@@ -21,7 +22,7 @@ from vil import Mission
 
 _PLAN_HORIZON_S = 200.0
 _REPLAN_S, _REPLAN_AMONG_LANDMARKS_S = 20.0, 3.0
-_OFF_PLAN_M = 5.0
+_ON_PLAN_M, _OFF_PLAN_M = 1.5, 5.0
 _FEWEST_STEPS = 2  # From the end of the horizon to the waypoint.
 _WATCHED_LIGHTS = 30
 _STEADY_MPS = 1.0  # A smaller change in the plan's speed counts as none.
@@ -52,7 +53,7 @@ class DataDrivenMpc(EcoController):
         self._model = model
         model.sets(Limits.of(mission))  # Made now, so that the first step is as quick as the rest.
         self._solver = make_solver(solver, stage_matrix(model.energy.matrix), mission.gps_bound_m * margins)
-        self._width_m = 0.0
+        self._steady, self._width_m = SteadyInputs(), 0.0
         self._deadlines: list[_Due] = []
 
     def _follow_course(self, belief: Belief, course: Course) -> float:
@@ -79,12 +80,15 @@ class DataDrivenMpc(EcoController):
         fresh = self._due_for_a_plan(belief, lights)
         if fresh:
             self._replan(belief, lights)
+        elif (steady_mps2 := self._steady.next_mps2(belief)) is not None:
+            return steady_mps2
         if planner.waits(belief) or planner.stands(belief):
             return -belief.speed_mps
         solution = self._solve(belief)
         if not fresh and (solution is None or solution.short_m > TOO_SHORT_M):
             self._replan(belief, lights)
             solution = self._solve(belief)
+        self._steady.keep(belief, solution if planner.terrain.plain else None)
         if solution is None:
             return self._fall_back(belief, lights)
         return planner.terrain.lawful_mps2(belief, solution.accels_mps2[0])
@@ -101,18 +105,19 @@ class DataDrivenMpc(EcoController):
         plan = self._planner.plan
         if plan is None or self._planner.outdated(belief, lights):
             return True
+        off_m, age_s = abs(plan.at(belief.time_s)[0] - belief.position_m), belief.time_s - plan.times_s[0]
         return (
-            belief.time_s - plan.times_s[0] >= self._replan_s(belief)
-            or abs(plan.at(belief.time_s)[0] - belief.position_m) > _OFF_PLAN_M
+            age_s >= self._replan_s(belief, off_m)
+            or off_m > _OFF_PLAN_M
             or abs(belief.most_m - belief.least_m - self._width_m) > 2.0
             or belief.speed_mps < STANDING_MPS
         )
 
-    def _replan_s(self, belief: Belief) -> float:
+    def _replan_s(self, belief: Belief, off_m: float) -> float:
         """How long a plan serves. Its first second alone is exact at a sign."""
         terrain = self._planner.terrain
         if terrain.plain:
-            return _REPLAN_S
+            return _REPLAN_S if off_m > _ON_PLAN_M else 2 * _REPLAN_S
         signs_m = terrain.ahead(belief).signs_m
         return 0.0 if signs_m and signs_m[0] < N * belief.speed_mps else _REPLAN_AMONG_LANDMARKS_S
 

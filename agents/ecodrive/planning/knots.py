@@ -17,7 +17,8 @@ import numpy as np
 from ecodrive.dynamics import Array
 
 BEND_S = 7.0
-_KNOTS_S = (0.0, 1.0, 2.0, 4.0, 7.0, 11.0, 16.0, 23.0, 32.0, *(44.0 * 1.35**i for i in range(27)))
+_KNOTS_S = (2.0, 4.0, 7.0, 11.0, 16.0, 23.0, 32.0, *(44.0 * 1.35**i for i in range(27)))
+_APART_S = [min(max(0.5, time_s / 6), math.sqrt(time_s) * 2) for time_s in _KNOTS_S]  # From other knots.
 _MOST_SPEED_UP_KNOTS = 5
 _LEAST_STRETCH, _MOST_STRETCH = 0.4, 2.5
 
@@ -48,8 +49,8 @@ def knots_s(
         add(bend_s - BEND_S, 3.0)
         for later in range(1, min(max(int(speed_up_s / BEND_S), 1), _MOST_SPEED_UP_KNOTS) + 1):
             add(bend_s + later * BEND_S, 3.0)
-    for time_s in _KNOTS_S[2 : bisect.bisect(_KNOTS_S, end_s)]:
-        add(time_s, min(max(0.5, time_s / 6), math.sqrt(time_s) * 2))
+    for time_s, apart_s in zip(_KNOTS_S[: bisect.bisect(_KNOTS_S, end_s)], _APART_S, strict=False):
+        add(time_s, apart_s)
     return np.array(knots)
 
 

@@ -55,9 +55,11 @@ def earliest_s(belief: Belief, line_m: float) -> float:
 
 def held_too_long(belief: Belief, light: LightAhead) -> bool:
     """A car that is held back may be let go at any moment. It stops hoping so when a gentle stop must begin."""
+    if belief.held_to_mps == math.inf:
+        return False
     speed = belief.speed_mps
     stopping_m = speed * (2 + speed / (2 * min(GENTLE_MPS2, belief.limits.brake_mps2)))
-    return belief.held_to_mps < math.inf and belief.room_m(light.at_m, 0.0) < stopping_m
+    return belief.room_m(light.at_m, 0.0) < stopping_m
 
 
 def windows(belief: Belief, light: LightAhead, from_s: float) -> Iterator[GreenWindow]:

@@ -24,6 +24,7 @@ _QUEUE_M = 30.0
 _CRAWL_MPS = 0.5
 _STARTING_MPS2 = 0.2
 _DETOUR_LIGHTS = 25
+_RETIMED_AGAIN_S = 40.0  # On a shorter way to the finish, that gains next to nothing.
 
 
 class _Candidate(NamedTuple):
@@ -57,6 +58,10 @@ class Planner:
 
     def outdated(self, belief: Belief, lights: Lights) -> bool:
         """Whether the greens were chosen on facts that no longer hold."""
+        return self._overtaken(belief, lights) or self._is_surer(belief)
+
+    def _overtaken(self, belief: Belief, lights: Lights) -> bool:
+        """By news of the lights or of the car."""
         searched = self._searched
         if searched is None or self.plan is None or belief.limits != searched.limits:
             return True
@@ -64,15 +69,28 @@ class Planner:
             if lights != self._lights[len(self._lights) - len(lights) :]:
                 return True
             self._lights = lights
-        if lights and (not lights[0].heard or held_too_long(belief, lights[0])):
-            return True
-        # A much surer position can bring a green into reach.
-        return searched.most_m - searched.least_m > 2 * (belief.most_m - belief.least_m) + 3.0
+        return bool(lights) and (not lights[0].heard or held_too_long(belief, lights[0]))
+
+    def _is_surer(self, belief: Belief) -> bool:
+        """A much surer position can bring a green or a deadline into reach."""
+        searched = self._searched
+        return (
+            searched is None or searched.most_m - searched.least_m > 2 * (belief.most_m - belief.least_m) + 3.0
+        )
+
+    def _has_a_rival(self, belief: Belief, lights: Lights, wave: Wave) -> bool:
+        """False if the search has nothing but this wave to offer, at the same deadlines."""
+        waves = WaveSearch(self.terrain.ahead(belief), lights, self._finish, self._cost, set()).waves()
+        return any((new.passages, new.due_s) != (wave.last(len(lights)), wave.due_s) for new in waves)
 
     def update(self, belief: Belief, lights: Lights) -> RoutePlan | None:
         """Plan again from here, through the same greens if they are still good."""
-        if self.wave is None or self.outdated(belief, lights):
+        if self.wave is None or self._overtaken(belief, lights):
             return self._search(belief, lights)
+        if self._is_surer(belief):
+            if self._has_a_rival(belief, lights, self.wave):
+                return self._search(belief, lights)
+            self._searched = belief
         self.wave = wave = self.wave._replace(passages=self.wave.last(len(lights)))
         plan = self._solve(belief, wave, self._horizon_s, self.plan)
         if plan is None or plan.missed_green or _too_late(belief, wave) or plan.late_m >= self._late_m + 1.0:
@@ -232,7 +250,7 @@ class Planner:
         finish_s, finish_m = wave.corners[-1]
         last_s = max(wave.corners[-2][0], now_s)
         step_s = max(0.03 * (finish_s - last_s), 0.5)
-        self._retime_s = (now_s + finish_s) / 2 if finish_s - now_s > 40 else math.inf
+        self._retime_s = (now_s + finish_s) / 2 if finish_s - now_s > _RETIMED_AGAIN_S else math.inf
         for direction in (1, -1):
             start = plan
             for _ in range(5):

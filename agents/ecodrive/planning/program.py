@@ -50,7 +50,7 @@ class RoutePlan:
     def at(self, time_s: float) -> tuple[float, float]:
         """Position and speed. After its end the plan holds its last speed."""
         times, speeds = self.times_s, self.speeds_mps
-        j = max(bisect.bisect_right(times, time_s) - 1, 0)
+        j = bisect.bisect_right(times, time_s, 1) - 1
         span_s = time_s - times[j]
         accel = (speeds[j + 1] - speeds[j]) / (times[j + 1] - times[j]) if j + 1 < len(times) else 0.0
         return self.positions_m[j] + (speeds[j] + accel * span_s / 2) * span_s, speeds[j] + accel * span_s
@@ -125,14 +125,14 @@ class RouteProgram:
         span, braking, slack = np.arange(n), slice(n + 1, 2 * n + 1), 2 * n + 1
         _, c1, c2, c3 = cost.steady
         gradient = spans / 2 * (c1 + about * (2 * c2 + 3 * c3 * about - curvature))
-        braked, slowed = (
-            np.maximum(guess[:-1] - guess[1:] - cost.coast_mps2(about, slope) * spans, 0.0)
-            for slope in (layout.slope, np.maximum(layout.slope, 0.0))
-        )
+        beyond_coasting = guess[:-1] - guess[1:] - cost.coast_mps2(about, layout.slope) * spans
+        braked = slowed = np.maximum(beyond_coasting, 0.0)
+        if layout.warp is not None:
+            slowed = np.maximum(beyond_coasting + GRAVITY_MPS2 * np.minimum(layout.slope, 0.0) * spans, 0.0)
         # Braking is dearer at speed. Without this half of that product the plan would put braking off.
         gradient += braked * cost.braking[1] / 2 + cost.friction * about * slowed * slowed / spans
-        same = spans * curvature / 3 + 2 * cost.effort / spans
-        cross = spans * curvature / 6 - 2 * cost.effort / spans
+        bending, effort = spans * curvature / 6, 2 * cost.effort / spans
+        same, cross = 2 * bending + effort, bending - effort
         diagonal, f = np.zeros(self._size), np.zeros(self._size)
         diagonal[:n], f[:n] = same, gradient
         diagonal[1 : n + 1] += same
@@ -213,7 +213,7 @@ class RouteProgram:
         missed_m = max(missed.values(), default=0.0)
         return RoutePlan(
             times_s=(belief.time_s + knots).tolist(),
-            positions_m=[belief.position_m, *(belief.position_m + np.cumsum(means * spans)).tolist()],
+            positions_m=[belief.position_m, *(belief.position_m + (means * spans).cumsum()).tolist()],
             speeds_mps=speeds.tolist(),
             cost_kj=float(spans @ rate_kw + self._prices @ short),
             late_m=max(by_m for row, by_m in zip(past, short.tolist(), strict=True) if row[2] is None),
