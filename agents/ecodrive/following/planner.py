@@ -56,7 +56,8 @@ class TrafficPlanner:
             course = self._sprung(self._spring, belief, lead)
         else:
             course = self._lights.course(belief)
-            if (path := self._path(belief, lead, link, line_m)) is not None:
+            hurries = self._lights.timetabled.hurries(link, belief)
+            if not hurries and (path := self._path(belief, lead, link, line_m)) is not None:
                 most_mps2, stands = min(most_mps2, self._behind_mps2(belief, path)), path.stands
         if lead is not None and belief.speed_mps < STANDING_MPS:
             starting_mps2 = min(_STARTING_MPS2, self._lights.on_the_slope(belief)[0].limits.accel_mps2 / 2)

@@ -12,6 +12,8 @@ from ecodrive.planning.cost import RouteCost
 
 SPARE_S = 0.2
 """Kept clear of the end of a green or a yellow."""
+LATE_KJ_PER_S, EARLY_S = 30.0, 2.0
+"""The charge for being late, which begins this long before a deadline."""
 _SPEEDS = 14
 _ROLLING_MPS = 2.0
 _COMFORT_MPS2 = 2.0
@@ -61,6 +63,11 @@ class Driving:
         friction = cost.friction * speed_mps**2 * np.maximum(braked - _MOTOR_MPS2, 0.0)
         lost_kw = (cost.braking_kj_per_mps(speed_mps) + friction) * braked
         return cost.steady_kw(speed_mps) + self.price_kw + cost.effort * accel_mps2**2 + lost_kw
+
+    def beyond_kj(self, gaps_m: Array, speeds_mps: Array) -> Any:
+        """What a car that is past a line need not drive again."""
+        rolling_mps = np.maximum(speeds_mps, self.rolling_mps)
+        return np.maximum(-gaps_m, 0.0) * self.rate_kw(rolling_mps, 0.0) / rolling_mps
 
     def stopping_m(self, speed_mps: Any) -> Any:
         """The distance of a comfortable stop, eased at its end."""

@@ -10,8 +10,9 @@ from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
 from ecodrive.stochastic.chain import learn_chain
+from ecodrive.stochastic.driving import EARLY_S, LATE_KJ_PER_S
 from ecodrive.stochastic.price import approaches, expected_s, priced_tables
-from ecodrive.stochastic.table import light_table
+from ecodrive.stochastic.table import bilinear, light_table
 from ecodrive.stochastic.tracker import Tracker
 from vil import Mission, Signal, SignalHistory, Timing
 
@@ -19,8 +20,6 @@ WATCHED = 4
 """The lights ahead whose news counts. Those beyond enter by their long run."""
 _OUTLOOK_HOLDS_S = 2.5
 _BLUR = np.hanning(7)[1:-1] / 3  # A crossing time is only a mean, so the outlook is averaged over five times.
-_LATE_KJ_PER_S = 30.0
-_EARLY_S = 2.0  # Lateness is charged from this long before a deadline.
 _ROWS_A_STEP = 6
 _SAME_PLAN_S = 1.0
 
@@ -71,11 +70,16 @@ class LearnedLights:
             if outlook is not None:
                 cost_kj = cost_kj + np.interp(time_s + (belief.time_s + ahead_s), *outlook)
             grids.append(cost_kj @ (chances[possible] / chances[possible].sum()))
-        costs_kj = _bilinear(np.array(grids), table.gaps_m[rows], driving.speeds_mps, gaps_m, speeds_mps)
-        if rows.start == 0:  # What lies beyond the line need not be driven again.
-            rolling_mps = np.maximum(speeds_mps, driving.rolling_mps)
-            costs_kj += np.minimum(gaps_m, 0.0) * driving.rate_kw(rolling_mps, 0.0) / rolling_mps
-        return costs_kj
+        row = np.interp(gaps_m, table.gaps_m[rows], np.arange(len(grids[0])))
+        speed = np.interp(speeds_mps, driving.speeds_mps, np.arange(len(driving.speeds_mps)))
+        costs_kj = bilinear(np.array(grids), np.arange(len(grids))[:, None], row, speed)
+        return costs_kj - driving.beyond_kj(gaps_m, speeds_mps) if rows.start == 0 else costs_kj
+
+    def entry_kj(self, i: int) -> Array:
+        """The long-run cost from the line before light `i`, by speed. After the finish, that of the speed."""
+        return np.asarray(
+            self._tables[i].long_run[0] if i < len(self._tables) else self._tables[-1].values[0, 0, :, 0]
+        )
 
     def _chances(self, i: int, time_s: float) -> Array:
         return self.trackers[i].chances(time_s) if i < len(self.trackers) else np.ones(1)
@@ -107,14 +111,12 @@ class LearnedLights:
         later = range(i, len(self._tables) if outlook is None else i + 1)
         for j in later if any(self._deadlines_s) else ():
             on_the_way_s += self._tables[j].long_run[1, -1] * (j > i)
-            due_s = min(due_s, (self._deadlines_s[j] or math.inf) - on_the_way_s - _EARLY_S)
+            due_s = min(due_s, (self._deadlines_s[j] or math.inf) - on_the_way_s - EARLY_S)
         if math.isinf(due_s):
             return outlook
         known_s, extra_kj = outlook or (np.array([belief.time_s]), np.zeros(1))
         times_s = np.union1d(known_s, [due_s, due_s + 1e4])
-        return times_s, np.interp(times_s, known_s, extra_kj) + _LATE_KJ_PER_S * np.maximum(
-            times_s - due_s, 0.0
-        )
+        return times_s, np.interp(times_s, known_s, extra_kj) + LATE_KJ_PER_S * np.maximum(times_s - due_s, 0.0)
 
     def _learn_a_plan(self, signals: Sequence[Signal], time_s: float) -> Iterator[None]:
         """A light that tells its plan has no history, so its table is made again once the plan is heard."""
@@ -146,14 +148,3 @@ def _history_of(timing: Timing, until_s: float) -> SignalHistory:
     )
     ends_s[-1] = timing.phase_and_end_s(from_s[-1])[1]
     return SignalHistory(from_s, phases, ends_s, ends_s, ends_s, until_s)
-
-
-def _bilinear(grids: Array, xs: Sequence[float], ys: Array, x: Array, y: Array) -> Array:
-    """Each grid's values at its own row of points."""
-    across, up = np.interp(x, xs, np.arange(len(xs))), np.interp(y, ys, np.arange(len(ys)))
-    i, j = np.minimum(across.astype(int), len(xs) - 2), np.minimum(up.astype(int), len(ys) - 2)
-    corner = (np.arange(len(grids))[:, None] * len(xs) + i) * len(ys) + j
-    near, far = (
-        grids.take(k) + (up - j) * (grids.take(k + 1) - grids.take(k)) for k in (corner, corner + len(ys))
-    )
-    return np.asarray(near + (across - i) * (far - near))

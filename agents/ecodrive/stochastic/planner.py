@@ -16,6 +16,7 @@ from ecodrive.stochastic.course import FADE, PUSHES_MPS2, STEPS, Course, as_good
 from ecodrive.stochastic.crossing import NearLight, crossings
 from ecodrive.stochastic.driving import Driving
 from ecodrive.stochastic.lights import LearnedLights
+from ecodrive.stochastic.timetabled import TimetabledLights
 from vil import Mission, Signal
 
 _VALUED_S = (1, 2, 4)  # A course is valued as if the table took over at the best of these times.
@@ -32,23 +33,29 @@ class StochasticPlanner:
     def __init__(self, mission: Mission, cost: RouteCost) -> None:
         self._mission, self._road, self._adaptive = mission, mission.road, Adaptive(mission)
         self.learned = LearnedLights(mission, cost)
+        self.timetabled = TimetabledLights(mission, self.learned)
         self._lights = [NearLight(line) for line in mission.stop_lines]
         self._lines_m = [line.at_m for line in mission.stop_lines]
         self._queue_m = min(_QUEUE_M, max(mission.feed_range_m, mission.sight_m) / 2)
         self._speed_mps = math.nan
 
-    def hear(self, signals: Sequence[Signal], time_s: float) -> None:
+    def hear(self, signals: Sequence[Signal], belief: Belief) -> None:
+        time_s = belief.clock_s
         self.learned.hear(signals, time_s)
+        if self._mission.has_traffic:
+            self.timetabled.hear(signals, time_s)
+            self.timetabled.prepare(belief)
         for i, signal in zip(self.learned.watched, signals, strict=False):
             self._lights[i].hear(signal, time_s)
 
     def course(self, belief: Belief) -> Course:
-        driving, (belief, slope) = self.learned.driving, self.on_the_slope(belief)
+        belief, slope = self.on_the_slope(belief)
+        first = max(bisect.bisect_left(self._lines_m, belief.least_m), self.learned.watched.start)
+        driving = self._tables_for(first).driving
         if belief.limits != driving.limits:
             driving = replace(driving, limits=belief.limits)
         speed, (top, accel, brake) = belief.speed_mps, belief.limits
         last_mps2, self._speed_mps = np.nan_to_num(speed - self._speed_mps), speed
-        first = max(bisect.bisect_left(self._lines_m, belief.least_m), self.learned.watched.start)
         near = self._lights[first : self.learned.watched.stop]
         crossed = crossings(near, belief, driving)
         i, ahead = first + len(crossed), near[len(crossed) :]
@@ -94,6 +101,9 @@ class StochasticPlanner:
         brake = max(brake + pull_mps2 * min(descent, 0.0), _LEAST_SHARE * brake)
         return replace(belief, limits=Limits(top, accel, brake)), slope
 
+    def _tables_for(self, i: int) -> LearnedLights | TimetabledLights:
+        return self.timetabled if self.timetabled.serves(i) else self.learned
+
     def _costs_kj(self, belief: Belief, driving: Driving, i: int, speeds: Array, slope: float) -> Array:
         """Of each course: its own first steps, and then the table's expected cost at light `i` and beyond."""
         accels = speeds[:, 1:] - speeds[:, :-1]
@@ -105,7 +115,7 @@ class StochasticPlanner:
         else:
             gap_m = belief.room_m(self._lines_m[i], 0.0)
         gaps_m, ends_mps = gap_m - means.cumsum(axis=1).T[valued], speeds.T[valued + 1]
-        costs_kj = own_kj + self.learned.cost_kj(i, belief, _VALUED_S, gaps_m, ends_mps)
+        costs_kj = own_kj + self._tables_for(i).cost_kj(i, belief, _VALUED_S, gaps_m, ends_mps)
         # Nearer to the line than a comfortable stop, the car must be free to react at each step.
         costs_kj[1:] += _FORBIDDEN_KJ * (gaps_m[1:] < (0.0 if at_finish else driving.stopping_m(ends_mps[1:])))
         return np.asarray(costs_kj.min(axis=0))

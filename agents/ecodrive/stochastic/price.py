@@ -15,9 +15,9 @@ from ecodrive.stochastic.table import Approach, Stretch, Table, finish_table, li
 from vil import Mission, Road
 
 _ALLOWANCE = 1.05  # Over an ordinary driver's expected time.
-_LOST_TO_TRAFFIC_S = 2.0  # At each light, beyond what that driver loses. The tables know of no other car.
 _ORDINARY_MPS2 = 1.2  # That driver's mean acceleration, on the way to the limit.
 _SAMPLED_LIGHTS = 6  # On a longer road, the price is set on these first ones.
+_IN_TRAFFIC = 1.15  # Among lights in traffic, the price would make this multiple of the limit the best speed.
 _TRIALS = 3
 _CLOSE_ENOUGH = 0.015
 _TIME_PER_PACE = 0.6  # Of a slower pace, this share shows in the trip's time. The rest comes off the waits.
@@ -28,11 +28,11 @@ def approaches(mission: Mission) -> list[Approach]:
     heard_m = max(mission.feed_range_m, mission.sight_m)
     seen_in_time = mission.sight_m > mission.speed_limit_mps**2 / (-2 * mission.accel_min_mps2)
     late_s = mission.lag_s + mission.delay_s + (0.0 if seen_in_time else mission.feed_latency_s)
-    ways = zip(_stretches(mission), mission.stop_lines, strict=False)
+    ways = zip(stretches(mission), mission.stop_lines, strict=False)
     return [Approach(stretch, heard_m, line.yellow_s, late_s) for stretch, line in ways]
 
 
-def _stretches(mission: Mission) -> list[Stretch]:
+def stretches(mission: Mission) -> list[Stretch]:
     """One to each light, and one to the finish."""
     road, ends_m = mission.road, [0.0, *(line.at_m for line in mission.stop_lines), mission.length_m]
     return [Stretch(road, to_m, to_m - from_m) for from_m, to_m in itertools.pairwise(ends_m)]
@@ -43,8 +43,11 @@ def priced_tables(
 ) -> tuple[Driving, list[Table]]:
     """A table for each light and one for the finish, at a price found by a few trials."""
     ways, lines, limits = approaches(mission), mission.stop_lines, Limits.of(mission)
-    last = _stretches(mission)[-1]
+    last = stretches(mission)[-1]
     signed_mps = tuple(sorted({mps for _, _, mps in last.road.stretches} - {limits.speed_mps}, reverse=True))
+    if _has_a_set_price(mission):
+        driving = Driving(cost, limits, _price_kw(cost, _IN_TRAFFIC * limits.speed_mps), signed_mps)
+        return driving, _tables(driving, chains, ways, last)
     ordinary_s = _ordinary_s(mission, chains, start_mps)
     sampled, whole = min(len(lines), _SAMPLED_LIGHTS), len(lines) <= _SAMPLED_LIGHTS
     length_m = mission.length_m if whole else lines[sampled - 1].at_m
@@ -65,6 +68,16 @@ def priced_tables(
         if abs(spare_s) < _CLOSE_ENOUGH * allowed_s or pace == tried:
             break
     return driving, tables if whole else _tables(driving, chains, ways, last)
+
+
+def price_on_the_clock_kw(mission: Mission, driving: Driving) -> float:
+    """Tables on the clock know what time lost to traffic costs, so their price need not make up for it."""
+    return _price_kw(driving.cost, driving.limits.speed_mps) if _has_a_set_price(mission) else driving.price_kw
+
+
+def _has_a_set_price(mission: Mission) -> bool:
+    """Trials cannot tell how long queues will take, since the tables know of no other car."""
+    return mission.has_traffic and bool(mission.stop_lines) and mission.arrive_by_s is None
 
 
 def _tables(driving: Driving, chains: Sequence[Chain], ways: Sequence[Approach], last: Stretch) -> list[Table]:
@@ -119,8 +132,7 @@ def _allowance(mission: Mission, chains: Sequence[Chain], ordinary_s: Sequence[f
         for deadline_s, bad_s2, usual_s in zip(deadlines_s, unlucky_s2, ordinary_s, strict=True)
         if deadline_s is not None
     ]
-    usual = _ALLOWANCE - mission.has_traffic * _LOST_TO_TRAFFIC_S * len(chains) / ordinary_s[-1]
-    return min(allowances if mission.arrive_by_s is not None else [*allowances, usual])
+    return min(allowances if mission.arrive_by_s is not None else [*allowances, _ALLOWANCE])
 
 
 def _price_kw(cost: RouteCost, speed_mps: float) -> float:

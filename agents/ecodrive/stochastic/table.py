@@ -48,13 +48,12 @@ class Stretch(NamedTuple):
     end_m: float
     length_m: float
 
-    def cells(self) -> tuple[list[float], list[Cell]]:
+    def cells(self, longest_m: float = _FAR_CELL_M) -> tuple[list[float], list[Cell]]:
         """A table's gaps from the end back, with one at each sign, and the cells between them."""
         road, gaps_m, cells_m = self.road, [0.0], iter(_CELLS_M)
+        longest_m = min(longest_m, _HILLY_CELL_M) if road.elevation else longest_m
         while gaps_m[-1] < self.length_m + HANDOVER_M:
-            gaps_m.append(
-                gaps_m[-1] + min(next(cells_m, _FAR_CELL_M), _HILLY_CELL_M if road.elevation else _FAR_CELL_M)
-            )
+            gaps_m.append(gaps_m[-1] + min(next(cells_m, longest_m), longest_m))
         for sign_m, _, _ in road.stretches[1:]:
             gap_m = round(self.end_m - sign_m)
             if 0 < gap_m < gaps_m[-1] and gap_m not in gaps_m:
@@ -100,7 +99,7 @@ def finish_table(driving: Driving, stretch: Stretch) -> Table:
     (gaps_m, cells), rows, powers = stretch.cells(), [values], np.ones((len(_LAGS), 1, 1))
     for cell in cells:
         values = _best(*_outcomes(driving, cell, 1.0, powers, rows[-1]))
-        rows.append(_slowed_to(driving, cell.limit_mps, True, values))
+        rows.append(slowed_to(driving, cell.limit_mps, True, values))
     return _table(gaps_m, rows, stretch.length_m, np.ones(1))
 
 
@@ -118,15 +117,20 @@ def light_table(driving: Driving, chain: Chain, approach: Approach, beyond: Tabl
             values = np.array([cost_kj[moves], time_s[moves]])
         else:
             values = _best(cost_kj, time_s)
-        values = _slowed_to(driving, cell.limit_mps, True, values)
+        values = slowed_to(driving, cell.limit_mps, True, values)
         rows.append(_slowed_to_stop(driving, chain, approach, gap_m, values))
     yield _table(gaps_m, rows, approach.stretch.length_m, chain.long_run)
 
 
 def _table(gaps_m: list[float], rows: list[Array], length_m: float, long_run: Array) -> Table:
-    j = bisect.bisect(gaps_m, max(length_m, 0.0)) - 1
-    entry = rows[j] + (rows[j + 1] - rows[j]) * (length_m - gaps_m[j]) / (gaps_m[j + 1] - gaps_m[j])
+    entry = row_at(gaps_m, rows, length_m)
     return Table(gaps_m, np.array(rows, dtype=np.float32), entry, entry @ long_run)
+
+
+def row_at(gaps_m: list[float], rows: list[Array], gap_m: float) -> Array:
+    """Between the two rows round a gap."""
+    j = bisect.bisect(gaps_m, max(gap_m, 0.0)) - 1
+    return rows[j] + (rows[j + 1] - rows[j]) * (gap_m - gaps_m[j]) / (gaps_m[j + 1] - gaps_m[j])
 
 
 def _powers(chain: Chain, count: int) -> Array:
@@ -144,8 +148,7 @@ def _at_the_line(driving: Driving, chain: Chain, approach: Approach, beyond: Tab
     speeds, shut = driving.speeds_mps, chain.colours != GREEN
     onward = beyond.long_run - beyond.long_run[:, -1:]  # Beyond what it is for a car that crosses at the limit.
     waiting = onward[:, :1] + np.outer([driving.rate_kw(0.0, 0.0), 1.0], chain.wait_s)
-    braking_kj = driving.rate_kw(speeds / 2, -driving.comfort_mps2) * speeds / driving.comfort_mps2
-    stopping = np.array([braking_kj + _STOP_KJ * (speeds > 0), 0 * speeds])
+    stopping = np.array([stopping_kj(driving), 0 * speeds])
 
     # By speed and state: the wait to expect once the car would be past, and the chance that there is one.
     passing_s = approach.late_s + _UNSURE_M / np.maximum(speeds, driving.rolling_mps)
@@ -154,6 +157,13 @@ def _at_the_line(driving: Driving, chain: Chain, approach: Approach, beyond: Tab
     waited, caught = np.where(shut, waiting[:, None], later[:2]), np.where(shut, 1.0, later[2])
     values = (1 - caught) * onward[..., None] + caught * stopping[..., None] + waited
     return _slowed_to_stop(driving, chain, approach, 0.0, values.astype(np.float32))
+
+
+def stopping_kj(driving: Driving) -> Array:
+    """The cost of a comfortable stop from each speed."""
+    speeds = driving.speeds_mps
+    braking_kj = driving.rate_kw(speeds / 2, -driving.comfort_mps2) * speeds / driving.comfort_mps2
+    return np.asarray(braking_kj + _STOP_KJ * (speeds > 0))
 
 
 def _slowed_to_stop(driving: Driving, chain: Chain, approach: Approach, gap_m: float, values: Array) -> Array:
@@ -168,21 +178,21 @@ def _slowed_to_stop(driving: Driving, chain: Chain, approach: Approach, gap_m: f
         driving.clearing_m(speeds[:, None], chain.promised_s + yellow_s, yellow_s) < gap_m + _UNSURE_M
     )
     undecided_mps = driving.undecided_mps(gap_m, yellow_s, _UNSURE_M)
-    return _slowed_to(driving, undecided_mps, trapped, _slowed_to(driving, gentle_mps, ~green, values))
+    return slowed_to(driving, undecided_mps, trapped, slowed_to(driving, gentle_mps, ~green, values))
 
 
-def _slowed_to(driving: Driving, allowed_mps: float, where: Any, values: Array) -> Array:
+def slowed_to(driving: Driving, allowed_mps: float, where: Any, values: Array) -> Array:
     """Charge for a higher speed in the states `where`, as if the car braked it away at once, and more."""
     speeds = driving.speeds_mps
     if allowed_mps >= speeds[-1]:
         return values
     excess_mps, j = (speeds - allowed_mps)[:, None], int(speeds.searchsorted(allowed_mps))
     share = (speeds[j] - allowed_mps) / (speeds[j] - speeds[j - 1])
-    slowed_kj, slowed_s = values[:, j] + share * (values[:, j - 1] - values[:, j])
+    slowed = values[:, j] + share * (values[:, j - 1] - values[:, j])
     charge_kj = excess_mps * (driving.cost.braking_kj_per_mps(allowed_mps) + _TOO_FAST_KJ_PER_MPS)
     charged = where & (excess_mps > 0)
-    np.copyto(values[0], slowed_kj + charge_kj, where=charged)
-    np.copyto(values[1], slowed_s, where=charged)
+    np.copyto(values, slowed[:, None], where=charged)
+    np.add(values[0], charge_kj, out=values[0], where=charged)
     return values
 
 
@@ -190,6 +200,29 @@ def shares(points: Array, grid: Array) -> Array:
     """For each point, the weights on a grid that interpolate it."""
     place = np.interp(points, grid, np.arange(len(grid)))
     return np.asarray(np.maximum(1 - np.abs(place[:, None] - np.arange(len(grid))), 0.0))
+
+
+def bilinear(grids: Array, grid: Any, across: Array, up: Array) -> Array:
+    """The values of some of a row of grids, at places between their cells."""
+    _, rows, columns = grids.shape
+    i, j = np.minimum(across.astype(int), rows - 2), np.minimum(up.astype(int), columns - 2)
+    corner = (grid * rows + i) * columns + j
+    near, far = (
+        grids.take(k) + (up - j) * (grids.take(k + 1) - grids.take(k)) for k in (corner, corner + columns)
+    )
+    return np.asarray(near + (across - i) * (far - near))
+
+
+def crossings_of(driving: Driving, cell: Cell) -> tuple[Array, Array, Array]:
+    """The speed at a cell's end, and the time and the cost of getting there: by move, and then speed."""
+    (cell_m, slope, top), speeds, accel = cell, driving.speeds_mps, driving.limits.accel_mps2
+    accel = max(accel - GRAVITY_MPS2 * max(slope, 0.0), accel / 10)
+    accels = np.clip(_ACCELS_MPS2, -driving.comfort_mps2, accel)[:, None] + 0 * speeds
+    accels = np.vstack((accels, -driving.cost.coast_mps2(speeds, slope)))
+    then = np.sqrt(np.clip(speeds**2 + 2 * accels * cell_m, driving.rolling_mps**2, top**2))
+    mean = (speeds + then) / 2
+    time_s = cell_m / mean
+    return then, time_s, driving.rate_kw(mean, (then - speeds) / time_s, slope) * time_s
 
 
 class _Moves(NamedTuple):
@@ -212,15 +245,8 @@ def _moves_of(driving: Driving, cell: Cell, step_s: float) -> _Moves:
 def _moves(cost: RouteCost, limits: Limits, signed_mps: tuple[float, ...], cell: Cell, step_s: float) -> _Moves:
     from scipy.sparse import csr_array
 
-    driving, (cell_m, slope, top) = Driving(cost, limits, 0.0, signed_mps), cell
-    speeds, accel = driving.speeds_mps, limits.accel_mps2
-    accel = max(accel - GRAVITY_MPS2 * max(slope, 0.0), accel / 10)
-    accels = np.clip(_ACCELS_MPS2, -driving.comfort_mps2, accel)[:, None] + 0 * speeds
-    accels = np.vstack((accels, -cost.coast_mps2(speeds, slope)))
-    then = np.sqrt(np.clip(speeds**2 + 2 * accels * cell_m, driving.rolling_mps**2, top**2))
-    mean = (speeds + then) / 2
-    time_s = cell_m / mean
-    energy_kj = driving.rate_kw(mean, (then - speeds) / time_s, slope) * time_s
+    driving = Driving(cost, limits, 0.0, signed_mps)
+    speeds, (then, time_s, energy_kj) = driving.speeds_mps, crossings_of(driving, cell)
     lags = min(int(np.searchsorted(_LAGS, time_s.max() / step_s)) + 1, len(_LAGS))
     weights = shares(time_s.ravel() / step_s, _LAGS[:lags])[:, :, None] * shares(then.ravel(), speeds)[:, None]
     lands = csr_array(weights.reshape(len(weights), -1).astype(np.float32))
