@@ -107,17 +107,20 @@ class DataDrivenMpc(EcoController):
             return True
         off_m, age_s = abs(plan.at(belief.time_s)[0] - belief.position_m), belief.time_s - plan.times_s[0]
         return (
-            age_s >= self._replan_s(belief, off_m)
+            age_s >= self._replan_s(belief, on_plan=plan.whole and off_m <= _ON_PLAN_M)
             or off_m > _OFF_PLAN_M
             or abs(belief.most_m - belief.least_m - self._width_m) > 2.0
             or belief.speed_mps < STANDING_MPS
         )
 
-    def _replan_s(self, belief: Belief, off_m: float) -> float:
-        """How long a plan serves. Its first second alone is exact at a sign."""
+    def _replan_s(self, belief: Belief, on_plan: bool) -> float:
+        """How long a plan serves: longer if the car keeps to one that reaches the finish.
+
+        Its first second alone is exact at a sign.
+        """
         terrain = self._planner.terrain
         if terrain.plain:
-            return _REPLAN_S if off_m > _ON_PLAN_M else 2 * _REPLAN_S
+            return 2 * _REPLAN_S if on_plan else _REPLAN_S
         signs_m = terrain.ahead(belief).signs_m
         return 0.0 if signs_m and signs_m[0] < N * belief.speed_mps else _REPLAN_AMONG_LANDMARKS_S
 
