@@ -37,13 +37,14 @@ def find(kind: Kind, name: str) -> Callable[..., Any]:
     file, _, attribute = name.rpartition(":")
     if name.endswith(".py"):
         raise InputError(f"{kind} '{name}' names no class. Write it as {name}:ClassName.")
-    if not file and name not in registered(kind):
+    rivals = {point.value: point for point in _entry_points(kind) if point.name == name}
+    if not file and not rivals:
         raise InputError(f"Unknown {kind} '{name}'. {suggest(name, registered(kind))} Or give file.py:Class.")
-    if not file and len(rivals := {point.value for point in _entry_points(kind) if point.name == name}) > 1:
+    if not file and len(rivals) > 1:
         raise InputError(f"The {kind} name '{name}' is taken by {' and '.join(sorted(rivals))}. Rename one.")
     try:
         found: Callable[..., Any] = (
-            _from_file(kind, Path(file).expanduser(), attribute) if file else registered(kind)[name].load()
+            _from_file(kind, Path(file).expanduser(), attribute) if file else rivals.popitem()[1].load()
         )
     except VilError:
         raise

@@ -55,8 +55,8 @@ def clamp(accel_mps2: float, car: Car) -> float:
 
 def next_step_s(time_s: float, step_s: float) -> float:
     """When the step after the one at `time_s` is due. A real car's tick may come a hair before its time."""
-    steps = math.floor((time_s + 2 * _CLOCK_SLACK_S) / step_s)
-    return (steps + 1) * step_s - _CLOCK_SLACK_S
+    steps = (time_s + 2.0 * _CLOCK_SLACK_S) // step_s
+    return (steps + 1.0) * step_s - _CLOCK_SLACK_S
 
 
 def as_step_s(step_s: Any) -> float:

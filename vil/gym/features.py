@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from vil.agent.decision import as_accel_mps2
 from vil.agent.interface import Mission, Observation, Signal
+from vil.physics import clipped
 from vil.safety.position import PositionInterval
 
 Vector = NDArray[np.float32]
@@ -51,7 +52,7 @@ _LEVEL = (0.0, 0.0, 0.0)
 _COLOURS = {"green": (1.0, 0.0, 0.0), "yellow": (0.0, 1.0, 0.0), "red": (0.0, 0.0, 1.0), None: (0.0, 0.0, 0.0)}
 _MOST = np.full(len(FEATURES), BOUND, dtype=np.float32)
 _LEAST = -_MOST
-_pack = struct.Struct(f"{len(FEATURES)}f").pack  # Three times as fast as `np.array` on a list.
+_pack_into = struct.Struct(f"{len(FEATURES)}f").pack_into  # Three times as fast as `np.array` on a list.
 
 
 class Encoder:
@@ -65,6 +66,8 @@ class Encoder:
         self._limits = [speed_mps / _SPEED_MPS for _, _, speed_mps in (*stretches, stretches[-1])]
         self._last: Observation | None = None
         self._origin_m = 0.0
+        self._bytes = bytearray(_MOST.nbytes)
+        self._unbounded = np.frombuffer(self._bytes, np.float32)
 
     def encode(self, observation: Observation) -> Vector:
         mission, position, last = self._mission, self._position, self._last
@@ -72,11 +75,11 @@ class Encoder:
         if last is None:
             self._origin_m = observation.odometer_m
         elapsed_s = 0.0 if last is None else now_s - last.time_s
-        accel_mps2 = (speed_mps - last.speed_mps) / elapsed_s if last and elapsed_s > 0 else 0.0
+        accel_mps2 = (speed_mps - last.speed_mps) / elapsed_s if last and elapsed_s > 0.0 else 0.0
         self._last = observation
 
         position.update(observation)
-        at_m, error_m = (position.least_m + position.most_m) / 2, (position.most_m - position.least_m) / 2
+        at_m, error_m = (position.least_m + position.most_m) * 0.5, (position.most_m - position.least_m) * 0.5
         if math.isnan(at_m):  # There has been no fix yet, and the odometer is only a guess.
             at_m, error_m = observation.odometer_m - self._origin_m, math.inf
         left_m, left_s = mission.length_m - at_m, mission.aim_s - now_s
@@ -87,7 +90,7 @@ class Encoder:
             error_m / _ERROR_M,
             left_m / _FAR_M,
             left_s / _TIME_S,
-            left_m / (left_s if left_s > 1 else 1) / _SPEED_MPS,
+            left_m / (left_s if left_s > 1.0 else 1.0) / _SPEED_MPS,
             self._limits[stretch],
             self._limits[stretch + 1],
             (self._signs_m[stretch] - at_m) / _NEAR_M,
@@ -98,7 +101,8 @@ class Encoder:
         for light in lights:
             values += _of_light(light, at_m, now_s)
         values += _NO_LIGHT * (_LIGHTS - len(lights))
-        vector: Vector = np.maximum(np.minimum(np.frombuffer(_pack(*values), np.float32), _MOST), _LEAST)
+        _pack_into(self._bytes, 0, *values)
+        vector: Vector = np.maximum(np.minimum(self._unbounded, _MOST), _LEAST)
         return vector
 
     def _slopes(self, at_m: float) -> tuple[float, float, float]:
@@ -122,9 +126,9 @@ def _of_light(light: Signal, at_m: float, now_s: float) -> tuple[float, ...]:
         green,
         yellow,
         red,
-        NOT_TOLD if min_s is None else (min_s - now_s) / _TIME_S * (min_s > now_s),
-        NOT_TOLD if likely_s is None else (likely_s - now_s) / _TIME_S * (likely_s > now_s),
-        NOT_TOLD if max_s is None else (max_s - now_s) / _TIME_S * (max_s > now_s),
+        NOT_TOLD if min_s is None else (min_s - now_s if min_s > now_s else 0.0) / _TIME_S,
+        NOT_TOLD if likely_s is None else (likely_s - now_s if likely_s > now_s else 0.0) / _TIME_S,
+        NOT_TOLD if max_s is None else (max_s - now_s if max_s > now_s else 0.0) / _TIME_S,
         opens,
         closes,
         0.0 if by_s is None else 1.0,
@@ -138,5 +142,5 @@ def accel_mps2(action: Any, mission: Mission, time_s: float) -> float:
         action = action.item() if action.size == 1 else action
     elif isinstance(action, list | tuple) and len(action) == 1:
         action = action[0]
-    share = as_accel_mps2(action, time_s)
-    return min(share, 1.0) * mission.accel_max_mps2 if share >= 0 else min(-share, 1.0) * mission.accel_min_mps2
+    share = clipped(as_accel_mps2(action, time_s), -1.0, 1.0)
+    return share * mission.accel_max_mps2 if share >= 0.0 else -share * mission.accel_min_mps2

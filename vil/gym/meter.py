@@ -7,14 +7,13 @@ from typing import Literal
 from vil.agent.interface import Observation
 from vil.loop.episode import Episode
 from vil.record.folder import Run
-from vil.record.log import COLUMNS
 from vil.record.summary import Ending
 from vil.scenario import Scenario
 
 Outcome = Literal["completed", "timeout", "collision", "aborted", "red"]
 Sample = tuple[float, float, float, float]
 """Time, position, speed and the battery's power."""
-_VOLTS, _AMPS = COLUMNS.index("battery_voltage_v"), COLUMNS.index("battery_current_a")
+_ANY_W = math.inf
 _LEFT = Ending("aborted", "The environment was reset or closed before the finish line.")
 
 
@@ -70,7 +69,7 @@ class MeteredEpisode(Episode):
         self.battery_j = self.over_limit_m = 0.0
         self.yellow_crossings = self.missed_deadlines = 0
         self.outcome, self._road = None, scenario.road
-        self._log, self._metered_rows = self._under_way(), 1
+        self._states, self._metered = self._under_way().rows.states, 1
         self._lowest_mps = self._road.lowest_limit_mps(0.0, math.inf)
         # Both lists have the next one last, and one at their head that never comes.
         self._lines_m = [math.inf, *sorted({self._finish_m, *self._world.lights}, reverse=True)]
@@ -82,25 +81,24 @@ class MeteredEpisode(Episode):
 
     def meter(self) -> None:
         """Take in the ticks since the last call, and end the drive if one of them crossed on red."""
-        rows = self._log.rows[self._metered_rows :]
-        samples = [(row[0], row[1], row[2], row[_VOLTS] * row[_AMPS]) for row in rows]
+        states = self._states[self._metered :]
         if self.outcome is None:  # The newest state has no row until a command is given in it.
-            time_s, position_m, speed_mps, _, _, voltage_v, current_a, _ = self.state
-            samples.append((time_s, position_m, speed_mps, voltage_v * current_a))
+            states.append(self.state)
         else:  # A real car goes on logging while it is stopped.
-            samples = [sample for sample in samples if sample[0] <= self._observation.time_s]
-        self._metered_rows += len(samples)
+            states = [state for state in states if state[0] <= self._observation.time_s]
+        self._metered += len(states)
 
-        before, drawn_j = self.newest, 0.0
+        before, twice_j = self.newest, 0.0
         line_m, by_s, lowest_mps = self._lines_m[-1], self._deadlines[-1][0], self._lowest_mps
-        for sample in samples:
-            if sample[1] > line_m or sample[0] > by_s or sample[2] > lowest_mps:
+        for time_s, position_m, speed_mps, _, _, volts, amps, _ in states:
+            sample = time_s, position_m, speed_mps, volts * amps
+            if position_m > line_m or time_s > by_s or speed_mps > lowest_mps:
                 sample = self._judged(before, sample)
                 line_m, by_s = self._lines_m[-1], self._deadlines[-1][0]
-            if not math.isnan(twice_j := (before[3] + sample[3]) * (sample[0] - before[0])):
-                drawn_j += twice_j / 2
+            if (both_w := before[3] + sample[3]) < _ANY_W:  # A missing reading is NaN, and fails this.
+                twice_j += both_w * (sample[0] - before[0])
             before = sample
-        self.newest, self.battery_j = before, self.battery_j + drawn_j
+        self.newest, self.battery_j = before, self.battery_j + twice_j * 0.5
         if self._red is not None:
             self._end(self._red)
             self.outcome = "collision" if self.outcome == "collision" else "red"

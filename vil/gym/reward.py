@@ -53,7 +53,8 @@ class Account:
         self._episode, self._prices = episode, prices
         mission, start = episode.mission, episode.state
         self._road, self._aim_s, self._aux_kw = mission.road, mission.aim_s, mission.aux_w / 1e3
-        self._kj_per_mps2, self._start_mps = mission.mass_kg / 2e3, start.speed_mps
+        self._kj_per_mps2 = mission.mass_kg / 2e3
+        self._start_kj = self._kj_per_mps2 * start.speed_mps * start.speed_mps
         self._climb_kj_per_m = (
             mission.mass_kg * GRAVITY_MPS2 / 1e3 if mission.elevation and prices.progress else 0.0
         )
@@ -68,7 +69,7 @@ class Account:
         """The reward since the last call, and its parts beside the drive's energy and time so far."""
         episode, prices = self._episode, self._prices
         time_s, distance_m, speed_mps, _ = episode.newest
-        energy_kj = episode.battery_j / 1e3 - self._kj_per_mps2 * (speed_mps**2 - self._start_mps**2)
+        energy_kj = episode.battery_j / 1e3 - self._kj_per_mps2 * speed_mps * speed_mps + self._start_kj
         missed, penalty_kj = episode.missed_deadlines, 0.0
         if episode.outcome in ("red", "collision"):
             missed, penalty_kj = missed + episode.open_deadlines, self._failure_kj(time_s)
@@ -97,7 +98,7 @@ class Account:
 
     def _time_kj(self, time_s: float) -> float:
         late_s = time_s - self._aim_s
-        return self._prices.time_kw * time_s + (self._prices.late_kw * late_s if late_s > 0 else 0.0)
+        return self._prices.time_kw * time_s + (self._prices.late_kw * late_s if late_s > 0.0 else 0.0)
 
     def _failure_kj(self, time_s: float) -> float:
         """More than parking would cost, so that no drive gains by ending early."""

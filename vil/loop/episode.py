@@ -261,9 +261,9 @@ class Episode:
             previous_s = state.time_s
             if self._strider is not None:
                 span_s = min(until_s, world.gps.due_s, quiet_s) - previous_s
-                *ticks, last = self._strider.hold(command_mps2, max(span_s, 0.0), self._finish_m)
-                recorder.record_all((state, *ticks), self._fix_m, command_mps2, decision)
-                state = VehicleState._make(last)
+                ticks = [state, *self._strider.hold(command_mps2, span_s, self._finish_m)]
+                state = VehicleState._make(ticks.pop())
+                recorder.record_all(ticks, self._fix_m, command_mps2, decision)
             else:
                 self._record(recorder)
                 state = self._car.step(command_mps2)
@@ -322,7 +322,7 @@ class Episode:
             watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars))
 
     def _abort(self, error: BaseException) -> None:
-        moved = self._unrecorded or (self._recorder is not None and self._recorder.rows)
+        moved = self._unrecorded or (self._recorder is not None and self._recorder.rows.states)
         try:
             if isinstance(error, InputError) and not moved:
                 self._recorder = None  # Bad input makes no run.

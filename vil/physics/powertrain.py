@@ -45,7 +45,9 @@ class Powertrain:
 
     def wheel_force_n(self, speed_mps: Value, accel_mps2: Value, slope: Any = 0.0) -> Value:
         """Force at the tyres. Air drag alone does not scale with mass. At rest, the brakes hold a slope."""
-        moving_n = (self._rolling_n + self._weight_n * slope) * (speed_mps > 0.0)
+        moving_n = self._rolling_n + self._weight_n * slope
+        if (moving := speed_mps > 0.0) is not True:
+            moving_n = moving_n * moving
         drag_n = (self._rolling_n_per_mps + ROAD_C_N_PER_MPS2 * speed_mps) * speed_mps
         force_n: Value = self._inertia_kg * accel_mps2 + moving_n + drag_n
         return force_n
@@ -54,8 +56,11 @@ class Powertrain:
         """Power drawn at the pack's terminals; negative while it is charged."""
         force_n = self.wheel_force_n(speed_mps, accel_mps2, slope)
         # Most ticks of a run are a float that does not brake, and are spared the general formula.
-        motor_n = force_n / GEAR_EFFICIENCY if (force_n >= 0.0) is True else _motor_force_n(force_n, speed_mps)
-        loss_w = COPPER_W_PER_N2 * motor_n * motor_n + INVERTER_W_PER_N * abs(motor_n)
+        if (force_n >= 0.0) is True:
+            motor_n = load_n = force_n / GEAR_EFFICIENCY
+        else:
+            load_n = abs(motor_n := _motor_force_n(force_n, speed_mps))
+        loss_w = (COPPER_W_PER_N2 * load_n + INVERTER_W_PER_N) * load_n
         power_w: Value = (motor_n + IRON_W_PER_MPS) * speed_mps + loss_w + self.aux_w
         return power_w
 

@@ -2,15 +2,11 @@
 
 import contextlib
 import dataclasses
-import itertools
 import json
 import math
-import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
-
-import numpy as np
 
 from vil.agent.decision import FILTER_NOTE, Decision
 from vil.agent.interface import Observation
@@ -28,6 +24,7 @@ from vil.record.log import (
     header_line,
     log_line,
 )
+from vil.record.rows import Rows
 from vil.record.summary import Ending, Labels, Step, summarise
 from vil.record.told import TOLD_FILE, TOLD_HEADER, Told, ToldRows, told_lines
 from vil.road.cars import OtherCar
@@ -48,7 +45,7 @@ class Recorder:
         extra_columns: tuple[str, ...],
         lights: Mapping[float, Showing],
     ) -> None:
-        self.rows: list[tuple[float, ...]] = []
+        self.rows = Rows()
         self._scenario, self._folder, self._extra_columns = scenario, folder, extra_columns
         self._lead_columns = LEAD_COLUMNS if scenario.has_traffic else ()
         self._steps: list[Step] = []
@@ -98,7 +95,7 @@ class Recorder:
         decision: Decision,
         lead: OtherCar | None = None,
     ) -> None:
-        time_s, position_m, speed, accel, _, voltage_v, current_a, extra = state
+        time_s, position_m, speed, accel, _, volts, amps, extra = state
         if len(extra) != len(self._extra_columns):
             wanted = self._extra_columns
             raise VehicleError(f"The vehicle gave {len(extra)} extra values for its extra_columns {wanted}.")
@@ -109,22 +106,19 @@ class Recorder:
                 else (lead.rear_m - position_m, lead.speed_mps, *extra)
             )
         request, fell_back = decision.request_mps2, decision.fell_back
-        row = (time_s, position_m, speed, accel, command_mps2, fix_m, voltage_v, current_a, request, fell_back)
-        self.rows.append(row + extra + self._note_cells)
+        if extra:
+            self.rows.extras.append(extra)
+        self.rows.add((state,), (command_mps2, fix_m, request, fell_back), self._note_cells)
         if self._files:
             # The lights come first, so that a kill leaves no row without them.
             if changes := self._changes.until(time_s):
                 self._files[LIGHTS_FILE].write(light_lines(changes))
+            row = (time_s, position_m, speed, accel, command_mps2, fix_m, volts, amps, request, fell_back)
             self._files[LOG_FILE].write(log_line(row + extra, self._note_cells))
 
-    def record_all(self, ticks: Iterable[Tick], fix_m: float, command_mps2: float, decision: Decision) -> None:
+    def record_all(self, ticks: Sequence[Tick], fix_m: float, command_mps2: float, decision: Decision) -> None:
         """As `record` for each, in a run that has no folder, no traffic and no extra columns."""
-        request, fell_back = decision.request_mps2, decision.fell_back
-        rows: list[tuple[float, ...]] = [
-            (time_s, position_m, speed, accel, command_mps2, fix_m, volts, amps, request, fell_back)
-            for time_s, position_m, speed, accel, _, volts, amps, _ in ticks
-        ]
-        self.rows += [row + self._note_cells for row in rows] if self._note_cells else rows
+        self.rows.add(ticks, (command_mps2, fix_m, decision.request_mps2, decision.fell_back), self._note_cells)
 
     def finish(
         self,
@@ -133,11 +127,8 @@ class Recorder:
         vehicle_details: Mapping[str, Any],
         traffic_figures: Mapping[str, Any],
     ) -> folders.Run:
-        columns = self._columns()
-        table = np.frombuffer(
-            bytearray().join(itertools.starmap(struct.Struct(f"{len(columns)}d").pack, self.rows))
-        )
-        log = dict(zip(columns, table.reshape(-1, len(columns)).T, strict=True))
+        columns = self.rows.columns(len(self._lead_columns + self._extra_columns), len(self._notes))
+        log = dict(zip(self._columns(), columns, strict=True))
         lights = LightRecord(self._lights, end_s(log))
         summary = summarise(self._scenario, log, lights, ending, self._steps, labels, vehicle_details)
         if traffic_figures:
@@ -178,7 +169,6 @@ class Recorder:
         """A note can first appear at any step. The rows before it get empty cells."""
         self._notes += names
         self._note_cells += (math.nan,) * len(names)
-        self.rows = [row + (math.nan,) * len(names) for row in self.rows]
         if self._folder is not None:
             _, _, body = (self._folder / LOG_FILE).read_text(encoding="utf-8").partition("\n")
             self._files[LOG_FILE].close()

@@ -90,7 +90,7 @@ def doubts(scenario: Scenario, log: Log, until_s: float, vehicle_details: Mappin
 def _command_fault(car: Car, log: Log, motion: _Motion) -> str | None:
     grid_s, speed_mps, _ = motion
     rows = np.searchsorted(log["time_s"], grid_s + 1e-6) - 1
-    commands = np.nan_to_num(log["accel_cmd_mps2"][rows])
+    commands = _known(log["accel_cmd_mps2"][rows])
     low, high = _expected_mps2(car, commands, motion)
     for span_s, tolerance_mps2 in _SPANS:
         ticks = round(span_s / _GRID_S)
@@ -113,9 +113,11 @@ def _jolts(log: Log, low: Array, high: Array, speed_mps: Array) -> str | None:
     rows = np.flatnonzero((cells < len(low)) & (log["speed_mps"][:-1] > _WALKING_MPS))
     if len(rows) < 2 * _NOISE_ROWS:
         return None
-    accel = np.nan_to_num(log["accel_mps2"][rows])
-    noise_mps2 = np.median(np.abs(accel[_NOISE_ROWS:] - accel[:-_NOISE_ROWS]))  # About one standard deviation.
+    accel = _known(log["accel_mps2"][rows])
     beyond = np.maximum(low[cells[rows]] - accel, accel - high[cells[rows]])
+    if beyond.max() <= _JOLT_MPS2:
+        return None
+    noise_mps2 = np.median(np.abs(accel[_NOISE_ROWS:] - accel[:-_NOISE_ROWS]))  # About one standard deviation.
     unasked_mps = np.maximum(beyond - max(_JOLT_MPS2, 4 * noise_mps2), 0) @ np.diff(log["time_s"])[rows]
     braked_mps = np.maximum(-np.diff(speed_mps), 0).sum()
     if unasked_mps < max(_JOLTS_MPS, _JOLTS_SHARE * braked_mps):
@@ -164,7 +166,7 @@ def _power_fault(car: Car, log: Log, motion: _Motion) -> str | None:
         if not _LEAST_GAIN - 2 * error < gain < _POWER_RATIO + 2 * error:
             return f"it rises by {gain:.2f} kW for each further kW that the motion needs"
     if len(read_w) > 3 and driving_w.std() > _MUCH_VARIED_W:
-        correlation = max(np.corrcoef(read_w, needed_w)[0, 1], np.corrcoef(read_w, driving_w)[0, 1])
+        correlation = np.corrcoef((read_w, needed_w, driving_w))[0, 1:].max()
         if correlation < _LEAST_CORRELATION:
             return f"its correlation with the power that the motion needs is {correlation:.2f}"
     pulling = needed_w > _PULLING_W
@@ -173,6 +175,10 @@ def _power_fault(car: Car, log: Log, motion: _Motion) -> str | None:
         if not wanted_w / _POWER_RATIO < mean_w < _POWER_RATIO * wanted_w + car.aux_w + _OTHER_LOADS_W:
             return f"it read {mean_w / 1e3:.1f} kW on average where the motion needs {wanted_w / 1e3:.1f} kW"
     return None
+
+
+def _known(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def _running_mean(values: Array, ticks: int) -> Array:

@@ -39,7 +39,7 @@ class PositionInterval:
         self.position_m += moved_m
         self.least_m, self.most_m = self.least_m + moved_m - drift_m, self.most_m + moved_m + drift_m
         fix_m, age_s = observation.position_m, observation.fix_age_s
-        if fix_m is not None and age_s == 0:
+        if fix_m is not None and age_s == 0.0:
             self._correct(fix_m, self._bound_m)
         elif fix_m is not None and age_s < step_s - 1e-6:  # An older fix was used at an earlier step.
             # The distance since the fix is interpolated, which errs by at most a·t·(T − t)/2 over a step T.

@@ -22,7 +22,7 @@ class Physics:
         self._slope = 0.0 if road is None else road.slope(0.0)
         self._response, self._odometer_scale, self._lag_s = car.response, 1 + car.odometer_error, car.lag_s
         self._easy_w_per_kg = MOTOR_POWER_W / 2 / car.mass_kg
-        self._ticks_per_s = ticks_per_s
+        self._ticks_per_s = float(ticks_per_s)
         self._powertrain = Powertrain(car.mass_kg, car.aux_w)
         self._pack = Pack()
         self._tick_s = tick_s = 1 / ticks_per_s
@@ -34,7 +34,7 @@ class Physics:
         self._parts = [
             (index, span_s, *_lagging(span_s, car.lag_s)) for index, span_s in spans_s if span_s > 1e-9
         ]
-        self._ticks = 0
+        self._ticks = 0.0
         self._position_m = 0.0
         self.origin_m = 0.0
         """The position at which the road begins, for a car that is already moving before its run."""
@@ -50,7 +50,7 @@ class Physics:
         queue, lag_s, asked_mps2 = self._queue, self._lag_s, command_mps2 * self._response
         power_w, draw = self._powertrain.power_w, self._pack.draw
         states: list[Tick] = []
-        for tick in range(self._ticks + 1, self._ticks + ticks + 1):
+        for _ in range(ticks):
             if (asked_mps2 + 1.0) * speed > self._easy_w_per_kg or slope > 0.0:
                 queue.append(min(asked_mps2, self._powertrain.most_accel_mps2(speed, slope=slope)))
             else:
@@ -71,12 +71,12 @@ class Physics:
                 slope = self._hills.slope(position_m - self.origin_m)
             felt = accel if speed > 0.0 else 0.0
             volts, amps = draw(power_w(speed, felt, slope), self._tick_s)
-            time_s, odometer_m = tick / self._ticks_per_s, position_m * self._odometer_scale
+            self._ticks += 1.0
+            time_s, odometer_m = self._ticks / self._ticks_per_s, position_m * self._odometer_scale
             states.append((time_s, position_m, speed, felt, odometer_m, volts, amps, ()))
             if position_m > until_m:
                 break
         self._position_m, self._speed_mps, self._actuator_mps2, self._slope = position_m, speed, accel, slope
-        self._ticks += len(states)
         return states
 
     def state(self) -> VehicleState:
@@ -113,4 +113,5 @@ class Sim(Vehicle):
 
     def hold(self, accel_mps2: float, span_s: float, until_m: float) -> list[Tick]:
         """As `step` over and over, until a time has passed or the car is beyond a position, but faster."""
-        return self._physics.hold(accel_mps2, max(math.ceil(span_s * _TICKS_PER_S - 1e-9), 1), until_m)
+        ticks = span_s * _TICKS_PER_S - 1e-9
+        return self._physics.hold(accel_mps2, math.ceil(ticks) if ticks > 1.0 else 1, until_m)

@@ -14,7 +14,7 @@ _BOUND_IN_SIGMAS = 2.0  # The paper reads its 3 m as a 95% figure.
 class VirtualGps:
     def __init__(self, gps: Gps, seed: int) -> None:
         self._gps, self._errors = gps, gps_errors(gps, seed)
-        self._error_m, self._count = next(self._errors), 0
+        self._error_m, self._count = next(self._errors), 0.0
         self.due_s = 0.0
         """When the next fix is to be taken."""
         self.fix_m: float | None = None
@@ -31,7 +31,7 @@ class VirtualGps:
         if self.fix_m is not None:
             self.fix_s = time_s
         while self.due_s <= time_s:  # A late tick skips fixes, and their errors with them.
-            self._error_m, self._count = next(self._errors), self._count + 1
+            self._error_m, self._count = next(self._errors), self._count + 1.0
             self.due_s = (self._count - 1e-6) / self._gps.rate_hz
 
 

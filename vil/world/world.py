@@ -101,7 +101,7 @@ class World:
 
     def _drop_lights_behind(self, fresh_fix_m: float | None) -> None:
         """Go by what the agent knows too. Dropping a light at its true crossing would leak the truth."""
-        self._surely_past_m += (self._state.odometer_m - self._odometer_m) / (1 + ODOMETER_ERROR)
+        self._surely_past_m += (self._state.odometer_m - self._odometer_m) / (1.0 + ODOMETER_ERROR)
         self._odometer_m = self._state.odometer_m
         if (
             fresh_fix_m is not None

@@ -109,7 +109,7 @@ class DataDrivenMpc(EcoController):
         return (
             age_s >= self._replan_s(belief, on_plan=plan.whole and off_m <= _ON_PLAN_M)
             or off_m > _OFF_PLAN_M
-            or abs(belief.most_m - belief.least_m - self._width_m) > 2.0
+            or belief.most_m - belief.least_m > self._width_m + 2.0
             or belief.speed_mps < STANDING_MPS
         )
 

@@ -251,7 +251,7 @@ class Planner:
         last_s = max(wave.corners[-2][0], now_s)
         step_s = max(0.03 * (finish_s - last_s), 0.5)
         self._retime_s = (now_s + finish_s) / 2 if finish_s - now_s > _RETIMED_AGAIN_S else math.inf
-        for direction in (1, -1):
+        for direction in (1, -1) if self.plan is None else (-1, 1):  # The likelier gain comes first.
             start = plan
             for _ in range(5):
                 time_s = min(wave.corners[-1][0] + direction * step_s, wave.due_s)

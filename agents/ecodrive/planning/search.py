@@ -281,14 +281,9 @@ class WaveSearch:
         slowest = max(fan.slowest, timely)
         if slowest > fan.fastest or fan.earliest_s + self._lines[-1].leg_s > self._soonest.due_s + 1e-5:
             return math.inf, math.inf
-        options = []
-        for wanted in (
-            fan.speed_in,
-            (fan.speed_in + self._economy_mps) / 2,
-            0.85 * self._economy_mps,
-            self._economy_mps,
-        ):
-            speed = min(max(wanted, slowest), fan.fastest)
+        options, economy_mps = [], self._economy_mps
+        wanted_mps = fan.speed_in, (fan.speed_in + economy_mps) / 2, 0.85 * economy_mps, economy_mps
+        for speed in {min(max(wanted, slowest), fan.fastest) for wanted in wanted_mps}:
             leg_s = self._road.cruising_s(*leg_m, speed)
             cost_kj = self._leg_kj(fan.speed_in, speed, leg_s, *leg_m) + self._cost.speed_kj(speed)
             options.append((fan.cost_kj + cost_kj, fan.time_s + leg_s))

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import faulthandler
 import functools
+import gc
 import os
 import pickle
 import signal
@@ -31,6 +32,8 @@ from vil.process.child import Channel, die_with_parent
 from vil.record.folder import Run, save_run
 from vil.scenario import Scenario
 from vil.vehicles.interface import make_vehicle
+
+_YOUNG_OBJECTS = 20_000  # A short run's log is then freed before the collector has looked through it.
 
 
 class CrashPoint(NamedTuple):
@@ -194,6 +197,15 @@ class _MonitoredAgent:
     def __getattr__(self, name: str) -> Any:
         return getattr(self.__agent, name)
 
+    @property
+    def notes(self) -> Any:
+        """This and `fell_back` are read at each step, for which `__getattr__` is slow."""
+        return getattr(self.__agent, "notes", None)
+
+    @property
+    def fell_back(self) -> Any:
+        return getattr(self.__agent, "fell_back", False)
+
     def step(self, observation: Observation) -> float:
         self.__begin(Stage.STEPPING, observation.time_s)
         try:
@@ -216,6 +228,7 @@ def serve_requests(channel: Channel) -> None:
     if sys.platform == "linux" and os.getppid() != parent:  # It died before that took hold.
         return
     faulthandler.enable()
+    gc.set_threshold(_YOUNG_OBJECTS)
     worker = Worker(heartbeat)
 
     def reply(message: object) -> None:
