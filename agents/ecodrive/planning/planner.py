@@ -24,6 +24,7 @@ _QUEUE_M = 30.0
 _CRAWL_MPS = 0.5
 _STARTING_MPS2 = 0.2
 _DETOUR_LIGHTS = 25
+_NEAR_S = 40.0
 _RETIMED_AGAIN_S = 40.0  # On a shorter way to the finish, that gains next to nothing.
 
 
@@ -152,14 +153,18 @@ class Planner:
             again = (self._evaluate(belief, wave, plan) for _, wave, plan in rivals)
             found = sorted(filter(None, again), key=_Candidate.rank) or found
         _, wave, plan = found[0]
-        if not self.terrain.plain:
-            self._retime_s = math.inf  # There the finishing time is one of the program's unknowns.
-        elif plan.times_s[-1] > belief.time_s + self._horizon_s:
-            self._retime_s = wave.corners[-1][0] - self._horizon_s + 1
-        else:
+        self._retime_s = self._first_retime_s(wave)
+        if belief.time_s >= self._retime_s:
             wave, plan = self._retime(belief, wave, plan)
         self.wave, self.plan, self._late_m = wave, plan, plan.late_m
         return plan
+
+    def _first_retime_s(self, wave: Wave) -> float:
+        """Once the finish is within the horizon, and the last leg, which alone depends on it, is near."""
+        if not self.terrain.plain:
+            return math.inf  # There the finishing time is one of the program's unknowns.
+        (last_leg_s, _), (finish_s, _) = wave.corners[-2:]
+        return max(finish_s - self._horizon_s + 1, last_leg_s - _NEAR_S)
 
     def _detours(self, belief: Belief, lights: Lights, old: Wave, banned: Banned) -> list[Wave]:
         """On a very long road, waves that change only the next greens of `old`, to spare a search of it all."""
