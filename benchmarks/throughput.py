@@ -1,4 +1,4 @@
-"""One more Monte Carlo run of eco-mpc on paper-track, against a SUMO GLOSA run of it. At most 3; the aim is 1.
+"""One more Monte Carlo run of eco-mpc on paper-track, against a SUMO GLOSA run of it. At most 2; the aim is 1.
 
     python -m benchmarks.throughput [AGENT]
 

@@ -153,3 +153,24 @@ def test_a_tick_that_comes_a_hair_early_gives_no_second_step(early_s):
         episode.reset()
         times_s = [episode.step(0.0).time_s for _ in range(20)]
     assert times_s == pytest.approx([0.1 * step for step in range(1, 21)], abs=0.021)
+
+
+@pytest.mark.parametrize("step_s", [0.1, 0.7, 1.0, 3.0])
+@pytest.mark.parametrize("timeout_s", [21.35, 500])
+def test_a_run_in_memory_which_takes_its_ticks_in_strides_is_the_run_on_disk(step_s, timeout_s, tmp_path):
+    route = {"speed_limit_mps": 15, "length_m": 260, "elevation": [[50, 0], [120, 4], [200, 0]]}
+    scenario = {"route": route, "gps": {"rate_hz": 0.4}, "vehicle": {"delay_s": 0.23}, "timeout_s": timeout_s}
+
+    def drive(**keys):
+        with vil.Episode(scenario, step_s=step_s, **keys) as episode:
+            seen = [episode.reset(seed=3)]
+            while not episode.done:
+                time_s = seen[-1].time_s
+                notes = {"late": time_s} if time_s > 9 else None
+                seen.append(episode.step(0.3 + 1.5 * math.sin(time_s / 2), notes=notes))
+        return seen, episode.result
+
+    (seen, run), (seen_on_disk, run_on_disk) = drive(), drive(out=tmp_path)
+    assert seen == seen_on_disk
+    np.testing.assert_equal(dict(run.log), dict(run_on_disk.log))
+    assert run.summary.status == ("timeout" if timeout_s < 30 else "completed")
