@@ -153,18 +153,19 @@ class Planner:
             again = (self._evaluate(belief, wave, plan) for _, wave, plan in rivals)
             found = sorted(filter(None, again), key=_Candidate.rank) or found
         _, wave, plan = found[0]
-        self._retime_s = self._first_retime_s(wave)
+        self._retime_s = self._first_retime_s(belief, wave)
         if belief.time_s >= self._retime_s:
             wave, plan = self._retime(belief, wave, plan)
         self.wave, self.plan, self._late_m = wave, plan, plan.late_m
         return plan
 
-    def _first_retime_s(self, wave: Wave) -> float:
-        """Once the finish is within the horizon, and the last leg, which alone depends on it, is near."""
+    def _first_retime_s(self, belief: Belief, wave: Wave) -> float:
+        """As the finish comes within the horizon. If it already is, then once the last leg is near."""
         if not self.terrain.plain:
             return math.inf  # There the finishing time is one of the program's unknowns.
         (last_leg_s, _), (finish_s, _) = wave.corners[-2:]
-        return max(finish_s - self._horizon_s + 1, last_leg_s - _NEAR_S)
+        in_view_s = finish_s - self._horizon_s + 1
+        return in_view_s if in_view_s > belief.time_s else last_leg_s - _NEAR_S
 
     def _detours(self, belief: Belief, lights: Lights, old: Wave, banned: Banned) -> list[Wave]:
         """On a very long road, waves that change only the next greens of `old`, to spare a search of it all."""
