@@ -85,6 +85,13 @@ def test_power_that_does_not_follow_the_motion_gets_a_warning(scenario, agent, a
     assert "Do not trust the energy" in caveats(run)[0]
 
 
+def test_old_readings_on_a_steady_drive_are_named_with_their_age():
+    run = vil.run(
+        "paper-track", "eco-mpc", current(lambda state, past: past[-min(len(past), 80)].battery_current_a)
+    )
+    assert "about 8 s earlier" in caveats(run)[0]
+
+
 def test_such_an_energy_cannot_meet_a_limit_on_energy():
     stale = current(lambda state, past: past[0].battery_current_a)
     assert vil.run(STOP_AND_GO, "cruise", stale).summary.passed

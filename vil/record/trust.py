@@ -35,6 +35,10 @@ _POWER_SPAN_S = 2.0
 _VARIED_W, _MUCH_VARIED_W = 500.0, 2000.0
 """How much the need must vary before the slope, or the correlation, says anything."""
 _LEAST_CORRELATION = 0.5
+_OLD_SPANS = range(2, 16)
+"""The ages at which readings are looked for. A sound reading may be a span late."""
+_CLOSE_CORRELATION = 0.95
+_LEAST_SPANS = 15
 _PULLING_W = 1000.0
 _LEAST_GAIN = 0.45
 _POWER_RATIO = 3.0
@@ -165,6 +169,8 @@ def _power_fault(car: Car, log: Log, motion: _Motion) -> str | None:
         gain, error = min(fits, key=lambda fit: abs(fit[0] - 1))
         if not _LEAST_GAIN - 2 * error < gain < _POWER_RATIO + 2 * error:
             return f"it rises by {gain:.2f} kW for each further kW that the motion needs"
+        if age_s := _age_s(read_w, needed_w):
+            return f"it matches what the motion needed about {age_s:g} s earlier"
     if len(read_w) > 3 and driving_w.std() > _MUCH_VARIED_W:
         correlation = np.corrcoef((read_w, needed_w, driving_w))[0, 1:].max()
         if correlation < _LEAST_CORRELATION:
@@ -175,6 +181,21 @@ def _power_fault(car: Car, log: Log, motion: _Motion) -> str | None:
         if not wanted_w / _POWER_RATIO < mean_w < _POWER_RATIO * wanted_w + car.aux_w + _OTHER_LOADS_W:
             return f"it read {mean_w / 1e3:.1f} kW on average where the motion needs {wanted_w / 1e3:.1f} kW"
     return None
+
+
+def _age_s(read_w: Array, needed_w: Array) -> float | None:
+    """How old the readings are, if they follow an earlier need closely and the present one hardly at all."""
+
+    def correlation(spans: int) -> float:
+        read, needed = read_w[spans:], needed_w[: len(needed_w) - spans]
+        if len(read) < _LEAST_SPANS or not read.std() or not needed.std():
+            return 0.0
+        return float(np.corrcoef(read, needed)[0, 1])
+
+    if correlation(0) >= _LEAST_CORRELATION:
+        return None
+    spans = max(_OLD_SPANS, key=correlation)
+    return spans * _POWER_SPAN_S if correlation(spans) > _CLOSE_CORRELATION else None
 
 
 def _known(values: Array) -> Array:
