@@ -5,6 +5,9 @@ The safety filter would see to both, but at the last moment and so with full bra
 
 import math
 
+import numpy as np
+
+from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from vil import Lead, Mission, Road
 
@@ -14,7 +17,7 @@ _SETTLING_LAGS = 3.0  # The car's speed takes so long to follow the command.
 STANDING_GAP_M = 2.5
 _NOT_WORTH_MOVING_M = 1.5
 _STANDING_MPS = 0.3
-SPARE_S = 0.3
+_SPARE_S = 0.3
 _FIRM_SHARE = 0.9  # Of the brakes. The safety filter has the rest in hand.
 
 
@@ -27,6 +30,12 @@ def speed_within_mps(room_m: float, held_s: float, brake_mps2: float) -> float:
     """The highest speed that can be held for a time, and then braked away, within a distance."""
     eased_mps = brake_mps2 * held_s
     return math.sqrt(eased_mps**2 + 2 * brake_mps2 * max(room_m, 0.0)) - eased_mps
+
+
+def gap_to_stop_m(mission: Mission, speed_mps: Array, lead_mps: Array, brake_mps2: float) -> Array:
+    """The gap that is used up if the car ahead brakes as hard as it may, and ours brakes in answer."""
+    further_m = speed_mps**2 / (2 * brake_mps2) - lead_mps**2 / (2 * mission.brake_max_mps2)
+    return np.asarray(speed_mps * (mission.delay_s + mission.lag_s + _SPARE_S) + np.maximum(further_m, 0.0))
 
 
 def signed_mps(road: Road, least_m: float, most_m: float, lag_s: float) -> float:
@@ -64,7 +73,7 @@ class Adaptive:
             return -speed_mps  # Each reading moves the gap about, which is no reason to creep.
         firm_mps2 = _FIRM_SHARE * belief.limits.brake_mps2
         gentle_mps2 = min(_FOR_A_CAR_MPS2, firm_mps2)
-        then_mps = speed_within_mps(room_m + lead_mps**2 / (2 * mission.brake_max_mps2), SPARE_S, firm_mps2)
+        then_mps = speed_within_mps(room_m + lead_mps**2 / (2 * mission.brake_max_mps2), _SPARE_S, firm_mps2)
         if lead is not None:
             usual_m = room_m - speed_mps / 2 + lead_mps**2 / (2 * gentle_mps2)
             then_mps = min(then_mps, speed_within_mps(usual_m, 0.5, gentle_mps2))

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ecodrive.adaptive import SPARE_S, STANDING_GAP_M, Adaptive
+from ecodrive.adaptive import STANDING_GAP_M, Adaptive, gap_to_stop_m
 from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from ecodrive.following.lead import LeadTracker, SeenLead
@@ -105,8 +105,7 @@ class TrafficPlanner:
         speeds: Array = np.clip(speed + gained_mps - coast_mps2 * TIMES_S, 0.0, belief.limits.speed_mps)
         before = np.column_stack((np.full(len(speeds), speed), speeds[:, :-1]))
         gone_m = ((before + speeds) / 2 * np.diff(TIMES_S, prepend=0.0)).cumsum(axis=1)
-        stops_m = speeds**2 / (2 * driving.firm_mps2) - path.speed_mps**2 / (2 * mission.brake_max_mps2)
-        needed_m = speeds * (mission.delay_s + mission.lag_s + SPARE_S) + np.maximum(stops_m, 0.0)
+        needed_m = gap_to_stop_m(mission, speeds, path.speed_mps, driving.firm_mps2)
         needed_m += STANDING_GAP_M + np.minimum(_DOUBT_MPS * TIMES_S, _MOST_DOUBT_M) * (path.speed_mps > 0)
         excess_m = (gone_m + needed_m - path.rear_m).max(axis=1)
         if excess_m[-1] <= 0:

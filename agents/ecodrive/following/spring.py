@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ecodrive.adaptive import gap_to_stop_m
 from ecodrive.dynamics import Array
 from ecodrive.following.lead import SeenLead
 from ecodrive.stochastic.driving import Driving
@@ -62,9 +63,8 @@ class Spring:
 
         opening_m = (lead_mps - our_mps) * STEP_S
         gaps_m = self._gaps_m[:, None] + opening_m / 2
-        held_m = our_mps * (mission.delay_s + mission.lag_s + 0.3)
-        stops_m = our_mps**2 / (2 * driving.firm_mps2) - lead_mps**2 / (2 * mission.brake_max_mps2)
-        too_near_m = np.maximum(_STANDING_GAP_M + held_m + np.maximum(stops_m, 0.0) - gaps_m, 0.0)
+        needed_m = _STANDING_GAP_M + gap_to_stop_m(mission, our_mps, lead_mps, driving.firm_mps2)
+        too_near_m = np.maximum(needed_m - gaps_m, 0.0)
         too_far_m = np.maximum(gaps_m - self._furthest_m + _SHORT_OF_RANGE_M, 0.0)
         self._strain_kj = (_TOO_NEAR_KJ_PER_M2 * too_near_m**2 + _TOO_FAR_KJ_PER_M2 * too_far_m**2).astype(
             np.float32
