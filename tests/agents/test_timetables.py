@@ -91,6 +91,15 @@ def test_a_green_wave_is_kept_beyond_the_first_tables():
     assert (summary.passed, summary.stops, summary.travel_time_s < 18 * 14 + 20) == (True, 0, True)
 
 
+def test_it_keeps_more_time_in_hand_on_a_street_of_many_lights():
+    def halfway_s(lights):
+        always_open = [light(1050 * i // lights, -1, 900, red_s=10) for i in range(1, lights + 1)]
+        log = vil.run(street(always_open, start={"speed_mps": 0}), "route-mpc").log
+        return np.interp(525, log["position_m"], log["time_s"])
+
+    assert halfway_s(7) < halfway_s(3) - 0.3
+
+
 def test_a_car_that_was_held_up_for_minutes_still_times_its_greens():
     stalled = {"gap_m": 40, "speed_mps": 10, "brakes": {"time_s": 1, "mps2": 2, "wait_s": 400}, "leaves_s": 400}
     road = street([light(400, 20), light(700, 55)], traffic={"cars": [stalled]})

@@ -18,6 +18,7 @@ _ALLOWANCE = 1.05  # Over an ordinary driver's expected time.
 _ORDINARY_MPS2 = 1.2  # That driver's mean acceleration, on the way to the limit.
 _SAMPLED_LIGHTS = 6  # On a longer road, the price is set on these first ones.
 _IN_TRAFFIC = 1.15  # Among lights in traffic, the price would make this multiple of the limit the best speed.
+_ON_THE_CLOCK = {3: 1.0, 7: 1.2}  # The same for tables on the clock, by the number of lights.
 _TRIALS = 3
 _CLOSE_ENOUGH = 0.015
 _TIME_PER_PACE = 0.6  # Of a slower pace, this share shows in the trip's time. The rest comes off the waits.
@@ -71,8 +72,11 @@ def priced_tables(
 
 
 def price_on_the_clock_kw(mission: Mission, driving: Driving) -> float:
-    """Tables on the clock know what time lost to traffic costs, so their price need not make up for it."""
-    return _price_kw(driving.cost, driving.limits.speed_mps) if _has_a_set_price(mission) else driving.price_kw
+    """Each light is one more place where a car that hangs back may be passed, and lose a green unforeseen."""
+    if not _has_a_set_price(mission):
+        return driving.price_kw
+    multiple = float(np.interp(len(mission.stop_lines), list(_ON_THE_CLOCK), list(_ON_THE_CLOCK.values())))
+    return _price_kw(driving.cost, multiple * driving.limits.speed_mps)
 
 
 def _has_a_set_price(mission: Mission) -> bool:
