@@ -11,7 +11,7 @@ lights:
   - {at_m: 810, green_s: 32, yellow_s: 3, red_s: 35, green_start_s: 55}
 traffic: {flow_per_h: 600}
 expect:
-  max_sim_energy_kj: 400
-  max_travel_time_s: 290
+  max_sim_energy_kj: 300
+  max_travel_time_s: 175
   max_speeding_mps: 0.1
   min_gap_m: 1
