@@ -102,6 +102,21 @@ def test_a_drive_that_luck_saved_fails_once_the_luck_is_taken_away(agent, margin
     assert not driver(Sound)([provoked])[0].faults
 
 
+def test_a_slow_car_that_eases_its_brakes_for_a_moment_is_not_taken_for_a_near_miss():
+    class Eases:
+        step_s = 0.1
+
+        def __init__(self, mission): ...
+
+        def step(self, observation):
+            return 0.0 if 1.95 < observation.time_s < 2.05 else -3.0
+
+    standing = {"cars": [{"gap_m": 34, "speed_mps": 0}]}
+    road = ROAD | {"start": {"speed_mps": 10}, "vehicle": {"lag_s": 0.8, "delay_s": 0.5}, "traffic": standing}
+    run = vil.run(road | {"timeout_s": 10}, Eases)
+    assert 0 < examine(run).misses[BRAKING_FOR_CAR].left < 1
+
+
 def test_steering_comes_nearer_to_a_corner_than_random_drawing_does():
     keys = [("vehicle", "lag_s"), ("vehicle", "delay_s"), ("feed", "latency_s"), ("gps", "bound_m")]
 

@@ -96,8 +96,9 @@ def _time_to_brake_s(run: Run, gap_m: Array, ahead_mps: Array) -> Array:
         dataclasses.replace(level, late_s=late_s).gained_m(speed_mps, ahead_mps)
         for late_s in (0.0, car.delay_s + car.lag_s)
     )
-    # The more the car is already braking, the less its delay and lag still cost.
-    braking = np.clip(np.nan_to_num(run.log["accel_cmd_mps2"]) / car.accel_min_mps2, 0, 1)
+    # The more the car is already braking, or is told to, the less its delay and lag still cost.
+    accel_mps2 = np.nan_to_num(np.fmin(run.log["accel_cmd_mps2"], run.log["accel_mps2"]))
+    braking = np.clip(accel_mps2 / car.accel_min_mps2, 0, 1)
     spare_m = gap_m - braking * at_once_m - (1 - braking) * late_m
     left_s: Array = spare_m / np.maximum(speed_mps, _CRAWL_MPS)
     return left_s
