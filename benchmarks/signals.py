@@ -2,7 +2,7 @@
 
     python -m benchmarks.signals FOLDER [PART...]
 
-FOLDER holds the recordings that the page names. It takes about twelve minutes, on one core.
+FOLDER holds the recordings that the page names. It takes about twenty minutes, on one core.
 """
 
 import dataclasses
