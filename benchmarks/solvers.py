@@ -2,16 +2,20 @@
 
     python -m benchmarks.solvers
 
-The step is the agent's whole step, as the harness times it. The solvers take turns on the same seeds.
+The step is the agent's whole step. Only those that solve the program count: at a steady speed, most do not.
+The solvers take turns on the same seeds.
 """
 
+import functools
 import resource
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
 
 import vil
+from ecodrive.eco_mpc import EcoMpc
 
 SEEDS = range(5)
 DEFAULT_RUN = """
@@ -24,6 +28,25 @@ finally:
 """
 
 
+class Timed(EcoMpc):
+    """Adds the time of each step that solves the program to a list."""
+
+    def __init__(self, mission, solver, steps_ms):
+        super().__init__(mission, solver=solver)
+        self._steps_ms = steps_ms
+
+    def step(self, observation):
+        self._solved, began_s = False, time.perf_counter()
+        accel_mps2 = super().step(observation)
+        if self._solved:
+            self._steps_ms.append(1e3 * (time.perf_counter() - began_s))
+        return accel_mps2
+
+    def _solve(self, belief):
+        self._solved = True
+        return super()._solve(belief)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-c", DEFAULT_RUN, "run"]
@@ -33,11 +56,10 @@ def main() -> None:
     )
     print(f"vil run: peak memory {peak_mb:.0f} MB (at most 300); imports CVXPY: {done.stderr.split()[-1]}")
 
-    runs = [
-        {s: vil.run(agent=f"eco-mpc:solver={s}", seed=seed).summary for s in ("daqp", "clarabel")}
-        for seed in SEEDS
-    ]
-    step_ms = {s: statistics.median(run[s].step_ms.median for run in runs) for s in runs[0]}
+    steps_ms = {"daqp": [], "clarabel": []}
+    agents = {s: functools.partial(Timed, solver=s, steps_ms=steps_ms[s]) for s in steps_ms}
+    runs = [{s: vil.run(agent=agent, seed=seed).summary for s, agent in agents.items()} for seed in SEEDS]
+    step_ms = {s: statistics.median(times_ms) for s, times_ms in steps_ms.items()}
     apart = max(abs(run["daqp"].energy_kj / run["clarabel"].energy_kj - 1) for run in runs)
     fallbacks = sum(summary.fallback_steps for run in runs for summary in run.values())
     print(f"Median step: DAQP {step_ms['daqp']:.3f} ms, Clarabel {step_ms['clarabel']:.2f} ms")
