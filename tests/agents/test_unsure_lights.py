@@ -161,3 +161,18 @@ def test_ends_unlike_any_in_the_history_cost_no_red_and_no_time_out(ends):
 def test_awkward_roads_with_close_lights_are_driven_to_the_end(keys):
     roads = [road({"at_m": 150, **ACTUATED}, {"at_m": 170, **ACTUATED}, length_m=170, **keys)] * 2
     assert all(summary.passed for summary in summaries(roads, "eco-mpc"))
+
+
+def test_passing_a_light_does_not_make_it_take_that_lights_plan_for_the_next_ones():
+    long_green = {"at_m": 200, "green_s": 60, "yellow_s": 3, "red_s": 7}
+    short_green = {"at_m": 500, "green_s": 14, "yellow_s": 3, "red_s": 53}
+    scenario = road(long_green, short_green, {"at_m": 700, **ACTUATED})
+    with vil.Episode(scenario) as episode:
+        agent, seen = EcoMpc(episode.mission), episode.reset(step_s=0.1)
+        shares = []
+        while episode.state.position_m < 400:
+            seen = episode.step(agent.step(seen))
+            if episode.state.position_m > 210:
+                chain = agent._stochastic.learned.trackers[1].chain
+                shares.append(chain.long_run[chain.colours == GREEN].sum())
+    assert shares == pytest.approx([14 / 70] * len(shares), abs=0.03)

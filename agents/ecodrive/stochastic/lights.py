@@ -48,9 +48,10 @@ class LearnedLights:
     def hear(self, signals: Sequence[Signal], time_s: float) -> None:
         first = self._numbers[signals[0].at_m] if signals else len(self.trackers)
         self.watched = range(first, first + min(WATCHED, len(signals)))
+        heard = list(zip(self.watched, signals, strict=False))
         if not list(itertools.islice(self._learning, _ROWS_A_STEP)):
-            self._learning = self._learn_a_plan(signals, time_s)
-        for i, signal in zip(self.watched, signals, strict=False):
+            self._learning = self._learn_a_plan(heard, time_s)
+        for i, signal in heard:
             self.trackers[i].hear(signal, time_s)
 
     def expected_s(self, first: int, belief: Belief) -> float:
@@ -118,9 +119,12 @@ class LearnedLights:
         times_s = np.union1d(known_s, [due_s, due_s + 1e4])
         return times_s, np.interp(times_s, known_s, extra_kj) + LATE_KJ_PER_S * np.maximum(times_s - due_s, 0.0)
 
-    def _learn_a_plan(self, signals: Sequence[Signal], time_s: float) -> Iterator[None]:
-        """A light that tells its plan has no history, so its table is made again once the plan is heard."""
-        for i, signal in zip(self.watched, signals, strict=False):
+    def _learn_a_plan(self, heard: Sequence[tuple[int, Signal]], time_s: float) -> Iterator[None]:
+        """A light that tells its plan has no history, so its table is made again once the plan is heard.
+
+        This starts a step later, when other lights may be watched. So each signal comes with its number.
+        """
+        for i, signal in heard:
             timing, known = signal.timing, self._plans.get(i)
             if timing is None or (known is not None and _same_lengths(timing, known)):
                 continue
