@@ -42,7 +42,7 @@ def drive(agent, seed, roads="lights"):
 
 
 def faults(summary, roads):
-    """How often each fault came up in one drive. On the roads with lights alone, the filter keeps no limit."""
+    """How often each fault came up in one drive. With lights alone, the filter does not promise the limit."""
     speeding = roads == "street" and summary.speeding_mps > SPEEDING_MPS
     ended = (int(summary.status == status) for status in ("timeout", "aborted"))
     return dict(zip(_FAULTS, (summary.collisions, summary.red_crossings, int(speeding), *ended), strict=True))

@@ -74,7 +74,7 @@ class Adaptive:
         firm_mps2 = _FIRM_SHARE * belief.limits.brake_mps2
         gentle_mps2 = min(_FOR_A_CAR_MPS2, firm_mps2)
         then_mps = speed_within_mps(room_m + lead_mps**2 / (2 * mission.brake_max_mps2), _SPARE_S, firm_mps2)
-        if lead is not None:
-            usual_m = room_m - speed_mps / 2 + lead_mps**2 / (2 * gentle_mps2)
-            then_mps = min(then_mps, speed_within_mps(usual_m, 0.5, gentle_mps2))
-        return then_mps - speed_mps
+        if lead is None:  # A fast car that has just drawn out of range leaves the time to slow gently.
+            return max(then_mps - speed_mps, -gentle_mps2)
+        usual_m = room_m - speed_mps / 2 + lead_mps**2 / (2 * gentle_mps2)
+        return min(then_mps, speed_within_mps(usual_m, 0.5, gentle_mps2)) - speed_mps

@@ -102,13 +102,39 @@ def test_without_any_one_term_the_car_is_over_a_limit(term):
     assert told(street(**keys), **removed).summary.speeding_mps > 0.05
 
 
-def test_the_top_limit_is_kept_on_a_street_and_left_to_the_agent_on_a_plain_road():
-    def speeder(mission):
-        return Heedless(mission, 20)
+def speeder(mission):
+    return Heedless(mission, 40)
 
-    plain = {"route": {"speed_limit_mps": 15, "length_m": 100}, "start": {"speed_mps": 10}}
-    assert filtered(plain, speeder).summary.max_speed_mps > 19
+
+def test_the_top_limit_is_kept_on_a_street():
     assert 14.99 < filtered(street(route={"elevation": DESCENT}), speeder).summary.max_speed_mps < 15 + 1e-6
+
+
+@pytest.mark.parametrize("vehicle", [{}, SLOW, {"response": 0.6}, {"response": 1.5}])
+@pytest.mark.parametrize("step_s", [0.1, 1.0])
+def test_on_a_plain_road_no_agent_speeds_up_past_the_limit(vehicle, step_s, monkeypatch):
+    monkeypatch.setattr(Heedless, "step_s", step_s)
+    plain = {"route": {"speed_limit_mps": 15, "length_m": 300}, "vehicle": vehicle}
+    assert 14.9 < filtered(plain, speeder).summary.max_speed_mps < 15.1
+
+
+def test_on_a_plain_road_a_car_that_starts_over_the_limit_is_left_to_slow_as_it_likes():
+    run = filtered({"route": {"speed_limit_mps": 15, "length_m": 100}, "start": {"speed_mps": 17}}, speeder)
+    assert set(run.log["speed_mps"]) == {17}
+
+
+def test_it_follows_a_car_at_a_speed_that_the_sensors_range_alone_would_forbid():
+    fast = {"length_m": 500, "route": {"speed_limit_mps": 28}, "start_mps": 20}
+    assert filtered(street(**fast)).summary.max_speed_mps < 25
+    assert filtered(street({"gap_m": 60, "speed_mps": 27}, **fast)).summary.max_speed_mps > 26.5
+
+
+@pytest.mark.parametrize("leaves_s", [5, 6.5, 8])
+def test_a_leader_that_turns_off_leaves_room_to_stop_for_the_car_that_it_hid(leaves_s):
+    leader = {"gap_m": 25, "speed_mps": 14, "leaves_s": leaves_s}
+    run = filtered(street(leader, STANDS | {"gap_m": 150}, length_m=170, sensor={"range_m": 35}))
+    assert run.summary.status == "completed"
+    assert run.summary.min_gap_m >= 1
 
 
 def test_a_leader_that_stops_beyond_the_line_takes_no_green_away():

@@ -23,7 +23,11 @@ class Barrier(Protocol):
 
 
 class LeadRule:
-    """The car must stay behind the car ahead, even if that brakes as hard as it may from now on."""
+    """The car must stay behind the car ahead, even if that brakes as hard as it may from now on.
+
+    That car can stop behind its own leader. So the road is clear as far as its stop, even beyond the sensor's
+    range, and stays so if it turns off or draws out of sight. With no car to go by, one may stand just unseen.
+    """
 
     def __init__(self, mission: Mission) -> None:
         self._brake_mps2, self._error_m = mission.brake_max_mps2, mission.gap_error_m
@@ -31,18 +35,21 @@ class LeadRule:
         self._range_m = mission.sensor_range_m
         self._time_s = self._odometer_m = math.nan
         self._gap_m, self._speed_mps = math.inf, 0.0  # The least that the gap can be.
+        self._clear_m = self._range_m  # No car can come to rest nearer than this.
 
     @property
     def room_m(self) -> float:
         """Any stop within this distance keeps the rule, since the gap is then least at its start or its end."""
         gap_m = self._gap_m + self._speed_mps**2 / (2 * self._harder_mps2)
-        return min(gap_m, self._range_m) - STANDING_GAP_M
+        return min(gap_m, self._clear_m) - STANDING_GAP_M
 
     def update(self, observation: Observation) -> None:
         """Narrow the gap by each reading, so that an unlucky one takes no room away that a backup counts on."""
         span_s, self._time_s = observation.time_s - self._time_s, observation.time_s
         moved_m, self._odometer_m = observation.odometer_m - self._odometer_m, observation.odometer_m
         if (lead := observation.lead) is None:
+            left_m = self._clear_m - (1 + DRIFT) * moved_m
+            self._clear_m = left_m if left_m > self._range_m else self._range_m
             self._gap_m, self._speed_mps = math.inf, 0.0
             return
         carried_m = self._worst_m(span_s) - (1 + DRIFT) * moved_m
@@ -52,11 +59,11 @@ class LeadRule:
         )
         self._gap_m = max(lead.gap_m - self._error_m, carried_m if same_car else -math.inf)
         self._speed_mps = max(lead.speed_mps, 0.0)
+        self._clear_m = self._worst_m(math.inf)
 
     def miss_m(self, backup: Backup) -> float:
         outlook = backup.outlook
-        # A car may stand just beyond the sensor's range.
-        over_m = backup.rest_m - min(self._worst_m(math.inf), self._range_m) - outlook.most_m
+        over_m = backup.rest_m - self._clear_m - outlook.most_m
         if -outlook.level_brake_mps2 * outlook.front.braking > self._brake_mps2 and self._speed_mps > 0:
             over_m = max(over_m, *(self._closest_m(piece) - outlook.most_m for piece in backup.way()))
         # A car that is already too close may still stand.

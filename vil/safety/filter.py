@@ -19,12 +19,14 @@ from vil.safety.motion import MARGIN_M, Going, Outlook, responses
 from vil.safety.position import DRIFT, PositionInterval
 
 _FAST_STEP_S = 0.1
+_OVER_LIMIT_MPS = 0.05  # So that an agent which holds the limit itself is left alone.
 
 
 class SafetyFilter:
     """Keeps an agent off red lights and the car ahead, and changes its commands as little as it can.
 
-    On a road with traffic, lower limits or slopes, it also keeps every speed limit.
+    It lets no agent speed up past the limit. On a road with traffic, lower limits or slopes, it also brakes
+    for every limit.
 
     With an agent, it is itself an agent: `lambda mission: vil.SafetyFilter(mission, Mine(mission))`. The
     wrapped one keeps its own `step_s`, and its `notes`, `plan` and `fell_back` are passed on. Without an
@@ -153,6 +155,8 @@ class SafetyFilter:
         if self._lead is not None:
             self._lead.update(observation)
         held, self._held = self._held, None
+        if self._plain and wanted_mps2 > 0:
+            wanted_mps2 = self._up_to_the_limit_mps2(observation.speed_mps, wanted_mps2, step_s)
         push_mps2 = self._push_mps2(wanted_mps2)
         near = self._within_reach(observation, push_mps2, step_s)
         if near or not self._promised:
@@ -173,6 +177,16 @@ class SafetyFilter:
             return way_out_mps2(outlook, self._lights, self._limits, self._lead)
         self._held = choice.goings.get(sent_mps2)
         return sent_mps2
+
+    def _up_to_the_limit_mps2(self, speed_mps: float, wanted_mps2: float, step_s: float) -> float:
+        """On a plain road no proof rests on the limit, so this goes by the likely response, not the worst."""
+        mission, actuator = self._mission, self.actuator
+        spare_mps = (mission.speed_limit_mps + _OVER_LIMIT_MPS - speed_mps) / max(actuator.response, 0.1)
+        if spare_mps > mission.accel_max_mps2 * (step_s + mission.delay_s + mission.lag_s):
+            return wanted_mps2
+        waiting_mps = sum(command_mps2 * span_s for command_mps2, span_s in actuator.pending())
+        spare_mps -= waiting_mps + mission.lag_s * actuator.accel_mps2
+        return clipped(spare_mps / step_s, 0.0, wanted_mps2)
 
     def _push_mps2(self, wanted_mps2: float) -> float:
         """At least 0, and at least every command that acts before the brakes of a backup do."""
