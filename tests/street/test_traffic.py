@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import vil
+from ecodrive.idm import Idm
 from tests.street.streets import MILL_M, Blind, car, drive, parked, street
 from vil.vehicles.interface import Vehicle, VehicleState
 from vil.world.street import junctions
@@ -156,3 +157,58 @@ def test_our_car_leaves_a_lane_that_ends_in_good_time(tmp_path, period_s):
     assert lanes[-1] in ("main3_0", "main4_0")
     assert max((at_m for lane, at_m in visited if lane == "main3_1"), default=0) < 190
     assert episode.result.summary.collisions == 0
+
+
+@pytest.mark.parametrize("ahead_m", [0, 3])
+def test_a_car_that_keeps_alongside_lets_ours_in_before_its_lane_ends(tmp_path, ahead_m):
+    import libsumo
+
+    cars = libsumo.vehicle
+    steady = '<vType id="steady" length="4.5" sigma="0" speedDev="0" maxSpeed="8" lcKeepRight="0"/>'
+    scenario = street(tmp_path, steady, "-hill-north main3 main4")
+    with vil.Episode(scenario) as episode:
+        driver, seen = Idm(episode.mission, 8), episode.reset(step_s=0.1)
+        while cars.getRoadID(OWN_CAR) != "main3":
+            seen = episode.step(driver.step(seen))
+        libsumo.route.add("beside", ["main3", "main4"])
+        cars.add("b", "beside", "steady")
+        cars.moveTo("b", "main3_0", cars.getLanePosition(OWN_CAR) + ahead_m)
+        cars.setPreviousSpeed("b", seen.speed_mps, 0)
+        while not episode.done:
+            cars.setMaxSpeed("b", max(seen.speed_mps, 1))
+            seen = episode.step(driver.step(seen))
+    assert episode.result.summary.status == "completed", episode.result.summary.reason
+
+
+def stuck_in_the_junction(until_s):
+    """A car crosses on its own green, and is left across our path by one that stands beyond the junction."""
+    stop = f'<stop lane="mill-south_0" endPos="4.6" until="{until_s}"/>'
+    route = {"edges": "-mill-north mill-south", "departPos": 60, "departSpeed": 5}
+    pushy = '<vType id="pushy" length="4.5" sigma="0" speedDev="0" jmIgnoreKeepClearTime="0"/>'
+    return pushy + car("a", depart_s=45, inside=stop, **route) + car("b", depart_s=48, type="pushy", **route)
+
+
+@pytest.mark.parametrize("agent", ["idm", "eco-mpc"])
+def test_our_car_waits_for_one_that_is_stuck_across_its_path(tmp_path, agent):
+    run = vil.run(street(tmp_path, stuck_in_the_junction(until_s=85), depart_s=50), agent)
+    time_s, rear_m = run.log["time_s"] + 50, run.log["position_m"] + run.log["lead_gap_m"]
+    assert (run.summary.passed, run.summary.collisions) == (True, 0)
+    assert np.isnan(rear_m[time_s < 70]).all()  # While our light is red, it is no concern of ours.
+    assert rear_m[(time_s > 71) & (time_s < 85)] == pytest.approx(MILL_M + 5.6 - 2.6, abs=0.6)
+    assert 85 < np.interp(MILL_M + 5, run.log["position_m"], time_s) < 95
+
+
+@pytest.mark.parametrize(("out_m", "status"), [(3.4, "completed"), (6, "collision")])
+def test_a_car_that_noses_out_of_a_side_street_is_hit_only_if_the_two_touch(tmp_path, out_m, status):
+    import libsumo
+
+    with vil.Episode(street(tmp_path, car("a", "-mill-south main2", departPos=85)), step_s=0.1) as episode:
+        seen, driver = episode.reset(), Blind(episode.mission)
+        while episode.state.position_m < MILL_M:
+            seen = episode.step(driver.step(seen) - 3)
+        libsumo.vehicle.setSpeed("a", 0)
+        libsumo.vehicle.moveTo("a", ":mill_6_0", out_m)
+        while not episode.done:
+            seen = episode.step(driver.step(seen) - 3)
+    assert episode.result.summary.min_gap_m < 1.1
+    assert episode.result.summary.status == status

@@ -50,6 +50,19 @@ class Overlap:
     """The edge of ours before it, whose cars do not come from the side."""
 
 
+@dataclass(frozen=True)
+class CrossingLane:
+    """A lane that runs across our path in a junction, beyond any place where its cars wait for a gap."""
+
+    lane: str
+    entry_m: float
+    """Where our route enters the junction."""
+    at_m: float
+    """Where it meets that lane."""
+    clear_m: float
+    """How far along that lane a car's rear is out of our way."""
+
+
 def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Overlap], list[tuple[float, Any]]]:
     """The pieces in order; the overlaps in order; and each connection that is passed, with its position."""
     pieces: list[Piece] = []
@@ -76,6 +89,20 @@ def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Overlap], 
             last_edge = leg.onward.getFrom().getID()
             joined_m = max(min((overlap.from_m for overlap in joining), default=exit_m), entry_m)
     return pieces, sorted(overlaps, key=lambda overlap: overlap.from_m), passed
+
+
+def crossing_lanes(net: Any, passed: Sequence[tuple[float, Any]]) -> list[CrossingLane]:
+    """In the order in which they are met. `passed` is as `lay_out` gives it."""
+    found = []
+    for entry_m, ours in passed:
+        if not ours.getFrom().getFunction() and len(our_path := _path(_inner_lanes(net, ours))):
+            for lane in _lanes_across(net, ours):
+                apart_m = np.linalg.norm(_path([lane])[:, None] - our_path[None], axis=2)
+                if apart_m.min(initial=math.inf) < _SAMPLE_M:
+                    theirs, own = np.nonzero(apart_m < _CLEAR_M)
+                    at_m, clear_m = entry_m + _SAMPLE_M * int(own.min()), _SAMPLE_M * int(theirs.max())
+                    found.append(CrossingLane(lane.getID(), entry_m, at_m, clear_m))
+    return sorted(found, key=lambda crossing: crossing.at_m)
 
 
 def elevation(net: Any, pieces: Sequence[Piece]) -> list[tuple[float, float]]:
@@ -136,6 +163,14 @@ def _joining(net: Any, ours: Any, exit_m: float) -> Iterator[Overlap]:
                 if start_m > met_m:
                     yield Overlap(lane.getID(), start_m - lane.getLength(), met_m, exit_m, None, met_m)
                 start_m -= lane.getLength()
+
+
+def _lanes_across(net: Any, ours: Any) -> Iterator[Any]:
+    """The last lane of each way through our junction that neither starts nor ends as ours does."""
+    for other in ours.getJunction().getConnections():
+        apart = other.getFrom() is not ours.getFrom() and other.getToLane() is not ours.getToLane()
+        if apart and not other.getFrom().getFunction():
+            yield from _inner_lanes(net, other)[-1:]
 
 
 def _inner_lanes(net: Any, connection: Any) -> list[Any]:

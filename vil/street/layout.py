@@ -48,6 +48,7 @@ class Layout:
     edges: tuple[str, ...]
     pieces: tuple[lanes.Piece, ...]
     overlaps: tuple[lanes.Overlap, ...]
+    crossing_lanes: tuple[lanes.CrossingLane, ...]
     elevation: tuple[tuple[float, float], ...]
     signals: tuple[SignalLink, ...]
     give_way: tuple[GiveWay, ...]
@@ -91,6 +92,7 @@ def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> Layout:
         tuple(edge.getID() for edge in edges),
         tuple(pieces),
         tuple(overlaps),
+        tuple(lanes.crossing_lanes(net, passed)),
         tuple(lanes.elevation(net, pieces)),
         tuple(_signal_link(at_m, link, programs) for at_m, link in passed if _is_signalled(link)),
         tuple(_give_way(pieces, passed)),

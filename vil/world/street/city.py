@@ -14,7 +14,9 @@ from vil.street.simulator import STEP_S, Simulator
 from vil.vehicles.interface import VehicleState
 from vil.world.sources import FixedTime, LightSource
 from vil.world.street import past
+from vil.world.street.blockage import Blockage
 from vil.world.street.junctions import CrossTraffic, JunctionWatch
+from vil.world.street.merging import Merging
 from vil.world.street.neighbours import CarsInOurWay, Followers
 from vil.world.street.own_car import OWN_CAR, OwnCar, write_type
 from vil.world.street.signals import FixedCycle, WatchedSignal, as_fixed_time, green_start_s
@@ -64,6 +66,8 @@ class City(Traffic):
         self._in_our_way = CarsInOurWay(self._sumo, layout, self._own_car)
         self._followers = Followers(self._sumo, layout)
         self._cross_traffic = CrossTraffic(self._sumo, layout)
+        self._merging = Merging(self._sumo, layout, self._own_car)
+        self._blockage = Blockage(self._sumo, layout)
         self._junctions = JunctionWatch(self._sumo, layout, self._own_car)
         self._steps, self._beyond_s = 0, 0.0
         self._last = 0.0, 0.0, scenario.start.speed_mps
@@ -85,6 +89,8 @@ class City(Traffic):
 
     def ahead(self, most: int = SHOWN_CARS) -> Sequence[OtherCar]:
         cars = self._in_our_way.nearest(most) if self._simulator.close.alive else []
+        if blockers := self._blockage.cars:
+            cars = sorted([*cars, *blockers], key=lambda car: car.rear_m)[:most]
         if self._beyond_s < 1e-6:
             return cars
         return [car._replace(rear_m=car.rear_m + car.speed_mps * self._beyond_s) for car in cars]
@@ -168,7 +174,9 @@ class City(Traffic):
         for source in self._watched:
             source.reached_s = time_s
         self._in_our_way.look(position_m, speed_mps)
+        self._blockage.step(time_s, position_m, speed_mps)
         if self._own_car.on_road:
+            self._merging.step(position_m, speed_mps)
             self._cross_traffic.step(time_s, position_m, speed_mps)
             if self._steps % _STEPS_PER_S == 0:
                 self._followers.look(position_m)

@@ -113,7 +113,9 @@ class CarsInOurWay:
             if overlap.lane != lanes[0]:
                 room_m = _ROOM_TO_FALL_IN_M + _ROOM_TO_FALL_IN_S * self._speed_mps
                 return gap_m > (_BESIDE_M if name in self._seen else room_m)
-        return gap_m > 0 or name in self._seen
+        # One that is still turning in may only have its nose near our path. `JunctionWatch` judges that.
+        turning_in = overlap.piece is None and math.isfinite(overlap.joined_m)
+        return gap_m > 0 or (name in self._seen and not turning_in)
 
     def _turning_off(self, before: _Seen) -> _Seen | None:
         """A car whose front has left our lanes, while its rear is still in our way."""
