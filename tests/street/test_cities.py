@@ -43,3 +43,11 @@ def test_a_real_street_has_its_length_lines_and_greens(shared_data, city, length
     assert {actuated.tells(light) for light in actuated.lights} == {"bounds"}
     with pytest.raises(vil.InputError, match="outside the demand"):
         vil.load_scenario(scenario, {"street.depart_s": begin_s - 1})
+
+
+def test_a_u_turn_into_our_lane_ends_in_no_standoff(shared_data):
+    """Its nose is in our way, and SUMO's driver would wait for ours until it is teleported after 300 s."""
+    stated = {"sumo": shared_data / "streets/cologne3/cologne3.sumocfg", "from": "-130160207#0"}
+    run = vil.run({"street": stated | {"to": "-241660955#3"}}, "idm", seed=1)
+    assert run.summary.passed
+    assert run.summary.travel_time_s < 200

@@ -49,6 +49,11 @@ class Overlap:
     but_from: str | None = None
     """The edge of ours before it, whose cars do not come from the side."""
 
+    @property
+    def turns_in(self) -> bool:
+        """Whether it is a lane in a junction that leads into ours from the side."""
+        return self.piece is None and math.isfinite(self.joined_m)
+
 
 @dataclass(frozen=True)
 class CrossingLane:

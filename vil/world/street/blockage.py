@@ -37,6 +37,11 @@ class Blockage:
     def cars(self) -> list[OtherCar]:
         return [blocker.car for blocker in self._blockers.values()]
 
+    @property
+    def places_m(self) -> dict[str, float]:
+        """Where each meets our path, by its name in SUMO."""
+        return {name: blocker.car.rear_m for name, blocker in self._blockers.items()}
+
     def step(self, time_s: float, position_m: float, speed_mps: float) -> None:
         if self._blockers:
             blocking = ((name, one) for name, one in self._blockers.items() if self._blocks(name, position_m))

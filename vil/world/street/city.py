@@ -20,6 +20,7 @@ from vil.world.street.merging import Merging
 from vil.world.street.neighbours import CarsInOurWay, Followers
 from vil.world.street.own_car import OWN_CAR, OwnCar, write_type
 from vil.world.street.signals import FixedCycle, WatchedSignal, as_fixed_time, green_start_s
+from vil.world.street.standoff import Standoff
 from vil.world.traffic import SHOWN_CARS, Traffic
 
 _STEPS_PER_S = round(1 / STEP_S)
@@ -68,6 +69,7 @@ class City(Traffic):
         self._cross_traffic = CrossTraffic(self._sumo, layout)
         self._merging = Merging(self._sumo, layout, self._own_car)
         self._blockage = Blockage(self._sumo, layout)
+        self._standoff = Standoff(self._sumo)
         self._junctions = JunctionWatch(self._sumo, layout, self._own_car)
         self._steps, self._beyond_s = 0, 0.0
         self._last = 0.0, 0.0, scenario.start.speed_mps
@@ -178,6 +180,8 @@ class City(Traffic):
         if self._own_car.on_road:
             self._merging.step(position_m, speed_mps)
             self._cross_traffic.step(time_s, position_m, speed_mps)
+            in_the_way = self._in_our_way.turning_in | self._blockage.places_m
+            self._standoff.step(time_s, position_m, speed_mps, in_the_way)
             if self._steps % _STEPS_PER_S == 0:
                 self._followers.look(position_m)
             if self.collision is None and (hit := next(self._hits(position_m), None)) is not None:

@@ -53,6 +53,11 @@ class CarsInOurWay:
             self._search(most)
         return self._nearest[:most]
 
+    @property
+    def turning_in(self) -> dict[str, float]:
+        """Those ahead that come from a side street, each with where it meets our path."""
+        return {name: car.rear_m for name, car in self._seen.items() if car.overlap.turns_in}
+
     def has_run_into(self, name: str) -> bool:
         return name in self._seen and self._seen[name].rear_m <= self._position_m
 
@@ -114,8 +119,7 @@ class CarsInOurWay:
                 room_m = _ROOM_TO_FALL_IN_M + _ROOM_TO_FALL_IN_S * self._speed_mps
                 return gap_m > (_BESIDE_M if name in self._seen else room_m)
         # One that is still turning in may only have its nose near our path. `JunctionWatch` judges that.
-        turning_in = overlap.piece is None and math.isfinite(overlap.joined_m)
-        return gap_m > 0 or (name in self._seen and not turning_in)
+        return gap_m > 0 or (name in self._seen and not overlap.turns_in)
 
     def _turning_off(self, before: _Seen) -> _Seen | None:
         """A car whose front has left our lanes, while its rear is still in our way."""
