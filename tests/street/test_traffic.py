@@ -145,6 +145,21 @@ def test_oncoming_cars_give_way_to_our_left_turn_and_else_it_is_a_collision(tmp_
     assert summary.reason.startswith("Collision in a junction with 'f.")
 
 
+@pytest.mark.parametrize("short_m", [12, 20])
+def test_a_car_that_enters_the_city_just_before_our_left_turn_gives_way_too(tmp_path, short_m):
+    import libsumo
+
+    with vil.Episode(street(tmp_path, edges="main1 mill-north"), step_s=0.1) as episode:
+        driver, seen = Idm(episode.mission), episode.reset()
+        while episode.state.position_m < MILL_M - 7:
+            seen = episode.step(driver.step(seen))
+        libsumo.route.add("oncoming", ["-main2", "-main1"])
+        libsumo.vehicle.add("a", "oncoming", "car", departPos=str(-short_m), departSpeed="13")
+        while not episode.done:
+            seen = episode.step(driver.step(seen))
+    assert episode.result.summary.status == "completed", episode.result.summary.reason
+
+
 @pytest.mark.parametrize("period_s", [99, 2.5])
 def test_our_car_leaves_a_lane_that_ends_in_good_time(tmp_path, period_s):
     """The left turn from the north arrives on the main street's left lane, which ends at the narrows."""

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from vil.street.layout import GiveWay, Layout
+from vil.street.simulator import STEP_S
 from vil.world.street.own_car import LENGTH_M, OWN_CAR, OwnCar
 
 _NOTICE_S, _NOTICE_M = 7.0, 15.0
@@ -66,8 +67,20 @@ class CrossTraffic:
             if (edge := next((edge for edge in route if edge in edges), None)) is not None:
                 length_m = self._sumo.lane.getLength(f"{edge}_0")
                 room_m = vehicle.getDrivingDistance(name, edge, length_m)
-                if vehicle.getSpeed(name) ** 2 / (2 * _FIRM_MPS2) < room_m < _HELD_WITHIN_M:
+                if 0 < room_m < _HELD_WITHIN_M and self._can_stop(name, room_m):
                     self._held[name] = edge, length_m
+
+    def _can_stop(self, name: str, room_m: float) -> bool:
+        """One that has only just entered the city has had no notice, so it is taken to have come in slower."""
+        vehicle = self._sumo.vehicle
+        if vehicle.getSpeed(name) ** 2 / (2 * _FIRM_MPS2) < room_m:
+            return True
+        is_new = self._sumo.simulation.getTime() - vehicle.getDeparture(name) < _LOOK_EVERY_S + 2 * STEP_S
+        if is_new:
+            vehicle.setPreviousSpeed(
+                name, math.sqrt(2 * _GENTLE_MPS2 * max(room_m - _SHORT_OF_LINE_M, 0.0)), 0.0
+            )
+        return bool(is_new)
 
     def _slow(self, name: str, edge: str, length_m: float) -> bool:
         """Says whether it is still before its line. Its driver keeps a lower speed of their own accord."""
