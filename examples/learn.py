@@ -56,6 +56,7 @@ def train(steps: int, out: Path) -> None:
         seed=0,
         device="cpu",
     )
+    out.parent.mkdir(parents=True, exist_ok=True)
     model.learn(steps).save(out)
     envs.close()
 

@@ -132,7 +132,8 @@ def check(
         InputError: The scenario is bad.
     """
     loaded = load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
-    findings = [Finding("scenario", True, f"{loaded.name}: {loaded.length_m:g} m, {len(loaded.lights)} lights")]
+    lights = f"{len(loaded.lights)} light{'s' * (len(loaded.lights) != 1)}"
+    findings = [Finding("scenario", True, f"{loaded.name}: {loaded.length_m:g} m, {lights}")]
     findings += [Finding(subject, True, detail) for subject, detail in echo(loaded)]
     try:
         car = make_vehicle(vehicle, loaded, vehicle_options)
