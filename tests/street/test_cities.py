@@ -51,3 +51,10 @@ def test_a_u_turn_into_our_lane_ends_in_no_standoff(shared_data):
     run = vil.run({"street": stated | {"to": "-241660955#3"}}, "idm", seed=1)
     assert run.summary.passed
     assert run.summary.travel_time_s < 200
+
+
+@pytest.mark.parametrize("seed", [6, 7])
+def test_a_car_alongside_falls_back_where_two_turning_lanes_become_one(shared_data, seed):
+    stated = {"sumo": shared_data / "streets/ingolstadt7/ingolstadt7.sumocfg", "from": "32021112#0"}
+    summary = vil.run({"street": stated | {"to": "104010439#1"}}, "idm", seed=seed).summary
+    assert summary.status == "completed", summary.reason

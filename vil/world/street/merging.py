@@ -1,4 +1,4 @@
-"""No agent looks for a gap in the next lane, so the drivers there make one where our own lane ends."""
+"""No agent looks for a gap beside it, so the drivers there make one where two lanes become one."""
 
 import contextlib
 from collections.abc import Iterator
@@ -14,36 +14,60 @@ _GAP_M, _GAP_S = 4.0, 1.5
 _OPENS_IN_S = 4.0
 _LOOKS_BACK_M = 80.0
 _BESIDE_M = 2.0  # A car whose rear is less far ahead of ours is still in the way.
+_FIRM_MPS2 = 4.5
+_STANDING_MPS = 0.1
 _OWN_DRIVER = -1
 
 
 class Merging:
     def __init__(self, sumo: Any, layout: Layout, own_car: OwnCar) -> None:
         self._sumo, self._pieces, self._own_car = sumo, layout.pieces, own_car
+        self._joining = [overlap for overlap in layout.overlaps if overlap.turns_in]
         self._held: set[str] = set()
 
     def step(self, position_m: float, speed_mps: float) -> None:
-        if len(self._own_car.lanes) == 1 and not self._held:
+        beside = [*self._in_next_lanes(position_m, speed_mps), *self._converging(position_m, speed_mps)]
+        if not beside and not self._held:
             return
-        speeds_mps = dict(self._falling_back(position_m, speed_mps))
+        speeds_mps = dict(self._falling_back(beside, position_m, speed_mps))
         let_go = dict.fromkeys(sorted(self._held - speeds_mps.keys()), _OWN_DRIVER)
         self._held = set(speeds_mps)
         for name, wanted_mps in (speeds_mps | let_go).items():
             with contextlib.suppress(self._sumo.TraCIException):  # It has arrived.
                 self._sumo.vehicle.setSpeed(name, wanted_mps)
 
-    def _falling_back(self, position_m: float, speed_mps: float) -> Iterator[tuple[str, float]]:
-        """The cars beside and behind ours in the lanes that it has yet to take, each with a speed to keep."""
-        piece, vehicle = self._pieces[self._own_car.piece], self._sumo.vehicle
-        if piece.to_m - position_m > max(_NOTICE_M, _NOTICE_S * speed_mps):
+    def _in_next_lanes(self, position_m: float, speed_mps: float) -> Iterator[tuple[str, float]]:
+        """The cars in the lanes that ours has yet to take, each with its front's place on our route."""
+        piece = self._pieces[self._own_car.piece]
+        if piece.to_m - position_m <= max(_NOTICE_M, _NOTICE_S * speed_mps):
+            for lane in self._own_car.lanes[1:]:
+                for name, front_m in self._fronts_m(lane, piece.from_m):
+                    if front_m + LENGTH_M < piece.to_m:  # Otherwise it had better drive on.
+                        yield name, front_m
+
+    def _converging(self, position_m: float, speed_mps: float) -> Iterator[tuple[str, float]]:
+        """The same for those whose path joins ours in this junction, and who can stop before it does."""
+        piece = self._pieces[self._own_car.piece]
+        if speed_mps < _STANDING_MPS or not piece.edge.startswith(":"):
             return
-        for lane in self._own_car.lanes[1:]:
-            for name in self._sumo.lane.getLastStepVehicleIDs(lane):
-                front_m = piece.from_m + vehicle.getLanePosition(name)
-                behind_m = position_m - LENGTH_M - front_m
-                in_the_way = front_m - vehicle.getLength(name) < position_m + _BESIDE_M
-                leaves_room = front_m + LENGTH_M < piece.to_m  # Otherwise it had better drive on.
-                if in_the_way and leaves_room and behind_m < _LOOKS_BACK_M:
-                    spare_m = behind_m - _GAP_M - _GAP_S * speed_mps
-                    wanted_mps = max(speed_mps + spare_m / _OPENS_IN_S, 0.0)
-                    yield name, min(wanted_mps, vehicle.getAllowedSpeed(name))
+        for overlap in self._joining:
+            if overlap.start_m < piece.to_m and position_m < overlap.to_m:
+                for name, front_m in self._fronts_m(overlap.lane, overlap.start_m):
+                    if front_m + self._sumo.vehicle.getSpeed(name) ** 2 / (2 * _FIRM_MPS2) < overlap.joined_m:
+                        yield name, front_m
+
+    def _fronts_m(self, lane: str, start_m: float) -> Iterator[tuple[str, float]]:
+        for name in self._sumo.lane.getLastStepVehicleIDs(lane):
+            yield name, start_m + self._sumo.vehicle.getLanePosition(name)
+
+    def _falling_back(
+        self, cars: list[tuple[str, float]], position_m: float, speed_mps: float
+    ) -> Iterator[tuple[str, float]]:
+        """Those beside and behind ours, each with a speed to keep."""
+        vehicle = self._sumo.vehicle
+        for name, front_m in cars:
+            behind_m = position_m - LENGTH_M - front_m
+            if front_m - vehicle.getLength(name) < position_m + _BESIDE_M and behind_m < _LOOKS_BACK_M:
+                spare_m = behind_m - _GAP_M - _GAP_S * speed_mps
+                wanted_mps = max(speed_mps + spare_m / _OPENS_IN_S, 0.0)
+                yield name, min(wanted_mps, vehicle.getAllowedSpeed(name))
