@@ -53,8 +53,16 @@ def test_a_u_turn_into_our_lane_ends_in_no_standoff(shared_data):
     assert run.summary.travel_time_s < 200
 
 
-@pytest.mark.parametrize("seed", [6, 7])
-def test_a_car_alongside_falls_back_where_two_turning_lanes_become_one(shared_data, seed):
-    stated = {"sumo": shared_data / "streets/ingolstadt7/ingolstadt7.sumocfg", "from": "32021112#0"}
-    summary = vil.run({"street": stated | {"to": "104010439#1"}}, "idm", seed=seed).summary
+@pytest.mark.parametrize(
+    ("city", "first", "last", "seed"),
+    [
+        pytest.param("ingolstadt7", "32021112#0", "104010439#1", 6, id="two turning lanes become one"),
+        pytest.param("ingolstadt7", "24608846#1", "201956811#0", 41, id="a car in the next lane slows"),
+        pytest.param("ingolstadt7", "24608846#1", "201956811#0", 61, id="it stops at the lane's end"),
+        pytest.param("cologne3", "-241660955#17", "31864804", 32, id="a U-turn ends just before our bumper"),
+    ],
+)
+def test_a_merge_that_no_agent_can_see_ends_in_no_collision(shared_data, city, first, last, seed):
+    stated = {"sumo": shared_data / "streets" / city / f"{city}.sumocfg", "from": first, "to": last}
+    summary = vil.run({"street": stated}, "idm", seed=seed).summary
     assert summary.status == "completed", summary.reason

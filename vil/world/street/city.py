@@ -67,7 +67,7 @@ class City(Traffic):
         self._in_our_way = CarsInOurWay(self._sumo, layout, self._own_car)
         self._followers = Followers(self._sumo, layout)
         self._cross_traffic = CrossTraffic(self._sumo, layout)
-        self._merging = Merging(self._sumo, layout, self._own_car)
+        self._merging = Merging(self._sumo, layout, self._own_car, self._in_our_way)
         self._blockage = Blockage(self._sumo, layout)
         self._standoff = Standoff(self._sumo)
         self._junctions = JunctionWatch(self._sumo, layout, self._own_car)

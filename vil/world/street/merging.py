@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from vil.street.layout import Layout
+from vil.world.street.neighbours import CarsInOurWay, room_to_fall_in_m
 from vil.world.street.own_car import LENGTH_M, OwnCar
 
 _NOTICE_S, _NOTICE_M = 10.0, 50.0
@@ -13,16 +14,22 @@ _GAP_M, _GAP_S = 4.0, 1.5
 """What they leave behind our car. It is more than SUMO needs for a change of lane."""
 _OPENS_IN_S = 4.0
 _LOOKS_BACK_M = 80.0
-_BESIDE_M = 2.0  # A car whose rear is less far ahead of ours is still in the way.
-_FIRM_MPS2 = 4.5
+_GENTLE_MPS2, _FIRM_MPS2 = 2.0, 4.5
 _STANDING_MPS = 0.1
 _OWN_DRIVER = -1
 
 
 class Merging:
-    def __init__(self, sumo: Any, layout: Layout, own_car: OwnCar) -> None:
+    def __init__(self, sumo: Any, layout: Layout, own_car: OwnCar, in_our_way: CarsInOurWay) -> None:
         self._sumo, self._pieces, self._own_car = sumo, layout.pieces, own_car
-        self._joining = [overlap for overlap in layout.overlaps if overlap.turns_in]
+        self._in_our_way = in_our_way
+        entries_m = [piece.to_m for piece in layout.pieces if not piece.edge.startswith(":")]
+        self._joining = [
+            (max(entry_m for entry_m in entries_m if entry_m <= overlap.to_m), overlap)
+            for overlap in layout.overlaps
+            if overlap.turns_in
+        ]
+        """Each lane that leads into ours, after the place where our route enters its junction."""
         self._held: set[str] = set()
 
     def step(self, position_m: float, speed_mps: float) -> None:
@@ -46,12 +53,12 @@ class Merging:
                         yield name, front_m
 
     def _converging(self, position_m: float, speed_mps: float) -> Iterator[tuple[str, float]]:
-        """The same for those whose path joins ours in this junction, and who can stop before it does."""
-        piece = self._pieces[self._own_car.piece]
-        if speed_mps < _STANDING_MPS or not piece.edge.startswith(":"):
+        """The same for those whose path joins ours in a junction that we are taking, if they can stop first."""
+        if speed_mps < _STANDING_MPS:
             return
-        for overlap in self._joining:
-            if overlap.start_m < piece.to_m and position_m < overlap.to_m:
+        rest_m = position_m + speed_mps**2 / (2 * _GENTLE_MPS2)
+        for entry_m, overlap in self._joining:
+            if entry_m < rest_m and position_m < overlap.to_m:
                 for name, front_m in self._fronts_m(overlap.lane, overlap.start_m):
                     if front_m + self._sumo.vehicle.getSpeed(name) ** 2 / (2 * _FIRM_MPS2) < overlap.joined_m:
                         yield name, front_m
@@ -63,11 +70,12 @@ class Merging:
     def _falling_back(
         self, cars: list[tuple[str, float]], position_m: float, speed_mps: float
     ) -> Iterator[tuple[str, float]]:
-        """Those beside and behind ours, each with a speed to keep."""
+        """Those that our car cannot fall in behind, each with a speed to keep."""
         vehicle = self._sumo.vehicle
         for name, front_m in cars:
-            behind_m = position_m - LENGTH_M - front_m
-            if front_m - vehicle.getLength(name) < position_m + _BESIDE_M and behind_m < _LOOKS_BACK_M:
+            behind_m, ahead_m = position_m - LENGTH_M - front_m, front_m - vehicle.getLength(name) - position_m
+            too_near = ahead_m < room_to_fall_in_m(speed_mps - vehicle.getSpeed(name))
+            if too_near and behind_m < _LOOKS_BACK_M and not self._in_our_way.is_ahead(name):
                 spare_m = behind_m - _GAP_M - _GAP_S * speed_mps
                 wanted_mps = max(speed_mps + spare_m / _OPENS_IN_S, 0.0)
                 yield name, min(wanted_mps, vehicle.getAllowedSpeed(name))

@@ -15,8 +15,14 @@ from vil.street.layout import Layout
 from vil.world.street.own_car import OWN_CAR, OwnCar
 
 _FOLLOWS_WITHIN_M = 100.0
-_ROOM_TO_FALL_IN_M, _ROOM_TO_FALL_IN_S = 2.0, 1.0
+_LEAST_ROOM_M, _REACTION_S, _BRAKING_MPS2 = 2.0, 1.0, 3.0
 _BESIDE_M = 0.5
+
+
+def room_to_fall_in_m(closing_mps: float) -> float:
+    """The gap from which our car can slow down behind one in another lane."""
+    closing_mps = max(closing_mps, 0.0)
+    return _LEAST_ROOM_M + closing_mps * (_REACTION_S + closing_mps / (2 * _BRAKING_MPS2))
 
 
 class _Seen(NamedTuple):
@@ -57,6 +63,9 @@ class CarsInOurWay:
     def turning_in(self) -> dict[str, float]:
         """Those ahead that come from a side street, each with where it meets our path."""
         return {name: car.rear_m for name, car in self._seen.items() if car.overlap.turns_in}
+
+    def is_ahead(self, name: str) -> bool:
+        return name in self._seen
 
     def has_run_into(self, name: str) -> bool:
         return name in self._seen and self._seen[name].rear_m <= self._position_m
@@ -104,6 +113,8 @@ class CarsInOurWay:
         rear_m = front_m - self._known[name][1]
         if rear_m < min(overlap.joined_m, overlap.to_m) and not self._came_by(name, overlap.but_from):
             rear_m = overlap.joined_m
+        if rear_m < overlap.start_m and name in self._seen:  # It may have joined later than the others do.
+            rear_m = max(rear_m, self._seen[name].rear_m)
         return rear_m if overlap.from_m <= front_m and rear_m <= overlap.to_m else None
 
     def _came_by(self, name: str, edge: str | None) -> bool:
@@ -116,8 +127,8 @@ class CarsInOurWay:
         if overlap.piece is not None:
             lanes = own.lanes if overlap.piece == own.piece else self._layout.pieces[overlap.piece].lanes
             if overlap.lane != lanes[0]:
-                room_m = _ROOM_TO_FALL_IN_M + _ROOM_TO_FALL_IN_S * self._speed_mps
-                return gap_m > (_BESIDE_M if name in self._seen else room_m)
+                closing_mps = self._speed_mps - self._vehicle.getSpeed(name)
+                return gap_m > (_BESIDE_M if name in self._seen else room_to_fall_in_m(closing_mps))
         # One that is still turning in may only have its nose near our path. `JunctionWatch` judges that.
         return gap_m > 0 or (name in self._seen and not overlap.turns_in)
 
