@@ -24,15 +24,15 @@ _FINEST_UP_TO_MPS = 25.0  # Under a higher limit the grids grow coarser, and not
 
 # The model of the car ahead, from one step to the next.
 _PERSISTENCE = 0.65
-_PULL_PER_S = 0.035  # Of its speed's distance from the mean.
+_PULL_PER_S = 0.022  # Of its speed's distance from the mean.
 _WHIM_MPS2 = 0.42
-_CALMER_ABOVE_MPS = 15.0
+_CALMER_ABOVE_MPS = 8.0
 _STAYS = 0.3  # The chance that a standing car does not think of setting off.
 _MEASURED_AGO_S = 1.5  # From the middle of the last second to that of the step that is being chosen.
 _DRAWS = np.linspace(-2.2, 2.2, 9)  # Of a normal distribution.
 
 _IN_TOWN_MPS = 5.5  # The first guess at its mean speed, which weighs as much as watching it for `_PRIOR_S`.
-_PRIOR_S, _MEMORY_S = 40.0, 300.0
+_PRIOR_S, _MEMORY_S = 120.0, 600.0
 _NEW_MEAN_MPS = 0.3
 _FIRST_SWEEPS, _SWEEPS_AFTER_A_CHANGE = 30, 6
 
