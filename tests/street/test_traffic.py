@@ -229,21 +229,23 @@ def test_a_car_that_noses_out_of_a_side_street_is_hit_only_if_the_two_touch(tmp_
     assert episode.result.summary.status == status
 
 
-def test_a_car_that_waits_for_ours_while_ours_waits_for_it_goes_first(tmp_path):
+@pytest.mark.parametrize(("out_m", "in_our_way"), [(3, False), (10, True)])
+def test_a_car_that_gives_way_to_ours_goes_first_only_if_it_is_in_our_way(tmp_path, out_m, in_our_way):
     import libsumo
 
     with vil.Episode(street(tmp_path, car("a", "-mill-north mill-south", departPos=85)), step_s=0.1) as episode:
         driver, seen = Idm(episode.mission), episode.reset()
         while (short_m := MILL_M + 2 - episode.state.position_m) > 0.1:
             seen = episode.step(2 * (min(10, short_m / 2.5) - seen.speed_mps))
-        libsumo.vehicle.moveTo("a", ":mill_1_0", 3)  # Ours was in the junction first, so it gives way.
+        libsumo.vehicle.moveTo("a", ":mill_1_0", out_m)  # Ours was in the junction first, so it gives way.
         began_s = seen.time_s
         while seen.time_s < began_s + 3:
             seen = episode.step(-1)
-        assert seen.lead.speed_mps == 0
+        assert (seen.lead is not None) == in_our_way
         assert libsumo.vehicle.getSpeed("a") < 0.1
         while episode.state.position_m < MILL_M + 20 and seen.time_s < began_s + 60:
             seen = episode.step(driver.step(seen))
         assert seen.time_s < began_s + 20
-        assert (libsumo.vehicle.getRoadID("a"), libsumo.vehicle.getSpeedMode("a")) == ("mill-south", 31)
+        assert (libsumo.vehicle.getRoadID("a") == "mill-south") == in_our_way
+        assert libsumo.vehicle.getSpeedMode("a") == 31
     assert episode.result.summary.collisions == 0

@@ -64,8 +64,9 @@ class CrossingLane:
     """Where our route enters the junction."""
     at_m: float
     """Where it meets that lane."""
+    enters_m: float
     clear_m: float
-    """How far along that lane a car's rear is out of our way."""
+    """How far along that lane a car's front comes into our way, and its rear is out of it."""
 
 
 def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Overlap], list[tuple[float, Any]]]:
@@ -105,8 +106,9 @@ def crossing_lanes(net: Any, passed: Sequence[tuple[float, Any]]) -> list[Crossi
                 apart_m = np.linalg.norm(_path([lane])[:, None] - our_path[None], axis=2)
                 if apart_m.min(initial=math.inf) < _SAMPLE_M:
                     theirs, own = np.nonzero(apart_m < _CLEAR_M)
-                    at_m, clear_m = entry_m + _SAMPLE_M * int(own.min()), _SAMPLE_M * int(theirs.max())
-                    found.append(CrossingLane(lane.getID(), entry_m, at_m, clear_m))
+                    at_m = entry_m + _SAMPLE_M * int(own.min())
+                    enters_m, clear_m = _SAMPLE_M * int(theirs.min()), _SAMPLE_M * int(theirs.max())
+                    found.append(CrossingLane(lane.getID(), entry_m, at_m, enters_m, clear_m))
     return sorted(found, key=lambda crossing: crossing.at_m)
 
 

@@ -60,11 +60,16 @@ class Blockage:
                 self._look_at(crossing, names)
 
     def _look_at(self, crossing: CrossingLane, names: tuple[str, ...]) -> None:
-        vehicle = self._sumo.vehicle
-        for name in names:
-            to_go_m = crossing.clear_m + vehicle.getLength(name) - vehicle.getLanePosition(name)
+        """One that is short of our path counts only in a queue across it. By itself, it is giving way."""
+        vehicle, queue_is_across = self._sumo.vehicle, False
+        for name in reversed(names):
+            front_m = vehicle.getLanePosition(name)
+            to_go_m = crossing.clear_m + vehicle.getLength(name) - front_m
             stuck = vehicle.getSpeed(name) < _STUCK_MPS and vehicle.getAcceleration(name) < _PULLING_AWAY_MPS2
-            if stuck and to_go_m > 0 and name not in self._blockers:
+            if not stuck or to_go_m <= 0:
+                continue
+            queue_is_across |= front_m > crossing.enters_m
+            if queue_is_across and name not in self._blockers:
                 self._found += 1  # The cars in our lanes count upwards from 0.
                 car = OtherCar(-self._found, crossing.at_m, 0.0, vehicle.getWidth(name))
                 self._blockers[name] = _Blocker(car, crossing, vehicle.getDistance(name) + to_go_m)
