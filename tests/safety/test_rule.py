@@ -194,6 +194,12 @@ def test_with_no_safe_command_it_goes_on_at_a_green_and_brakes_at_a_red(first, l
     assert run.log["speed_mps"][-1] == pytest.approx(last_mps, abs=0.5)
 
 
+def test_a_weak_car_that_only_just_loses_its_margin_goes_on_and_does_not_bet_on_untried_brakes():
+    """Its feed drops on the way to a green's told end, and cruise slows it until it can barely clear."""
+    summary = drive("cruise", 101283)
+    assert [crossing.phase for crossing in summary.crossings] == ["yellow"]
+
+
 def test_a_flying_start_into_a_yellow_too_near_to_stop_for_goes_on():
     assert phases(filtered(road(light(30, -0.2)))) == ["yellow"]
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from vil.safety.barriers import Barrier, LeadRule, LimitRule
-from vil.safety.lights import Licence, RedLightRule
+from vil.safety.lights import MARGIN_S, Licence, RedLightRule
 from vil.safety.motion import MARGIN_M, Backup, Going, Outlook
 
 HOLD_MPS2 = -0.3  # Holds a car at rest.
@@ -51,9 +51,11 @@ class Choice:
         assert self._lights is not None
         outlook = self._outlook
         brake_mps2, go_mps2 = outlook.brake_mps2, outlook.flat_out_mps2
-        if likely_to_stop(outlook, self._lights):
-            return brake_mps2
         brake_m, go_m = (self._miss_m(first_mps2, Licence.MEMORY) for first_mps2 in (brake_mps2, go_mps2))
+        if likely_to_stop(outlook, self._lights):
+            # That is a bet on the brakes. To go on is none, if it only cuts into the margins.
+            margins_m = MARGIN_M + MARGIN_S * outlook.rear.speed_mps
+            return go_mps2 if go_m < min(brake_m, margins_m) else brake_mps2
         if min(brake_m, go_m) < outlook.front.position_m - outlook.rear.position_m:
             return brake_mps2 if brake_m <= go_m else go_mps2
         rest_m = Backup(outlook, brake_mps2).rest_m
