@@ -12,6 +12,7 @@ from vil import plugins
 from vil.errors import InputError
 
 STEP_S = 0.1
+STEPS_PER_S = round(1 / STEP_S)
 _WAIT_S = 600
 _ALWAYS = {
     "step-length": STEP_S,

@@ -10,7 +10,7 @@ from vil.road.cars import OtherCar
 from vil.scenario import Scenario
 from vil.scenario.street import check_departure
 from vil.street.layout import read_layout
-from vil.street.simulator import STEP_S, Simulator
+from vil.street.simulator import STEP_S, STEPS_PER_S, Simulator
 from vil.vehicles.interface import VehicleState
 from vil.world.sources import FixedTime, LightSource
 from vil.world.street import past
@@ -23,7 +23,6 @@ from vil.world.street.signals import FixedCycle, WatchedSignal, as_fixed_time, g
 from vil.world.street.standoff import Standoff
 from vil.world.traffic import SHOWN_CARS, Traffic
 
-_STEPS_PER_S = round(1 / STEP_S)
 _WAIT_FOR_ROOM_S = 300.0
 _SLOW_MPS = 4.0
 """A trip at this speed is as long as any that is expected."""
@@ -69,7 +68,7 @@ class City(Traffic):
         self._cross_traffic = CrossTraffic(self._sumo, layout)
         self._merging = Merging(self._sumo, layout, self._own_car, self._in_our_way)
         self._blockage = Blockage(self._sumo, layout)
-        self._standoff = Standoff(self._sumo)
+        self._standoff = Standoff(self._sumo, self._in_our_way, self._blockage)
         self._junctions = JunctionWatch(self._sumo, layout, self._own_car)
         self._steps, self._beyond_s = 0, 0.0
         self._last = 0.0, 0.0, scenario.start.speed_mps
@@ -79,7 +78,7 @@ class City(Traffic):
         """A real car's ticks are uneven, so its motion is interpolated to the end of each of SUMO's steps."""
         last_s, last_m, last_mps = self._last
         self._last = time_s, position_m, speed_mps = state[:3]
-        while (due_s := (self._steps + 1) / _STEPS_PER_S) <= time_s + 1e-6:
+        while (due_s := (self._steps + 1) / STEPS_PER_S) <= time_s + 1e-6:
             share = min((due_s - last_s) / (time_s - last_s), 1.0)
             try:
                 self._step(last_m + share * (position_m - last_m), last_mps + share * (speed_mps - last_mps))
@@ -87,7 +86,7 @@ class City(Traffic):
                 raise RunAbortedError(
                     f"At {due_s:.1f} s SUMO failed: {self._simulator.explain(error)}"
                 ) from None
-        self._beyond_s = time_s - self._steps / _STEPS_PER_S
+        self._beyond_s = time_s - self._steps / STEPS_PER_S
 
     def ahead(self, most: int = SHOWN_CARS) -> Sequence[OtherCar]:
         cars = self._in_our_way.nearest(most) if self._simulator.close.alive else []
@@ -172,7 +171,7 @@ class City(Traffic):
         self._step_city()
         self._own_car.check(position_m)
         self._steps += 1
-        time_s = self._steps / _STEPS_PER_S
+        time_s = self._steps / STEPS_PER_S
         for source in self._watched:
             source.reached_s = time_s
         self._in_our_way.look(position_m, speed_mps)
@@ -180,9 +179,8 @@ class City(Traffic):
         if self._own_car.on_road:
             self._merging.step(position_m, speed_mps)
             self._cross_traffic.step(time_s, position_m, speed_mps)
-            in_the_way = self._in_our_way.turning_in | self._blockage.places_m
-            self._standoff.step(time_s, position_m, speed_mps, in_the_way)
-            if self._steps % _STEPS_PER_S == 0:
+            self._standoff.step(time_s, position_m, speed_mps)
+            if self._steps % STEPS_PER_S == 0:
                 self._followers.look(position_m)
             if self.collision is None and (hit := next(self._hits(position_m), None)) is not None:
                 cause, name = hit

@@ -33,7 +33,12 @@ class Merging:
         self._held: set[str] = set()
 
     def step(self, position_m: float, speed_mps: float) -> None:
-        beside = [*self._in_next_lanes(position_m, speed_mps), *self._converging(position_m, speed_mps)]
+        while self._joining and self._joining[0][1].to_m <= position_m:
+            del self._joining[0]
+        rest_m = position_m + speed_mps**2 / (2 * _GENTLE_MPS2)
+        beside = list(self._in_next_lanes(position_m, speed_mps)) if len(self._own_car.lanes) > 1 else []
+        if self._joining and self._joining[0][0] < rest_m and speed_mps >= _STANDING_MPS:
+            beside += self._converging(rest_m)
         if not beside and not self._held:
             return
         speeds_mps = dict(self._falling_back(beside, position_m, speed_mps))
@@ -52,13 +57,10 @@ class Merging:
                     if front_m + LENGTH_M < piece.to_m:  # Otherwise it had better drive on.
                         yield name, front_m
 
-    def _converging(self, position_m: float, speed_mps: float) -> Iterator[tuple[str, float]]:
-        """The same for those whose path joins ours in a junction that we are taking, if they can stop first."""
-        if speed_mps < _STANDING_MPS:
-            return
-        rest_m = position_m + speed_mps**2 / (2 * _GENTLE_MPS2)
+    def _converging(self, rest_m: float) -> Iterator[tuple[str, float]]:
+        """The same for those who join our path in a junction that begins before `rest_m`, and can stop."""
         for entry_m, overlap in self._joining:
-            if entry_m < rest_m and position_m < overlap.to_m:
+            if entry_m < rest_m:
                 for name, front_m in self._fronts_m(overlap.lane, overlap.start_m):
                     if front_m + self._sumo.vehicle.getSpeed(name) ** 2 / (2 * _FIRM_MPS2) < overlap.joined_m:
                         yield name, front_m

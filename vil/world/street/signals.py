@@ -15,7 +15,7 @@ from vil.scenario.light import Light
 from vil.scenario.pace import RedStatistics
 from vil.street.layout import SignalLink
 from vil.street.programs import LinkProgram, colour
-from vil.street.simulator import STEP_S
+from vil.street.simulator import STEP_S, STEPS_PER_S
 from vil.world.sources import LightSource
 from vil.world.street.past import Observed, SignalState
 
@@ -78,24 +78,35 @@ class WatchedSignal(LightSource):
         self._origin_s = origin_s - STEP_S
         self._before_the_run = len(self._states)
         self._histories: dict[float, SignalHistory] = {}
+        self._told_of: SignalState | None = None
+        self._signal, self._told_from_s, self._same_until_s = Signal(line.at_m, None, None, None), 0.0, 0.0
+        """The last message. It is asked for at every tick, since the next step may bring a change."""
         self.reached_s = 0.0
         """How far the city has run. Infinite once it is closed."""
 
     def shows(self, time_s: float) -> tuple[Shown, float]:
-        state, _, until_s = self._state(time_s)
+        state, until_s = self._state(time_s)
         return colour(state.letters[self._line.link]), until_s
 
     def tells(self, time_s: float) -> tuple[Signal, float]:
-        state, start_s, until_s = self._state(time_s)
+        state, until_s = self._state(time_s)
+        if state is not self._told_of or not self._told_from_s <= time_s < self._same_until_s:
+            self._told_of, self._told_from_s = state, time_s
+            self._signal, self._same_until_s = self._message(state, time_s)
+        return self._signal, min(self._same_until_s, until_s)
+
+    def _message(self, state: SignalState, time_s: float) -> tuple[Signal, float]:
+        """What is told of a state, and until when that stays the same if the state does."""
         at_m, shown = self._line.at_m, colour(state.letters[self._line.link])
         if not self._program.phases:
-            return Signal(at_m, None, shown, None), until_s
+            return Signal(at_m, None, shown, None), math.inf
         least_s, least_later_s, most_s = _durations_s(self._program, state.phase)
+        start_s = round(state.time_s - self._origin_s, 3)
         min_s, max_s = round(max(start_s + least_s, time_s) + least_later_s, 3), round(start_s + most_s, 3)
         ends_s = (end_s if math.isfinite(end_s) else None for end_s in (min_s, (min_s + max_s) / 2, max_s))
         min_end_s, likely_end_s, max_end_s = ends_s
         signal = Signal(at_m, None, shown, None, min_end_s, likely_end_s, max_end_s)
-        return signal, min(max(start_s + least_s, time_s), until_s)
+        return signal, max(start_s + least_s, time_s)
 
     def history(self, span_s: float) -> SignalHistory:
         """The warm-up, and before it another day's traffic, with an unknown stretch between the parts."""
@@ -116,17 +127,19 @@ class WatchedSignal(LightSource):
     def close(self) -> None:
         self.reached_s = math.inf
 
-    def _state(self, time_s: float) -> tuple[SignalState, float, float]:
-        """The state at a time, when it began, and a later time before which it does not change."""
+    def _state(self, time_s: float) -> tuple[SignalState, float]:
+        """The state at a time, and a later time before which it does not change."""
         states, origin_s = self._states, self._origin_s
-        after = max(bisect.bisect_right(states, time_s + origin_s + 1e-6, key=lambda state: state.time_s), 1)
+        after, clock_s = len(states), time_s + origin_s + 1e-6
+        if clock_s < states[-1].time_s:
+            after = max(bisect.bisect_right(states, clock_s, key=lambda state: state.time_s), 1)
         if after < len(states):
             until_s = round(states[after].time_s - origin_s, 3)
         elif math.isinf(self.reached_s):
             until_s = math.inf
         else:  # The next step may bring a change.
-            until_s = round((max(self.reached_s, time_s) + 1e-6) // STEP_S * STEP_S + STEP_S, 3)
-        return states[after - 1], round(states[after - 1].time_s - origin_s, 3), until_s
+            until_s = ((max(self.reached_s, time_s) + 1e-6) // STEP_S + 1) / STEPS_PER_S
+        return states[after - 1], until_s
 
     def _told(
         self, states: Sequence[SignalState], origin_s: float, from_s: float, until_s: float
