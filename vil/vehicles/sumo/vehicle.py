@@ -6,7 +6,7 @@ from typing import Any
 
 from vil.errors import InputError, VehicleError
 from vil.scenario import Scenario
-from vil.street.simulator import STEP_S
+from vil.street.simulator import STEP_S, STEPS_PER_S
 from vil.vehicles.interface import Finding, Vehicle, VehicleState
 from vil.vehicles.sim import Physics
 from vil.vehicles.sumo.model import Mmpevem
@@ -27,7 +27,7 @@ class Sumo(Vehicle):
                 "The sumo vehicle cannot drive a street from SUMO: a process holds one simulation, and the "
                 "city needs it. Drive sim, which moves alike. `vil score RUN` then gives SUMO's energy."
             )
-        self._actuator = Physics(scenario.vehicle, scenario.start.speed_mps, round(1 / STEP_S), scenario.road)
+        self._actuator = Physics(scenario.vehicle, scenario.start.speed_mps, STEPS_PER_S, scenario.road)
         self._road, self._position_m = scenario.road, 0.0
         self._speed_mps = self._actuator_mps = scenario.start.speed_mps
         self._simulation: Simulation | None = None
