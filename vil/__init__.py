@@ -36,7 +36,7 @@ from vil.spat import Recording
 from vil.track_day import decode_recording, emulate_ioniq5, survey
 from vil.training import CurvePoint, Lesson, Training, train
 from vil.vehicles.contract import check_contract
-from vil.vehicles.interface import Camera, Finding, Vehicle, VehicleState
+from vil.vehicles.interface import Camera, Capability, Finding, Vehicle, VehicleState
 from vil.view.playback import replay
 
 __all__ = [
@@ -44,6 +44,7 @@ __all__ = [
     "Agent",
     "BestPlan",
     "Camera",
+    "Capability",
     "Comparison",
     "CurvePoint",
     "DriveEnergy",

@@ -12,8 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vil.errors import AgentError, InputError
-from vil.physics import clipped
-from vil.scenario.schema import Car
 
 DEFAULT_STEP_S = 1.0
 LONGEST_STEP_S = 60.0
@@ -43,14 +41,6 @@ def checked_decision(
     return Decision._make(
         (as_accel_mps2(request, time_s), _notes(notes), _plan(plan), bool(fell_back), step_ms)
     )
-
-
-def clamp(accel_mps2: float, car: Car) -> float:
-    """The harness holds a command to the vehicle's limits, and that is all.
-
-    It never brakes for a virtual light: that would hide the fault that the harness exists to find.
-    """
-    return clipped(accel_mps2, car.accel_min_mps2, car.accel_max_mps2)
 
 
 def next_step_s(time_s: float, step_s: float) -> float:

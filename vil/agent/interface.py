@@ -57,6 +57,10 @@ class Mission:
     """The hardest that they brake."""
     sensor_range_m: float = 120.0
     gap_error_m: float = 0.5
+    jerk_mps3: float = math.inf
+    """The fastest that the command may change. The harness ramps a larger change."""
+    accept_risk: bool = False
+    """Whether the safety filter may drive where it can prove no crossing safe."""
 
     @property
     def road(self) -> Road:

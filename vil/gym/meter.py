@@ -59,7 +59,7 @@ class MeteredEpisode(Episode):
     def prepare(self, scenario: Scenario, seed: int) -> None:
         """Make the next drive's `mission` known ahead of its `reset`."""
         self.release()
-        self.scenario, self._seed = scenario, seed
+        self._stated, self._seed = scenario, seed
         self._prepare()
 
     def reset(self, seed: int | None = None, *, step_s: float | None = None) -> Observation:

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from vil import plugins
-from vil.agent.decision import DEFAULT_STEP_S, Decision, as_step_s, checked_decision, clamp, next_step_s
+from vil.agent.decision import DEFAULT_STEP_S, Decision, as_step_s, checked_decision, next_step_s
 from vil.agent.interface import Observation
 from vil.errors import AgentError, InputError, VehicleError, describe
+from vil.loop.limiter import CommandLimiter
 from vil.loop.watcher import Snapshot, Watcher, WatcherFactory
 from vil.process.interrupts import interruptible, uninterrupted
 from vil.record import folder as folders
@@ -20,7 +21,15 @@ from vil.record.recorder import Recorder
 from vil.record.summary import Ending, Labels
 from vil.scenario import heights, load_scenario
 from vil.scenario.load import ScenarioSource
-from vil.vehicles.interface import Vehicle, VehicleChoice, VehicleState, before_moving, make_vehicle, map_server
+from vil.vehicles.interface import (
+    Vehicle,
+    VehicleChoice,
+    VehicleState,
+    as_driven_by,
+    before_moving,
+    make_vehicle,
+    map_server,
+)
 from vil.vehicles.sim import Sim
 from vil.world import World
 from vil.world.lights import LightChanges
@@ -78,7 +87,7 @@ class Episode:
         agent: str = "script",
     ) -> None:
         server = map_server(vehicle, vehicle_options)
-        self.scenario = heights.from_town(load_scenario(scenario, overrides, server=server), server)
+        self._stated = heights.from_town(load_scenario(scenario, overrides, server=server), server)
         self.watchers: Sequence[WatcherFactory] = ()  # For vil's own window and mirror.
         self.result: folders.Run | None = None
         self._seed, self._step_s, self._agent = seed, as_step_s(step_s), agent
@@ -132,7 +141,8 @@ class Episode:
                 self._cleanup.callback(self._watching[-1].close)
             if not self._car.realtime and any(light.live for light in self.scenario.lights):
                 self._pace = WallClockPace(self._world.lights.values())
-            needs_each_tick = self._watching or self._pace or self._out or self._world.traffic is not None
+            changing = self._world.traffic is not None or self.scenario.vehicle.jerk_mps3
+            needs_each_tick = self._watching or self._pace or self._out or changing
             self._strider = self._car if type(self._car) is Sim and not needs_each_tick else None
             self._begin_record()
             self._arrive(self._car.start(self._out))
@@ -173,7 +183,7 @@ class Episode:
                 step_ms = (time.perf_counter() - self._observed_at) * 1e3
             time_s = self._observation.time_s
             self._decision = checked_decision(time_s, accel_mps2, notes, plan, fell_back, step_ms)
-            self._command_mps2 = clamp(self._decision.request_mps2, self.scenario.vehicle)
+            self._limiter.want(self._decision.request_mps2)
             recorder.decided(time_s, self._decision)
             goes_on = self._ticks(recorder, next_step_s(time_s, self._step_s))
             return self._observe() if goes_on else self._observation
@@ -185,8 +195,6 @@ class Episode:
         """Let one tick pass under the last command, while the caller still thinks. Raises as `step` does."""
         recorder = self._under_way()
         try:
-            if math.isnan(self._command_mps2):
-                self._command_mps2 = 0.0
             self._ticks(recorder, -math.inf)
         except BaseException as error:
             self._abort(error)
@@ -216,7 +224,9 @@ class Episode:
         """Make a drive's vehicle and world. Neither moves anything."""
         if self._out is not None:
             folders.check_free(self._out, self._overwrite)
-        self._car = make_vehicle(self._vehicle, self.scenario, self._vehicle_options)
+        self._car = make_vehicle(self._vehicle, self._stated, self._vehicle_options)
+        self.scenario = as_driven_by(self._car, self._stated)
+        self._limiter = CommandLimiter(self.scenario.vehicle)
         self._world = World(self.scenario, self._seed)
         self._cleanup.callback(self._world.close)
         self._cleanup.callback(_close, self._car)
@@ -253,12 +263,13 @@ class Episode:
         Most of a run is spent here, so `_arrive` and `_log_fix` are written out.
         """
         world, pace = self._world, self._pace
-        state, command_mps2, decision = self.state, self._command_mps2, self._decision
+        state, decision = self.state, self._decision
         # Until then, only the finish line can end the drive.
         quiet_s = world.timeout_s if world.traffic is None else 0.0
         while True:
             self._unrecorded = False
             previous_s = state.time_s
+            self._command_mps2 = command_mps2 = self._limiter.command_mps2()
             if self._strider is not None:
                 span_s = min(until_s, world.gps.due_s, quiet_s) - previous_s
                 ticks = [state, *self._strider.hold(command_mps2, span_s, self._finish_m)]
@@ -272,6 +283,7 @@ class Episode:
                 raise VehicleError(
                     f"After {previous_s:.2f} s the vehicle reported an impossible state: {state}"
                 )
+            self._limiter.ticked(time_s - previous_s)
             if pace is not None:
                 pace.wait_for(time_s)
             self.state, self._unrecorded = state, True

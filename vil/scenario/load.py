@@ -110,6 +110,8 @@ def dump_scenario(scenario: Scenario) -> str:
                 del section[key]
     if not scenario.has_traffic and "sensor" not in scenario.model_fields_set:
         del data["sensor"]
+    if not scenario.safety.accept_risk:
+        del data["safety"]
     return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
 
 

@@ -133,6 +133,8 @@ class Start(Section):
 class Gps(Section):
     noise: Literal["uniform", "gaussian", "drift", "none"] = "uniform"
     bound_m: float = Field(default=3.0, ge=0, le=100)
+    told_bound_m: float | None = Field(default=None, ge=0, le=100)
+    """The bound that agents are told. Default: `bound_m`."""
     bias_m: float = 0.0
     rate_hz: float = Field(default=1.0, ge=0.1, le=10)
     dropouts_s: Dropouts = ()
@@ -156,10 +158,17 @@ class Car(Section):
     delay_s: float = Field(default=0.2, ge=0, le=3)
     accel_min_mps2: float = Field(default=-3.0, ge=-10, le=-0.2)
     accel_max_mps2: float = Field(default=2.0, ge=0.2, le=10)
+    jerk_mps3: float | None = Field(default=None, ge=0.5, le=1000)
+    """The fastest that the command may change. Default: no limit."""
     response: float = Field(default=1.0, ge=0.1, le=2)
     """The share of a command that the built-in car delivers. Agents are not told."""
     odometer_error: float = Field(default=0.0, ge=-ODOMETER_ERROR, le=ODOMETER_ERROR)
     """The built-in car's odometer error, as a share of the distance. Agents are not told."""
+
+
+class Safety(Section):
+    accept_risk: bool = False
+    """Whether the safety filter may drive where it can prove no crossing safe. It may then cross on red."""
 
 
 class Expect(Section):
@@ -200,6 +209,7 @@ class Scenario(Section):
     traffic: Traffic | None = None
     sensor: Sensor = Sensor()
     vehicle: Car = Car()
+    safety: Safety = Safety()
     expect: Expect = Expect()
     timeout_s: Deadline | None = None
 

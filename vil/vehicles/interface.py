@@ -1,6 +1,7 @@
 """The one interface behind which every vehicle stands, and the making of the one that a user names."""
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +15,9 @@ from vil import plugins
 from vil.errors import InputError, VilError, describe
 from vil.road.cars import CarsAhead
 from vil.road.timing import Shown
-from vil.scenario import Scenario
+from vil.scenario import Scenario, load_scenario
+from vil.scenario.messages import validated
+from vil.scenario.schema import Car
 
 Camera = Callable[[], NDArray[np.uint8] | None]
 """Returns at once, from any thread: the newest picture as height x width x RGB, or `None` so far."""
@@ -53,6 +56,17 @@ class Finding:
     remedy: str = ""
 
 
+@dataclass(frozen=True)
+class Capability:
+    """The best that a vehicle can do. What is left out is as the scenario says."""
+
+    accel_min_mps2: float = -math.inf
+    accel_max_mps2: float = math.inf
+    jerk_mps3: float = math.inf
+    lag_s: float = 0.0
+    delay_s: float = 0.0
+
+
 class Vehicle(ABC):
     """Made for one run as `Vehicle(scenario, **options)`, which touches nothing outside the process.
 
@@ -68,6 +82,10 @@ class Vehicle(ABC):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+
+    def capability(self) -> Capability:
+        """Asked before `connect`. Agents are told the weaker of this and the scenario's `vehicle`."""
+        return Capability()
 
     def connect(self) -> None:  # noqa: B027
         """Reach the car without moving it, or raise `InputError`."""
@@ -123,6 +141,29 @@ def make_vehicle(
     if not isinstance(made, Vehicle):
         raise InputError(f"Vehicle '{plugins.name_of(vehicle)}' must be a subclass of vil.Vehicle.")
     return made
+
+
+def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
+    """The scenario with the weaker of its own car and the vehicle, figure by figure."""
+    car = scenario.vehicle
+    with before_moving(type(vehicle)):
+        best = vehicle.capability()
+        jerk_mps3 = min(best.jerk_mps3, car.jerk_mps3 or math.inf)
+        weaker = {
+            "accel_min_mps2": max(best.accel_min_mps2, car.accel_min_mps2),
+            "accel_max_mps2": min(best.accel_max_mps2, car.accel_max_mps2),
+            "jerk_mps3": None if jerk_mps3 == math.inf else jerk_mps3,
+            "lag_s": max(best.lag_s, car.lag_s),
+            "delay_s": max(best.delay_s, car.delay_s),
+        }
+    if all(value == getattr(car, key) for key, value in weaker.items()):
+        return scenario
+    label = f"{scenario.name}, with what the vehicle {type(vehicle).__name__} says that it can do"
+    keys = {"vehicle": validated(Car, car.model_dump() | weaker, label)}
+    try:
+        return load_scenario(scenario.model_copy(update=keys))
+    except InputError as error:
+        raise InputError(f"{label}: {str(error).removeprefix(f'{scenario.name}: ')}") from None
 
 
 @contextlib.contextmanager

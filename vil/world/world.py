@@ -113,14 +113,14 @@ class World:
 
 
 def _mission(scenario: Scenario, lines: tuple[StopLine, ...], aim_s: float) -> Mission:
-    car, feed = scenario.vehicle, scenario.feed
+    car, feed, gps = scenario.vehicle, scenario.feed, scenario.gps
     return Mission(
         length_m=scenario.length_m,
         speed_limit_mps=scenario.road.top_mps,
         stop_lines=lines,
         arrive_by_s=pace.final_deadline_s(scenario),
         aim_s=aim_s,
-        gps_bound_m=scenario.gps.bound_m,
+        gps_bound_m=gps.bound_m if gps.told_bound_m is None else gps.told_bound_m,
         mass_kg=car.mass_kg,
         aux_w=car.aux_w,
         accel_min_mps2=car.accel_min_mps2,
@@ -136,4 +136,6 @@ def _mission(scenario: Scenario, lines: tuple[StopLine, ...], aim_s: float) -> M
         brake_max_mps2=scenario.stated_traffic.brake_max_mps2,
         sensor_range_m=scenario.sensor.range_m,
         gap_error_m=scenario.sensor.gap_error_m,
+        jerk_mps3=car.jerk_mps3 or math.inf,
+        accept_risk=scenario.safety.accept_risk,
     )
