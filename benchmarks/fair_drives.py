@@ -7,6 +7,8 @@ import itertools
 import math
 import random
 
+import vil
+
 GRAVITY_MPS2 = 9.81
 STEEPEST = 0.08
 _NOTICING_S = 0.3  # One step of the slowest agent that watches the car ahead, and one tick.
@@ -14,16 +16,37 @@ _GPS_WIDTH_M = 6.0
 _SHORT_RED_S = (5, 10, 6)  # Nothing is tried while the car waits, so a street keeps its waits short.
 _QUEUED_M = 6.5  # For each car.
 _CAR_M = 4.5
+_ANY_VEHICLE = vil.Capability()
 
 
-def random_drive(seed):
+def any_drive(seed, best=_ANY_VEHICLE, extreme=True):
+    """A street or lights alone, for a vehicle that can do this at best. One start in five heeds no fairness.
+
+    With `extreme`, the car has a jerk limit from 2 m/s³, a lag and a delay up to 3 s, or a great mass.
+    """
+    rng = random.Random(f"any {seed}")
+    stated = _car(rng) | (_extremes(rng) if extreme else {})
+    weaker = {
+        "accel_min_mps2": max(stated["accel_min_mps2"], best.accel_min_mps2),
+        "accel_max_mps2": min(stated["accel_max_mps2"], best.accel_max_mps2),
+        "jerk_mps3": min(stated.get("jerk_mps3", math.inf), best.jerk_mps3),
+        "lag_s": max(stated["lag_s"], best.lag_s),
+        "delay_s": max(stated["delay_s"], best.delay_s),
+    }
+    drive = rng.choice([random_drive, street_drive])(seed, stated | weaker) | {"vehicle": stated}
+    if rng.random() < 0.2:
+        drive["start"] = {"speed_mps": drive["route"]["speed_limit_mps"]}
+    return drive
+
+
+def random_drive(seed, car=None):
     """Lights on an empty, level road, within the assumptions of docs/safety.md. Each green can be used."""
     rng = random.Random(f"safety {seed}")
     limit_mps = rng.choice([13.9, 15, round(rng.uniform(6, 22), 1)])
-    car, gps, feed = _car(rng), _gps(rng), _feed(rng)
+    car, gps, feed = car or _car(rng), _gps(rng), _feed(rng)
     start_mps = rng.choice([0, limit_mps, round(rng.uniform(0, limit_mps), 1)])
     if start_mps:  # There is room to stop, even with brakes that are yet to be tried.
-        reaction_s = car["lag_s"] + car["delay_s"] + 0.5
+        reaction_s = _late_s(car) + 0.5
         at_m = start_mps * reaction_s + start_mps**2 / -car["accel_min_mps2"] + 10 + rng.uniform(0, 60)
     else:
         at_m = rng.choice([rng.uniform(0.5, 10), rng.uniform(10, 150), rng.uniform(10, 150)])
@@ -44,10 +67,10 @@ def random_drive(seed):
     }
 
 
-def street_drive(seed):
+def street_drive(seed, car=None):
     """The same lights, or none, with emergency stops, queues, a flow, cut-ins, lower limits and slopes."""
     rng = random.Random(f"street {seed}")
-    street = _Street(rng)
+    street = _Street(rng, car)
     feed = _feed(rng)
     lights = street.lights(feed["tells"]) if rng.random() < 0.75 else []
     length_m = lights[-1]["at_m"] + rng.choice([0, 20]) if lights else round(rng.uniform(100, 200))
@@ -69,8 +92,8 @@ def street_drive(seed):
 class _Street:
     """Draws the parts of one street, each so that it leaves our car the room that it needs."""
 
-    def __init__(self, rng):
-        self.rng, self.car = rng, _car(rng)
+    def __init__(self, rng, car):
+        self.rng, self.car = rng, car or _car(rng)
         self.limit_mps = rng.choice([13.9, 15, round(rng.uniform(6, 20), 1)])
         self.steepest = rng.choice([0, STEEPEST, STEEPEST, rng.uniform(0, STEEPEST)])
         self.their_brake_mps2 = rng.choice([6, 6, 6, 9, 4.5, 2.5])
@@ -84,7 +107,7 @@ class _Street:
         """The gap in which our car stops, on the steepest descent, behind one that brakes as hard as it may."""
         car, their_mps2 = self.car, self.their_brake_mps2
         our_mps2 = car["response"] * (-car["accel_min_mps2"] - GRAVITY_MPS2 * self.steepest)
-        late_s = car["delay_s"] + car["lag_s"] + _NOTICING_S
+        late_s = _late_s(car) + _NOTICING_S
 
         def gained_m(time_s):
             our_s = min(max(time_s - late_s, 0), speed_mps / our_mps2)
@@ -176,6 +199,21 @@ def _car(rng):
         "response": rng.choice([1, 1, 1, 0.5, 0.7, 0.87, 1.3]),
         "odometer_error": rng.choice([0, 0.005, -0.005]),
     }
+
+
+def _extremes(rng):
+    lag_s, delay_s = (
+        rng.choice([0, 0.3, round(rng.uniform(0, 1), 2), round(rng.uniform(0, 3), 2), 3]) for _ in "ab"
+    )
+    jerk_mps3 = rng.choice([2, 2, 5, round(rng.uniform(2, 20), 1)])
+    mass_kg = rng.choice([2041] * 9 + [rng.randint(3000, 8000)])
+    return {"lag_s": lag_s, "delay_s": delay_s, "jerk_mps3": jerk_mps3, "mass_kg": mass_kg}
+
+
+def _late_s(car):
+    """Until full braking acts. The command first ramps down to 0, and the rest is as a step at its middle."""
+    ramp_s = (car["accel_max_mps2"] - car["accel_min_mps2"] / 2) / car.get("jerk_mps3", math.inf)
+    return car["delay_s"] + car["lag_s"] + ramp_s
 
 
 def _gps(rng):

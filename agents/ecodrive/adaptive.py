@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ecodrive.dynamics import Array
+from ecodrive.dynamics import Array, braking_late_s
 from ecodrive.estimation import Belief
 from vil import Lead, Mission, Road
 
@@ -35,7 +35,7 @@ def speed_within_mps(room_m: float, held_s: float, brake_mps2: float) -> float:
 def gap_to_stop_m(mission: Mission, speed_mps: Array, lead_mps: Array, brake_mps2: float) -> Array:
     """The gap that is used up if the car ahead brakes as hard as it may, and ours brakes in answer."""
     further_m = speed_mps**2 / (2 * brake_mps2) - lead_mps**2 / (2 * mission.brake_max_mps2)
-    return np.asarray(speed_mps * (mission.delay_s + mission.lag_s + _SPARE_S) + np.maximum(further_m, 0.0))
+    return np.asarray(speed_mps * (braking_late_s(mission) + _SPARE_S) + np.maximum(further_m, 0.0))
 
 
 def signed_mps(road: Road, least_m: float, most_m: float, lag_s: float) -> float:

@@ -36,14 +36,14 @@ class Controller(ABC):
         self._estimator = Estimator(mission, gps_margin, position, self._filter.actuator)
         unplanned = {line.at_m for line in mission.stop_lines if line.tells != "plan"}
         self._filtered = self.always_filtered or bool(unplanned) or is_street(mission)
+        self.has_safety_filter = self._filtered and gps_margin != "none"
         self._adaptive = Adaptive(mission)
         self._by_colour = unplanned if self.goes_by_colour else set()
         self._memory = LightMemory(mission)
 
     @property
     def notes(self) -> Mapping[str, float] | None:
-        notes: Mapping[str, float] | None = self._filter.notes
-        return notes
+        return self._filter.notes if self._filtered else None
 
     def step(self, observation: Observation) -> float:
         if self._filtered:

@@ -26,6 +26,11 @@ class Limits(NamedTuple):
         return cls(mission.speed_limit_mps, mission.accel_max_mps2 * share, -mission.accel_min_mps2 * share)
 
 
+def braking_late_s(mission: Mission) -> float:
+    """From a command to brake fully until it acts. A ramp at the jerk limit acts as a step at its middle."""
+    return mission.delay_s + mission.lag_s - mission.accel_min_mps2 / (2 * mission.jerk_mps3)
+
+
 def clipped(value: float, least: float, most: float) -> float:
     """Several times as fast as `min` and `max`."""
     return least if value < least else most if value > most else value

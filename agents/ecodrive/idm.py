@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from ecodrive.adaptive import is_street, signed_mps
 from ecodrive.cruise import Positive
+from ecodrive.dynamics import braking_late_s
 from ecodrive.estimation import Actuator
 from vil import Mission, Observation, SafetyFilter, Signal
 
@@ -43,12 +44,13 @@ class Idm:
         self._mission, self._road = mission, mission.road
         self._liked_mps = min(speed_mps or math.inf, mission.speed_limit_mps)
         # The model takes its brakes to be prompt and as good as its leader's. The guard is shown no lights.
-        self._guard = SafetyFilter(mission, step_s=self.step_s)
+        unlit = dataclasses.replace(mission, stop_lines=(), accept_risk=True)  # So it refuses no drive.
+        self._guard = SafetyFilter(unlit, step_s=self.step_s)
         self._street = is_street(mission)
         self._position, self._model = self._guard.position, self._guard.actuator
         self._actuator = Actuator(mission, self._model)
         self._yellows_s = {line.at_m: line.yellow_s for line in mission.stop_lines}
-        self._late_s = mission.delay_s + mission.lag_s
+        self._late_s = braking_late_s(mission)
         self._was_green: set[float] = set()
         self._stops: dict[float, bool] = {}
         """The choice at each light that is not green. It stands until the light is green again."""
@@ -57,8 +59,7 @@ class Idm:
 
     @property
     def notes(self) -> Mapping[str, float] | None:
-        notes: Mapping[str, float] | None = self._guard.notes
-        return notes
+        return self._guard.notes if self._street else None
 
     def step(self, observation: Observation) -> float:
         self._position.update(observation)

@@ -23,6 +23,7 @@ class Caller:
         try:
             self._agent = factory(mission)
             self.step_s = as_step_s(getattr(self._agent, "step_s", DEFAULT_STEP_S))
+            self.has_safety_filter = getattr(self._agent, "has_safety_filter", False) is True
         except InputError:
             raise
         except (Exception, SystemExit) as error:

@@ -23,15 +23,39 @@ Plan = tuple[tuple[float, float], ...]
 _NO_PLAN: Plan = ()
 
 
+class FilterNotes(dict[str, float]):
+    """An agent's notes as the safety filter passes them on, with what else the record needs from it."""
+
+    request_mps2 = math.nan
+    """What the agent returned."""
+    decided = True
+    """False at a step at which the filter only checked the agent's last command again."""
+
+    @classmethod
+    def of(cls, notes: Mapping[str, float], request_mps2: float, decided: bool) -> "FilterNotes":
+        made = cls(notes)
+        made.request_mps2, made.decided = request_mps2, decided
+        return made
+
+
 class Decision(NamedTuple):
     """One step's answer. It is in force until the next."""
 
-    request_mps2: float
-    """As the agent asked for it, before the harness clamps it to the vehicle's limits."""
+    accel_mps2: float
+    """After any safety filter, and before the harness holds it to the vehicle's limits."""
     notes: Mapping[str, float] | None = None
     plan: Iterable[tuple[float, float]] = ()
     fell_back: bool = False
     step_ms: float = 0.0
+
+    @property
+    def request_mps2(self) -> float:
+        """As the agent returned it."""
+        return self.notes.request_mps2 if isinstance(self.notes, FilterNotes) else self.accel_mps2
+
+    @property
+    def decided(self) -> bool:
+        return not isinstance(self.notes, FilterNotes) or self.notes.decided
 
 
 def checked_decision(
@@ -39,7 +63,7 @@ def checked_decision(
 ) -> Decision:
     """In plain values, which the agent can no longer change. Raises `AgentError`."""
     return Decision._make(
-        (as_accel_mps2(request, time_s), _notes(notes), _plan(plan), bool(fell_back), step_ms)
+        (as_accel_mps2(request, time_s), as_notes(notes), _plan(plan), bool(fell_back), step_ms)
     )
 
 
@@ -85,14 +109,14 @@ def _plan(plan: Any) -> Plan:
         return ()
 
 
-def _notes(notes: Any) -> dict[str, float] | None:
+def as_notes(notes: Any) -> dict[str, float] | None:
     """Those notes that are numbers with names. The rest cost a warning, and never the run."""
     if notes is None:
         return None
     if not isinstance(notes, Mapping):
         _warn_once(f"The agent's notes are not logged: they are a {type(notes).__name__}, not a mapping.")
         return None
-    kept = {}
+    kept = FilterNotes.of({}, notes.request_mps2, notes.decided) if isinstance(notes, FilterNotes) else {}
     for name, value in notes.items():
         if isinstance(value, np.ndarray | np.generic) and value.size == 1:
             value = value.item()

@@ -115,9 +115,10 @@ class Observation:
 class Agent(Protocol):
     """Made as `Agent(mission, **options)` for one run.
 
-    Four attributes are optional. `step_s`, read once, is how often the agent is called: a multiple of 0.1 s,
-    and 1 by default. The others are read after each step. `notes` maps names to numbers for the log,
-    `fell_back` is true if a backup chose the command, and `plan` holds points (time_s, position_m) to display.
+    Five attributes are optional. Two are read once: `step_s` is how often the agent is called, a multiple of
+    0.1 s and 1 by default, and `has_safety_filter` is true if all its commands pass a `SafetyFilter`. The
+    others are read after each step. `notes` maps names to numbers for the log, `fell_back` is true if a backup
+    chose the command, and `plan` holds points (time_s, position_m) to display.
     """
 
     def step(self, observation: Observation) -> float:

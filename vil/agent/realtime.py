@@ -28,6 +28,9 @@ _GLANCE_S = 0.005
 class ProcessCaller:
     """Made once the agent is loaded and has taken a step on `rehearsal`, the expected first observation."""
 
+    step_s: float
+    has_safety_filter: bool
+
     def __init__(self, spec: AgentSpec, mission: Mission, rehearsal: Observation, *, wants_plan: bool) -> None:
         # A fork can run any class, even a notebook's. Elsewhere forking is unsafe, so `spec` must pickle.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
@@ -40,7 +43,7 @@ class ProcessCaller:
         try:
             self._await(_START_LIMIT_S, "starting")
             self._await(_WARM_UP_LIMIT_S, "warming up")
-            self.step_s: float = self._await(_START_LIMIT_S, "starting")
+            self.step_s, self.has_safety_filter = self._await(_START_LIMIT_S, "starting")
         except BaseException:
             self.close()
             raise
@@ -102,7 +105,7 @@ def _serve(
             decision = _step(caller, rehearsal)
             connection.send(None)
             unspoilt = Caller(factory, mission, wants_plan=plans)
-            connection.send(caller.step_s)
+            connection.send((caller.step_s, caller.has_safety_filter))
             if (first := connection.recv()) != rehearsal:
                 caller = unspoilt
                 decision = _step(caller, first)

@@ -13,6 +13,8 @@ from vil.agent.interface import Agent, Mission
 from vil.errors import InputError
 
 AgentFactory = Callable[[Mission], Agent]
+FILTER_OPTION = "safety_filter"
+"""Every agent takes this option. It is for the harness, which puts an agent that has no filter behind one."""
 _PLAIN = (str, int, float, Path, type(None))
 """Values whose text is short, and the same in every process."""
 
@@ -66,12 +68,18 @@ class AgentSpec:
         bound = self.source.keywords if isinstance(self.source, functools.partial) else {}
         return {*bound, *dict(self.options)}
 
+    @property
+    def wants_safety_filter(self) -> bool:
+        given = {key: value for key, value in self.options if key == FILTER_OPTION}
+        return bool(given and plugins.typed_options(self.label, _harness_options, given)[FILTER_OPTION])
+
     def takes(self, option: str) -> bool:
-        return option in inspect.signature(self.maker()).parameters
+        return option == FILTER_OPTION or option in inspect.signature(self.maker()).parameters
 
     def free_options(self) -> FreeOptions:
         parameters = list(inspect.signature(self.maker()).parameters.values())[1:]
         names = {p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+        names.add(FILTER_OPTION)
         takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
         return FreeOptions(names - self.set_options, takes_any, self.set_options)
 
@@ -88,8 +96,14 @@ class AgentSpec:
                 f"Agent '{self.label}' is made from the mission, and has no parameter for it. "
                 "Write `def __init__(self, mission)`, or `lambda mission: ...`."
             )
-        name = self.label.partition(":")[0]
-        return functools.partial(maker, **plugins.typed_options(name, maker, dict(self.options)))
+        name, options = self.label.partition(":")[0], dict(self.options)
+        if FILTER_OPTION in options and FILTER_OPTION not in inspect.signature(maker).parameters:
+            plugins.typed_options(name, _harness_options, {FILTER_OPTION: options.pop(FILTER_OPTION)})
+        return functools.partial(maker, **plugins.typed_options(name, maker, options))
+
+
+def _harness_options(mission: Mission, safety_filter: bool = False) -> None:
+    """Gives `FILTER_OPTION` its type."""
 
 
 def _takes_a_mission(maker: Callable[..., Agent]) -> bool:

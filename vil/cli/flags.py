@@ -82,6 +82,9 @@ _CARLA = "With --vehicle carla"
 _AGENT = with_flags(
     solver=text_flag(None, "NAME", "The MPC's solver: daqp (the default), clarabel or mosek."),
     model=Annotated[Path | None, Option(help="A model from `vil train`, or an energy fit from `vil fit`.")],
+    safety_filter=Annotated[
+        bool | None, Option("--safety-filter", help="Put each agent that has no safety filter behind one.")
+    ],
 )(_given)
 _SIMULATOR = with_flags(
     others=Annotated[dict[str, str], pairs_flag("--vehicle-option", "Any other option of the vehicle.", "-V")],

@@ -19,6 +19,7 @@ from vil.process.interrupts import interruptible, uninterrupted
 from vil.record import folder as folders
 from vil.record.recorder import Recorder
 from vil.record.summary import Ending, Labels
+from vil.road.cars import OtherCar
 from vil.scenario import heights, load_scenario
 from vil.scenario.load import ScenarioSource
 from vil.vehicles.interface import (
@@ -107,6 +108,11 @@ class Episode:
         """True if the vehicle moves on while the caller thinks."""
         return self._car.realtime
 
+    @property
+    def lead(self) -> OtherCar | None:
+        """The nearest car ahead, as it truly is. A controller must not look at it."""
+        return self._world.lead
+
     def preview(self) -> Observation:
         """The first observation as it is expected, so that a controller can warm up before `reset`."""
         return self._world.preview()
@@ -183,7 +189,7 @@ class Episode:
                 step_ms = (time.perf_counter() - self._observed_at) * 1e3
             time_s = self._observation.time_s
             self._decision = checked_decision(time_s, accel_mps2, notes, plan, fell_back, step_ms)
-            self._limiter.want(self._decision.request_mps2)
+            self._limiter.want(self._decision.accel_mps2)
             recorder.decided(time_s, self._decision)
             goes_on = self._ticks(recorder, next_step_s(time_s, self._step_s))
             return self._observe() if goes_on else self._observation

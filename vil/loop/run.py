@@ -10,6 +10,7 @@ from vil.agent.interface import Agent
 from vil.agent.realtime import ProcessCaller
 from vil.agent.spec import AgentFactory, AgentSpec
 from vil.loop.episode import Episode
+from vil.loop.guard import GuardedCaller, check_start
 from vil.loop.watcher import WatcherFactory
 from vil.record.folder import Run
 from vil.scenario.load import ScenarioSource
@@ -26,6 +27,7 @@ def run_once(
     overwrite: bool = False,
     vehicle_options: Mapping[str, Any] | None = None,
     watch: Sequence[WatcherFactory] = (),
+    safety_filter: bool = False,
 ) -> Run:
     """Raises `InputError` before anything moves. After that, every ending is told by the summary."""
     spec = AgentSpec.of(agent)
@@ -36,8 +38,9 @@ def run_once(
     episode.watchers = watch
     try:
         with contextlib.ExitStack() as afterwards, episode:  # The car is stopped first, and then the agent.
-            caller = _caller(spec, factory, episode, attended=out is not None or bool(watch))
-            afterwards.callback(caller.close)
+            called = _caller(spec, factory, episode, attended=out is not None or bool(watch))
+            afterwards.callback(called.close)
+            caller = _guarded(called, episode, safety_filter or spec.wants_safety_filter)
             observation = episode.reset(step_s=caller.step_s)
             while not episode.done:
                 if (decision := caller.decide(observation, episode.state.time_s)) is None:
@@ -49,6 +52,17 @@ def run_once(
             raise
     assert episode.result is not None
     return episode.result
+
+
+def _guarded(
+    caller: Caller | ProcessCaller, episode: Episode, wanted: bool
+) -> Caller | ProcessCaller | GuardedCaller:
+    """An agent's own filter stands still while the agent thinks, and a real car does not."""
+    if not (wanted or caller.has_safety_filter):
+        return caller
+    guarded = caller if caller.has_safety_filter and not episode.realtime else GuardedCaller(caller, episode)
+    check_start(episode, guarded.step_s)
+    return guarded
 
 
 def _caller(

@@ -73,7 +73,8 @@ class Recorder:
                 self._files[TOLD_FILE].write(told_lines(rows))
 
     def decided(self, time_s: float, decision: Decision) -> None:
-        self._steps.append((decision.step_ms, decision.fell_back, FILTER_NOTE in (decision.notes or ())))
+        decision_ms = decision.step_ms if decision.decided else None
+        self._steps.append((decision_ms, decision.fell_back, FILTER_NOTE in (decision.notes or ())))
         if decision.notes or self._notes:
             self.note(decision.notes or {})
         if self._files and decision.plan:

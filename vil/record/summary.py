@@ -60,8 +60,8 @@ class Labels(NamedTuple):
         return cls(*(getattr(summary, key) for key in cls._fields))
 
 
-Step = tuple[float, bool, bool]
-"""How many milliseconds it took, whether a backup chose its command, and whether a filter changed that."""
+Step = tuple[float | None, bool, bool]
+"""How many milliseconds the agent took if it was asked, whether it fell back, and whether a filter acted."""
 
 
 @dataclass(frozen=True)
@@ -131,9 +131,9 @@ def summarise(
     fallback_steps = sum(fell_back)
     doubted = doubts(scenario, log, figures.travel_time_s, vehicle_details)
     criteria = judge(scenario, figures, 100 * fallback_steps / max(len(steps), 1), labels.vehicle, doubted)
-    step_ms = np.interp(
-        (0.5, 0.99, 1.0), np.arange(len(steps_ms)) / max(len(steps_ms) - 1, 1), sorted(steps_ms)
-    )
+    decisions_ms = sorted(ms for ms in steps_ms if ms is not None) or [0.0]
+    shares = np.arange(len(decisions_ms)) / max(len(decisions_ms) - 1, 1)
+    step_ms = np.interp((0.5, 0.99, 1.0), shares, decisions_ms)
     return Summary(
         **vars(figures),
         **ending._asdict(),

@@ -142,9 +142,9 @@ def acceleration(axes: Axes, traces: Sequence[Trace]) -> None:
     ]
     if lone:
         log = traces[0].log
-        clamped = np.abs(log["accel_request_mps2"] - log["accel_cmd_mps2"]) > 1e-4
+        changed = np.abs(log["accel_request_mps2"] - log["accel_cmd_mps2"]) > 1e-4
         entries += _shade(axes, log["time_s"], log["fallback"] > 0, PHASE_COLOURS["yellow"], "backup drove")
-        entries += _shade(axes, log["time_s"], clamped, MUTED, "request clamped")
+        entries += _shade(axes, log["time_s"], changed, MUTED, "request clamped or filtered")
     _at_least(axes, 0.2)
     legend(axes, entries)
 

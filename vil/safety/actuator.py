@@ -7,13 +7,17 @@ from dataclasses import dataclass
 from vil.agent.interface import Mission, Observation
 from vil.errors import InputError
 from vil.physics import GRAVITY_MPS2, clipped
+from vil.safety.motion import Ramp, lagged, ramps
 from vil.safety.position import MOST_RESPONSE, PositionInterval
 
 LATE_S = 0.1
 """By how much the car may obey later, or sooner, than the mission says."""
 RESERVE = 0.05
 """The least share by which the car may differ from how it has been seen to respond."""
-_UNTRIED_RESPONSE = 0.5 * (1 - RESERVE)  # The least that a car delivers, until it is seen to do worse.
+LEAST_UNTRIED_RESPONSE = 0.5
+"""The least that a car is taken to deliver, until it is seen to do worse."""
+LEAST_LIMIT_MPS2 = 0.05
+"""What is reckoned with on a slope that is too steep for the car, once the user has accepted that risk."""
 _SPEED_ERROR_MPS = 0.1  # Of the difference between two readings.
 _LAG_ERROR_S = 0.15  # A lag that is misstated by so much must not pass for stronger brakes.
 _PRIOR = 0.05  # The weight of the fit's first guess, as of a trial that changes the speed by 0.22 m/s.
@@ -23,7 +27,6 @@ _INFORMATIVE_MPS = 0.1  # A smaller change of speed says nothing about the respo
 _ROLLING_MPS = 0.05
 _HELD_RESPONSE = 0.05  # A car that gains less than this share is not weak, but held back.
 _AS_EXPECTED = 0.9
-_LEAST_LIMIT_MPS2 = 0.05  # What is reckoned with on a slope that is too steep for the car.
 _SETTLING_LAGS = 4  # After so many, 2% of a command's effect is left.
 
 
@@ -37,19 +40,20 @@ class _Reading:
 
 
 class ActuatorModel:
-    """Follows the commands through the car's delay and lag. Call `update`, and then `send`, at each step.
+    """Follows the commands through the car's jerk limit, delay and lag. Call `update`, then `send`, each step.
 
     The *response* is the share of a command that the car delivers. It is found by comparing the speed that
     the car gains with the speed that the commands should have given. A slope narrows the car's limits, which
     is no sign of a weak car. Nor is a governor that stops it from going any faster.
 
     Args:
-        mission: It gives the delay, the lag, the car's limits and the slopes.
+        mission: It gives the jerk limit, the delay, the lag, the car's limits and the slopes.
         position: On a road with slopes, the position interval to keep up to date and go by. By default a
             new one.
 
     Attributes:
         accel_mps2: The present acceleration of a car whose response is 1.
+        acting_mps2: The command that it follows now, after the jerk limit and the delay.
         response: A least-squares fit to the last few seconds in which the speed changed. It starts at 1.
         response_range: The least and the most that it may be. From about 0.5 to 2 at first, it narrows
             with each large change of speed.
@@ -58,20 +62,23 @@ class ActuatorModel:
     """
 
     def __init__(self, mission: Mission, position: PositionInterval | None = None) -> None:
-        self._lag_s, self._delay_s = mission.lag_s, mission.delay_s
+        self._lag_s, self._delay_s, self._jerk_mps3 = mission.lag_s, mission.delay_s, mission.jerk_mps3
         self._least_mps2, self._most_mps2 = mission.accel_min_mps2, mission.accel_max_mps2
         self._road = mission.road
         self._position = (position or PositionInterval(mission)) if mission.elevation else None
+        lowest, highest = self._slopes(math.nan, math.nan)
+        self.notice_s = self._delay_s + GRAVITY_MPS2 * max(-lowest, highest) / self._jerk_mps3
+        """How long before a slope a command must be cut to what that allows."""
         self._time_s = self._unsure_until_s = -math.inf
         self.limits_mps2 = self._widest_mps2 = self._least_mps2, self._most_mps2
-        self._acting_mps2 = self._asked_mps = 0.0
+        self._due_mps2 = self.acting_mps2 = self._asked_mps = 0.0
         self._delayed: deque[tuple[float, float]] = deque()  # When each command starts to act, oldest first.
         # The last reading, and those at which the fit's trial and the present rise or fall of speed began.
         self._last = self._trial = self._turn = _Reading(-math.inf, 0.0, 0.0, 0.0)
         self._asked = self._got = _PRIOR  # The fit's two sums.
         self.accel_mps2 = 0.0
         self.response = 1.0
-        self.response_range = _UNTRIED_RESPONSE, MOST_RESPONSE
+        self.response_range = LEAST_UNTRIED_RESPONSE * (1 - RESERVE), MOST_RESPONSE
         self.held_back = False
         self._gained = self._last  # The last reading at which the car had gained speed, or was not asked to.
         self._trusted = self._asked, self._got, self.response_range  # As of the last trial that met the fit.
@@ -93,7 +100,7 @@ class ActuatorModel:
         while delayed and delayed[0][0] <= now_s:
             from_s, command_mps2 = delayed.popleft()
             self._follow(from_s)
-            self._acting_mps2 = command_mps2
+            self._due_mps2 = command_mps2
         self._follow(now_s)
         if self._position is not None:
             self._locate(self._position, observation)
@@ -114,7 +121,7 @@ class ActuatorModel:
         sure_mps2 = clipped(command_mps2, least_mps2, most_mps2)
         if sure_mps2 != command_mps2 and sure_mps2 not in self._widest_mps2:
             # Near a change of slope the car may deliver more, so nothing is learned until that has worn off.
-            self._unsure_until_s = self._time_s + self._delay_s + _SETTLING_LAGS * self._lag_s
+            self._unsure_until_s = self._time_s + self.notice_s + _SETTLING_LAGS * self._lag_s
         self._delayed.append((self._time_s + self._delay_s, sure_mps2))
 
     def limits_between_mps2(self, from_m: float, to_m: float) -> tuple[float, float]:
@@ -127,16 +134,29 @@ class ActuatorModel:
         Returns:
             The hardest braking, which is negative, and the hardest acceleration.
         """
-        return self._limits_on_mps2(*self._slopes(from_m, to_m))
+        return self._limits_on_mps2(*self._slopes(from_m, to_m)) if self._position else self.limits_mps2
 
     def pending(self) -> list[tuple[float, float]]:
         """What acts before a command sent now does: pairs (command_mps2, span_s), in order."""
-        spans, command_mps2, from_s = [], self._acting_mps2, self._time_s
-        for until_s, next_mps2 in self._delayed:
-            spans.append((command_mps2, until_s - from_s))
+        return [((from_mps2 + to_mps2) / 2, span_s) for from_mps2, to_mps2, span_s in self.waiting()] or [
+            (self.acting_mps2, 0.0)
+        ]
+
+    @property
+    def most_waiting_mps2(self) -> float:
+        """At least the acceleration of a car whose response is 1, until a command sent now acts."""
+        delayed_mps2 = (command_mps2 for _, command_mps2 in self._delayed)
+        return max(self.accel_mps2, self.acting_mps2, self._due_mps2, *delayed_mps2)
+
+    def waiting(self) -> list[Ramp]:
+        """As `pending`, with each ramp's two ends in place of its mean."""
+        waiting: list[Ramp] = []
+        command_mps2, from_s = self._due_mps2, self._time_s
+        for until_s, next_mps2 in (*self._delayed, (self._time_s + self._delay_s, 0.0)):
+            acting_mps2 = waiting[-1].to_mps2 if waiting else self.acting_mps2
+            waiting += ramps(acting_mps2, command_mps2, until_s - from_s, self._jerk_mps3)
             command_mps2, from_s = next_mps2, until_s
-        spans.append((command_mps2, self._time_s + self._delay_s - from_s))
-        return spans
+        return waiting
 
     def _slopes(self, from_m: float, to_m: float) -> tuple[float, float]:
         return self._road.slope_range(*((-math.inf, math.inf) if math.isnan(from_m) else (from_m, to_m)))
@@ -144,16 +164,16 @@ class ActuatorModel:
     def _limits_on_mps2(self, braking_slope: float, driving_slope: float) -> tuple[float, float]:
         least_mps2, most_mps2 = self._least_mps2, self._most_mps2
         if braking_slope < 0:
-            least_mps2 = min(least_mps2 - GRAVITY_MPS2 * braking_slope, -_LEAST_LIMIT_MPS2)
+            least_mps2 = min(least_mps2 - GRAVITY_MPS2 * braking_slope, -LEAST_LIMIT_MPS2)
         if driving_slope > 0:
-            most_mps2 = max(most_mps2 - GRAVITY_MPS2 * driving_slope, _LEAST_LIMIT_MPS2)
+            most_mps2 = max(most_mps2 - GRAVITY_MPS2 * driving_slope, LEAST_LIMIT_MPS2)
         return least_mps2, most_mps2
 
     def _locate(self, position: PositionInterval, observation: Observation) -> None:
         """Find the limits on the road that the car covers until a command sent now has been held for a step."""
         position.update(observation)
         step_s = observation.time_s - self._last.time_s
-        span_s = self._delay_s + (step_s if step_s < math.inf else LATE_S)
+        span_s = self.notice_s + (step_s if step_s < math.inf else LATE_S)
         ahead_m = span_s * (observation.speed_mps + max(self.accel_mps2, 0.0) * span_s)
         lowest, highest = self._slopes(position.least_m, position.most_m + ahead_m)
         self.limits_mps2 = self._limits_on_mps2(lowest, highest)
@@ -203,8 +223,12 @@ class ActuatorModel:
 
     def _follow(self, until_s: float) -> None:
         span_s, self._time_s = until_s - self._time_s, until_s
-        if 0 < span_s < math.inf:
-            command_mps2, lag_s = self._acting_mps2, self._lag_s
-            decay, excess_mps2 = math.exp(-span_s / lag_s) if lag_s else 0.0, self.accel_mps2 - command_mps2
-            self._asked_mps += command_mps2 * span_s + excess_mps2 * lag_s * (1 - decay)
-            self.accel_mps2 = command_mps2 + excess_mps2 * decay
+        if span_s == math.inf:
+            return
+        lag_s = self._lag_s
+        for ramp in ramps(self.acting_mps2, self._due_mps2, span_s, self._jerk_mps3):
+            _, gain_mps, settling_mps = lagged(
+                0.0, lag_s * self.accel_mps2, ramp.from_mps2, ramp.jerk_mps3, lag_s, ramp.span_s
+            )
+            self._asked_mps, self.acting_mps2 = self._asked_mps + gain_mps, ramp.to_mps2
+            self.accel_mps2 = (settling_mps - gain_mps) / lag_s if lag_s else ramp.to_mps2

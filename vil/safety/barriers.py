@@ -6,12 +6,14 @@ from typing import Protocol
 
 from vil.agent.interface import Mission, Observation
 from vil.road import Road
-from vil.safety.motion import Backup, Outlook, Piece
-from vil.safety.position import DRIFT, PositionInterval
+from vil.safety.backup import Backup, Outlook
+from vil.safety.motion import Trajectory
+from vil.safety.position import DRIFT
 
 STANDING_GAP_M = 1.0
 """What a backup leaves to the car ahead at its closest."""
 _ROUNDING = 1e-6
+_LOOKS_PER_S = 5  # Between two looks, the gap is at most 0.2 m less.
 
 
 class Barrier(Protocol):
@@ -64,36 +66,39 @@ class LeadRule:
     def miss_m(self, backup: Backup) -> float:
         outlook = backup.outlook
         over_m = backup.rest_m - self._clear_m - outlook.most_m
-        if -outlook.level_brake_mps2 * outlook.front.braking > self._brake_mps2 and self._speed_mps > 0:
-            over_m = max(over_m, *(self._closest_m(piece) - outlook.most_m for piece in backup.way()))
+        if -outlook.level_brake_mps2 * outlook.front.car.braking > self._brake_mps2:
+            over_m = max(over_m, self._closest_m(backup.front, outlook.from_s) - outlook.most_m)
         # A car that is already too close may still stand.
-        return min(over_m + STANDING_GAP_M, backup.rest_m - outlook.front.position_m)
+        return min(over_m + STANDING_GAP_M, backup.rest_m - outlook.front.at(outlook.from_s)[0])
 
     def pace_mps2(self, outlook: Outlook) -> float:
         """The most that keeps the car from gaining on the car ahead, or full braking if it gains already."""
-        spare_mps = self._speed_mps - max(outlook.front.speed_mps, outlook.speed_mps)
-        return spare_mps / (outlook.step_s * outlook.front.driving) if spare_mps >= 0 else -math.inf
+        front = outlook.front
+        if max(front.speed_mps, front.released_mps) > self._speed_mps:
+            return -math.inf
+        return outlook.up_to_mps2(self._speed_mps)
 
     def _worst_m(self, after_s: float) -> float:
         """The nearest that its rear can be after a time, counted from where our bumper is now."""
         braking_s = min(after_s, self._speed_mps / self._brake_mps2)
         return self._gap_m + (self._speed_mps - self._brake_mps2 * braking_s / 2) * braking_s
 
-    def _closest_m(self, piece: Piece) -> float:
-        """The front, less `_worst_m`, where a car that brakes harder than its leader stops gaining on it."""
-        from_s, harder_mps2 = piece.time_s - self._time_s, -piece.accel_mps2 - self._brake_mps2
-        closing_mps = piece.start.speed_mps - (self._speed_mps - self._brake_mps2 * from_s)
-        if closing_mps <= 0 or harder_mps2 <= 0:
-            return -math.inf
-        gaining_s = min(closing_mps / harder_mps2, piece.span_s)
-        return piece.position_m(gaining_s) - self._worst_m(from_s + gaining_s)
+    def _closest_m(self, front: Trajectory, from_s: float) -> float:
+        """The most of the front, less `_worst_m`, while it gains on a car that is still moving."""
+        closest_m, until_s = -math.inf, min(front.time_s, self._time_s + self._speed_mps / self._brake_mps2)
+        for look in range(math.ceil(from_s * _LOOKS_PER_S), math.ceil(until_s * _LOOKS_PER_S)):
+            position_m, speed_mps, _ = front.at(look / _LOOKS_PER_S)
+            after_s = look / _LOOKS_PER_S - self._time_s
+            if speed_mps > self._speed_mps - self._brake_mps2 * after_s:
+                closest_m = max(closest_m, position_m - self._worst_m(after_s))
+        return closest_m
 
 
 class LimitRule:
     """The car must be within each limit from when the front reaches its sign until the rear is past its end."""
 
-    def __init__(self, road: Road, position: PositionInterval) -> None:
-        self._stretches, self._position = road.stretches, position
+    def __init__(self, road: Road) -> None:
+        self._stretches = road.stretches
         self._ends_m = [to_m for _, to_m, _ in road.stretches]
         self._lowest_mps = min(limit_mps for _, _, limit_mps in road.stretches)
 
@@ -101,42 +106,21 @@ class LimitRule:
         """The distance that it takes to brake the excess speed away."""
         outlook = backup.outlook
         if outlook.located:
-            first = bisect.bisect_right(self._ends_m, self._position.least_m)
+            first = bisect.bisect_right(self._ends_m, outlook.least_m)
             stretches = self._stretches[first : bisect.bisect_right(self._ends_m, backup.rest_m) + 1]
         else:
             stretches = ((-math.inf, math.inf, self._lowest_mps),)
         excess = -math.inf  # Of the speed's square.
         for from_m, _, limit_mps in stretches:
-            # A car that is over the limit has its point y at least this far past the sign.
-            past_m = from_m + outlook.lag_s * limit_mps
-            if past_m <= outlook.front.position_m:  # Its speed until the command acts is beyond help.
-                excess = max(excess, backup.peak_mps**2 - limit_mps**2)
-            elif max(outlook.peak_mps, backup.peak_mps) > limit_mps:
-                excess = max(excess, _fastest_mps(backup, past_m) ** 2 - limit_mps**2)
+            # Where a limit holds already, the speed until the command acts is beyond help.
+            ahead = from_m > -math.inf and from_m > outlook.front.at(outlook.from_s)[0]
+            fastest_mps = _fastest_mps(backup.front, from_m) if ahead else backup.peak_mps
+            excess = max(excess, fastest_mps**2 - limit_mps**2)
         return excess / (-2 * outlook.level_brake_mps2)
 
 
-def _fastest_mps(backup: Backup, from_m: float) -> float:
-    """The car's highest speed once the front has reached a position.
-
-    The car's speed trails that of y. So it is never above the most of its own speed then and y's from then on.
-    """
-    outlook, way = backup.outlook, list(backup.way())
-    speed_mps = outlook.speed_mps
-    for piece in outlook.waiting():
-        speed_mps = _trailing_mps(speed_mps, piece, piece.span_s, outlook.lag_s)
-    for index, piece in enumerate(way):
-        if piece.position_m(piece.span_s) > from_m:
-            gap_m, start_mps = (from_m - piece.start.position_m) / piece.start.stretch, piece.start.speed_mps
-            there_mps = math.sqrt(max(start_mps**2 + 2 * piece.accel_mps2 * gap_m, 0.0))
-            after_s = 2 * gap_m / (start_mps + there_mps) if gap_m > 0 else 0.0
-            later_mps = (later.speed_mps(later.span_s) for later in way[index:])
-            return max(_trailing_mps(speed_mps, piece, after_s, outlook.lag_s), there_mps, *later_mps)
-        speed_mps = _trailing_mps(speed_mps, piece, piece.span_s, outlook.lag_s)
-    return 0.0
-
-
-def _trailing_mps(speed_mps: float, piece: Piece, after_s: float, lag_s: float) -> float:
-    """The car's own speed some time into a piece, which it began with `speed_mps`: τv' = (speed of y) − v."""
-    decay, behind_mps = math.exp(-after_s / lag_s) if lag_s else 0.0, piece.accel_mps2 * lag_s
-    return piece.speed_mps(after_s) - behind_mps + (speed_mps - piece.start.speed_mps + behind_mps) * decay
+def _fastest_mps(front: Trajectory, from_m: float) -> float:
+    """The car is never faster, from a position on, than the most of its speed there and its settling speeds."""
+    there_s = front.reaches_s(from_m)
+    later_mps = (piece.settling_mps for piece in front.pieces if piece.time_s > there_s)
+    return max(*front.at(there_s)[1:], *later_mps, 0.0)

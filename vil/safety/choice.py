@@ -4,9 +4,9 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
+from vil.safety.backup import MARGIN_M, Backup, Going, Outlook
 from vil.safety.barriers import Barrier, LeadRule, LimitRule
-from vil.safety.lights import MARGIN_S, Licence, RedLightRule
-from vil.safety.motion import MARGIN_M, Backup, Going, Outlook
+from vil.safety.lights import MARGIN_S, RedLightRule, Relaxation
 
 HOLD_MPS2 = -0.3  # Holds a car at rest.
 _CREEP_MPS2 = 0.2  # A car at rest is not started for less.
@@ -32,31 +32,34 @@ class Choice:
 
     def nearest_mps2(self, wanted_mps2: float) -> float | None:
         """`None` if no command is safe."""
-        for licence in Licence:
-            if self._safe(wanted_mps2, licence):
+        for relaxation in Relaxation:
+            if self._safe(wanted_mps2, relaxation):
                 return wanted_mps2
-            misses_m = {first_mps2: self._miss_m(first_mps2, licence) for first_mps2 in self._firsts_mps2()}
+            misses_m = {first_mps2: self._miss_m(first_mps2, relaxation) for first_mps2 in self._firsts_mps2()}
             if safe_mps2 := [first for first, miss_m in misses_m.items() if miss_m <= _ROUNDING_M]:
-                edges_mps2 = [self._edge_mps2(first, wanted_mps2, licence) for first in safe_mps2]
+                edges_mps2 = [self._edge_mps2(first, wanted_mps2, relaxation) for first in safe_mps2]
                 return min(edges_mps2, key=lambda edge: abs(edge - wanted_mps2))
             best_mps2 = min(misses_m, key=misses_m.__getitem__)
             if misses_m[best_mps2] < _JITTER_M:
                 return best_mps2
             if self._barrier_miss_m(Backup(self._outlook, self._outlook.brake_mps2)) >= _JITTER_M:
-                break  # No licence helps with that.
+                break  # No relaxation helps with that.
         return None
 
-    def least_harmful_mps2(self) -> float:
+    def has_safe_command(self) -> bool:
+        return any(self._safe(first_mps2, Relaxation.MEMORY) for first_mps2 in self._firsts_mps2())
+
+    def least_harmful_mps2(self, likely_to_stop: bool) -> float:
         """The backup that misses by least, if that saves some of the position interval from the red."""
         assert self._lights is not None
         outlook = self._outlook
         brake_mps2, go_mps2 = outlook.brake_mps2, outlook.flat_out_mps2
-        brake_m, go_m = (self._miss_m(first_mps2, Licence.MEMORY) for first_mps2 in (brake_mps2, go_mps2))
-        if likely_to_stop(outlook, self._lights):
+        brake_m, go_m = (self._miss_m(first_mps2, Relaxation.MEMORY) for first_mps2 in (brake_mps2, go_mps2))
+        if likely_to_stop:
             # That is a bet on the brakes. To go on is none, if it only cuts into the margins.
             margins_m = MARGIN_M + MARGIN_S * outlook.rear.speed_mps
             return go_mps2 if go_m < min(brake_m, margins_m) else brake_mps2
-        if min(brake_m, go_m) < outlook.front.position_m - outlook.rear.position_m:
+        if min(brake_m, go_m) < outlook.front.position_m - outlook.passed_m:
             return brake_mps2 if brake_m <= go_m else go_mps2
         rest_m = Backup(outlook, brake_mps2).rest_m
         in_reach = list(itertools.takewhile(lambda light: light.at_m < rest_m, self._lights.uncleared(outlook)))
@@ -68,22 +71,22 @@ class Choice:
     def _firsts_mps2(self) -> list[float]:
         """Every backup begins with one of these, so one of them is safe if the last command was."""
         outlook = self._outlook
-        held_mps2 = [] if self._held is None else [outlook.first_mps2(self._held)]
+        held_mps2 = [] if self._held is None else [self._held.first_mps2]
         return list(dict.fromkeys([outlook.brake_mps2, outlook.flat_out_mps2, *held_mps2]))
 
-    def _safe(self, command_mps2: float, licence: Licence) -> bool:
-        return self._miss_m(command_mps2, licence) <= _ROUNDING_M
+    def _safe(self, command_mps2: float, relaxation: Relaxation) -> bool:
+        return self._miss_m(command_mps2, relaxation) <= _ROUNDING_M
 
-    def _miss_m(self, command_mps2: float, licence: Licence) -> float:
+    def _miss_m(self, command_mps2: float, relaxation: Relaxation) -> float:
         """By how far the command's best backup breaks the worst of the rules. Any safe one is good enough."""
         braking = Backup(self._outlook, command_mps2)
         least_m, self.goings[command_mps2] = self._barrier_miss_m(braking), None
         if self._lights is None or least_m >= _JITTER_M:
             return least_m
-        least_m = max(least_m, self._lights.miss_m(braking, licence))
+        least_m = max(least_m, self._lights.miss_m(braking, relaxation))
         if least_m > _ROUNDING_M:
             for backup, barrier_m in self._going_on(braking, self._lights):
-                if (miss_m := max(barrier_m, self._lights.miss_m(backup, licence))) < least_m:
+                if (miss_m := max(barrier_m, self._lights.miss_m(backup, relaxation))) < least_m:
                     least_m, self.goings[command_mps2] = miss_m, backup.going
                 if least_m <= _ROUNDING_M:
                     break
@@ -100,7 +103,7 @@ class Choice:
         """
         outlook, reach_m = self._outlook, braking.rest_m
         if (held := self._held) is not None:
-            backup = Backup(outlook, braking.command_mps2, held._replace(steps=held.steps - 1))
+            backup = Backup(outlook, braking.command_mps2, held.after_a_step())
             yield backup, self._barrier_miss_m(backup)
         for light in itertools.islice(lights.uncleared(outlook), _MOST_LIGHTS):
             if light.at_m >= reach_m:
@@ -128,48 +131,46 @@ class Choice:
                 broken = steps
         return longest
 
-    def _edge_mps2(self, safe_mps2: float, unsafe_mps2: float, licence: Licence) -> float:
+    def _edge_mps2(self, safe_mps2: float, unsafe_mps2: float, relaxation: Relaxation) -> float:
         """The safe command that lies nearest to an unsafe one, by bisection."""
         if self._outlook.standing and safe_mps2 < 0:
-            if unsafe_mps2 <= _CREEP_MPS2 or not self._safe(_CREEP_MPS2, licence):
+            if unsafe_mps2 <= _CREEP_MPS2 or not self._safe(_CREEP_MPS2, relaxation):
                 return max(HOLD_MPS2, safe_mps2)
             safe_mps2 = _CREEP_MPS2
         while abs(unsafe_mps2 - safe_mps2) > _PRECISION_MPS2:
             middle_mps2 = (safe_mps2 + unsafe_mps2) / 2
-            if self._safe(middle_mps2, licence):
+            if self._safe(middle_mps2, relaxation):
                 safe_mps2 = middle_mps2
             else:
                 unsafe_mps2 = middle_mps2
         return safe_mps2
 
 
-def likely_to_stop(outlook: Outlook, lights: RedLightRule) -> bool:
-    """Before the next line, with the brakes as they seem to be. Then a stop is a better bet than to go on.
+def way_out_mps2(
+    outlook: Outlook, lights: RedLightRule, limits: LimitRule, lead: LeadRule | None, likely_rest_m: float
+) -> float:
+    """When the world has broken an assumption, as by a close cut-in: a limit gives way first, then a light.
 
-    Brakes that have not been tried may be half as strong, so a flying start often leaves no provable stop.
+    `likely_rest_m` is where a stop would end with the brakes as they seem to be, not as weak as they may be.
     """
-    rest_m = outlook.likely_rest_m(Backup(outlook, outlook.brake_mps2).rest_m)
-    return all(rest_m < light.at_m for light in itertools.islice(lights.uncleared(outlook), 1))
-
-
-def way_out_mps2(outlook: Outlook, lights: RedLightRule, limits: LimitRule, lead: LeadRule | None) -> float:
-    """When no command keeps every rule, as after a close cut-in: a limit gives way first, and then a light."""
     brake_mps2, go_mps2 = outlook.brake_mps2, outlook.flat_out_mps2
-    if likely_to_stop(outlook, lights):
-        return outlook.level_brake_mps2
+    likely_to_stop = all(likely_rest_m < light.at_m for light in itertools.islice(lights.uncleared(outlook), 1))
     for choice in (Choice(outlook, lights, [limits]), Choice(outlook, lights)):
         if (least_mps2 := choice.nearest_mps2(brake_mps2)) is not None:
             break
     else:
-        least_mps2 = choice.least_harmful_mps2()
+        least_mps2 = choice.least_harmful_mps2(likely_to_stop)
     if least_mps2 <= brake_mps2:
         return outlook.level_brake_mps2
-    # To brake would end on red. So the car goes on, as fast as the lights and the car ahead allow.
+    # To brake may end on red. So the car goes on, as fast as the lights and the car ahead allow.
     most_mps2 = choice.nearest_mps2(go_mps2)
     most_mps2 = least_mps2 if most_mps2 is None else most_mps2
     if lead is None:
         return most_mps2
-    if (allowed_mps2 := Choice(outlook, None, [lead]).nearest_mps2(most_mps2)) is not None:
+    allowed_mps2 = Choice(outlook, None, [lead]).nearest_mps2(most_mps2)
+    if likely_to_stop and allowed_mps2 != most_mps2:
+        return outlook.level_brake_mps2
+    if allowed_mps2 is not None:
         return allowed_mps2
     # That car is too close to be sure of. While it draws away, it is not worth a certain red.
     return max(min(least_mps2, lead.pace_mps2(outlook)), outlook.level_brake_mps2)

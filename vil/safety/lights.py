@@ -1,24 +1,21 @@
 """The rule for lights: when each may be red, and by how far a backup fails to keep clear of that."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import Enum, auto
 
 from vil.agent.interface import Mission, Observation, Signal
 from vil.road.timing import Phase, Timing
-from vil.safety.motion import Backup, Outlook
+from vil.safety.actuator import LATE_S
+from vil.safety.backup import Backup, Outlook
 
 MARGIN_S = 0.05
-_CRAWL_S = 0.5  # What a yellow must leave after the car's reaction, to let it cross even at a crawl.
-_SHORTEST_GREEN_S = 5.0
-_PATIENCE_S = 60.0
-_USUAL_YELLOW_S = 3.0
 
 Window = tuple[float, float]
 """From when, and until when, a light is sure not to be red."""
 
 
-class Licence(Enum):
+class Relaxation(Enum):
     """What a backup may rely on. Each is tried only if no command is safe under the one before."""
 
     STRICT = auto()
@@ -32,13 +29,11 @@ class Licence(Enum):
 class WatchedLight:
     """What is known of one light, from all that it has shown and told."""
 
-    def __init__(self, at_m: float, yellow_s: float, reaction_s: float) -> None:
-        self.at_m, self._yellow_s, self._reaction_s = at_m, yellow_s, reaction_s
+    def __init__(self, at_m: float, yellow_s: float, assumed_warning_s: float) -> None:
+        self.at_m, self._yellow_s, self._assumed_warning_s = at_m, yellow_s, assumed_warning_s
         self.phase: Phase | None = None
-        self._now_s = self._min_end_s = self._guess_s = -math.inf
+        self._now_s = self._min_end_s = -math.inf
         self._red_s = -math.inf  # The earliest that red can begin, without a promise.
-        self._not_green_s = -math.inf  # When it last showed another colour.
-        self._green_s = math.inf  # When it first showed this green.
         self._promise: Timing | None = None
         self._remembered: Timing | None = None
 
@@ -58,35 +53,32 @@ class WatchedLight:
         elif self._remembered is not None and self._remembered.phase(shown_s) != signal.phase:
             self._remembered = None
         if signal.phase == "green":
-            self._green_s = min(self._green_s, shown_s)
-            if self._yellow_s - signal.age_s < self._reaction_s + _CRAWL_S:
-                self._guess_s = self._guessed_red_s(signal)
-            self._red_s = max(self._green_ends_s(signal, shown_s) + self._yellow_s, self._guess_s)
+            sure_s = self._green_ends_s(signal, shown_s) + self._yellow_s
+            self._red_s = max(sure_s, now_s + self._assumed_warning_s)
         else:
-            self._not_green_s, self._green_s = shown_s, math.inf
-            self._min_end_s = self._guess_s = -math.inf
+            self._min_end_s = -math.inf
             self._red_s = min(self._red_s, shown_s + self._yellow_s) if signal.phase == "yellow" else -math.inf
 
-    def miss_m(self, backup: Backup, licence: Licence) -> float:
+    def miss_m(self, backup: Backup, relaxation: Relaxation) -> float:
         """By how far the backup fails to rule out a crossing on red. It is safe at zero or less."""
         outlook, miss_m = backup.outlook, backup.rest_m - self.at_m
         if miss_m <= 0:
             return miss_m
-        may_halt = licence is not Licence.STRICT or outlook.standing or self.phase in ("green", "red")
-        for open_s, red_s in self._windows(licence):
+        may_halt = relaxation is not Relaxation.STRICT or outlook.standing or self.phase in ("green", "red")
+        for open_s, red_s in self._windows(relaxation):
             early_m = -math.inf
-            if open_s > max(outlook.moves_s - MARGIN_S, self._now_s + 1e-6):
-                early_m = backup.most_m(open_s + MARGIN_S) - self.at_m
-            late_m = self.at_m - backup.least_m(red_s - MARGIN_S)
-            if late_m > 0 and may_halt:
-                late_m = min(late_m, backup.moves_after_m(red_s - MARGIN_S))
+            if open_s + MARGIN_S > outlook.from_s and open_s > self._now_s + 1e-6:
+                early_m = backup.front.at(open_s + MARGIN_S)[0] - self.at_m
+            late_m = backup.rest_m - backup.front.at(red_s - MARGIN_S - LATE_S)[0] if may_halt else math.inf
+            if late_m > 0:
+                late_m = min(late_m, self.at_m - backup.rear.at(red_s - MARGIN_S)[0])
             miss_m = min(miss_m, max(early_m, late_m))
             if miss_m <= 0:
                 break
         return miss_m
 
-    def _windows(self, licence: Licence) -> list[Window]:
-        plan = self._remembered if licence is Licence.MEMORY else self._promise
+    def _windows(self, relaxation: Relaxation) -> list[Window]:
+        plan = self._remembered if relaxation is Relaxation.MEMORY else self._promise
         if plan is None:
             return [(-math.inf, self._red_s)]
         if plan.red_s == 0:
@@ -101,43 +93,39 @@ class WatchedLight:
             self._min_end_s = min(end_s for end_s in ends_s if end_s is not None)
         return max(shown_s, self._min_end_s)
 
-    def _guessed_red_s(self, signal: Signal) -> float:
-        """No car can be sure to cross a light that gives no warning. These guesses let it get away."""
-        if self._now_s - self._green_s > _PATIENCE_S:
-            return self._now_s + self._reaction_s + _USUAL_YELLOW_S
-        ends_s = self._not_green_s + _SHORTEST_GREEN_S
-        if signal.max_end_s is not None and signal.max_end_s > self._green_s:
-            ends_s = min(ends_s, signal.max_end_s)
-        return ends_s + self._yellow_s
-
 
 class RedLightRule:
-    """The car must not move while a stop line may be under it and that light may be red."""
+    """The car must not move while a stop line may be under it and that light may be red.
 
-    def __init__(self, mission: Mission, step_s: float) -> None:
+    `assumed_warnings_s` has the lights at which the user accepts the risk: each one's green is taken to be
+    followed by so long without red.
+    """
+
+    def __init__(self, mission: Mission, assumed_warnings_s: Mapping[float, float]) -> None:
         self._yellows_s = {line.at_m: line.yellow_s for line in mission.stop_lines}
-        self._reaction_s = step_s + mission.delay_s + mission.lag_s
+        self._assumed_warnings_s = assumed_warnings_s
         self._lights: dict[float, WatchedLight] = {}
         self._signals: tuple[Signal, ...] = ()
         self._now_s = 0.0
         self._heard: list[WatchedLight] = []
 
-    def hear(self, observation: Observation) -> None:
+    def update(self, observation: Observation) -> None:
         """The next light is taken in now, and the others when a backup first reaches them."""
         self._signals, self._now_s, self._heard = observation.lights, observation.time_s, []
         next(self._ahead(), None)
 
     def uncleared(self, outlook: Outlook) -> Iterator[WatchedLight]:
         """The lights that the car is not yet sure to pass before a new command acts, nearest first."""
-        return (light for light in self._ahead() if light.at_m >= outlook.rear.position_m)
+        return (light for light in self._ahead() if light.at_m >= outlook.passed_m)
 
-    def miss_m(self, backup: Backup, licence: Licence) -> float:
+    def miss_m(self, backup: Backup, relaxation: Relaxation) -> float:
         """The worst miss at any light."""
         miss_m = -math.inf
-        for light in self.uncleared(backup.outlook):
+        for light in self._ahead():
             if light.at_m >= backup.rest_m:
                 break
-            miss_m = max(miss_m, light.miss_m(backup, licence))
+            if light.at_m >= backup.outlook.passed_m:
+                miss_m = max(miss_m, light.miss_m(backup, relaxation))
         return miss_m
 
     def _ahead(self) -> Iterator[WatchedLight]:
@@ -145,7 +133,8 @@ class RedLightRule:
             if index == len(self._heard):
                 at_m = signal.at_m
                 if at_m not in self._lights:
-                    self._lights[at_m] = WatchedLight(at_m, self._yellows_s.get(at_m, 0.0), self._reaction_s)
+                    assumed_s = self._assumed_warnings_s.get(at_m, -math.inf)
+                    self._lights[at_m] = WatchedLight(at_m, self._yellows_s.get(at_m, 0.0), assumed_s)
                 self._heard.append(self._lights[at_m])
                 self._heard[index].hear(signal, self._now_s)
             yield self._heard[index]

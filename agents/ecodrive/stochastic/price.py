@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecodrive.dynamics import Limits, flat_out
+from ecodrive.dynamics import Limits, braking_late_s, flat_out
 from ecodrive.planning.cost import RouteCost
 from ecodrive.stochastic.chain import GREEN, Chain
 from ecodrive.stochastic.driving import Driving
@@ -28,7 +28,7 @@ _MOST_KW = 20.0
 def approaches(mission: Mission) -> list[Approach]:
     heard_m = max(mission.feed_range_m, mission.sight_m)
     seen_in_time = mission.sight_m > mission.speed_limit_mps**2 / (-2 * mission.accel_min_mps2)
-    late_s = mission.lag_s + mission.delay_s + (0.0 if seen_in_time else mission.feed_latency_s)
+    late_s = braking_late_s(mission) + (0.0 if seen_in_time else mission.feed_latency_s)
     ways = zip(stretches(mission), mission.stop_lines, strict=False)
     return [Approach(stretch, heard_m, line.yellow_s, late_s) for stretch, line in ways]
 

@@ -49,7 +49,7 @@ class Worker:
     def __init__(self, heartbeat: Heartbeat) -> None:
         self._heartbeat = heartbeat
         self._imports = ImportIsolation()
-        self._factories: dict[object, AgentFactory] = {}
+        self._factories: dict[object, tuple[AgentFactory, bool]] = {}
         self._best_kj = functools.lru_cache(1)(self._plan_kj)  # The agents drive a seed one after another.
 
     def check_agent(self, agent: Plugin, shared: Mapping[str, Any]) -> Iterator[tuple[Plugin, set[str]]]:
@@ -132,7 +132,7 @@ class Worker:
         name, label, seed = spec.key(case)
         scenario = case.drawn or spec.entries[case.scenario].scenario
         assert scenario is not None
-        factory = self._factory(case.agent)
+        factory, filtered = self._factory(case.agent)
 
         def maker(mission: Mission) -> Agent:
             return _MonitoredAgent(factory, self._heartbeat, crash, mission)
@@ -141,7 +141,14 @@ class Worker:
         self._heartbeat.beat(Stage.VEHICLE)
         began = time.perf_counter()
         try:
-            run = run_once(scenario, maker, self._vehicle, seed, vehicle_options=spec.vehicle.options)
+            run = run_once(
+                scenario,
+                maker,
+                self._vehicle,
+                seed,
+                vehicle_options=spec.vehicle.options,
+                safety_filter=filtered,
+            )
         except InputError as error:
             return unfinished(spec, case, str(error), refused=True)
         except KeyboardInterrupt:
@@ -171,14 +178,15 @@ class Worker:
         except InputError:
             return None
 
-    def _factory(self, index: int) -> AgentFactory:
-        """Loaded once, so that an edit while the batch runs cannot slip in."""
+    def _factory(self, index: int) -> tuple[AgentFactory, bool]:
+        """And whether to filter it. Loaded once, so that an edit while the batch runs cannot slip in."""
         agent = self._spec.agents[index]
         self._imports.switch_to(self._agent_files[index])
         key = index, _stamp(agent.options.get("model"))  # The agent may read its model anew for each run.
         if key not in self._factories:
             self._heartbeat.beat(Stage.LOADING)
-            self._factories[key] = _unpickled(agent).factory()
+            recipe = _unpickled(agent)
+            self._factories[key] = recipe.factory(), recipe.wants_safety_filter
             _check_unchanged(f"Agent '{agent.label}'", agent.fingerprint, _fingerprint("agent", agent))
         return self._factories[key]
 
