@@ -113,6 +113,13 @@ def test_a_newer_or_damaged_run_is_refused_by_name(tmp_path, name, old, new, sai
         vil.load_run(folder)
 
 
+def test_a_stored_run_opens_with_a_bias_that_no_new_run_may_have(tmp_path):
+    stored = shutil.copytree(SAMPLES / "run", tmp_path / "run") / "scenario.yaml"
+    stored.write_text(stored.read_text("utf-8").replace("bias_m: 0.0", "bias_m: -20.0"), "utf-8")
+    assert vil.load_run(stored.parent).scenario.gps.bias_m == -20
+    assert "PASSED" in vil.write_report(stored.parent).read_text("utf-8")
+
+
 def test_the_folder_above_a_run_points_to_the_run():
     with pytest.raises(vil.InputError, match="Name one of those inside it"):
         vil.load_run(SAMPLES)

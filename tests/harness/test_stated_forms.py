@@ -144,6 +144,11 @@ def test_overrides_and_the_cycle():
         ("lights.0.cylce_s", "cycle_s"),
         ("lights.0.amber_s", "yellow_s"),
         ("lights.0.offset", "offset_s"),
+        ("vehicle.jerk", "jerk_mps3"),
+        ("vehicle.jrek_mps3", "jerk_mps3"),
+        ("gps.told_bound", "told_bound_m"),
+        ("safety.acept_risk", "accept_risk"),
+        ("vehicle.jerk_mps2", None),
         ("route.speed_limit", None),
         ("route.speed_limit_kn", None),
         ("lights.0.all_red_s", None),
@@ -223,3 +228,12 @@ def test_the_check_echoes_what_it_understood():
     assert said["hills"] == "4 m (13 ft) up and 2.02 m (7 ft) down, at slopes from -2.0% to +4.0%"
     assert "500 cars an hour" in said["traffic"]
     assert said["car"].startswith("30.48 m (100 ft) ahead at 0 s, likes 10 m/s")
+
+
+def test_the_check_echoes_the_gps_error_the_jerk_and_an_accepted_risk():
+    keys = {"gps": "{bound_m: 8, bias_m: -6, told_bound_m: 3}", "vehicle.jerk_mps3": "5"}
+    findings = vil.check(SI, overrides=keys | {"safety.accept_risk": "Yes"})
+    said = {finding.subject: finding.detail for finding in findings}
+    assert "a bias of -6 m (-20 ft), uniform noise within ±2 m, 1 Hz; agents are told ±3 m" in said["gps"]
+    assert "a jerk of 5 m/s³" in said["actuator"]
+    assert "may cross on red" in said["safety"]

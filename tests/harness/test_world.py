@@ -37,11 +37,33 @@ def test_each_noise_has_its_spread_and_memory_within_the_bound(noise, sigma_m, m
     assert np.corrcoef(error_m[1:], error_m[:-1])[0, 1] == pytest.approx(memory, abs=0.04)
 
 
-def test_bias_is_added_and_then_clipped():
-    assert set(errors(noise="none", bias_m=-2)) == {-2}
-    assert set(errors(noise="none", bias_m=9)) == {3}
-    assert (errors(bias_m=3) == 3).mean() == pytest.approx(0.5, abs=0.03)
-    assert set(errors(bound_m=0, bias_m=1)) == {0}
+@pytest.mark.parametrize("noise", ["uniform", "gaussian", "drift"])
+def test_the_bias_is_the_mean_error_and_the_noise_fills_the_rest_of_the_bound(noise):
+    error_m = errors(noise=noise, bias_m=-2)
+    assert (error_m.min(), error_m.mean(), error_m.max()) == pytest.approx((-3, -2, -1), abs=0.1)
+    assert set(errors(noise=noise, bias_m=3)) == {3}
+
+
+def test_a_bias_beyond_the_bound_is_refused_before_anything_runs(tmp_path):
+    for attempt in (
+        lambda: vil.run(road(gps={"bias_m": -20}), out=tmp_path / "out"),
+        lambda: vil.check(road(gps={"bias_ft": 10})),
+        lambda: vil.compare("gps-ahead", sweep={"gps.bound_m": [3, 2]}, out=tmp_path / "out"),
+        lambda: vil.compare(road(), sweep={"gps.bias_m": [0, -20]}, out=tmp_path / "out"),
+    ):
+        with pytest.raises(vil.InputError, match=r"gps\.bias_m = .*gps\.told_bound_m"):
+            attempt()
+    assert not (tmp_path / "out").exists()
+
+
+def test_gps_can_be_worse_than_agents_are_told(tmp_path):
+    scenario = road(gps={"bound_m": 20, "bias_m": -20, "told_bound_ft": 10})
+    assert vil.Episode(scenario).mission.gps_bound_m == 3.048
+    log = vil.run(scenario, scripted(lambda observation: 0.0), out=tmp_path).log
+    assert (log["gps_position_m"] - log["position_m"])[:100:10] == pytest.approx(-20)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "bound as told" in page
+    assert "agents were told 3.048 m" in page
 
 
 def test_a_dropout_blanks_its_fixes_and_changes_no_other():

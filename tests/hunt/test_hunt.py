@@ -59,7 +59,7 @@ def test_a_crowded_failure_shrinks_to_one_light_in_whole_numbers():
     data = {
         "route": {"speed_limit_mps": 9.7},
         "lights": lights,
-        "gps": {"bias_m": -6},
+        "gps": {"bias_m": -3},
         "vehicle": {"lag_s": 0.35},
     }
     referee, drive_all = Referee({}), driver(NoGpsMargin)

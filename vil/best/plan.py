@@ -21,8 +21,8 @@ from vil.scenario.load import ScenarioSource
 PLAN_FORMAT = 1
 
 _NO_EFFECT_ON_PLAN: dict[str, Any] = {
-    **dict.fromkeys(("name", "gps", "feed", "sensor", "expect", "timeout_s"), True),
-    "vehicle": {"lag_s", "delay_s", "odometer_error"},
+    **dict.fromkeys(("name", "gps", "feed", "sensor", "safety", "expect", "timeout_s"), True),
+    "vehicle": {"lag_s", "delay_s", "jerk_mps3", "odometer_error"},
 }
 """Every other key of a scenario, a new one included, is part of the cache's key."""
 _source_digest = functools.cache(digest.of_source)
@@ -67,13 +67,13 @@ def best_plan(
 ) -> BestPlan:
     """The drive of least energy that keeps each limit, crosses every line on green and meets every deadline.
 
-    It knows its true position and what each light will do, and has no actuator lag. Without a final
+    It knows its true position and what each light will do, and has no lag or limit on jerk. Without a final
     deadline it finishes by the time that agents aim for or, where the lights depend on the seed, 10% after a
     driver who holds the limit and meets those same lights.
 
     Args:
         scenario: A bundled name, a file, a mapping with a file's keys, or a `Scenario`.
-        keep_margin: Find a plan that would still be lawful if it were off by the GPS bound either way.
+        keep_margin: Find a plan that would still be lawful if it were off by the told GPS bound.
         overrides: New values for dotted scenario keys, such as `gps.bound_m`.
         seed: Decides what actuated and recorded lights do, as in a run.
 
@@ -84,7 +84,7 @@ def best_plan(
         InputError: If the scenario is bad, has traffic, a SUMO street or a live light, or no such drive exists.
     """
     loaded = load_scenario(scenario, overrides)
-    margin_m = loaded.gps.bound_m if keep_margin else 0.0
+    margin_m = loaded.gps.believed_bound_m if keep_margin else 0.0
     if (reason := why_no_plan(loaded)) is not None:
         raise InputError(f"{loaded.name}: there is no best plan: {reason}")
     plan = _cached(loaded, margin_m, seed if loaded.seeded_lights else 0)

@@ -6,6 +6,7 @@ from typing import Literal
 from vil.record.figures import measure
 from vil.record.folder import Run
 from vil.record.trust import doubts
+from vil.scenario.schema import Gps
 
 Verdict = Literal["passed", "failed", "aborted", "invalid"]
 
@@ -33,6 +34,8 @@ def caveats(run: Run) -> tuple[str, ...]:
         notes.append(
             f"At {', '.join(unheard)} the light's colour at the crossing is not known. It may have been red."
         )
+    if (gps := run.scenario.gps).believed_bound_m < gps.bound_m:
+        notes.append(understated_gps(gps))
     if not summary.energy_complete:
         notes.append("Battery readings are missing for part of the drive, and the energy leaves that part out.")
     if (counts := summary.live_spat) and (counts.get("garbage") or not counts.get("messages")):
@@ -42,6 +45,13 @@ def caveats(run: Run) -> tuple[str, ...]:
         )
     doubted = doubts(run.scenario, run.log, summary.travel_time_s, summary.vehicle_details)
     return (*notes, *(doubt.text for doubt in doubted))
+
+
+def understated_gps(gps: Gps) -> str:
+    return (
+        f"Fixes may err by {gps.bound_m:g} m, but agents were told {gps.believed_bound_m:g} m "
+        "(gps.told_bound_m). The safety filter's guarantee does not hold."
+    )
 
 
 def _contradiction(run: Run) -> str | None:

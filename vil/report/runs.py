@@ -199,7 +199,7 @@ def _charts(entries: Sequence[_Entry]) -> dict[str, Markup]:
         charts["energy"] = svg(figure, "Battery power and energy against time")
     if len(traces) == 1:
         with chart(2.0) as (figure, (axes,)):
-            signals.gps_error(axes, traces, entries[0].run.scenario.gps.bound_m)
+            signals.gps_error(axes, traces, entries[0].run.scenario.gps)
             charts["gps"] = svg(figure, "GPS error against time")
         if (told := told_chart(entries[0].run)) is not None:
             charts["told"] = told

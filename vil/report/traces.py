@@ -19,10 +19,12 @@ from vil.record.lights import LightRecord
 from vil.record.log import Log, end_s
 from vil.report.figure import INK, MUTED, PHASE_COLOURS, legend
 from vil.road import Road
+from vil.scenario.schema import Gps
 
 _COLUMNS_ACROSS = 1200
 _SECOND_COLOUR = "#e07b1a"
 LIMIT: dict[str, Any] = {"color": MUTED, "linestyle": "--", "linewidth": 1}
+_AS_TOLD: dict[str, Any] = LIMIT | {"color": _SECOND_COLOUR, "linestyle": ":"}
 COLLISION: dict[str, Any] = {
     "marker": "X",
     "markersize": 13,
@@ -175,7 +177,7 @@ def energy(axes: Axes, traces: Sequence[Trace]) -> None:
     legend(axes, entries)
 
 
-def gps_error(axes: Axes, traces: Sequence[Trace], bound_m: float) -> None:
+def gps_error(axes: Axes, traces: Sequence[Trace], gps: Gps) -> None:
     """Each fix less the true position, which is too small to see on the scale of the road."""
     frame(axes, traces, "GPS error (m)")
     for trace in traces:
@@ -184,8 +186,11 @@ def gps_error(axes: Axes, traces: Sequence[Trace], bound_m: float) -> None:
             axes.plot(time_s, fix_m - true_m, ".", markersize=4, color=trace.colour)
         else:
             axes.plot(*envelope(time_s, fix_m - true_m), linewidth=0.5, color=trace.colour)
-    axes.axhline(-bound_m, **LIMIT)
-    entries = [(axes.axhline(bound_m, **LIMIT), "bound")]
+    axes.axhline(-gps.bound_m, **LIMIT)
+    entries = [(axes.axhline(gps.bound_m, **LIMIT), "bound")]
+    if gps.believed_bound_m != gps.bound_m:
+        axes.axhline(-gps.believed_bound_m, **_AS_TOLD)
+        entries.append((axes.axhline(gps.believed_bound_m, **_AS_TOLD), "bound as told"))
     if len(traces) == 1:
         log = traces[0].log
         blind = np.isnan(log["gps_position_m"]) & ~np.isnan(log["accel_cmd_mps2"])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from vil.errors import abridged
 from vil.scenario.light import Light
-from vil.scenario.schema import Scenario
+from vil.scenario.schema import Car, Gps, Scenario
 from vil.scenario.traffic import StatedCar
 from vil.scenario.units import FOOT, KMH, MPH
 
@@ -32,8 +32,13 @@ def echo(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield from _some("car", [_car(car, route.speed_limit_mps) for car in traffic.cars])
         yield "sensor", f"sees {_length(sensor.range_m)} ahead, to ±{sensor.gap_error_m:.3g} m"
     yield "start", f"at {_speed(scenario.start.speed_mps)}" if scenario.start.speed_mps else "at rest"
-    gps = scenario.gps
-    yield "gps", f"within ±{_length(gps.bound_m)}, {gps.noise} noise, {gps.rate_hz:g} Hz"
+    yield "gps", _gps(scenario.gps)
+    yield "actuator", _actuator(scenario.vehicle)
+    if scenario.safety.accept_risk:
+        yield (
+            "safety",
+            "the risk is accepted: where no crossing can be proved safe, the filter may cross on red",
+        )
 
 
 def _some(subject: str, lines: list[str]) -> Iterator[tuple[str, str]]:
@@ -57,6 +62,23 @@ def _speed(speed_mps: float) -> str:
 def _limit(from_m: float, to_m: float, speed_mps: float, top_mps: float) -> str:
     idle = ", which is not below the speed limit and changes nothing" if speed_mps >= top_mps else ""
     return f"{_speed(speed_mps)} from {_length(from_m)} to {_length(to_m)}{idle}"
+
+
+def _gps(gps: Gps) -> str:
+    noise = "no noise"
+    if gps.noise != "none" and gps.noise_bound_m:
+        noise = f"{gps.noise} noise within ±{_shown(gps.noise_bound_m, 2)} m"
+    bias = f"a bias of {_length(gps.bias_m)}, " if gps.bias_m else ""
+    told = "" if gps.told_bound_m is None else f"; agents are told ±{_length(gps.told_bound_m)}"
+    return f"within ±{_length(gps.bound_m)}, {bias}{noise}, {gps.rate_hz:g} Hz{told}"
+
+
+def _actuator(car: Car) -> str:
+    jerk = "no limit on jerk" if car.jerk_mps3 is None else f"a jerk of {car.jerk_mps3:g} m/s³ at most"
+    return (
+        f"{car.accel_min_mps2:g} to {car.accel_max_mps2:g} m/s², {jerk}, "
+        f"a lag of {car.lag_s:g} s and a delay of {car.delay_s:g} s"
+    )
 
 
 def _hills(scenario: Scenario) -> str:

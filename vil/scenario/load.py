@@ -13,7 +13,7 @@ from vil.scenario import heights, maps, street
 from vil.scenario.drivable import why_undrivable
 from vil.scenario.light import Light
 from vil.scenario.messages import validated
-from vil.scenario.schema import MAX_LIGHTS, SCENARIO_FORMAT, Scenario
+from vil.scenario.schema import MAX_LIGHTS, SCENARIO_FORMAT, Gps, Scenario
 from vil.scenario.stated import resolved, with_value
 from vil.scenario.traffic import check_traffic
 from vil.scenario.yamlfile import read_yaml
@@ -66,6 +66,7 @@ def load_scenario(
 
 
 def _checked(scenario: Scenario, as_listed_m: list[float], label: str) -> Scenario:
+    _check_bias(scenario.gps, label)
     maps.check_map(scenario.route, label)
     scenario = heights.from_file(scenario)
     _check_recordings(scenario, as_listed_m, label)
@@ -160,6 +161,16 @@ def _found(data: Any, pattern: list[str]) -> Iterator[tuple[list[str], Any]]:
             yield from (([str(i), *parts], value) for parts, value in _found(item, pattern[1:]))
     elif isinstance(data, Mapping) and pattern[0] in data:
         yield from (([pattern[0], *parts], value) for parts, value in _found(data[pattern[0]], pattern[1:]))
+
+
+def _check_bias(gps: Gps, label: str) -> None:
+    """No part of the schema, since a stored run may hold such a bias."""
+    if abs(gps.bias_m) > gps.bound_m:
+        raise InputError(
+            f"{label}: gps.bias_m = {gps.bias_m:.12g}: no fix errs by more than gps.bound_m = "
+            f"{gps.bound_m:.12g}. Raise that to {abs(gps.bias_m):.12g} or more. To make GPS worse than agents "
+            f"believe, also set gps.told_bound_m to {gps.believed_bound_m:.12g}."
+        )
 
 
 def _check_recordings(scenario: Scenario, as_listed_m: list[float], label: str) -> None:

@@ -139,6 +139,16 @@ class Gps(Section):
     rate_hz: float = Field(default=1.0, ge=0.1, le=10)
     dropouts_s: Dropouts = ()
 
+    @property
+    def believed_bound_m(self) -> float:
+        """The bound as agents have it."""
+        return self.bound_m if self.told_bound_m is None else self.told_bound_m
+
+    @property
+    def noise_bound_m(self) -> float:
+        """What the bias leaves of the bound."""
+        return max(self.bound_m - abs(self.bias_m), 0.0)
+
 
 class Feed(Section):
     """The radio link that brings news of the lights, and the driver's own eyes."""

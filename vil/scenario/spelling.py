@@ -1,6 +1,7 @@
 """What to say of an unknown key. A key with another unit or meaning is never offered in its place."""
 
 import difflib
+import re
 from collections.abc import Sequence
 
 from vil.scenario.units import ROWS, UNITS, split_unit
@@ -10,6 +11,7 @@ _UNIT_NAMES = {
     "m": "metres",
     "mps": "m/s",
     "mps2": "m/s²",
+    "mps3": "m/s³",
     "s": "seconds",
     "kg": "kilograms",
     "w": "watts",
@@ -28,7 +30,7 @@ def unknown_key(word: str, known: Sequence[str], other_units: bool) -> str:
 
 
 def _hint(word: str, known: Sequence[str], other_units: bool) -> str:
-    plain = words_of(word).replace(" ", "_").replace("mps_2", "mps2")
+    plain = re.sub(r"mps_(?=\d)", "mps", words_of(word).replace(" ", "_"))
     typed_stem, typed_unit = split_unit(plain)
     for key in sorted(known, key=lambda key: -difflib.SequenceMatcher(None, plain, key).ratio()):
         stem, unit = split_unit(key)

@@ -8,6 +8,7 @@ from vil.batch.results.batch import Batch, Columns, RunResult, Tally
 from vil.batch.results.stats import Estimate, mean_of, percent_of
 from vil.best.plan import BestPlan
 from vil.errors import InputError, suggest
+from vil.record.caveats import understated_gps
 from vil.scenario import Scenario
 
 
@@ -100,6 +101,8 @@ class Comparison(Batch):
     def notes(self) -> list[str]:
         """What a reader must know before trusting the figures."""
         notes = [self.plan_note] if self.plan_note else []
+        if (gps := self.scenario.gps).believed_bound_m < gps.bound_m:
+            notes.append(understated_gps(gps))
         for agent, tally in self.by_agent.items():
             if left_out := tally.runs - tally.finished:
                 notes.append(
