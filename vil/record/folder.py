@@ -1,14 +1,17 @@
 """A run's folder: claiming one, filling it, and opening it again."""
 
+import contextlib
 import dataclasses
 import itertools
 import json
 import re
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock, Timeout
 
 from vil.errors import InputError
 from vil.files import read_record, write_text
@@ -24,7 +27,9 @@ from vil.world.recorded import with_excerpts
 SCENARIO_FILE = "scenario.yaml"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
+BATCH_FILE = "batch.json"
 _STARTED_FILE = "started.json"
+_LOCK_FILE = ".lock"
 _RUN_FILES = (LOG_FILE, LIGHTS_FILE, TOLD_FILE, SUMMARY_FILE, REPORT_FILE, PLANS_FILE, _STARTED_FILE, "can.log")
 _UNFINISHED = Ending("aborted", f"The run left no {SUMMARY_FILE}: it was killed, or is still going.")
 _NOT_RECORDED = LightRecord({}, 0.0)
@@ -76,31 +81,61 @@ def new_folder(label: str, parent: Path = Path("runs")) -> Path:
     return folder
 
 
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make `folder`, and keep every other writer out of it. The lock ends with the process, even if killed."""
+    _check_no_file(folder)
+    lock = FileLock(folder / _LOCK_FILE, timeout=0, thread_local=False)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder} is in use by another vil. Wait for it, or choose another --out.") from None
+    except OSError as error:
+        raise cannot_write(folder, error) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def cannot_write(folder: Path, error: OSError) -> InputError:
+    return InputError(f"{folder}: cannot write there: {error.strerror}. Choose another --out.")
+
+
 def check_free(folder: Path, overwrite: bool) -> None:
+    """Refuse early what `locked` and `begin` would refuse, without making the folder."""
+    _check_no_file(folder)
+    with locked(folder) if (folder / _LOCK_FILE).exists() else contextlib.nullcontext():
+        _check_no_results(folder, overwrite)
+
+
+def _check_no_file(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
-    if not overwrite and (held := [n for n in (*_RUN_FILES, SCENARIO_FILE) if (folder / n).exists()]):
-        raise InputError(f"{folder} already holds a run's {held[0]}. Choose another --out, or add --overwrite.")
+
+
+def _check_no_results(folder: Path, overwrite: bool) -> None:
+    held = [name for name in (BATCH_FILE, *_RUN_FILES, SCENARIO_FILE) if (folder / name).exists()]
+    if held and not overwrite:
+        raise InputError(f"{folder} already holds a {held[0]}. Choose another --out, or add --overwrite.")
 
 
 def begin(folder: Path, scenario: Scenario, overwrite: bool, labels: Labels) -> None:
-    """Claim `folder` for a run that is about to start. With its `labels` stored, a killed run still opens."""
-    check_free(folder, overwrite)
+    """Start a run's record in a folder that is `locked`. With its `labels` stored, a killed run still opens."""
+    _check_no_results(folder, overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if overwrite:
-            for name in _RUN_FILES:
-                (folder / name).unlink(missing_ok=True)
-        (folder / LOG_FILE).touch(exist_ok=False)  # Of two runs that race for a folder, one fails here.
-        write_scenario(
-            with_traces(with_excerpts(scenario, labels.seed, folder), folder), folder / SCENARIO_FILE
-        )
+        # Copied first, since a trace may be the log that is about to be replaced.
+        with_copies = with_traces(with_excerpts(scenario, labels.seed, folder), folder)
+        for name in _RUN_FILES:
+            (folder / name).unlink(missing_ok=True)
+        (folder / LOG_FILE).touch()
+        write_scenario(with_copies, folder / SCENARIO_FILE)
         empty = summarise(scenario, {"time_s": np.empty(0)}, _NOT_RECORDED, _UNFINISHED, (), labels, {})
         _write_summary(folder / _STARTED_FILE, empty)
-    except FileExistsError:
-        raise InputError(f"{folder} is taken, by a file or by another run. Choose another --out.") from None
     except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another --out.") from None
+        raise cannot_write(folder, error) from None
 
 
 def finish(folder: Path, summary: Summary) -> Summary:
@@ -115,7 +150,7 @@ def finish(folder: Path, summary: Summary) -> Summary:
 
 
 def save_run(run: Run, folder: Path, overwrite: bool = False) -> Run:
-    """Store a run that was driven without a folder."""
+    """Store a run that was driven without a folder, in one that nobody else writes."""
     begin(folder, run.scenario, overwrite, Labels.of(run.summary))
     write_log(folder / LOG_FILE, run.log)
     write_text(folder / LIGHTS_FILE, LIGHTS_HEADER + light_lines(run.lights.changes))

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
 from vil.batch.inputs import fingerprint
@@ -18,10 +17,9 @@ from vil.batch.results.batch import RunOutput, RunResult
 from vil.batch.results.table import RESULTS_FILE
 from vil.errors import InputError
 from vil.files import read_record, write_text
-from vil.record.folder import REPORT_FILE, SUMMARY_FILE, new_folder, slug
+from vil.record.folder import BATCH_FILE, REPORT_FILE, SUMMARY_FILE, cannot_write, locked, new_folder, slug
 
 BATCH_FORMAT = 1
-BATCH_FILE = "batch.json"
 JOURNAL_FILE = "journal.jsonl"
 JUNIT_FILE = "junit.xml"
 _LOGS = "logs"
@@ -81,21 +79,14 @@ class BatchFolder:
 
     def __init__(self, folder: Path, manifest: Manifest, overwrite: bool) -> None:
         self.folder, self._manifest = folder, manifest
-        self._lock = _lock(folder)
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder} is a file. Give --out a folder.")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            with self._lock:
+        with contextlib.ExitStack() as held:
+            held.enter_context(locked(folder))
+            try:
                 self.earlier = self._begin(overwrite)
                 self._journal = (folder / JOURNAL_FILE).open("ab")
-                self._lock.acquire()  # A second time, so that it stays held now that all is well.
-        except Timeout:
-            raise InputError(
-                f"{folder} is in use by another vil. Wait for it, or choose another --out."
-            ) from None
-        except OSError as error:
-            raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another --out.") from None
+            except OSError as error:
+                raise cannot_write(folder, error) from None
+            self._held = held.pop_all()
 
     def add(self, output: RunOutput) -> RunResult:
         """The logs go first, so that a run in the journal is whole."""
@@ -119,7 +110,7 @@ class BatchFolder:
     def close(self) -> None:
         with contextlib.suppress(OSError):  # A failed write has already ended the batch.
             self._journal.close()
-        self._lock.release()
+        self._held.close()
 
     def _begin(self, overwrite: bool) -> list[RunResult]:
         folder, journal = self.folder, self.folder / JOURNAL_FILE
@@ -149,11 +140,11 @@ class BatchFolder:
 def folder_under(parent: Path, manifest: Manifest) -> Path:
     """The folder in which this very batch was left unfinished, or else a new one."""
     for path in sorted(parent.glob(f"*/{BATCH_FILE}"), reverse=True):
-        with contextlib.suppress(InputError, OSError, Timeout):
+        with contextlib.suppress(InputError, OSError):
             old = read_manifest(path.parent)
             same = old.inputs.keys() == manifest.inputs.keys() and old.seeds == manifest.seeds
             if same and not old.finished and old.conflict(manifest) is None:
-                with _lock(path.parent):
+                with locked(path.parent):
                     return path.parent
     return new_folder(manifest.command, parent)
 
@@ -174,10 +165,6 @@ def read_journal(path: Path, *, mend: bool = False) -> Iterator[RunResult]:
     if mend and not line.endswith(b"\n"):
         with path.open("ab") as file:
             file.write(b"\n")
-
-
-def _lock(folder: Path) -> FileLock:
-    return FileLock(folder / ".lock", timeout=0)
 
 
 def _part(text: str) -> str:
