@@ -240,6 +240,7 @@ class Episode:
 
     def _begin_record(self) -> None:
         if self._out is not None:
+            self._cleanup.enter_context(folders.locked(self._out))
             folders.begin(self._out, self.scenario, self._overwrite, self._labels())
         self._recorder = Recorder(self.scenario, self._out, self._car.extra_columns, self._world.lights)
         self._cleanup.callback(self._recorder.close)
