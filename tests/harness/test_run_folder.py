@@ -1,6 +1,8 @@
 import json
 import math
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 
 import vil
 from tests.harness.drivers import Coast, Steady, road, scripted
+from vil.batch.results.store import BatchFolder, Manifest
 from vil.vehicles.sim import Sim
 
 SAMPLES = Path(__file__).parents[1] / "fixtures" / "format-1"
@@ -56,6 +59,51 @@ def test_a_run_is_overwritten_only_when_asked_and_only_by_one_that_starts(tmp_pa
     assert vil.load_run(tmp_path).summary.seed == 1
     assert (tmp_path / "notes.txt").exists()
     assert not (tmp_path / "report.html").exists()
+
+
+def batch_in(folder):
+    return BatchFolder(folder, Manifest(1, "suite", (0, 0), False, {}), overwrite=True)
+
+
+def test_a_folder_that_a_run_is_writing_is_refused_to_all_and_nothing_is_lost(tmp_path):
+    made_before = vil.Episode(road(), out=tmp_path, overwrite=True)
+    with vil.Episode(road(), seed=5, out=tmp_path) as first:
+        first.reset()
+        for intrude in (made_before.reset, lambda: store(tmp_path, overwrite=True), lambda: batch_in(tmp_path)):
+            first.step(0.0)
+            with pytest.raises(vil.InputError, match="in use by another vil"):
+                intrude()
+        while not first.done:
+            first.step(0.0)
+    stored = vil.load_run(tmp_path)
+    assert (stored.summary.seed, stored.summary.passed) == (5, True)
+    assert stored.log["position_m"] == pytest.approx(first.result.log["position_m"])
+
+
+def test_a_run_stays_out_of_a_batchs_folder(tmp_path):
+    batch = batch_in(tmp_path)
+    with pytest.raises(vil.InputError, match="in use by another vil"):
+        store(tmp_path, overwrite=True)
+    batch.close()
+    with pytest.raises(vil.InputError, match=r"batch\.json"):
+        store(tmp_path)
+
+
+def test_a_killed_run_frees_its_folder(tmp_path):
+    script = "import sys, vil; e = vil.Episode(out=sys.argv[1]); e.reset(); print(flush=True); input()"
+    command = [sys.executable, "-c", script, str(tmp_path)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        other.stdout.readline()
+        with pytest.raises(vil.InputError, match="in use by another vil"):
+            store(tmp_path, overwrite=True)
+        other.kill()
+    assert store(tmp_path, road(), Coast, overwrite=True).summary.passed
+
+
+def test_a_run_can_follow_the_run_that_it_replaces(tmp_path):
+    store(tmp_path, road(), Coast)
+    behind = road(traffic={"cars": [{"gap_m": 30, "trace": str(tmp_path / "log.csv")}]})
+    assert store(tmp_path, behind, Coast, overwrite=True).summary.min_gap_m == pytest.approx(30)
 
 
 def test_an_out_that_is_or_lies_under_a_file_is_refused(tmp_path):
