@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib
 import inspect
+import io
 import json
 import re
 import sys
@@ -86,9 +87,9 @@ def typed_options(name: str, factory: Callable[..., Any], options: Mapping[str, 
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import an optional package, or say which command installs it."""
+    """Import an optional package without its chatter, or say which command installs it."""
     try:
-        with contextlib.redirect_stdout(sys.stderr):  # What it prints on import must not spoil our JSON.
+        with contextlib.redirect_stdout(io.StringIO()):  # Such as libsumo's advice to uninstall pyarrow.
             return importlib.import_module(module)
     except (ImportError, OSError) as error:  # OSError: a shared library that will not load.
         raise InputError(

@@ -155,3 +155,9 @@ def test_the_sumo_vehicle_and_a_second_city_are_refused_and_leave_sumo_free(tmp_
     with vil.Episode(scenario), pytest.raises(vil.InputError, match="one simulation in a process"):
         vil.Episode(scenario)
     assert vil.run(scenario, Blind).summary.passed
+
+
+def test_what_libsumo_prints_on_import_reaches_no_output(cli):
+    done = cli("check", "sumo-street")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert {line.split()[0] for line in done.stdout.splitlines()} == {"ok"}
