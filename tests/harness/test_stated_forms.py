@@ -8,6 +8,7 @@ from pydantic import BaseModel
 import vil
 from tests.harness.drivers import Steady
 from vil.scenario import Scenario, dump_scenario, load_scenario
+from vil.scenario.maps import Placement
 from vil.scenario.units import in_si, section_at
 
 LIGHT = {"at_ft": 660, "cycle_s": 90, "offset_s": 12, "green_s": 40, "yellow_s": 4}
@@ -168,6 +169,15 @@ def test_a_hint_keeps_the_unit_and_the_meaning(key, hint):
     assert re.findall(r"Did you mean '(\w+)'", message) == ([hint] if hint else [])
 
 
+def test_a_keys_words_are_read_in_any_case():
+    route = {"map": "Town01", "turns": ["Left", "STRAIGHT", 12]}
+    loaded = load_scenario(routed(**route), {"gps.noise": "DRIFT", "feed.tells": "Color"})
+    assert (loaded.gps.noise, loaded.feed.tells) == ("drift", "colour")
+    assert loaded.route.turns == ("left", "straight", "12")
+    assert load_scenario(SI, {"gps.noise": "None"}).gps.noise == "none"
+    assert [Placement(signal=signal).signal for signal in ("NEXT", "A1")] == ["next", "A1"]
+
+
 def from_sheet(tmp_path, content):
     (tmp_path / "sheet.csv").write_text(content, encoding="utf-8")
     (tmp_path / "road.yaml").write_text("route: {speed_limit_mph: 35}\nlights: sheet.csv\n")
@@ -178,13 +188,14 @@ def from_sheet(tmp_path, content):
     "content",
     [
         "at_ft,cycle_s,offset_s,green_s,yellow_s\n660,90,12,40,4\n1320,90,0,40.5,3.5\n",
-        "at_m,green_s,yellow_s,red_s,green_start_s\n201.168,40,4,46,12\n402.336,40.5,3.5,46,\n",
+        "at_m,green_s,yellow_s,red_s,green_start_s\n201.168,40,4,46,12\n402.336,40.5,3.5,46,0\n",
         "Main Street, AM peak\n\nCross street,Distance (ft),Cycle Length (sec),Offset,Green,Amber,All red\n"
         '1st Ave,660,90,12,40,4,2\n2nd Ave,"1,320",90,0,40.5,3.5,2\n'
         "Total,1980,180,12,80.5,7.5,4\n\nChecked in May\n",
         "\ufeffID;At;Cycle;Offset;Green;Yellow\n;ft;s;s;s;s\n7;660;90;12;40;4\n8;1320;90;0;40,5;3,5\n",
+        "at_ft,cycle,red,offset,green,yellow,queue,pass by\n660,90,,12,40,4,0,\n1320,,46,0,40.5,3.5,,\n",
     ],
-    ids=["US", "SI", "an engineer's", "a spreadsheet's"],
+    ids=["US", "SI", "an engineer's", "a spreadsheet's", "cells that may be empty"],
 )
 def test_lights_from_a_table(tmp_path, content):
     second = {"at_m": 402.336, "green_s": 40.5, "yellow_s": 3.5, "red_s": 46}
@@ -199,7 +210,10 @@ def test_lights_from_a_table(tmp_path, content):
         ("at_ft,cycle_s,green_s,yellow_s,Offset (%)\n660,90,40,4,5\n", "Give it in seconds"),
         ("at_ft,cycle_s,green_s,yellow_s,ofset_s\n660,90,40,4,5\n", "Did you mean 'offset_s'"),
         ("at_ft,cycle_s,green_s,yellow_s\n660,90,40,4\n900,90,4O,4\n", "'green_s' holds '4O' in data row 2"),
-        ("at_ft,cycle_s,green_s,yellow_s\n660,90,40,4\n900,90,4", "lights[1].yellow_s is missing"),
+        ("at_ft,cycle_s,green_s,yellow_s\n660,90,40,4\n900,90,4", "'yellow_s' is empty in data row 2"),
+        ("at_ft,Cycle,Offset,Green,Yellow\n660,90,12,40,4\n900,90,,40,4\n", "'Offset' is empty in data row 2"),
+        ("at_m,green,yellow,red,green start\n660,40,4,9,\n", "'green start' is empty in data row 1"),
+        ("at_ft,Cycle,Green,Yellow\n660,90,40,4\n900,,40,4\n", "'Cycle' is empty in data row 2"),
         ("at_ft,cycle_s,green_s,yellow_s,red_s\n660,90,40,4,2\n", "sheet.csv): lights[0].cycle_s = 90 and"),
         ("", "empty"),
     ],

@@ -18,6 +18,12 @@ def _as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
+def _lower_case(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+ANY_CASE = BeforeValidator(_lower_case)
+"""For a key that takes one of a few words."""
 Id = Annotated[str, BeforeValidator(_as_text), Field(min_length=1, max_length=31)]
 Distance = Annotated[float, Field(gt=0, le=MAX_LENGTH_M)]
 Duration = Annotated[float, Field(ge=0, le=MAX_TIME_S)]

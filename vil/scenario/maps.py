@@ -4,9 +4,9 @@ import hashlib
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel
+from pydantic import AfterValidator, BaseModel
 
 from vil import plugins
 from vil.errors import InputError, suggest
@@ -20,11 +20,16 @@ NEXT_SIGNAL = "next"
 _TOWN = re.compile(r"server:\s*(.+)|((?:/?Game/|Carla/Maps/).+|Town\d+\w*)")
 
 
+def _next_in_any_case(signal: str) -> str:
+    """A map's own ids keep their case."""
+    return NEXT_SIGNAL if signal.lower() == NEXT_SIGNAL else signal
+
+
 class Placement(BaseModel):
     """The keys of a light that say where it is."""
 
     at_m: Distance | None = None
-    signal: Id | None = None
+    signal: Annotated[Id, AfterValidator(_next_in_any_case)] | None = None
 
 
 class _Placements(BaseModel):

@@ -11,7 +11,7 @@ from pydantic import (
 )
 
 from vil.road import Road
-from vil.scenario.fields import MAX_LENGTH_M, Count, Deadline, Distance, Duration, Id, Limit, Section
+from vil.scenario.fields import ANY_CASE, MAX_LENGTH_M, Count, Deadline, Distance, Duration, Id, Limit, Section
 from vil.scenario.light import Light
 from vil.scenario.street import Street
 from vil.scenario.traffic import Sensor, Traffic
@@ -69,9 +69,10 @@ Elevation = Annotated[
     Field(max_length=MAX_POINTS),
     AfterValidator(_drivable_profile),
 ]
-Turn = Annotated[Id, AfterValidator(_turn)]
+Turn = Annotated[Id, ANY_CASE, AfterValidator(_turn)]
 Dropouts = tuple[Annotated[tuple[Duration, Annotated[float, Field(ge=0)]], AfterValidator(_ordered)], ...]
 Tells = Literal["plan", "bounds", "colour"]
+_ANY_SPELLING = BeforeValidator(lambda word: "colour" if word == "color" else word)
 
 
 class MapStart(Section):
@@ -131,7 +132,7 @@ class Start(Section):
 
 
 class Gps(Section):
-    noise: Literal["uniform", "gaussian", "drift", "none"] = "uniform"
+    noise: Annotated[Literal["uniform", "gaussian", "drift", "none"], ANY_CASE] = "uniform"
     bound_m: float = Field(default=3.0, ge=0, le=100)
     told_bound_m: float | None = Field(default=None, ge=0, le=100)
     """The bound that agents are told. Default: `bound_m`."""
@@ -153,7 +154,7 @@ class Gps(Section):
 class Feed(Section):
     """The radio link that brings news of the lights, and the driver's own eyes."""
 
-    tells: Annotated[Tells, BeforeValidator(lambda word: "colour" if word == "color" else word)] = "plan"
+    tells: Annotated[Tells, _ANY_SPELLING, ANY_CASE] = "plan"
     range_m: Distance | None = None
     latency_s: float = Field(default=0.0, ge=0, le=10)
     sight_m: float = Field(default=0.0, ge=0, le=1000)

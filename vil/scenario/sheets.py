@@ -33,6 +33,8 @@ _TOTAL = re.compile("(grand )?totals?|sum(me)?|gesamt|average|mean")
 _ALL_RED = re.compile(r"(all red|red clear(ance)?)( \w+)?")
 _UNCLEAR = "Save the file with decimal points, and without separators for thousands."
 _LONGEST_FOOTER = 10
+_ONE_OF = (("at",), ("green",), ("yellow",), ("cycle", "red"), ("offset", "green_start"))
+"""Columns that stand for each other, and of which a light must fill one. A queue or a deadline may be empty."""
 
 
 def read_sheet(path: Path) -> list[dict[str, Any]]:
@@ -101,9 +103,19 @@ def _read(path: Path) -> list[dict[str, Any]]:
     # A row without any number is a note or a heading.
     if spoilt := [why for row, why in sorted(junk.items()) if lights[row]]:
         raise InputError(f"{spoilt[0]}, which is no number. Mend that cell.")
-    if not (found := [light for row, light in enumerate(lights) if light and row not in totals]):
+    if not (found := {row: light for row, light in enumerate(lights) if light and row not in totals}):
         raise InputError(f"it holds no light. {_NEEDS}")
-    return found
+    for row, light in found.items():
+        _check_filled(light, row, dict(zip(stems, header.labels, strict=True)))
+    return list(found.values())
+
+
+def _check_filled(light: dict[str, Any], row: int, labels: dict[str | None, str]) -> None:
+    filled = {key.rpartition("_")[0] for key in light}
+    for stems in _ONE_OF:
+        columns = [labels[stem] for stem in stems if stem in labels]
+        if columns and filled.isdisjoint(stems):
+            raise InputError(f"'{columns[0]}' is empty in data row {row + 1}. Fill that cell, even if with 0.")
 
 
 def _column(label: str, stated_unit: str = "") -> tuple[str | None, str]:
