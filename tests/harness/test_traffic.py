@@ -185,6 +185,7 @@ def test_the_recorded_leads_go_as_far_as_they_did(shared_data, name, length_m):
         ("time_s,speed_mps\n0,1\n2,2\n1,2\n", "goes back"),
         ("time_s,speed_mps\n0,90\n1,90\n", "Check the unit"),
         ("time_s,speed_mps\n0,9\n1,0\n", "brakes at 9.0 m/s²"),
+        ("t,ego_speed_mps,Lead car speed (km/h)\n0,1,9\n1,1,9\n", "Name one with speed_column"),
         ("time_s,speed_mps\n0,9\n", "fewer than two rows"),
     ],
 )
@@ -212,6 +213,20 @@ def test_a_trace_that_cannot_be_played_is_refused_with_the_cause(tmp_path, text,
 def test_cars_that_do_not_fit_are_refused(scenario, cause):
     with pytest.raises(vil.InputError, match=cause):
         vil.load_scenario(scenario)
+
+
+def test_the_columns_of_a_trace_can_be_chosen(tmp_path):
+    (tmp_path / "two.csv").write_text(
+        "t,Clock (ms),Speed (m/s),Leader (km/h),pack_v\n0,0,3,36,700\n9,2000,3,54,700\n"
+    )
+    car = {"gap_m": 50, "trace": str(tmp_path / "two.csv")}
+    assert vil.load_scenario(with_cars(car)).traffic.cars[0].speeds() == ((0, 9), (3, 3))
+    chosen = car | {"speed_column": "leader (km/h)", "time_column": "Clock (ms)"}
+    vil.run(with_cars(chosen), Coast, out=tmp_path / "run", report=False)
+    again = vil.run(tmp_path / "run" / "scenario.yaml", Coast)
+    assert again.log["lead_speed_mps"][:21:10] == pytest.approx([10, 12.5, 15])
+    with pytest.raises(vil.InputError, match=r"speed_column = Leder \(km/h\).*Did you mean"):
+        vil.load_scenario(with_cars(car | {"speed_column": "Leder (km/h)"}))
 
 
 def test_a_trace_keeps_its_clock_where_speeds_are_missing(tmp_path):

@@ -120,7 +120,8 @@ def _phases(light: Light) -> str:
 
 def _car(car: StatedCar, limit_mps: float) -> str:
     parts = [f"{_length(car.gap_m)} ahead at {car.time_s:g} s"]
-    parts.append(f"plays {car.trace}" if car.trace else f"likes {_speed(car.liked_mps(limit_mps))}")
+    column = f"'{car.speed_column}' of " if car.speed_column else ""
+    parts.append(f"plays {column}{car.trace}" if car.trace else f"likes {_speed(car.liked_mps(limit_mps))}")
     if car.brakes:
         parts.append(f"brakes to a stop at {car.brakes.time_s:g} s")
     if car.leaves_s is not None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vil.errors import InputError, abridged
+from vil.errors import InputError, abridged, suggest
 from vil.physics import Array
 from vil.tables.labels import words_of
 from vil.tables.units import Role, Unit, unit_named
@@ -18,6 +18,7 @@ _NAMES = {
     "time": re.compile(r"\b(time(stamp)?|t|secs?|seconds|zeit|elapsed)\b"),
     "speed": re.compile(r"\b(speed|velocity|vel|v|spd|geschwindigkeit|mps|mph|kph|kmh)\b"),
 }
+_VOLTS = re.compile(r" v$")
 _FASTEST_MPS = 70.0
 _ROLLING_BACK_MPS = 0.5  # A speed this little below zero is a sensor's noise.
 _KEPT_TRACES = 16
@@ -43,11 +44,11 @@ class SpeedTrace(NamedTuple):
         return "time_s,speed_mps\n" + "".join(f"{t!r},{v!r}\n" for t, v in zip(*self, strict=True))
 
 
-def read_trace(path: Path) -> SpeedTrace:
+def read_trace(path: Path, time_column: str | None = None, speed_column: str | None = None) -> SpeedTrace:
     """A file is read once in each process, unless it changes. Raises `InputError`."""
     try:
         status = path.stat()
-        return _read(path.resolve(), status.st_size, status.st_mtime_ns)
+        return _read(path.resolve(), time_column, speed_column, status.st_size, status.st_mtime_ns)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror or error}. Check the path.") from None
     except (InputError, ValueError) as error:
@@ -55,7 +56,9 @@ def read_trace(path: Path) -> SpeedTrace:
 
 
 @functools.lru_cache(_KEPT_TRACES)
-def _read(path: Path, size: int, modified_ns: int) -> SpeedTrace:
+def _read(
+    path: Path, time_column: str | None, speed_column: str | None, size: int, modified_ns: int
+) -> SpeedTrace:
     from vil.tables.cells import numbers  # pandas is slow to import.
     from vil.tables.files import open_table, unpacked
     from vil.tables.header import Subject
@@ -74,8 +77,10 @@ def _read(path: Path, size: int, modified_ns: int) -> SpeedTrace:
     )
     with unpacked(path) as plain, open_table(plain, subject) as table:
         labels, units = table.header.labels, table.header.units
-        (clock, time_unit), (speed, speed_unit) = (_column(role, labels, units) for role in ("time", "speed"))
+        clock, speed = _column("time", time_column, labels), _column("speed", speed_column, labels)
         cells = table.load({clock, speed}, set(), [], exact=True)
+    time_unit = _unit("time", labels[clock], units[clock])
+    speed_unit = _unit("speed", labels[speed], units[speed])
     if speed_unit is None:
         raise InputError(f"'{labels[speed]}' names no unit. Call it speed_mps, speed_kmh or speed_mph.")
     unclear = "Save the file with decimal points, and without separators for thousands."
@@ -92,21 +97,43 @@ def _roles_named(text: str) -> int:
     return sum(any(name.search(words_of(line)) for line in text.splitlines()) for name in _NAMES.values())
 
 
-def _column(role: Role, labels: list[str], units: list[str]) -> tuple[int, Unit | None]:
-    """The column that has a role, and its unit. Of several, it is the one with the plainest name."""
-    named = sorted(
-        (len(words_of(label).split()), i)
-        for i, label in enumerate(labels)
-        if _NAMES[role].search(words_of(label))
-    )
-    if not named:
-        raise InputError(f"no column of {role} among {abridged(labels, 12)}. {_NEEDS}")
-    if len(plainest := [i for words, i in named if words == named[0][0]]) > 1:
-        raise InputError(f"{abridged((labels[i] for i in plainest), 4)} could each be the {role}. Keep one.")
-    column = plainest[0]
-    words = words_of(labels[column]).split()
-    spellings = [units[column], *(" ".join(words[first:]) for first in range(len(words)))]
-    return column, next(filter(None, (unit_named(role, text) for text in spellings)), None)
+def _column(role: Role, chosen: str | None, labels: list[str]) -> int:
+    """The column that the user has chosen, or else the one that must be meant."""
+    if chosen is None:
+        fitting = _unchosen(role, labels)
+    else:
+        fitting = [chosen] if chosen in labels else [one for one in labels if words_of(one) == words_of(chosen)]
+    if not fitting and chosen is not None:
+        raise InputError(f"{role}_column = {chosen}: there is no such column. {suggest(chosen, labels)}")
+    if not fitting:
+        raise InputError(f"no column of {role} among {abridged(labels, 12)}. {_NEEDS} Or give {role}_column.")
+    if len(fitting) > 1:
+        raise InputError(
+            f"{abridged(fitting, 6)} could each be the {role}. Name one with {role}_column, beside trace."
+        )
+    return labels.index(fitting[0])
+
+
+def _unchosen(role: Role, labels: list[str]) -> list[str]:
+    """Any clock will do, so the shortest name wins. Speeds may be other cars', so only a plain one does."""
+    named = [label for label in labels if _NAMES[role].search(words_of(label))]
+    if role == "time":
+        lengths = {label: len(words_of(label).split()) for label in named}
+        return [label for label in named if lengths[label] == min(lengths.values())]
+    speeds = [label for label in named if not _VOLTS.search(words_of(label))] or named
+    return [label for label in speeds if _is_plain_speed(label)] or speeds
+
+
+def _is_plain_speed(label: str) -> bool:
+    """Whether it says no more than "speed" and a unit."""
+    rest = _NAMES["speed"].sub("", words_of(label)).strip()
+    return not rest or unit_named("speed", rest) is not None
+
+
+def _unit(role: Role, label: str, stated_unit: str) -> Unit | None:
+    words = words_of(label).split()
+    spellings = [stated_unit, *(" ".join(words[first:]) for first in range(len(words)))]
+    return next(filter(None, (unit_named(role, text) for text in spellings)), None)
 
 
 def _checked(time_s: Array, speed_mps: Array) -> SpeedTrace:

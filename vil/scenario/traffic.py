@@ -12,6 +12,7 @@ from vil.road.cars import CAR_LENGTH_M
 from vil.scenario.fields import MAX_LENGTH_M, Deadline, Duration, Section
 from vil.scenario.light import Light
 from vil.scenario.trace import SpeedTrace, read_trace
+from vil.tables.labels import LONGEST_LABEL
 
 MAX_CARS = 200
 STANDING_GAP_M = 2.0
@@ -46,9 +47,12 @@ class StatedCar(Section):
     leaves_s: Deadline | None = None
     trace: str | None = Field(default=None, min_length=1, max_length=4096)
     """A table of times and speeds. Its first row is played when the car appears."""
+    time_column: str | None = Field(default=None, min_length=1, max_length=LONGEST_LABEL)
+    speed_column: str | None = Field(default=None, min_length=1, max_length=LONGEST_LABEL)
+    """The labels of the trace's columns, where it has several of a kind."""
 
     def speeds(self) -> SpeedTrace | None:
-        return None if self.trace is None else read_trace(Path(self.trace))
+        return None if self.trace is None else read_trace(Path(self.trace), self.time_column, self.speed_column)
 
     def liked_mps(self, limit_mps: float) -> float:
         return limit_mps if self.speed_mps is None else self.speed_mps
@@ -63,6 +67,8 @@ class StatedCar(Section):
     def _in_order(self) -> "StatedCar":
         if self.trace is not None and (self.speed_mps, self.start_speed_mps) != (None, None):
             raise ValueError("its trace gives its speed. Remove speed_mps and start_speed_mps, or the trace")
+        if self.trace is None and (self.time_column or self.speed_column):
+            raise ValueError("time_column and speed_column name columns of a trace. Add trace, or remove them")
         if self.leaves_s is not None and self.leaves_s <= self.time_s:
             raise ValueError(
                 f"it leaves before it appears, at {self.time_s:g} s. Both times count from the start"

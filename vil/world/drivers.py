@@ -165,7 +165,7 @@ def with_traces(scenario: Scenario, folder: Path) -> Scenario:
                 f"trace-{digest.of_bytes(speeds.as_csv().encode())[:12]}.csv"  # So it replaces no other file.
             )
             write_text(folder / name, speeds.as_csv())
-            car = car.model_copy(update={"trace": name})
+            car = car.model_copy(update={"trace": name, "time_column": None, "speed_column": None})
         cars.append(car)
     return scenario.model_copy(update={"traffic": scenario.traffic.model_copy(update={"cars": tuple(cars)})})
 
