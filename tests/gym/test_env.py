@@ -7,6 +7,7 @@ import cloudpickle
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.spaces import Box, Discrete
 from gymnasium.utils.env_checker import check_env
 
 import vil
@@ -230,6 +231,39 @@ def test_a_reckless_model_is_safe_behind_the_filter_in_any_process():
     assert vil.run(RED, as_agent(Model(), safety_filter=False)).summary.red_crossings == 1
 
 
+class Chooses:
+    """Index 2 up to 4 m/s, and then index 1."""
+
+    def __init__(self, action_space):
+        self.action_space = action_space
+
+    def predict(self, seen, deterministic):
+        return np.array(2 if seen[0] < 0.4 else 1), None
+
+
+@pytest.mark.parametrize(
+    ("space", "actions"), [(Discrete(3), [-1, 0, 0.5]), (Discrete(2, start=1), [0, 0.5]), (None, [-1, 0, 0.5])]
+)
+def test_a_discrete_policys_index_picks_its_action(space, actions):
+    log = vil.run(GREEN, as_agent(Chooses(space), actions=actions, safety_filter=False)).log
+    assert (log["accel_cmd_mps2"][0], log["accel_cmd_mps2"][-2]) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("answer", "actions", "said"),
+    [
+        (np.argmax([0, 1, 0]), None, "actions=["),
+        (2, None, "actions=["),
+        (np.array([2]), None, "actions=["),
+        (3, [-1, 0, 1], "no index"),
+        (0.5, [-1, 0, 1], "no index"),
+        (1, None, "Reached the finish"),
+    ],
+)
+def test_an_index_is_never_taken_for_an_action(answer, actions, said):
+    assert said in vil.run(GREEN, as_agent(lambda seen: answer, actions=actions)).summary.reason
+
+
 @pytest.mark.parametrize(
     ("call", "said"),
     [
@@ -240,6 +274,10 @@ def test_a_reckless_model_is_safe_behind_the_filter_in_any_process():
         (lambda: make(prices={"time_kw": -1}), "0 or more"),
         (lambda: make().reset(options={"scenario": 4}), "no scenario 4"),
         (lambda: as_agent("ppo.zip"), "load that first"),
+        (lambda: as_agent(Chooses(Discrete(3))), r"Discrete\(3\).*actions=\["),
+        (lambda: as_agent(Chooses(Box(-3, 2))), "wrappers"),
+        (lambda: as_agent(Chooses(Discrete(3)), actions=[-1, 1]), "has 2 values"),
+        (lambda: as_agent(Chooses(Discrete(3)), actions=[-3, 0, 2]), "not m/s²"),
     ],
 )
 def test_bad_arguments(call, said):
