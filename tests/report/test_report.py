@@ -155,3 +155,29 @@ def test_the_command_writes_where_it_is_told(cli, tmp_path):
 def test_a_report_never_replaces_a_log(tmp_path):
     with pytest.raises(vil.InputError, match=r"\.html"):
         write_report(SAMPLE, tmp_path / "log.csv")
+
+
+@pytest.mark.parametrize(
+    ("seed", "overrides", "notices"),
+    [
+        (0, {"vehicle.jerk_mps3": 5}, {"the car's"}),
+        (1, {}, {"different lights"}),
+        (0, {"lights.0.red_s": [10, 40]}, {"different roads"}),
+        (0, {"route.speed_limit_mps": 12}, {"different roads"}),
+    ],
+)
+def test_a_notice_names_what_differs_between_runs(tmp_path, monkeypatch, seed, overrides, notices):
+    monkeypatch.setattr("vil.report.runs.svg", lambda figure, about: "")  # Only the words are read.
+    actuated = road(light(150, green_s=[3, 9], red_s=[3, 9], green_start_s=None))
+    runs = [vil.run(actuated, Coast), vil.run(actuated, Coast, seed=seed, overrides=overrides)]
+    text = Page(write_report(runs, tmp_path)).text
+    assert set(re.findall("different roads|different lights|the car's", text)) == notices
+
+
+def test_a_report_on_several_runs_keeps_another_report_in_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("report.html").write_text("<title>My thesis</title>")
+    with pytest.raises(vil.InputError, match="--out"):
+        write_report([SAMPLE, SAMPLE])
+    Path("report.html").write_text("<title>3 runs: old</title>")
+    assert "2 runs" in Page(write_report([SAMPLE, SAMPLE])).text

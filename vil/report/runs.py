@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from markupsafe import Markup
 
-from vil.errors import InputError
+from vil.errors import InputError, abridged
 from vil.record.caveats import caveats, verdict
 from vil.record.folder import REPORT_FILE, Run, load_run
 from vil.record.log import COLUMNS, LEAD_COLUMNS
@@ -22,12 +23,15 @@ from vil.report.told import told_chart
 from vil.report.traces import Trace
 from vil.road import Road
 from vil.scenario import Scenario, dump_scenario
+from vil.scenario.light import Light
 
 _SECTION_S = 300.0
 _SECTION_LIGHTS = 10
 _MOST_SECTIONS = 12
 _MOST_COLOURS = 8
+_MOST_NAMED = 3
 _MOST_EXTRA_COLUMNS = 24
+_TITLE_OF_RUNS = re.compile(rb"<title>(\d+ runs|PASSED|FAILED|ABORTED|INVALID): (?!scenario suite<)")
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class _Entry:
 @dataclass(frozen=True)
 class _Road:
     name: str
+    """The labels of the runs that are drawn on it."""
     overview: Markup
     sections: list[tuple[str, Markup]]
     profile: Markup | None
@@ -66,15 +71,22 @@ def write_runs_report(runs: Sequence[Run | str | Path], out: str | Path | None =
         entries=entries,
         roads=_roads(drawn),
         charts=_charts(drawn) if drawn else {},
+        same_road=len({_road_of(run.scenario) for run in loaded}) == 1,
         same_traffic=len({_traffic_of(run) for run in loaded}) == 1,
+        same_car=len({run.scenario.vehicle for run in loaded}) == 1,
         sources=sorted({run.summary.energy_source for run in loaded}),
         dump_scenario=dump_scenario,
     )
 
 
 def _destination(runs: Sequence[Run], out: str | Path | None) -> Path:
+    if out is None and len(runs) == 1 and runs[0].folder:
+        return runs[0].folder / REPORT_FILE
     if out is None:
-        return (runs[0].folder if len(runs) == 1 and runs[0].folder else Path()) / REPORT_FILE
+        here = Path(REPORT_FILE)
+        if here.is_file() and not _TITLE_OF_RUNS.search(here.read_bytes()):
+            raise InputError(f"{here} in this folder is no earlier report on runs, so it is kept. Give --out.")
+        return here
     path = Path(out)
     if path.is_dir() or not path.suffix:
         return path / REPORT_FILE
@@ -105,31 +117,32 @@ def _traces(runs: Sequence[Run], labels: Sequence[str]) -> list[Trace]:
 
 
 def _roads(entries: Sequence[_Entry]) -> list[_Road]:
-    """A diagram for each road: drawing a drive through another road's lights would mislead."""
+    """A diagram for each road and its lights: drawing a drive through other lights would mislead."""
     groups: list[list[_Entry]] = []
     for entry in entries:
-        if (group := next((group for group in groups if _same_road(group[0].run, entry.run)), None)) is None:
+        if (group := next((group for group in groups if _same_lights(group[0].run, entry.run)), None)) is None:
             groups.append(group := [])
         group.append(entry)
-    return [_road(group[0].run.scenario, [entry.trace for entry in group]) for group in groups]
+    return [_road(group) for group in groups]
 
 
-def _same_road(one: Run, other: Run) -> bool:
-    def marks(scenario: Scenario) -> object:
-        lines = [
-            (light.at_m, light.pass_by_s, light.kind == "fixed-time" and light) for light in scenario.lights
-        ]
-        return (
-            lines,
-            scenario.length_m,
-            scenario.route.arrive_by_s,
-            scenario.route.limits,
-            scenario.route.elevation,
-        )
-
-    if marks(one.scenario) != marks(other.scenario):
+def _same_lights(one: Run, other: Run) -> bool:
+    if _road_of(one.scenario) != _road_of(other.scenario):
         return False
     return not one.scenario.seeded_lights or one.lights.agrees_with(other.lights)
+
+
+def _road_of(scenario: Scenario) -> object:
+    """What is the same for every car and seed. What an actuated light then does is no part of it."""
+    lines = tuple((light.at_m, light.pass_by_s, _timing_of(light)) for light in scenario.lights)
+    route = scenario.route
+    return lines, scenario.length_m, route.arrive_by_s, route.speed_limit_mps, route.limits, route.elevation
+
+
+def _timing_of(light: Light) -> object:
+    if light.kind not in ("fixed-time", "actuated"):
+        return light.kind
+    return light.green_s, light.yellow_s, light.red_s, light.green_start_s, light.changes
 
 
 def _traffic_of(run: Run) -> object:
@@ -142,7 +155,9 @@ def _traffic_of(run: Run) -> object:
     return cars, queues, traffic.flow_per_h, run.summary.seed if traffic.flow_per_h else None
 
 
-def _road(scenario: Scenario, traces: Sequence[Trace]) -> _Road:
+def _road(entries: Sequence[_Entry]) -> _Road:
+    scenario, traces = entries[0].run.scenario, [entry.trace for entry in entries]
+
     def diagram(height_in: float, span_s: tuple[float, float] | None = None) -> Markup:
         with chart(height_in) as (figure, (axes,)):
             time_distance(axes, scenario, traces, span_s=span_s, show_fixes=len(traces) == 1)
@@ -163,7 +178,8 @@ def _road(scenario: Scenario, traces: Sequence[Trace]) -> _Road:
             title = f"{span_s[0]:.0f} to {span_s[1]:.0f} s" + (f": {faults} red or late" if faults else "")
             sections.append((title, diagram(3.8, span_s)))
     overview = diagram(6.5 if len(scenario.lights) > 20 else 4.6)
-    return _Road(scenario.name, overview, sections, _profile(scenario.road, traces))
+    name = abridged((entry.label for entry in entries), _MOST_NAMED)
+    return _Road(name, overview, sections, _profile(scenario.road, traces))
 
 
 def _profile(road: Road, traces: Sequence[Trace]) -> Markup | None:
