@@ -156,3 +156,20 @@ def test_a_label_is_only_a_label_and_cannot_hide_a_change_of_agent(tmp_path):
 def test_what_cannot_make_an_agent_is_refused(agent, words):
     with pytest.raises(vil.InputError, match=words):
         vil.run(agent=agent)
+
+
+def test_values_that_change_no_drive_are_named_and_a_descent_inflates_no_percentage(tmp_path):
+    downhill = {"speed_limit_mps": 10, "length_m": 100, "elevation": [[0, 2], [100, 0]]}
+    agents = {"slow": f"{STEADY}:speed_mps=4", "fast": f"{STEADY}:speed_mps=8"}
+    values = {"vehicle.jerk_mps3": "1,null", "safety.accept_risk": "false,true"}
+    sweep = vil.compare(road(tmp_path, "down", route=downhill), agents, 1, sweep=values, jobs=1)
+    assert [note.partition(" gave")[0] for note in sweep.notes() if "same drives" in note] == [
+        "safety.accept_risk = false, true"
+    ]
+    point, descent_kj = sweep.comparisons[0], 2041 * 9.81 * 2 / 1e3
+    slow_kj, fast_kj = (point.mean(agent).value for agent in agents)
+    assert abs(fast_kj) < descent_kj / 2
+    saved_percent = 100 * (fast_kj - slow_kj) / (fast_kj + descent_kj)
+    assert point.saving("slow", "fast").energy_percent.value == pytest.approx(saved_percent, rel=1e-3)
+    excess_percent = 100 * (slow_kj - point.best.energy_kj) / (point.best.energy_kj - point.best.potential_kj)
+    assert point.excess_percent("slow").value == pytest.approx(excess_percent)

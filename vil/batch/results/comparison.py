@@ -1,13 +1,14 @@
 """How agents compare on one scenario: with each other, and with the best plan."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from vil.batch.results.batch import Batch, Columns, RunResult, Tally
 from vil.batch.results.stats import Estimate, mean_of, percent_of
 from vil.best.plan import BestPlan
 from vil.errors import InputError, suggest
+from vil.physics import GRAVITY_MPS2
 from vil.record.caveats import understated_gps
 from vil.scenario import Scenario
 
@@ -62,7 +63,7 @@ class Comparison(Batch):
         return Saving(
             len(pairs),
             mean_of(saved_kj),
-            percent_of(saved_kj, [other.energy_kj for _, other in pairs]),
+            self.energy_percent(saved_kj, [other.energy_kj for _, other in pairs]),
             mean_of([own.travel_time_s - other.travel_time_s for own, other in pairs]),
         )
 
@@ -70,7 +71,15 @@ class Comparison(Batch):
         """Mean energy over the best plan's; with `keep_margin`, over `best_with_margin`'s if there is one."""
         pairs = [(r.summary.energy_kj, self.best_kj(r, keep_margin=keep_margin)) for r in self.finished(agent)]
         known = [(spent_kj - best_kj, best_kj) for spent_kj, best_kj in pairs if best_kj is not None]
-        return percent_of(*zip(*known, strict=True)) if known else None
+        return self.energy_percent(*zip(*known, strict=True)) if known else None
+
+    def energy_percent(self, differences_kj: Sequence[float], energies_kj: Sequence[float]) -> Estimate | None:
+        """As a share of what was spent. A descent pays for part of that, and can bring `energy_kj` to zero."""
+        return percent_of(differences_kj, [energy_kj + self._descent_kj for energy_kj in energies_kj])
+
+    @functools.cached_property
+    def _descent_kj(self) -> float:
+        return self.scenario.vehicle.mass_kg * GRAVITY_MPS2 * max(-self.scenario.road.climb_m, 0.0) / 1e3
 
     def best_kj(self, result: RunResult, *, keep_margin: bool = False) -> float | None:
         """The energy of the best plan through the lights that one run met."""
@@ -94,13 +103,18 @@ class Comparison(Batch):
 
     def _excess(self, result: RunResult, *, keep_margin: bool = False) -> float | None:
         best_kj = self.best_kj(result, keep_margin=keep_margin)
-        if not best_kj or not result.comparable:
+        if best_kj is None or not result.comparable:
             return None
-        return 100 * (result.summary.energy_kj - best_kj) / abs(best_kj)
+        excess = self.energy_percent([result.summary.energy_kj - best_kj], [best_kj])
+        return None if excess is None else excess.value
 
     def notes(self) -> list[str]:
         """What a reader must know before trusting the figures."""
         notes = [self.plan_note] if self.plan_note else []
+        if round(self._descent_kj):
+            notes.append(
+                f"The descent gives {self._descent_kj:.0f} kJ. Percentages are of the energy plus that."
+            )
         if (gps := self.scenario.gps).believed_bound_m < gps.bound_m:
             notes.append(understated_gps(gps))
         for agent, tally in self.by_agent.items():

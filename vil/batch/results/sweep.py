@@ -7,7 +7,7 @@ from typing import Any
 from vil.batch.inputs.sweep import AGENT_PREFIX, Cell, as_cell
 from vil.batch.results.batch import Batch
 from vil.batch.results.comparison import Comparison
-from vil.batch.results.stats import Estimate, percent_of
+from vil.batch.results.stats import Estimate
 from vil.errors import InputError, abridged
 
 _LISTED_POINTS = 4
@@ -44,11 +44,13 @@ class Sweep(Batch):
 
     def change_percent(self, agent: str, at: Comparison, since: Comparison | None = None) -> Estimate | None:
         """How much more energy `agent` takes `at` a point than at another, or the first. Paired by seed."""
-        before = {r.summary.seed: r.summary.energy_kj for r in (since or self.comparisons[0]).finished(agent)}
+        since = since or self.comparisons[0]
+        before = {r.summary.seed: r.summary.energy_kj for r in since.finished(agent)}
         shared = [result.summary for result in at.finished(agent) if result.summary.seed in before]
         if not shared:
             return None
-        return percent_of([s.energy_kj - before[s.seed] for s in shared], [before[s.seed] for s in shared])
+        more_kj = [summary.energy_kj - before[summary.seed] for summary in shared]
+        return since.energy_percent(more_kj, [before[summary.seed] for summary in shared])
 
     def notes(self) -> list[str]:
         """What a reader must know before trusting the figures, and at which points."""
@@ -63,7 +65,21 @@ class Sweep(Batch):
         if options := [key for key in self.keys if key.startswith(AGENT_PREFIX)]:
             unswept = [agent for agent, variant in self._points[0].agents.items() if agent == variant]
             notes += [f"{agent} does not take {' or '.join(options)}, or sets it itself." for agent in unswept]
-        return notes
+        return notes + [
+            f"{key} = {abridged(values, _LISTED_POINTS)} gave the very same drives. The key may not apply "
+            "here, or another limit may hold first."
+            for key in self.keys
+            for values in self._alike(key)
+        ]
+
+    def _alike(self, key: str) -> list[list[Cell]]:
+        """Groups of a key's values at which every run ended with the same figures."""
+        groups: dict[object, list[Cell]] = {}
+        for value in self.values(key):
+            summaries = (r.summary for c in self.comparisons if c.swept[key] == value for r in c.results)
+            drives = tuple((s.status, s.energy_kj, s.travel_time_s, s.min_gap_m) for s in summaries)
+            groups.setdefault(drives, []).append(value)
+        return [values for values in groups.values() if len(values) > 1]
 
 
 def point_text(values: Mapping[str, Cell]) -> str:
