@@ -186,6 +186,7 @@ def test_the_recorded_leads_go_as_far_as_they_did(shared_data, name, length_m):
         ("time_s,speed_mps\n0,90\n1,90\n", "Check the unit"),
         ("time_s,speed_mps\n0,9\n1,0\n", "brakes at 9.0 m/s²"),
         ("t,ego_speed_mps,Lead car speed (km/h)\n0,1,9\n1,1,9\n", "Name one with speed_column"),
+        ("time_s,speed_mps\n,1\n1,2\n2,2\n", "'time_s' holds no time in data row 1"),
         ("time_s,speed_mps\n0,9\n", "fewer than two rows"),
     ],
 )

@@ -115,7 +115,7 @@ def _check_filled(light: dict[str, Any], row: int, labels: dict[str | None, str]
     for stems in _ONE_OF:
         columns = [labels[stem] for stem in stems if stem in labels]
         if columns and filled.isdisjoint(stems):
-            raise InputError(f"'{columns[0]}' is empty in data row {row + 1}. Fill that cell, even if with 0.")
+            raise InputError(f"'{columns[0]}' is empty in data row {row + 1}. Fill it: no value is assumed.")
 
 
 def _column(label: str, stated_unit: str = "") -> tuple[str | None, str]:

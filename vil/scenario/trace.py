@@ -90,6 +90,8 @@ def _read(
         raise InputError(
             f"'{labels[speed]}' holds '{speeds.unreadable[1]}', which is no number. Mend that row."
         )
+    if (row := _first_untimed(times.seconds, speeds.values)) is not None:
+        raise InputError(f"'{labels[clock]}' holds no time in data row {row + 1}, which has a speed. Mend it.")
     return _checked(times.seconds, speeds.values * speed_unit.in_si)
 
 
@@ -134,6 +136,13 @@ def _unit(role: Role, label: str, stated_unit: str) -> Unit | None:
     words = words_of(label).split()
     spellings = [stated_unit, *(" ".join(words[first:]) for first in range(len(words)))]
     return next(filter(None, (unit_named(role, text) for text in spellings)), None)
+
+
+def _first_untimed(time_s: Array, speeds: Array) -> int | None:
+    """The first row with a speed and no time. After the last time, such a row is a footer."""
+    last = np.flatnonzero(np.isfinite(time_s)).max(initial=0)
+    untimed = np.flatnonzero((~np.isfinite(time_s) & np.isfinite(speeds))[:last])
+    return int(untimed[0]) if untimed.size else None
 
 
 def _checked(time_s: Array, speed_mps: Array) -> SpeedTrace:
