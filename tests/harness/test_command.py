@@ -174,4 +174,4 @@ def test_what_an_extra_prints_on_import_stays_out_of_the_results(tmp_path, monke
     monkeypatch.syspath_prepend(tmp_path)
     plugins.require("chatty_extra", "sumo")
     said = capsys.readouterr()
-    assert (said.out, "incompatible" in said.err) == ("", True)
+    assert (said.out, said.err) == ("", "")
