@@ -9,7 +9,7 @@ import numpy as np
 
 from tests.ioniq5.rehearsal import Rehearsal
 
-ROAD = {"route": {"speed_limit_mps": 10, "length_m": 100}, "start": {"speed_mps": 3}}
+ROAD = {"route": {"speed_limit_mps": 10, "length_m": 100, "usable_length_m": 200}, "start": {"speed_mps": 3}}
 p99_ms = {}
 for agent in ("Steady", "Solves"):
     with tempfile.TemporaryDirectory() as folder, Rehearsal(Path(folder), agent=agent, road=ROAD) as rehearsal:

@@ -14,7 +14,8 @@ import vil
 from tests.ioniq5.rehearsal import Rehearsal
 
 agent = sys.argv[1] if sys.argv[1:] else "eco-mpc"
-road = vil.load_scenario("paper-track").model_dump(mode="json", exclude_none=True)
+scenario = vil.load_scenario("paper-track", {"route.usable_length_m": 700})
+road = scenario.model_dump(mode="json", exclude_none=True)
 with tempfile.TemporaryDirectory() as folder, Rehearsal(Path(folder), agent=agent, road=road) as rehearsal:
     status = rehearsal.finish(limit_s=400)
     summary = rehearsal.summary

@@ -18,7 +18,7 @@ from vil import emulate_ioniq5
 AGENTS = Path(__file__).parent / "agents.py"
 # The first terminal that a session's leader opens becomes its own.
 AT_TERMINAL = "import runpy, sys; t = open(sys.argv.pop(1), 'rb+', 0); runpy.run_module('vil', {}, '__main__')"
-ROAD = {"route": {"speed_limit_mps": 4, "length_m": 100}, "start": {"speed_mps": 2}}
+ROAD = {"route": {"speed_limit_mps": 4, "length_m": 100, "usable_length_m": 200}, "start": {"speed_mps": 2}}
 
 
 def start_emulator(scenario, **options):

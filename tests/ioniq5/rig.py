@@ -2,68 +2,63 @@
 
 import functools
 
+from benchmarks.ioniq5_simulated import SimulatedBus, Wire
 from vil import VehicleError, load_scenario
 from vil.vehicles.ioniq5.alerts import Announcer
 from vil.vehicles.ioniq5.emulator.car import EmulatedCar, parse_fault
 from vil.vehicles.ioniq5.engagement import Mode
 from vil.vehicles.ioniq5.ipc import AccelCommand, Begin, SenderConfig
-from vil.vehicles.ioniq5.position import FixParser
 from vil.vehicles.ioniq5.profile import load_layout
-from vil.vehicles.ioniq5.sender import Sender
 from vil.vehicles.ioniq5.transmit import BufferFull
 
 layout_of = functools.cache(load_layout)
 
 
-class FakeAdapter:
+class FakeAdapter(Wire):
     """With `echoes` it is like SocketCAN's, which gives each frame back once it has gone out on the bus."""
 
-    def __init__(self, rig, bus):
-        self._rig, self._bus = rig, bus
+    def __init__(self, car, bus):
+        super().__init__(car, bus)
         self.unplugged = self.full = self.echoes = False
         self.can_discard = True
-        self.taken, self.inbox, self._unechoed = [], [], []
+        self.taken, self._unechoed = [], []
 
     def send(self, frame):
         if self.unplugged:
             raise VehicleError("Unplugged.")
         if self.full:
             raise BufferFull("No buffer space available")
-        self.taken.append((self._rig.now_s, frame))
+        self.taken.append((self.car.state.time_s, frame))
         self._unechoed.append(frame)
-        self.inbox += self._rig.car.receive(frame, self._bus)
+        super().send(frame)
 
     def discard(self):
         if self.can_discard:
-            self._rig.car.queued.clear()
             self._unechoed.clear()
-        return self.can_discard
+        return self.can_discard and super().discard()
 
     def received(self):
-        frames, self.inbox = self.inbox, []
-        if not self._rig.car.queued:
+        frames = super().received()
+        if not self.car.queued:
             frames, self._unechoed = frames + self._unechoed * self.echoes, []
         return frames
 
 
-class Rig:
+class Rig(SimulatedBus):
     def __init__(
         self, *faults, speed=4.0, car="ioniq5", arm=True, line=None, driver_mps=None, keys=None, real_car=None
     ):
         """`real_car` is the emulator's profile, if that is not the one which the sender is given."""
         road = {"route": {"speed_limit_mps": 10, "length_m": 200}, "start": {"speed_mps": speed}}
-        self.layout, scenario = layout_of(car), load_scenario(road, keys)
-        faults = [parse_fault(fault) for fault in faults]
-        self.car = EmulatedCar(layout_of(real_car or car), scenario, faults, driver_mps)
-        self.adapters = {bus: FakeAdapter(self, bus) for bus in self.layout.profile.buses}
+        scenario = load_scenario(road, keys)
+        emulated = EmulatedCar(layout_of(real_car or car), scenario, [*map(parse_fault, faults)], driver_mps)
+        config = SenderConfig(scenario, car, "", "", arm, None, line)
+        super().__init__(config, layout_of(car), emulated, FakeAdapter)
         self.adapter = self.adapters["main"]
-        self.sender = Sender(SenderConfig(scenario, car, "", "", arm, None, line), self.layout, self.adapters)
         self.sender.obey(Begin(None))
         self.agent = lambda _state: 0.0
-        self.wire = lambda frames: frames
-        self.key_pressed, self.attended = False, True
-        self.now_s, self.states, self.screen = 0.0, [], []
-        self._parser, self._announcer = FixParser(), Announcer()
+        self.attended, self.states, self.screen = True, [], []
+        self._announcer = Announcer()
 
     @property
     def commands(self):
@@ -102,17 +97,7 @@ class Rig:
         return self.run(until=Mode.DRIVING)
 
     def _tick(self):
-        for half in range(2):
-            frames = self.adapter.received() + self.car.tick()
-            self.now_s = self.car.state.time_s
-            for frame in self.wire(frames):
-                if not self.sender.output.buses["main"].is_echo(frame):
-                    self.sender.hear(frame, self.now_s)
-            for fix in self._parser.feed(self.car.sentence()) if self.sender.track else ():
-                self.sender.locate(fix, self.now_s)
-            if half:
-                report = self.sender.tick(self.now_s, self.key_pressed, self.attended)
-            self.sender.output.send_companions(self.now_s)
+        report = self.tick()
         if news := self._announcer.news(report.state, self.sender.situation(self.now_s), self.now_s):
             self.screen.append((self.now_s, news))
         if report.car is not None:

@@ -19,7 +19,7 @@ from vil.vehicles.ioniq5 import Ioniq5
 from vil.vehicles.ioniq5.recording import decode_recording
 
 pytestmark = [pytest.mark.realtime, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
-SHORT = {"route": {"speed_limit_mps": 4, "length_m": 4}, "start": {"speed_mps": 2}}
+SHORT = {"route": {"speed_limit_mps": 4, "length_m": 4, "usable_length_m": 100}, "start": {"speed_mps": 2}}
 CENTRE_LINE = Path(__file__).parent.parent / "fixtures" / "format-1" / "centre-line.json"
 
 

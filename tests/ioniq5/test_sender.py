@@ -192,12 +192,12 @@ def test_time_starts_when_a_held_brake_is_released():
     assert {accel for time_s, _, accel in rig.sent() if time_s < 1} == {0}
 
 
-def test_a_car_held_at_a_light_moves_off_promptly():
+@pytest.mark.parametrize(("wanted_mps2", "sent_mps2"), [(-3.0, -3.0), (-2.5, -2.49)])
+def test_a_car_that_waits_keeps_its_braking_and_its_driver_does_not_take_over(wanted_mps2, sent_mps2):
     rig = Rig(speed=1)
-    rig.agent = lambda state: -3.0 if state.time_s < 2 else 1.0
-    rig.engage().run(2.9)
-    assert min(accel for _, _, accel in rig.sent()) == -3
-    assert 2.3 < max(state.time_s for state in rig.states if state.speed_mps == 0) < 2.7
+    rig.agent = lambda _state: wanted_mps2
+    rig.engage().run(4)
+    assert (rig.mode, rig.car.state.speed_mps, rig.sent()[-1][2]) == (Mode.DRIVING, 0, sent_mps2)
 
 
 def test_a_shadow_follows_the_driver_and_sends_no_command():

@@ -8,6 +8,12 @@ from vil.vehicles.ioniq5.profile import Layout
 from vil.vehicles.ioniq5.schema import MOST_SET_SPEED
 
 _MPS_PER_KPH, _MPS_PER_MPH = 1 / 3.6, 0.44704
+_GRAIN_MPS2 = 0.01
+
+
+def ramp_step_mps2(layout: Layout) -> float:
+    """The most that one frame differs from the last: whole hundredths, so that rounding cannot add to it."""
+    return math.floor(layout.profile.limits.jerk_mps3 / layout.command.spec.rate_hz * 100 + 1e-6) / 100
 
 
 class Commands:
@@ -15,7 +21,7 @@ class Commands:
         self._spec, self._limits, self._codec = layout.profile.command, layout.profile.limits, layout.command
         self.limit_mps = limit_mps
         """The speed limit in force, which the instrument cluster shows as the set speed."""
-        self._count = 0
+        self._count, self._step_mps2 = 0, ramp_step_mps2(layout)
         self.period_s = 1 / self._codec.spec.rate_hz
         self.in_miles = self._spec.set_speed_unit == "mph"
         """The set speed is a number for the instrument cluster, in whichever unit that shows."""
@@ -23,12 +29,20 @@ class Commands:
         """What the latest frame asked for."""
 
     def active(self, wanted_mps2: float, stop_request: bool) -> can.Message:
-        limits = self._limits
-        # Whole hundredths, so that rounding on the wire cannot add to a step.
+        limits, step_mps2 = self._limits, self._step_mps2
         target_mps2 = min(max(round(wanted_mps2, 2), limits.accel_min_mps2), limits.accel_max_mps2)
-        step_mps2 = math.floor(limits.jerk_mps3 * self.period_s * 100 + 1e-6) / 100
         accel_mps2 = min(max(target_mps2, self.accel_mps2 - step_mps2), self.accel_mps2 + step_mps2)
         return self._frame(self._spec.active, accel_mps2, target_mps2, stop_request)
+
+    def unlike_a_stop(self, wanted_mps2: float) -> float:
+        """One count softer than a controlled stop's command, if it would read as that. Else unchanged.
+
+        So the bus alone tells a car that waits from one whose run is over. The emulator's driver goes by that.
+        """
+        stop_mps2 = -self._limits.stop_mps2
+        count_mps2 = max(self._codec.resolution(self._spec.accel), _GRAIN_MPS2)
+        sent_mps2 = max(wanted_mps2, self._limits.accel_min_mps2)
+        return stop_mps2 + count_mps2 if abs(sent_mps2 - stop_mps2) < count_mps2 else wanted_mps2
 
     def inactive(self) -> can.Message:
         """Hands the car back at once. The jerk limit must not keep a command alive."""

@@ -66,6 +66,15 @@ class Codec:
         """Whether decoded `values` are the `wanted` ones, as nearly as their signals can say."""
         return all(self._raw(name, values[name]) == self._raw(name, value) for name, value in wanted.items())
 
+    def rounded(self, name: str, value: float) -> float:
+        """What the frame says when it is given this value."""
+        signal = self._signals[name]
+        return float(round(self._raw(name, value) * signal.scale + signal.offset, 9))
+
+    def resolution(self, name: str) -> float:
+        signal = self._signals[name]
+        return 0.0 if signal.is_float else abs(signal.scale)
+
     def fits(self, name: str, value: float) -> bool:
         signal = self._signals[name]
         lowest = -(1 << signal.length - 1) if signal.is_signed else 0

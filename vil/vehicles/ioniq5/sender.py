@@ -12,6 +12,7 @@ from vil.vehicles.interface import VehicleState
 from vil.vehicles.ioniq5.alerts import IN_DOUBT, KEY_AFTER_S, UNATTENDED_S, Situation
 from vil.vehicles.ioniq5.battery import BatteryReader
 from vil.vehicles.ioniq5.can_signals import BusCensus, CanSignals
+from vil.vehicles.ioniq5.capability import behind_the_bus
 from vil.vehicles.ioniq5.engagement import ENGAGED, OVER, Facts, Mode, State, advance
 from vil.vehicles.ioniq5.ipc import AccelCommand, Begin, Report, Request, SenderConfig
 from vil.vehicles.ioniq5.output import Output
@@ -30,8 +31,6 @@ _BATTERY_DOUBT_S = 0.3
 _LINGER_S = 0.1
 _MOST_IDLE_S = 10.0
 _RELEASE_FRAMES = 3
-_WAITING_MPS2 = -0.9
-"""Enough to hold a car at a light. From harder braking, the jerk limit would make it late to move off."""
 
 
 class Sender:
@@ -45,7 +44,7 @@ class Sender:
         self.battery = BatteryReader(profile.battery, self.output.send_request) if profile.battery else None
         self.track = TrackPosition(config.centre_line, profile.gnss) if config.centre_line else None
         self._odometry = Odometry()
-        self._stopping = StoppingModel(profile.limits, config.scenario)
+        self._stopping = StoppingModel(profile.limits, behind_the_bus(layout, config.scenario))
         self._response = ResponseWatch(self._stopping.response_s, 1 / self.commands.period_s)
         self.state = State(Mode.WAITING)
         self.history: list[tuple[float, State]] = []
@@ -245,7 +244,7 @@ class Sender:
     def _wanted_mps2(self, at_rest: bool) -> float:
         if self.state.mode in (Mode.STOPPING, Mode.HOLDING):
             return -self._profile.limits.stop_mps2
-        return max(self._drive.accel_mps2, _WAITING_MPS2) if at_rest else self._drive.accel_mps2
+        return self.commands.unlike_a_stop(self._drive.accel_mps2) if at_rest else self._drive.accel_mps2
 
     def _car(self, now_s: float) -> VehicleState | None:
         if math.isnan(self.zero_s):

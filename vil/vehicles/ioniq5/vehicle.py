@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import logging
 import os
 import time
 from collections.abc import Iterator, Mapping
@@ -12,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from vil.errors import InputError, VehicleError
 from vil.road.cars import CarsAhead
 from vil.scenario import Scenario
-from vil.vehicles.interface import Finding, Vehicle, VehicleState
+from vil.vehicles.interface import Capability, Finding, Vehicle, VehicleState
+from vil.vehicles.ioniq5.capability import behind_the_bus, capability
 from vil.vehicles.ioniq5.centre_line import read_centre_line
 from vil.vehicles.ioniq5.engagement import ENGAGED, OVER, OVERSPEED_MPS, Mode, State
 from vil.vehicles.ioniq5.ipc import AccelCommand, Begin, FinalReport, Report, SenderClient, SenderConfig, Stop
@@ -29,7 +29,6 @@ _SILENT_ENGAGED_S = 0.4  # The alarm must ring within 0.5 s.
 _SILENT_RINGING_S = 4.0  # The sender may be closing and opening its adapter.
 _FINAL_REPORT_S = 12.0
 _RUNNING = (Mode.DRIVING, Mode.SHADOW)
-_log = logging.getLogger(__name__)
 
 
 class Ioniq5(Vehicle):
@@ -57,8 +56,8 @@ class Ioniq5(Vehicle):
         super().__init__(scenario)
         if os.name != "posix":
             raise InputError("The ioniq5 vehicle's watchdogs need POSIX signals. Run it on Linux.")
-        layout = load_layout(car)
-        self._stopping = StoppingModel(layout.profile.limits, scenario)
+        self._layout = layout = load_layout(car)
+        self._stopping = StoppingModel(layout.profile.limits, behind_the_bus(layout, scenario))
         _refuse_unsafe(self._stopping)
         if not can_interface or can_channel is None:
             raise InputError(
@@ -76,6 +75,8 @@ class Ioniq5(Vehicle):
         channel, armed = str(can_channel), arm is True
         second = None if second_channel is None else str(second_channel)
         _refuse_wrong_channels(layout, channel, second, armed)
+        if armed and not (track := self._track()).ok:
+            raise InputError(f"{scenario.name}: {track.detail}, so an armed run is refused. {track.remedy}")
         self._config = SenderConfig(scenario, layout.source, can_interface, channel, armed, gnss, line, second)
         self._set_timeout_s = set_timeout_s
         self._client: SenderClient | None = None
@@ -84,6 +85,9 @@ class Ioniq5(Vehicle):
         self._blind_alarm: BlindAlarm | None = None
         self._report = Report(State(Mode.WAITING), "", None)
         self._final = FinalReport({}, [])
+
+    def capability(self) -> Capability:
+        return capability(self._layout, self.scenario.vehicle)
 
     def connect(self) -> None:
         report = self._listen(until_heard=True)
@@ -95,14 +99,12 @@ class Ioniq5(Vehicle):
 
     def start(self, folder: Path | None) -> VehicleState:
         assert self._client is not None
-        if self._config.arm and self.scenario.route.usable_length_m is None:
-            _log.warning("The scenario has no route.usable_length_m, so only you guard the track's end.")
         self._may_command = self._config.arm
         self._client.send(Begin(folder and folder.resolve()))
-        until_s = time.monotonic() + self._set_timeout_s
+        until_s = self._now_s() + self._set_timeout_s
         while (report := self._next()).car is None:
             mode, reason, _ = report.state
-            if mode is Mode.WAITING and time.monotonic() > until_s:
+            if mode is Mode.WAITING and self._now_s() > until_s:
                 why = reason or "SET was not pressed."
                 raise InputError(f"Not started after {self._set_timeout_s:g} s (-V set_timeout_s). {why}")
             if mode not in (Mode.WAITING, Mode.PRIMED):
@@ -148,13 +150,21 @@ class Ioniq5(Vehicle):
         return self._final.details
 
     def check(self) -> Iterator[Finding]:
-        usable_m, needed_m = self.scenario.route.usable_length_m, self._stopping.track_needed_m
-        stated = "route.usable_length_m is not stated" if usable_m is None else f"{usable_m:g} m are usable"
-        yield Finding("track", True, f"the run and its stop need {needed_m:.0f} m; {stated}")
+        yield self._track()
         self._config = dataclasses.replace(self._config, arm=False)
         self._listen(until_heard=False)
         self.close()
         yield from self._final.findings
+
+    def _track(self) -> Finding:
+        needed = f"the run and its stop need {self._stopping.track_needed_m + 0.5:.0f} m of track"
+        if (usable_m := self.scenario.route.usable_length_m) is not None:
+            return Finding("track", True, f"{needed}; {usable_m:g} m are usable")
+        remedy = (
+            "Measure how much track there is from the start, run-out included. State that in the scenario, "
+            "or with --set route.usable_length_m=METRES."
+        )
+        return Finding("track", False, f"{needed}, and route.usable_length_m is not stated", remedy)
 
     def _why_over(self) -> str:
         with contextlib.suppress(
@@ -166,18 +176,24 @@ class Ioniq5(Vehicle):
         return "The run is over."
 
     def _listen(self, *, until_heard: bool) -> Report:
-        report, until_s = self._open(), time.monotonic() + _LISTEN_S
-        while report.state.mode is Mode.WAITING and time.monotonic() < until_s:
+        report, until_s = self._open(), self._now_s() + _LISTEN_S
+        while report.state.mode is Mode.WAITING and self._now_s() < until_s:
             if until_heard and report.listened and not report.signal_problem:
                 break
             report = self._next()
         return report
 
-    def _open(self) -> Report:
+    def _now_s(self) -> float:
+        return time.monotonic()
+
+    def _launch(self) -> SenderClient:
         from vil.vehicles.ioniq5.alerts import open_terminal  # It needs POSIX, which `__init__` has checked.
 
         self._config = dataclasses.replace(self._config, terminal=open_terminal())
-        self._client = SenderClient(self._config)
+        return SenderClient(self._config)
+
+    def _open(self) -> Report:
+        self._client = self._launch()
         first = self._client.receive(_LAUNCH_S)
         if isinstance(first, Report):
             return first

@@ -11,6 +11,7 @@ import can
 from vil.errors import InputError, suggest
 from vil.physics import GRAVITY_MPS2
 from vil.scenario import Scenario
+from vil.vehicles.ioniq5.capability import behind_the_bus
 from vil.vehicles.ioniq5.emulator.ecus import TICKS_PER_S, BatteryUnit, Broadcast, CruiseUnit, gga
 from vil.vehicles.ioniq5.frames import EMULATOR_MARK
 from vil.vehicles.ioniq5.profile import Layout
@@ -85,9 +86,11 @@ class EmulatedCar:
     def __init__(
         self, layout: Layout, scenario: Scenario, faults: Sequence[Fault] = (), driver_mps: float | None = None
     ) -> None:
-        self._layout, self._scenario, self._faults, self._driver_mps = layout, scenario, faults, driver_mps
+        self._scenario, self._faults, self._driver_mps = scenario, faults, driver_mps
         self._road = scenario.road
-        self._physics = Physics(scenario.vehicle, scenario.start.speed_mps, TICKS_PER_S, self._road)
+        car = behind_the_bus(layout, scenario).vehicle
+        self._physics = Physics(car, scenario.start.speed_mps, TICKS_PER_S, self._road)
+        self._stop_mps2 = layout.command.rounded(layout.profile.command.accel, -layout.profile.limits.stop_mps2)
         self._broadcast = Broadcast(layout)
         self._battery = BatteryUnit(layout.profile.battery) if layout.profile.battery else None
         self.cruise = CruiseUnit(layout)
@@ -182,7 +185,7 @@ class EmulatedCar:
         """What the driver's feet ask for, or `None` if they are off the pedals."""
         state = self.state
         # The driver cannot hear the prompt, and knows the end by a car that stands at the stop's own command.
-        stopping = math.isclose(self.command_mps2, -self._layout.profile.limits.stop_mps2, abs_tol=0.005)
+        stopping = math.isclose(self.command_mps2, self._stop_mps2, abs_tol=0.005)
         self._held_s = self._held_s + 1 / TICKS_PER_S if stopping and state.speed_mps == 0 else 0.0
         if self._driver_mps is not None:
             self._took_over = self.driven_m > self._scenario.length_m

@@ -1,0 +1,32 @@
+"""What the car can do by its profile: the one source for agents, the controlled stop and the emulator."""
+
+from vil.scenario import Scenario
+from vil.scenario.schema import Car
+from vil.vehicles.interface import Capability
+from vil.vehicles.ioniq5.commands import ramp_step_mps2
+from vil.vehicles.ioniq5.profile import Layout
+
+
+def capability(layout: Layout, stated: Car) -> Capability:
+    """The profile does not split `response_s`, so all of it that the scenario's lag leaves counts as delay.
+
+    So does one period of the command frame: the answer to a state goes out with the next frame.
+    """
+    limits, codec, signal = layout.profile.limits, layout.command, layout.profile.command.accel
+    return Capability(
+        accel_min_mps2=max(limits.accel_min_mps2, codec.rounded(signal, limits.accel_min_mps2)),
+        accel_max_mps2=min(limits.accel_max_mps2, codec.rounded(signal, limits.accel_max_mps2)),
+        jerk_mps3=round(ramp_step_mps2(layout) * codec.spec.rate_hz, 6),
+        delay_s=round(max(limits.response_s - stated.lag_s, 0.0) + 1 / codec.spec.rate_hz, 6),
+    )
+
+
+def behind_the_bus(layout: Layout, scenario: Scenario) -> Scenario:
+    """The scenario with the car that agents are told of, but with its delay counted from the command frame."""
+    stated, best = scenario.vehicle, capability(layout, scenario.vehicle)
+    weaker = {
+        "accel_min_mps2": max(stated.accel_min_mps2, best.accel_min_mps2),
+        "accel_max_mps2": min(stated.accel_max_mps2, best.accel_max_mps2),
+        "delay_s": max(round(max(stated.delay_s, best.delay_s) - 1 / layout.command.spec.rate_hz, 6), 0.0),
+    }
+    return scenario.model_copy(update={"vehicle": stated.model_copy(update=weaker)})
