@@ -88,7 +88,8 @@ def decode_recording(recording: str | Path, car: str | None = None) -> dict[str,
         Each signal's (time_s, values), with time counted from the first frame. `speed_mps`,
         `battery_voltage_v`, `battery_current_a`, the commands and the profile's flags (0 or 1) are always
         there, if only as empty arrays. Damaged frames and replies are left out. A flaw of the whole log,
-        such as two clocks, is logged as a warning.
+        such as two clocks, is logged as a warning. The battery's values are its replies, with any gaps
+        filled from `broadcast_voltage_v` and `broadcast_current_a`.
 
     Raises:
         InputError: The log or the profile cannot be read, or the profile knows none of the frames.

@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from tests.ioniq5.rig import Rig, layout_of
+from tests.ioniq5.test_real_bus import buttons_crc
 from vil import InputError, load_scenario
 from vil.vehicles import ioniq5
 from vil.vehicles.ioniq5.can_signals import CanSignals
@@ -64,6 +65,8 @@ def test_we_read_what_opendbc_packs(opendbc):
 
     def hear(name, **values):
         frame_id, data, _ = packer.make_can_msg(name, 0, values)
+        if name == "CRUISE_BUTTONS":  # opendbc leaves this CRC out.
+            data = bytes([buttons_crc(data)]) + data[1:]
         signals.receive(can.Message(arbitration_id=frame_id, is_extended_id=False, data=data), 0.0)
         return {role: value for role, value in signals.values.items() if value}
 
@@ -165,6 +168,10 @@ def test_a_lab_changes_the_checksum_without_code(tmp_path, kind, byte):
         ("gateway", "frames.GW_MOTION.stale_s", 5, "1 s"),
         ("gateway", "frames.GW_MOTION.checksum.kind", "hyundai", "16 bits"),
         ("gateway", "limits.stop_mps2", 4, "harder"),
+        ("gateway", "frames.GW_MOTION.counter_max", 16, "cannot reach"),
+        ("ioniq5", "frames.BUTTONS_ALT.unused", {"cruise_button": 8}, "does not fit"),
+        ("ioniq5", "frames.BUTTONS_ALT.unused", {"cruise_buttons": 7}, "Did you mean 'cruise_button'"),
+        ("ioniq5", "signals.pack_current.scale", 0, "always read 0"),
         ("ioniq5", "bus.data_bitrate", None, "need CAN FD"),
         ("ioniq5", "command.target", None, "would mean -10.23"),
     ],

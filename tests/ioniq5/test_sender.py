@@ -44,7 +44,7 @@ def test_a_stop_request_ends_with_the_car_held(car):
     assert_stopped_and_held(rig)
 
 
-@pytest.mark.parametrize("fault", ["stale-speed", "bad-crc", "bad-counter"])
+@pytest.mark.parametrize("fault", ["stale-speed", "bad-crc", "no-checksum", "bad-counter"])
 def test_without_wheel_speeds_it_brakes_long_enough_for_the_last_known_speed(fault):
     rig = Rig(f"{fault}@0.5", speed=6, keys={"vehicle.response": 0.9})
     rig.agent = lambda _state: 2.0
@@ -220,7 +220,7 @@ def test_distance_and_energy_are_the_cars_own_despite_garbled_replies():
 
 
 def test_a_silent_battery_leaves_a_gap_and_does_not_end_the_run():
-    rig = Rig("battery-silent@0:2").engage().run(2.5)
+    rig = Rig("battery-silent@0:2", "broadcast-silent").engage().run(2.5)
     blind_s = [state.time_s for state in rig.states if math.isnan(state.battery_current_a)]
     assert rig.mode is Mode.DRIVING
     assert (blind_s[0], blind_s[-1]) == pytest.approx((1, 2.1), abs=0.15)

@@ -47,7 +47,7 @@ def test_set_released_at_some_time_in_a_pause_does_not_engage():
 
 
 def test_a_counter_that_wraps_at_15_is_sound_even_with_a_lost_frame():
-    rig = Rig("short-counter")
+    rig = Rig()
     rig.wire = lambda frames: [f for f in frames if f.arbitration_id != 0x1CF or not 1.51 < rig.now_s < 1.53]
     assert rig.engage().run(3).modes == [Mode.DRIVING]
     assert health.details(rig.sender, 0)["frames"]["BUTTONS"]["bad_counters"] == 1

@@ -16,8 +16,9 @@ _DRIVER_HELP = "The driver drives, at this speed: for a shadow run or a survey."
 _FAULT_HELP = (
     "Make something go wrong SECONDS after engagement, as in brake@5 or stale-speed@5:7. Repeatable. Names: "
     "brake, accelerator, cancel, gear, distracted, cruise-fault, limiter, miles, stale-speed, stale-brake, "
-    "stale-buttons, short-counter, silence, cut, queue, bad-crc, bad-counter, second-sender, ignore, unplug, "
-    "block, refuse, battery-silent, battery-garbled, battery-pending, battery-stale, gnss-lost."
+    "stale-buttons, short-counter, silence, cut, queue, bad-crc, no-checksum, bad-counter, second-sender, "
+    "ignore, unplug, block, refuse, battery-silent, battery-garbled, battery-pending, battery-stale, "
+    "broadcast-silent, gnss-lost."
 )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import can
 
-from vil.vehicles.ioniq5.frames import Codec, is_emulator_mark, key_of
+from vil.vehicles.ioniq5.frames import NO_CHECKSUM, Codec, is_emulator_mark, key_of
 from vil.vehicles.ioniq5.profile import Layout
 from vil.vehicles.ioniq5.schema import Flag
 
@@ -26,7 +26,8 @@ class FrameMonitor:
         self.codec, self.required, self.stale_s = codec, required, stale_s
         self.pause_s = max(_PAUSE_S, 2 / codec.spec.rate_hz)
         """A longer gap is a pause."""
-        self.frames = self.bad_checksums = self.bad_counters = 0
+        self.frames = self.bad_checksums = self.missing_checksums = self.bad_counters = 0
+        self.latest: Mapping[str, float] = {}
         self.first_s = self.last_s = -math.inf
         self.longest_gap_s = self._paused_s = 0.0
         self._next_counts: set[float] = set()
@@ -35,7 +36,9 @@ class FrameMonitor:
     def receive(self, data: bytearray, now_s: float) -> Mapping[str, float] | None:
         values, expected = self.codec.decode(data), self._next_counts
         if values is None:
-            self.bad_checksums += 1
+            missing = self.codec.checksum_in(data) == NO_CHECKSUM
+            self.missing_checksums += missing
+            self.bad_checksums += not missing
             self._faults_s.append(now_s)
             self._next_counts = {after for count in expected for after in self._after(count)}
             return None
@@ -50,7 +53,7 @@ class FrameMonitor:
             self._paused_s += gap_s if gap_s > self.pause_s else 0.0
         else:
             self.first_s = now_s
-        self.frames, self.last_s = self.frames + 1, now_s
+        self.frames, self.last_s, self.latest = self.frames + 1, now_s, values
         return values
 
     def fresh(self, now_s: float) -> bool:
@@ -59,7 +62,7 @@ class FrameMonitor:
     def problem(self, now_s: float) -> str:
         """Why this frame cannot be trusted, or nothing."""
         if self._corrupt(now_s):
-            return f"Frame {self.codec.label} has repeated bad checksums (CRC) or counters."
+            return f"Frame {self.codec.label} has repeated bad or missing checksums (CRC), or bad counters."
         if not self.fresh(now_s):
             return f"Frame {self.codec.label} {'is stale' if self.frames else 'has not been heard'}."
         return ""
@@ -80,7 +83,8 @@ class FrameMonitor:
     def _after(self, count: float) -> set[float]:
         """A 4-bit counter runs up to 15 on some cars, and to 14 on others."""
         size = self.codec.counter_size
-        return {15, 0} if (size, count) == (16, 14) else {(count + 1) % size}
+        may_wrap = count == self.codec.spec.counter_max or (size, count) == (16, 14)
+        return {count + 1, 0} if may_wrap else {(count + 1) % size}
 
 
 class CanSignals:

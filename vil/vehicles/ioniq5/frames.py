@@ -15,6 +15,8 @@ from vil.errors import VehicleError
 from vil.vehicles.ioniq5.schema import Checksum, Frame
 
 HYUNDAI_XOR_BY_LENGTH = {8: 0x5F29, 16: 0x041D, 24: 0x819D, 32: 0x9F5B}
+NO_CHECKSUM = b"\xff\xff"
+"""Some units send this now and then in place of the CRC-16. Nothing vouches for such a frame."""
 TESTER_PRESENT = bytes.fromhex("023e800000000000")
 """UDS: a tester is still there, and wants no answer."""
 EMULATOR_MARK = can.Message(arbitration_id=0x1F76696C, data=b"vil-emul")
@@ -28,6 +30,8 @@ class Codec:
         self.label = f"{message.name} (0x{message.frame_id:03X})"
         self._signals = {signal.name: signal for signal in message.signals}
         self.counter_size = 1 << self._signals[spec.counter].length if spec.counter else 1
+        self._counter_period = spec.counter_max + 1 if spec.counter_max else self.counter_size
+        self._sum_bytes = slice(0)
         if spec.checksum:
             signal = self._signals[spec.checksum.signal]
             self._sum_bytes = slice(signal.start // 8, signal.start // 8 + signal.length // 8)
@@ -39,12 +43,11 @@ class Codec:
         """
         raw = {name: self._raw(name, value) for name, value in values.items()}
         if self.spec.counter:
-            raw[self.spec.counter] = count % self.counter_size
+            raw[self.spec.counter] = count % self._counter_period
         data = bytearray(
             self.message.encode(dict.fromkeys(self._signals, 0) | raw, scaling=False, strict=False)
         )
-        if self.spec.checksum:
-            data[self._sum_bytes] = self._checksum(self.spec.checksum, data)
+        self.write_checksum(data)
         for name, meant in raw.items():
             if not math.isclose(_read_raw(self._signals[name], data), meant, rel_tol=1e-6, abs_tol=1e-9):
                 raise VehicleError(f"In {self.label}, '{name}' does not read back as it was written.")
@@ -61,6 +64,17 @@ class Codec:
             return None
         values = cast(Mapping[str, float], self.message.decode(bytes(data), decode_choices=False))
         return values if math.isfinite(sum(values.values())) else None  # A DBC may define floats.
+
+    def write_checksum(self, data: bytearray) -> None:
+        if self.spec.checksum:
+            data[self._sum_bytes] = self._checksum(self.spec.checksum, data)
+
+    def blank_checksum(self, data: bytearray) -> None:
+        data[self._sum_bytes] = NO_CHECKSUM[: len(self.checksum_in(data))]
+
+    def checksum_in(self, data: bytes | bytearray) -> bytes:
+        """What a frame of the right length has in the checksum's place."""
+        return bytes(data[self._sum_bytes]) if len(data) == self.message.length else b""
 
     def holds(self, values: Mapping[str, float], wanted: Mapping[str, float]) -> bool:
         """Whether decoded `values` are the `wanted` ones, as nearly as their signals can say."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from vil.vehicles.interface import Finding
+from vil.vehicles.ioniq5.battery import BatteryReader
 from vil.vehicles.ioniq5.output import TESTER_PRESENT_HZ
 from vil.vehicles.ioniq5.schema import Bus, Flag
 from vil.vehicles.ioniq5.sender import Sender
@@ -42,6 +43,8 @@ def details(sender: Sender, epoch_s: float) -> dict[str, Any]:
             {"time_s": round(time_s - sender.zero_s, 3), "mode": state.mode.value, "reason": state.reason}
             for time_s, state in sender.history
         ]
+        if warning := sender.pack.warning:
+            found["energy_warning"] = warning
         if sender.state.alarm_ending:
             ended_s = round(sender.over_s - sender.zero_s, 3)
             found["alarm_ended"] = {"time_s": ended_s, "reason": sender.state.alarm_ending}
@@ -50,6 +53,7 @@ def details(sender: Sender, epoch_s: float) -> dict[str, Any]:
             "rate_hz": round(monitor.rate_hz, 1),
             "longest_gap_ms": round(monitor.longest_gap_s * 1e3, 1),
             "bad_checksums": monitor.bad_checksums,
+            "missing_checksums": monitor.missing_checksums,
             "bad_counters": monitor.bad_counters,
         }
         for name, monitor in sender.signals.monitors.items()
@@ -57,6 +61,9 @@ def details(sender: Sender, epoch_s: float) -> dict[str, Any]:
     if sender.battery:
         found["battery_replies"] = sender.battery.replies
         found["battery_dropped"] = dict(sender.battery.dropped)
+    if sender.layout.profile.signals.pack_current:
+        used, compared = sender.pack.from_broadcast, sender.pack.comparison.compared
+        found["battery_broadcast"] = {"samples_used": used, "replies_compared": compared}
     if sender.track:
         found["gnss_fixes"] = {"used": sender.track.used, "rejected": sender.track.rejected}
     return found
@@ -88,7 +95,7 @@ def findings(sender: Sender, now_s: float) -> Iterator[Finding]:
         yield _set_speed(sender)
     yield _second_sender(sender)
     yield _who_sends_what(sender)
-    yield _battery(sender, now_s)
+    yield from _battery(sender, now_s)
     if sender.track is None:
         yield Finding("position", True, "wheel odometry; no GNSS fix is used without --gnss")
     elif problem := sender.track.problem(now_s):
@@ -150,7 +157,7 @@ def _socketcan_settings(channel: str) -> dict[str, float]:
 def _frame(sender: Sender, name: str, now_s: float) -> Finding:
     monitor, roles = sender.signals.monitors[name], sender.signals.roles(name)
     subject, wanted_hz = f"{monitor.codec.label}, for {', '.join(roles)}", monitor.codec.spec.rate_hz
-    if not monitor.frames and not monitor.bad_checksums:
+    if not (monitor.frames or monitor.bad_checksums or monitor.missing_checksums):
         if not monitor.required:
             return Finding(subject, True, "not heard; it is optional")
         remedy = _stand_in(sender, roles[0]) or "Switch the car on, and check the wiring and --car."
@@ -159,10 +166,21 @@ def _frame(sender: Sender, name: str, now_s: float) -> Finding:
         f"{monitor.rate_hz:.0f} Hz of {wanted_hz:g}, longest gap {monitor.longest_gap_s * 1e3:.0f} ms, "
         f"{monitor.bad_checksums} bad checksums, {monitor.bad_counters} bad counters"
     )
+    if monitor.missing_checksums:
+        detail += f", {monitor.missing_checksums} dropped for having no checksum"
+    for role, source in sender.layout.profile.sources.items():
+        if isinstance(source, Flag) and source.frame == name and _reads_unused(sender, name, source.signal):
+            unused = f"'{source.signal}' reads {monitor.latest[source.signal]:g}, so this car does not use it"
+            return Finding(subject, False, unused, f"Name another frame under signals.{role} in --car.")
     sound = not monitor.problem(now_s) and monitor.longest_gap_s <= monitor.stale_s
     if not monitor.required or (sound and monitor.rate_hz >= _LEAST_RATE_SHARE * wanted_hz):
         return Finding(subject, True, detail)
     return Finding(subject, False, detail, "Check the wiring, and that the profile (--car) fits this car.")
+
+
+def _reads_unused(sender: Sender, frame: str, signal: str) -> bool:
+    monitor = sender.signals.monitors.get(frame)
+    return monitor is not None and (signal, monitor.latest.get(signal)) in monitor.codec.spec.unused.items()
 
 
 def _stand_in(sender: Sender, role: str) -> str:
@@ -172,7 +190,8 @@ def _stand_in(sender: Sender, role: str) -> str:
         return ""
     for message in sender.layout.messages.values():
         heard = sender.census.counts["main", (message.frame_id, message.is_extended_frame)]
-        if heard and source.signal in (signal.name for signal in message.signals):
+        has_it = source.signal in (signal.name for signal in message.signals)
+        if heard and has_it and not _reads_unused(sender, message.name, source.signal):
             label = f"{message.name} (0x{message.frame_id:03X})"
             return f"{label} is heard, and has '{source.signal}' too. Name that frame under 'signals' in --car."
     return ""
@@ -232,12 +251,32 @@ def _controls(sender: Sender, now_s: float) -> Finding:
     return Finding("controls", True, detail)
 
 
-def _battery(sender: Sender, now_s: float) -> Finding:
-    if (battery := sender.battery) is None:
-        return Finding("battery", False, "not in the profile, so no energy is measured", "Add 'battery' to it.")
+def _battery(sender: Sender, now_s: float) -> Iterator[Finding]:
+    broadcast, comparison = sender.pack.broadcast(now_s), sender.pack.comparison
+    if sender.battery:
+        yield _replies(sender.battery, now_s, broadcast_heard=broadcast is not None)
+    elif broadcast is None:
+        detail = "no broadcast is heard and nothing is asked, so no energy is measured"
+        yield Finding("battery", False, detail, "Add 'battery' to the profile.")
+    if broadcast is None:
+        return
+    subject, reading = "battery broadcast", f"{broadcast.voltage_v:.1f} V, {broadcast.current_a:.1f} A"
+    if comparison.disagreement:
+        remedy = "Find the wrong one with a meter. Correct its scale in the profile, or set it to null there."
+        yield Finding(subject, False, f"{reading}. {comparison.disagreement}", remedy)
+    elif comparison.conclusive:
+        yield Finding(subject, True, f"{reading}; it agrees with {comparison.compared} replies")
+    else:
+        yield Finding(subject, True, f"{reading}; there are no replies to check its scale against")
+
+
+def _replies(battery: BatteryReader, now_s: float, *, broadcast_heard: bool) -> Finding:
     voltage_v, current_a = battery.present(now_s)
     dropped = ", ".join(f"{count} {why}" for why, count in battery.dropped.items()) or "none"
     counts = f"{battery.replies} replies; dropped: {dropped}"
-    if math.isnan(voltage_v):
-        return Finding("battery", False, f"no reading; {counts}", "Check that diagnostics reach this bus.")
-    return Finding("battery", True, f"{voltage_v:.1f} V, {current_a:.1f} A; {counts}")
+    if not math.isnan(voltage_v):
+        return Finding("battery", True, f"{voltage_v:.1f} V, {current_a:.1f} A; {counts}")
+    remedy = "Check that diagnostics reach this bus."
+    if broadcast_heard:
+        remedy += " To go by the broadcast alone, put `battery: null` in the profile."
+    return Finding("battery", False, f"no reading; {counts}", remedy)

@@ -1,5 +1,8 @@
 """Loads a car profile and its DBC, and refuses any that could put a wrong frame on the bus."""
 
+import contextlib
+import functools
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +21,15 @@ from vil.vehicles.ioniq5.schema import PROFILE_FORMAT, CarProfile
 
 DEFAULT_CAR = "ioniq5"
 _BUNDLED = Path(__file__).parent / "cars"
+_SPARE_KEYS = {
+    ("BUTTONS", "crc"): ("frames", "BUTTONS", "checksum"),
+    ("BUTTONS_ALT", "crc"): ("frames", "BUTTONS_ALT", "checksum"),
+    ("BUTTONS_ALT", "cruise_button"): ("frames", "BUTTONS_ALT", "unused"),
+    ("BUTTONS_ALT", "miles"): ("signals", "miles"),
+    ("PACK_VOLTAGE", "voltage"): ("signals", "pack_voltage"),
+    ("PACK_CURRENT", "current"): ("signals", "pack_current"),
+}
+"""The bundled profile's keys that a drive can do without, by the frame and signal that each needs."""
 
 
 @dataclass(frozen=True)
@@ -81,12 +93,21 @@ def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
     if path.resolve() in children:
         raise InputError(f"{path}: extends = {data['extends']}: this leads back to the file itself.")
     base = _read(_locate(data["extends"], path.parent), (*children, path.resolve()))
-    if data.get("dbc") and isinstance(base.get("signals"), dict):
-        base["signals"].pop("miles", None)  # A lab's copy of the bundled DBC may lack that frame.
+    if isinstance(data.get("dbc"), str):
+        _leave_out_spare_keys(base, _read_dbc(Path(data["dbc"]), path))
     for key, value in data.items():
         both = isinstance(value, dict) and isinstance(base.get(key), dict)
         base[key] = base[key] | value if both else value
     return base
+
+
+def _leave_out_spare_keys(inherited: dict[str, Any], messages: Mapping[str, Message]) -> None:
+    """Those whose signal a lab's own DBC lacks."""
+    defined = {(name, signal.name) for name, message in messages.items() for signal in message.signals}
+    for needed, (*sections, key) in _SPARE_KEYS.items():
+        if needed not in defined:
+            with contextlib.suppress(KeyError, TypeError):  # The key is not there.
+                del functools.reduce(operator.getitem, sections, inherited)[key]
 
 
 def _read_dbc(path: Path, profile_path: Path) -> dict[str, Message]:

@@ -22,7 +22,8 @@ def unknown_names(profile: CarProfile, messages: Mapping[str, Message]) -> Itera
             yield f"{key}.frame = {frame}: it is not under 'frames'. Add it there, with its rate_hz."
         else:
             known = [signal.name for signal in messages[frame].signals]
-            for where, wanted in ((key, signals), (f"frames.{frame}", _protection(profile, frame))):
+            named = [*_protection(profile, frame), *profile.frames[frame].unused]
+            for where, wanted in ((key, signals), (f"frames.{frame}", named)):
                 for name in wanted:
                     if name not in known:
                         yield f"{where}: {frame} has no signal '{name}'. {suggest(name, known)}"
@@ -37,7 +38,9 @@ def unsafe(profile: CarProfile, codecs: Mapping[str, Codec]) -> Iterator[str]:
     for role, source in profile.sources.items():
         if isinstance(source, Flag) and not codecs[source.frame].fits(source.signal, source.on_value):
             yield f"signals.{role}: '{source.signal}' can never be {source.on_value:g}. Check the DBC."
-    if profile.signals.speed.scale <= 0:
+        if isinstance(source, Quantity) and not source.scale:
+            yield f"signals.{role}.scale = 0: the signal would always read 0. Give its scale to SI units."
+    if profile.signals.speed.scale < 0:
         yield f"signals.speed.scale = {profile.signals.speed.scale:g}: it must be greater than 0."
     yield from _unsafe_command(profile, codecs[profile.command.frame])
     for name, companion in profile.sent_companions.items():
@@ -110,6 +113,11 @@ def _unsafe_frame(profile: CarProfile, name: str, codec: Codec) -> Iterator[str]
     stale_s, most_s = profile.stale_s(name), _MOST_PAUSE_S if profile.may_pause(name) else _MOST_STALE_S
     if name in profile.required_frames and not 2 / spec.rate_hz <= stale_s <= most_s:
         yield f"frames.{name}.stale_s = {stale_s:g}: it must lie between two periods and {most_s:g} s."
+    if spec.counter_max and spec.counter_max >= codec.counter_size:
+        yield f"frames.{name}.counter_max = {spec.counter_max}: its counter cannot reach that. Check the DBC."
+    for unused, value in spec.unused.items():
+        if not codec.fits(unused, value):
+            yield f"frames.{name}.unused: {value:g} does not fit in the signal '{unused}'. Check the DBC."
     if spec.checksum:
         signal, hyundai = message.get_signal_by_name(spec.checksum.signal), spec.checksum.kind == "hyundai"
         bits, first_bit = 16 if hyundai else 8, 0 if signal.byte_order == "little_endian" else 7

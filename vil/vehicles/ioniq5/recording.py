@@ -8,7 +8,7 @@ import math
 import uuid
 from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -18,15 +18,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vil.errors import InputError
-from vil.vehicles.ioniq5.battery import BatteryReader
+from vil.vehicles.ioniq5.battery import BatteryReader, BatterySample
 from vil.vehicles.ioniq5.can_signals import CanSignals
-from vil.vehicles.ioniq5.frames import key_of
+from vil.vehicles.ioniq5.frames import Codec, key_of
 from vil.vehicles.ioniq5.logfiles import CAN_LOG_FILE, read_frames
+from vil.vehicles.ioniq5.pack import PackReadings
 from vil.vehicles.ioniq5.profile import load_layout
 
 Series = tuple[NDArray[np.float64], NDArray[np.float64]]
-_NAMES = {"speed": "speed_mps", "accel": "imu_accel_mps2"}
+_NAMES = {
+    "speed": "speed_mps",
+    "accel": "imu_accel_mps2",
+    "pack_voltage": "broadcast_voltage_v",
+    "pack_current": "broadcast_current_a",
+}
 _OTHERS = ("battery_voltage_v", "battery_current_a", "accel_sent_mps2", "command_active")
+_BUTTON_FRAMES = ("BUTTONS", "BUTTONS_ALT")
 _SAME_CLOCK_S = 0.1
 """How far out of order one clock's stamps may be."""
 _MOST_LEAD_S = 10.0
@@ -85,10 +92,13 @@ class _Replay:
         self.names = [*(_NAMES.get(role, role) for role in layout.profile.sources), *_OTHERS]
         self._signals, spec = CanSignals(layout), layout.profile.battery
         self._battery = BatteryReader(spec) if spec else None
+        self._pack = PackReadings(self._signals, self._battery)
         self._codecs = {codec.key: codec for codec in layout.codecs.values()}
         self._clock = _OneClock({layout.command.key, *([(spec.request_id, False)] if spec else [])})
         self._channels: dict[tuple[int, bool], object] = {}
         self._cut_short: Counter[str] = Counter()
+        self._checksum_unseen = {codec.key for name, codec in layout.codecs.items() if name in _BUTTON_FRAMES}
+        self._unverified: Counter[str] = Counter()
 
     def values(self) -> Iterator[SignalValue]:
         first_s, found = None, False
@@ -97,6 +107,7 @@ class _Replay:
             for value in self._decode(frame, round(frame.timestamp - first_s, 6)):
                 found = True
                 yield value
+        yield from _pack_values(self._pack.held)
         for warning in self._warnings():
             _log.warning("%s: %s", self._path, warning)
         if not found:
@@ -106,17 +117,29 @@ class _Replay:
             )
 
     def _decode(self, frame: can.Message, time_s: float) -> Iterator[SignalValue]:
-        if (key := key_of(frame)) is None or not self._on_its_bus(frame, key):
+        if (key := key_of(frame)) is None:
             return
-        for role in self._signals.receive(frame, time_s):
+        if key in self._checksum_unseen:
+            self._make_up_for_no_checksum(frame, self._codecs[key])
+        if not self._on_its_bus(frame, key):
+            return
+        roles = self._signals.receive(frame, time_s)
+        for role in roles:
             yield SignalValue(time_s, _NAMES.get(role, role), self._signals.values[role])
-        if self._battery and (sample := self._battery.receive(frame, time_s)):
-            yield SignalValue(sample.time_s, "battery_voltage_v", sample.voltage_v)
-            yield SignalValue(sample.time_s, "battery_current_a", sample.current_a)
+        yield from _pack_values(self._pack.receive(frame, roles, time_s))
         codec, spec = self._layout.command, self._layout.profile.command
         if key == codec.key and (values := codec.decode(frame.data)):
             yield SignalValue(time_s, "accel_sent_mps2", values[spec.accel])
             yield SignalValue(time_s, "command_active", codec.holds(values, spec.active))
+
+    def _make_up_for_no_checksum(self, frame: can.Message, codec: Codec) -> None:
+        """Stored rehearsals have button frames with zeros for a checksum. One that has more ends this."""
+        checksum = codec.checksum_in(frame.data)
+        if any(checksum):
+            self._checksum_unseen.remove(codec.key)
+        elif checksum and codec.decode(frame.data) is None:
+            codec.write_checksum(frame.data)
+            self._unverified[codec.label] += 1
 
     def _on_its_bus(self, frame: can.Message, key: tuple[int, bool]) -> bool:
         """A relay copies frames to other buses, so each id is read from the first bus that has it whole."""
@@ -134,6 +157,10 @@ class _Replay:
                 f"it holds only the first 8 bytes of {', '.join(self._cut_short)}, so those signals are lost. "
                 "SavvyCAN's CSV keeps no more of a CAN FD frame. Record with `candump -l` or panda's logger."
             )
+        if self._unverified:
+            yield f"no checksum is filled in for {', '.join(self._unverified)}, so those are read unverified."
+        if self._pack.warning:
+            yield self._pack.warning
         if apart_s := self._clock.apart_s:
             yield (
                 f"sent and received frames were stamped by two clocks, {apart_s:.0f} s apart. "
@@ -144,6 +171,12 @@ class _Replay:
         if self._battery and (lost := self._battery.dropped.total()) > self._battery.replies:
             why = ", ".join(f"{count} {why}" for why, count in self._battery.dropped.items())
             yield f"{lost} of {lost + self._battery.replies} battery requests gave no sample: {why}."
+
+
+def _pack_values(samples: Iterable[BatterySample]) -> Iterator[SignalValue]:
+    for sample in samples:
+        yield SignalValue(sample.time_s, "battery_voltage_v", sample.voltage_v)
+        yield SignalValue(sample.time_s, "battery_current_a", sample.current_a)
 
 
 class _OneClock:

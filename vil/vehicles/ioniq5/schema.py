@@ -10,7 +10,7 @@ PROFILE_FORMAT = 1
 MOST_SET_SPEED = 180
 _STALE_S = 0.25
 _BUTTONS_STALE_S = 2.0  # The unit that sends them pauses for 0.5 to 1 s on some cars.
-_OPTIONAL_ROLES = ("limiter", "accel", "miles")
+_OPTIONAL_ROLES = ("limiter", "accel", "miles", "pack_voltage", "pack_current")
 
 
 def _maybe_hex(value: Any) -> Any:
@@ -48,7 +48,11 @@ class Frame(Section):
     stale_s: float | None = Field(default=None, gt=0, le=10)
     """Read it through `CarProfile.stale_s`, which knows the default."""
     counter: str | None = None
+    counter_max: int | None = Field(default=None, ge=1)
+    """The count after which it starts again, if that is not the most that its bits can hold."""
     checksum: Checksum | None = None
+    unused: dict[str, float] = Field(default_factory=dict)
+    """What these signals read on a car that does not use them."""
 
 
 class Quantity(Section):
@@ -91,6 +95,9 @@ class SignalMap(Section):
     accel: Quantity | None = None
     miles: Flag | None = None
     """The instrument cluster shows miles."""
+    pack_voltage: Quantity | None = None
+    pack_current: Quantity | None = None
+    """What the battery broadcasts. Discharge is positive, after `scale`."""
 
 
 class Command(Section):

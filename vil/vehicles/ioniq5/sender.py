@@ -16,6 +16,7 @@ from vil.vehicles.ioniq5.capability import behind_the_bus
 from vil.vehicles.ioniq5.engagement import ENGAGED, OVER, Facts, Mode, State, advance
 from vil.vehicles.ioniq5.ipc import AccelCommand, Begin, Report, Request, SenderConfig
 from vil.vehicles.ioniq5.output import Output
+from vil.vehicles.ioniq5.pack import PackReadings
 from vil.vehicles.ioniq5.position import Fix, Odometry, TrackPosition
 from vil.vehicles.ioniq5.profile import Layout
 from vil.vehicles.ioniq5.stopping import ResponseWatch, StoppingModel
@@ -42,6 +43,7 @@ class Sender:
         self.output = Output(layout, config.scenario.road.limit_mps(0.0), ports)
         self.commands = self.output.commands
         self.battery = BatteryReader(profile.battery, self.output.send_request) if profile.battery else None
+        self.pack = PackReadings(self.signals, self.battery)
         self.track = TrackPosition(config.centre_line, profile.gnss) if config.centre_line else None
         self._odometry = Odometry()
         self._stopping = StoppingModel(profile.limits, behind_the_bus(layout, config.scenario))
@@ -63,10 +65,10 @@ class Sender:
         self.census.count(frame, bus, now_s)
         self.output.hear(frame, bus, now_s)
         if bus == "main":
-            if "miles" in self.signals.receive(frame, now_s):
+            roles = self.signals.receive(frame, now_s)
+            if "miles" in roles:
                 self.commands.in_miles = bool(self.signals.values["miles"])
-            if self.battery:
-                self.battery.receive(frame, now_s)
+            self.pack.receive(frame, roles, now_s)
 
     def locate(self, fix: Fix, now_s: float) -> None:
         if self.track:
@@ -263,6 +265,6 @@ class Sender:
             signals.values["speed"],
             self._odometry.accel_mps2,
             self._odometry.distance_m,
-            *(self.battery.present(now_s) if self.battery else (math.nan, math.nan)),
+            *self.pack.present(now_s),
             extra,
         )

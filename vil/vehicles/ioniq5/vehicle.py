@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import logging
 import os
 import time
 from collections.abc import Iterator, Mapping
@@ -29,6 +30,7 @@ _SILENT_ENGAGED_S = 0.4  # The alarm must ring within 0.5 s.
 _SILENT_RINGING_S = 4.0  # The sender may be closing and opening its adapter.
 _FINAL_REPORT_S = 12.0
 _RUNNING = (Mode.DRIVING, Mode.SHADOW)
+_log = logging.getLogger(__name__)
 
 
 class Ioniq5(Vehicle):
@@ -135,6 +137,8 @@ class Ioniq5(Vehicle):
         if self._blind_alarm is not None:
             alarm, self._blind_alarm = self._blind_alarm, None
             self._report = self._report._replace(state=alarm.ring_until_answered())
+        if warning := self._final.details.get("energy_warning"):
+            _log.warning("%s", warning)
         if self._report.state.mode is Mode.ALARM:
             raise VehicleError(_told(self._report.state))
 

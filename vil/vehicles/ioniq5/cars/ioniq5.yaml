@@ -1,4 +1,5 @@
-# The factory layout of E-CAN, from public sources (commaai/opendbc). It has never been tried on a car.
+# The factory layout of E-CAN, from public sources (commaai/opendbc). Others have checked the frames that
+# it reads against one car's bus (kelvin926/Ioniq5_ECAN). It has never commanded a car.
 format: 1
 dbc: ioniq5.dbc
 bus: {bitrate: 500000, data_bitrate: 2000000}
@@ -7,10 +8,16 @@ frames:
   WHEELS: {rate_hz: 100, counter: counter, checksum: &crc {signal: crc, kind: hyundai}}
   POWERTRAIN: {rate_hz: 100, counter: counter, checksum: *crc}
   BRAKES: {rate_hz: 50, counter: counter, checksum: *crc}
-  BUTTONS: {rate_hz: 50, counter: counter}
-  BUTTONS_ALT: {rate_hz: 50, counter: counter}
+  BUTTONS:
+    rate_hz: 50
+    counter: counter
+    counter_max: 14
+    checksum: {signal: crc, kind: crc8, polynomial: 0x1D, initial: 0, final_xor: 0x97}
+  BUTTONS_ALT: {rate_hz: 50, counter: counter, checksum: *crc, unused: {cruise_button: 7}}
   INERTIAL: {rate_hz: 100, counter: counter, checksum: *crc}
-  LIMITER: {rate_hz: 5, stale_s: 2, checksum: *crc}  # Its true rate is unknown.
+  LIMITER: {rate_hz: 10, stale_s: 2, checksum: *crc}
+  PACK_VOLTAGE: {rate_hz: 10, stale_s: 1, checksum: *crc}
+  PACK_CURRENT: {rate_hz: 10, stale_s: 1, checksum: *crc}
   SCC_CONTROL: {rate_hz: 50, counter: counter, checksum: *crc}
 
 signals:
@@ -21,10 +28,12 @@ signals:
   cruise_fault: {frame: BRAKES, signal: cruise_fault, above: 0}
   set_button: {frame: BUTTONS, signal: cruise_button, equals: 2}
   cancel_button: {frame: BUTTONS, signal: cruise_button, equals: 4}
-  # The car need not send these three.
+  # The car need not send these.
   miles: {frame: BUTTONS_ALT, signal: miles, equals: 1}
   limiter: {frame: LIMITER, signal: limiter_on, above: 0}
   accel: {frame: INERTIAL, signals: [longitudinal], scale: 9.80665}
+  pack_voltage: {frame: PACK_VOLTAGE, signals: [voltage]}
+  pack_current: {frame: PACK_CURRENT, signals: [current]}
 
 command:
   frame: SCC_CONTROL

@@ -29,11 +29,12 @@ FAULTS = {
     "stale-speed": "the wheel-speed frame stops",
     "stale-brake": "the brake frame stops",
     "stale-buttons": "the button frame stops",
-    "short-counter": "4-bit counters count from 0 to 14",
+    "short-counter": "every 4-bit counter counts from 0 to 14",
     "silence": "every frame from the car stops",
     "cut": "the wire is cut, and the adapter keeps its frames until the wire is back",
     "queue": "the adapter takes frames and keeps them, while the car is still heard",
     "bad-crc": "the wheel-speed frame has wrong checksums",
+    "no-checksum": "the wheel-speed frame has 0xFFFF in place of its checksum",
     "bad-counter": "the wheel-speed frame's counter sticks",
     "second-sender": "the factory unit sends the command frame too",
     "ignore": "the car ignores commands",
@@ -44,6 +45,7 @@ FAULTS = {
     "battery-garbled": "every other reply of the battery is damaged",
     "battery-pending": "the battery answers 'response pending', and replies 0.4 s later",
     "battery-stale": "the battery's replies are a minute old",
+    "broadcast-silent": "the battery does not broadcast",
     "gnss-lost": "the receiver loses its fix",
 }
 _COMMAND_LIFE_S = 0.5
@@ -153,6 +155,8 @@ class EmulatedCar:
             "cruise_fault": self._faulted,
             "miles": "miles" in faults,
             "limiter": "limiter" in faults,
+            "pack_voltage": state.battery_voltage_v,
+            "pack_current": state.battery_current_a,
         }
         frames = [copy.copy(EMULATOR_MARK)] if self._ticks % (TICKS_PER_S // 10) == 1 else []
         frames += self._broadcast.frames(self._ticks, truth, faults)
@@ -190,7 +194,7 @@ class EmulatedCar:
         if self._driver_mps is not None:
             self._took_over = self.driven_m > self._scenario.length_m
         elif self.engaged_s < math.inf and "distracted" not in faults:
-            blind = faults & {"stale-speed", "bad-crc", "bad-counter"}
+            blind = faults & {"stale-speed", "bad-crc", "no-checksum", "bad-counter"}
             patience_s = _BLIND_PATIENCE_S if blind else _PATIENCE_S
             self._took_over |= self._held_s > patience_s or state.time_s - self._driven_s > _REACTION_S
         if self._took_over or "brake" in faults:

@@ -8,7 +8,7 @@ import can
 from pynmeagps import calc_checksum
 
 from vil.vehicles.ioniq5.centre_line import east_north_m
-from vil.vehicles.ioniq5.frames import TESTER_PRESENT, key_of
+from vil.vehicles.ioniq5.frames import NO_CHECKSUM, TESTER_PRESENT, key_of
 from vil.vehicles.ioniq5.profile import Layout
 from vil.vehicles.ioniq5.schema import Battery, Flag
 
@@ -18,30 +18,42 @@ _SESSION_S = 5.0  # UDS ends a diagnostic session after this long without tester
 _SILENCED_AT_S = 4.0
 _PENDING_S = 0.4
 _STALE_BY_S = 60.0
+_NO_CHECKSUM_EVERY = 500
+_STOPPED_BY = {
+    "speed": "stale-speed",
+    "brake": "stale-brake",
+    "set_button": "stale-buttons",
+    "pack_voltage": "broadcast-silent",
+    "pack_current": "broadcast-silent",
+}
 _START = (45.0, 10.0)
 _METRES_PER_DEGREE = east_north_m(_START, (_START[0] + 0.01, _START[1]))[1] * 100
 
 
 class Broadcast:
+    """As on a real bus, a frame that no drive rests on now and then lacks its CRC-16."""
+
     def __init__(self, layout: Layout) -> None:
         self._layout, self._sources = layout, layout.profile.sources
-        self._counts = dict.fromkeys(layout.codecs, 0)
+        self._counts = {source.frame: 0 for source in self._sources.values()}
+        self._required = layout.profile.required_frames
 
     def frames(self, tick: int, truth: Mapping[str, float], faults: Collection[str]) -> Iterator[can.Message]:
         """`truth` has a value for each role that a profile can read."""
-        profile = self._layout.profile
-        stopped = {"speed": "stale-speed", "brake": "stale-brake", "set_button": "stale-buttons"}
-        lost = {self._sources[role].frame for role, fault in stopped.items() if fault in faults}
-        for name in dict.fromkeys(source.frame for source in self._sources.values()):
+        lost = {source.frame for role, source in self._sources.items() if _STOPPED_BY.get(role) in faults}
+        for name in self._counts:
             codec = self._layout.codecs[name]
             if name in lost or not _due(tick, codec.spec.rate_hz):
                 continue
-            damaged = name == profile.signals.speed.frame
-            self._counts[name] += not (damaged and "bad-counter" in faults)
+            damage = faults if name == self._sources["speed"].frame else ()
+            self._counts[name] += "bad-counter" not in damage
             if "short-counter" in faults and codec.counter_size == 16:
                 self._counts[name] %= 15
-            frame = codec.encode(self._values(name, truth), self._counts[name])
-            frame.data[0] ^= damaged and "bad-crc" in faults
+            frame = codec.encode(codec.spec.unused | self._values(name, truth), self._counts[name])
+            frame.data[0] ^= "bad-crc" in damage
+            lapses = name not in self._required and self._counts[name] % _NO_CHECKSUM_EVERY == 0
+            if "no-checksum" in damage or (lapses and len(codec.checksum_in(frame.data)) == len(NO_CHECKSUM)):
+                codec.blank_checksum(frame.data)
             yield frame
 
     def _values(self, frame: str, truth: Mapping[str, float]) -> dict[str, float]:
