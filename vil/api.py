@@ -10,14 +10,17 @@ from vil import plugins
 from vil.agent.interface import Agent
 from vil.agent.spec import AgentSpec
 from vil.errors import InputError, VilError
+from vil.loop.episode import Episode
+from vil.loop.guard import can_be_rehearsed, check_start
 from vil.loop.run import run_once
 from vil.loop.watcher import WatcherFactory
 from vil.process.interrupts import interruptible, uninterrupted
-from vil.record.folder import Run
-from vil.scenario import bundled_scenarios, load_scenario
+from vil.record.folder import Run, locked
+from vil.safety.filter import SafetyFilter
+from vil.scenario import Scenario, bundled_scenarios, load_scenario
 from vil.scenario.echo import echo
 from vil.scenario.load import ScenarioSource
-from vil.vehicles.interface import Finding, VehicleChoice, make_vehicle, map_server
+from vil.vehicles.interface import Finding, VehicleChoice, as_driven_by, make_vehicle, map_server
 
 
 def run(
@@ -82,7 +85,7 @@ def run(
         )
         with contextlib.suppress(KeyboardInterrupt), interruptible():  # The run is over, and keeps its result.
             if report and out is not None:
-                _report(result)
+                _report(result, Path(out))
             if view and not result.summary.interrupted:
                 window.play_out(result)
     return result
@@ -106,9 +109,10 @@ def write_report(runs: Run | str | Path | Sequence[Run | str | Path], out: str |
     return write_runs_report([runs] if isinstance(runs, Run | str | Path) else runs, out)
 
 
-def _report(result: Run) -> None:
+def _report(result: Run, folder: Path) -> None:
     try:
-        write_report([result])
+        with locked(folder):
+            write_report([result])
     except InputError as error:  # The car has moved, so this is no longer a matter of bad input.
         logging.getLogger(__name__).warning("%s `vil report` can write it later.", error)
 
@@ -138,6 +142,7 @@ def check(
     try:
         car = make_vehicle(vehicle, loaded, vehicle_options)
         try:
+            findings += _as_told(as_driven_by(car, loaded), loaded)
             with interruptible():
                 findings.extend(car.check())
         finally:
@@ -145,6 +150,19 @@ def check(
                 car.close()
     except VilError as error:
         findings.append(Finding("vehicle", False, str(error)))
+    return findings
+
+
+def _as_told(driven: Scenario, stated: Scenario) -> list[Finding]:
+    """What agents are told of a weaker vehicle, and whether the safety filter could drive it there."""
+    weaker = [f"{key} = {value:g}" for key, value in driven.vehicle if value != getattr(stated.vehicle, key)]
+    findings = [Finding("capability", True, f"agents are told {', '.join(weaker)}")] * bool(weaker)
+    if can_be_rehearsed(driven):
+        try:
+            with Episode(driven) as episode:
+                check_start(episode, 0, SafetyFilter(episode.mission).step_s)
+        except InputError as error:
+            findings.append(Finding("safety filter", False, str(error)))
     return findings
 
 

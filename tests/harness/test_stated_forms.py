@@ -248,6 +248,6 @@ def test_the_check_echoes_the_gps_error_the_jerk_and_an_accepted_risk():
     keys = {"gps": "{bound_m: 8, bias_m: -6, told_bound_m: 3}", "vehicle.jerk_mps3": "5"}
     findings = vil.check(SI, overrides=keys | {"safety.accept_risk": "Yes"})
     said = {finding.subject: finding.detail for finding in findings}
-    assert "a bias of -6 m (-20 ft), uniform noise within ±2 m, 1 Hz; agents are told ±3 m" in said["gps"]
+    assert "a bias of -6 m (-20 ft), uniform noise, 1 Hz; agents are told ±3 m" in said["gps"]
     assert "a jerk of 5 m/s³" in said["actuator"]
     assert "may cross on red" in said["safety"]

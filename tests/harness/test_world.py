@@ -37,11 +37,9 @@ def test_each_noise_has_its_spread_and_memory_within_the_bound(noise, sigma_m, m
     assert np.corrcoef(error_m[1:], error_m[:-1])[0, 1] == pytest.approx(memory, abs=0.04)
 
 
-@pytest.mark.parametrize("noise", ["uniform", "gaussian", "drift"])
-def test_the_bias_is_the_mean_error_and_the_noise_fills_the_rest_of_the_bound(noise):
-    error_m = errors(noise=noise, bias_m=-2)
-    assert (error_m.min(), error_m.mean(), error_m.max()) == pytest.approx((-3, -2, -1), abs=0.1)
-    assert set(errors(noise=noise, bias_m=3)) == {3}
+def test_bias_is_added_and_then_clipped():
+    assert set(errors(noise="none", bias_m=-2)) == {-2}
+    assert (errors(bias_m=3) == 3).mean() == pytest.approx(0.5, abs=0.03)
 
 
 def test_a_bias_beyond_the_bound_is_refused_before_anything_runs(tmp_path):

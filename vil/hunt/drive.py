@@ -8,6 +8,7 @@ from typing import Any
 from vil.errors import InputError
 from vil.hunt.fair import fair_cut_in_m, fair_start_mps, plan_changes_fairly, why_unfair
 from vil.hunt.genes import Data, rounded_up
+from vil.physics import clipped
 from vil.scenario import Scenario, load_scenario
 from vil.scenario.load import scenario_of
 
@@ -52,6 +53,8 @@ class Referee:
             self.objection = str(error)
             return None
         data = briefly(scenario)
+        gps = scenario.gps  # The user's bound may be narrower than the one for which the bias was drawn.
+        data.setdefault("gps", {})["bias_m"] = clipped(gps.bias_m, -gps.bound_m, gps.bound_m)
         data["start"] = {"speed_mps": fair_start_mps(scenario)}
         for keys, car in zip(
             data.get("traffic", {}).get("cars", ()), scenario.stated_traffic.cars, strict=True

@@ -12,7 +12,7 @@ import yaml
 from vil.errors import InputError
 from vil.files import write_text
 from vil.hunt.genes import Data
-from vil.record.folder import SUMMARY_FILE
+from vil.record.folder import SUMMARY_FILE, cannot_write
 from vil.scenario import Scenario
 
 FAILURES = "failures"
@@ -66,8 +66,6 @@ class StressResult:
 
 def claim(folder: Path, overwrite: bool) -> None:
     """Make the folder, empty of any earlier hunt's failures. No other file is ever removed."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give --out a folder.")
     try:
         held = sorted((folder / FAILURES).glob("*.yaml"))
         if held and not overwrite:
@@ -81,7 +79,7 @@ def claim(folder: Path, overwrite: bool) -> None:
                     shutil.rmtree(logs)
         (folder / FAILURES).mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another --out.") from None
+        raise cannot_write(folder, error) from None
 
 
 def rerun_command(path: Path, agent: str, seed: int) -> str:

@@ -28,7 +28,7 @@ from vil.hunt.results import StressFailure, StressResult
 from vil.hunt.search import Catch, Search
 from vil.hunt.shrink import Shrinker, size
 from vil.process.interrupts import interruptible, uninterrupted
-from vil.record.folder import new_folder
+from vil.record.folder import locked, new_folder
 from vil.scenario import load_scenario
 from vil.scenario.load import ScenarioSource
 
@@ -90,7 +90,7 @@ def stress(
     referee = Referee(overrides or {})
     search = Search(_drawing(scenario, overrides), referee, seed, runs, steer=steer)
     workers, hunt = Dispatcher(jobs, cluster, Timeouts(step_timeout_s, start_timeout_s)), None
-    with interruptible(), contextlib.closing(workers):
+    with interruptible(), contextlib.closing(workers), contextlib.ExitStack() as held:
         try:
             supervisor = workers.start(runs)
             agents = preflight.checked_agents(supervisor, agents, agent_options or {}, must_load=True)
@@ -101,6 +101,7 @@ def stress(
             workers.connect()
             folder = Path(out) if out is not None else None
             if folder is not None:
+                held.enter_context(locked(folder))
                 results.claim(folder, overwrite)
             hunt = _Hunt(workers, spec, referee, search.catch, folder, under)
             while not search.done and not (first and search.catch.counts):

@@ -19,7 +19,6 @@ from vil.process.interrupts import interruptible, uninterrupted
 from vil.record import folder as folders
 from vil.record.recorder import Recorder
 from vil.record.summary import Ending, Labels
-from vil.road.cars import OtherCar
 from vil.scenario import heights, load_scenario
 from vil.scenario.load import ScenarioSource
 from vil.vehicles.interface import (
@@ -107,11 +106,6 @@ class Episode:
     def realtime(self) -> bool:
         """True if the vehicle moves on while the caller thinks."""
         return self._car.realtime
-
-    @property
-    def lead(self) -> OtherCar | None:
-        """The nearest car ahead, as it truly is. A controller must not look at it."""
-        return self._world.lead
 
     def preview(self) -> Observation:
         """The first observation as it is expected, so that a controller can warm up before `reset`."""

@@ -1,17 +1,19 @@
 """The safety filter on the loop's side: for an agent that has none, and for one that may answer late."""
 
-import dataclasses
 import math
 import time
 
 from vil.agent.caller import Caller
 from vil.agent.decision import FILTER_NOTE, Decision, FilterNotes, checked_decision, next_step_s
-from vil.agent.interface import Lead, Observation
+from vil.agent.interface import Observation
 from vil.agent.realtime import ProcessCaller
 from vil.loop.episode import Episode
-from vil.safety import refusals
+from vil.record.summary import Summary
+from vil.safety.actuator import LEAST_UNTRIED_RESPONSE
 from vil.safety.filter import SafetyFilter, usual_step_s
+from vil.safety.refusals import FlyingStart, must_brake_at_start, refuse_start
 from vil.scenario import Scenario
+from vil.vehicles.sim import Sim
 
 _REALTIME_STEP_S = 0.1
 _PATIENCE_S = 0.03  # For an agent's answer, before the filter goes on with the one before.
@@ -44,19 +46,50 @@ class GuardedCaller:
         return decision._replace(accel_mps2=sent_mps2, notes=notes, step_ms=step_ms)
 
 
-def check_start(episode: Episode, step_s: float) -> None:
-    """As the filter does at its first step, but sooner, and by what only the harness knows of the cars."""
-    scenario, first, lead = episode.scenario, episode.preview(), episode.lead
-    if lead is not None:
-        first = dataclasses.replace(first, lead=Lead(lead.rear_m, lead.speed_mps))
-    mission = refusals.with_a_known_lead(episode.mission, _mean_braking_mps2(scenario))
-    refusals.must_brake_at_start(mission, first, step_s, min(scenario.vehicle.response, 1.0))
+def check_start(episode: Episode, seed: int, step_s: float) -> None:
+    """Refuse a flying start that the filter cannot keep safe, before anything moves or is written.
+
+    Until some command is safe, the agent has no say. So that part can be rehearsed on `sim`, with the brakes
+    and the other cars as they truly are.
+    """
+    scenario, mission, first = episode.scenario, episode.mission, episode.preview()
+    if first.speed_mps <= 0 or mission.accept_risk:
+        return
+    response = scenario.vehicle.response
+    if response < LEAST_UNTRIED_RESPONSE and (first.lights or mission.has_traffic or mission.limits):
+        refuse_start(
+            mission, first, f"with untried brakes that give under half (vehicle.response = {response:g})"
+        )
+    if FlyingStart(mission, first, step_s).has_safe_command():
+        return
+    must_brake_at_start(mission, first, step_s)
+    if not can_be_rehearsed(scenario):
+        return
+    summary = _rehearsed(scenario, seed, step_s)
+    over_mps = max(first.speed_mps - mission.road.limit_mps(0.0), 0.0)
+    harms = {
+        "hit the car ahead": summary.collisions,
+        "cross on red": summary.red_crossings,
+        "be over a lower limit": summary.speeding_mps > over_mps + 1e-3,
+    }
+    for harm in filter(harms.get, harms):
+        refuse_start(mission, first, f"and would {harm} before any command is safe")
 
 
-def _mean_braking_mps2(scenario: Scenario) -> float:
-    """The even braking that would end where the first car's stated stop does, or 0 if it has none."""
-    traffic = scenario.stated_traffic
-    car = min((car for car in traffic.cars if not car.time_s), key=lambda car: car.gap_m, default=None)
-    if car is None or car.brakes is None or not (speed_mps := car.first_mps(scenario.road.top_mps)):
-        return 0.0
-    return speed_mps / (2 * car.brakes.time_s + speed_mps / (car.brakes.mps2 or traffic.brake_max_mps2))
+def can_be_rehearsed(scenario: Scenario) -> bool:
+    """A process holds one SUMO city, and a live light's port has one listener."""
+    return scenario.street is None and not any(light.live for light in scenario.lights)
+
+
+def _rehearsed(scenario: Scenario, seed: int, step_s: float) -> Summary:
+    """The drive until the first safe command acts."""
+    with Episode(scenario, Sim, seed, step_s=step_s) as episode:
+        safety, observation = SafetyFilter(episode.mission, step_s=step_s), episode.reset()
+        until_s = math.inf
+        while not episode.done and observation.time_s < until_s:
+            sent_mps2 = safety.command(observation, 0.0)
+            if safety.proved:
+                until_s = min(until_s, observation.time_s + scenario.vehicle.delay_s + step_s)
+            observation = episode.step(sent_mps2)
+    assert episode.result is not None
+    return episode.result.summary

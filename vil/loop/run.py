@@ -40,7 +40,7 @@ def run_once(
         with contextlib.ExitStack() as afterwards, episode:  # The car is stopped first, and then the agent.
             called = _caller(spec, factory, episode, attended=out is not None or bool(watch))
             afterwards.callback(called.close)
-            caller = _guarded(called, episode, safety_filter or spec.wants_safety_filter)
+            caller = _guarded(called, episode, seed, safety_filter or spec.wants_safety_filter)
             observation = episode.reset(step_s=caller.step_s)
             while not episode.done:
                 if (decision := caller.decide(observation, episode.state.time_s)) is None:
@@ -55,13 +55,13 @@ def run_once(
 
 
 def _guarded(
-    caller: Caller | ProcessCaller, episode: Episode, wanted: bool
+    caller: Caller | ProcessCaller, episode: Episode, seed: int, wanted: bool
 ) -> Caller | ProcessCaller | GuardedCaller:
     """An agent's own filter stands still while the agent thinks, and a real car does not."""
     if not (wanted or caller.has_safety_filter):
         return caller
     guarded = caller if caller.has_safety_filter and not episode.realtime else GuardedCaller(caller, episode)
-    check_start(episode, guarded.step_s)
+    check_start(episode, seed, guarded.step_s)
     return guarded
 
 

@@ -88,6 +88,8 @@ def doubts(scenario: Scenario, log: Log, until_s: float, vehicle_details: Mappin
             "may be old or have the wrong sign or scale, or route.elevation may not give the road's hills."
         )
         found.append(Doubt("power does not follow motion", text, of_energy=True))
+    if warning := vehicle_details.get("energy_warning"):
+        found.append(Doubt("battery readings unconfirmed", str(warning), of_energy=True))
     return found
 
 

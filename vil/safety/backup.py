@@ -8,7 +8,7 @@ from vil.agent.interface import Mission, Observation
 from vil.physics import clipped
 from vil.road import Road
 from vil.safety.actuator import LATE_S, RESERVE, ActuatorModel
-from vil.safety.motion import Extreme, Trajectory
+from vil.safety.motion import Extreme, Trajectory, ramps
 from vil.safety.position import DRIFT, MOST_RESPONSE
 
 MARGIN_M = 0.1
@@ -90,23 +90,16 @@ class Outlook:
         return self.rear.at(self.from_s)[0]
 
     def up_to_mps2(self, top_mps: float) -> float:
-        """The hardest acceleration now that does not take the car past a speed, or else 0."""
-        return self.going(self.front, self._accel_mps2, top_mps, 1).first_mps2
+        """The hardest acceleration now that does not take the car past a speed, even if held a little long."""
+        return _push_mps2(self.front, self._accel_mps2, top_mps, self.step_s + LATE_S)
 
     def going(self, front: Trajectory, accel_mps2: float, top_mps: float, steps: int) -> Going:
         """For so many steps, accelerating no harder and no longer than takes the front to a speed."""
-        jerk_mps3, step_s = self._mission.jerk_mps3, self.step_s
-        spare_mps = (top_mps - front.released_mps) / front.car.driving
-        if spare_mps <= 0:
-            return Going(0.0, 0, steps)
-        letting_go_s, pushing_mps2 = max(-front.command_mps2, 0.0) / jerk_mps3, max(front.command_mps2, 0.0)
-        accelerating_steps = min(math.ceil((letting_go_s + spare_mps / accel_mps2) / step_s), steps)
-        if (pushing_s := accelerating_steps * step_s - letting_go_s) > 0:
-            # A command a for a time t adds at most a·t, and (a − p)·p/jerk more if it ramps up from a push p.
-            ramp_s = pushing_mps2 / jerk_mps3
-            ramped_mps2 = (spare_mps + pushing_mps2 * ramp_s) / (pushing_s + ramp_s)
-            accel_mps2 = min(accel_mps2, spare_mps / pushing_s, ramped_mps2)
-        return Going(accel_mps2, accelerating_steps, steps)
+        spare_mps = max(top_mps - front.released_mps, 0.0) / front.car.driving
+        letting_go_s = max(-front.command_mps2, 0.0) / front.car.jerk_mps3
+        accelerating_steps = min(math.ceil((letting_go_s + spare_mps / accel_mps2) / self.step_s), steps)
+        push_mps2 = _push_mps2(front, accel_mps2, top_mps, accelerating_steps * self.step_s - letting_go_s)
+        return Going(push_mps2, accelerating_steps, steps)
 
     def paces(self, line_m: float) -> list[tuple[float, float]]:
         """The accelerations and top speeds with which to make for a line: by the limit here, and that there."""
@@ -174,9 +167,23 @@ class Backup:
         return accelerated.then(0.0, step_s * (going.steps - accelerating_steps))
 
 
+def _push_mps2(front: Trajectory, most_mps2: float, top_mps: float, span_s: float) -> float:
+    """The hardest command that can be held for a time without taking the front past a speed, or else 0.
+
+    A command a for a time t adds at most a·t, and (a − p)·p/jerk more if it ramps up from a push p.
+    """
+    spare_mps = (top_mps - front.released_mps) / front.car.driving
+    if spare_mps <= 0 or span_s <= 0:
+        return 0.0
+    pushing_mps2 = max(front.command_mps2, 0.0)
+    ramp_s = pushing_mps2 / front.car.jerk_mps3
+    return min(most_mps2, spare_mps / span_s, (spare_mps + pushing_mps2 * ramp_s) / (span_s + ramp_s))
+
+
 def _stopped(front: Trajectory, brake_mps2: float) -> Trajectory:
     """Brakes that come late put the whole stop further on. None are harder than the slope allows."""
     late = front.copy()
     late.position_m += LATE_S * max(front.speed_mps, front.released_mps)
     late.command_mps2 = max(front.command_mps2, brake_mps2)
-    return late.then(brake_mps2, math.inf)
+    late.follow(ramps(late.command_mps2, brake_mps2, math.inf, late.car.jerk_mps3))
+    return late

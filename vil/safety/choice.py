@@ -27,6 +27,7 @@ class Choice:
         held: Going | None = None,
     ) -> None:
         self._outlook, self._lights, self._barriers, self._held = outlook, lights, barriers, held
+        self._misses_m: dict[tuple[float, Relaxation], float] = {}
         self.goings: dict[float, Going | None] = {}
         """For each command that was tried, how its best backup goes on."""
 
@@ -78,13 +79,18 @@ class Choice:
         return self._miss_m(command_mps2, relaxation) <= _ROUNDING_M
 
     def _miss_m(self, command_mps2: float, relaxation: Relaxation) -> float:
+        if (key := (command_mps2, relaxation)) not in self._misses_m:
+            self._misses_m[key] = self._best_miss_m(*key)
+        return self._misses_m[key]
+
+    def _best_miss_m(self, command_mps2: float, relaxation: Relaxation) -> float:
         """By how far the command's best backup breaks the worst of the rules. Any safe one is good enough."""
         braking = Backup(self._outlook, command_mps2)
         least_m, self.goings[command_mps2] = self._barrier_miss_m(braking), None
         if self._lights is None or least_m >= _JITTER_M:
             return least_m
         least_m = max(least_m, self._lights.miss_m(braking, relaxation))
-        if least_m > _ROUNDING_M:
+        if least_m > _ROUNDING_M and self._lights.worth_going_on(braking, relaxation):
             for backup, barrier_m in self._going_on(braking, self._lights):
                 if (miss_m := max(barrier_m, self._lights.miss_m(backup, relaxation))) < least_m:
                     least_m, self.goings[command_mps2] = miss_m, backup.going

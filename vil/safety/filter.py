@@ -59,6 +59,7 @@ class SafetyFilter:
         step_s: As given, or as chosen.
         position: The `PositionInterval`, which the agent may share.
         actuator: The `ActuatorModel`, which has been told what was really sent.
+        proved: False if no command was safe at the last step, so that the least harmful was sent.
 
     Raises:
         InputError: The agent has no `step`, or a `step_s` is no multiple of 0.1 s, or the agent's is no
@@ -100,6 +101,7 @@ class SafetyFilter:
         self._lead = LeadRule(mission) if mission.has_traffic else None
         self._barriers = (self._limits,) if self._lead is None else (self._lead, self._limits)
         self._held: Going | None = None  # How the last command's backup goes on.
+        self.proved = True
         self._trying_brakes = False  # From a flying start, until some command is safe.
         self._due_s, self._last_s, self._decided = -math.inf, math.inf, True
         self._request_mps2 = self._change_mps2 = 0.0
@@ -159,31 +161,30 @@ class SafetyFilter:
         if gap_s > step_s + 1e-3:  # A caller that was late once may be late again.
             step_s = gap_s
         if now_s == 0 and observation.speed_mps > 0:
-            steady = refusals.with_a_known_lead(self._mission)
-            self._trying_brakes = refusals.must_brake_at_start(steady, observation, step_s)
+            self._trying_brakes = refusals.must_brake_at_start(self._mission, observation, step_s)
         wanted_mps2 = clipped(self._request_mps2, *self.actuator.limits_mps2)
         sent_mps2 = self._safe_mps2(observation, wanted_mps2, step_s)
+        self._trying_brakes &= not self.proved
         self.actuator.send(sent_mps2)
         self._change_mps2 = sent_mps2 - wanted_mps2
         return sent_mps2
 
     def _safe_mps2(self, observation: Observation, wanted_mps2: float, step_s: float) -> float:
         mission, actuator = self._mission, self.actuator
-        held, self._held = self._held, None
-        trying_brakes, self._trying_brakes = self._trying_brakes, False
+        held, self._held, self.proved = self._held, None, True
         known = Known(self.position.least_m, self.position.most_m, *responses(actuator))
         if not self._within_reach(observation, known, wanted_mps2, step_s):
             return wanted_mps2
         outlook = Outlook(mission, self._road, observation, known, actuator, step_s)
         if observation.lights and not outlook.located:  # A red could be anywhere.
-            self._trying_brakes = trying_brakes
+            self.proved = outlook.standing
             return min(wanted_mps2, HOLD_MPS2 if outlook.standing else mission.accel_min_mps2)
         choice = Choice(outlook, self._lights, self._barriers, held)
         if (sent_mps2 := choice.nearest_mps2(min(wanted_mps2, outlook.flat_out_mps2))) is not None:
             self._held = choice.goings.get(sent_mps2)
             return sent_mps2
-        if trying_brakes:
-            self._trying_brakes = True
+        self.proved = False
+        if self._trying_brakes:
             return mission.accel_min_mps2
         likely = known._replace(weak=max(_LIKELY_SHARE * min(actuator.response, 1.0), known.weak))
         stop = Backup(Outlook(mission, self._road, observation, likely, actuator, step_s), outlook.brake_mps2)

@@ -1,5 +1,6 @@
 """The rule for lights: when each may be red, and by how far a backup fails to keep clear of that."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from enum import Enum, auto
@@ -7,7 +8,7 @@ from enum import Enum, auto
 from vil.agent.interface import Mission, Observation, Signal
 from vil.road.timing import Phase, Timing
 from vil.safety.actuator import LATE_S
-from vil.safety.backup import Backup, Outlook
+from vil.safety.backup import MARGIN_M, Backup, Outlook
 
 MARGIN_S = 0.05
 
@@ -66,16 +67,26 @@ class WatchedLight:
             return miss_m
         may_halt = relaxation is not Relaxation.STRICT or outlook.standing or self.phase in ("green", "red")
         for open_s, red_s in self._windows(relaxation):
-            early_m = -math.inf
-            if open_s + MARGIN_S > outlook.from_s and open_s > self._now_s + 1e-6:
-                early_m = backup.front.at(open_s + MARGIN_S)[0] - self.at_m
             late_m = backup.rest_m - backup.front.at(red_s - MARGIN_S - LATE_S)[0] if may_halt else math.inf
             if late_m > 0:
                 late_m = min(late_m, self.at_m - backup.rear.at(red_s - MARGIN_S)[0])
-            miss_m = min(miss_m, max(early_m, late_m))
+            miss_m = min(miss_m, max(self._early_m(backup, open_s), late_m))
             if miss_m <= 0:
                 break
         return miss_m
+
+    def can_be_passed(self, backup: Backup, relaxation: Relaxation) -> bool:
+        """Whether some window is not yet over, and the backup does not come before it."""
+        windows = self._windows(relaxation)
+        return any(
+            red_s > self._now_s and self._early_m(backup, open_s) < MARGIN_M for open_s, red_s in windows
+        )
+
+    def _early_m(self, backup: Backup, open_s: float) -> float:
+        """How far the front is past the line as a window opens, unless that is beyond help."""
+        if open_s + MARGIN_S <= backup.outlook.from_s or open_s <= self._now_s + 1e-6:
+            return -math.inf
+        return backup.front.at(open_s + MARGIN_S)[0] - self.at_m
 
     def _windows(self, relaxation: Relaxation) -> list[Window]:
         plan = self._remembered if relaxation is Relaxation.MEMORY else self._promise
@@ -127,6 +138,13 @@ class RedLightRule:
             if light.at_m >= backup.outlook.passed_m:
                 miss_m = max(miss_m, light.miss_m(backup, relaxation))
         return miss_m
+
+    def worth_going_on(self, braking: Backup, relaxation: Relaxation) -> bool:
+        """False at a light that no backup can pass, such as a red. To go on only helps a car that is late."""
+        reached = itertools.takewhile(
+            lambda light: light.at_m < braking.rest_m, self.uncleared(braking.outlook)
+        )
+        return all(light.can_be_passed(braking, relaxation) for light in reached)
 
     def _ahead(self) -> Iterator[WatchedLight]:
         for index, signal in enumerate(self._signals):

@@ -8,7 +8,7 @@ import numpy as np
 from vil.agent.interface import Mission, Observation, StopLine
 from vil.errors import InputError
 from vil.physics import GRAVITY_MPS2
-from vil.safety.actuator import LATE_S, LEAST_LIMIT_MPS2, LEAST_UNTRIED_RESPONSE, ActuatorModel
+from vil.safety.actuator import LATE_S, LEAST_LIMIT_MPS2, ActuatorModel
 from vil.safety.backup import Backup, Known, Outlook, responses
 from vil.safety.barriers import LeadRule, LimitRule
 from vil.safety.choice import Choice
@@ -22,7 +22,7 @@ _USUAL_YELLOW_S = 3.0
 _SEEN_FROM_M = 1.0  # Beyond the position interval, for a car that waits at the line.
 
 
-def refuse(mission: Mission, problem: str, remedy: str) -> None:
+def _refuse(mission: Mission, problem: str, remedy: str) -> None:
     if not mission.accept_risk:
         raise InputError(
             f"The safety filter cannot prove this drive safe: {problem}. {remedy}, or accept the risk with "
@@ -34,9 +34,9 @@ def check_slopes(mission: Mission) -> None:
     """The car must be able to stop on every descent, and to get over a line on every climb."""
     lowest, highest = mission.road.slope_range(0.0, mission.length_m)
     if -mission.accel_min_mps2 + GRAVITY_MPS2 * lowest < LEAST_LIMIT_MPS2:
-        refuse(mission, f"the brakes cannot hold the car on a descent of {-lowest:.0%}", "Make it gentler")
+        _refuse(mission, f"the brakes cannot hold the car on a descent of {-lowest:.0%}", "Make it gentler")
     if mission.stop_lines and mission.accel_max_mps2 - GRAVITY_MPS2 * highest < LEAST_LIMIT_MPS2:
-        refuse(mission, f"the car may stall over a line on a climb of {highest:.0%}", "Make it gentler")
+        _refuse(mission, f"the car may stall over a line on a climb of {highest:.0%}", "Make it gentler")
 
 
 def assumed_warnings_s(mission: Mission, actuator: ActuatorModel, step_s: float) -> dict[float, float]:
@@ -53,7 +53,7 @@ def assumed_warnings_s(mission: Mission, actuator: ActuatorModel, step_s: float)
         needed_s = latency_s + step_s + _halting_s(mission, responses(actuator)[0], brake_mps2)
         if line.yellow_s + _promised_green_s(line) < needed_s:
             told = "no plan" if line.tells == "colour" else "no plan and no green's end in time"
-            refuse(
+            _refuse(
                 mission,
                 f"the light at {line.at_m:g} m tells {told}, and its yellow of {line.yellow_s:g} s is less "
                 f"than the {needed_s:.1f} s in which this car hears of it and stops from a crawl",
@@ -64,51 +64,66 @@ def assumed_warnings_s(mission: Mission, actuator: ActuatorModel, step_s: float)
     return assumed_s
 
 
-def with_a_known_lead(mission: Mission, braking_mps2: float = 0.0) -> Mission:
-    """For judging a start. One that is too close only for the worst case is treated as a cut-in is."""
-    braking_mps2 = max(braking_mps2, _STEADY_MPS2)
-    return dataclasses.replace(mission, brake_max_mps2=braking_mps2, sensor_range_m=math.inf, gap_error_m=0.0)
+class FlyingStart:
+    """The rules as they stand at the first observation. Here they also judge the time before a command acts."""
 
+    def __init__(self, mission: Mission, first: Observation, step_s: float) -> None:
+        # A scenario may start the car over the limit, and the filter then slows it.
+        mission = dataclasses.replace(mission, speed_limit_mps=max(mission.speed_limit_mps, first.speed_mps))
+        self._mission, self._first, self._step_s = mission, first, step_s
+        self._position = PositionInterval(mission)
+        self._actuator = ActuatorModel(mission, self._position)
+        self._lights = RedLightRule(mission, assumed_warnings_s(mission, self._actuator, step_s))
+        self._limits, self._lead = LimitRule(mission.road), LeadRule(mission)
+        for estimate in (self._position, self._actuator, self._lights, self._lead):
+            estimate.update(first)
 
-def must_brake_at_start(mission: Mission, first: Observation, step_s: float, response: float = 1.0) -> bool:
-    """Refuse a flying start from which neither a command is safe, nor full braking keeps the rules.
+    def has_safe_command(self) -> bool:
+        outlook = self._outlook(
+            Known(self._position.least_m, self._position.most_m, *responses(self._actuator))
+        )
+        barriers = (self._lead, self._limits) if self._mission.has_traffic else (self._limits,)
+        return outlook.located and Choice(outlook, self._lights, barriers).has_safe_command()
 
-    Untried brakes count as half as strong, so a fair start may have no safe command yet. Full braking is then
-    judged for the car as it is: at 0 m, with this response. Returns whether it comes to that.
-    """
-    if first.speed_mps <= 0:
-        return False
-    mission = dataclasses.replace(mission, speed_limit_mps=max(mission.speed_limit_mps, first.speed_mps))
-    start = f"it starts at {first.speed_mps:.3g} m/s"
-    if response < LEAST_UNTRIED_RESPONSE and (first.lights or mission.has_traffic or mission.limits):
-        weak = f"{start} with vehicle.response = {response:g}, and untried brakes must give half a command"
-        refuse(mission, weak, "Start from rest")
-    position = PositionInterval(mission)
-    actuator, limits, lead = ActuatorModel(mission, position), LimitRule(mission.road), LeadRule(mission)
-    lights = RedLightRule(mission, assumed_warnings_s(mission, actuator, step_s))
-    for estimate in (position, actuator, lights, lead):
-        estimate.update(first)
+    def fault_of_braking(self) -> str | None:
+        """What full braking fails to do, for a car that is at 0 m and has the brakes that it is said to."""
+        outlook = self._outlook(Known(0.0, 0.0, 1.0, 1.0))
+        braking = Backup(outlook, outlook.brake_mps2)
+        misses_m = {
+            "stop behind the car ahead": self._lead.miss_m(braking) if self._mission.has_traffic else 0.0,
+            "slow for a lower limit": self._limits.miss_m(braking),
+            "stop for a light, or be sure to clear it": self._lights.miss_m(braking, Relaxation.MEMORY),
+        }
+        faults = (
+            f"needs {braking.rest_m:.0f} m to stop, and cannot {rule}"
+            for rule in misses_m
+            if misses_m[rule] > 1e-9
+        )
+        return next(faults, None)
 
-    def from_the_start(known: Known) -> Outlook:
-        outlook = Outlook(mission, mission.road, first, known, actuator, step_s)
-        outlook.from_s = first.time_s
+    def _outlook(self, known: Known) -> Outlook:
+        outlook = Outlook(self._mission, self._mission.road, self._first, known, self._actuator, self._step_s)
+        outlook.from_s = self._first.time_s
         return outlook
 
-    barriers = (lead, limits) if mission.has_traffic else (limits,)
-    outlook = from_the_start(Known(position.least_m, position.most_m, *responses(actuator)))
-    if outlook.located and Choice(outlook, lights, barriers).has_safe_command():
+
+def must_brake_at_start(mission: Mission, first: Observation, step_s: float) -> bool:
+    """Refuse a flying start from which no command is safe, unless full braking will do. Says if it must.
+
+    Untried brakes count as half as strong, so a fair start may have no safe command yet. One that is too
+    close only if the car ahead brakes is treated as a cut-in is.
+    """
+    steady = dataclasses.replace(mission, brake_max_mps2=_STEADY_MPS2, sensor_range_m=math.inf, gap_error_m=0.0)
+    start = FlyingStart(steady, first, step_s)
+    if start.has_safe_command():
         return False
-    outlook = from_the_start(Known(0.0, 0.0, response, response))
-    braking = Backup(outlook, outlook.brake_mps2)
-    misses_m = {
-        "stop behind the car ahead": lead.miss_m(braking) if mission.has_traffic else 0.0,
-        "slow for a lower limit": limits.miss_m(braking),
-        "stop for a light, or be sure to clear it": lights.miss_m(braking, Relaxation.MEMORY),
-    }
-    if broken := [rule for rule, miss_m in misses_m.items() if miss_m > 1e-9]:
-        too_fast = f"{start}, needs {braking.rest_m:.0f} m to stop, and cannot {broken[0]}"
-        refuse(mission, too_fast, "Lower start.speed_mps")
-    return not broken
+    if (fault := start.fault_of_braking()) is not None:
+        refuse_start(mission, first, fault)
+    return fault is None
+
+
+def refuse_start(mission: Mission, first: Observation, fault: str) -> None:
+    _refuse(mission, f"the car starts at {first.speed_mps:.3g} m/s, {fault}", "Lower start.speed_mps")
 
 
 def _halting_s(mission: Mission, response: float, command_mps2: float) -> float:

@@ -65,9 +65,7 @@ def _limit(from_m: float, to_m: float, speed_mps: float, top_mps: float) -> str:
 
 
 def _gps(gps: Gps) -> str:
-    noise = "no noise"
-    if gps.noise != "none" and gps.noise_bound_m:
-        noise = f"{gps.noise} noise within ±{_shown(gps.noise_bound_m, 2)} m"
+    noise = "no noise" if gps.noise == "none" else f"{gps.noise} noise"
     bias = f"a bias of {_length(gps.bias_m)}, " if gps.bias_m else ""
     told = "" if gps.told_bound_m is None else f"; agents are told ±{_length(gps.told_bound_m)}"
     return f"within ±{_length(gps.bound_m)}, {bias}{noise}, {gps.rate_hz:g} Hz{told}"

@@ -145,11 +145,6 @@ class Gps(Section):
         """The bound as agents have it."""
         return self.bound_m if self.told_bound_m is None else self.told_bound_m
 
-    @property
-    def noise_bound_m(self) -> float:
-        """What the bias leaves of the bound."""
-        return max(self.bound_m - abs(self.bias_m), 0.0)
-
 
 class Feed(Section):
     """The radio link that brings news of the lights, and the driver's own eyes."""

@@ -36,9 +36,9 @@ class VirtualGps:
 
 
 def gps_errors(gps: Gps, seed: int) -> Iterator[float]:
-    """One error a fix, with the bias for its mean. It depends on the seed alone, so every agent meets it."""
+    """One error a fix. It depends on the seed alone, so every agent meets the same sequence."""
     rng = random.Random(f"gps {seed}")
-    bound_m = gps.noise_bound_m
+    bound_m = gps.bound_m
     sigma_m = bound_m / _BOUND_IN_SIGMAS
     memory = math.exp(-1 / (gps.rate_hz * _DRIFT_TIME_S))
     noise_m = rng.gauss(0, sigma_m) if gps.noise == "drift" else 0.0
@@ -49,4 +49,4 @@ def gps_errors(gps: Gps, seed: int) -> Iterator[float]:
             noise_m = rng.gauss(0, sigma_m)
         elif gps.noise == "drift":
             noise_m = memory * noise_m + math.sqrt(1 - memory**2) * rng.gauss(0, sigma_m)
-        yield gps.bias_m + clipped(noise_m, -bound_m, bound_m)
+        yield clipped(gps.bias_m + noise_m, -bound_m, bound_m)

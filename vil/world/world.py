@@ -113,14 +113,14 @@ class World:
 
 
 def _mission(scenario: Scenario, lines: tuple[StopLine, ...], aim_s: float) -> Mission:
-    car, feed, gps = scenario.vehicle, scenario.feed, scenario.gps
+    car, feed = scenario.vehicle, scenario.feed
     return Mission(
         length_m=scenario.length_m,
         speed_limit_mps=scenario.road.top_mps,
         stop_lines=lines,
         arrive_by_s=pace.final_deadline_s(scenario),
         aim_s=aim_s,
-        gps_bound_m=gps.bound_m if gps.told_bound_m is None else gps.told_bound_m,
+        gps_bound_m=scenario.gps.believed_bound_m,
         mass_kg=car.mass_kg,
         aux_w=car.aux_w,
         accel_min_mps2=car.accel_min_mps2,

@@ -74,12 +74,15 @@ class Comparison(Batch):
         return self.energy_percent(*zip(*known, strict=True)) if known else None
 
     def energy_percent(self, differences_kj: Sequence[float], energies_kj: Sequence[float]) -> Estimate | None:
-        """As a share of what was spent. A descent pays for part of that, and can bring `energy_kj` to zero."""
+        """As a share of the energy, and of any descent that outweighs it."""
         return percent_of(differences_kj, [energy_kj + self._descent_kj for energy_kj in energies_kj])
 
     @functools.cached_property
     def _descent_kj(self) -> float:
-        return self.scenario.vehicle.mass_kg * GRAVITY_MPS2 * max(-self.scenario.road.climb_m, 0.0) / 1e3
+        """What a descent gives, if it pays for most of a drive. The energy alone may then be near zero."""
+        gift_kj = self.scenario.vehicle.mass_kg * GRAVITY_MPS2 * max(-self.scenario.road.climb_m, 0.0) / 1e3
+        energies_kj = (result.summary.energy_kj for agent in self.by_agent for result in self.finished(agent))
+        return gift_kj if gift_kj > min(energies_kj, default=gift_kj) else 0.0
 
     def best_kj(self, result: RunResult, *, keep_margin: bool = False) -> float | None:
         """The energy of the best plan through the lights that one run met."""
