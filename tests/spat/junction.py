@@ -7,7 +7,7 @@ import struct
 import dpkt
 import numpy as np
 
-from vil.spat import messages
+from vil.spat import messages, states
 from vil.spat.messages import Movement
 
 START = datetime.datetime(2024, 3, 9, 23, 58, 20, tzinfo=datetime.timezone.utc)
@@ -77,6 +77,25 @@ def changed(message_frame, **fields):
     state = spat.get_val()["intersections"][0] | fields
     body = spat.to_uper({"intersections": [{key: value for key, value in state.items() if value is not None}]})
     return b"\x00\x13" + bytes([len(body)]) + body
+
+
+def event(state, min_s=None, max_s=None, likely_s=None):
+    ends_s = {"minEndTime": min_s, "maxEndTime": max_s, "likelyTime": likely_s}
+    timing = {name: mark(end_s) for name, end_s in ends_s.items() if end_s is not None}
+    return {"eventState": states.J2735_NAMES[state]} | ({"timing": timing} if timing else {})
+
+
+def telling(time_s, *events):
+    """A frame in which group 2 has these events."""
+    return changed(frame(time_s), states=[{"signalGroup": 2, "state-time-speed": list(events)}])
+
+
+def with_red_amber(time_s):
+    """Group 2's present and later (state, end), when its red ends with 2 s of red and amber."""
+    phase, end_s = shows("2", time_s)
+    if phase != "red":
+        return [(NUMBERS[phase], end_s)]
+    return [event for event in ((3, end_s - 2), (4, end_s), (6, end_s + 20)) if event[1] > time_s + 1e-6]
 
 
 def unsigned(data):

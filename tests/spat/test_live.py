@@ -35,15 +35,19 @@ class Roadside:
 
     def __init__(self, port, lives):
         self.port, self.time_s = port, 0.0
-        self.out = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.out, self.rival = (socket.socket(socket.AF_INET, socket.SOCK_DGRAM) for _ in range(2))
+        for sender in (self.out, self.rival):
+            sender.bind(("127.0.0.1", 0))
         self.sources = {}
         self.scenario = load_scenario(road(*({"port": port, **live} for live in lives)))
 
-    def tick(self, *datagrams, step_s=0.1):
-        """What each light then tells."""
+    def tick(self, *datagrams, step_s=0.1, rival=None):
+        """What each light then tells. `rival` is a datagram from a second sender."""
         self.time_s = round(self.time_s + step_s, 3)
         for datagram in datagrams:
             self.out.sendto(datagram, ("127.0.0.1", self.port))
+        if rival:
+            self.rival.sendto(rival, ("127.0.0.1", self.port))
         for source in self.sources.values():
             source.step(self.time_s)
         return [source.tells(self.time_s)[0] for source in self.sources.values()]
@@ -62,7 +66,7 @@ def listen(port, monkeypatch):
             monkeypatch.setattr(receiver.SpatReceiver, "clock", staticmethod(lambda: 1000 + side.time_s))
             monkeypatch.setattr(receiver, "_BUDGET_RANGE_S", (budget_s, budget_s))
             side.sources = live_sources(side.scenario)
-            for thing in (side.out, *side.sources.values()):
+            for thing in (side.out, side.rival, *side.sources.values()):
                 cleanup.callback(thing.close)
             return side
 
@@ -122,6 +126,112 @@ def test_a_group_that_two_intersections_have_is_unknown(listen, caplog):
     side = listen({"group": 2})
     assert side.tick(j.frame(15), j.frame(40, intersection=5))[0].phase is None
     assert "Give live.intersection" in caplog.text
+
+
+SENDERS = {
+    "J2735": j.frame,
+    "J2735 with whole seconds": lambda t: j.frame(int(t)),
+    "J2735 with no minute": lambda t: j.changed(j.frame(t), moy=None),
+    "NTCIP by its countdowns": j.ntcip,
+    "NTCIP at rest, by its clock": lambda t: j.ntcip(15)[:236] + int(t).to_bytes(3, "big") + bytes(2),
+}
+
+
+@pytest.mark.parametrize("sender", SENDERS)
+def test_a_frozen_sender_is_unknown_until_it_runs_again(listen, caplog, sender):
+    side, send = listen({"group": 2}), SENDERS[sender]
+    assert {side.tick(send(12 + tick / 10))[0].phase for tick in range(31)} == {"green"}
+    frozen = [side.tick(send(15))[0] for _ in range(30)]
+    assert frozen[9].age_s == 1.0
+    assert frozen[9].min_end_s == frozen[0].min_end_s
+    assert {told.phase for told in frozen[15:]} == {None}
+    assert caplog.text.count("frozen") == 1
+    assert side.tick(send(18))[0].phase == "green"
+
+
+def test_a_sender_with_no_clock_is_believed_until_its_told_end(listen, monkeypatch):
+    side, message = listen({"group": 2}), j.changed(j.frame(15), moy=None, timeStamp=None)
+    monkeypatch.setattr(time, "time", lambda: j.UNIX_S + 15 + side.time_s)
+    phases = [side.tick(message, step_s=0.4)[0].phase for _ in range(60)]
+    assert (set(phases[:50]), set(phases[55:])) == ({"green"}, {None})
+
+
+@pytest.mark.parametrize("relayed", [False, True])
+@pytest.mark.parametrize("send", [j.ntcip, j.frame])
+def test_two_senders_that_disagree_are_unknown_even_after_one_has_gone(listen, caplog, send, relayed):
+    side, phases = listen({"group": 2}), []
+    for tick in range(60):
+        red, green = send(45 + tick / 10), send(72 + tick / 10)
+        phases += [told.phase for told in (side.tick(red, green) if relayed else side.tick(red, rival=green))]
+    phases += [side.tick(send(78 + tick / 10))[0].phase for tick in range(30)]
+    assert set(phases[relayed:]) == {None}
+    assert "disagree. Give live.sender" in caplog.text
+
+
+def test_a_light_can_name_its_sender(listen):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as ours:
+        ours.bind(("127.0.0.1", 0))
+        side = listen({"group": 2, "sender": f"127.0.0.1:{ours.getsockname()[1]}"})
+        side.out = ours
+        assert side.tick(j.ntcip(45), rival=j.ntcip(15))[0].phase == "red"
+
+
+def test_two_relays_of_one_junction_are_believed_and_promise_the_less(listen, caplog):
+    side = listen({"group": 2})
+    told = [side.tick(j.ntcip(28 + tick / 10), rival=j.ntcip(27.96 + tick / 10))[0] for tick in range(49)]
+    assert (told[0].phase, told[-1].phase, told[-1].min_end_s) == ("green", "yellow", 5.1)
+
+
+def test_a_sender_that_takes_a_new_port_for_each_datagram_is_one_sender(listen):
+    side, phases = listen({"group": 2}), []
+    with contextlib.ExitStack() as sockets:
+        for tick in range(8):
+            side.out = sockets.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+            side.out.bind(("127.0.0.1", 0))
+            phases.append(side.tick(j.frame(29.7 + tick / 10))[0].phase)
+    assert phases == ["green"] * 3 + [None] + ["yellow"] * 4
+
+
+def test_one_number_in_two_regions_needs_the_region(listen, caplog):
+    side = listen(
+        {"group": 2, "intersection": 7}, *({"group": 2, "intersection": 7, "region": r} for r in (1, 2))
+    )
+    both = [j.changed(j.frame(t), id={"region": region, "id": 7}) for region, t in ((1, 15), (2, 45))]
+    assert [told.phase for told in side.tick(*both)] == [None, "green", "red"]
+    assert "1/7 and 2/7 both have it. Give live.region" in caplog.text
+
+
+def test_an_ntcip_controller_does_not_stand_in_for_a_junction_that_has_fallen_silent(listen):
+    side = listen({"group": 2, "intersection": 871})
+    side.tick(j.frame(45))
+    assert "green" not in {side.tick(rival=j.ntcip(12 + tick / 10))[0].phase for tick in range(20)}
+
+
+def test_one_ntcip_controller_is_not_two_junctions(listen, caplog):
+    side = listen({"group": 2, "intersection": 871}, {"group": 2, "intersection": 5})
+    assert [told.phase for told in side.tick(j.ntcip(15))] == [None, None]
+    assert "fits several. Give live.sender" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("bit", "name"),
+    [(2, "failureFlash"), (8, "failureMode"), (9, "off"), (13, "noValidSPATisAvailableAtThisTime")],
+)
+def test_a_status_that_disowns_the_message_is_unknown_unless_overridden(listen, caplog, bit, name):
+    side = listen({"group": 2}, {"group": 2, **yaml.safe_load(f"ignore_status: [{name}]")})
+    fixed_time = 0x8000 >> 5
+    faulty = j.changed(j.frame(15), status=(0x8000 >> bit | fixed_time, 16))
+    assert [told.phase for told in side.tick(faulty)] == [None, "green"]
+    assert f"live.ignore_status: [{name}]" in caplog.text
+    assert side.tick(j.changed(j.frame(15.1), status=(fixed_time, 16)))[0].phase == "green"
+
+
+def test_red_and_amber_is_added_to_a_reds_ends_once_it_has_been_seen(listen):
+    side, told = listen({"group": 2}), {}
+    for time_s in np.arange(6, 40, 0.4).round(1).tolist():
+        state, end_s = j.with_red_amber(time_s)[0]
+        (told[time_s],) = side.tick(j.telling(time_s, j.event(state, end_s, end_s)), step_s=0.4)
+    assert (told[38.0].phase, told[38.0].max_end_s) == ("red", 70 - 5.6)
 
 
 def test_in_a_flood_the_newest_message_is_read_and_the_rest_skipped(listen):

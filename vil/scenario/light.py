@@ -20,6 +20,7 @@ from vil.road.history import SignalHistory
 from vil.road.timing import Schedule, Timing
 from vil.scenario.fields import MAX_TIME_S, Deadline, Distance, Duration, Id, Section
 from vil.spat import read_recording
+from vil.spat.messages import Fault
 
 ONE, RANGE = "(one number)", "(a range)"
 """Tags for the two forms of a phase's length. They are no part of its key."""
@@ -81,8 +82,19 @@ class LiveSpat(Section):
     port: int = Field(ge=1, le=65535)
     group: int = Field(ge=0, le=255)
     intersection: int | None = Field(default=None, ge=0, le=65535)
+    region: int | None = Field(default=None, ge=0, le=65535)
     host: str = Field(default="127.0.0.1", min_length=1, max_length=255)
     """The address to listen on."""
+    sender: str | None = Field(default=None, min_length=1, max_length=255)
+    """The only IP address, or `address:port`, that is listened to."""
+    ignore_status: tuple[Fault, ...] = ()
+    """Status bits that this junction sets although it works."""
+
+    @field_validator("ignore_status", mode="before")
+    @classmethod
+    def _as_names(cls, bits: Any) -> Any:
+        """One bit needs no brackets, and YAML reads a bare `off` as false."""
+        return ["off" if bit is False else bit for bit in (bits if isinstance(bits, list | tuple) else [bits])]
 
 
 class SumoLink(Section):

@@ -1,23 +1,28 @@
 """Recordings of the messages themselves: packet captures, and lines of hex."""
 
 import contextlib
+import itertools
 import math
 import re
 import struct
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vil import plugins
 from vil.errors import InputError
+from vil.spat import pcapng
 from vil.spat.columns import SIGNALS
-from vil.spat.messages import HOUR_S, Message, SenderClock, decode
+from vil.spat.doubts import check_summer_time
+from vil.spat.liveness import Liveness
+from vil.spat.marks import HOUR_S
+from vil.spat.messages import Message, decode
 from vil.spat.recording import SignalGroup
-from vil.spat.timeline import COLUMNS, signal_groups
+from vil.spat.timeline import COLUMNS, disbelieve, junction_names, signal_groups
 from vil.spat.wrappers import unwrap
 from vil.tables.files import first_bytes, is_packed
 from vil.tables.textfile import guess_encoding
@@ -33,7 +38,10 @@ _HEX = re.compile(
     r"(?<![\w.])(?:0x)?((?:[0-9a-f]{2}){11,}|(?<!:)[0-9a-f]{2}(?:[ :][0-9a-f]{2}){10,})(?![\w.])", re.IGNORECASE
 )
 _DATE = r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T_ ,;\t]+)?"
-_STAMP = re.compile(rf"{_DATE}(?<![\d:])\d\d?:\d\d:\d\d(?:[.,]\d{{1,9}}\b)?(?: ?[AP]M\b)?(?:Z|[-+]\d\d:?\d\d)?")
+_ZONE = r"(?:Z|[-+]\d\d(?::?\d\d)?| (?:UTC|GMT)?[-+]\d\d:?\d\d)(?![\d.])"
+_STAMP = re.compile(
+    rf"{_DATE}(?<![\d:])\d\d?:\d\d:\d\d(?:[.,]\d{{1,9}}(?!\d))?(?: ?[AP]M\b)?(?:{_ZONE})?", re.IGNORECASE
+)
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d+)?(?![\w.])")
 # Where the network layer starts, by link type: BSD loopback, raw IP and Linux's two "cooked" headers.
 _IP_AT = {0: 4, 108: 4, 12: 0, 101: 0, 228: 0, 229: 0, 113: 16, 276: 20}
@@ -47,7 +55,8 @@ class _Packet(NamedTuple):
     """What the stamp gives: the true minute and second; seconds from some start; or a whole number, which may
     as well count lines or milliseconds."""
     data: bytes
-    sender: str = ""
+    sender: tuple[str, int] = ("", 0)
+    """The address and port that a datagram came from."""
 
 
 def read_messages(path: Path, notes: list[str]) -> tuple[str, list[SignalGroup]] | None:
@@ -66,21 +75,30 @@ def read_messages(path: Path, notes: list[str]) -> tuple[str, list[SignalGroup]]
 
 def _captured(path: Path, notes: list[str]) -> Iterator[_Packet]:
     dpkt = plugins.require("dpkt", "spat")
-    damage = (ValueError, struct.error, MemoryError, dpkt.Error)
+    read = 0
     with path.open("rb") as file:
         try:
-            reader = dpkt.pcap.UniversalReader(file)
-        except damage as error:
-            raise InputError(f"a damaged packet capture ({error}). Save it again, as pcap.") from None
-        try:
-            for stamp_s, frame in reader:
-                data, sender = _payload(dpkt, reader.datalink(), frame)
-                yield _Packet(float(stamp_s), "utc" if stamp_s > UNIX_S[0] else "seconds", data, sender)
-        except damage:
+            for stamp_s, link_type, frame in _frames(dpkt, file):
+                read += 1
+                yield _Packet(
+                    stamp_s, "utc" if stamp_s > UNIX_S[0] else "seconds", *_payload(dpkt, link_type, frame)
+                )
+        except (ValueError, IndexError, struct.error, MemoryError, dpkt.Error) as error:
+            if not read:
+                raise InputError(f"a damaged packet capture ({error}). Save it again, as pcap.") from None
             notes.append("The capture is cut short or damaged, and was read up to there.")
 
 
-def _payload(dpkt: Any, link_type: int, frame: bytes) -> tuple[bytes, str]:
+def _frames(dpkt: Any, file: BinaryIO) -> Iterator[tuple[float, int, bytes]]:
+    is_pcapng = file.read(len(pcapng.START)) == pcapng.START
+    file.seek(0)
+    if is_pcapng:
+        return pcapng.frames(file)
+    reader = dpkt.pcap.Reader(file)
+    return ((float(stamp_s), reader.datalink(), frame) for stamp_s, frame in reader)
+
+
+def _payload(dpkt: Any, link_type: int, frame: bytes) -> tuple[bytes, tuple[str, int]]:
     """A UDP datagram's data and sender. Any other frame is left whole, for `unwrap` to search."""
     with contextlib.suppress(dpkt.Error, AttributeError, IndexError, KeyError, struct.error):
         if link_type == _ETHERNET:
@@ -89,8 +107,8 @@ def _payload(dpkt: Any, link_type: int, frame: bytes) -> tuple[bytes, str]:
             packet = frame[_IP_AT[link_type] :]
             ip = dpkt.ip6.IP6(packet) if packet[0] >> 4 == 6 else dpkt.ip.IP(packet)
         if isinstance(ip.data, dpkt.udp.UDP):
-            return bytes(ip.data.data), dpkt.utils.inet_to_str(ip.src)
-    return frame, ""
+            return bytes(ip.data.data), (dpkt.utils.inet_to_str(ip.src), ip.data.sport)
+    return frame, ("", 0)
 
 
 def _hex_lines(lines: Iterable[str]) -> Iterator[tuple[str, bytes]]:
@@ -108,6 +126,8 @@ def _logged(path: Path, encoding: str) -> Iterator[_Packet]:
     stamped = ~np.isnan(stamps_s)
     if times.wraps_s and not times.counted:
         stamps_s[stamped] = np.unwrap(stamps_s[stamped], period=times.wraps_s)
+    if times.unit and not times.counted:
+        check_summer_time(stamps_s[stamped])
     whole = not (stamps_s[stamped] % 1).any()
     for stamp_s, data in zip(stamps_s.tolist(), packets, strict=True):
         yield _Packet(stamp_s, "utc" if times.unit else "count" if whole else "seconds", data)
@@ -116,7 +136,8 @@ def _logged(path: Path, encoding: str) -> Iterator[_Packet]:
 def _stamp(text: str) -> str | None:
     """A time in the rest of a line: a stamp, a Unix time or else its first number."""
     if found := _STAMP.search(text):
-        stamp = re.sub(r"(?<=:\d\d),", ".", found[0])
+        stamp = re.sub(r"(?<=:\d\d),", ".", found[0].upper())
+        stamp = re.sub(r" (UTC|GMT)?(?=[-+])", "", stamp)
         return re.sub(r"[_,;\t ]+", " ", stamp)
     text = re.sub(r"(?<=\d),(?=\d+\s*[;\t])", ".", text)  # A decimal comma.
     numbers: list[str] = _NUMBER.findall(text)
@@ -142,9 +163,29 @@ def _groups(form: str, packets: Iterable[_Packet], notes: list[str]) -> tuple[st
         )
     if others or damaged:
         notes.append(f"Left out {others:,} message(s) that are not SPaT, and {damaged:,} damaged.")
-    groups = signal_groups(_rows(_timed(heard, notes)), notes, periodic=True)
+    heard = _timed(_with_junction_names(heard), notes)
+    _note_faults(heard, notes)
+    groups = signal_groups(_rows(heard, notes), notes, periodic=True)
     in_use = [group for group in groups if not ("NTCIP 1202" in kinds and _is_unused(group))]
     return f"{' and '.join(kinds)} messages, as {form}", in_use
+
+
+def _with_junction_names(heard: list[tuple[_Packet, Message]]) -> list[tuple[_Packet, Message]]:
+    regions = ["" if message.region is None else str(message.region) for _, message in heard]
+    names = junction_names(regions, [message.intersection for _, message in heard])
+    return [
+        (packet, message._replace(intersection=name))
+        for (packet, message), name in zip(heard, names, strict=True)
+    ]
+
+
+def _note_faults(heard: list[tuple[_Packet, Message]], notes: list[str]) -> None:
+    faults = Counter((message.intersection, fault) for _, message in heard for fault in message.faults)
+    for (name, fault), count in faults.items():
+        whose = f"intersection {name}" if name else "a controller"
+        notes.append(
+            f"The status of {whose} says {fault} in {count:,} message(s). They were read all the same."
+        )
 
 
 def _timed(heard: list[tuple[_Packet, Message]], notes: list[str]) -> list[tuple[_Packet, Message]]:
@@ -191,16 +232,32 @@ def _step_s(before: Message, message: Message) -> float:
     return step_s % DAY_S if step_s < -364 * DAY_S else step_s  # A new year.
 
 
-def _rows(heard: list[tuple[_Packet, Message]]) -> pd.DataFrame:
-    clocks: dict[str, SenderClock] = defaultdict(SenderClock)
-    # NTCIP 1202 names no intersection, so several are told apart by their addresses.
-    several = len({message.intersection or packet.sender for packet, message in heard}) > 1
-    rows = []
+def _rows(heard: list[tuple[_Packet, Message]], notes: list[str]) -> pd.DataFrame:
+    junctions: dict[str, Liveness] = defaultdict(Liveness)
+    controllers = _controller_names([packet.sender for packet, message in heard if not message.intersection])
+    several = len({message.intersection or controllers[packet.sender] for packet, message in heard}) > 1
+    rows, frozen = [], []
     for packet, message in heard:
-        name = message.intersection or (packet.sender if several else "")
-        placed = clocks[name].place(message, packet.stamp_s, packet.stamp_s if packet.clock == "utc" else None)
-        rows += [(packet.stamp_s, name, group, state, *ends_s) for group, (state, ends_s) in placed.items()]
-    return pd.DataFrame(rows, columns=COLUMNS)
+        name = message.intersection or (controllers[packet.sender] if several else "")
+        reading = junctions[name].read(
+            message, packet.stamp_s, packet.stamp_s if packet.clock == "utc" else None
+        )
+        for group, (state, ends_s) in reading.movements.items():
+            rows.append((packet.stamp_s, name, group, state, *ends_s))
+            frozen.append(group in reading.frozen)
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    disbelieve(table, np.array(frozen), "the sender is frozen", notes)
+    return table
+
+
+def _controller_names(senders: list[tuple[str, int]]) -> dict[tuple[str, int], str]:
+    """NTCIP 1202 names no intersection, so its senders go by address, and by port where ports take turns."""
+    names = {}
+    for host, own in itertools.groupby(sorted(senders, key=lambda sender: sender[0]), lambda sender: sender[0]):
+        turns = [port for (_, port), _ in itertools.groupby(own)]
+        by_port = len(turns) > 2 * len(set(turns))
+        names |= {(host, port): f"{host}:{port}" if by_port else host for port in turns}
+    return names
 
 
 def _is_unused(group: SignalGroup) -> bool:

@@ -28,6 +28,7 @@ _NAMES = {
     ),
     "code": ("event(code|id|typeid|type)", "event|code"),
     "parameter": ("(event)?param(eter)?",),
+    "region": (f"(intersection)?(id)?(region|roadregulator){_ID}",),
     "intersection": (
         f"(intersection|junction|device|controller|location|kreuzung|kruispunt){_ID}",
         f"(site|node|tsc|tls|int){_ID}",
@@ -46,6 +47,7 @@ _NAMES = {
         f"{_ZONE}{_TIME}{_ZONE}{_UNIT}{_ZONE}",
         f"{_HEARD}(at)?{_ZONE}{_TIME}{_ZONE}{_UNIT}|{_HEARD}at{_ZONE}|dsecond",
     ),
+    "sent": (f"dsecond|timestamp|(msg|message|spat|generated|sent)(at|{_ZONE}{_TIME}{_ZONE}{_UNIT})",),
     "date": ("date|datum|day",),
 }
 _SPACED = ("min_end_s", "max_end_s", "likely_end_s")

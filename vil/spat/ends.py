@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from vil.errors import InputError
 from vil.physics import Array
-from vil.spat.messages import HOUR_S, NO_MARK, ahead_of
+from vil.spat.marks import HOUR_S, MOST_BEHIND_S, NO_MARK, ahead_of, may_be_stale
+from vil.spat.states import PHASES
 from vil.tables.cells import Mark, numbers
 from vil.tables.labels import words_of
 from vil.tables.times import DAY_S, UNIX_S, Times, read_times
@@ -19,9 +21,9 @@ _SCALES = {"seconds": 1.0, "tenths": 0.1, "milliseconds": 1e-3}
 _UNKNOWN_VALUES = (-1, 36000, 36001, 36111, 65535)
 _UNKNOWN_AHEAD_S = HOUR_S - 1
 """Tables give an unknown end as one that is an hour away."""
-_NEAR_S = (-300.0, 600.0)
+_NEAR_S = 600.0
 _LEAST_NEAR_SHARE = 0.6
-_CLEAR_LEAD = 0.25
+_CLEAR_LEAD, _GOOD_FIT = 0.25, 0.5
 _COUNTDOWN = re.compile("remain|count ?down|left|to change|ttc")
 _MARKS = "TimeMarks"
 
@@ -34,6 +36,7 @@ class EndReader:
         self._time_s, self._state = rows["time_s"].to_numpy(), rows["state"].to_numpy()
         group = rows.groupby(["intersection", "group"]).ngroup().to_numpy()
         order = np.lexsort((self._time_s, group))
+        order = order[~rows.duplicated(["intersection", "group", "time_s"]).to_numpy()[order]]
         followed = (np.diff(group[order]) == 0) & (np.diff(self._time_s[order]) > 0)
         self._row, self._next_row = order[:-1][followed], order[1:][followed]
         self._way = ""
@@ -48,6 +51,11 @@ class EndReader:
         if not self._way.startswith("a countdown") or 2 * len(steps_s) <= len(within):
             return False
         return bool(np.quantile(steps_s, 0.95) < 1.5 * np.median(steps_s))
+
+    def stale(self, min_s: Array, likely_s: Array, max_s: Array) -> NDArray[np.bool_]:
+        """The rows whose earliest end is a TimeMark that may have passed long ago. The ends are `ahead_s`'s."""
+        green = np.array(PHASES)[self._state] == "green"
+        return np.asarray(may_be_stale(min_s, likely_s, max_s, self._clock_s, green) & (self._way == _MARKS))
 
     def ahead_s(self, column: "pd.Series[Any]", label: str, unit: Unit | None) -> Array:
         """How long after its row each end lies. NaN where it is not told."""
@@ -66,7 +74,7 @@ class EndReader:
             told, ways = ~np.isnan(stamps.seconds), self._ways_of_stamps(stamps)
         if not told.any():
             return np.full(len(column), np.nan)
-        near = {way: ahead_s for way, ahead_s in ways.items() if _is_near(ahead_s[told])}
+        near = {way: ahead_s for way, ahead_s in ways.items() if self._is_plausible(way, ahead_s, told)}
         if not near:
             raise InputError(
                 f"'{label}' holds {str(column[told].iloc[0])[:40]}, which as no stamp, TimeMark or countdown "
@@ -103,6 +111,13 @@ class EndReader:
         may_be_marks = (unit is None or unit.in_si == 0.1) and not (values % 1 > 0).any()
         return (marks if may_be_marks else {}) | times | countdowns
 
+    def _is_plausible(self, way: str, ahead_s: Array, told: NDArray[np.bool_]) -> bool:
+        """Most ends are near. Far ones, as of a phase that rests, must fit, or be read like the last column."""
+        if _mostly_within(ahead_s[told], _NEAR_S):
+            return True
+        in_the_hour = _mostly_within(ahead_s[told], HOUR_S)
+        return in_the_hour and (way == self._way or self._fit(ahead_s) >= _GOOD_FIT)
+
     def _likeliest(self, ways: dict[str, Array], label: str) -> str:
         if self._way in ways:
             return self._way
@@ -133,6 +148,6 @@ class EndReader:
         )
 
 
-def _is_near(ahead_s: Array) -> bool:
-    soon = (ahead_s > _NEAR_S[0]) & (ahead_s < _NEAR_S[1])
+def _mostly_within(ahead_s: Array, most_s: float) -> bool:
+    soon = (ahead_s > -MOST_BEHIND_S) & (ahead_s < most_s)
     return bool(np.mean(soon | (np.abs(ahead_s - HOUR_S) < 1.5)) >= _LEAST_NEAR_SHARE)

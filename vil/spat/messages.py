@@ -7,24 +7,29 @@ import struct
 import threading
 from collections import deque
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple
 
 from vil import plugins
-from vil.physics import Array
 from vil.spat import states
+from vil.spat.marks import HOUR_S, MOST_BEHIND_S, NO_MARK, ahead_of, may_be_stale
 from vil.spat.wrappers import Body, message_frame
 
-HOUR_S = 3600.0
-NO_MARK = 36000
-"""From here up, a TimeMark means "over an hour away", "unknown" or a leap second."""
+Fault = Literal["failureFlash", "failureMode", "off", "noValidSPATisAvailableAtThisTime"]
+_FAULT_BITS: dict[Fault, int] = {
+    "failureFlash": 2,
+    "failureMode": 8,
+    "off": 9,
+    "noValidSPATisAvailableAtThisTime": 13,
+}
+"""In an intersection's status, counted from the highest of 16."""
 _UNKNOWN_MARK = 36001
 _NO_MINUTE, _NO_MILLISECOND = 527040, 61000
 _MARK_NAMES = ("minEndTime", "likelyTime", "maxEndTime")
 _NTCIP_PHASES, _NTCIP_BLOCK_BYTES, _NTCIP_COLOURS_AT, _NTCIP_FLASHING_AT = 16, 13, 210, 228
+_NTCIP_COUNTER, _NTCIP_TIME = slice(235, 236), slice(236, 241)
 _CLOCKS_AGREE_S = 5.0
 _OFFSET_WINDOW_S = 5.0
 
-_Time = TypeVar("_Time", float, Array)
 _codec_lock = threading.Lock()  # The library keeps the message that it works on in shared objects.
 
 
@@ -34,6 +39,14 @@ class Movement(NamedTuple):
     state: int
     ends_s: tuple[float, ...]
     """The earliest, likely and latest end, each NaN if it is not told."""
+
+    @property
+    def colour(self) -> str:
+        return states.PHASES[self.state]
+
+    @classmethod
+    def not_heard(cls) -> "Movement":
+        return cls(states.NOT_HEARD, (math.nan,) * 3)
 
 
 class Message(NamedTuple):
@@ -47,11 +60,18 @@ class Message(NamedTuple):
     """Of that minute."""
     movements: dict[str, Movement]
     """By group. Ends are seconds into the hour, or countdowns in NTCIP 1202."""
+    sequels: Mapping[str, Movement] = {}
+    """By group, the last event forecast in the present colour, such as the red with amber that ends a red."""
+    region: int | None = None
+    """An intersection's number is unique only within its region."""
+    faults: tuple[Fault, ...] = ()
+    """The status bits by which the sender disowns what it says."""
+    ntcip_clock: bytes = b""
+    """The controller's time of day or, if it sends none, its count of messages."""
 
-
-def ahead_of(mark_s: _Time, clock_s: _Time) -> _Time:
-    """How far a time in the hour lies ahead of a clock. One a little behind it is past, and not next hour's."""
-    return (mark_s - clock_s + HOUR_S / 2) % HOUR_S - HOUR_S / 2
+    @property
+    def junction(self) -> str:
+        return self.intersection if self.region is None else f"{self.region}/{self.intersection}"
 
 
 @functools.cache
@@ -80,16 +100,28 @@ def decode(body: Body) -> list[Message]:
 
 
 def _message(intersection: dict[str, Any], packet_minute: int) -> Message:
-    movements = {}
-    for movement in intersection["states"]:
-        now = movement["state-time-speed"][0]  # Later events are forecasts.
-        marks = [now.get("timing", {}).get(name, NO_MARK) for name in _MARK_NAMES]
-        ends_s = tuple(mark / 10 if mark < NO_MARK else math.nan for mark in marks)
-        movements[str(movement["signalGroup"])] = Movement(states.J2735_NAMES.index(now["eventState"]), ends_s)
+    movements: dict[str, Movement] = {}
+    sequels = {}
+    for listed in intersection["states"]:
+        group, (now, *forecasts) = str(listed["signalGroup"]), map(_movement, listed["state-time-speed"])
+        is_contradicted = movements.get(group, now).colour != now.colour  # The group is listed twice.
+        movements[group] = Movement.not_heard() if is_contradicted else now
+        for forecast in forecasts:
+            if forecast.colour != now.colour:
+                break
+            sequels[group] = forecast
     minutes = (minute for minute in (intersection.get("moy", _NO_MINUTE), packet_minute) if minute < _NO_MINUTE)
     millisecond = intersection.get("timeStamp", _NO_MILLISECOND)
     second = millisecond / 1000 if millisecond < _NO_MILLISECOND else None
-    return Message(str(intersection["id"]["id"]), next(minutes, None), second, movements)
+    (status, _), name = intersection["status"], intersection["id"]
+    faults = tuple(fault for fault, bit in _FAULT_BITS.items() if status & 0x8000 >> bit)
+    return Message(str(name["id"]), next(minutes, None), second, movements, sequels, name.get("region"), faults)
+
+
+def _movement(event: dict[str, Any]) -> Movement:
+    marks = (event.get("timing", {}).get(name, NO_MARK) for name in _MARK_NAMES)
+    ends_s = tuple(mark / 10 if mark < NO_MARK else math.nan for mark in marks)
+    return Movement(states.J2735_NAMES.index(event["eventState"]), ends_s)
 
 
 def _decode_ntcip(data: bytes) -> list[Message]:
@@ -110,7 +142,8 @@ def _decode_ntcip(data: bytes) -> list[Message]:
             state = states.FLASHING_RED if flashing & bit else lit[0] if lit else states.DARK
             min_s, max_s = (tenths / 10 if tenths < NO_MARK else math.nan for tenths in (least, most))
             movements[str(phase)] = Movement(state, (min_s, math.nan, max_s))
-    return [Message("", None, None, movements)] if movements else []
+    clock = data[_NTCIP_TIME] if any(data[_NTCIP_TIME]) else data[_NTCIP_COUNTER]
+    return [Message("", None, None, movements, ntcip_clock=clock)] if movements else []
 
 
 def encode(intersection: int, unix_s: float, movements: Mapping[str, Movement]) -> bytes:
@@ -123,7 +156,7 @@ def encode(intersection: int, unix_s: float, movements: Mapping[str, Movement]) 
         told = {
             name: round(end_s * 10) % NO_MARK
             for name, end_s in zip(_MARK_NAMES, ends_s, strict=True)
-            if abs(end_s - unix_s) < HOUR_S / 2
+            if -MOST_BEHIND_S < end_s - unix_s < HOUR_S - MOST_BEHIND_S
         }
         if told:
             event["timing"] = {"minEndTime": _UNKNOWN_MARK} | told
@@ -156,25 +189,21 @@ class SenderClock:
     def place(self, message: Message, heard_s: float, utc_s: float | None) -> dict[str, Movement]:
         """The movements, with ends on the clock of `heard_s`. `utc_s` is the listener's time, if known."""
         if not message.intersection:
-            then_s, clock_s = heard_s, 0.0
-        elif (in_hour_s := _in_hour_s(message, utc_s)) is None:
-            then_s, clock_s = math.nan, 0.0
-        else:
-            then_s, clock_s = self._least_delayed(heard_s, in_hour_s)
-        return {
-            group: Movement(
-                state,
-                tuple(
-                    then_s + (ahead_of(end_s, clock_s) if message.intersection else end_s) for end_s in ends_s
-                ),
-            )
-            for group, (state, ends_s) in message.movements.items()
-        }
+            return {group: _counted_from(heard_s, *movement) for group, movement in message.movements.items()}
+        in_hour_s = _in_hour_s(message, utc_s)
+        then_s, clock_s = (math.nan, 0.0) if in_hour_s is None else self._least_delayed(heard_s, in_hour_s)
+        placed = {}
+        for group, movement in message.movements.items():
+            ahead_s = _ahead_s(movement, clock_s)
+            if group in message.sequels:
+                ahead_s = _ends_of_colour_s(ahead_s, _ahead_s(message.sequels[group], clock_s))
+            placed[group] = _counted_from(then_s, movement.state, ahead_s)
+        return placed
 
     def _least_delayed(self, heard_s: float, clock_s: float) -> tuple[float, float]:
         """The two clocks' readings at the recent message that came quickest, so that delay moves no end."""
         heard = self._heard
-        if heard and not 0 < ahead_of(clock_s, heard[-1][1]) < _OFFSET_WINDOW_S:  # It stands still, or was set.
+        if heard and not 0 <= ahead_of(clock_s, heard[-1][1]) < _OFFSET_WINDOW_S:  # It was set.
             heard.clear()
         while heard and ahead_of(clock_s, heard[-1][1]) >= heard_s - heard[-1][0]:
             heard.pop()
@@ -182,6 +211,30 @@ class SenderClock:
         while heard[0][0] < heard_s - _OFFSET_WINDOW_S:
             heard.popleft()
         return heard[0]
+
+
+def _ahead_s(movement: Movement, clock_s: float) -> tuple[float, ...]:
+    min_s, likely_s, max_s = (ahead_of(mark_s, clock_s) for mark_s in movement.ends_s)
+    is_stale = may_be_stale(min_s, likely_s, max_s, clock_s, movement.colour == "green")
+    return math.nan if is_stale else min_s, likely_s, max_s
+
+
+def _ends_of_colour_s(first_s: tuple[float, ...], last_s: tuple[float, ...]) -> tuple[float, ...]:
+    """From the ends of its first and its last state.
+
+    Some senders forecast the last as if the first ended at its likely time, so the first's spread is kept.
+    """
+    (first_min_s, first_likely_s, first_max_s), (min_s, likely_s, max_s) = first_s, last_s
+    if math.isnan(min_s):
+        return first_min_s, likely_s, max_s
+    rest_s = likely_s - first_likely_s
+    if math.isnan(rest_s):
+        return last_s
+    return min(min_s, first_min_s + rest_s), likely_s, max(max_s, first_max_s + rest_s)
+
+
+def _counted_from(start_s: float, state: int, ahead_s: tuple[float, ...]) -> Movement:
+    return Movement(state, tuple(start_s + end_s for end_s in ahead_s))
 
 
 def _in_hour_s(message: Message, utc_s: float | None) -> float | None:

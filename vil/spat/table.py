@@ -11,12 +11,13 @@ from vil.errors import InputError
 from vil.physics import Array
 from vil.road.history import SignalHistory
 from vil.spat.columns import NEEDS, SIGNALS, find_columns, unit_of
+from vil.spat.doubts import check_summer_time, frozen_rows, present_events
 from vil.spat.ends import IF_UNCLEAR, EndReader
 from vil.spat.events import event_groups
 from vil.spat.recording import SignalGroup, plain_name
 from vil.spat.states import NOT_HEARD, PHASES, state_named
 from vil.spat.stored import LABELS
-from vil.spat.timeline import ENDS, green_starts, signal_groups
+from vil.spat.timeline import ENDS, disbelieve, green_starts, junction_names, signal_groups
 from vil.tables.cells import numbers
 from vil.tables.files import open_table
 from vil.tables.textfile import TextTable
@@ -39,7 +40,7 @@ def read_table(path: Path, notes: list[str]) -> tuple[str, list[SignalGroup]]:
         if lacking := [role for role in ("time", "code" if is_log else "state") if role not in found]:
             labels = ", ".join(f"'{label[:40]}'" for label in source.header.labels[:_MOST_LABELS_SHOWN])
             raise InputError(f"no column of {' or '.join(lacking)} among {labels}. {NEEDS}")
-        as_text = {found[role] for role in ("intersection", "group", "state") if role in found}
+        as_text = {found[role] for role in ("region", "intersection", "group", "state") if role in found}
         table = _Table(source, found, source.load(set(found.values()), as_text, notes), notes)
     if is_log:
         return f"a controller's event log, as {source.form}", event_groups(table.events(), notes)
@@ -103,12 +104,19 @@ class _Table:
                 "group": self.names("group", "1"),
             }
         )
+        if "region" in self.found and "intersection" in self.found:
+            rows["intersection"] = junction_names(
+                self.names("region", "").tolist(), rows["intersection"].tolist()
+            )
         if self.times.wraps_s and not self.times.counted:  # A time of day, which may pass midnight.
             period_s, time_s = self.times.wraps_s, self.times.seconds.copy()
             for members in rows.groupby(["intersection", "group"]).indices.values():
                 onward_s = np.unwrap(np.append(time_s[0], time_s[members]), period=period_s)
                 time_s[members] = onward_s[1:]
             rows["time_s"] = time_s
+        if self.times.unit and not self.times.counted:
+            for _, time_s in rows.groupby(["intersection", "group"])["time_s"]:
+                check_summer_time(time_s.to_numpy() + (self.times.origin_s or 0.0))
         return rows
 
     def events(self) -> pd.DataFrame:
@@ -123,19 +131,29 @@ class _Table:
             "group" not in self.found
             and rows.groupby(["intersection", "time_s"])["state"].nunique().mean() > 1.1
         ):
-            raise InputError("rows of one time show different colours. Name the column of groups signal_group.")
+            raise InputError(
+                "rows of one time show different colours. Name the column of groups signal_group, or keep only "
+                "the rows of the present event."
+            )
         reader = EndReader(rows, self.times, self.source.mark, self.notes)
-        for end in ENDS:
-            rows[end] = np.nan
-            if end in self.found:
-                unit = unit_of(self.source.header, self.found[end])
-                rows[end] = rows["time_s"] + reader.ahead_s(self.column(end), self.label(end), unit)
+        min_s, likely_s, max_s = (self._ahead_s(reader, end) for end in ENDS)
+        min_s = np.where(reader.stale(min_s, likely_s, max_s), np.nan, min_s)
+        rows[ENDS] = rows[["time_s"]].to_numpy() + np.column_stack((min_s, likely_s, max_s))
+        if "sent" in self.found:
+            rows["sent"] = self.column("sent").to_numpy()
         if nameless := int((rows["group"] == "").sum()):
             self.notes.append(f"{nameless:,} row(s) name no group and were left out.")
-        groups = signal_groups(rows[rows["group"] != ""], self.notes, periodic=reader.counts_down_by_the_clock)
+        rows = present_events(rows[rows["group"] != ""], self.notes)
+        disbelieve(rows, frozen_rows(rows), "the sender is frozen", self.notes)
+        groups = signal_groups(rows, self.notes, periodic=reader.counts_down_by_the_clock)
         if self.times.unit is None:
             self._check_seconds(groups)
         return groups
+
+    def _ahead_s(self, reader: EndReader, end: str) -> Array:
+        if end not in self.found:
+            return np.full(len(self.cells), np.nan)
+        return reader.ahead_s(self.column(end), self.label(end), unit_of(self.source.header, self.found[end]))
 
     def _check_seconds(self, groups: list[SignalGroup]) -> None:
         phases = [phase for group in groups for phase in group.history.phases()[:-1]]

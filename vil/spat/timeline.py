@@ -1,6 +1,8 @@
 """Makes each signal group's history from the rows that were heard, and finds where nothing was."""
 
-from collections.abc import Iterator
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 from vil.physics import Array
 from vil.road.history import SignalHistory
 from vil.spat.recording import SignalGroup
-from vil.spat.states import NOT_HEARD, PHASES, RED, UNAVAILABLE, YELLOW
+from vil.spat.states import FLICKER_S, NOT_HEARD, PHASES, RED, RED_AMBER, UNAVAILABLE, YELLOW, red_amber_s
 
 ENDS = ["min_end_s", "likely_end_s", "max_end_s"]
 COLUMNS = ["time_s", "intersection", "group", "state", *ENDS]
@@ -63,6 +65,7 @@ def signal_groups(rows: pd.DataFrame, notes: list[str], periodic: bool = False) 
     rows[["time_s", *ENDS]] = (rows[["time_s", *ENDS]] - rows["time_s"].iloc[0]).round(3)
     end_s = float(rows["time_s"].iloc[-1])
     groups, reread = [], []
+    _disbelieve_flicker(rows, notes)
     for intersection, own in rows.groupby("intersection"):
         tracks = dict(_tracks(own))
         repeating = periodic or _is_repeating(list(tracks.values()))
@@ -74,15 +77,65 @@ def signal_groups(rows: pd.DataFrame, notes: list[str], periodic: bool = False) 
             meant = _meaning_of_unavailable(track, end_s)
             if (meant != track.state).any():
                 reread.append(name)
-            groups.append(
-                signal_group(str(intersection), name, track._replace(state=meant), end_s, first_change_s)
-            )
+            track = _with_ends_of_colours(track._replace(state=meant))
+            groups.append(signal_group(str(intersection), name, track, end_s, first_change_s))
     if reread:
         notes.append(
             f"State 0 (unavailable) was read as yellow between green and red, or as red in a group that has no "
             f"other, in {len(reread)} group(s)."
         )
     return groups
+
+
+def disbelieve(rows: pd.DataFrame, doubted: Mask, cause: str, notes: list[str]) -> None:
+    """Make some rows unknown, with a note."""
+    if doubted.any():
+        rows.loc[doubted, "state"] = NOT_HEARD
+        first = rows[doubted].nsmallest(1, "time_s").iloc[0]
+        name = f"{first['intersection']}:{first['group']}".lstrip(":")
+        first_s = first["time_s"] - rows["time_s"].min()
+        notes.append(f"Unknown where {cause}: {doubted.sum():,} row(s), first group {name} at {first_s:.1f} s.")
+
+
+def junction_names(regions: Sequence[str], numbers: Sequence[str]) -> list[str]:
+    """An intersection's number or, where several regions have that number, `region/number`."""
+    places = list(zip(regions, numbers, strict=True))
+    uses = Counter(number for _, number in set(places))
+    return [f"{region}/{number}" if region and uses[number] > 1 else number for region, number in places]
+
+
+def _disbelieve_flicker(rows: pd.DataFrame, notes: list[str]) -> None:
+    """A colour that gives way at once to the one before it comes from a second sender."""
+    flickers = np.zeros(len(rows), bool)
+    time_s, phase = rows["time_s"].to_numpy(), _PHASES[rows["state"]]
+    for members in rows.groupby(["intersection", "group"]).indices.values():
+        changes = np.append(True, phase[members][1:] != phase[members][:-1])
+        firsts = members[changes]
+        brief = np.zeros(len(firsts), bool)
+        brief[1:-1] = (np.diff(time_s[firsts])[1:] < FLICKER_S) & (phase[firsts[:-2]] == phase[firsts[2:]])
+        # The first and the last colour of a flicker have only one neighbour in it.
+        beside = np.append(brief[1:], False) | np.append(False, brief[:-1])
+        brief |= beside & (np.diff(time_s[firsts], append=time_s[members[-1]]) < FLICKER_S)
+        flickers[members] = brief[np.cumsum(changes) - 1]
+    cause = "the colour flickers, as when two senders disagree"
+    disbelieve(rows, flickers & (phase != "unknown"), cause, notes)
+
+
+def _with_ends_of_colours(track: Track) -> Track:
+    """A colour may pass through two states, and the first may tell only its own end."""
+    time_s, state, ends_s = track.time_s, track.state, track.ends_s.copy()
+    firsts = np.flatnonzero(np.append(True, np.diff(state) != 0))
+    for first, second, after in zip(firsts, firsts[1:], [*firsts[2:], None], strict=False):
+        if PHASES[state[first]] != PHASES[state[second]]:
+            continue
+        over_s = math.nan if after is None else time_s[after]
+        if (state[first], state[second]) == (RED, RED_AMBER):
+            told_s, then_s = np.fmin.reduce(ends_s[[second - 1, second]], axis=1)
+            ends_s[first:second] += red_amber_s(told_s, over_s if math.isnan(then_s) else then_s)
+        else:  # As a protected green that goes on as a permissive one, for a time that nobody told.
+            likely_and_max_s = ends_s[first:second, 1:]
+            likely_and_max_s[likely_and_max_s < over_s - 1] = np.nan
+    return track._replace(ends_s=ends_s.round(3))
 
 
 def _is_repeating(tracks: list[Track]) -> bool:

@@ -14,7 +14,7 @@ from vil.road.timing import PHASES, Shown
 from vil.scenario import Scenario
 from vil.scenario.light import Light
 from vil.scenario.pace import RedStatistics
-from vil.spat import states
+from vil.spat.listener import Subscription
 from vil.spat.receiver import SpatReceiver
 from vil.world.sources import LightSource
 
@@ -25,13 +25,12 @@ _TICK_S = 0.01
 """No vehicle's is shorter."""
 _FIRST_WORD_S = 1.0
 _MOST_BEHIND_S = 1.0
-_MOST_LISTED = 40
 
 _log = logging.getLogger(__name__)
 
 
 class Live(LightSource):
-    """It shows and tells what was last heard. While the feed is silent it is unknown, and tells nothing."""
+    """It shows and tells what was last heard. While nothing is believed it is unknown, and tells nothing."""
 
     live = True
 
@@ -39,16 +38,17 @@ class Live(LightSource):
         assert light.live is not None
         assert isinstance(light.yellow_s, float)
         self.yellow_s, self.receiver = light.yellow_s, receiver
-        self._group, number = str(light.live.group), light.live.intersection
-        self._intersection = None if number is None else str(number)
-        receiver.want(self._intersection)
+        live = light.live
+        self._listener = receiver.listen(
+            Subscription(live.group, live.intersection, live.region, live.sender, live.ignore_status)
+        )
         self._silent = Signal(light.at_m, light.pass_by_s, None, None)
         self._changes_s: list[float] = [-math.inf]
         self._phases: list[Shown] = ["unknown"]
         self._told_s, self._told = [-math.inf], [self._silent]
         self._origin_s = math.nan
         """What the receiver's clock read at the run's 0 s."""
-        self._reached_s, self._ever_heard, self._closed = 0.0, False, False
+        self._reached_s, self._closed = 0.0, False
 
     def step(self, time_s: float) -> None:
         self.receiver.poll()
@@ -56,15 +56,14 @@ class Live(LightSource):
         if not abs(now_s - time_s - self._origin_s) < _CLOCK_SLIP_S:  # Less is the jitter of ticks.
             self._origin_s = now_s - time_s
         signal = self._silent
-        if heard := self.receiver.latest(self._intersection, self._group):
-            self._ever_heard = True
-            state, ends_s = heard.movement
-            if phase := next((phase for phase in PHASES if phase == states.PHASES[state]), None):
-                min_s, likely_s, max_s = (
-                    None if math.isnan(t) else round(t - self._origin_s, 2) for t in ends_s
-                )
-                age_s = round(now_s - heard.at_s, 2)
-                signal = Signal(signal.at_m, signal.pass_by_s, phase, None, min_s, likely_s, max_s, age_s)
+        heard = self._listener.latest(now_s)
+        if heard and (phase := next((phase for phase in PHASES if phase == heard.colour), None)):
+            min_s, likely_s, max_s = (
+                None if math.isnan(end_s) else round(end_s - self._origin_s, 2)
+                for end_s in heard.movement.ends_s
+            )
+            age_s = round(now_s - heard.said_s, 2)
+            signal = Signal(signal.at_m, signal.pass_by_s, phase, None, min_s, likely_s, max_s, age_s)
         if signal != self._told[-1]:
             self._told_s.append(time_s)
             self._told.append(signal)
@@ -90,9 +89,9 @@ class Live(LightSource):
         return RedStatistics.seen_in(SignalHistory(), _LONGEST_RED_S)
 
     def close(self) -> None:
-        if self._reached_s and not self._ever_heard and not self._closed:
-            others = ", ".join(self.receiver.groups()[:_MOST_LISTED]) or "no SPaT at all"
-            name = f"{self._intersection or ''}:{self._group}".lstrip(":")
+        if self._reached_s and self._listener.junction is None and not self._closed:
+            wanted, others = self._listener.wanted, ", ".join(self.receiver.groups) or "no SPaT at all"
+            name = f"{wanted} from {wanted.sender}" if wanted.sender else wanted
             _log.warning(
                 "Group %s was never heard on UDP %s, which brought %s.", name, self.receiver.address, others
             )
