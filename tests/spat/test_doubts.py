@@ -139,10 +139,11 @@ def test_a_green_in_two_states_breaks_no_promise(read):
 @pytest.mark.parametrize(
     ("now_s", "state", "ends_s", "read_s"),
     [
-        (200, 6, (2400, 3000), (2400, 3000)),
+        (200, 6, (2400, 3300), (2400, 3300)),
+        (0, 3, (20, -311), (20, -311)),
         (200, 3, (-140, 2400), (-140, 2400)),
-        (0, 3, (2400, 3000), (2400, 3000)),  # In the next hour.
-        (0, 6, (-1200, 3000), (np.nan, 3000)),  # This green may have rested for 20 minutes.
+        (0, 3, (2400, 2900), (2400, 2900)),  # In the next hour.
+        (0, 6, (-1200, 2900), (np.nan, 2900)),  # This green may have rested for 20 minutes.
         (200, 3, (-1200, 60), (np.nan, 60)),
     ],
 )

@@ -168,6 +168,12 @@ def test_two_senders_that_disagree_are_unknown_even_after_one_has_gone(listen, c
     assert "disagree. Give live.sender" in caplog.text
 
 
+def test_a_second_sender_whose_clock_is_slow_is_not_taken_for_late_messages(listen):
+    side = listen({"group": 2})
+    pairs = [(j.frame(15 + tick / 10), j.telling(14.7 + tick / 10, j.event(3))) for tick in range(10)]
+    assert [side.tick(*pair)[0].phase for pair in pairs][2:] == [None] * 8
+
+
 def test_a_light_can_name_its_sender(listen):
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as ours:
         ours.bind(("127.0.0.1", 0))

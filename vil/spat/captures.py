@@ -252,7 +252,7 @@ def _rows(heard: list[tuple[_Packet, Message]], notes: list[str]) -> pd.DataFram
 
 def _controller_names(senders: list[tuple[str, int]]) -> dict[tuple[str, int], str]:
     """NTCIP 1202 names no intersection, so its senders go by address, and by port where ports take turns."""
-    names = {}
+    names: dict[tuple[str, int], str] = {}
     for host, own in itertools.groupby(sorted(senders, key=lambda sender: sender[0]), lambda sender: sender[0]):
         turns = [port for (_, port), _ in itertools.groupby(own)]
         by_port = len(turns) > 2 * len(set(turns))

@@ -56,13 +56,14 @@ def present_events(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         )
     if later.any():
         notes.append(f"{later.sum():,} row(s) tell a later event than the present one, and were left out.")
-    return rows[~later].copy()
+    present: pd.DataFrame = rows[~later]
+    return present.copy()
 
 
 def _in_succession(marked: Mask, group: NDArray[np.int64]) -> Mask:
     """The marked entries that have a marked neighbour in their group."""
     pairs = marked[:-1] & marked[1:] & (np.diff(group) == 0)
-    return np.append(pairs, False) | np.append(False, pairs)
+    return np.asarray(np.append(pairs, False) | np.append(False, pairs))
 
 
 def frozen_rows(rows: pd.DataFrame) -> Mask:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vil.errors import InputError
 from vil.physics import Array
-from vil.spat.marks import HOUR_S, MOST_BEHIND_S, NO_MARK, ahead_of, may_be_stale
+from vil.spat.marks import HOUR_S, MOST_AHEAD_S, NO_MARK, ahead_of, may_be_stale
 from vil.spat.states import PHASES
 from vil.tables.cells import Mark, numbers
 from vil.tables.labels import words_of
@@ -21,7 +21,7 @@ _SCALES = {"seconds": 1.0, "tenths": 0.1, "milliseconds": 1e-3}
 _UNKNOWN_VALUES = (-1, 36000, 36001, 36111, 65535)
 _UNKNOWN_AHEAD_S = HOUR_S - 1
 """Tables give an unknown end as one that is an hour away."""
-_NEAR_S = 600.0
+_NEAR_S, _IN_THE_HOUR_S = (-300.0, 600.0), (MOST_AHEAD_S - HOUR_S, HOUR_S)
 _LEAST_NEAR_SHARE = 0.6
 _CLEAR_LEAD, _GOOD_FIT = 0.25, 0.5
 _COUNTDOWN = re.compile("remain|count ?down|left|to change|ttc")
@@ -115,7 +115,7 @@ class EndReader:
         """Most ends are near. Far ones, as of a phase that rests, must fit, or be read like the last column."""
         if _mostly_within(ahead_s[told], _NEAR_S):
             return True
-        in_the_hour = _mostly_within(ahead_s[told], HOUR_S)
+        in_the_hour = _mostly_within(ahead_s[told], _IN_THE_HOUR_S)
         return in_the_hour and (way == self._way or self._fit(ahead_s) >= _GOOD_FIT)
 
     def _likeliest(self, ways: dict[str, Array], label: str) -> str:
@@ -148,6 +148,6 @@ class EndReader:
         )
 
 
-def _mostly_within(ahead_s: Array, most_s: float) -> bool:
-    soon = (ahead_s > -MOST_BEHIND_S) & (ahead_s < most_s)
+def _mostly_within(ahead_s: Array, span_s: tuple[float, float]) -> bool:
+    soon = (ahead_s > span_s[0]) & (ahead_s < span_s[1])
     return bool(np.mean(soon | (np.abs(ahead_s - HOUR_S) < 1.5)) >= _LEAST_NEAR_SHARE)

@@ -12,7 +12,6 @@ from vil.spat.messages import Message, Movement
 
 _SILENCE_S, _SLOW_SILENCE_S = 1.0, 2.5
 """A group is down after this long without a message. The second is for a feed that sends once a second."""
-_MOST_OVERTAKEN_S = 2.0
 _LASTING_DISPUTE_S = 5.0
 """Senders that disagree for so long are not two relays of one junction."""
 
@@ -75,6 +74,7 @@ class Listener:
         self._colours_s: dict[str, float] = {}
         """When each colour was last heard."""
         self._dispute_s = -math.inf, -math.inf
+        self._late_s = -math.inf
         self._given_up = False
         self._red_amber_s = 0.0
         self._warned: set[str] = set()
@@ -120,10 +120,13 @@ class Listener:
         return junction == self.junction
 
     def _is_overtaken(self, message: Message, source: Source, now_s: float) -> bool:
+        """By a newer message. One late message after another is from a second sender with a slow clock."""
         last = self._by_source.get(source)
         just_heard = last is not None and now_s - last.heard_s < _SILENCE_S / 2
-        alone = len(self._by_source) == 1  # The clocks of several senders need not agree.
-        return just_heard and alone and 0 < self._liveness.clock.behind_s(message) <= _MOST_OVERTAKEN_S
+        if not (just_heard and self._liveness.clock.behind_s(message) > 0):
+            return False
+        before_s, self._late_s = self._late_s, now_s
+        return now_s - before_s > _SLOW_SILENCE_S
 
     def _read(self, message: Message, now_s: float, utc_s: float) -> tuple[float, Movement]:
         """When it was said, and what. A sender that is frozen or at fault says nothing."""

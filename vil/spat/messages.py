@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 from vil import plugins
 from vil.spat import states
-from vil.spat.marks import HOUR_S, MOST_BEHIND_S, NO_MARK, ahead_of, may_be_stale
+from vil.spat.marks import HOUR_S, MOST_AHEAD_S, MOST_BEHIND_S, NO_MARK, ahead_of, may_be_stale
 from vil.spat.wrappers import Body, message_frame
 
 Fault = Literal["failureFlash", "failureMode", "off", "noValidSPATisAvailableAtThisTime"]
@@ -156,7 +156,7 @@ def encode(intersection: int, unix_s: float, movements: Mapping[str, Movement]) 
         told = {
             name: round(end_s * 10) % NO_MARK
             for name, end_s in zip(_MARK_NAMES, ends_s, strict=True)
-            if -MOST_BEHIND_S < end_s - unix_s < HOUR_S - MOST_BEHIND_S
+            if -MOST_BEHIND_S < end_s - unix_s < MOST_AHEAD_S
         }
         if told:
             event["timing"] = {"minEndTime": _UNKNOWN_MARK} | told

@@ -115,8 +115,8 @@ class _Table:
                 time_s[members] = onward_s[1:]
             rows["time_s"] = time_s
         if self.times.unit and not self.times.counted:
-            for _, time_s in rows.groupby(["intersection", "group"])["time_s"]:
-                check_summer_time(time_s.to_numpy() + (self.times.origin_s or 0.0))
+            for _, own_s in rows.groupby(["intersection", "group"])["time_s"]:
+                check_summer_time(own_s.to_numpy() + (self.times.origin_s or 0.0))
         return rows
 
     def events(self) -> pd.DataFrame:

@@ -109,16 +109,19 @@ def _disbelieve_flicker(rows: pd.DataFrame, notes: list[str]) -> None:
     flickers = np.zeros(len(rows), bool)
     time_s, phase = rows["time_s"].to_numpy(), _PHASES[rows["state"]]
     for members in rows.groupby(["intersection", "group"]).indices.values():
-        changes = np.append(True, phase[members][1:] != phase[members][:-1])
-        firsts = members[changes]
-        brief = np.zeros(len(firsts), bool)
-        brief[1:-1] = (np.diff(time_s[firsts])[1:] < FLICKER_S) & (phase[firsts[:-2]] == phase[firsts[2:]])
-        # The first and the last colour of a flicker have only one neighbour in it.
-        beside = np.append(brief[1:], False) | np.append(False, brief[:-1])
-        brief |= beside & (np.diff(time_s[firsts], append=time_s[members[-1]]) < FLICKER_S)
-        flickers[members] = brief[np.cumsum(changes) - 1]
+        flickers[members] = _flickers(time_s[members], phase[members])
     cause = "the colour flickers, as when two senders disagree"
     disbelieve(rows, flickers & (phase != "unknown"), cause, notes)
+
+
+def _flickers(time_s: Array, phase: NDArray[np.str_]) -> Mask:
+    changes = np.append(True, phase[1:] != phase[:-1])
+    runs, brief = phase[changes], np.diff(time_s[changes], append=time_s[-1]) < FLICKER_S
+    interrupts = np.zeros_like(brief)
+    interrupts[1:-1] = brief[1:-1] & (runs[:-2] == runs[2:])
+    # The first and the last colour of a flicker have only one neighbour in it.
+    beside = np.append(interrupts[1:], False) | np.append(False, interrupts[:-1])
+    return np.asarray((interrupts | (brief & beside))[np.cumsum(changes) - 1])
 
 
 def _with_ends_of_colours(track: Track) -> Track:
