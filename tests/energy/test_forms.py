@@ -28,6 +28,7 @@ GERMAN = ("Zeit [s]", "Geschwindigkeit [m/s]", "Batteriespannung [V]", "Batterie
 FRENCH = ("Temps (s)", "Vitesse du véhicule (m/s)", "Tension batterie (V)", "Intensité batterie (A)")
 RUSSIAN = ("Время [s]", "Скорость [m/s]", "Напряжение [V]", "Ток [A]")
 CHINESE = ("时间(s)", "车速(m/s)", "电池电压(V)", "电池电流(A)")
+JAPANESE = ("時間(s)", "車速(m/s)", "電池電圧(V)", "電池電流(A)")
 BARE = ("Time", "Speed", "Voltage", "Current")
 PLAIN = table()
 
@@ -79,13 +80,30 @@ FORMS = {
     "Windows-1252": table(FRENCH, separator=";").replace(".", ",").encode("cp1252"),
     "Windows-1251": table(RUSSIAN).encode("cp1251"),
     "GBK": table(CHINESE).encode("gbk"),
-    "a memory card's padding": PLAIN.encode() + bytes(512),
+    "Shift-JIS": table(JAPANESE).encode("cp932"),
+    "Windows-1251, quoted, with Russian units": table(
+        ("Время [s]", "Скорость [m/s]", "Напряжение [В]", "Ток [А]"),  # noqa: RUF001
+        [[f'"{cell}"' for cell in row] for row in rows()],
+    ).encode("cp1251"),
+    "UTF-16 big-endian, cut short": ("\ufeff" + PLAIN + "120.2,1").encode("utf-16-be"),
+    "a title that begins like an MP3 file": ("ID3 in Köln\n" + PLAIN).encode("cp1252"),
+    "a memory card's padding": PLAIN.encode() + bytes(4096),
+    "a memory card's rubbish": PLAIN.encode() + b"\xf8\xff\3\0\4\0\5\0" * 64,
 }
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_form(logs, form):
     logs.right(FORMS[form], within=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [("Höhe [m]", "cp1252"), ("Élévation (m)", "cp1252"), ("海拔(m)", "gbk"), ("標高(m)", "cp932")],
+)
+def test_one_foreign_word_among_many_numbers(logs, label, encoding):
+    text = table((*HEADER, label), rows(TIME, SPEED, VOLTS, AMPS, np.full(601, 80.0)))
+    assert logs.right(text.encode(encoding)).climb_m == 0
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ def load(tmp_path):
     "content",
     [
         codecs.BOM_UTF8 + CLEAN.encode(),
+        CLEAN.encode("cp1252"),
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-le"),
         codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
@@ -40,7 +41,7 @@ def load(tmp_path):
         f"---\n{CLEAN}gps:\n...\n",
         CLEAN.replace("green_s: 30, yellow_s: 5", "<<: {green_s: 30, yellow_s: 5, red_s: 99}"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_file_saved_or_typed_another_way_means_the_same(load, content):
     assert load(content) == load(CLEAN)
@@ -58,7 +59,7 @@ def test_a_name_stays_text_through_the_resolved_file(load, name):
         ("", "holds no scenario"),
         (CLEAN.replace("1000}", "1000"), "broken YAML at line 3"),
         (CLEAN.replace("  -", "\t-"), "not tabs"),
-        (CLEAN.encode("latin-1"), "line 1: byte 0xDF"),
+        (CLEAN.encode() + b"# 5\xb0", "line 5: byte 0xB0"),
         (b"\x89PNG\r\n\x1a\n\0\0", "UTF-8"),
         (CLEAN + "name: again\n", "line 5: duplicate key 'name'"),
         (CLEAN + "---\n" + CLEAN, "2 YAML documents"),

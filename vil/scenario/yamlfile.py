@@ -3,25 +3,19 @@
 Scalars stay text, so that the schema decides what `1e3`, `010` or `no` mean, not YAML 1.1's guesses.
 """
 
-import codecs
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from vil.errors import InputError
+from vil.tables.encoding import encoding_of
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 MAX_ALIASES = 2000
 MAX_VALUES = 200_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -51,9 +45,8 @@ def parse_yaml(text: str, source: str) -> Any:
 
 
 def _decode(raw: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    if (encoding := encoding_of(raw)) is None:
+        raise InputError(f"{path}: not text. Save the file as UTF-8.")
     try:
         # Text pasted from a page brings no-break spaces, which YAML takes for letters.
         return raw.decode(encoding).replace("\u00a0", " ")

@@ -84,7 +84,7 @@ def open_table(
         else:
             _parquet_as_text(path, text)
             form = "Parquet"
-        table = TextTable(text, subject, decimal=decimal)
+        table = TextTable(text, subject, "utf-8", decimal)
         table.form = form
         yield table
 

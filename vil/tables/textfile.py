@@ -11,11 +11,13 @@ import pandas as pd
 
 from vil.errors import InputError
 from vil.tables.cells import EMPTY, Mark, decimal_mark, is_unclear
+from vil.tables.encoding import encoding_of
 from vil.tables.header import SEPARATORS, Header, Subject, find_header
 
 MAX_ROWS = 10_000_000
 _HEAD_BYTES = 1 << 20
 _BLOCK_BYTES = 1 << 22
+_LONGEST_ROW = 1 << 16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -32,16 +34,14 @@ class TextTable:
     ) -> None:
         with path.open("rb") as file:
             raw = file.read(_HEAD_BYTES)
-        encoding = encoding or guess_encoding(raw, subject)
+        if not (encoding := encoding or encoding_of(raw)):
+            raise InputError(subject.if_not_text)
         try:
             head = raw.decode(encoding, errors="replace").removeprefix("\ufeff")
         except (LookupError, ValueError):
             raise InputError(f"--encoding {encoding}: no such encoding. Try cp1252 or utf-16.") from None
         if not head.strip():
             raise InputError("the file is empty. Export the log again.")
-        start = head[:4000].rstrip("\0")
-        if 20 * sum(char < " " and char not in "\t\r\n" for char in start) > len(start):
-            raise InputError(subject.if_not_text)
         header = find_header(head, subject)
         _check_width(header)
         mark = decimal or decimal_mark({cell for row in header.sample for cell in row[:100]})
@@ -67,9 +67,10 @@ class TextTable:
             warnings.simplefilter("ignore")  # Of mixed types in a column, which `cells` sorts out.
             for _ in range(header.lines):
                 file.readline()
+            rows = _Numbered(file, header.separator, width)
             try:
                 table = pd.read_csv(
-                    cast(TextIO, _Numbered(file, header.separator, width)),
+                    cast(TextIO, rows),
                     sep=r"\s+" if header.separator == " " else header.separator,
                     header=0,
                     index_col=False,
@@ -83,7 +84,7 @@ class TextTable:
                 )
             except (ValueError, OverflowError) as error:
                 raise InputError(f"a broken table ({str(error).strip()}). Look for a stray quote.") from None
-        if self._ends_mid_row():
+        if self._is_cut_short(rows.unended):
             notes.append("The last row is cut short, and was left out.")
             table = table.iloc[:-1]
         return pd.DataFrame(table.rename(columns=int).dropna(how="all").reset_index(drop=True))
@@ -98,14 +99,9 @@ class TextTable:
                 if max(feeds, returns) > MAX_ROWS + self.header.lines:
                     raise InputError(f"longer than the limit of {MAX_ROWS:,} rows. Split it.")
 
-    def _ends_mid_row(self) -> bool:
+    def _is_cut_short(self, last_row: str) -> bool:
         """A logger that loses power leaves half a row, whose last number may be half a number."""
-        with self.path.open("rb") as file:
-            file.seek(max(self.path.stat().st_size - (1 << 16), 0) // 4 * 4)
-            last = file.read().decode(self.encoding, errors="replace").replace("\r", "\n").rpartition("\n")[2]
-        cells = next(
-            csv.reader([last.replace("\0", "")], delimiter=self.header.separator, skipinitialspace=True), []
-        )
+        cells = next(csv.reader([last_row], delimiter=self.header.separator, skipinitialspace=True), [])
         return any(cell.strip() for cell in cells) and len(cells) < min(map(len, self.header.sample[:20]))
 
 
@@ -115,10 +111,14 @@ class _Numbered(io.TextIOBase):
     def __init__(self, file: TextIO, separator: str, width: int) -> None:
         self._file = file
         self._first = separator.join(map(str, range(width))) + "\n"
+        self.unended = ""
+        """What has been read since the last line break."""
 
     def read(self, size: int | None = -1) -> str:
         first, self._first = self._first, ""
-        return first + self._file.read(-1 if size is None else size).replace("\0", "")
+        text = first + self._file.read(-1 if size is None else size).replace("\0", "")
+        self.unended = (self.unended + text).rpartition("\n")[2][-_LONGEST_ROW:]
+        return text
 
 
 def guess_encoding(raw: bytes, subject: Subject) -> str:

@@ -21,13 +21,14 @@ from vil.energy.logs.raw import RawLog
 from vil.energy.logs.table import read_table
 from vil.errors import InputError
 from vil.physics import Array
+from vil.tables.encoding import encoding_of
 from vil.tables.files import first_bytes, is_packed, open_table, unpacked
 
 _MOST_POWER_MISMATCH = 0.1
 # candump, Vector ASC, PEAK TRC and the CSV of python-can, panda and SavvyCAN.
 _CAN_TEXT = re.compile(
-    rb"^\s*\([\d.]+\)\s+\S+\s+[0-9A-Fa-f]+#|^base (hex|dec)\b|^;\$FILEVERSION|^timestamp,arbitration_id"
-    rb"|\bBus\W+MessageID\W+Message\b|\bTime Stamp\W+ID\W+Extended\b",
+    r"^\s*\([\d.]+\)\s+\S+\s+[0-9A-Fa-f]+#|^base (hex|dec)\b|^;\$FILEVERSION|^timestamp,arbitration_id"
+    r"|\bBus\W+MessageID\W+Message\b|\bTime Stamp\W+ID\W+Extended\b",
     re.MULTILINE,
 )
 
@@ -157,8 +158,8 @@ def _open(path: Path, options: LogOptions) -> RawLog:
     start = first_bytes(path)
     if start.startswith((b"MDF     ", b"UnFinMF ")):
         return buslogs.read_mdf(path, options)
-    as_text = b"" if is_packed(start) else start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    if start.startswith(b"LOGG") or _CAN_TEXT.search(as_text):
+    encoding = None if is_packed(start) else encoding_of(start)
+    if start.startswith(b"LOGG") or (encoding and _CAN_TEXT.search(start.decode(encoding, errors="replace"))):
         return buslogs.read_can(path, options)
     with (
         unpacked(path) as plain,
