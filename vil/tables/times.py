@@ -1,8 +1,8 @@
 """A column of times as seconds, from stamps, times of day or bare numbers."""
 
-import math
 import re
 import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ DAY_S = 86400.0
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(Z|[-+][\d:]+)?")
 UNIX_S = (9.4e8, 4.2e9)  # The years 2000 to 2100.
 _MOST_DATES = 5000
+_DIGIT_DATES = ("%Y%m%d", "%d%m%Y", "%m%d%Y", "%y%m%d", "%d%m%y", "%m%d%y")
 
 
 class Times(NamedTuple):
@@ -90,26 +91,37 @@ def _clock_s(column: "pd.Series[Any]", dated: bool, short_tick_s: float) -> Arra
         if dated:
             date = f"{cell[: found.start()].rstrip('T_ ')} {re.sub('[A-Za-z]', '', cell[found.end() :])}"
             day_of_row[row] = days.setdefault(date.strip(), len(days))
-    return seconds + _day_numbers(list(days))[day_of_row] * DAY_S if len(days) > 1 else seconds
+    return seconds + day_numbers(list(days))[0][day_of_row] * DAY_S if len(days) > 1 else seconds
 
 
-def _day_numbers(dates: list[str]) -> Array:
-    """Days since the first date.
+def day_numbers(dates: list[str]) -> tuple[Array, bool]:
+    """Days since the earliest date, and whether the dates could be read. If not, they follow each other.
 
     Whether the day or the month stands first matters only at midnight, since longer gaps are left out,
-    and the reading with the shorter span is the one that joins two days. Dates in a language that the
-    table library does not know are taken to follow each other.
+    and the reading with the shortest span is the one that joins two days.
     """
-    best: Array = np.arange(len(dates), dtype=np.float64)
-    least = math.inf
-    for day_first in (False, True) if len(dates) <= _MOST_DATES else ():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            read = pd.to_datetime(
-                pd.Series(dates), format="mixed", dayfirst=day_first, errors="coerce", utc=True
-            )
-        if not read.isna().any():
-            days = np.asarray((read - read[0]).dt.days, dtype=np.float64)
-            if np.ptp(days) < least:
-                best, least = days, float(np.ptp(days))
-    return best
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of a date that fits only the other order.
+        readings = list(_readings(pd.Series(dates, dtype=str))) if len(dates) <= _MOST_DATES else []
+    days = [np.asarray((read - read.min()).dt.days, np.float64) for read in readings if read.notna().all()]
+    return min(days, key=np.ptp, default=np.arange(len(dates), dtype=np.float64)), bool(days)
+
+
+def _readings(dates: "pd.Series[str]") -> Iterator["pd.Series[pd.Timestamp]"]:
+    """The dates in each order of year, month and day. NaT where one does not fit."""
+    if not dates.str.isdigit().all():
+        for day_first in (False, True):
+            yield pd.to_datetime(dates, format="mixed", dayfirst=day_first, errors="coerce", utc=True)
+    elif dates.str.len().max() > len("mmdd"):
+        yield from (_from_digits(dates, form) for form in _DIGIT_DATES)
+    else:
+        for year, length in (("2001", 365), ("2000", 366)):
+            for form in ("%m%d%Y", "%d%m%Y"):
+                yield (read := _from_digits(dates + year, form))
+                yield read.where(read.dt.month > 6, read + pd.Timedelta(days=length))  # Across New Year.
+
+
+def _from_digits(dates: "pd.Series[str]", form: str) -> "pd.Series[pd.Timestamp]":
+    """The library alone would take one digit for a month or day too, and any year."""
+    read = pd.to_datetime(dates, format=form, errors="coerce")
+    return read.where((read.dt.strftime(form) == dates) & read.dt.year.between(1970, 2099))
