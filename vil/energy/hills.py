@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vil.energy.logs.drive import Drive, Elevation, Mask, driven_m, runs_of
+from vil.energy.logs.drive import STEEPEST, Drive, Elevation, Mask, driven_m, runs_of
 from vil.energy.model import EnergySteps, on_the_level, unexplained
 from vil.physics import Array
 
 SMOOTHINGS_M = (0.0, 10.0, 30.0, 90.0, 270.0)
 _CELL_M = 5.0
-_STEEPEST = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,7 @@ class LoggedSteps:
         time_s = self.drive.time_s
         height_m = smooth_height_m(self.drive, self.drive.elevations[reading], smoothing_m)
         climb_m = np.interp(self.start_s + 1, time_s, height_m) - np.interp(self.start_s, time_s, height_m)
-        most_m = _STEEPEST * (self.steps.speed_mps + self.steps.accel_mps2 / 2)
+        most_m = STEEPEST * (self.steps.speed_mps + self.steps.accel_mps2 / 2)
         return np.asarray(np.clip(climb_m, -most_m, most_m))
 
     def has_height(self, reading: int) -> Mask:

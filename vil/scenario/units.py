@@ -9,16 +9,23 @@ from typing import Any
 from pydantic import BaseModel
 
 from vil.errors import InputError
+from vil.tables import units as table
+from vil.tables.units import FOOT as FOOT
+from vil.tables.units import KMH as KMH
+from vil.tables.units import MPH as MPH
 
-MPH, KMH, FOOT = 0.44704, 1 / 3.6, 0.3048
+
+def _sizes(quantity: table.Quantity, *endings: str) -> dict[str, float]:
+    return {ending: unit.in_si for ending in endings if (unit := table.unit_named(quantity, ending))}
+
+
 UNITS = {
-    "mps": {"mps": 1.0, "mph": MPH, "kmh": KMH, "kph": KMH, "kmph": KMH, "ftps": FOOT, "fps": FOOT},
-    "m": {"m": 1.0, "ft": FOOT, "km": 1000.0, "mi": 1609.344},
+    "mps": _sizes("speed", "mps", "mph", "kmh", "kph", "kmph", "ftps") | {"fps": FOOT},  # A log's are frames.
+    "m": _sizes("length", "m", "ft", "km", "mi"),
 }
 """For each SI ending of a key, the endings that may replace it, and their size in SI."""
 ROWS = {"limits": ("from_m", "to_m", "speed_mps"), "elevation": ("at_m", "height_m")}
 """Keys whose values are rows of numbers, and what those numbers are."""
-_SPELLINGS = {"m/s": "mps", "km/h": "kmh", "ft/s": "ftps", "feet": "ft", "metres": "m", "meters": "m"}
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([a-z/]+)", re.IGNORECASE)
 _SAME_SHARE, _SAME_MOST = 0.005, 0.5
 
@@ -47,7 +54,12 @@ def si_key(key: str, known: typing.Collection[str]) -> str:
 
 def unit_named(text: str) -> str:
     """A unit as the ending of a key."""
-    return _SPELLINGS.get(text.strip().lower(), text.strip().lower())
+    word = text.strip().lower()
+    for si, unit in (("m", table.unit_named("length", word)), ("mps", table.unit_named("speed", word))):
+        for ending, size in UNITS[si].items():
+            if unit and unit.in_si == size:
+                return ending
+    return word
 
 
 def number(value: Any) -> float | None:

@@ -1,11 +1,14 @@
-"""The ways in which loggers spell units, so that a unit in a cell or below a label is known as one."""
+"""The one table of units: their sizes, and the ways in which loggers and people spell them."""
 
+import math
 import re
 import unicodedata
 from typing import Literal, NamedTuple, get_args
 
 Role = Literal["time", "speed", "voltage", "current", "power"]
 ROLES: tuple[Role, ...] = get_args(Role)
+Quantity = Role | Literal["length", "grade"]
+MPH, KMH, FOOT = 0.44704, 1 / 3.6, 0.3048
 
 
 class Unit(NamedTuple):
@@ -14,7 +17,7 @@ class Unit(NamedTuple):
 
 
 # Letter case is ignored, so there is no mW or MW, and "ms" is a speed only in a column of speeds.
-_SPELLINGS: dict[Role, dict[Unit, str]] = {
+_SPELLINGS: dict[Quantity, dict[Unit, str]] = {
     "time": {
         Unit("s", 1.0): "s secs? seconds? sek sekunden? secondes?",
         Unit("ms", 1e-3): "ms msecs? millis milli/?seconds? millisekunden",
@@ -26,10 +29,10 @@ _SPELLINGS: dict[Role, dict[Unit, str]] = {
     },
     "speed": {
         Unit("m/s", 1.0): r"mps ms (m|meters?|metres?)/(s|sec|second) m/?s\^?-1",
-        Unit("km/h", 1 / 3.6): r"kph kmph kmh (km|kilomet(er|re)s?)/(h|hr|hour|u|t|std) km/?h\^?-1 км/ч",
-        Unit("mph", 0.44704): "mph (mi|miles?)/(h|hr|hour)",
+        Unit("km/h", KMH): r"kph kmph kmh (km|kilomet(er|re)s?)/(h|hr|hour|u|t|std) km/?h\^?-1 км/ч",
+        Unit("mph", MPH): "mph (mi|miles?)/(h|hr|hour)",
         Unit("kn", 1852 / 3600): "kn kts? knots?",
-        Unit("ft/s", 0.3048): "ft/s",
+        Unit("ft/s", FOOT): "ft/s ftps",
     },
     "voltage": {
         Unit("V", 1.0): "v vdc volts? \N{CYRILLIC SMALL LETTER VE}",
@@ -42,23 +45,33 @@ _SPELLINGS: dict[Role, dict[Unit, str]] = {
         Unit("kA", 1e3): "k/?a",
     },
     "power": {Unit("W", 1.0): "w watts? вт", Unit("kW", 1e3): "k/?w kilo/?watts? квт"},
+    "length": {
+        Unit("m", 1.0): "m met(er|re)s? masl",
+        Unit("ft", FOOT): "ft feet foot",
+        Unit("km", 1e3): "km",
+        Unit("mi", 1609.344): "mi",
+    },
+    "grade": {
+        Unit("%", 0.01): "% pct perc percent(age)? prozent",
+        Unit("deg", math.pi / 180): "° deg degrees?",
+        Unit("rad", 1.0): "rad radians?",
+    },
 }
 _PATTERNS = {
-    role: [(unit, re.compile(spellings.replace(" ", "|"))) for unit, spellings in units.items()]
-    for role, units in _SPELLINGS.items()
+    quantity: [(unit, re.compile(spellings.replace(" ", "|"))) for unit, spellings in units.items()]
+    for quantity, units in _SPELLINGS.items()
 }
 _OTHER = re.compile(
-    r"%|per|pct|percent|°.*|deg.*|rad.*|rpm|(1|u|tr)/min|k?wh.*|m?ah|k?j|nm?|k?m|mi|g|k?pa|bar|psi|hz|hp|k?ohm"
-    r"|m/s(\^?2|/s)|mps2|ft|feet|met(er|re)s"
+    r"per|°.*|deg.*|rad.*|rpm|(1|u|tr)/min|k?wh.*|m?ah|k?j|nm?|g|k?pa|bar|psi|hz|hp|k?ohm|m/s(\^?2|/s)|mps2"
 )
 _POWER_OF_TEN = re.compile(r"(?:10+|0[.,]0*1)(?=/?[^\W\d])")
 
 
-def unit_named(role: Role, text: str) -> Unit | None:
-    """The unit that `text` spells, such as `km/h`, `[KPH]` or `0.1 A`, if it is one of `role`."""
+def unit_named(quantity: Quantity, text: str) -> Unit | None:
+    """The unit that `text` spells, such as `km/h`, `[KPH]` or `0.1 A`, if it is one of `quantity`."""
     scale = _POWER_OF_TEN.match(_bare(text))
     spelling = _spelling(_bare(text)[scale.end() if scale else 0 :])
-    for unit, pattern in _PATTERNS[role]:
+    for unit, pattern in _PATTERNS[quantity]:
         if pattern.fullmatch(spelling):
             times = float(scale[0].replace(",", ".")) if scale else 1.0
             return Unit(f"{times:g} {unit.name}", times * unit.in_si) if scale else unit
@@ -67,7 +80,9 @@ def unit_named(role: Role, text: str) -> Unit | None:
 
 def is_other_unit(text: str) -> bool:
     """Whether `text` is a unit of none of the roles."""
-    return bool(_OTHER.fullmatch(_spelling(_bare(text))))
+    spelling = _spelling(_bare(text))
+    patterns = (_OTHER, *(pattern for _, pattern in _PATTERNS["length"] + _PATTERNS["grade"]))
+    return any(pattern.fullmatch(spelling) for pattern in patterns)
 
 
 def is_unit(text: str) -> bool:

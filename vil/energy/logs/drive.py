@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from vil.physics import Array
 
 Mask = NDArray[np.bool_]
+STEEPEST = 0.4
+"""No road has a greater slope."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Drive:
     speed_mps: Array
     power_w: Array
     """From the battery."""
-    known: NDArray[np.bool_]
+    known: Mask
     """For each interval between two times, false if it lies in a gap."""
     refresh_s: float
     """How often the slower of speed and power takes a new value."""
@@ -91,12 +93,12 @@ class Drive:
         )
 
 
-def driven_m(time_s: Array, speed_mps: Array, known: NDArray[np.bool_]) -> Array:
+def driven_m(time_s: Array, speed_mps: Array, known: Mask) -> Array:
     """The distance driven by each time, without that in gaps."""
     return np.append(0.0, np.cumsum(np.diff(time_s) * (speed_mps[1:] + speed_mps[:-1]) / 2 * known))
 
 
-def runs_of(mask: NDArray[np.bool_]) -> list[list[int]]:
+def runs_of(mask: Mask) -> list[list[int]]:
     """The start and stop of each run of true values."""
     runs: list[list[int]] = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
     return runs

@@ -1,32 +1,23 @@
 """A log's columns of altitude or grade, and the height that each gives along the drive."""
 
-import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vil.energy.logs.drive import Elevation
+from vil.energy.logs.drive import STEEPEST, Elevation, Mask
 from vil.energy.logs.names import Name, find
 from vil.energy.logs.options import ELEVATION_UNITS, LogOptions
 from vil.energy.logs.raw import RawLog
 from vil.energy.logs.vocabulary import ALTITUDE, GRADE, NOT_THE_ROAD
 from vil.errors import InputError
 from vil.physics import Array
+from vil.tables.units import FOOT, unit_named
 
 _MOST_COLUMNS = 6
 _ROAD_HEIGHTS_M = (-500.0, 6000.0)
-_STEEPEST = 0.4
 _FIX_JUMP_M = 15.0
-_SPELLINGS = {
-    "m": "m|met(er|re)s?|masl",
-    "ft": "ft|feet|foot",
-    "%": "%|pct|perc|percent(age)?|prozent",
-    "deg": "°|deg|degrees?",
-    "rad": "rad|radians?",
-}
 
 
 class _Sampled(NamedTuple):
@@ -68,7 +59,8 @@ def _units(name: Name, given: str | None) -> tuple[str, ...]:
     if given is not None:
         return (given,)
     words = [*name.words.split(), *re.findall("[%°]", name.label), *map(str.casefold, name.written_units)]
-    stated = [unit for unit, spelt in _SPELLINGS.items() if any(re.fullmatch(spelt, word) for word in words)]
+    named = (unit_named("length", word) or unit_named("grade", word) for word in words)
+    stated = [unit.name for unit in named if unit]
     if NOT_THE_ROAD.search(name.words):
         return ()
     if ALTITUDE.search(name.words):
@@ -86,7 +78,7 @@ def _elevation(
     label: str, logged: _Sampled, unit: str, is_known: bool, time_s: Array, distance_m: Array
 ) -> Elevation | None:
     if unit in ("m", "ft"):
-        height = _from_altitude(logged, 1.0 if unit == "m" else 0.3048, time_s, distance_m)
+        height = _from_altitude(logged, 1.0 if unit == "m" else FOOT, time_s, distance_m)
     else:
         height = _from_grade(logged, unit, time_s, distance_m)
     if height is None:
@@ -112,14 +104,14 @@ def _without_jumps(altitude_m: Array, at_m: Array) -> Array:
     driven_m = np.diff(at_m[changes + 1], prepend=at_m[0])
     noise_m = float(np.median(np.abs(np.diff(rises_m)))) if len(rises_m) > 1 else 0.0
     taken_m, jump_m = 0.0, _FIX_JUMP_M + 4 * noise_m
-    for jump in changes[np.abs(rises_m[changes]) > jump_m + _STEEPEST * driven_m]:
+    for jump in changes[np.abs(rises_m[changes]) > jump_m + STEEPEST * driven_m]:
         taken_m, rises_m[jump] = taken_m + rises_m[jump], 0.0
         if abs(taken_m) < jump_m:
             taken_m, rises_m[jump] = 0.0, taken_m
     return np.append(0.0, np.cumsum(rises_m))
 
 
-def _is_no_fix(altitude_m: Array) -> NDArray[np.bool_]:
+def _is_no_fix(altitude_m: Array) -> Mask:
     """Receivers write 0 until they have a fix. A true 0 has values near it on either side."""
     zero = altitude_m == 0
     if zero.all():
@@ -134,8 +126,8 @@ def _from_grade(logged: _Sampled, unit: str, time_s: Array, distance_m: Array) -
     if unit in ("%", "ratio"):
         angle = np.arctan(logged.values / (100 if unit == "%" else 1))
     else:
-        angle = logged.values * (math.pi / 180 if unit == "deg" else 1.0)
-    possible = np.abs(angle) < _STEEPEST
+        angle = np.radians(logged.values) if unit == "deg" else logged.values
+    possible = np.abs(angle) < STEEPEST
     if possible.sum() < max(2, 0.7 * len(possible)):
         return None
     slope = np.interp(time_s, logged.time_s[possible], np.sin(angle[possible]), left=0.0, right=0.0)
