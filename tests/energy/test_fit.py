@@ -125,6 +125,11 @@ def test_only_an_earlier_fit_is_replaced_unasked(logs, tmp_path):
     out.write_bytes(SAMPLE.read_bytes())
     result = fit_energy(log, MASS_KG, out=out)
     np.testing.assert_allclose(EnergyFit.load(out).P, result.fit.P)
+    assert (tmp_path / "fit.earlier-1.json").read_bytes() == SAMPLE.read_bytes()
+    assert fit_energy(log, MASS_KG, out=out).earlier is None
+    assert EnergyFit.load(fit_energy(log, MASS_KG + 100, out=out).earlier).mass_kg == MASS_KG
+    assert (tmp_path / "fit.earlier-1.json").read_bytes() == SAMPLE.read_bytes()
+    assert (tmp_path / "fit.earlier-2.png").exists()
 
 
 def test_the_first_format_still_opens():

@@ -90,6 +90,8 @@ def fit(
     """Fit the energy model to recorded drives."""
     result = vil.fit_energy(logs, mass_kg, options, out=out, overwrite=overwrite)
     understood = "\n".join(line for reading in result.readings for line in _describe(reading))
+    if result.earlier:
+        err.print(plain(f"The fit that was in {out} is kept as {result.earlier}."), soft_wrap=True)
     if as_json:
         err.print(plain(f"{understood}\n{_elevation_use(result)}"), soft_wrap=True)
         print(json.dumps(result.fit.to_dict(), indent=2))

@@ -42,7 +42,7 @@ def fit_energy(
         mass_kg: The car's mass with its load. Runs know their own.
         options: What the logs do not say themselves, such as a unit.
         out: A JSON file for the fit. Its plot goes beside it, as a PNG. Without it nothing is written.
-        overwrite: Whether `out` may replace a file that is not an earlier fit.
+        overwrite: Whether `out` may replace any file. Without it only an earlier fit is, and a copy is kept.
 
     Returns:
         The fit, with its error on the data and on parts held out of it.
@@ -74,7 +74,8 @@ def fit_energy(
         return result
     from vil.energy.plot import draw_fit  # Matplotlib is slow to import.
 
-    return dataclasses.replace(result, plot=write_fit(result.fit, draw_fit(result), Path(out)))
+    plot, earlier = write_fit(result.fit, draw_fit(result), Path(out), overwrite)
+    return dataclasses.replace(result, plot=plot, earlier=earlier)
 
 
 def _steps(source: OpenedLog) -> LoggedSteps:

@@ -1,6 +1,8 @@
 """An energy fit, its errors, and the file that `vil fit` writes and `vil train` and `vil run` read."""
 
+import itertools
 import json
+import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -98,6 +100,8 @@ class FitResult:
     plot: Path | None = None
     elevation: ElevationUse | None = None
     """`None` if no log has one."""
+    earlier: Path | None = None
+    """Where the fit that this one replaced is kept."""
 
 
 def percent(part: float, whole: float) -> float:
@@ -148,15 +152,28 @@ def check_free(out: Path, logs: list[Path], overwrite: bool) -> None:
         raise InputError(f"{error.filename}: {error.strerror}. Check the path.") from None
 
 
-def write_fit(fit: EnergyFit, picture: bytes, out: Path) -> Path:
-    """Returns the plot's path."""
+def write_fit(fit: EnergyFit, picture: bytes, out: Path, overwrite: bool) -> tuple[Path, Path | None]:
+    """Returns the plot's path, and that of the copy which keeps a different fit that was there."""
+    text = json.dumps(fit.to_dict(), indent=2) + "\n"
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        write_text(out, json.dumps(fit.to_dict(), indent=2) + "\n")
+        differs = out.exists() and out.read_bytes() not in (b"", text.encode())
+        earlier = _keep(out) if differs and not overwrite else None
+        write_text(out, text)
         _plot_path(out).write_bytes(picture)
     except OSError as error:
         raise InputError(f"{out}: cannot write there: {error.strerror}. Choose another --out.") from None
-    return _plot_path(out)
+    return _plot_path(out), earlier
+
+
+def _keep(out: Path) -> Path:
+    """Copies a fit and its plot to the first free name."""
+    names = (out.with_stem(f"{out.stem}.earlier-{number}") for number in itertools.count(1))
+    kept = next(name for name in names if not (name.exists() or _plot_path(name).exists()))
+    shutil.copy2(out, kept)
+    if _plot_path(out).exists():
+        shutil.copy2(_plot_path(out), _plot_path(kept))
+    return kept
 
 
 def _plot_path(out: Path) -> Path:
