@@ -5,7 +5,20 @@ import datetime
 import numpy as np
 import pytest
 
-from tests.energy.drives import AMPS, BATTERY_KJ, HEADER, SPEED, TIME, VOLTS, clock, notes, rows, table, used
+from tests.energy.drives import (
+    AMPS,
+    BATTERY_KJ,
+    HEADER,
+    SPEED,
+    TIME,
+    VOLTS,
+    clock,
+    integral,
+    notes,
+    rows,
+    table,
+    used,
+)
 from vil.energy.logs.options import LogOptions
 from vil.errors import InputError
 
@@ -207,6 +220,7 @@ CLOCKS = {
     ],
     "day first": dated("%d.%m.%Y %H:%M:%S,%f"),
     "month first": dated("%m/%d/%Y %I:%M:%S.%f %p"),
+    "date as digits": dated("%d%m%Y %H:%M:%S.%f"),
     "month's name": dated("%d-%b-%Y %H:%M:%S.%f"),
     "French month": [cell.replace("Feb", "févr.") for cell in dated("%d-%b-%Y %H:%M:%S.%f")],
     "Java": dated("%a %b %d %H:%M:%S.%f GMT+01:00 %Y"),
@@ -281,6 +295,25 @@ def test_the_sign_at_a_steady_speed(logs, sign):
     assert logs.read(
         table(body=rows(TIME, 10 * ONES, 400 * ONES, sign * 10 * ONES))
     ).battery_kj == pytest.approx(480)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("mean_a", [-20, 20], ids=["descent", "level"])
+def test_at_a_steady_speed_the_voltage_tells_the_sign(logs, sign, mean_a):
+    amps = mean_a + 4 * np.sin(TIME / 3)
+    volts = np.round(400 - 0.1 * amps, 1)
+    result = logs.read(table(body=rows(TIME, 10 * ONES, volts, sign * amps)))
+    assert result.battery_kj == pytest.approx(integral(volts * amps) / 1e3)
+
+
+def test_a_steady_descent_is_not_taken_for_a_drain(logs):
+    steady = (TIME, 10 * ONES, 400 * ONES, -20 * ONES)
+    assert "--discharge" in logs.refusal(table(body=rows(*steady[:2], 400 + TIME / 100, steady[3])))
+    assert "--discharge" in logs.refusal(table((*HEADER, "Altitude"), rows(*steady, 900 - 0.6 * TIME)))
+    own = ("time_s", "position_m", "speed_mps", "accel_mps2", "accel_cmd_mps2")
+    body = rows(TIME, 10 * TIME, steady[1], 0 * ONES, 0 * ONES, *steady[2:])
+    result = logs.read(table((*own, "battery_voltage_v", "battery_current_a"), body))
+    assert result.battery_kj == pytest.approx(-960)
 
 
 def test_the_sign_is_not_swayed_by_a_long_charge(logs):

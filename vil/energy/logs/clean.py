@@ -150,25 +150,20 @@ def infer_sign(
 
 
 def _sign_on(time_s: Array, speed_mps: Array, power_w: Array, known: Mask, height_m: Array) -> Sign | None:
-    mean_mps = (speed_mps[1:] + speed_mps[:-1]) / 2
+    mean_mps = _between(speed_mps)
     moving = known & (mean_mps > _MOVING_MPS)  # A standing car may be charging.
     if not moving.any():
         return None
     spans_s, mean_mps = np.diff(time_s)[moving], mean_mps[moving]
-    drawn_j = ((power_w[1:] + power_w[:-1]) / 2)[moving] * spans_s
+    drawn_j = _between(power_w)[moving] * spans_s
     stored = np.diff(speed_mps**2 / 2 + GRAVITY_MPS2 * height_m)[moving]
     needed = stored + (_ROLLING_MPS2 + _DRAG_PER_M * mean_mps**2) * mean_mps * spans_s
-    ticks = np.floor(np.cumsum(spans_s) / _WINDOW_S)
-    window = np.cumsum(np.diff(ticks, prepend=ticks[0]) > 0, dtype=np.int64)
-    lengths_s = np.bincount(window, spans_s)
-    drawn_w, needed_w = np.bincount(window, drawn_j) / lengths_s, np.bincount(window, needed) / lengths_s
+    drawn_w, needed_w = _in_windows(spans_s, drawn_j, needed)
 
     one_way = float(drawn_j.sum() / max(np.abs(drawn_j).sum(), 1e-9))
-    varied = len(lengths_s) >= _LEAST_WINDOWS and all(
-        w.std() > 0.05 * np.abs(w).mean() for w in (drawn_w, needed_w)
-    )
-    correlation = float(np.corrcoef(drawn_w, needed_w)[0, 1]) if varied else 0.0
-    significant = abs(correlation) * np.sqrt(len(lengths_s)) > 2
+    varied = all(w.std() > 0.05 * np.abs(w).mean() for w in (drawn_w, needed_w))
+    correlation = _correlation(drawn_w, needed_w) if varied else 0.0
+    significant = abs(correlation) * np.sqrt(len(drawn_w)) > 2
     # A battery that is never drained while the car needs work is too unlikely to be taken on trust.
     credible = correlation * one_way > 0 or abs(one_way) < _NEVER_DRAINED or needed.sum() < 0
     if significant and credible and abs(correlation) > (_CLEAR if correlation * one_way > 0 else _SURE):
@@ -178,3 +173,37 @@ def _sign_on(time_s: Array, speed_mps: Array, power_w: Array, known: Mask, heigh
     if abs(one_way) > _CLEAR and needed.sum() > 0 and not disputed:
         return Sign(float(np.sign(one_way)), "the battery must drain while the car keeps moving")
     return None
+
+
+def check_by_voltage(
+    drained: Sign, time_s: Array, speed_mps: Array, voltage_v: Array, current_a: Array, known: Mask
+) -> Sign | None:
+    """A car at a steady speed may be charging on a descent, and its pack shows that.
+
+    The voltage sags under load. Under a steady load it falls, so a rise casts doubt on the sign `drained`.
+    """
+    moving = known & (_between(speed_mps) > _MOVING_MPS)
+    spans_s = np.diff(time_s)[moving]
+    means = _in_windows(spans_s, *(_between(values)[moving] * spans_s for values in (voltage_v, current_a)))
+    volts, amps = np.round(means, 6)  # The rounding errors of two constants would correlate.
+    least = max(_SURE, 3 / np.sqrt(len(volts)))
+    if abs(sag := _correlation(np.diff(volts), np.diff(amps))) > least:
+        return Sign(-float(np.sign(sag)), f"the voltage sags under load, correlation {abs(sag):.2f}")
+    return None if _correlation(volts, np.arange(float(len(volts)))) > least else drained
+
+
+def _between(values: Array) -> Array:
+    return (values[1:] + values[:-1]) / 2
+
+
+def _in_windows(spans_s: Array, *amounts: Array) -> list[Array]:
+    """Each amount per second, over windows that are long enough to hide a lag between signals."""
+    ticks = np.floor(np.cumsum(spans_s) / _WINDOW_S)
+    window = np.cumsum(np.diff(ticks, prepend=ticks[0]) > 0, dtype=np.int64)
+    return [np.bincount(window, amount) / np.bincount(window, spans_s) for amount in amounts]
+
+
+def _correlation(one: Array, other: Array) -> float:
+    """0 if there are too few values, or either is constant."""
+    telling = len(one) >= _LEAST_WINDOWS and np.ptp(one) and np.ptp(other)
+    return float(np.corrcoef(one, other)[0, 1]) if telling else 0.0

@@ -11,7 +11,7 @@ import numpy as np
 
 from vil.energy.logs import buslogs
 from vil.energy.logs.choose import Choice, choose
-from vil.energy.logs.clean import CleanChannel, Sign, clean, infer_sign
+from vil.energy.logs.clean import CleanChannel, Sign, check_by_voltage, clean, infer_sign
 from vil.energy.logs.columns import DRIVE
 from vil.energy.logs.drive import Column, Drive, Elevation, Gap, Mask, Reading, driven_m, runs_of
 from vil.energy.logs.elevation import read_elevations
@@ -61,14 +61,21 @@ def _understand(path: Path, recording: RawLog, options: LogOptions, heights: Hei
             "Check --time-column, --time-unit and --max-gap-s."
         )
     speed_mps = speed.at(time_s)
-    power_w = functools.reduce(np.multiply, (signal.at(time_s) for signal in battery))
+    factors = [signal.at(time_s) for signal in battery]
+    power_w = functools.reduce(np.multiply, factors)
     distance_m = driven_m(time_s, speed_mps, known)
     if heights is None:
         elevations = read_elevations(recording, options, start_s, time_s, distance_m, notes)
     else:
         elevations = (Elevation("route.elevation", "m", True, heights(time_s + start_s)),)
-    heights_m = [each.height_m for each in elevations if each.unit_is_known]
-    sign = _sign(recording, used[-1], infer_sign(time_s, speed_mps, power_w, known, heights_m), options)
+    heights_m = [each.height_m for each in sorted(elevations, key=lambda each: not each.unit_is_known)]
+    inferred = infer_sign(time_s, speed_mps, power_w, known, heights_m)
+    if inferred and not inferred.correlation:  # It rests on the battery's draining, which a descent undoes.
+        if recording.signed:
+            inferred = None
+        elif len(factors) == 2:
+            inferred = check_by_voltage(inferred, time_s, speed_mps, factors[0], factors[1], known)
+    sign = _sign(recording, used[-1], inferred, options)
     power_w = sign.factor * power_w
     if logged_power is not None:
         notes += _cross_check(logged_power, start_s, time_s, power_w, known, options)
@@ -119,8 +126,8 @@ def _sign(recording: RawLog, flow: Choice, inferred: Sign | None, options: LogOp
     if recording.signed:
         return Sign(1.0, "as vil records it")
     raise InputError(
-        "the motion does not show which sign means discharge: the car stands, or power does not follow it. "
-        "Check the columns, then give --discharge positive or --discharge negative."
+        "the motion does not show which sign means discharge: the car stands, may be going downhill, or "
+        "power does not follow it. Check the columns, then give --discharge positive or --discharge negative."
     )
 
 
