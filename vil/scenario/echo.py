@@ -7,7 +7,7 @@ from vil.errors import abridged
 from vil.scenario.light import Light
 from vil.scenario.schema import Scenario
 from vil.scenario.traffic import StatedCar
-from vil.scenario.units import FOOT, KMH, MPH
+from vil.tables.units import FOOT, KMH, MPH
 
 _MOST = 40
 

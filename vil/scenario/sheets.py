@@ -58,7 +58,6 @@ def _read(path: Path) -> list[dict[str, Any]]:
         score=lambda header: sum(_column(label)[0] is not None for label in header.labels),
         full_score=3,
         is_name=lambda cell: _column(cell)[0] is not None,
-        known_words=lambda text: sum(_column(cell)[0] is not None for cell in re.split(r"[;,\t|\n]", text)),
         own_start=["at_m", "green_s", "yellow_s", "red_s"],
         needs=_NEEDS,
         if_not_text=f"not a table. {_NEEDS}",

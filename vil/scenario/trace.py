@@ -66,7 +66,6 @@ def _read(path: Path, size: int, modified_ns: int) -> SpeedTrace:
         score=lambda header: _roles_named(" ".join(header.labels)),
         full_score=len(_NAMES),
         is_name=lambda cell: _roles_named(cell) > 0,
-        known_words=_roles_named,
         own_start=["time_s", "speed_mps"],
         needs=_NEEDS,
         if_not_text=f"not a table. {_NEEDS}",

@@ -10,9 +10,7 @@ from pydantic import BaseModel
 
 from vil.errors import InputError
 from vil.tables import units as table
-from vil.tables.units import FOOT as FOOT
-from vil.tables.units import KMH as KMH
-from vil.tables.units import MPH as MPH
+from vil.tables.units import FOOT
 
 
 def _sizes(quantity: table.Quantity, *endings: str) -> dict[str, float]:

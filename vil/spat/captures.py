@@ -14,13 +14,12 @@ import pandas as pd
 
 from vil import plugins
 from vil.errors import InputError
-from vil.spat.columns import SIGNALS
 from vil.spat.messages import HOUR_S, Message, SenderClock, decode
 from vil.spat.recording import SignalGroup
 from vil.spat.timeline import COLUMNS, signal_groups
 from vil.spat.wrappers import unwrap
+from vil.tables.encoding import encoding_of
 from vil.tables.files import first_bytes, is_packed
-from vil.tables.textfile import guess_encoding
 from vil.tables.times import DAY_S, UNIX_S, read_times
 
 _PCAP_STARTS = tuple(
@@ -55,9 +54,8 @@ def read_messages(path: Path, notes: list[str]) -> tuple[str, list[SignalGroup]]
     head = first_bytes(path, _HEAD_BYTES)
     if head.startswith(_PCAP_STARTS):
         return _groups("a packet capture", _captured(path, notes), notes)
-    if is_packed(head):
+    if is_packed(head) or not (encoding := encoding_of(head)):
         return None
-    encoding = guess_encoding(head, SIGNALS)
     lines = head.decode(encoding, errors="replace").splitlines()
     if any(unwrap(data) for _, data in _hex_lines(lines)):
         return _groups("lines of hex", _logged(path, encoding), notes)

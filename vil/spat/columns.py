@@ -108,7 +108,6 @@ SIGNALS = Subject(
     score=lambda header: sum(bool(_fitting(header.labels, role)) for role in _NAMES),
     full_score=3,
     is_name=lambda cell: _names_in(cell) > 0 and unit_named("time", cell) is None,
-    known_words=_names_in,
     own_start=LABELS,
     needs=NEEDS,
     if_not_text="not text, nor xlsx, Parquet or a packet capture. Export it as CSV, or capture it as pcap.",

@@ -42,8 +42,6 @@ class Subject:
     full_score: int
     is_name: Callable[[str], bool]
     """Whether a cell names a wanted column."""
-    known_words: Callable[[str], int]
-    """How many wanted columns a text names. The right code page names the most."""
     own_start: list[str]
     """The first labels of such a table when vil writes it."""
     needs: str

@@ -1,6 +1,5 @@
 """A table in a text file: its encoding and decimal mark, and its columns."""
 
-import codecs
 import csv
 import io
 import warnings
@@ -18,14 +17,6 @@ MAX_ROWS = 10_000_000
 _HEAD_BYTES = 1 << 20
 _BLOCK_BYTES = 1 << 22
 _LONGEST_ROW = 1 << 16
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_CODE_PAGES = ("cp1252", "cp1251", "gbk", "cp932", "cp949")
 
 
 class TextTable:
@@ -119,22 +110,6 @@ class _Numbered(io.TextIOBase):
         text = first + self._file.read(-1 if size is None else size).replace("\0", "")
         self.unended = (self.unended + text).rpartition("\n")[2][-_LONGEST_ROW:]
         return text
-
-
-def guess_encoding(raw: bytes, subject: Subject) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
-    if abs(even - odd) > len(raw[:400]) // 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(raw)
-    except UnicodeDecodeError:
-        # Numbers read the same in every code page, so a wrong one can only hide a column's name.
-        pages = (*_CODE_PAGES, "utf-8")
-        return max(pages, key=lambda page: subject.known_words(raw[:20_000].decode(page, "replace")))
-    return "utf-8"
 
 
 def _check_width(header: Header) -> None:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from vil.energy.logs.names import Name, known_words, read_name
+from vil.energy.logs.names import Name, read_name
 from vil.tables.cells import is_datum
 from vil.tables.header import Header, Subject
 from vil.tables.units import is_unit
@@ -64,7 +64,6 @@ DRIVE = Subject(
     score=lambda header: Columns.of(header).score,
     full_score=3,  # Time, speed and power.
     is_name=lambda cell: read_name(cell).role is not None,
-    known_words=known_words,
     own_start=_RUN_LOG_START,
     needs="A log needs columns of time, speed, and the battery's voltage and current or its power.",
     if_not_text="not text, nor xlsx, Parquet, MDF or a CAN log. Export it as CSV, or give --encoding.",

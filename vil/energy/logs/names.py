@@ -116,12 +116,6 @@ def _ranked(label: str, words: str, role: Role, unit: Unit | None, written: tupl
     return Name(label, words, role, unit, rank, written, vague)
 
 
-def known_words(text: str) -> int:
-    """How many of the quantities `text` names. The right code page names the most."""
-    words = " ".join(map(words_of, re.split(r"[;,\t|\n]", text)))
-    return sum(bool(pattern.search(words)) for pattern in QUANTITIES.values())
-
-
 def shortlist(names: Sequence[Name], role: Role, options: LogOptions) -> list[Name]:
     """The columns worth loading for `role`: the one that the user named, or all that may be it."""
     if (label := options.column(role)) is not None:

@@ -4,10 +4,9 @@ import math
 
 import can
 
+from vil.tables.units import KMH, MPH
 from vil.vehicles.ioniq5.profile import Layout
 from vil.vehicles.ioniq5.schema import MOST_SET_SPEED
-
-_MPS_PER_KPH, _MPS_PER_MPH = 1 / 3.6, 0.44704
 
 
 class Commands:
@@ -47,7 +46,7 @@ class Commands:
         self, mode: dict[str, float], accel_mps2: float, target_mps2: float, stop_request: bool
     ) -> can.Message:
         spec = self._spec
-        set_speed = min(self.limit_mps / (_MPS_PER_MPH if self.in_miles else _MPS_PER_KPH), MOST_SET_SPEED)
+        set_speed = min(self.limit_mps / (MPH if self.in_miles else KMH), MOST_SET_SPEED)
         values = spec.always | mode | {spec.accel: accel_mps2}
         optional = {spec.target: target_mps2, spec.stop_request: stop_request, spec.set_speed: set_speed}
         values |= {name: value for name, value in optional.items() if name is not None}

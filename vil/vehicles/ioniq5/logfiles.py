@@ -1,6 +1,5 @@
 """Reads the frames of a CAN log, one at a time, so that a log of any length fits in memory."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -14,6 +13,7 @@ from typing import TextIO
 import can
 
 from vil.errors import InputError
+from vil.tables.encoding import encoding_of
 
 CAN_LOG_FILE = "can.log"
 _FORMS = "Give a .log (candump), .asc, .blf, .trc or .mf4 file, or the CSV of panda or SavvyCAN."
@@ -45,28 +45,20 @@ def read_frames(path: Path) -> Iterator[can.Message]:
 
 
 def _frames(path: Path) -> Iterator[can.Message]:
-    with _open_text(path) as file:
-        head = io.StringIO(file.read(_HEAD_BYTES)).readlines()
+    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    with opener(path, "rb") as raw:
+        start = raw.read(_HEAD_BYTES)
+    head: list[str] = []
+    if encoding := encoding_of(start):
+        head = io.StringIO(start.decode(encoding, errors="replace"), newline=None).readlines()
         if form := _text_form(path, head):
-            file.seek(0)
-            yield from _parsed(path, file, *form)
+            with io.TextIOWrapper(opener(path, "rb"), encoding, errors="replace") as file:
+                yield from _parsed(path, file, *form)
             return
     if path.suffix.lower() == ".csv" and not "".join(head).startswith("timestamp,arbitration_id"):
         raise InputError(f"{path}: its header is not that of a CAN log. {_FORMS}")
     with can.LogReader(path) as reader:
         yield from reader
-
-
-def _open_text(path: Path) -> TextIO:
-    opener = gzip.open if path.suffix.lower() == ".gz" else open
-    with opener(path, "rb") as file:
-        start = file.read(4)
-    encoding = "utf-8-sig"
-    if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        encoding = "utf-16"
-    elif start.count(0) == 2 and start[0] != start[1]:
-        encoding = "utf-16-le" if start[0] else "utf-16-be"
-    return io.TextIOWrapper(opener(path, "rb"), encoding, errors="replace")
 
 
 def _text_form(path: Path, head: list[str]) -> tuple[Parser, int] | None:
