@@ -11,7 +11,7 @@ import numpy as np
 
 from vil.energy.logs import buslogs
 from vil.energy.logs.choose import Choice, choose
-from vil.energy.logs.clean import CleanChannel, Sign, clean, infer_sign
+from vil.energy.logs.clean import CleanChannel, Sign, check_by_voltage, clean, infer_sign
 from vil.energy.logs.columns import DRIVE
 from vil.energy.logs.drive import Column, Drive, Elevation, Gap, Mask, Reading, driven_m, runs_of
 from vil.energy.logs.elevation import read_elevations
@@ -21,13 +21,14 @@ from vil.energy.logs.raw import RawLog
 from vil.energy.logs.table import read_table
 from vil.errors import InputError
 from vil.physics import Array
+from vil.tables.encoding import encoding_of
 from vil.tables.files import first_bytes, is_packed, open_table, unpacked
 
 _MOST_POWER_MISMATCH = 0.1
 # candump, Vector ASC, PEAK TRC and the CSV of python-can, panda and SavvyCAN.
 _CAN_TEXT = re.compile(
-    rb"^\s*\([\d.]+\)\s+\S+\s+[0-9A-Fa-f]+#|^base (hex|dec)\b|^;\$FILEVERSION|^timestamp,arbitration_id"
-    rb"|\bBus\W+MessageID\W+Message\b|\bTime Stamp\W+ID\W+Extended\b",
+    r"^\s*\([\d.]+\)\s+\S+\s+[0-9A-Fa-f]+#|^base (hex|dec)\b|^;\$FILEVERSION|^timestamp,arbitration_id"
+    r"|\bBus\W+MessageID\W+Message\b|\bTime Stamp\W+ID\W+Extended\b",
     re.MULTILINE,
 )
 
@@ -60,14 +61,21 @@ def _understand(path: Path, recording: RawLog, options: LogOptions, heights: Hei
             "Check --time-column, --time-unit and --max-gap-s."
         )
     speed_mps = speed.at(time_s)
-    power_w = functools.reduce(np.multiply, (signal.at(time_s) for signal in battery))
+    factors = [signal.at(time_s) for signal in battery]
+    power_w = functools.reduce(np.multiply, factors)
     distance_m = driven_m(time_s, speed_mps, known)
     if heights is None:
         elevations = read_elevations(recording, options, start_s, time_s, distance_m, notes)
     else:
         elevations = (Elevation("route.elevation", "m", True, heights(time_s + start_s)),)
-    heights_m = [each.height_m for each in elevations if each.unit_is_known]
-    sign = _sign(recording, used[-1], infer_sign(time_s, speed_mps, power_w, known, heights_m), options)
+    heights_m = [each.height_m for each in sorted(elevations, key=lambda each: not each.unit_is_known)]
+    inferred = infer_sign(time_s, speed_mps, power_w, known, heights_m)
+    if inferred and not inferred.correlation:  # It rests on the battery's draining, which a descent undoes.
+        if recording.signed:
+            inferred = None
+        elif len(factors) == 2:
+            inferred = check_by_voltage(inferred, time_s, speed_mps, factors[0], factors[1], known)
+    sign = _sign(recording, used[-1], inferred, options)
     power_w = sign.factor * power_w
     if logged_power is not None:
         notes += _cross_check(logged_power, start_s, time_s, power_w, known, options)
@@ -118,8 +126,8 @@ def _sign(recording: RawLog, flow: Choice, inferred: Sign | None, options: LogOp
     if recording.signed:
         return Sign(1.0, "as vil records it")
     raise InputError(
-        "the motion does not show which sign means discharge: the car stands, or power does not follow it. "
-        "Check the columns, then give --discharge positive or --discharge negative."
+        "the motion does not show which sign means discharge: the car stands, may be going downhill, or "
+        "power does not follow it. Check the columns, then give --discharge positive or --discharge negative."
     )
 
 
@@ -157,8 +165,8 @@ def _open(path: Path, options: LogOptions) -> RawLog:
     start = first_bytes(path)
     if start.startswith((b"MDF     ", b"UnFinMF ")):
         return buslogs.read_mdf(path, options)
-    as_text = b"" if is_packed(start) else start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    if start.startswith(b"LOGG") or _CAN_TEXT.search(as_text):
+    encoding = None if is_packed(start) else encoding_of(start)
+    if start.startswith(b"LOGG") or (encoding and _CAN_TEXT.search(start.decode(encoding, errors="replace"))):
         return buslogs.read_can(path, options)
     with (
         unpacked(path) as plain,
