@@ -11,6 +11,7 @@ from vil.batch.results.suite import SuiteResult
 from vil.batch.results.sweep import Sweep
 from vil.batch.suite import suite
 from vil.best.plan import BestPlan, best_plan
+from vil.contract import check_contract
 from vil.energy.fit import fit_energy
 from vil.energy.fitfile import EnergyFit, FitResult
 from vil.energy.logs.options import LogOptions
@@ -35,7 +36,6 @@ from vil.scenario import Scenario, load_scenario
 from vil.spat import Recording
 from vil.track_day import decode_recording, emulate_ioniq5, survey
 from vil.training import CurvePoint, Lesson, Training, train
-from vil.vehicles.contract import check_contract
 from vil.vehicles.interface import Camera, Capability, Finding, Vehicle, VehicleState
 from vil.view.playback import replay
 

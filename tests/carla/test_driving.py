@@ -6,8 +6,8 @@ import pytest
 import vil
 from tests.carla.driving import LAP_M, assert_left_in_order, drive, on_oval, options, road, steady, truth
 from tests.carla.standin.physics import NOSE_M
+from vil.contract import check_contract
 from vil.vehicles.carla import Carla
-from vil.vehicles.contract import check_contract
 
 
 @pytest.mark.parametrize("overrides", [{}, {"route.map": "oval"}], ids=["straight", "oval"])
@@ -34,6 +34,86 @@ def test_a_car_twice_or_half_as_responsive_keeps_the_contract(standin, response)
     standin.ask("change", {"response": response})
     findings = check_contract(lambda scenario: Carla(scenario, **options(standin)))
     assert [finding for finding in findings if not finding.ok] == []
+
+
+class Swinging:
+    """Flat out until 8 s, and again from 13 s, with full braking in between."""
+
+    step_s = 0.1
+
+    def __init__(self, mission):
+        pass
+
+    def step(self, observation):
+        return -9 if 8 <= observation.time_s < 13 else 9
+
+
+@pytest.mark.parametrize(
+    ("fault", "response"),
+    [
+        (["throttle", 0, 2.5, None], 1),
+        (["throttle", 0, 2.5, None], 2),
+        (["throttle", 0, 5, 1], 1),
+        (["throttle", 3, 6, None], 0.5),
+        (["brake", 8, 10.5, None], 1),
+        (["brake", 8, 12, 1], 2),
+    ],
+    ids=str,
+)
+def test_a_pedal_that_fails_for_a_while_is_told_of_and_winds_nothing_up(standin, caplog, fault, response):
+    standin.ask("change", {"faults": [fault], "response": response})
+    run = drive(standin, road(150, speed_limit_mps=20), Swinging)
+    assert run.summary.status == "completed", run.summary.reason
+    assert -3.45 < run.log["accel_mps2"].min() < -2.9
+    assert 1.9 < run.log["accel_mps2"].max() < 2.35
+    assert np.abs(run.log["accel_error_mps2"][-20:]).max() < 0.25
+    assert caplog.text.count("did not follow its commands") == 1
+    assert f"its {fault[0]} " in caplog.text
+    assert 0.5 <= run.summary.vehicle_details["not_followed_s"] < 4
+
+
+def test_a_car_that_rolls_downhill_is_not_taken_to_be_awake(standin, caplog):
+    standin.ask("change", {"asleep_s": 5})
+    run = drive(standin, road(30, elevation=[[0, 0], [100, -8]]), Swinging)
+    assert np.abs(run.log["accel_error_mps2"]).max() < 0.5
+    assert "did not follow" not in caplog.text
+
+
+def test_a_throttle_that_stays_dead_aborts_the_run(standin):
+    standin.ask("change", {"faults": [["throttle", 0, 1000, None]]})
+    summary = drive(standin, road(30)).summary
+    assert summary.status == "aborted"
+    assert "its throttle gave 0.00" in summary.reason
+
+
+def test_agents_are_told_no_more_than_the_car_gives(standin, caplog):
+    ideal = {"lag_s": 0, "delay_s": 0, "accel_min_mps2": -9, "accel_max_mps2": 8}
+    run = drive(standin, road(260, speed_limit_mps=15) | {"vehicle": ideal}, Swinging)
+    told = run.scenario.vehicle
+    assert (told.lag_s, told.delay_s, told.accel_min_mps2, told.accel_max_mps2) == (0.2, 0.2, -6, 4)
+    assert (run.log["accel_mps2"].min(), run.log["accel_mps2"].max()) == pytest.approx((-6, 4), abs=0.2)
+    assert "did not follow" not in caplog.text
+
+
+@pytest.mark.parametrize("name", ["paper-track", "expressway"])
+def test_the_default_car_is_told_as_it_is_stated(carla, name):
+    assert vil.Episode(name, "carla").mission == vil.Episode(name).mission
+
+
+def test_a_car_too_weak_for_its_trial_is_refused(standin):
+    standin.ask("change", {"response": 0.25})
+    with pytest.raises(vil.InputError, match=r"vehicle.accel_max_mps2 = 2, but .* only 1.0"):
+        drive(standin, road(30))
+    weak = {"vehicle.accel_max_mps2": 1, "vehicle.accel_min_mps2": -2}
+    assert drive(standin, road(30), overrides=weak).summary.passed
+
+
+def test_brakes_that_prove_weaker_than_told_abort_the_run(standin):
+    standin.ask("change", {"response": 0.4})
+    overrides = {"vehicle.accel_min_mps2": -6, "vehicle.accel_max_mps2": 1.5, "start.speed_mps": 15}
+    summary = drive(standin, road(400, speed_limit_mps=30), Swinging, overrides).summary
+    assert summary.status == "aborted"
+    assert "Set vehicle.accel_min_mps2 to what it can do" in summary.reason
 
 
 def test_position_is_the_bumper_on_the_route_over_laps_and_after_rolling_back(standin):

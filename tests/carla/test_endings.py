@@ -157,6 +157,8 @@ def test_check_says_which_stage_failed_and_what_to_do(standin):
     assert last(road(50, map="Town99")) == "map"
     assert last(model="vehicle.none") == "spawn"
     standin.ask("change", {"response": 0.15})
+    assert last() == "spawn"
+    standin.ask("change", {"response": 1, "faults": [["throttle", 2, 4, None]]})
     assert last() == "step test"
     standin.ask("change", {"version": "0.9.13"})
     assert last() == "versions"

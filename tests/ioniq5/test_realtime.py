@@ -14,7 +14,6 @@ import pytest
 import vil
 from tests.ioniq5.rehearsal import ROAD, Rehearsal, start_emulator
 from vil.record.log import read_log
-from vil.vehicles.contract import check_contract
 from vil.vehicles.ioniq5 import Ioniq5
 from vil.vehicles.ioniq5.recording import decode_recording
 
@@ -28,8 +27,11 @@ def options(flags):
 
 
 def test_it_keeps_the_vehicle_contract():
-    flags, _, _ = start_emulator("paper-track")
-    findings = check_contract(lambda scenario: Ioniq5(scenario, arm=True, **options(flags)))
+    class OnAnEmulator(Ioniq5):
+        def __init__(self, scenario):
+            super().__init__(scenario, arm=True, **options(start_emulator(scenario)[0]))
+
+    findings = vil.check_contract(OnAnEmulator)
     assert [finding for finding in findings if not finding.ok] == []
 
 

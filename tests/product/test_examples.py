@@ -6,11 +6,11 @@ import pytest
 
 import vil
 from vil import plugins
+from vil.contract import check_contract
 from vil.scenario.fields import Section
 from vil.scenario.light import Change, Light, Playback
 from vil.scenario.schema import Scenario
 from vil.scenario.traffic import Brakes, StatedCar, Traffic
-from vil.vehicles.contract import check_contract
 
 ROOT = Path(__file__).parents[2]
 LAB = ROOT / "examples" / "my-lab" / "my_lab"
@@ -34,6 +34,12 @@ def test_the_example_vehicle_keeps_the_contract():
     findings = check_contract(plugins.find("vehicle", f"{LAB / 'vehicle.py'}:Van"))
     assert findings
     assert [finding for finding in findings if not finding.ok] == []
+
+
+def test_agents_are_told_what_the_example_vehicle_can_do():
+    overrides = {"vehicle.accel_min_mps2": -9, "vehicle.lag_s": 0}
+    mission = vil.Episode("paper-track", f"{LAB / 'vehicle.py'}:Van", overrides=overrides).mission
+    assert (mission.accel_min_mps2, mission.lag_s, mission.delay_s) == (-4, 0.3, 0.2)
 
 
 @pytest.mark.parametrize("scenario", ["paper-track", "tempe-university-eb", "grand-avenue-se"])

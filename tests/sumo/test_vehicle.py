@@ -7,7 +7,7 @@ import pytest
 
 import vil
 from tests.sumo.drivers import FlatOut, Steady
-from vil.vehicles.contract import check_contract
+from vil.contract import check_contract
 from vil.vehicles.sumo import Sumo
 
 
@@ -43,7 +43,7 @@ def test_sumo_does_not_brake_for_a_red_or_the_limit_on_the_agents_behalf():
 
 @pytest.mark.parametrize(
     "vehicle",
-    [{}, {"lag_s": 0, "delay_s": 0}, {"lag_s": 2, "delay_s": 1}, {"response": 2}, {"mass_kg": 12000}],
+    [{}, {"lag_s": 0, "delay_s": 0}, {"lag_s": 2, "delay_s": 1}, {"response": 2}, {"mass_kg": 6000}],
 )
 def test_full_throttle_gets_what_the_motor_has_and_every_sample_has_a_power(vehicle):
     run = vil.run(open_road(600, accel_max_mps2=8, **vehicle), FlatOut, "sumo")
@@ -51,6 +51,42 @@ def test_full_throttle_gets_what_the_motor_has_and_every_sample_has_a_power(vehi
     assert run.summary.status == "completed", run.summary.reason
     assert np.isfinite(power_w).all()
     assert 110e3 < power_w.max() < 150e3
+
+
+class Swinging:
+    def __init__(self, mission):
+        pass
+
+    def step(self, observation):
+        return -9 if 6 <= observation.time_s < 11 else 9
+
+
+def test_agents_are_told_of_the_motor_and_the_car_then_moves_as_they_are_told():
+    car = {"accel_max_mps2": 8, "accel_min_mps2": -9, "lag_s": 0, "delay_s": 0}
+    run = vil.run({"route": {"speed_limit_mps": 20, "length_m": 90}, "vehicle": car}, Swinging, "sumo")
+    told = run.scenario.vehicle
+    assert (told.accel_max_mps2, told.accel_min_mps2, told.lag_s, told.delay_s) == (2.63, -9, 0, 0)
+    np.testing.assert_allclose(
+        run.log["speed_mps"], vil.run(run.scenario, Swinging).log["speed_mps"], atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("name", ["paper-track", "expressway"])
+def test_the_default_car_is_told_as_it_is_stated(name):
+    assert vil.Episode(name, "sumo").mission == vil.Episode(name).mission
+
+
+def test_after_the_motor_has_fallen_short_a_descent_still_acts_where_the_car_is():
+    route = {"speed_limit_mps": 25, "length_m": 1300, "elevation": [[0, 0], [1000, 0], [1300, -24]]}
+    with vil.Episode({"route": route}, "sumo", step_s=0.1) as episode:
+        episode.reset()
+        while episode.state.position_m < 900:
+            episode.step(2)
+        while episode.state.position_m < 1100:
+            episode.step(-3)
+            if 970 < episode.state.position_m < 995:
+                assert episode.state.accel_mps2 < -2.7
+        assert episode.state.accel_mps2 == pytest.approx(-3 + 0.08 * 9.81, abs=0.01)
 
 
 def test_a_speed_beyond_the_model_aborts_the_run_rather_than_losing_energy():

@@ -26,6 +26,11 @@ class Quirks:
     pedal_exponent: float = 1.0
     asleep_s: float = 2.0
     """How long a new car ignores its throttle."""
+    faults: tuple = ()
+    """Each is (pedal, from_s, until_s, late_s): the pedal acts so much later, or with `None` not at all.
+
+    Time counts from when the car was last put somewhere. A car that has only been spawned is sound.
+    """
     steering: float = 0.85
     grade: float = 0.0
     """A slope that the map does not have."""
@@ -48,7 +53,10 @@ class Quirks:
     call_delay_s: float = 0.0
     towns: dict | None = None
     events: tuple = ()
-    """Each is (metres driven, event): `die`, `hang`, `vanish`, `shove`, `roll back`, `reload` or `clear`."""
+    """Each is (metres since the car was last put somewhere, event).
+
+    An event is `die`, `hang`, `vanish`, `shove`, `roll back`, `reload` or `clear`.
+    """
 
 
 def stock_physics():
@@ -77,14 +85,17 @@ class Car:
         self.physics = stock_physics()
         self.control = [0.0, 0.0, 0.0, False, False, False, 0]
         self.simulated = self.solid = True
-        self.speed = self.falling = self.slip = self.age_s = self.driven_m = self.shove_s = 0.0
+        self.speed = self.falling = self.slip = self.age_s = self.shove_s = 0.0
         self._drive = self._brake = self._wheel = 0.0
         self._pedals = deque([(0.0, 0.0)] * quirks.pedal_delay_ticks)
+        self._history = []
         self._random = random.Random(seed)
         self.place(transform)
+        self._placed_s = math.inf
 
     def place(self, transform):
         (self.x, self.y, self.z), (pitch_deg, yaw_deg, _) = transform
+        self._placed_s, self.driven_m = self.age_s, 0.0
         self.yaw, self.pitch = math.radians(yaw_deg), math.radians(pitch_deg)
 
     def touches(self, other):
@@ -108,13 +119,21 @@ class Car:
             self.z = max(self.z - self.falling * step_s, ground_m)
             return
         self.falling = 0.0
-        self._pedals.append((self.control[0], self.control[2]))
+        self._history.append({"throttle": self.control[0], "brake": self.control[2]})
+        self._pedals.append((self._acting("throttle", step_s), self._acting("brake", step_s)))
         drive, brake = self._forces(*self._pedals.popleft())
         jitter = self._random.gauss(0, self.quirks.jitter_mps2)
         parts = math.ceil(step_s / _SUBSTEP_S)
         for _ in range(parts):
             self._move(drive, brake, jitter, step_s / parts)
         self._rest_on_the_road()
+
+    def _acting(self, pedal, step_s):
+        for faulty, from_s, until_s, late_s in self.quirks.faults:
+            if faulty == pedal and from_s < self.age_s - self._placed_s <= until_s:
+                ticks = math.inf if late_s is None else round(late_s / step_s)
+                return self._history[-1 - ticks][pedal] if ticks < len(self._history) else 0.0
+        return self._history[-1][pedal]
 
     def _rest_on_the_road(self):
         dx, dy = WHEELBASE_M / 2 * math.cos(self.yaw), WHEELBASE_M / 2 * math.sin(self.yaw)

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vil.errors import VehicleError, suggest
-from vil.physics.powertrain import MOTOR_POWER_W, TEST_MASS_KG
 from vil.scenario.schema import Car
 from vil.vehicles.carla.line import LaneCentre, Pose
 from vil.vehicles.carla.response import BRAKE_MPS2, THROTTLE_MPS2
@@ -66,27 +65,24 @@ class Actor:
             self._spectator = server.world.get_spectator() if follow else None
 
     def make_electric(self, car: Car) -> None:
-        """One gear, a flat then constant-power torque curve, little engine braking, and the scenario's mass."""
+        """One gear, a flat torque curve, little engine braking, and the scenario's mass.
+
+        The pedal loop keeps to the motor's power, so the throttle gives the same at every speed.
+        """
         carla = self._carla
         try:
             physics = self.handle.get_physics_control()
             wheels = list(physics.wheels)  # Edits in place are lost.
             self._read_geometry(wheels)
             radius_m = (wheels[-1].radius / 100 if wheels else 0.0) or _USUAL_RADIUS_M
-            torque_nm = car.mass_kg * max(THROTTLE_MPS2, 1.3 * car.accel_max_mps2) * radius_m / _GEARING
-            base_rpm = MOTOR_POWER_W * max(car.mass_kg / TEST_MASS_KG, 1.0) / torque_nm * 60 / math.tau
-            speeds_rpm = sorted({0.0, _MAX_RPM, *(min(base_rpm * 1.4**i, _MAX_RPM) for i in range(6))})
-            physics.torque_curve = [
-                carla.Vector2D(rpm, torque_nm * base_rpm / max(rpm, base_rpm)) for rpm in speeds_rpm
-            ]
+            torque_nm = car.mass_kg * THROTTLE_MPS2 * radius_m / _GEARING
+            physics.torque_curve = [carla.Vector2D(rpm, torque_nm) for rpm in (0.0, _MAX_RPM)]
             physics.mass, physics.max_rpm = car.mass_kg, _MAX_RPM
             physics.use_gear_autobox, physics.gear_switch_time = False, 0.0
             physics.final_ratio, physics.forward_gears = _GEARING, [carla.GearPhysicsControl(1.0, 0.0, 1.0)]
             physics.damping_rate_full_throttle = physics.damping_rate_zero_throttle_clutch_engaged = 0.02
             for wheel in wheels:
-                wheel.max_brake_torque = (
-                    car.mass_kg * max(BRAKE_MPS2, -car.accel_min_mps2) * radius_m / len(wheels)
-                )
+                wheel.max_brake_torque = car.mass_kg * BRAKE_MPS2 * radius_m / len(wheels)
             physics.wheels = wheels
             self._server.apply(carla.command.ApplyVehiclePhysicsControl(self.handle.id, physics))
         except (RuntimeError, VehicleError) as error:

@@ -3,7 +3,8 @@
 import math
 
 from vil.errors import VehicleError
-from vil.physics import on_slope_mps2
+from vil.physics import GRAVITY_MPS2, on_slope_mps2
+from vil.physics.powertrain import TEST_MASS_KG, Powertrain
 from vil.scenario.schema import Car
 from vil.vehicles.carla.car import Actor, Motion
 from vil.vehicles.carla.line import LaneCentre, Projection
@@ -13,8 +14,17 @@ from vil.vehicles.carla.server import Server, SetupError
 _SETUP_LIMIT_S = 15.0
 _CALM_S = 0.4
 _CALM_MPS = 0.01
+_AWAKE_MPS, _AWAKE_MPS2 = 0.4, 0.1
 _RUN_UP_S = 1.5
 _FALLING_MPS = 15.0
+
+_TRIAL = Car(accel_max_mps2=2.0, accel_min_mps2=-3.0, lag_s=0.3, delay_s=0.2)
+_TRIAL_MPS, _TRIAL_M = 3.0, 8.0
+"""Each pedal is tried over this much speed, or for a weak car this much road."""
+_COAST_S = 0.6
+_GENTLE_MPS2, _GENTLE_S = -1.0, 1.0
+_TRIAL_SHARE = 0.75
+"""Of what agents are told, or of what the trial asks if that is less, the car must give this much."""
 
 _LEAST_LOOK_AHEAD_M = 2.5
 _SETTLING_S = 0.55
@@ -26,6 +36,11 @@ _TRUST_PER_M = 2e-5
 """How much evidence, in curvature² × distance, the reported steering geometry counts for."""
 
 
+def motor_of(car: Car) -> Powertrain:
+    """The Ioniq 5's. A heavier car has one that is stronger in proportion."""
+    return Powertrain(min(car.mass_kg, TEST_MASS_KG), car.aux_w)
+
+
 class PathFollower:
     """After `line_up` and each `drive`, the public attributes describe the latest tick."""
 
@@ -34,34 +49,39 @@ class PathFollower:
         self.position_m = self.speed_mps = self.accel_mps2 = 0.0
         self.controls = (0.0, 0.0, 0.0)
         """Throttle, brake and steer."""
-        self._car, self._frame = car, 0
+        self._car, self._motor, self._frame = car, motor_of(car), 0
         self._origin_m = 0.0
         self._motion = self._tick(0.0, 1.0, 0.0)  # Until now the server has not shown the car.
         actor.make_electric(car)
-        self.pedals = Pedals(car, step_s)
+        self.pedals = Pedals(_TRIAL, step_s)
         self._steering = Steering(line, actor.wheelbase_m, actor.lock_rad, step_s)
         self.projection = Projection(-actor.nose_m, 0.0, 0.0)
 
     def line_up(self, speed_mps: float) -> None:
-        """Let the car land and wake, then have its bumper at the start, at `speed_mps`."""
+        """Let the car land and wake, try its pedals, and then have its bumper at the start, at `speed_mps`."""
         self._settle()
         height_m = self._motion.z_m - self._line.pose(-self.actor.nose_m).z_m
         self._wake()
+        self._try_pedals()
+        self.pedals = Pedals(self._car, self._step_s, self.pedals.learnt())
         self._settle()
         self.actor.put(0.0, height_m)
+        self.projection = Projection(-self.actor.nose_m, 0.0, 0.0)
         self._settle(gently=True)
         if speed_mps > 0:
             self._run_up(speed_mps, height_m)
+        self._steering = Steering(self._line, self.actor.wheelbase_m, self.actor.lock_rad, self._step_s)
         self._origin_m = self._locate()
-        self.speed_mps = self._motion.speed_mps if speed_mps else 0.0
+        self.position_m = self.accel_mps2 = 0.0
+        self.speed_mps, self.controls = self._motion.speed_mps if speed_mps else 0.0, (0.0, 0.0, 0.0)
 
     def drive(self, command_mps2: float) -> None:
+        self._follow(self._within_limits(command_mps2))
+
+    def _follow(self, command_mps2: float) -> None:
         before, frame = self._motion, self._frame
         steer = self._steering.steer(before, self.projection)
-        self.controls = (
-            *self.pedals.press(self._within_limits(command_mps2), before.speed_mps, self._slope()),
-            steer,
-        )
+        self.controls = (*self.pedals.press(command_mps2, before.speed_mps, self._slope()), steer)
         self.actor.follow(before)
         after = self._motion = self._tick(*self.controls)
         if self._frame != frame + 1:
@@ -85,6 +105,7 @@ class PathFollower:
         """Agents are told that a slope takes from the car's limits, where the bumper is once a command acts."""
         car = self._car
         slope = self._line.slope(self.position_m + self.speed_mps * car.delay_s)
+        command_mps2 = min(command_mps2, self._motor.most_accel_mps2(self.speed_mps, slope=slope))
         return on_slope_mps2(command_mps2, car.accel_min_mps2, car.accel_max_mps2, slope)
 
     def _slope(self) -> float:
@@ -126,13 +147,44 @@ class PathFollower:
     def _wake(self) -> None:
         """A new car may ignore its throttle for seconds. That must pass before the clock starts."""
         for tick in range(round(_SETUP_LIMIT_S / self._step_s)):
-            self._motion = self._tick(min(0.3 + 0.2 * tick * self._step_s, 1.0), 0.0, 0.0)
-            if self._motion.speed_mps > 5 * _CALM_MPS:
+            before_mps = self._motion.speed_mps
+            brake = float(before_mps > 2 * _AWAKE_MPS)  # On a descent it rolls, asleep or not.
+            self._motion = self._tick(0.0 if brake else min(0.3 + 0.2 * tick * self._step_s, 1.0), brake, 0.0)
+            driven_mps2 = (self._motion.speed_mps - before_mps) / self._step_s + GRAVITY_MPS2 * self._slope()
+            if self._motion.speed_mps > _AWAKE_MPS and driven_mps2 > _AWAKE_MPS2:
                 return
         raise SetupError(
             f"The car did not move in {_SETUP_LIMIT_S:g} s of throttle.",
             "Clear whatever blocks it, or try another with -V model=NAME.",
         )
+
+    def _try_pedals(self) -> None:
+        """Accelerate and brake, so that the loop knows both pedals, and refuse a car that is too weak."""
+        for _ in range(round(_COAST_S / self._step_s)):  # Until the pedals that woke it have worn off.
+            self._motion = self._tick(0.0, 0.0, 0.0)
+        self.position_m = self._locate()
+        pushed_mps2 = self._try(_TRIAL.accel_max_mps2, _SETUP_LIMIT_S, until_mps=_TRIAL_MPS)
+        braked_mps2 = self._try(_GENTLE_MPS2, _GENTLE_S)  # Only light braking shows a brake that grabs.
+        braked_mps2 += self._try(_TRIAL.accel_min_mps2, _SETUP_LIMIT_S)
+        for key, best_mps2 in (("accel_max_mps2", max(pushed_mps2)), ("accel_min_mps2", min(braked_mps2))):
+            told_mps2 = getattr(self._car, key)
+            if best_mps2 / min(told_mps2, getattr(_TRIAL, key), key=abs) < _TRIAL_SHARE:
+                raise SetupError(
+                    f"Agents would be told vehicle.{key} = {told_mps2:g}, but in a trial CARLA's car gave only "
+                    f"{best_mps2:.2f} m/s².",
+                    "Set that key to what it can do, or try another -V model=NAME.",
+                )
+
+    def _try(self, command_mps2: float, span_s: float, until_mps: float = _CALM_MPS) -> list[float]:
+        """Hold a command until a speed is passed. Returns each tick's acceleration, as if on level ground."""
+        from_m, given_mps2 = self.position_m, []
+        for _ in range(round(span_s / self._step_s)):
+            self._follow(command_mps2)
+            pull_mps2 = GRAVITY_MPS2 * self._slope()
+            given_mps2.append(self.accel_mps2 + pull_mps2 * (pull_mps2 * command_mps2 > 0))
+            if (self.speed_mps - until_mps) * command_mps2 > 0 or self.position_m - from_m > _TRIAL_M:
+                break
+        return given_mps2
 
     def _run_up(self, speed_mps: float, height_m: float) -> None:
         """As on a rolling road: the wheels spin up and the pedals find their trim, just short of the start."""

@@ -4,13 +4,15 @@ Agents are told the scenario's `delay_s` and `lag_s`, so the loop tracks the com
 that delay and lag would deliver it. That is the *reference*.
 """
 
+import copy
 import math
-from collections import deque
 
-from vil.physics import GRAVITY_MPS2
+from vil.physics import GRAVITY_MPS2, clipped
 from vil.scenario.schema import Car
 from vil.vehicles.carla.grabbing import GrabbingBrake
+from vil.vehicles.carla.nominal import NominalCar
 from vil.vehicles.carla.response import PedalModels
+from vil.vehicles.reference import Reference
 
 _PROPORTIONAL = 0.1
 _LEAST_INTEGRAL_TIME_S = 0.5
@@ -22,36 +24,22 @@ _GRAB_MPS2 = 0.5
 _HOLD_MPS2 = 0.8
 _TIGHTENING_MPS3 = 10.0
 _BREAKAWAY_FADE_S = 0.15
-
-
-class Reference:
-    """The lag comes before the delay, which makes no difference, but lets the feed-forward look ahead."""
-
-    def __init__(self, car: Car, step_s: float) -> None:
-        ticks, self._late_share = divmod(car.delay_s / step_s + 1e-9, 1)
-        self._delay_ticks = int(ticks)
-        self._lagged_mps2 = deque([0.0] * (self._delay_ticks + 3), maxlen=self._delay_ticks + 3)
-        self._decay = math.exp(-step_s / car.lag_s) if car.lag_s else 0.0
-        self._mean_decay = car.lag_s * (1 - self._decay) / step_s
-        self._accel_mps2 = 0.0
-
-    def advance(self, command_mps2: float) -> None:
-        gap_mps2 = self._accel_mps2 - command_mps2
-        self._accel_mps2 = command_mps2 + gap_mps2 * self._decay
-        self._lagged_mps2.append(command_mps2 + gap_mps2 * self._mean_decay)
-
-    def ahead(self, ticks: int) -> tuple[float, float]:
-        """The mean acceleration `ticks` after the coming tick, or as far as is known, and its change."""
-        i, lagged = min(ticks, self._delay_ticks) + 2, self._lagged_mps2
-        before, now = (lagged[j] + self._late_share * (lagged[j - 1] - lagged[j]) for j in (i - 1, i))
-        return now, now - before
+_CRUISING_MPS2 = 0.25
+"""Nearer to a steady speed, a dead throttle cannot be told from more drag, which the integral must make up."""
+_BEYOND_LIMIT_MPS2 = 0.15
+"""How far past the car's limits the loop may ask, so that it can still correct an error there."""
 
 
 class Pedals:
-    """Feed-forward through the learnt model, plus PI. Call `press`, tick, then call `observe`."""
+    """Feed-forward through the learnt model, plus PI. Call `press`, tick, then call `observe`.
 
-    def __init__(self, car: Car, step_s: float) -> None:
-        self._models = PedalModels(step_s)
+    `nominal` is what an earlier loop has `learnt` of the car. Without it, the loop is free to find out.
+    """
+
+    def __init__(self, car: Car, step_s: float, nominal: NominalCar | None = None) -> None:
+        self._nominal = nominal
+        self._limits_mps2 = car.accel_min_mps2 - _BEYOND_LIMIT_MPS2, car.accel_max_mps2 + _BEYOND_LIMIT_MPS2
+        self._models = PedalModels(step_s) if nominal is None else copy.deepcopy(nominal.models)
         self.reference_mps2 = 0.0
         """What the last tick should have given. 0 while the car is to stand."""
         self.error_mps2 = 0.0
@@ -69,9 +57,19 @@ class Pedals:
         """The speed below which the brake has been seen to grab; 0 if it has not."""
         return self._grabbing.below_mps
 
+    @property
+    def dead(self) -> bool:
+        """Whether a pedal has failed, and gave next to nothing in the last tick."""
+        return self._nominal is not None and self._nominal.failing and self._nominal.dead
+
+    def learnt(self) -> NominalCar:
+        return NominalCar(self._models, self._step_s, knows_brake=not self.grabs_below_mps)
+
     def press(self, command_mps2: float, speed_mps: float, slope: float = 0.0) -> tuple[float, float]:
         """Throttle and brake for the next tick. The speed is negative while the car rolls back."""
         self._models.feel(GRAVITY_MPS2 * slope)
+        if self._nominal is not None:
+            self._nominal.models.feel(GRAVITY_MPS2 * slope)
         self._reference.advance(command_mps2)
         wanted_mps2, _ = self._reference.ahead(0)
         due_mps = max(speed_mps + self._behind_mps, 0.0)
@@ -81,26 +79,38 @@ class Pedals:
         early = speed_mps < _STILL_MPS and wanted_mps2 < -0.02
         self._holding = wanted_mps2 < 1e-3 and (self._holding or on_time or early)
         self._pressed = self._hold(speed_mps) if self._holding else self._track(speed_mps, due_mps)
+        if self._nominal is not None and not self._holding:
+            self._pressed = self._nominal.capped(*self._pressed, self._limits_mps2)
         self._grabbing.note(self._pressed[1], speed_mps)
         return self._pressed
 
     def observe(self, before_mps: float, after_mps: float) -> float:
         """Take in the speeds on either side of the tick, and return the acceleration."""
         accel_mps2 = (after_mps - before_mps) / self._step_s
-        self._learn(before_mps, after_mps, accel_mps2)
         self.error_mps2 = self.reference_mps2 - accel_mps2
+        moving = min(before_mps, after_mps) > _STILL_MPS
+        nominal = None if self._grabbing.is_acting(before_mps) else self._nominal
+        if nominal is not None:
+            nominal.observe(*self._pressed, after_mps, accel_mps2, moving)
+        if nominal is not None and nominal.failing:
+            # That also forgets what was learnt before the fault showed.
+            self._models, self._breakaway_mps2 = copy.deepcopy(nominal.models), 0.0
+        else:
+            self._learn(before_mps, accel_mps2, moving)
         behind_mps = self._behind_mps + self.error_mps2 * self._step_s
         most_ahead_mps = max(_MOST_BEHIND_MPS, self._grabbing.pulse_mps(after_mps))
         self._behind_mps = min(max(behind_mps, -most_ahead_mps), _MOST_BEHIND_MPS)
+        if self.dead and abs(self.reference_mps2) > _CRUISING_MPS2:
+            self._behind_mps = 0.0
         return accel_mps2
 
     def restart(self) -> None:
         """For when something other than the pedals has set the speed."""
         self._behind_mps, self._holding = 0.0, False
 
-    def _learn(self, before_mps: float, after_mps: float, accel_mps2: float) -> None:
+    def _learn(self, before_mps: float, accel_mps2: float, moving: bool) -> None:
         grabbing, model = self._grabbing, self._models.best
-        moving, expected = min(before_mps, after_mps) > _STILL_MPS, grabbing.is_acting(before_mps)
+        expected = grabbing.is_acting(before_mps)
         throttle, brake = self._pressed
         sound_mps2 = model.most_braking_mps2(grabbing.recent_pedal) if grabbing.recent_pedal else math.inf
         if expected:  # The models know only of brakes that follow their pedal, so this is kept from them.
@@ -133,7 +143,7 @@ class Pedals:
             self._breakaway_mps2 *= math.exp(-self._step_s / _BREAKAWAY_FADE_S)
         lead_mps2 = change_mps2 * model.lag_s / self._step_s
         feedback_mps2 = _PROPORTIONAL * self.error_mps2 + self._behind_mps / integral_time_s
-        asked_mps2 = wanted_mps2 + lead_mps2 + feedback_mps2 + self._breakaway_mps2
+        asked_mps2 = clipped(wanted_mps2 + feedback_mps2, *self._limits_mps2) + lead_mps2 + self._breakaway_mps2
         throttle, brake = model.pedals_for(asked_mps2)
         # While the reference slows, speed that a pulse took too soon is not bought back with the throttle.
         slowing_mps2 = -wanted_mps2 - model.drag_mps2

@@ -26,7 +26,7 @@ _NOISE_MPS2 = 0.08
 _OUTLIER_SIGMAS = 3.0
 _CURVE_RATIO = 1.3
 """A sound brake need not be linear, so it may give this many times what a straight line says."""
-_DEAD_TIMES_S = (0.0, 0.05, 0.1, 0.15, 0.2)
+DEAD_TIMES_S = (0.0, 0.05, 0.1, 0.15, 0.2)
 _MEMORY_S = 30.0
 
 
@@ -34,13 +34,17 @@ class PedalModels:
     """A filter cannot learn a dead time, so there is one for each of several, and the best predictor serves."""
 
     def __init__(self, step_s: float) -> None:
-        dead_ticks = sorted({round(dead_s / step_s) for dead_s in _DEAD_TIMES_S})
+        dead_ticks = sorted({round(dead_s / step_s) for dead_s in DEAD_TIMES_S})
         self._candidates = [PedalModel(step_s, ticks) for ticks in dead_ticks]
         self.best = self._candidates[0]
 
     def feel(self, pull_mps2: float) -> None:
         for model in self._candidates:
             model.pull_mps2 = pull_mps2
+
+    def add_drag(self, drag_mps2: float) -> None:
+        for model in self._candidates:
+            model.add_drag(drag_mps2)
 
     def learn(self, throttle: float, brake: float, accel_mps2: float | None) -> None:
         for model in self._candidates:
@@ -78,9 +82,17 @@ class PedalModel:
         return float(self._x[_DRAG]) + self.pull_mps2
 
     @property
+    def push_mps2(self) -> float:
+        """What the pedals give now."""
+        return float(self._x[_PUSH])
+
+    @property
     def drive_mps2(self) -> float:
         """What the throttle gives now, if the brake is off."""
-        return max(float(self._x[_PUSH]), 0.0)
+        return max(self.push_mps2, 0.0)
+
+    def add_drag(self, drag_mps2: float) -> None:
+        self._x[_DRAG] += drag_mps2
 
     def driving_mps2(self, throttle: float) -> float:
         return float(self._x[_THROTTLE] * max(throttle - self._x[_THROTTLE_DEAD_BAND], 0.0))

@@ -16,11 +16,17 @@ from vil.scenario import Scenario, load_scenario, maps
 from vil.scenario.schema import Route
 from vil.vehicles.carla import course, hills, preflight
 from vil.vehicles.carla.car import MODEL, Actor, ChaseCamera
-from vil.vehicles.carla.follower import PathFollower
+from vil.vehicles.carla.follower import PathFollower, motor_of
 from vil.vehicles.carla.lights import Lamps
 from vil.vehicles.carla.others import OtherCars
+from vil.vehicles.carla.response import DEAD_TIMES_S
 from vil.vehicles.carla.server import Server, ServerLink, SetupError, client_module, setting_up
-from vil.vehicles.interface import Camera, Finding, PhasesAt, Vehicle, VehicleState
+from vil.vehicles.carla.shortfall import Shortfall
+from vil.vehicles.interface import Camera, Capability, Finding, PhasesAt, Vehicle, VehicleState, as_driven_by
+
+_HARDEST_BRAKING_MPS2, _HARDEST_PUSH_MPS2 = -6.0, 4.0
+"""What is left of the full pedals that the car is given, after dead bands, drag and room for feedback."""
+_LEAST_LAG_S = 0.2
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +59,7 @@ class Carla(Vehicle):
         if not model.startswith("vehicle."):
             raise InputError(f"'carla': option model = {model}: name a vehicle's blueprint, such as {MODEL}.")
         self.link = ServerLink(host, port, timeout_s, load_timeout_s, any_version)
+        self.scenario = as_driven_by(self, scenario)  # The pedal loop gives what agents are told.
         self._server = Server(self.link)
         self._model, self._render, self._follow, self._reload = model, render, follow, reload
         self._ticks_per_s = round(1 / step_s)
@@ -62,7 +69,8 @@ class Carla(Vehicle):
         self._phases_at: PhasesAt = lambda _time_s: ["green"] * len(scenario.lights)
         self._cars_ahead: CarsAhead = lambda: ()
         self._mass_kg: float | None = None
-        self._told_of_brakes = False
+        self._told_of_brakes = self._told_of_shortfall = False
+        self._shortfall = Shortfall(1 / self._ticks_per_s)
         self._ticks = 0
         self._squared_error = self._widest_m = 0.0
 
@@ -100,6 +108,12 @@ class Carla(Vehicle):
         finally:
             with uninterrupted():
                 server.close()
+
+    def capability(self) -> Capability:
+        """The pedal loop needs time to make up for the pedals' own dead time and lag."""
+        motor_mps2 = motor_of(self.scenario.vehicle).most_accel_mps2(self.scenario.road.top_mps)
+        push_mps2 = min(_HARDEST_PUSH_MPS2, math.floor(100 * motor_mps2) / 100)
+        return Capability(_HARDEST_BRAKING_MPS2, push_mps2, lag_s=_LEAST_LAG_S, delay_s=max(DEAD_TIMES_S))
 
     def connect(self) -> None:
         if (planned := course.plan_offline(self.scenario)) is not None:
@@ -140,10 +154,8 @@ class Carla(Vehicle):
                 f"Lost the CARLA server at {self.link} after {self._ticks / self._ticks_per_s:.2f} s: "
                 f"{str(error).partition(', make sure')[0]}. See its log. If it is slow, raise -V timeout_s."
             ) from None
-        if follower.pedals.grabs_below_mps and not self._told_of_brakes:
-            self._told_of_brakes = True
-            log.warning(preflight.grabbing(follower.pedals))
         self._ticks += 1
+        self._judge(follower)
         self._squared_error += follower.pedals.error_mps2**2
         self._widest_m = max(self._widest_m, abs(follower.projection.right_m))
         return self._state(follower.pedals.reference_mps2, follower.pedals.error_mps2)
@@ -163,6 +175,7 @@ class Carla(Vehicle):
             "accel_error_rms_mps2": round(math.sqrt(self._squared_error / max(self._ticks, 1)), 4),
             "max_lateral_error_m": round(self._widest_m, 3),
             "map_start": start and str(start),
+            "not_followed_s": round(self._shortfall.total_s, 2) or None,
             "brakes_grab_below_mps": round(grab_mps, 1) if grab_mps else None,
         }
         return {name: fact for name, fact in facts.items() if fact is not None}
@@ -230,6 +243,17 @@ class Carla(Vehicle):
             self._others = OtherCars(server, line, self._model)
         self._mass_kg = actor.mass_kg()
         return preflight.wrong_mass(self._mass_kg, car.mass_kg), self._lamps.warning
+
+    def _judge(self, follower: PathFollower) -> None:
+        """Warn once of each way in which the car does not follow."""
+        pedals, time_s = follower.pedals, self._ticks / self._ticks_per_s
+        if pedals.grabs_below_mps and not self._told_of_brakes:
+            self._told_of_brakes = True
+            log.warning(preflight.grabbing(pedals))
+        self._shortfall.observe(time_s, pedals.reference_mps2, follower.accel_mps2, pedals.dead)
+        if self._shortfall.warning and not self._told_of_shortfall:
+            self._told_of_shortfall = True
+            log.warning(self._shortfall.warning)
 
     def _show_others(self, follower: PathFollower, in_s: float) -> None:
         if warning := self._others.show(self._cars_ahead(), follower.position_m, follower.speed_mps, in_s):

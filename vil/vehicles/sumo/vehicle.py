@@ -1,24 +1,28 @@
 """`--vehicle sumo`: SUMO moves the car and meters its energy."""
 
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from vil.errors import InputError, VehicleError
+from vil.physics import on_slope_mps2
 from vil.scenario import Scenario
-from vil.street.simulator import STEP_S, STEPS_PER_S
-from vil.vehicles.interface import Finding, Vehicle, VehicleState
-from vil.vehicles.sim import Physics
+from vil.street.simulator import STEP_S
+from vil.vehicles.interface import Capability, Finding, Vehicle, VehicleState, as_driven_by
+from vil.vehicles.reference import Reference
 from vil.vehicles.sumo.model import Mmpevem
 from vil.vehicles.sumo.simulation import Simulation, SumoState
 
 _MOTOR_RESERVE_MPS2 = 0.001
 _UNDER_THE_CAR_M = 6.0
 """SUMO takes the slope between the bumpers, at the end of a step."""
+_RATED_UP_TO_MPS = 25.0
+"""As on any car, acceleration fades at motorway speeds. That is no reason to hold it back at lower ones."""
 
 
 class Sumo(Vehicle):
-    """SUMO's MMPEVEM model of the Ioniq 5. It has no actuator, so the built-in car's is put in front of it."""
+    """SUMO's MMPEVEM model of the Ioniq 5. It has no actuator, so a delay and a lag are put in front of it."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -27,16 +31,21 @@ class Sumo(Vehicle):
                 "The sumo vehicle cannot drive a street from SUMO: a process holds one simulation, and the "
                 "city needs it. Drive sim, which moves alike. `vil score RUN` then gives SUMO's energy."
             )
-        self._actuator = Physics(scenario.vehicle, scenario.start.speed_mps, STEPS_PER_S, scenario.road)
-        self._road, self._position_m = scenario.road, 0.0
-        self._speed_mps = self._actuator_mps = scenario.start.speed_mps
+        self._model, self._road = Mmpevem(scenario.vehicle), scenario.road
+        self.scenario = as_driven_by(self, scenario)
+        self._actuator = Reference(scenario.vehicle, STEP_S)
+        self._position_m, self._speed_mps = 0.0, scenario.start.speed_mps
         self._simulation: Simulation | None = None
         self._details: dict[str, str] = {}
 
+    def capability(self) -> Capability:
+        """SUMO takes any speed that it is given, so only the motor of its energy model sets a limit."""
+        motor_mps2 = self._model.most_accel_mps2(min(self._road.top_mps, _RATED_UP_TO_MPS))
+        command_mps2 = motor_mps2 / max(self.scenario.vehicle.response, 1)
+        return Capability(accel_max_mps2=math.floor(100 * command_mps2) / 100)
+
     def connect(self) -> None:
-        scenario = self.scenario
-        self._model = Mmpevem(scenario.vehicle)
-        self._simulation = Simulation.commanded(scenario.vehicle, self._road, self._speed_mps)
+        self._simulation = Simulation.commanded(self.scenario.vehicle, self._road, self._speed_mps)
         self._details = {"simulator": self._simulation.version, "energy_model": "MMPEVEM Hyundai_Ioniq_5"}
         try:
             self._simulation.sample()
@@ -47,16 +56,18 @@ class Sumo(Vehicle):
         return self._state(self._connected().sample())
 
     def step(self, accel_mps2: float) -> VehicleState:
-        # Only the actuator's changes of speed are passed on, as far as SUMO's weaker motor can follow them.
-        before_mps, self._actuator_mps = self._actuator_mps, self._actuator.advance(accel_mps2).speed_mps
-        gain_mps = self._actuator_mps - before_mps
+        car = self.scenario.vehicle
+        slope = self._road.slope(self._position_m + self._speed_mps * car.delay_s)  # Where the command acts.
+        accel_mps2 = on_slope_mps2(accel_mps2, car.accel_min_mps2, car.accel_max_mps2, slope)
+        self._actuator.advance(car.response * accel_mps2)
+        gain_mps = self._actuator.ahead(0)[0] * STEP_S
         if gain_mps > 0 or self._road.elevation:
             _, slope = self._road.slope_range(
                 self._position_m - _UNDER_THE_CAR_M, self._position_m + _UNDER_THE_CAR_M
             )
             most_mps2 = self._model.most_accel_mps2(self._speed_mps + gain_mps, slope) - _MOTOR_RESERVE_MPS2
             gain_mps = min(gain_mps, most_mps2 * STEP_S)
-        self._speed_mps = max(self._speed_mps + gain_mps, 0.0) if self._actuator_mps else 0.0
+        self._speed_mps = max(self._speed_mps + gain_mps, 0.0)
         return self._state(self._connected().step(self._speed_mps))
 
     def close(self) -> None:
