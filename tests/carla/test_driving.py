@@ -108,6 +108,13 @@ def test_a_car_too_weak_for_its_trial_is_refused(standin):
     assert drive(standin, road(30), overrides=weak).summary.passed
 
 
+def test_a_car_slower_than_agents_are_told_is_refused(standin):
+    standin.ask("change", {"pedal_lag_s": 1})
+    with pytest.raises(vil.InputError, match=r"Raise vehicle\.delay_s or vehicle\.lag_s"):
+        drive(standin, road(5))
+    assert drive(standin, road(5), overrides={"vehicle.lag_s": 1}).summary.passed
+
+
 def test_brakes_that_prove_weaker_than_told_abort_the_run(standin):
     standin.ask("change", {"response": 0.4})
     overrides = {"vehicle.accel_min_mps2": -6, "vehicle.accel_max_mps2": 1.5, "start.speed_mps": 15}

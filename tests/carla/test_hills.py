@@ -11,6 +11,7 @@ import vil
 from tests.carla.driving import assert_left_in_order, drive, options, road, steady
 from tests.harness.drivers import scripted
 from vil.scenario import heights
+from vil.vehicles.carla import Carla
 from vil.vehicles.carla.course import plan_course
 from vil.vehicles.carla.opendrive import Document
 
@@ -88,6 +89,13 @@ def test_a_servers_town_gives_its_heights_too(standin, tmp_path):
     run = drive(standin, road(60, map="Town42", start=ON_THE_RAMP), Told)
     assert [run.log["agent_climb_m"][0], run.summary.climb_m] == pytest.approx([1.8, 1.8], abs=0.05)
     assert_left_in_order(standin)
+
+
+def test_hills_that_agents_were_not_told_of_are_refused(standin, tmp_path):
+    standin.ask("change", {"towns": {"Town42": ramp(tmp_path)}})
+    scenario = road(100, map="Town42", start=ON_THE_RAMP)
+    with pytest.raises(vil.InputError, match="not told of the map's hills"):  # Only the name asks the server.
+        vil.run(scenario, steady(12), Carla, vehicle_options=options(standin))
 
 
 def test_stated_heights_hold_on_other_vehicles_and_are_refused_on_a_map_that_has_others(standin):

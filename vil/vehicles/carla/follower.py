@@ -159,7 +159,7 @@ class PathFollower:
         )
 
     def _try_pedals(self) -> None:
-        """Accelerate and brake, so that the loop knows both pedals, and refuse a car that is too weak."""
+        """Accelerate and brake, so that the loop knows both pedals. Refuse a car that is weak or slow."""
         for _ in range(round(_COAST_S / self._step_s)):  # Until the pedals that woke it have worn off.
             self._motion = self._tick(0.0, 0.0, 0.0)
         self.position_m = self._locate()
@@ -174,6 +174,12 @@ class PathFollower:
                     f"{best_mps2:.2f} m/s².",
                     "Set that key to what it can do, or try another -V model=NAME.",
                 )
+        if self.pedals.late_s > (told_s := self._car.delay_s + self._car.lag_s):
+            raise SetupError(
+                f"Agents would be told of a delay and lag of {told_s:g} s in all, but in a trial CARLA's car "
+                f"took {self.pedals.late_s:.2f} s or more.",
+                "Raise vehicle.delay_s or vehicle.lag_s, or try another -V model=NAME.",
+            )
 
     def _try(self, command_mps2: float, span_s: float, until_mps: float = _CALM_MPS) -> list[float]:
         """Hold a command until a speed is passed. Returns each tick's acceleration, as if on level ground."""

@@ -62,6 +62,11 @@ class Pedals:
         """Whether a pedal has failed, and gave next to nothing in the last tick."""
         return self._nominal is not None and self._nominal.failing and self._nominal.dead
 
+    @property
+    def late_s(self) -> float:
+        """The pedals' dead time and lag, as far as they are known."""
+        return self._models.best.dead_ticks * self._step_s + self._models.best.lag_s
+
     def learnt(self) -> NominalCar:
         return NominalCar(self._models, self._step_s, knows_brake=not self.grabs_below_mps)
 
@@ -149,6 +154,5 @@ class Pedals:
         slowing_mps2 = -wanted_mps2 - model.drag_mps2
         if not self._grabbing.grabs_at(speed_mps) or (throttle and slowing_mps2 < 0):
             return throttle, brake
-        late_s = model.lag_s + (model.dead_ticks + 1) * self._step_s
-        excess_mps = min(slowing_mps2 * late_s - self._behind_mps, speed_mps)
+        excess_mps = min(slowing_mps2 * (self.late_s + self._step_s) - self._behind_mps, speed_mps)
         return self._grabbing.pedals_for(-asked_mps2 - model.drag_mps2, excess_mps, speed_mps, model)

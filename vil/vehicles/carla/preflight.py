@@ -51,11 +51,10 @@ def refuse_other_hills(scenario: Scenario, course: MapCourse) -> None:
         )
 
 
-def untold_hills(scenario: Scenario, course: MapCourse) -> str:
-    """A warning if the map has hills that loading the scenario did not find."""
-    if scenario.route.elevation or not (fault := hills.disagreement(course.line, scenario.road)):
-        return ""
-    return f"Agents are not told of the map's hills: {fault}. State them as route.elevation."
+def refuse_untold_hills(scenario: Scenario, course: MapCourse) -> None:
+    """Hills that loading the scenario did not find would leave agents counting on brakes that the car lacks."""
+    if not scenario.route.elevation and (fault := hills.disagreement(course.line, scenario.road)):
+        raise SetupError(f"Agents are not told of the map's hills: {fault}.", "State them as route.elevation.")
 
 
 def wrong_mass(read_kg: float | None, wanted_kg: float) -> str:

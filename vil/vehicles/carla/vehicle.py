@@ -120,8 +120,9 @@ class Carla(Vehicle):
             preflight.refuse_other_hills(self.scenario, planned)  # With the server still untouched.
         self._server.open()
         loaded = self._load(planned)
-        of_the_map = preflight.too_sharp(self.scenario, loaded), preflight.untold_hills(self.scenario, loaded)
-        for warning in filter(None, (*of_the_map, *self._spawn(self.scenario.start.speed_mps))):
+        preflight.refuse_untold_hills(self.scenario, loaded)
+        of_the_bends = preflight.too_sharp(self.scenario, loaded)
+        for warning in filter(None, (of_the_bends, *self._spawn(self.scenario.start.speed_mps))):
             log.warning(warning)
 
     def camera(self, width: int, height: int) -> Camera | None:
