@@ -44,7 +44,7 @@ def test_a_stop_request_ends_with_the_car_held(car):
     assert_stopped_and_held(rig)
 
 
-@pytest.mark.parametrize("fault", ["stale-speed", "bad-crc", "bad-counter"])
+@pytest.mark.parametrize("fault", ["stale-speed", "bad-crc", "no-checksum", "bad-counter"])
 def test_without_wheel_speeds_it_brakes_long_enough_for_the_last_known_speed(fault):
     rig = Rig(f"{fault}@0.5", speed=6, keys={"vehicle.response": 0.9})
     rig.agent = lambda _state: 2.0
@@ -192,12 +192,12 @@ def test_time_starts_when_a_held_brake_is_released():
     assert {accel for time_s, _, accel in rig.sent() if time_s < 1} == {0}
 
 
-def test_a_car_held_at_a_light_moves_off_promptly():
+@pytest.mark.parametrize(("wanted_mps2", "sent_mps2"), [(-3.0, -3.0), (-2.5, -2.49)])
+def test_a_car_that_waits_keeps_its_braking_and_its_driver_does_not_take_over(wanted_mps2, sent_mps2):
     rig = Rig(speed=1)
-    rig.agent = lambda state: -3.0 if state.time_s < 2 else 1.0
-    rig.engage().run(2.9)
-    assert min(accel for _, _, accel in rig.sent()) == -3
-    assert 2.3 < max(state.time_s for state in rig.states if state.speed_mps == 0) < 2.7
+    rig.agent = lambda _state: wanted_mps2
+    rig.engage().run(4)
+    assert (rig.mode, rig.car.state.speed_mps, rig.sent()[-1][2]) == (Mode.DRIVING, 0, sent_mps2)
 
 
 def test_a_shadow_follows_the_driver_and_sends_no_command():
@@ -220,7 +220,7 @@ def test_distance_and_energy_are_the_cars_own_despite_garbled_replies():
 
 
 def test_a_silent_battery_leaves_a_gap_and_does_not_end_the_run():
-    rig = Rig("battery-silent@0:2").engage().run(2.5)
+    rig = Rig("battery-silent@0:2", "broadcast-silent").engage().run(2.5)
     blind_s = [state.time_s for state in rig.states if math.isnan(state.battery_current_a)]
     assert rig.mode is Mode.DRIVING
     assert (blind_s[0], blind_s[-1]) == pytest.approx((1, 2.1), abs=0.15)

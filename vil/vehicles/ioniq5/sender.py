@@ -12,9 +12,11 @@ from vil.vehicles.interface import VehicleState
 from vil.vehicles.ioniq5.alerts import IN_DOUBT, KEY_AFTER_S, UNATTENDED_S, Situation
 from vil.vehicles.ioniq5.battery import BatteryReader
 from vil.vehicles.ioniq5.can_signals import BusCensus, CanSignals
+from vil.vehicles.ioniq5.capability import behind_the_bus
 from vil.vehicles.ioniq5.engagement import ENGAGED, OVER, Facts, Mode, State, advance
 from vil.vehicles.ioniq5.ipc import AccelCommand, Begin, Report, Request, SenderConfig
 from vil.vehicles.ioniq5.output import Output
+from vil.vehicles.ioniq5.pack import PackReadings
 from vil.vehicles.ioniq5.position import Fix, Odometry, TrackPosition
 from vil.vehicles.ioniq5.profile import Layout
 from vil.vehicles.ioniq5.stopping import ResponseWatch, StoppingModel
@@ -30,8 +32,6 @@ _BATTERY_DOUBT_S = 0.3
 _LINGER_S = 0.1
 _MOST_IDLE_S = 10.0
 _RELEASE_FRAMES = 3
-_WAITING_MPS2 = -0.9
-"""Enough to hold a car at a light. From harder braking, the jerk limit would make it late to move off."""
 
 
 class Sender:
@@ -43,9 +43,10 @@ class Sender:
         self.output = Output(layout, config.scenario.road.limit_mps(0.0), ports)
         self.commands = self.output.commands
         self.battery = BatteryReader(profile.battery, self.output.send_request) if profile.battery else None
+        self.pack = PackReadings(self.signals, self.battery)
         self.track = TrackPosition(config.centre_line, profile.gnss) if config.centre_line else None
         self._odometry = Odometry()
-        self._stopping = StoppingModel(profile.limits, config.scenario)
+        self._stopping = StoppingModel(profile.limits, behind_the_bus(layout, config.scenario))
         self._response = ResponseWatch(self._stopping.response_s, 1 / self.commands.period_s)
         self.state = State(Mode.WAITING)
         self.history: list[tuple[float, State]] = []
@@ -64,10 +65,10 @@ class Sender:
         self.census.count(frame, bus, now_s)
         self.output.hear(frame, bus, now_s)
         if bus == "main":
-            if "miles" in self.signals.receive(frame, now_s):
+            roles = self.signals.receive(frame, now_s)
+            if "miles" in roles:
                 self.commands.in_miles = bool(self.signals.values["miles"])
-            if self.battery:
-                self.battery.receive(frame, now_s)
+            self.pack.receive(frame, roles, now_s)
 
     def locate(self, fix: Fix, now_s: float) -> None:
         if self.track:
@@ -245,7 +246,7 @@ class Sender:
     def _wanted_mps2(self, at_rest: bool) -> float:
         if self.state.mode in (Mode.STOPPING, Mode.HOLDING):
             return -self._profile.limits.stop_mps2
-        return max(self._drive.accel_mps2, _WAITING_MPS2) if at_rest else self._drive.accel_mps2
+        return self.commands.unlike_a_stop(self._drive.accel_mps2) if at_rest else self._drive.accel_mps2
 
     def _car(self, now_s: float) -> VehicleState | None:
         if math.isnan(self.zero_s):
@@ -264,6 +265,6 @@ class Sender:
             signals.values["speed"],
             self._odometry.accel_mps2,
             self._odometry.distance_m,
-            *(self.battery.present(now_s) if self.battery else (math.nan, math.nan)),
+            *self.pack.present(now_s),
             extra,
         )

@@ -11,6 +11,7 @@ import can
 from vil.errors import InputError, suggest
 from vil.physics import GRAVITY_MPS2
 from vil.scenario import Scenario
+from vil.vehicles.ioniq5.capability import behind_the_bus
 from vil.vehicles.ioniq5.emulator.ecus import TICKS_PER_S, BatteryUnit, Broadcast, CruiseUnit, gga
 from vil.vehicles.ioniq5.frames import EMULATOR_MARK
 from vil.vehicles.ioniq5.profile import Layout
@@ -28,11 +29,12 @@ FAULTS = {
     "stale-speed": "the wheel-speed frame stops",
     "stale-brake": "the brake frame stops",
     "stale-buttons": "the button frame stops",
-    "short-counter": "4-bit counters count from 0 to 14",
+    "short-counter": "every 4-bit counter counts from 0 to 14",
     "silence": "every frame from the car stops",
     "cut": "the wire is cut, and the adapter keeps its frames until the wire is back",
     "queue": "the adapter takes frames and keeps them, while the car is still heard",
     "bad-crc": "the wheel-speed frame has wrong checksums",
+    "no-checksum": "the wheel-speed frame has 0xFFFF in place of its checksum",
     "bad-counter": "the wheel-speed frame's counter sticks",
     "second-sender": "the factory unit sends the command frame too",
     "ignore": "the car ignores commands",
@@ -43,6 +45,7 @@ FAULTS = {
     "battery-garbled": "every other reply of the battery is damaged",
     "battery-pending": "the battery answers 'response pending', and replies 0.4 s later",
     "battery-stale": "the battery's replies are a minute old",
+    "broadcast-silent": "the battery does not broadcast",
     "gnss-lost": "the receiver loses its fix",
 }
 _COMMAND_LIFE_S = 0.5
@@ -85,9 +88,11 @@ class EmulatedCar:
     def __init__(
         self, layout: Layout, scenario: Scenario, faults: Sequence[Fault] = (), driver_mps: float | None = None
     ) -> None:
-        self._layout, self._scenario, self._faults, self._driver_mps = layout, scenario, faults, driver_mps
+        self._scenario, self._faults, self._driver_mps = scenario, faults, driver_mps
         self._road = scenario.road
-        self._physics = Physics(scenario.vehicle, scenario.start.speed_mps, TICKS_PER_S, self._road)
+        car = behind_the_bus(layout, scenario).vehicle
+        self._physics = Physics(car, scenario.start.speed_mps, TICKS_PER_S, self._road)
+        self._stop_mps2 = layout.command.rounded(layout.profile.command.accel, -layout.profile.limits.stop_mps2)
         self._broadcast = Broadcast(layout)
         self._battery = BatteryUnit(layout.profile.battery) if layout.profile.battery else None
         self.cruise = CruiseUnit(layout)
@@ -150,6 +155,8 @@ class EmulatedCar:
             "cruise_fault": self._faulted,
             "miles": "miles" in faults,
             "limiter": "limiter" in faults,
+            "pack_voltage": state.battery_voltage_v,
+            "pack_current": state.battery_current_a,
         }
         frames = [copy.copy(EMULATOR_MARK)] if self._ticks % (TICKS_PER_S // 10) == 1 else []
         frames += self._broadcast.frames(self._ticks, truth, faults)
@@ -182,12 +189,12 @@ class EmulatedCar:
         """What the driver's feet ask for, or `None` if they are off the pedals."""
         state = self.state
         # The driver cannot hear the prompt, and knows the end by a car that stands at the stop's own command.
-        stopping = math.isclose(self.command_mps2, -self._layout.profile.limits.stop_mps2, abs_tol=0.005)
+        stopping = math.isclose(self.command_mps2, self._stop_mps2, abs_tol=0.005)
         self._held_s = self._held_s + 1 / TICKS_PER_S if stopping and state.speed_mps == 0 else 0.0
         if self._driver_mps is not None:
             self._took_over = self.driven_m > self._scenario.length_m
         elif self.engaged_s < math.inf and "distracted" not in faults:
-            blind = faults & {"stale-speed", "bad-crc", "bad-counter"}
+            blind = faults & {"stale-speed", "bad-crc", "no-checksum", "bad-counter"}
             patience_s = _BLIND_PATIENCE_S if blind else _PATIENCE_S
             self._took_over |= self._held_s > patience_s or state.time_s - self._driven_s > _REACTION_S
         if self._took_over or "brake" in faults:
