@@ -1,13 +1,12 @@
 """The Ioniq 5 adapter and its emulator on one simulated clock, for drives by the thousand.
 
-    vil.run(on_a_track(street_drive(7)), agent, SimulatedIoniq5, vehicle_options={"car": "gateway"})
+    vil.run(scenario, agent, SimulatedIoniq5, vehicle_options={"car": "gateway"})
 
 All but the sender's process, its sockets and the CAN driver is the code that drives the car.
 """
 
 from pathlib import Path
 
-import vil
 from vil.vehicles.ioniq5 import Ioniq5, health
 from vil.vehicles.ioniq5.emulator.car import EmulatedCar, parse_fault
 from vil.vehicles.ioniq5.emulator.ecus import TICKS_PER_S
@@ -19,12 +18,6 @@ from vil.vehicles.ioniq5.sender import Sender
 _RUN_OUT_M = 2000.0
 _HALF_TICK_S = 0.5 / TICKS_PER_S
 """The sender ticks with the nearest of the emulator's ticks."""
-
-
-def on_a_track(drive):
-    """A scenario's keys, with so much run-out that the track's end stops no drive."""
-    usable_m = vil.load_scenario(drive).length_m + _RUN_OUT_M
-    return drive | {"route": drive["route"] | {"usable_length_m": usable_m}}
 
 
 class Wire:

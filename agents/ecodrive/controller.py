@@ -70,7 +70,10 @@ class Controller(ABC):
             accel = min(
                 accel, adaptive.for_limits_mps2(belief), adaptive.for_lead_mps2(belief, observation.lead)
             )
-        return self._estimator.actuator.command(accel, self._estimator.speed_mps)
+        actuator = self._estimator.actuator
+        command_mps2 = actuator.command(accel, self._estimator.speed_mps)
+        held = self.step_s < 1  # The filter then checks this command again until the next decision.
+        return min(command_mps2, actuator.up_to_the_limit_mps2(observation)) if held else command_mps2
 
     def _before_first_fix(self) -> float:
         """A red could be anywhere, so stop. With no lights, keep the trip's pace."""

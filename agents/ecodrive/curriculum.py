@@ -71,6 +71,7 @@ def _leg(scope: Scope, start_mps: float, length_m: float, light: dict[str, float
         "start": {"speed_mps": start_mps},
         "gps": {"bound_m": scope.gps_bound_m},
         "vehicle": _car(scope),
+        "safety": {"accept_risk": True},  # Some start at the last moment for a stop, to record the hardest.
     }
 
 

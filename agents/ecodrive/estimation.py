@@ -11,6 +11,8 @@ GAIN = 1 / (4 * N)  # The observer's gain, L in the paper.
 DRIFT = 0.005 / (1 - 0.005)  # The most by which the true distance differs from the odometer's, as a share.
 _HOLD_MPS2 = 0.3  # The braking that holds a stopped car.
 _MOST_RESPONSE = 2.0  # No car is taken to deliver more than twice its command.
+_LEAST_STRONG = 1.05  # The safety filter allows for at least this response, however well it knows the car.
+_HELD_S = 1.11  # A decision, and the time by which the filter allows the next to be late.
 _TRACKING_M = 0.25  # For a car that does not follow the actuator model exactly.
 _TIMING_S = 0.15  # Kept clear of each end of a green, and of each deadline.
 _RESERVE_MPS = 0.06  # More margin for each second left, so that a new fix never calls for sudden braking.
@@ -62,6 +64,13 @@ class Actuator:
             then = clipped(speed + command_mps2 * response * span_s, 0.0, math.inf)
             ahead_m, speed = ahead_m + (speed + then) / 2 * span_s, then
         return ahead_m, speed
+
+    def up_to_the_limit_mps2(self, observation: Observation) -> float:
+        """The most for the next second that the safety filter need not trim at its last steps."""
+        model, strong = self._model, clipped(self._model.response_range[1], _LEAST_STRONG, _MOST_RESPONSE)
+        coming_mps = self._lag_s * model.accel_mps2 + sum(mps2 * span_s for mps2, span_s in model.pending())
+        spare_mps = self._mission.speed_limit_mps - observation.speed_mps - strong * coming_mps
+        return max(spare_mps / (strong * _HELD_S), 0.0)
 
     def command(self, accel_mps2: float, speed_mps: float) -> float:
         """The command that gives y this acceleration. If y comes to rest, the brakes then hold the car."""

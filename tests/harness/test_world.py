@@ -55,7 +55,7 @@ def test_a_bias_beyond_the_bound_is_refused_before_anything_runs(tmp_path):
 
 
 def test_gps_can_be_worse_than_agents_are_told(tmp_path):
-    scenario = road(gps={"bound_m": 20, "bias_m": -20, "told_bound_ft": 10})
+    scenario = road(gps={"bound_m": 20, "bias_m": -20, "noise": "none", "told_bound_ft": 10})
     assert vil.Episode(scenario).mission.gps_bound_m == 3.048
     log = vil.run(scenario, scripted(lambda observation: 0.0), out=tmp_path).log
     assert (log["gps_position_m"] - log["position_m"])[:100:10] == pytest.approx(-20)

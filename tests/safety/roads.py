@@ -4,6 +4,7 @@ import vil
 
 AHEAD, BEHIND = {"noise": "none", "bias_m": 3}, {"noise": "none", "bias_m": -3}
 """Fixes held at their bound. `AHEAD` puts the true car at the rear of its interval."""
+AT_RISK = {"accept_risk": True}
 
 
 def light(at_m, green_until_s, yellow_s=3, red_s=8, **keys):

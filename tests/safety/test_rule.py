@@ -1,6 +1,7 @@
 """The rule holds against hostile agents, needs each of its terms, and lets the car get away."""
 
 import functools
+import math
 import random
 from dataclasses import replace
 
@@ -9,8 +10,8 @@ import pytest
 
 import vil
 from benchmarks.safety import HOSTILE, drive, random_drive
-from tests.safety.roads import AHEAD, BEHIND, Heedless, filtered, light, phases, red, road
-from vil.safety import actuator, motion
+from tests.safety.roads import AHEAD, AT_RISK, BEHIND, Heedless, filtered, light, phases, red, road
+from vil.safety import actuator, backup
 
 
 @pytest.mark.parametrize("agent", HOSTILE)
@@ -68,8 +69,9 @@ LATE_GREEN = red(120, 9) | {"changes": [{"time_s": 8.5, "green_start_s": 13}]}
 TERMS = {
     "front of the interval": ([road(red(120, 15), gps=BEHIND)], without(gps_bound_m=0)),
     "rear of the interval": (yellows(gps=AHEAD), without(gps_bound_m=0)),
-    "lag": (yellows(gps=BEHIND, vehicle=SLOW), without(lag_s=0)),
-    "delay": (yellows(gps=BEHIND, vehicle=SLOW), without(delay_s=0)),
+    "lag": ([road(red(120, 25), start_mps=0, vehicle=SLOW)], without(lag_s=0)),
+    "delay": ([road(red(120, 25), start_mps=0, vehicle=SLOW)], without(delay_s=0)),
+    "jerk": ([road(red(120, 25), start_mps=0, vehicle={"jerk_mps3": 2})], without(jerk_mps3=math.inf)),
     "age of the colour": (yellows(gps=AHEAD, feed={"latency_s": 0.8}), {"tell": lambda s: replace(s, age_s=0)}),
     "shortest yellow": (yellows(gps=AHEAD), {"know": longer_yellow}),
     "a red ends when it is seen to": ([road(LATE_GREEN, tells="bounds")], {"tell": green_when_due}),
@@ -91,7 +93,7 @@ def test_without_any_one_term_a_red_follows(term):
 def test_without_its_doubt_about_untried_brakes_a_weak_car_runs_the_red(monkeypatch):
     weak = [road(red(120, 20), gps=BEHIND, vehicle={"response": 0.5})]
     assert reds(weak) == 0
-    monkeypatch.setattr(actuator, "_UNTRIED_RESPONSE", 1.0)
+    monkeypatch.setattr(actuator, "LEAST_UNTRIED_RESPONSE", 1.0)
     assert reds(weak) == 1
 
 
@@ -108,7 +110,7 @@ def test_without_the_length_of_its_step_a_slow_caller_runs_the_red(monkeypatch):
 
     roads = [road(red(at_m, 20), tells="plan", start_mps=0, gps=BEHIND) for at_m in (100, 105, 110)]
     assert [phases(filtered(one, Slow)) for one in roads] == [["green"]] * 3
-    outlook = motion.Outlook
+    outlook = backup.Outlook
     monkeypatch.setattr("vil.safety.filter.Outlook", lambda *state: outlook(*state[:-1], 0.1))
     assert ["red"] in [phases(filtered(one, Slow)) for one in roads]
 
@@ -169,16 +171,20 @@ def test_from_the_line_the_car_gets_away_on_the_colour_alone(gps, at_m, car):
     assert run.summary.travel_time_s < 18 + 7
 
 
-@pytest.mark.parametrize("tells", ["bounds", "colour"])
 @pytest.mark.parametrize("gps", [AHEAD, BEHIND])
-def test_a_light_with_no_yellow_is_crossed_on_a_fresh_green(tells, gps):
-    run = filtered(road(light(150, 9.9, yellow_s=0), tells=tells, gps=gps))
+def test_a_light_with_no_yellow_is_crossed_while_its_green_is_told_to_last(gps):
+    run = filtered(road(light(150, 9.9, yellow_s=0), tells="bounds", gps=gps))
     assert phases(run) == ["green"]
     assert 17.9 < run.summary.travel_time_s < 23
 
 
-def test_a_light_with_no_yellow_that_never_changes_is_crossed_in_the_end():
-    assert phases(filtered(road(light(150, 10, yellow_s=0, red_s=0)))) == ["green"]
+def test_however_long_a_green_lasts_it_is_no_promise():
+    def green_for_now(signal):
+        return replace(signal, min_end_s=None)
+
+    ends_s = range(60, 100, 5)
+    lights = [{"at_m": 150, "green_s": end_s, "yellow_s": 0, "red_s": 100} for end_s in ends_s]
+    assert reds([road(one, tells="bounds", timeout_s=105) for one in lights], tell=green_for_now) == 0
 
 
 def test_a_slow_car_caught_by_the_yellow_is_not_left_over_the_line():
@@ -190,7 +196,7 @@ def test_a_slow_car_caught_by_the_yellow_is_not_left_over_the_line():
 
 @pytest.mark.parametrize(("first", "last_mps"), [(light(20, 15, yellow_s=0), 15), (red(80, 20), 9.7)])
 def test_with_no_safe_command_it_goes_on_at_a_green_and_brakes_at_a_red(first, last_mps):
-    run = filtered(road(first, vehicle={"response": 0.3}))
+    run = filtered(road(first, vehicle={"response": 0.3}, safety=AT_RISK))
     assert run.log["speed_mps"][-1] == pytest.approx(last_mps, abs=0.5)
 
 
@@ -201,7 +207,7 @@ def test_a_weak_car_that_only_just_loses_its_margin_goes_on_and_does_not_bet_on_
 
 
 def test_a_flying_start_into_a_yellow_too_near_to_stop_for_goes_on():
-    assert phases(filtered(road(light(30, -0.2)))) == ["yellow"]
+    assert phases(filtered(road(light(30, -0.2), safety=AT_RISK))) == ["yellow"]
 
 
 @pytest.mark.parametrize("keys", [{}, {"traffic": {}}], ids=["track", "street"])

@@ -44,7 +44,7 @@ def commands_mps2(run, from_s, to_s):
 def test_no_hostile_agent_comes_to_harm_on_a_random_street(agent):
     first = 2 * list(HOSTILE).index(agent)
     for seed in range(first, first + 2):
-        assert not any(trial.faults(trial.drive(agent, seed, "street"), "street").values()), seed
+        assert not any(trial.faults(trial.drive(agent, seed, "street")).values()), seed
 
 
 STANDS = {"gap_m": 100, "speed_mps": 0, "leaves_s": 15}
@@ -115,12 +115,24 @@ def test_the_top_limit_is_kept_on_a_street():
 def test_on_a_plain_road_no_agent_speeds_up_past_the_limit(vehicle, step_s, monkeypatch):
     monkeypatch.setattr(Heedless, "step_s", step_s)
     plain = {"route": {"speed_limit_mps": 15, "length_m": 300}, "vehicle": vehicle}
-    assert 14.9 < filtered(plain, speeder).summary.max_speed_mps < 15.1
+    assert 14.9 < filtered(plain, speeder).summary.max_speed_mps < 15 + 1e-6
 
 
-def test_on_a_plain_road_a_car_that_starts_over_the_limit_is_left_to_slow_as_it_likes():
+def test_a_car_that_starts_over_the_limit_is_slowed_to_it():
     run = filtered({"route": {"speed_limit_mps": 15, "length_m": 100}, "start": {"speed_mps": 17}}, speeder)
-    assert set(run.log["speed_mps"]) == {17}
+    assert run.log["speed_mps"][run.log["time_s"] > 2].max() <= 15
+
+
+@pytest.mark.parametrize("tells", ["plan", "colour"])
+@pytest.mark.parametrize("key", [{"elevation": [[0, 5]]}, {"limits": [[10, 20, 15]]}], ids=str)
+def test_a_height_or_a_sign_that_changes_nothing_changes_no_command(tells, key):
+    class Slow(Heedless):
+        step_s = 1.0
+
+    plain = road(red(90, 14), light(200, 24), start_mps=5, tells=tells)
+    runs = [filtered(one, lambda m: Slow(m, 40)) for one in (plain, plain | {"route": plain["route"] | key})]
+    assert runs[0].summary.filtered_steps > 0
+    np.testing.assert_array_equal(*(run.log["accel_cmd_mps2"] for run in runs))
 
 
 def test_it_follows_a_car_at_a_speed_that_the_sensors_range_alone_would_forbid():

@@ -1,6 +1,7 @@
 """The filter as a lab uses it."""
 
 import copy
+import functools
 import math
 
 import numpy as np
@@ -33,7 +34,8 @@ def test_the_agent_keeps_its_rate_and_its_notes_and_the_changes_are_counted(tmp_
 
 def test_a_safe_drive_is_left_exactly_as_it_was():
     green = road(light(150, 19), tells="plan", start_mps=5)
-    plain, wrapped = vil.run(green, Heedless), filtered(green)
+    lawful = functools.partial(Heedless, speed_mps=14.5)
+    plain, wrapped = vil.run(green, lawful), filtered(green, lawful)
     assert wrapped.summary.filtered_steps == 0
     assert {name: list(column) for name, column in wrapped.log.items() if "gps" not in name} == {
         name: list(column) for name, column in plain.log.items() if "gps" not in name

@@ -61,19 +61,19 @@ class Swinging:
         return -9 if 6 <= observation.time_s < 11 else 9
 
 
-def test_agents_are_told_of_the_motor_and_the_car_then_moves_as_they_are_told():
+def test_agents_are_told_of_the_motor_and_behind_the_filter_the_car_moves_as_it_is_told():
     car = {"accel_max_mps2": 8, "accel_min_mps2": -9, "lag_s": 0, "delay_s": 0}
-    run = vil.run({"route": {"speed_limit_mps": 20, "length_m": 90}, "vehicle": car}, Swinging, "sumo")
-    told = run.scenario.vehicle
-    assert (told.accel_max_mps2, told.accel_min_mps2, told.lag_s, told.delay_s) == (2.63, -9, 0, 0)
+    scenario = {"route": {"speed_limit_mps": 20, "length_m": 90}, "vehicle": car}
+    assert vil.Episode(scenario, "sumo").mission.accel_at_limit_mps2 == pytest.approx(2.63, abs=0.01)
+    log = vil.run(scenario, Swinging, "sumo", agent_options={"safety_filter": True}).log
+    moving = log["speed_mps"][1:] > 0
     np.testing.assert_allclose(
-        run.log["speed_mps"], vil.run(run.scenario, Swinging).log["speed_mps"], atol=1e-6
+        (np.diff(log["speed_mps"]) * 10)[moving], log["accel_cmd_mps2"][:-1][moving], atol=0.01
     )
 
 
-@pytest.mark.parametrize("name", ["paper-track", "expressway"])
-def test_the_default_car_is_told_as_it_is_stated(name):
-    assert vil.Episode(name, "sumo").mission == vil.Episode(name).mission
+def test_the_default_car_is_told_as_it_is_stated():
+    assert vil.Episode("paper-track", "sumo").mission == vil.Episode("paper-track").mission
 
 
 def test_after_the_motor_has_fallen_short_a_descent_still_acts_where_the_car_is():

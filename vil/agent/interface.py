@@ -59,6 +59,8 @@ class Mission:
     gap_error_m: float = 0.5
     jerk_mps3: float = math.inf
     """The fastest that the command may change. The harness ramps a larger change."""
+    accel_at_limit_mps2: float = math.inf
+    """What the motor gives at the speed limit, if less than `accel_max_mps2`. At half that speed, twice it."""
     accept_risk: bool = False
     """Whether the safety filter may drive where it can prove no crossing safe."""
 

@@ -105,6 +105,7 @@ def _car(genes: Genes) -> Data:
         "delay_s": genes.one_of(0, 0.2, 0.2, 0.2, 0.5),
         "accel_max_mps2": accel_mps2,
         "accel_min_mps2": -brake_mps2,
+        "jerk_mps3": genes.one_of(2, 5, 5, None, None, None),
         "response": genes.one_of(0.8, 1, 1, 1, 1, 1.2),
         "odometer_error": genes.one_of(-0.005, 0, 0, 0.005),
     }

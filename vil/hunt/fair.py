@@ -39,9 +39,11 @@ class Stopping:
     @classmethod
     def of(cls, scenario: Scenario) -> "Stopping":
         car, descent = scenario.vehicle, -scenario.road.slope_range(-math.inf, math.inf)[0]
+        # At the jerk limit, a push ends first. The ramp from there acts as a step at its middle.
+        ramp_s = (car.accel_max_mps2 - car.accel_min_mps2 / 2) / (car.jerk_mps3 or math.inf)
         return cls(
             car.response * (-car.accel_min_mps2 - GRAVITY_MPS2 * descent),
-            NOTICING_S + car.delay_s + car.lag_s,
+            NOTICING_S + car.delay_s + car.lag_s + ramp_s,
             scenario.stated_traffic.brake_max_mps2,
             scenario.sensor.gap_error_m,
             scenario.gps.bound_m,

@@ -1,6 +1,7 @@
 """The one loop, with the caller in charge."""
 
 import contextlib
+import dataclasses
 import functools
 import logging
 import math
@@ -231,6 +232,8 @@ class Episode:
         self._cleanup.callback(self._world.close)
         self._cleanup.callback(_close, self._car)
         self.mission, self._finish_m = self._world.mission, self.scenario.length_m
+        if (motor_mps2 := self._car.capability().accel_at_limit_mps2) < self.mission.accel_max_mps2:
+            self.mission = dataclasses.replace(self.mission, accel_at_limit_mps2=motor_mps2)
         self._changes = LightChanges(self._world.lights)
         self._watching: list[Watcher] = []
         self._pace = None

@@ -76,7 +76,9 @@ def doubts(scenario: Scenario, log: Log, until_s: float, vehicle_details: Mappin
     motion = _Motion(grid_s, speed_mps, slope)
     found = []
     commanded = vehicle_details.get("armed") is not False  # Else a person drove.
-    if commanded and (fault := _command_fault(car, log, motion)):
+    idle_s = vehicle_details.get("not_followed_s")
+    lapse = f"a pedal did not answer for {idle_s} s" if idle_s else None
+    if commanded and (fault := _command_fault(car, log, motion) or lapse):
         text = (
             f"The car did not follow its commands: {fault}. The figures describe this car's response as much "
             "as the agent. Look at the report's acceleration chart, and run `vil check` on the vehicle."

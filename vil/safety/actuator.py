@@ -58,14 +58,15 @@ class ActuatorModel:
         response_range: The least and the most that it may be. From about 0.5 to 2 at first, it narrows
             with each large change of speed.
         held_back: Whether the car gains no speed although it is told to. That says nothing of its brakes.
-        limits_mps2: The least and the most command that the slope is sure to allow, if it is sent now.
+        limits_mps2: The least and the most command that the slope and the motor are sure to allow now.
     """
 
     def __init__(self, mission: Mission, position: PositionInterval | None = None) -> None:
         self._lag_s, self._delay_s, self._jerk_mps3 = mission.lag_s, mission.delay_s, mission.jerk_mps3
         self._least_mps2, self._most_mps2 = mission.accel_min_mps2, mission.accel_max_mps2
-        self._road = mission.road
-        self._position = (position or PositionInterval(mission)) if mission.elevation else None
+        self._road, self._motor_mps2 = mission.road, max(mission.accel_at_limit_mps2, LEAST_LIMIT_MPS2)
+        limits_vary = mission.elevation or self._motor_mps2 < self._most_mps2
+        self._position = (position or PositionInterval(mission)) if limits_vary else None
         lowest, highest = self._slopes(math.nan, math.nan)
         self.notice_s = self._delay_s + GRAVITY_MPS2 * max(-lowest, highest) / self._jerk_mps3
         """How long before a slope a command must be cut to what that allows."""
@@ -125,7 +126,7 @@ class ActuatorModel:
         self._delayed.append((self._time_s + self._delay_s, sure_mps2))
 
     def limits_between_mps2(self, from_m: float, to_m: float) -> tuple[float, float]:
-        """The least and the most command that every slope between two positions allows.
+        """The least and the most command that every slope between two positions allows, at any speed.
 
         Args:
             from_m: The nearer position. NaN, as before the first fix, stands for the whole road.
@@ -134,7 +135,11 @@ class ActuatorModel:
         Returns:
             The hardest braking, which is negative, and the hardest acceleration.
         """
-        return self._limits_on_mps2(*self._slopes(from_m, to_m)) if self._position else self.limits_mps2
+        return (
+            self._limits_on_mps2(*self._slopes(from_m, to_m), self._road.top_mps)
+            if self._position
+            else self.limits_mps2
+        )
 
     def pending(self) -> list[tuple[float, float]]:
         """What acts before a command sent now does: pairs (command_mps2, span_s), in order."""
@@ -161,8 +166,11 @@ class ActuatorModel:
     def _slopes(self, from_m: float, to_m: float) -> tuple[float, float]:
         return self._road.slope_range(*((-math.inf, math.inf) if math.isnan(from_m) else (from_m, to_m)))
 
-    def _limits_on_mps2(self, braking_slope: float, driving_slope: float) -> tuple[float, float]:
-        least_mps2, most_mps2 = self._least_mps2, self._most_mps2
+    def _limits_on_mps2(
+        self, braking_slope: float, driving_slope: float, speed_mps: float
+    ) -> tuple[float, float]:
+        least_mps2 = self._least_mps2
+        most_mps2 = min(self._most_mps2, self._motor_mps2 * max(self._road.top_mps / max(speed_mps, 1.0), 1.0))
         if braking_slope < 0:
             least_mps2 = min(least_mps2 - GRAVITY_MPS2 * braking_slope, -LEAST_LIMIT_MPS2)
         if driving_slope > 0:
@@ -176,8 +184,9 @@ class ActuatorModel:
         span_s = self.notice_s + (step_s if step_s < math.inf else LATE_S)
         ahead_m = span_s * (observation.speed_mps + max(self.accel_mps2, 0.0) * span_s)
         lowest, highest = self._slopes(position.least_m, position.most_m + ahead_m)
-        self.limits_mps2 = self._limits_on_mps2(lowest, highest)
-        self._widest_mps2 = self._limits_on_mps2(highest, lowest)
+        soon_mps = observation.speed_mps + self._most_mps2 * (span_s + self._lag_s)
+        self.limits_mps2 = self._limits_on_mps2(lowest, highest, soon_mps)
+        self._widest_mps2 = self._limits_on_mps2(highest, lowest, 0.0)
 
     def _watch_for_a_cap(self, now: _Reading, rolling: bool) -> None:
         """Set `held_back`, and forget what was learned while the car ran into the cap."""

@@ -7,13 +7,14 @@ from typing import NamedTuple
 from vil.agent.interface import Mission, Observation
 from vil.physics import clipped
 from vil.road import Road
-from vil.safety.actuator import LATE_S, RESERVE, ActuatorModel
+from vil.safety.actuator import LATE_S, LEAST_UNTRIED_RESPONSE, RESERVE, ActuatorModel
 from vil.safety.motion import Extreme, Trajectory, ramps
 from vil.safety.position import DRIFT, MOST_RESPONSE
 
 MARGIN_M = 0.1
 _HELD_BACK_RESPONSE = 1e-3  # No backup may count on a car that is held back to speed up.
 _LEAST_RESPONSE = 0.05
+_RECOVERY = 1.5  # A car that seems weak may yet deliver so many times more, up to all of a command.
 _LONGEST_GOING_S = 120.0
 
 
@@ -29,7 +30,8 @@ class Known(NamedTuple):
 def responses(actuator: ActuatorModel) -> tuple[float, float]:
     """The least and the most of a command that the filter reckons with. It never counts on a strong car."""
     least, most = actuator.response_range
-    return clipped(least, _LEAST_RESPONSE, 1 - RESERVE), clipped(most, 1 + RESERVE, MOST_RESPONSE)
+    recovered = clipped(_RECOVERY * most, LEAST_UNTRIED_RESPONSE, 1 + RESERVE)
+    return clipped(least, _LEAST_RESPONSE, 1 - RESERVE), clipped(most, recovered, MOST_RESPONSE)
 
 
 class Going(NamedTuple):
@@ -66,7 +68,7 @@ class Outlook:
         self.step_s, self._known, self.located = step_s, known, not math.isnan(known.least_m)
         self.least_m, self.most_m = known[:2] if self.located else (0.0, 0.0)
         self.brake_mps2, self._accel_mps2 = actuator.limits_mps2
-        self.level_brake_mps2 = mission.accel_min_mps2
+        self.level_brake_mps2, self.waiting_mps2 = mission.accel_min_mps2, actuator.most_waiting_mps2
         self.from_s = observation.time_s + mission.delay_s
         """The rules hold from this time on. Until then it is too late to choose where the car is."""
         fastest = Extreme(known.strong, known.weak, 1 + DRIFT, 0.0, mission.lag_s, mission.jerk_mps3)
@@ -90,8 +92,8 @@ class Outlook:
         return self.rear.at(self.from_s)[0]
 
     def up_to_mps2(self, top_mps: float) -> float:
-        """The hardest acceleration now that does not take the car past a speed, even if held a little long."""
-        return _push_mps2(self.front, self._accel_mps2, top_mps, self.step_s + LATE_S)
+        """The most that does not take the car past a speed, even if a short step ends late."""
+        return _push_mps2(self.front, self._accel_mps2, top_mps, max(self.step_s, 2 * LATE_S))
 
     def going(self, front: Trajectory, accel_mps2: float, top_mps: float, steps: int) -> Going:
         """For so many steps, accelerating no harder and no longer than takes the front to a speed."""
@@ -135,11 +137,13 @@ class Backup:
         gone = self._gone(self._stepped, self.going)
         self.peak_mps = max(self._stepped.released_mps, gone.released_mps)
         """The highest settling speed that the command, or the going on, leads to."""
+        going_mps2 = 0.0 if self.going is None else self.going.first_mps2
+        push_mps2 = max(outlook.waiting_mps2, self._stepped.command_mps2, going_mps2)
         brake_mps2 = outlook.brake_mps2
-        self.front = _stopped(gone, brake_mps2)
+        self.front = _stopped(gone, push_mps2, brake_mps2)
         # A descent makes the stop longer, and the longer stop may reach a steeper descent.
         while (weakest_mps2 := outlook.brake_until_mps2(self.front.position_m)) > brake_mps2:
-            brake_mps2, self.front = weakest_mps2, _stopped(gone, weakest_mps2)
+            brake_mps2, self.front = weakest_mps2, _stopped(gone, push_mps2, weakest_mps2)
         self.rest_m = self.front.position_m
         """The furthest that the car gets."""
 
@@ -180,10 +184,10 @@ def _push_mps2(front: Trajectory, most_mps2: float, top_mps: float, span_s: floa
     return min(most_mps2, spare_mps / span_s, (spare_mps + pushing_mps2 * ramp_s) / (span_s + ramp_s))
 
 
-def _stopped(front: Trajectory, brake_mps2: float) -> Trajectory:
-    """Brakes that come late put the whole stop further on. None are harder than the slope allows."""
-    late = front.copy()
-    late.position_m += LATE_S * max(front.speed_mps, front.released_mps)
-    late.command_mps2 = max(front.command_mps2, brake_mps2)
+def _stopped(front: Trajectory, push_mps2: float, brake_mps2: float) -> Trajectory:
+    """A car that obeys late goes on for longer, and gains more from a push. So its stop lies further on."""
+    late, speed_mps = front.copy(), max(front.speed_mps, front.released_mps)
+    late.position_m += LATE_S * speed_mps * (1 - push_mps2 / brake_mps2)  # The car's one response cancels out.
+    late.command_mps2 = max(front.command_mps2, brake_mps2)  # The slope allows no more.
     late.follow(ramps(late.command_mps2, brake_mps2, math.inf, late.car.jerk_mps3))
     return late

@@ -7,7 +7,7 @@ import numpy as np
 
 from vil.agent.interface import Mission, Observation, StopLine
 from vil.errors import InputError
-from vil.physics import GRAVITY_MPS2
+from vil.physics import GRAVITY_MPS2, clipped
 from vil.safety.actuator import LATE_S, LEAST_LIMIT_MPS2, ActuatorModel
 from vil.safety.backup import Backup, Known, Outlook, responses
 from vil.safety.barriers import LeadRule, LimitRule
@@ -87,7 +87,8 @@ class FlyingStart:
 
     def fault_of_braking(self) -> str | None:
         """What full braking fails to do, for a car that is at 0 m and has the brakes that it is said to."""
-        outlook = self._outlook(Known(0.0, 0.0, 1.0, 1.0))
+        at_m = clipped(0.0, self._position.least_m, self._position.most_m)
+        outlook = self._outlook(Known(at_m, at_m, 1.0, 1.0))
         braking = Backup(outlook, outlook.brake_mps2)
         misses_m = {
             "stop behind the car ahead": self._lead.miss_m(braking) if self._mission.has_traffic else 0.0,

@@ -65,6 +65,8 @@ class Capability:
     jerk_mps3: float = math.inf
     lag_s: float = 0.0
     delay_s: float = 0.0
+    accel_at_limit_mps2: float = math.inf
+    """The command that the motor's power still follows at the road's highest speed limit."""
 
 
 class Vehicle(ABC):

@@ -9,7 +9,7 @@ from vil.physics.powertrain import MOTOR_POWER_W, Pack, Powertrain
 from vil.road import Road
 from vil.scenario import Scenario
 from vil.scenario.schema import Car
-from vil.vehicles.interface import Tick, Vehicle, VehicleState
+from vil.vehicles.interface import Capability, Tick, Vehicle, VehicleState
 
 _TICKS_PER_S = 10
 
@@ -104,6 +104,11 @@ class Sim(Vehicle):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._physics = Physics(scenario.vehicle, scenario.start.speed_mps, _TICKS_PER_S, scenario.road)
+
+    def capability(self) -> Capability:
+        car = self.scenario.vehicle
+        motor_mps2 = Powertrain(car.mass_kg, car.aux_w).most_accel_mps2(self.scenario.road.top_mps)
+        return Capability(accel_at_limit_mps2=motor_mps2 / max(car.response, 1))
 
     def start(self, folder: Path | None) -> VehicleState:
         return self._physics.state()

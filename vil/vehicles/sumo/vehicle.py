@@ -15,10 +15,9 @@ from vil.vehicles.sumo.model import Mmpevem
 from vil.vehicles.sumo.simulation import Simulation, SumoState
 
 _MOTOR_RESERVE_MPS2 = 0.001
+_FULL_TORQUE_MPS = 12.0  # Above this speed its power limits the motor.
 _UNDER_THE_CAR_M = 6.0
 """SUMO takes the slope between the bumpers, at the end of a step."""
-_RATED_UP_TO_MPS = 25.0
-"""As on any car, acceleration fades at motorway speeds. That is no reason to hold it back at lower ones."""
 
 
 class Sumo(Vehicle):
@@ -40,9 +39,11 @@ class Sumo(Vehicle):
 
     def capability(self) -> Capability:
         """SUMO takes any speed that it is given, so only the motor of its energy model sets a limit."""
-        motor_mps2 = self._model.most_accel_mps2(min(self._road.top_mps, _RATED_UP_TO_MPS))
-        command_mps2 = motor_mps2 / max(self.scenario.vehicle.response, 1)
-        return Capability(accel_max_mps2=math.floor(100 * command_mps2) / 100)
+        torque_mps2, power_mps2 = (
+            self._model.most_accel_mps2(speed_mps) / max(self.scenario.vehicle.response, 1)
+            for speed_mps in (_FULL_TORQUE_MPS, self._road.top_mps)
+        )
+        return Capability(accel_max_mps2=math.floor(100 * torque_mps2) / 100, accel_at_limit_mps2=power_mps2)
 
     def connect(self) -> None:
         self._simulation = Simulation.commanded(self.scenario.vehicle, self._road, self._speed_mps)
