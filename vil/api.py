@@ -8,7 +8,7 @@ from typing import Any
 
 from vil import plugins
 from vil.agent.interface import Agent
-from vil.agent.spec import AgentSpec
+from vil.agent.spec import AgentSpec, with_filter
 from vil.errors import InputError, VilError
 from vil.loop.episode import Episode
 from vil.loop.guard import can_be_rehearsed, check_start
@@ -37,6 +37,7 @@ def run(
     vehicle_options: Mapping[str, Any] | None = None,
     view: bool = False,
     mirror: str | None = None,
+    safety_filter: bool = False,
 ) -> Run:
     """Drive one scenario in closed loop.
 
@@ -53,6 +54,7 @@ def run(
         vehicle_options: The vehicle's parameters after the scenario.
         view: Whether to show the window. If so, this returns once it has played the drive or is closed.
         mirror: `HOST:PORT` of a CARLA server that is to show the drive.
+        safety_filter: Whether to put the agent behind the safety filter, if it has none.
 
     Returns:
         The run. Its summary tells every ending once the car has moved, Ctrl-C included.
@@ -61,7 +63,7 @@ def run(
         InputError: Bad input, or nothing to connect to. Nothing has moved.
     """
     loaded = load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
-    spec = AgentSpec.of(agent, agent_options)
+    spec = AgentSpec.of(agent, with_filter(agent_options, safety_filter))
     watch: list[WatcherFactory] = []
     if mirror is not None:
         from vil.view.mirror import mirror_at

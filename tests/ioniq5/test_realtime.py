@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import vil
-from tests.ioniq5.rehearsal import ROAD, Rehearsal, start_emulator
+from tests.ioniq5.rehearsal import AGENTS, ROAD, Rehearsal, start_emulator
 from vil.record.log import read_log
 from vil.vehicles.ioniq5 import Ioniq5
 from vil.vehicles.ioniq5.recording import decode_recording
@@ -33,6 +33,17 @@ def test_it_keeps_the_vehicle_contract():
 
     findings = vil.check_contract(OnAnEmulator)
     assert [finding for finding in findings if not finding.ok] == []
+
+
+def test_the_filter_stops_the_car_for_a_red_while_its_agent_thinks(tmp_path):
+    red = {"at_m": 9, "green_s": 20, "yellow_s": 3, "red_s": 30, "green_start_s": 5}
+    road = {"route": {"speed_limit_mps": 8, "usable_length_m": 100}, "lights": [red], "gps": {"bound_m": 0}}
+    with Rehearsal(
+        tmp_path, road=road | {"feed": {"tells": "colour"}}, agent=f"{AGENTS}:filtered"
+    ) as rehearsal:
+        assert rehearsal.finish() == 0, rehearsal.text
+    assert [crossing["phase"] for crossing in rehearsal.summary["crossings"]] == ["green"]
+    assert rehearsal.summary["step_ms"]["median"] == pytest.approx(700, abs=100)
 
 
 def test_the_finish_line_ends_in_a_held_car_and_a_full_record(tmp_path):

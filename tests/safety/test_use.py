@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+import time
 
 import numpy as np
 import pytest
@@ -128,3 +129,39 @@ def test_the_range_of_the_response_holds_the_truth_and_only_narrows(response, st
     assert (response <= most + 1e-6).all()
     assert (np.diff(most - least) <= 1e-9).all()
     assert most[-1] - least[-1] < 0.3 * response
+
+
+class Pondering:
+    """Thinks for 4 ms, once a second."""
+
+    def __init__(self, mission, push_mps2: float = 5.0):
+        self.push_mps2 = push_mps2
+
+    def step(self, observation):
+        time.sleep(0.004)
+        return self.push_mps2
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"agent": lambda mission: vil.SafetyFilter(mission, Pondering(mission, 7.0))},
+        {"agent": f"{__file__}:Pondering:push_mps2=7", "safety_filter": True},
+    ],
+    ids=["wrapped", "by the flag"],
+)
+def test_the_record_holds_the_agents_own_requests_and_times_its_decisions(keys):
+    run = vil.run(road(red(30, 8), start_mps=0), **keys)
+    assert phases(run) == ["green"]
+    assert set(run.log["accel_request_mps2"]) == {7}
+    assert run.log["accel_cmd_mps2"].min() < -2
+    assert run.summary.step_ms.median >= 4  # No sleep is shorter, and nine of the filter's ten steps are.
+
+
+def test_the_flag_leaves_an_agent_with_a_filter_as_it_is_and_guards_one_without():
+    plain, flagged = (vil.run("actuated-street", "cruise", safety_filter=flag) for flag in (False, True))
+    np.testing.assert_array_equal(plain.log["accel_cmd_mps2"], flagged.log["accel_cmd_mps2"])
+    agents = ["idm", f"{__file__}:Pondering"]
+    result = vil.compare(road(red(30, 8), start_mps=0), agents, 1, safety_filter=True, reference="idm", jobs=1)
+    assert [tally.red_crossings for tally in result.by_agent.values()] == [0, 0]
+    assert result.reference == "idm:safety_filter=True"

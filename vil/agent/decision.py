@@ -32,10 +32,18 @@ class FilterNotes(dict[str, float]):
     """False at a step at which the filter only checked the agent's last command again."""
 
     @classmethod
-    def of(cls, notes: Mapping[str, float], request_mps2: float, decided: bool) -> "FilterNotes":
-        made = cls(notes)
+    def of(cls, notes: Mapping[str, float] | None, request_mps2: float, decided: bool) -> "FilterNotes":
+        """If the notes come from another filter, that one knows what the agent did."""
+        made = cls(notes or ())
+        if isinstance(notes, FilterNotes):
+            request_mps2, decided = notes.request_mps2, decided and notes.decided
         made.request_mps2, made.decided = request_mps2, decided
         return made
+
+    def changed_by(self, change_mps2: float) -> "FilterNotes":
+        if change_mps2:
+            self[FILTER_NOTE] = self.get(FILTER_NOTE, 0.0) + change_mps2
+        return self
 
 
 class Decision(NamedTuple):

@@ -19,6 +19,10 @@ _PLAIN = (str, int, float, Path, type(None))
 """Values whose text is short, and the same in every process."""
 
 
+def with_filter(options: Mapping[str, Any] | None, safety_filter: bool) -> dict[str, Any]:
+    return dict(options or {}) | ({FILTER_OPTION: True} if safety_filter else {})
+
+
 @dataclass(frozen=True)
 class FreeOptions:
     """The options that an agent takes, and has no value for yet."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from vil.agent.spec import with_filter
 from vil.batch import preflight
 from vil.batch.inputs import fingerprint
 from vil.batch.inputs.agents import Agents, agent_plugins
@@ -97,7 +98,7 @@ def _checked_spec(supervisor: Supervisor, request: Request) -> BatchSpec:
     agents = preflight.checked_agents(
         supervisor,
         agent_plugins(request.agents),
-        options["agent_options"] or {},
+        with_filter(options["agent_options"], options["safety_filter"]),
         must_load=request.command == "compare",
     )
     if request.grid:

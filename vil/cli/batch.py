@@ -36,6 +36,7 @@ _SHARED = dict(
     keep_logs=Annotated[bool, Option("--keep-logs", help="Keep the full log of every run.")],
     report=flags.Report,
     agent_options=flags.AgentOptions,
+    safety_filter=flags.SafetyFilter,
     overrides=flags.Overrides,
     **WORKERS,
     vehicle_options=flags.SimulatorOptions,

@@ -74,6 +74,7 @@ ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name 
 VehicleName = Annotated[str, Option(help="sim, carla, ioniq5, sumo, or file.py:Class.")]
 Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace what --out already holds.")]
 Report = Annotated[bool, Option(help="Write report.html.")]
+SafetyFilter = Annotated[bool, Option("--safety-filter", help="Put each agent that has no filter behind one.")]
 CarProfile = Annotated[str | None, Option(metavar="PROFILE", help="A car profile, by name or path.")]
 Overrides = Annotated[dict[str, str], pairs_flag("--set", "Change a scenario key, as in gps.bound_m=5.")]
 
@@ -82,9 +83,6 @@ _CARLA = "With --vehicle carla"
 _AGENT = with_flags(
     solver=text_flag(None, "NAME", "The MPC's solver: daqp (the default), clarabel or mosek."),
     model=Annotated[Path | None, Option(help="A model from `vil train`, or an energy fit from `vil fit`.")],
-    safety_filter=Annotated[
-        bool | None, Option("--safety-filter", help="Put each agent that has no safety filter behind one.")
-    ],
 )(_given)
 _SIMULATOR = with_flags(
     others=Annotated[dict[str, str], pairs_flag("--vehicle-option", "Any other option of the vehicle.", "-V")],

@@ -25,6 +25,7 @@ _ARM_HELP = "Command the car. Without it the run only listens."
     vil.run,
     seed=Annotated[int, Option(min=0, help="Decides the GPS error, and what actuated and recorded lights do.")],
     agent_options=flags.AgentOptions,
+    safety_filter=flags.SafetyFilter,
     view=Annotated[bool, Option("--view", help="Watch the drive in a window.")],
     mirror=flags.text_flag(None, "HOST:PORT", "Mirror the drive in CARLA."),
     report=flags.Report,

@@ -23,6 +23,7 @@ from vil.hunt.results import LOGS
     steer=Annotated[bool, Option(help="Steer towards near misses, or draw every drive at random.")],
     first=Annotated[bool, Option("--first", help="End the search as soon as a drive fails.")],
     agent_options=flags.AgentOptions,
+    safety_filter=flags.SafetyFilter,
     overrides=flags.Overrides,
     **WORKERS,
 )

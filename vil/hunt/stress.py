@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vil import api
+from vil.agent.spec import with_filter
 from vil.batch import preflight
 from vil.batch.engine import why_aborted
 from vil.batch.inputs import fingerprint
@@ -49,6 +50,7 @@ def stress(
     first: bool = False,
     overrides: Mapping[str, Any] | None = None,
     agent_options: Mapping[str, Any] | None = None,
+    safety_filter: bool = False,
     jobs: int | None = None,
     cluster: str | None = None,
     step_timeout_s: float = 15.0,
@@ -70,6 +72,7 @@ def stress(
         first: Whether to end the search as soon as a drive fails.
         overrides: Scenario keys to hold at a value in every drive, such as `vehicle.lag_s`.
         agent_options: The agent's parameters after the mission.
+        safety_filter: Whether to put the agent behind the safety filter, if it has none.
         jobs: How many runs to make at once. By default, one for each core.
         cluster: The address of a Dask scheduler to run on.
         step_timeout_s: An agent whose step takes longer has hung.
@@ -93,7 +96,8 @@ def stress(
     with interruptible(), contextlib.closing(workers), contextlib.ExitStack() as held:
         try:
             supervisor = workers.start(runs)
-            agents = preflight.checked_agents(supervisor, agents, agent_options or {}, must_load=True)
+            shared = with_filter(agent_options, safety_filter)
+            agents = preflight.checked_agents(supervisor, agents, shared, must_load=True)
             vehicle = preflight.checked_vehicle(supervisor, "sim", {}, ())
             spec = BatchSpec(
                 "stress", (), agents, vehicle, range(1), fingerprint.of_harness(), "none", examine=examine

@@ -39,9 +39,8 @@ class GuardedCaller:
             return None
         decision, began = self._decision, time.perf_counter()
         sent_mps2 = self._filter.command(observation, decision.accel_mps2)
-        notes = FilterNotes.of(decision.notes or {}, decision.request_mps2, bool(answer and answer.decided))
-        if change_mps2 := self._filter.notes.get(FILTER_NOTE):
-            notes[FILTER_NOTE] = notes.get(FILTER_NOTE, 0.0) + change_mps2
+        notes = FilterNotes.of(decision.notes, decision.accel_mps2, answer is not None)
+        notes.changed_by(self._filter.notes.get(FILTER_NOTE, 0.0))
         step_ms = decision.step_ms + (time.perf_counter() - began) * 1e3
         return decision._replace(accel_mps2=sent_mps2, notes=notes, step_ms=step_ms)
 

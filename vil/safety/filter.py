@@ -8,7 +8,6 @@ from typing import Any
 
 from vil.agent.decision import (
     DEFAULT_STEP_S,
-    FILTER_NOTE,
     FilterNotes,
     as_accel_mps2,
     as_notes,
@@ -109,12 +108,8 @@ class SafetyFilter:
     @property
     def notes(self) -> FilterNotes:
         """The agent's, and `filtered_mps2` if the last command was changed: what was added to it."""
-        notes = FilterNotes.of(
-            as_notes(getattr(self._agent, "notes", None)) or {}, self._request_mps2, self._decided
-        )
-        if self._change_mps2:
-            notes[FILTER_NOTE] = self._change_mps2
-        return notes
+        notes = as_notes(getattr(self._agent, "notes", None))
+        return FilterNotes.of(notes, self._request_mps2, self._decided).changed_by(self._change_mps2)
 
     @property
     def plan(self) -> Any:

@@ -34,6 +34,7 @@ class BatchOptions(TypedDict, total=False):
     keep_logs: Annotated[bool, False, "Whether to keep the full log of every run in the folder."]
     overrides: Annotated[Mapping[str, Any] | None, None, "Scenario keys to replace, such as `gps.bound_m`."]
     agent_options: Annotated[Mapping[str, Any] | None, None, "Each goes to the agents that take it."]
+    safety_filter: Annotated[bool, False, "Whether to put each agent that has no safety filter behind one."]
     vehicle_options: Annotated[Mapping[str, Any] | None, None, "The vehicle's options."]
     step_timeout_s: Annotated[float, 15.0, "An agent whose step takes longer has hung."]
     start_timeout_s: Annotated[float, 120.0, "The same for importing and making an agent, and for the vehicle."]
