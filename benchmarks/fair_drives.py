@@ -30,8 +30,8 @@ def any_drive(seed, best=_ANY_VEHICLE, extreme=True):
         "accel_min_mps2": max(stated["accel_min_mps2"], best.accel_min_mps2),
         "accel_max_mps2": min(stated["accel_max_mps2"], best.accel_max_mps2),
         "jerk_mps3": min(stated.get("jerk_mps3", math.inf), best.jerk_mps3),
-        "lag_s": max(stated["lag_s"], best.lag_s),
-        "delay_s": max(stated["delay_s"], best.delay_s),
+        "lag_s": max(stated["lag_s"], best.lag_s or 0),
+        "delay_s": max(stated["delay_s"], best.delay_s or 0),
     }
     drive = rng.choice([random_drive, street_drive])(seed, stated | weaker) | {"vehicle": stated}
     if rng.random() < 0.2:

@@ -17,7 +17,7 @@ import numpy as np
 from vil import plugins
 from vil.errors import InputError
 from vil.loop.episode import Episode
-from vil.loop.limiter import CommandLimiter
+from vil.loop.limiter import CommandLimiter, Padding
 from vil.process.interrupts import interruptible, uninterrupted
 from vil.road.cars import OtherCar
 from vil.safety.filter import SafetyFilter
@@ -155,7 +155,7 @@ def _drive(car: Vehicle, told: Car, parts: Sequence[_Part]) -> _Drive:
     """Close behind a virtual car, which a vehicle may show but must not brake for."""
     states: list[VehicleState] = []
     stopping: list[VehicleState] = []
-    limiter = CommandLimiter(told)
+    limiter, padding = CommandLimiter(told), Padding(told, car.capability())
 
     def cars_ahead() -> list[OtherCar]:
         return [OtherCar(0, state.position_m + _CLOSE_BEHIND_M, state.speed_mps) for state in states[-1:]]
@@ -169,7 +169,9 @@ def _drive(car: Vehicle, told: Car, parts: Sequence[_Part]) -> _Drive:
                 for part in parts:
                     limiter.want(part.accel_mps2)
                     while states[-1].time_s < part.until_s - 1e-6 and len(states) < _MOST_TICKS:
-                        states.append(car.step(limiter.command_mps2()))
+                        states.append(
+                            car.step(padding.passed_on_mps2(limiter.command_mps2(), states[-1].time_s))
+                        )
                         if (tick_s := states[-1].time_s - states[-2].time_s) > 0:
                             limiter.ticked(tick_s)
             finally:
@@ -280,11 +282,11 @@ def _commands(drive: _Drive, model: _Drive, plan: _Plan) -> Iterator[Finding]:
         )
     got_mps, due_mps = (each.gain("speed_mps", brake.from_s, brake.settled_s + 0.2) for each in (drive, model))
     late_s = (got_mps - due_mps) / -brake.accel_mps2
-    yield _clause(
+    yield Finding(
         "reaction",
-        late_s <= _LATE_S,
+        bool(late_s <= _LATE_S),
         f"the brakes came {abs(late_s):.2f} s {'later' if late_s > 0 else 'sooner'} than agents are told",
-        "State the car's delay_s, lag_s and jerk_mps3 in capability().",
+        "State the car's delay_s, lag_s and jerk_mps3 in capability()." if abs(late_s) > _LATE_S else "",
     )
     crept_m = max(abs(drive.gain("position_m", p.until_s - _HOLD_S, p.until_s)) for p in (hold, brake))
     back_m = max(before - after for before, after in pairwise(drive.column("position_m")))

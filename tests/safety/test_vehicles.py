@@ -19,7 +19,7 @@ class Van(Sim):
     best = vil.Capability(accel_min_mps2=-1.5, accel_max_mps2=4, jerk_mps3=2, lag_s=0.1, delay_s=0.6)
 
     def __init__(self, scenario):
-        super().__init__(vil.load_scenario(scenario, {"vehicle.delay_s": 0.6}))
+        super().__init__(vil.load_scenario(scenario, {"vehicle.delay_s": 0.6, "vehicle.lag_s": 0.1}))
 
     def capability(self):
         return self.best
@@ -41,6 +41,21 @@ def test_a_vehicle_that_hides_what_it_can_do_runs_the_red(monkeypatch):
     assert phases(filtered(RED, vehicle=Van)) == ["green"]
     monkeypatch.setattr(Van, "best", vil.Capability())
     assert phases(filtered(RED, vehicle=Van)) == ["red"]
+
+
+@pytest.mark.parametrize("own", [{"lag_s": 0, "delay_s": 0}, {"lag_s": 0.2, "delay_s": 0.3}], ids=str)
+def test_a_vehicle_that_is_quicker_than_the_scenario_moves_as_agents_are_told(own):
+    class Quick(Sim):
+        def __init__(self, scenario):
+            super().__init__(scenario.model_copy(update={"vehicle": scenario.vehicle.model_copy(update=own)}))
+
+        def capability(self):
+            return vil.Capability(**own)
+
+    slow = RED | {"vehicle": {"lag_s": 1.0, "delay_s": 0.5}}
+    quick, told = (filtered(slow, vehicle=vehicle) for vehicle in (Quick, "sim"))
+    assert phases(quick) == ["green"]
+    np.testing.assert_allclose(quick.log["speed_mps"][:80], told.log["speed_mps"][:80], atol=0.02)
 
 
 def test_a_road_that_the_weaker_vehicle_cannot_drive_is_refused():

@@ -14,7 +14,7 @@ from vil import plugins
 from vil.agent.decision import DEFAULT_STEP_S, Decision, as_step_s, checked_decision, next_step_s
 from vil.agent.interface import Observation
 from vil.errors import AgentError, InputError, VehicleError, describe
-from vil.loop.limiter import CommandLimiter
+from vil.loop.limiter import CommandLimiter, Padding
 from vil.loop.watcher import Snapshot, Watcher, WatcherFactory
 from vil.process.interrupts import interruptible, uninterrupted
 from vil.record import folder as folders
@@ -227,12 +227,13 @@ class Episode:
             folders.check_free(self._out, self._overwrite)
         self._car = make_vehicle(self._vehicle, self._stated, self._vehicle_options)
         self.scenario = as_driven_by(self._car, self._stated)
-        self._limiter = CommandLimiter(self.scenario.vehicle)
+        car, capability = self.scenario.vehicle, self._car.capability()
+        self._limiter, self._padding = CommandLimiter(car), Padding(car, capability)
         self._world = World(self.scenario, self._seed)
         self._cleanup.callback(self._world.close)
         self._cleanup.callback(_close, self._car)
         self.mission, self._finish_m = self._world.mission, self.scenario.length_m
-        if (motor_mps2 := self._car.capability().accel_at_limit_mps2) < self.mission.accel_max_mps2:
+        if (motor_mps2 := capability.accel_at_limit_mps2) < self.mission.accel_max_mps2:
             self.mission = dataclasses.replace(self.mission, accel_at_limit_mps2=motor_mps2)
         self._changes = LightChanges(self._world.lights)
         self._watching: list[Watcher] = []
@@ -281,7 +282,7 @@ class Episode:
                 recorder.record_all(ticks, self._fix_m, command_mps2, decision)
             else:
                 self._record(recorder)
-                state = self._car.step(command_mps2)
+                state = self._car.step(self._padding.passed_on_mps2(command_mps2, previous_s))
             time_s, position_m = state.time_s, state.position_m
             if not (time_s > previous_s and math.isfinite(position_m + state.speed_mps)):
                 raise VehicleError(

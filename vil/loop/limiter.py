@@ -1,12 +1,14 @@
-"""The harness holds a command to the vehicle's limits, and that is all.
+"""The harness makes the vehicle what agents are told that it is, and that is all.
 
 It never brakes for a virtual light: that would hide the fault that the harness exists to find.
 """
 
 import math
+from collections import deque
 
 from vil.physics import clipped
 from vil.scenario.schema import Car
+from vil.vehicles.interface import Capability
 
 _LONGEST_TICK_S = 0.1
 
@@ -37,3 +39,33 @@ class CommandLimiter:
     def _change_mps2(self, span_s: float) -> float:
         most_mps2 = self._jerk_mps3 * span_s
         return clipped(self._target_mps2 - self._ramp_mps2, -most_mps2, most_mps2)
+
+
+class Padding:
+    """Slows the commands to a vehicle that is quicker than agents are told, so that it is as they are told.
+
+    A car that obeys sooner than it should is not safer: it reaches a line before the green.
+    """
+
+    def __init__(self, told: Car, own: Capability) -> None:
+        self._lag_s = told.lag_s if own.lag_s is not None and own.lag_s < told.lag_s else 0.0
+        self._prompt_share = (own.lag_s or 0.0) / told.lag_s if self._lag_s else 1.0
+        self._delay_s = 0.0 if own.delay_s is None else told.delay_s - own.delay_s
+        self._time_s, self._command_mps2, self._lagged_mps2 = -_LONGEST_TICK_S, 0.0, 0.0
+        self._delayed = deque([(-math.inf, 0.0)])
+
+    def passed_on_mps2(self, command_mps2: float, time_s: float) -> float:
+        """What the vehicle gets for the tick that begins now, which is taken to be as long as the last."""
+        if not (self._lag_s or self._delay_s):
+            return command_mps2
+        tick_s, self._time_s = time_s - self._time_s, time_s
+        if self._lag_s:  # A mix of the command and its lagged self turns the vehicle's lag into the told one.
+            decay = math.exp(-tick_s / self._lag_s)
+            self._lagged_mps2 = self._command_mps2 + (self._lagged_mps2 - self._command_mps2) * decay
+            behind_mps2 = (self._lagged_mps2 - command_mps2) * self._lag_s * (1 - decay) / tick_s
+            self._command_mps2 = command_mps2
+            command_mps2 += (1 - self._prompt_share) * behind_mps2
+        self._delayed.append((time_s + self._delay_s, command_mps2))
+        while len(self._delayed) > 1 and self._delayed[1][0] <= time_s + tick_s / 2:
+            self._delayed.popleft()
+        return self._delayed[0][1]

@@ -63,8 +63,9 @@ class Capability:
     accel_min_mps2: float = -math.inf
     accel_max_mps2: float = math.inf
     jerk_mps3: float = math.inf
-    lag_s: float = 0.0
-    delay_s: float = 0.0
+    lag_s: float | None = None
+    delay_s: float | None = None
+    """Just what it has, as is its lag. Where the scenario's is longer, the harness adds the rest."""
     accel_at_limit_mps2: float = math.inf
     """The command that the motor's power still follows at the road's highest speed limit."""
 
@@ -155,8 +156,8 @@ def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
             "accel_min_mps2": max(best.accel_min_mps2, car.accel_min_mps2),
             "accel_max_mps2": min(best.accel_max_mps2, car.accel_max_mps2),
             "jerk_mps3": None if jerk_mps3 == math.inf else jerk_mps3,
-            "lag_s": max(best.lag_s, car.lag_s),
-            "delay_s": max(best.delay_s, car.delay_s),
+            "lag_s": max(best.lag_s or 0.0, car.lag_s),
+            "delay_s": max(best.delay_s or 0.0, car.delay_s),
         }
     if all(value == getattr(car, key) for key, value in weaker.items()):
         return scenario

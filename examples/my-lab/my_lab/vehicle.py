@@ -8,7 +8,7 @@ _TICKS_PER_S = 20
 _PACK_V = 350.0
 _EFFICIENCY = 0.85
 _GRAVITY_MPS2 = 9.81
-_CAPABILITY = vil.Capability(accel_min_mps2=-4.0, accel_max_mps2=2.0, lag_s=0.3, delay_s=0.1)
+_LAG_S, _DELAY_S = 0.3, 0.1
 
 
 class Van(vil.Vehicle):
@@ -24,13 +24,11 @@ class Van(vil.Vehicle):
         self._ticks = 0
         self._position_m = self._actuator_mps2 = 0.0
         self._speed_mps = scenario.start.speed_mps
-        # A scenario may ask for a slower van than this, but not for a quicker one.
-        self._lag_s = max(scenario.vehicle.lag_s, _CAPABILITY.lag_s)
-        delay_s = max(scenario.vehicle.delay_s, _CAPABILITY.delay_s)
-        self._waiting_mps2 = deque([0.0] * round(delay_s * _TICKS_PER_S))
+        self._waiting_mps2 = deque([0.0] * round(_DELAY_S * _TICKS_PER_S))
 
     def capability(self) -> vil.Capability:
-        return _CAPABILITY  # Agents are told of no better van, and the harness commands no more.
+        """Agents are told of no better van. If a scenario asks for a worse one, the harness makes it so."""
+        return vil.Capability(accel_min_mps2=-4.0, accel_max_mps2=2.0, lag_s=_LAG_S, delay_s=_DELAY_S)
 
     def start(self, folder: Path | None) -> vil.VehicleState:
         return self._state(0.0)
@@ -38,7 +36,7 @@ class Van(vil.Vehicle):
     def step(self, accel_mps2: float) -> vil.VehicleState:
         self._waiting_mps2.append(accel_mps2)
         tick_s, acting_mps2 = 1 / _TICKS_PER_S, self._waiting_mps2.popleft()
-        self._actuator_mps2 += (acting_mps2 - self._actuator_mps2) * (1 - math.exp(-tick_s / self._lag_s))
+        self._actuator_mps2 += (acting_mps2 - self._actuator_mps2) * (1 - math.exp(-tick_s / _LAG_S))
         before_mps = self._speed_mps
         self._speed_mps = max(before_mps + self._actuator_mps2 * tick_s, 0.0)  # It never reverses.
         self._position_m += (before_mps + self._speed_mps) / 2 * tick_s

@@ -111,9 +111,14 @@ class Carla(Vehicle):
 
     def capability(self) -> Capability:
         """The pedal loop needs time to make up for the pedals' own dead time and lag."""
-        motor_mps2 = motor_of(self.scenario.vehicle).most_accel_mps2(self.scenario.road.top_mps)
-        push_mps2 = min(_HARDEST_PUSH_MPS2, math.floor(100 * motor_mps2) / 100)
-        return Capability(_HARDEST_BRAKING_MPS2, push_mps2, lag_s=_LEAST_LAG_S, delay_s=max(DEAD_TIMES_S))
+        car = self.scenario.vehicle
+        return Capability(
+            _HARDEST_BRAKING_MPS2,
+            _HARDEST_PUSH_MPS2,
+            lag_s=max(car.lag_s, _LEAST_LAG_S),
+            delay_s=max(car.delay_s, *DEAD_TIMES_S),
+            accel_at_limit_mps2=motor_of(car).most_accel_mps2(self.scenario.road.top_mps),
+        )
 
     def connect(self) -> None:
         if (planned := course.plan_offline(self.scenario)) is not None:

@@ -13,11 +13,12 @@ def capability(layout: Layout, stated: Car) -> Capability:
     So does one period of the command frame: the answer to a state goes out with the next frame.
     """
     limits, codec, signal = layout.profile.limits, layout.command, layout.profile.command.accel
+    delay_s = round(max(limits.response_s - stated.lag_s, 0.0) + 1 / codec.spec.rate_hz, 6)
     return Capability(
         accel_min_mps2=max(limits.accel_min_mps2, codec.rounded(signal, limits.accel_min_mps2)),
         accel_max_mps2=min(limits.accel_max_mps2, codec.rounded(signal, limits.accel_max_mps2)),
         jerk_mps3=round(ramp_step_mps2(layout) * codec.spec.rate_hz, 6),
-        delay_s=round(max(limits.response_s - stated.lag_s, 0.0) + 1 / codec.spec.rate_hz, 6),
+        delay_s=delay_s if delay_s > stated.delay_s else None,
     )
 
 
@@ -27,6 +28,6 @@ def behind_the_bus(layout: Layout, scenario: Scenario) -> Scenario:
     weaker = {
         "accel_min_mps2": max(stated.accel_min_mps2, best.accel_min_mps2),
         "accel_max_mps2": min(stated.accel_max_mps2, best.accel_max_mps2),
-        "delay_s": max(round(max(stated.delay_s, best.delay_s) - 1 / layout.command.spec.rate_hz, 6), 0.0),
+        "delay_s": max(round((best.delay_s or stated.delay_s) - 1 / layout.command.spec.rate_hz, 6), 0.0),
     }
     return scenario.model_copy(update={"vehicle": stated.model_copy(update=weaker)})
