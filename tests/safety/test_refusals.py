@@ -7,6 +7,7 @@ from benchmarks import safety as trial
 from tests.safety.roads import AT_RISK, BEHIND, Heedless, filtered, light, phases, red, road
 
 SLOW = {"lag_s": 2, "delay_s": 1.5}
+BRAKING_HARD_ON_A_DESCENT = 3134, 3662
 TOO_CLOSE = {"gap_m": 12, "speed_mps": 15, "brakes": {"time_s": 0.2}}
 STEEP = {"speed_limit_mps": 30, "elevation": [[20, 5], [35, 0]]}
 UNPROVABLE = {
@@ -79,7 +80,7 @@ def test_a_slow_car_meets_a_yellow_at_any_moment_and_crosses_no_red(green_until_
 
 def test_any_car_within_the_schema_is_driven_safely_or_refused():
     driven = 0
-    for seed in range(20):
+    for seed in (*range(18), *BRAKING_HARD_ON_A_DESCENT):
         try:
             summary = trial.drive("hostile", seed, "extreme")
         except vil.InputError:

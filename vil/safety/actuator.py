@@ -120,9 +120,11 @@ class ActuatorModel:
         """Note the command that the car is given at the last observation. The car's limits apply to it."""
         least_mps2, most_mps2 = self.limits_mps2
         sure_mps2 = clipped(command_mps2, least_mps2, most_mps2)
-        if sure_mps2 != command_mps2 and sure_mps2 not in self._widest_mps2:
-            # Near a change of slope the car may deliver more, so nothing is learned until that has worn off.
-            self._unsure_until_s = self._time_s + self.notice_s + _SETTLING_LAGS * self._lag_s
+        ramp_s = (self._most_mps2 - self._least_mps2) / self._jerk_mps3
+        cut = sure_mps2 != clipped(command_mps2, self._least_mps2, self._most_mps2)
+        if cut and (ramp_s or sure_mps2 not in self._widest_mps2):
+            # The car may deliver more, or have further to ramp. Nothing is learned until that has worn off.
+            self._unsure_until_s = self._time_s + self._delay_s + ramp_s + _SETTLING_LAGS * self._lag_s
         self._delayed.append((self._time_s + self._delay_s, sure_mps2))
 
     def limits_between_mps2(self, from_m: float, to_m: float) -> tuple[float, float]:

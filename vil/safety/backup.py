@@ -69,6 +69,8 @@ class Outlook:
         self.least_m, self.most_m = known[:2] if self.located else (0.0, 0.0)
         self.brake_mps2, self._accel_mps2 = actuator.limits_mps2
         self.level_brake_mps2, self.waiting_mps2 = mission.accel_min_mps2, actuator.most_waiting_mps2
+        self.emergency_mps2 = self.level_brake_mps2 if mission.jerk_mps3 == math.inf else self.brake_mps2
+        """To ask for more than the slope may allow costs nothing, unless the command then has to ramp back."""
         self.from_s = observation.time_s + mission.delay_s
         """The rules hold from this time on. Until then it is too late to choose where the car is."""
         fastest = Extreme(known.strong, known.weak, 1 + DRIFT, 0.0, mission.lag_s, mission.jerk_mps3)

@@ -167,7 +167,7 @@ def way_out_mps2(
     else:
         least_mps2 = choice.least_harmful_mps2(likely_to_stop)
     if least_mps2 <= brake_mps2:
-        return outlook.level_brake_mps2
+        return outlook.emergency_mps2
     # To brake may end on red. So the car goes on, as fast as the lights and the car ahead allow.
     most_mps2 = choice.nearest_mps2(go_mps2)
     most_mps2 = least_mps2 if most_mps2 is None else most_mps2
@@ -175,8 +175,8 @@ def way_out_mps2(
         return most_mps2
     allowed_mps2 = Choice(outlook, None, [lead]).nearest_mps2(most_mps2)
     if likely_to_stop and allowed_mps2 != most_mps2:
-        return outlook.level_brake_mps2
+        return outlook.emergency_mps2
     if allowed_mps2 is not None:
         return allowed_mps2
     # That car is too close to be sure of. While it draws away, it is not worth a certain red.
-    return max(min(least_mps2, lead.pace_mps2(outlook)), outlook.level_brake_mps2)
+    return max(min(least_mps2, lead.pace_mps2(outlook)), outlook.emergency_mps2)

@@ -173,14 +173,14 @@ class SafetyFilter:
         outlook = Outlook(mission, self._road, observation, known, actuator, step_s)
         if observation.lights and not outlook.located:  # A red could be anywhere.
             self.proved = outlook.standing
-            return min(wanted_mps2, HOLD_MPS2 if outlook.standing else mission.accel_min_mps2)
+            return min(wanted_mps2, HOLD_MPS2 if outlook.standing else outlook.emergency_mps2)
         choice = Choice(outlook, self._lights, self._barriers, held)
         if (sent_mps2 := choice.nearest_mps2(min(wanted_mps2, outlook.flat_out_mps2))) is not None:
             self._held = choice.goings.get(sent_mps2)
             return sent_mps2
         self.proved = False
         if self._trying_brakes:
-            return mission.accel_min_mps2
+            return outlook.emergency_mps2
         likely = known._replace(weak=max(_LIKELY_SHARE * min(actuator.response, 1.0), known.weak))
         stop = Backup(Outlook(mission, self._road, observation, likely, actuator, step_s), outlook.brake_mps2)
         return way_out_mps2(outlook, self._lights, self._limits, self._lead, stop.rest_m)
