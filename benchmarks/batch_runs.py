@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from vil.batch.suite import suite
+from vil.studies.batch.suite import suite
 
 RUNS = 200
 SHORT_RUNS = 5000

@@ -16,12 +16,12 @@ from tests.best.lattice import least_on_lattice_kj
 from tests.best.roads import light, road
 from tests.corridors import random_corridor
 from tests.hills import hilly_road
-from vil.best.grid import COARSE, FINE, Grid
-from vil.best.plan import compute
-from vil.best.rules import Rules
-from vil.best.search import search
-from vil.record.lights import LightRecord
-from vil.scenario import pace
+from vil.loop.record.lights import LightRecord
+from vil.studies.best.grid import COARSE, FINE, Grid
+from vil.studies.best.plan import compute
+from vil.studies.best.rules import Rules
+from vil.studies.best.search import search
+from vil.world import pace
 
 
 def finer(grid: Grid) -> Grid:

@@ -8,7 +8,7 @@ import numpy as np
 
 import vil
 from vil import FitResult, fit_energy
-from vil.energy.model import EnergySteps
+from vil.studies.energy.model import EnergySteps
 
 LENGTH_M = 4000
 LIMIT_MPS = 15.0

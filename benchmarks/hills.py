@@ -17,7 +17,7 @@ import numpy as np
 
 import vil
 from tests.hills import hilly_road
-from vil.scenario import pace
+from vil.world import pace
 
 _LATE_S = 0.5
 

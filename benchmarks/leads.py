@@ -15,8 +15,8 @@ import numpy as np
 import vil
 from benchmarks.results import PAGE, placed, table
 from ecodrive.idm import COMFORT_MPS2, LEAST_GAP_M, idm_mps2
-from vil.road.cars import CAR_LENGTH_M
-from vil.scenario.trace import read_trace
+from vil.core.cars import CAR_LENGTH_M
+from vil.readers.scenario.trace import read_trace
 
 SEEDS = range(3)  # They draw only the errors of the GPS and the sensor.
 SLOWER = (0.9, 0.8, 0.7, 0.6, 0.5)  # The shares of the limit at which `idm` is tried.

@@ -15,7 +15,7 @@ MOST_RATIO, MOST_MB = 12, 1000
 # A fresh process for each. Starting it flatters the ratio, so the reading is also timed alone.
 _CHILD = """
 import json, resource, sys, time
-import vil.energy.logs.read
+import vil.studies.energy.logs.read
 from vil.energy.measure import measure_energy
 start_s = time.process_time()
 result = measure_energy(sys.argv[1], 2000)

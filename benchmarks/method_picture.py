@@ -12,7 +12,7 @@ from ecodrive.dynamics import N
 from ecodrive.eco_mpc import EcoMpc
 from ecodrive.learning.cost_to_go import value_kj
 from ecodrive.mpc.problem import BEHIND
-from vil.report.figure import INK, MUTED, PHASE_COLOURS, chart, colour
+from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, chart, colour
 
 IMAGE = Path(__file__).parent.parent / "docs" / "images" / "mpc-step.png"
 LINE_M, GREEN_S, YELLOW_S, END_S = 150.0, 17.0, 20.0, 23.0

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import vil
-from vil.spat import write_table
+from vil.readers.spat import write_table
 
 FILE = Path(__file__).parent.parent / "scenarios" / "tram-crossing.csv.gz"
 SPAN_S = 3600

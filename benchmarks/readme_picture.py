@@ -9,11 +9,11 @@ import tempfile
 from pathlib import Path
 
 import vil
-from vil.record.folder import slug
-from vil.report import street
-from vil.report.figure import chart, colour
-from vil.report.road import time_distance
-from vil.report.traces import Trace
+from vil.loop.record.folder import slug
+from vil.show.report import street
+from vil.show.report.figure import chart, colour
+from vil.show.report.road import time_distance
+from vil.show.report.traces import Trace
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 STREET = {

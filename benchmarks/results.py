@@ -15,8 +15,8 @@ from pathlib import Path
 import vil
 from benchmarks import energy_fit, sumo_baselines
 from tests.corridors import random_corridor
-from vil.batch.results.stats import Spread
-from vil.report.figure import MUTED, chart, colour
+from vil.show.report.figure import MUTED, chart, colour
+from vil.studies.batch.results.stats import Spread
 
 ROOT = Path(__file__).parent.parent
 PAGE = ROOT / "docs" / "results.md"

@@ -43,6 +43,8 @@ _COUNTS = ("Drives", "Refused", "Crossings", "Yellow", *_FAULTS)
 def scenario(seed, roads, vehicle="sim"):
     """Fair for what that vehicle can do, and with track to spare."""
     drawn = ROADS[roads](seed, _capability(vehicle))
+    if vehicle.startswith("ioniq5"):  # Its speed is what its wheels read, which must not start over the limit.
+        drawn["start"]["speed_mps"] /= 1 + max(drawn["vehicle"]["odometer_error"], 0)
     return drawn | {"route": drawn["route"] | {"usable_length_m": drawn["route"]["length_m"] + 2000}}
 
 

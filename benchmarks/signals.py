@@ -20,7 +20,7 @@ from ecodrive.eco_mpc import EcoMpc
 from ecodrive.idm import Idm
 from ecodrive.route_mpc import RouteMpc
 from tests.corridors import unsure_corridor
-from vil.report.figure import chart, colour
+from vil.show.report.figure import chart, colour
 
 AGENTS = {"eco-mpc": EcoMpc, "route-mpc": RouteMpc}
 SEEDS = range(1000, 1200)  # The constants are tuned on seeds below 1000, with drawn lights and Antwerp's 1 May.

@@ -13,12 +13,13 @@ from pathlib import Path
 
 import vil
 from benchmarks.streets import TRIALS, city_street
-from vil.street.simulator import STEP_S, Simulator
-from vil.world.street import past
+from vil.readers.scenario.street import config_of
+from vil.readers.sumo.simulator import STEP_S, Simulator
+from vil.world.city import past
 
 
 def alone_s(run: vil.Run, decision_s: float) -> float:
-    config, summary = run.scenario.street.config(), run.summary
+    config, summary = config_of(run.scenario.street), run.summary
     state, before = past.warm_up(config, (), summary.depart_s, summary.seed)
 
     def options(scratch: Path) -> dict[str, object]:

@@ -24,8 +24,8 @@ import ecodrive
 import vil
 from benchmarks.results import table
 from benchmarks.signals import change
-from vil import digest
-from vil.record.folder import slug
+from vil.loop.record.folder import slug
+from vil.system import digest
 
 CITIES = {"cologne3": "Cologne", "ingolstadt7": "Ingolstadt"}
 FIRST_SEED = 1000  # Tuning uses those below.

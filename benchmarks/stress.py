@@ -15,10 +15,10 @@ from pathlib import Path
 
 import vil
 from benchmarks import planted
-from vil.hunt.afresh import draw_street
-from vil.hunt.drive import Referee
-from vil.hunt.outcome import examine
-from vil.hunt.search import Search
+from vil.studies.hunt.afresh import draw_street
+from vil.studies.hunt.drive import Referee
+from vil.studies.hunt.outcome import examine
+from vil.studies.hunt.search import Search
 
 RUNS = 2000
 

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import vil
 from benchmarks.sumo_driver import Judged, SumoDriver, drive
-from vil.best.plan import best_plan
-from vil.energy.score import score_run, score_speeds
-from vil.files import read_stored, write_text
-from vil.record.figures import Figures
-from vil.scenario import pace
+from vil.loop.record.figures import Figures
+from vil.studies.best.plan import best_plan
+from vil.studies.energy.score import score_run, score_speeds
+from vil.system.files import read_stored, write_text
+from vil.world import pace
 
 ROADS = ("paper-track", "grand-avenue-se", "tempe-university-eb")
 AGENTS = ("route-mpc", "eco-mpc", "paper-mpc", "dp-track", "cruise")

@@ -11,16 +11,17 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from vil.physics import Array
-from vil.physics.powertrain import Powertrain
-from vil.record.figures import Figures, measure
-from vil.record.lights import LightRecord
-from vil.scenario import Scenario, pace
-from vil.scenario.light import Light
-from vil.street.simulator import STEP_S
+from vil.core.powertrain import Powertrain
+from vil.core.scenario import Scenario
+from vil.core.scenario.light import Light
+from vil.kinematics import Array
+from vil.loop.record.figures import Figures, measure
+from vil.loop.record.lights import LightRecord
+from vil.readers.sumo.simulator import STEP_S
 from vil.vehicles.sumo.model import Mmpevem
 from vil.vehicles.sumo.network import SumoInput, add, bare_road
 from vil.vehicles.sumo.simulation import Simulation
+from vil.world import pace
 
 STATES = {"green": "G", "yellow": "y", "red": "r"}
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import vil
-from vil.report.figure import chart, colour
+from vil.show.report.figure import chart, colour
 
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "sweeps.png"
 AGENTS = ("eco-mpc", "route-mpc", "idm")

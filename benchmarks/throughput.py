@@ -20,8 +20,8 @@ import libsumo
 
 import vil
 from benchmarks.sumo_driver import SumoDriver, input_for
-from vil.batch.compare import compare
-from vil.street.simulator import command_line
+from vil.readers.sumo.simulator import command_line
+from vil.studies.batch.compare import compare
 from vil.vehicles.sumo.network import CAR, write_input
 
 ROUNDS = 5

@@ -6,7 +6,7 @@ import time
 
 import vil
 from vil.loop.run import run_once
-from vil.view.live import LiveWindow
+from vil.show.view.live import LiveWindow
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 SCENARIO = vil.load_scenario({"route": {"speed_limit_mps": 15, "length_m": 20_000}})

@@ -3,8 +3,9 @@
 import math
 import random
 
-from vil.physics import flat_out
-from vil.scenario import Scenario, load_scenario
+from vil.core.scenario import Scenario
+from vil.kinematics import flat_out
+from vil.readers.scenario.load import load_scenario
 
 _BOUND_M = 3.0
 _SPARE_S = 2.0  # Beyond the GPS margin: an agent acts once a second, through a lagging actuator.

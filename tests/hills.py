@@ -7,7 +7,7 @@ import random
 import numpy as np
 
 import vil
-from vil.scenario import pace
+from vil.world import pace
 
 STEEPEST = 0.08
 

@@ -3,41 +3,43 @@
 The names here are the public API. Everything in the submodules may change.
 """
 
-from vil.agent.interface import Agent, Lead, Mission, Observation, Signal, StopLine
-from vil.api import check, installed, run, write_report
-from vil.batch.compare import compare
-from vil.batch.results.comparison import Comparison
-from vil.batch.results.suite import SuiteResult
-from vil.batch.results.sweep import Sweep
-from vil.batch.suite import suite
-from vil.best.plan import BestPlan, best_plan
-from vil.contract import check_contract
-from vil.energy.fit import fit_energy
-from vil.energy.fitfile import EnergyFit, FitResult
-from vil.energy.logs.options import LogOptions
-from vil.energy.measure import DriveEnergy, measure_energy
-from vil.energy.model import EnergySteps
-from vil.energy.score import score_run
+from vil import kinematics
+from vil.core.agent import Agent, Lead, Mission, Observation, Signal, StopLine
+from vil.core.history import SignalHistory
+from vil.core.road import Road
+from vil.core.scenario import Scenario
+from vil.core.timing import Phase, Timing
+from vil.core.vehicle import Camera, Capability, Finding, Vehicle, VehicleState
 from vil.errors import InputError, RunAbortedError, VehicleError, VilError
-from vil.files import cached_text
-from vil.hunt.results import StressResult
-from vil.hunt.stress import stress
 from vil.loop.episode import Episode
-from vil.record.folder import Run, load_run
-from vil.record.summary import Summary
-from vil.recordings import emulate_spat, signals
-from vil.road import Road
-from vil.road.history import SignalHistory
-from vil.road.timing import Phase, Timing
+from vil.loop.record.folder import Run, load_run
+from vil.loop.record.summary import Summary
+from vil.readers.scenario.load import load_scenario
+from vil.readers.spat import Recording
 from vil.safety.actuator import ActuatorModel
 from vil.safety.filter import SafetyFilter
 from vil.safety.position import PositionInterval
-from vil.scenario import Scenario, load_scenario
-from vil.spat import Recording
-from vil.track_day import decode_recording, emulate_ioniq5, survey
-from vil.training import CurvePoint, Lesson, Training, train
-from vil.vehicles.interface import Camera, Capability, Finding, Vehicle, VehicleState
-from vil.view.playback import replay
+from vil.show.view.playback import replay
+from vil.studies.batch.compare import compare
+from vil.studies.batch.results.comparison import Comparison
+from vil.studies.batch.results.suite import SuiteResult
+from vil.studies.batch.results.sweep import Sweep
+from vil.studies.batch.suite import suite
+from vil.studies.best.plan import BestPlan, best_plan
+from vil.studies.contract import check_contract
+from vil.studies.energy.fit import fit_energy
+from vil.studies.energy.fitfile import EnergyFit, FitResult
+from vil.studies.energy.logs.options import LogOptions
+from vil.studies.energy.measure import DriveEnergy, measure_energy
+from vil.studies.energy.model import EnergySteps
+from vil.studies.energy.score import score_run
+from vil.studies.hunt.results import StressResult
+from vil.studies.hunt.stress import stress
+from vil.studies.recordings import emulate_spat, signals
+from vil.studies.single import check, installed, run, write_report
+from vil.studies.track_day import decode_recording, emulate_ioniq5, survey
+from vil.studies.training import CurvePoint, Lesson, Training, train
+from vil.system.files import cached_text
 
 __all__ = [
     "ActuatorModel",
@@ -90,6 +92,7 @@ __all__ = [
     "emulate_spat",
     "fit_energy",
     "installed",
+    "kinematics",
     "load_run",
     "load_scenario",
     "measure_energy",

@@ -6,7 +6,7 @@ import pytest
 
 import vil
 from ecodrive.estimation import DRIFT, GAIN, Estimator
-from vil.scenario.schema import ODOMETER_ERROR
+from vil.core.scenario import ODOMETER_ERROR
 
 ROAD = {"route": {"speed_limit_mps": 20, "length_m": 900}}
 

@@ -7,9 +7,8 @@ import vil
 from ecodrive.store import model_for
 from tests.agents.roads import faults
 from tests.hills import hilly_road
-from vil.physics.powertrain import Powertrain
-from vil.scenario import pace
-from vil.world import mission_for
+from vil.core.powertrain import Powertrain
+from vil.world import mission_for, pace
 
 COST = model_for(mission_for(vil.load_scenario("paper-track"))).energy.route
 

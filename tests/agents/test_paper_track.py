@@ -7,7 +7,7 @@ import pytest
 
 import vil
 from tests.agents.roads import faults
-from vil.best.plan import best_plan
+from vil.studies.best.plan import best_plan
 
 
 @pytest.fixture(scope="module")

@@ -12,8 +12,8 @@ from ecodrive.eco_mpc import EcoMpc
 from ecodrive.planning.search import WaveSearch
 from tests.agents.roads import awkward_road, faults, treacherous_road
 from tests.corridors import random_corridor
-from vil.best.plan import best_plan
-from vil.scenario import bundled_scenarios
+from vil.readers.scenario.load import bundled_scenarios
+from vil.studies.best.plan import best_plan
 
 CAREFUL = ["eco-mpc", "route-mpc"]
 RUN_UP_BETWEEN_NARROW_GREENS = 250

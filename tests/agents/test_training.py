@@ -12,8 +12,8 @@ from ecodrive.curriculum import STAGES, learn
 from ecodrive.learning.cost_to_go import value_kj
 from ecodrive.store import SHIPPED, model_for
 from tests.agents.roads import faults
-from vil.energy.fitfile import EnergyFit
-from vil.training import train
+from vil.studies.energy.fitfile import EnergyFit
+from vil.studies.training import train
 from vil.world import mission_for
 
 SAMPLE = Path(__file__).parent.parent / "fixtures" / "format-1" / "model.json"

@@ -2,7 +2,7 @@ import pytest
 
 import vil
 from tests.batch.support import AGENTS, STEADY, road
-from vil.batch.suite import suite
+from vil.studies.batch.suite import suite
 
 REASONS = {
     "raise": "At 3.0 s the agent raised RuntimeError: lost <b>my</b> way",

@@ -7,9 +7,9 @@ import pytest
 
 import vil
 from tests.batch.support import AGENTS, STEADY, road
-from vil.batch.results.baseline import load_baseline
-from vil.batch.results.changes import Tolerances, changes_from
-from vil.batch.suite import suite
+from vil.studies.batch.results.baseline import load_baseline
+from vil.studies.batch.results.changes import Tolerances, changes_from
+from vil.studies.batch.suite import suite
 
 SAMPLE = Path(__file__).parent.parent / "fixtures" / "format-1" / "baseline.json"
 THIRSTY = f"{STEADY}:surge_mps2=0.2"

@@ -11,8 +11,8 @@ import pytest
 import vil
 from tests.batch.support import AGENTS, STEADY, road, starts
 from tests.processes import alive, wait_until
-from vil.batch.suite import suite
-from vil.batch.workers import cluster as clusters
+from vil.studies.batch.suite import suite
+from vil.studies.batch.workers import cluster as clusters
 
 distributed = pytest.importorskip("distributed", reason="needs the 'cluster' extra")
 LOCAL = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"

@@ -9,10 +9,10 @@ from scipy import stats
 
 import vil
 from tests.batch.support import AGENTS, STEADY, road, rows
-from vil.batch.compare import compare
-from vil.batch.results.stats import percent_of
-from vil.batch.suite import suite
-from vil.best.plan import best_plan
+from vil.studies.batch.compare import compare
+from vil.studies.batch.results.stats import percent_of
+from vil.studies.batch.suite import suite
+from vil.studies.best.plan import best_plan
 
 FASTER = f"{STEADY}:speed_mps=7"
 # The green starts so late that a car which keeps the GPS margin has to hurry afterwards.

@@ -10,9 +10,9 @@ import cloudpickle
 import pytest
 
 import vil
-from vil import digest
-from vil.batch.inputs import fingerprint
-from vil.scenario.schema import Gps
+from vil.core.scenario import Gps
+from vil.studies.batch.inputs import fingerprint
+from vil.system import digest
 
 SAMPLES = Path(__file__).parent.parent / "fixtures" / "format-1"
 RELEASED = json.loads(Path(__file__).with_name("released_digests.json").read_text())
@@ -57,7 +57,7 @@ def test_a_file_that_a_new_key_names_counts_by_its_content(tmp_path):
         ("traffic/idm.py", True),
         ("new_module.py", True),
         ("vehicles/report/profile.yaml", True),
-        ("report/page.py", False),
+        ("show/report/page.py", False),
         ("loop/__pycache__/run.pyc", False),
     ],
 )

@@ -9,12 +9,12 @@ import pytest
 
 import vil
 from tests.batch.support import AGENTS, STEADY, road, rows
-from vil.batch.inputs.known import KnownFailure, load_known_failures
-from vil.batch.results.baseline import baseline_of, load_baseline, write_baseline
-from vil.batch.results.changes import Tolerances, changes_from
-from vil.batch.results.junit import junit_xml
-from vil.batch.results.ratchet import ratcheted
-from vil.batch.results.suite import to_compare
+from vil.studies.batch.inputs.known import KnownFailure, load_known_failures
+from vil.studies.batch.results.baseline import baseline_of, load_baseline, write_baseline
+from vil.studies.batch.results.changes import Tolerances, changes_from
+from vil.studies.batch.results.junit import junit_xml
+from vil.studies.batch.results.ratchet import ratcheted
+from vil.studies.batch.results.suite import to_compare
 
 WASTEFUL = f"{AGENTS}:Wasteful"
 

@@ -12,10 +12,10 @@ import pytest
 import vil
 from tests.batch.support import AGENTS, STEADY, road, rows, starts
 from tests.processes import alive, wait_until
-from vil import plugins
-from vil.batch.inputs import fingerprint
-from vil.batch.results.store import BatchFolder, read_journal, read_manifest
-from vil.batch.suite import suite
+from vil.studies.batch.inputs import fingerprint
+from vil.studies.batch.results.store import BatchFolder, read_journal, read_manifest
+from vil.studies.batch.suite import suite
+from vil.system import plugins
 
 SAMPLE = Path(__file__).parent.parent / "fixtures" / "format-1" / "batch"
 posix = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and /proc")

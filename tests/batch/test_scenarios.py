@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import vil
-from vil.batch.suite import suite
-from vil.scenario import bundled_scenarios
-from vil.scenario.schema import Expect
+from vil.core.scenario import Expect
+from vil.readers.scenario.load import bundled_scenarios
+from vil.studies.batch.suite import suite
 
 
 class Trusting:

@@ -6,8 +6,8 @@ import pytest
 
 import vil
 from tests.batch.support import AGENTS, STEADY, road, rows, starts
-from vil.batch.inputs.scenarios import load_entries
-from vil.batch.suite import suite
+from vil.studies.batch.inputs.scenarios import load_entries
+from vil.studies.batch.suite import suite
 
 RED = [{"at_m": 50, "green_s": 5, "yellow_s": 0, "red_s": 55, "green_start_s": 40}]
 ON_SIM = {"vehicle": "sim", "vehicle_options": None, "overrides": None}

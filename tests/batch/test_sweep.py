@@ -7,8 +7,8 @@ import pytest
 import vil
 from tests.batch.agents import Steady
 from tests.batch.support import AGENTS, STEADY, road, rows
-from vil.batch.inputs.sweep import grid, sweep_flags
-from vil.batch.results.stats import share_percent
+from vil.studies.batch.inputs.sweep import grid, sweep_flags
+from vil.studies.batch.results.stats import share_percent
 
 STAGED = f"{AGENTS}:Staged"
 TIMED = {"speed_limit_mps": 10, "length_m": 100, "arrive_by_s": 30}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vil.physics import GRAVITY_MPS2
-from vil.physics.powertrain import Powertrain
+from vil.core.powertrain import Powertrain
+from vil.kinematics import GRAVITY_MPS2
 
 STEP_S = 2.0
 SHARES = (np.arange(20) + 0.5) / 20

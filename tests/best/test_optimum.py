@@ -7,12 +7,12 @@ import vil
 from tests.best.lattice import least_on_lattice_kj
 from tests.best.roads import light, road
 from tests.corridors import random_corridor
-from vil.best.plan import best_plan
-from vil.physics.powertrain import Powertrain
-from vil.record.figures import measure
-from vil.record.lights import LightRecord
-from vil.scenario import pace
+from vil.core.powertrain import Powertrain
+from vil.loop.record.figures import measure
+from vil.loop.record.lights import LightRecord
+from vil.studies.best.plan import best_plan
 from vil.vehicles.sim import Physics
+from vil.world import pace
 
 POWER_W = Powertrain(2041, 900).power_w
 

@@ -8,9 +8,9 @@ import pytest
 import vil
 from tests.best.roads import light, road
 from tests.corridors import random_corridor
-from vil.best import plan, search
-from vil.best.plan import best_plan
-from vil.scenario.schema import Car
+from vil.core.scenario import Car
+from vil.studies.best import plan, search
+from vil.studies.best.plan import best_plan
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 import vil
 from tests.carla.driving import LAP_M, assert_left_in_order, drive, on_oval, options, road, steady, truth
 from tests.carla.standin.physics import NOSE_M
-from vil.contract import check_contract
+from vil.studies.contract import check_contract
 from vil.vehicles.carla import Carla
 
 

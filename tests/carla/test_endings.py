@@ -187,5 +187,5 @@ def test_a_second_client_that_ticks_ends_the_run(server):
 
 
 def test_the_client_is_imported_only_when_it_is_needed():
-    code = "import sys, vil.view.mirror; sys.exit('carla' in sys.modules)"
+    code = "import sys, vil.show.view.mirror; sys.exit('carla' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -10,7 +10,7 @@ import pytest
 import vil
 from tests.carla.driving import assert_left_in_order, drive, options, road, steady
 from tests.harness.drivers import scripted
-from vil.scenario import heights
+from vil.readers.scenario import heights
 from vil.vehicles.carla import Carla
 from vil.vehicles.carla.course import plan_course
 from vil.vehicles.carla.opendrive import Document

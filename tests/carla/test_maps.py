@@ -7,8 +7,8 @@ import pytest
 
 import vil
 from tests.carla.driving import assert_left_in_order, drive, options, road, steady
-from vil.scenario import dump_scenario
-from vil.scenario.maps import bundled_maps
+from vil.readers.scenario.load import dump_scenario
+from vil.readers.scenario.maps import bundled_maps
 from vil.vehicles.carla.course import plan_course
 from vil.vehicles.carla.opendrive import Document
 

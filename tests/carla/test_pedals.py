@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.carla.standin import physics
-from vil.scenario.schema import Car
+from vil.core.scenario import Car
 from vil.vehicles.carla.pedals import Pedals
 from vil.vehicles.sim import Physics
 

@@ -21,7 +21,7 @@ BY_CORNERS = f'<object type="roadMark" subtype="stopLine"><outline>{CORNERS}</ou
 @pytest.fixture(autouse=True)
 def _in_this_process(monkeypatch):
     """These maps do not crash the parser, so they can do without the second that a child takes."""
-    monkeypatch.setattr("vil.process.child.call", lambda function, *arguments: function(*arguments))
+    monkeypatch.setattr("vil.system.child.call", lambda function, *arguments: function(*arguments))
 
 
 def lines(path, **keys):

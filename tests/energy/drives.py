@@ -4,10 +4,10 @@ import numpy as np
 import openpyxl
 import pytest
 
-from vil.energy.logs.options import LogOptions
-from vil.energy.measure import measure_energy
+from vil.core.powertrain import Powertrain
 from vil.errors import InputError
-from vil.physics.powertrain import Powertrain
+from vil.studies.energy.logs.options import LogOptions
+from vil.studies.energy.measure import measure_energy
 
 MASS_KG = 2000.0
 HEADER = ("time_s", "speed_mps", "voltage_v", "current_a")

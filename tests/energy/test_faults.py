@@ -19,9 +19,9 @@ from tests.energy.drives import (
     table,
     write_workbook,
 )
-from vil.energy.measure import measure_energy
 from vil.errors import InputError
-from vil.tables import files, textfile, workbook
+from vil.readers.tables import files, textfile, workbook
+from vil.studies.energy.measure import measure_energy
 
 
 def spoilt(column, cell, where=(250,)):

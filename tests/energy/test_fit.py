@@ -9,10 +9,10 @@ import pytest
 import vil
 from benchmarks import energy_fit
 from tests.energy.drives import AMPS, BATTERY_KJ, MASS_KG, SPEED, TIME, VOLTS, rows, table
-from vil.energy.fit import fit_energy
-from vil.energy.fitfile import EnergyFit
-from vil.energy.model import EnergySteps
 from vil.errors import InputError
+from vil.studies.energy.fit import fit_energy
+from vil.studies.energy.fitfile import EnergyFit
+from vil.studies.energy.model import EnergySteps
 
 SAMPLE = Path(__file__).parent.parent / "fixtures/format-1/energy-fit.json"
 TRUE_P = np.array([[0.02, 0.05, 0.04], [0.05, 1.2, 0.1], [0.04, 0.1, 1.0]])

@@ -6,8 +6,8 @@ import pytest
 import vil
 from benchmarks.energy_fit import MixedDriver
 from tests.energy.drives import MASS_KG, integral, notes, rows, table
-from vil.energy.model import EnergySteps
-from vil.physics.powertrain import Powertrain
+from vil.core.powertrain import Powertrain
+from vil.studies.energy.model import EnergySteps
 
 HEADER = ("time_s", "speed_mps", "power_kw")
 P = np.array([[0.02, 0.05, 0.04], [0.05, 1.2, 0.1], [0.04, 0.1, 1.0]])

@@ -19,8 +19,8 @@ from tests.energy.drives import (
     table,
     used,
 )
-from vil.energy.logs.options import LogOptions
 from vil.errors import InputError
+from vil.studies.energy.logs.options import LogOptions
 
 DRIVE = (TIME, SPEED, VOLTS, AMPS)
 ONES = np.ones_like(TIME)

@@ -8,9 +8,9 @@ import pytest
 import vil
 from benchmarks.energy_fit import mixed_drive
 from tests.energy.drives import notes, used
-from vil.energy.fit import fit_energy
-from vil.energy.logs.options import LogOptions
-from vil.energy.measure import measure_energy
+from vil.studies.energy.fit import fit_energy
+from vil.studies.energy.logs.options import LogOptions
+from vil.studies.energy.measure import measure_energy
 from vil.vehicles.sim import Sim
 
 ROAD = {"route": {"speed_limit_mps": 15, "length_m": 200}, "vehicle": {"mass_kg": 1800}}

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.energy.drives import integral
-from vil.physics import powertrain as ioniq5
-from vil.scenario.schema import Car
+from vil.core import powertrain as ioniq5
+from vil.core.scenario import Car
 from vil.vehicles.sim import Physics
 
 MILE_M = 1609.344

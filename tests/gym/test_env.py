@@ -197,7 +197,7 @@ def test_vector_environments_drive_and_reset_as_single_ones_do(mode):
 
 
 def test_the_picture_shows_the_lights_colour_and_moves_on():
-    from vil.view.canvas import PHASES
+    from vil.show.view.canvas import PHASES
 
     def pixels(picture, phase):
         return int((picture == PHASES[phase]).all(axis=-1)[:400].sum())

@@ -13,7 +13,7 @@ import typer
 
 import vil
 from vil import cli as vil_cli
-from vil import plugins
+from vil.system import plugins
 
 AGENTS = """
 import pathlib, time

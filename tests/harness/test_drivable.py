@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import vil
-from vil.scenario import pace
 from vil.vehicles.sim import Physics
+from vil.world import pace
 
 
 def road(length_m=600, start_mps=0, lights=(), vehicle=None, more=None, **route):

@@ -5,9 +5,9 @@ import pytest
 
 import vil
 from tests.harness.drivers import Coast, Steady, light, road, scripted
-from vil.record import figures as record_figures
-from vil.record.checks import Criterion, judge
-from vil.record.lights import LightRecord
+from vil.loop.record import figures as record_figures
+from vil.loop.record.checks import Criterion, judge
+from vil.loop.record.lights import LightRecord
 
 
 def logged(speed_at, seconds, current_a=10.0):

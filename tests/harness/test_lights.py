@@ -3,7 +3,7 @@ import random
 import pytest
 
 from vil import Timing
-from vil.road.timing import Schedule
+from vil.core.timing import Schedule
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pytest
 
 import vil
 from tests.harness.drivers import Coast, Steady, road, scripted
-from vil.batch.results.store import BatchFolder, Manifest
+from vil.studies.batch.results.store import BatchFolder, Manifest
 from vil.vehicles.sim import Sim
 
 SAMPLES = Path(__file__).parents[1] / "fixtures" / "format-1"

@@ -4,7 +4,7 @@ import re
 import pytest
 
 import vil
-from vil.scenario import bundled_scenarios, dump_scenario
+from vil.readers.scenario.load import bundled_scenarios, dump_scenario
 
 CLEAN = """\
 name: Straße

@@ -7,9 +7,10 @@ from pydantic import BaseModel
 
 import vil
 from tests.harness.drivers import Steady
-from vil.scenario import Scenario, dump_scenario, load_scenario
-from vil.scenario.maps import Placement
-from vil.scenario.units import in_si, section_at
+from vil.core.scenario import Scenario
+from vil.readers.scenario.load import dump_scenario, load_scenario
+from vil.readers.scenario.maps import Placement
+from vil.readers.scenario.units import in_si, section_at
 
 LIGHT = {"at_ft": 660, "cycle_s": 90, "offset_s": 12, "green_s": 40, "yellow_s": 4}
 SHEET = {"route": {"speed_limit_mph": 35}, "lights": [LIGHT]}

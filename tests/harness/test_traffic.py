@@ -8,7 +8,8 @@ import pytest
 
 import vil
 from tests.harness.drivers import Coast, light, road, scripted
-from vil.vehicles.interface import VehicleState
+from vil.core.vehicle import VehicleState
+from vil.readers.scenario.cars import trace_of
 from vil.world import World
 
 Stand = scripted(lambda observation: -3.0)
@@ -221,7 +222,7 @@ def test_the_columns_of_a_trace_can_be_chosen(tmp_path):
         "t,Clock (ms),Speed (m/s),Leader (km/h),pack_v\n0,0,3,36,700\n9,2000,3,54,700\n"
     )
     car = {"gap_m": 50, "trace": str(tmp_path / "two.csv")}
-    assert vil.load_scenario(with_cars(car)).traffic.cars[0].speeds() == ((0, 9), (3, 3))
+    assert trace_of(vil.load_scenario(with_cars(car)).traffic.cars[0]) == ((0, 9), (3, 3))
     chosen = car | {"speed_column": "leader (km/h)", "time_column": "Clock (ms)"}
     vil.run(with_cars(chosen), Coast, out=tmp_path / "run", report=False)
     again = vil.run(tmp_path / "run" / "scenario.yaml", Coast)

@@ -7,7 +7,7 @@ import pytest
 
 import vil
 from tests.harness.drivers import light, road, scripted
-from vil.scenario.schema import Gps
+from vil.core.scenario import Gps
 from vil.world import World, mission_for
 from vil.world.gps import gps_errors
 

@@ -5,13 +5,13 @@ import pytest
 
 import vil
 from benchmarks.planted import Sound
-from vil.hunt.afresh import draw_street
-from vil.hunt.around import Neighbourhood
-from vil.hunt.drive import Referee
-from vil.hunt.fair import Stopping, why_unfair
-from vil.hunt.genes import Genes, gene_count
-from vil.hunt.search import Search
-from vil.scenario.load import scenario_of
+from vil.readers.scenario.load import scenario_of
+from vil.studies.hunt.afresh import draw_street
+from vil.studies.hunt.around import Neighbourhood
+from vil.studies.hunt.drive import Referee
+from vil.studies.hunt.fair import Stopping, why_unfair
+from vil.studies.hunt.genes import Genes, gene_count
+from vil.studies.hunt.search import Search
 
 LIGHT = {"at_m": 150, "green_s": 20, "yellow_s": 3, "red_s": 20, "green_start_s": 10}
 ROAD = {"route": {"speed_limit_mps": 15, "length_m": 200}, "lights": [LIGHT], "feed": {"tells": "bounds"}}

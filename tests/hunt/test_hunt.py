@@ -7,13 +7,13 @@ import pytest
 
 import vil
 from benchmarks.planted import NoGpsMargin, ShortGap, Sound, TrustsTheEndOfRed
-from vil.hunt.drive import Referee
-from vil.hunt.margins import BRAKING_FOR_CAR, BRAKING_FOR_RED, NearMiss
-from vil.hunt.outcome import Outcome, aborted, examine
-from vil.hunt.provoke import provocations
-from vil.hunt.results import claim
-from vil.hunt.search import Search, Trial
-from vil.hunt.shrink import Shrinker
+from vil.studies.hunt.drive import Referee
+from vil.studies.hunt.margins import BRAKING_FOR_CAR, BRAKING_FOR_RED, NearMiss
+from vil.studies.hunt.outcome import Outcome, aborted, examine
+from vil.studies.hunt.provoke import provocations
+from vil.studies.hunt.results import claim
+from vil.studies.hunt.search import Search, Trial
+from vil.studies.hunt.shrink import Shrinker
 
 ROAD = {"route": {"speed_limit_mps": 10, "length_m": 60}}
 LIGHT = {"at_m": 50, "green_s": 12.5, "yellow_s": 3, "red_s": 17, "green_start_s": 9}

@@ -7,7 +7,7 @@ import pytest
 
 import vil
 from tests.ioniq5 import agents
-from vil.agent import realtime
+from vil.loop import realtime
 from vil.vehicles.sim import Sim
 
 ROAD = {"route": {"speed_limit_mps": 10, "length_m": 15}, "start": {"speed_mps": 3}}

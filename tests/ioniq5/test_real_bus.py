@@ -13,7 +13,7 @@ from benchmarks.ioniq5_simulated import SimulatedIoniq5
 from tests.ioniq5.rig import Rig
 from tests.ioniq5.test_recording import RECORDING, candump, decoded
 from tests.ioniq5.test_trims import ALT_BUTTONS, failed, profile
-from vil.physics.energy import cumulative_kj
+from vil.core.energy import cumulative_kj
 from vil.vehicles.ioniq5 import health
 from vil.vehicles.ioniq5.engagement import Mode
 from vil.vehicles.ioniq5.profile import load_layout

@@ -13,7 +13,7 @@ import pytest
 
 import vil
 from tests.ioniq5.rehearsal import AGENTS, ROAD, Rehearsal, start_emulator
-from vil.record.log import read_log
+from vil.loop.record.log import read_log
 from vil.vehicles.ioniq5 import Ioniq5
 from vil.vehicles.ioniq5.recording import decode_recording
 
@@ -170,9 +170,9 @@ def last_picture(run, monkeypatch):
     """The words in the window when the run has ended."""
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
     pytest.importorskip("pygame").font.init()
-    from vil.view.canvas import Canvas
-    from vil.view.dashboard import Dashboard
-    from vil.view.timeline import Timeline
+    from vil.show.view.canvas import Canvas
+    from vil.show.view.dashboard import Dashboard
+    from vil.show.view.timeline import Timeline
 
     words, draw = [], Canvas.text
     monkeypatch.setattr(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.ioniq5.rig import Rig
-from vil.physics.energy import cumulative_kj
+from vil.core.energy import cumulative_kj
 from vil.vehicles.ioniq5 import health
 from vil.vehicles.ioniq5.engagement import Mode
 from vil.vehicles.ioniq5.ipc import AccelCommand, Stop

@@ -6,7 +6,7 @@ import pytest
 
 import vil
 from tests.ioniq5.rig import Rig, layout_of
-from vil.road.cars import OtherCar
+from vil.core.cars import OtherCar
 from vil.vehicles.ioniq5 import Ioniq5
 from vil.vehicles.ioniq5.engagement import Mode, State
 from vil.vehicles.ioniq5.ipc import FinalReport, Report, Stop

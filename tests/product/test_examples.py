@@ -5,12 +5,12 @@ from pathlib import Path
 import pytest
 
 import vil
-from vil import plugins
-from vil.contract import check_contract
-from vil.scenario.fields import Section
-from vil.scenario.light import Change, Light, Playback
-from vil.scenario.schema import Scenario
-from vil.scenario.traffic import Brakes, StatedCar, Traffic
+from vil.core.scenario import Scenario
+from vil.core.scenario.fields import Section
+from vil.core.scenario.light import Change, Light, Playback
+from vil.core.scenario.traffic import Brakes, StatedCar, Traffic
+from vil.studies.contract import check_contract
+from vil.system import plugins
 
 ROOT = Path(__file__).parents[2]
 LAB = ROOT / "examples" / "my-lab" / "my_lab"

@@ -12,11 +12,11 @@ from matplotlib.colors import to_hex
 
 import vil
 from tests.harness.drivers import Coast, Steady, light, road, scripted
-from vil.api import write_report
-from vil.report import traces
-from vil.report.figure import PHASE_COLOURS, chart
-from vil.report.road import time_distance
-from vil.report.traces import Trace
+from vil.show.report import traces
+from vil.show.report.figure import PHASE_COLOURS, chart
+from vil.show.report.road import time_distance
+from vil.show.report.traces import Trace
+from vil.studies.single import write_report
 from vil.vehicles.sim import Sim
 
 SAMPLE = Path(__file__).parents[1] / "fixtures" / "format-1" / "run"
@@ -167,7 +167,7 @@ def test_a_report_never_replaces_a_log(tmp_path):
     ],
 )
 def test_a_notice_names_what_differs_between_runs(tmp_path, monkeypatch, seed, overrides, notices):
-    monkeypatch.setattr("vil.report.runs.svg", lambda figure, about: "")  # Only the words are read.
+    monkeypatch.setattr("vil.show.report.runs.svg", lambda figure, about: "")  # Only the words are read.
     actuated = road(light(150, green_s=[3, 9], red_s=[3, 9], green_start_s=None))
     runs = [vil.run(actuated, Coast), vil.run(actuated, Coast, seed=seed, overrides=overrides)]
     text = Page(write_report(runs, tmp_path)).text

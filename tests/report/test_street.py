@@ -4,11 +4,11 @@ import pytest
 import vil
 from tests.harness.drivers import Coast, road
 from tests.report.test_report import Page, lines
-from vil.record.leaders import leader_spans
-from vil.report import street, traces
-from vil.report.figure import INK, MUTED, PHASE_COLOURS, chart
-from vil.report.road import time_distance
-from vil.report.traces import Trace
+from vil.loop.record.leaders import leader_spans
+from vil.show.report import street, traces
+from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, chart
+from vil.show.report.road import time_distance
+from vil.show.report.traces import Trace
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 HILLY = {"route.limits": [[50, 120, 8]], "route.elevation": [[0, 10], [100, 16], [200, 4]]}

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from vil.spat import read_recording
+from vil.readers.spat import read_recording
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import struct
 import dpkt
 import numpy as np
 
-from vil.spat import messages, states
-from vil.spat.messages import Movement
+from vil.readers.spat import messages, states
+from vil.readers.spat.messages import Movement
 
 START = datetime.datetime(2024, 3, 9, 23, 58, 20, tzinfo=datetime.timezone.utc)
 UNIX_S = START.timestamp()

@@ -15,10 +15,10 @@ import yaml
 
 import vil
 from tests.spat import junction as j
-from vil.scenario import load_scenario
-from vil.spat import receiver
-from vil.spat.messages import SenderClock, decode
-from vil.spat.wrappers import unwrap
+from vil.readers.scenario.load import load_scenario
+from vil.readers.spat import receiver
+from vil.readers.spat.messages import SenderClock, decode
+from vil.readers.spat.wrappers import unwrap
 from vil.world.lights import LightChanges
 from vil.world.live import datagram_counts, live_sources
 

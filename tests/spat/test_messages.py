@@ -10,8 +10,8 @@ import pytest
 
 from tests.spat import junction as j
 from vil import InputError
-from vil.spat.messages import SenderClock, decode
-from vil.spat.wrappers import unwrap
+from vil.readers.spat.messages import SenderClock, decode
+from vil.readers.spat.wrappers import unwrap
 
 TIMES_S = range(j.LENGTH_S + 1)
 frame = functools.cache(j.frame)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from vil.spat import read_recording, states
-from vil.spat.messages import decode
-from vil.spat.wrappers import unwrap
+from vil.readers.spat import read_recording, states
+from vil.readers.spat.messages import decode
+from vil.readers.spat.wrappers import unwrap
 
 ANTWERP = ["antwerp_2019-05-01.csv.gz", "antwerp_2019-06-07.csv.gz"]
 

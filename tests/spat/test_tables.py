@@ -10,8 +10,8 @@ import pytest
 
 from tests.spat.junction import NUMBERS, UNIX_S, assert_is_the_junction, at, greens, iso, mark, rows, text
 from vil import InputError
-from vil.road.history import SignalHistory
-from vil.spat import read_recording, write_table
+from vil.core.history import SignalHistory
+from vil.readers.spat import read_recording, write_table
 
 HEADER = "time_utc,signal_group,phase,min_end_utc,max_end_utc"
 NAMES = {"green": "protected-Movement-Allowed", "yellow": "PERMISSIVE_CLEARANCE", "red": "stop-And-Remain (3)"}

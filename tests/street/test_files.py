@@ -8,9 +8,9 @@ import pytest
 
 import vil
 from tests.street.streets import FOLDER, MILL_M, NETWORK, SIGNALS, Blind, car, config, street
-from vil.batch.inputs import fingerprint
-from vil.batch.inputs.scenarios import load_entries
-from vil.scenario import bundled_scenarios
+from vil.readers.scenario.load import bundled_scenarios
+from vil.studies.batch.inputs import fingerprint
+from vil.studies.batch.inputs.scenarios import load_entries
 
 BUNDLED = {"sumo": FOLDER / "street.sumocfg"}
 
@@ -142,8 +142,8 @@ def test_without_the_extra_a_street_is_refused_and_the_suite_skips_its_own(monke
     monkeypatch.setitem(sys.modules, "libsumo", None)
     with pytest.raises(vil.InputError, match=r"pip install .*\[sumo\]"):
         vil.load_scenario("sumo-street")
-    monkeypatch.setattr(vil.batch.inputs.scenarios, "load_entry", lambda source, options: None)
-    monkeypatch.setattr(vil.batch.inputs.scenarios, "_named_apart", list)
+    monkeypatch.setattr(vil.studies.batch.inputs.scenarios, "load_entry", lambda source, options: None)
+    monkeypatch.setattr(vil.studies.batch.inputs.scenarios, "_named_apart", list)
     assert len(load_entries((), {"vehicle": "sim"})) == len(bundled_scenarios()) - 1
     assert "Skipped sumo-street. This needs the 'sumo' extra" in caplog.text
 

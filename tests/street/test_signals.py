@@ -8,7 +8,7 @@ import pytest
 
 import vil
 from tests.street.streets import FOLDER, config, street
-from vil.street.programs import SignalPrograms, colour
+from vil.readers.sumo.programs import SignalPrograms, colour
 
 CROSSING = '<flow id="f" from="-hill-south" to="hill-north" begin="0" end="900" probability="0.2"/>'
 

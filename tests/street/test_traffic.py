@@ -9,9 +9,9 @@ import pytest
 import vil
 from ecodrive.idm import Idm
 from tests.street.streets import MILL_M, Blind, car, drive, parked, street
-from vil.vehicles.interface import Vehicle, VehicleState
-from vil.world.street import junctions
-from vil.world.street.own_car import OWN_CAR
+from vil.core.vehicle import Vehicle, VehicleState
+from vil.world.city import junctions
+from vil.world.city.own_car import OWN_CAR
 
 
 def flow(name, first, last, period_s, **attributes):

@@ -6,9 +6,9 @@ import pytest
 import vil
 from benchmarks.sumo_baselines import ROADS, TUNED_FILE, Row, ranking
 from benchmarks.sumo_driver import SumoDriver, drive, input_for
-from vil.best.plan import best_plan
-from vil.scenario import pace
+from vil.studies.best.plan import best_plan
 from vil.vehicles.sumo.simulation import Simulation
+from vil.world import pace
 
 
 def test_the_default_driver_does_as_on_a_network_made_by_netconvert():

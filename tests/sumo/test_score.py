@@ -6,8 +6,8 @@ import pytest
 
 import vil
 from tests.sumo.drivers import FlatOut, Steady
-from vil.energy.score import score_run, score_speeds
-from vil.scenario.schema import Car
+from vil.core.scenario import Car
+from vil.studies.energy.score import score_run, score_speeds
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pytest
 
 import vil
 from tests.sumo.drivers import FlatOut, Steady
-from vil.contract import check_contract
+from vil.studies.contract import check_contract
 from vil.vehicles.sumo import Sumo
 
 

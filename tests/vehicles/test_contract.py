@@ -2,7 +2,7 @@ import pytest
 
 import vil
 from vil import VehicleError
-from vil.contract import check_contract
+from vil.studies.contract import check_contract
 from vil.vehicles.sim import Sim
 
 

@@ -3,14 +3,14 @@ import pytest
 import vil
 from tests.harness.drivers import Coast, road
 from vil.loop.run import run_once
-from vil.view.live import LiveWindow
-from vil.view.timeline import Heading, Tick, Timeline
+from vil.show.view.live import LiveWindow
+from vil.show.view.timeline import Heading, Tick, Timeline
 
 pygame = pytest.importorskip("pygame", reason="needs the view extra")
 
 from tests.view.test_window import columns  # noqa: E402
-from vil.view import canvas  # noqa: E402
-from vil.view.dashboard import Dashboard  # noqa: E402
+from vil.show.view import canvas  # noqa: E402
+from vil.show.view.dashboard import Dashboard  # noqa: E402
 
 CARS = [{"gap_m": 40, "speed_mps": 10, "brakes": {"time_s": 5, "mps2": 4, "wait_s": 60}}]
 

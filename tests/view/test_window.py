@@ -9,16 +9,16 @@ import pytest
 import vil
 from tests.harness.drivers import Coast, Steady, light, road
 from vil.loop.run import run_once
+from vil.show.view.live import LiveWindow
+from vil.show.view.playback import replay
+from vil.show.view.timeline import Banner, Heading, LightNews, Tick, Timeline
 from vil.vehicles.sim import Sim
-from vil.view.live import LiveWindow
-from vil.view.playback import replay
-from vil.view.timeline import Banner, Heading, LightNews, Tick, Timeline
 
 pygame = pytest.importorskip("pygame", reason="needs the view extra")
 
-from vil.view import canvas, window  # noqa: E402
-from vil.view.dashboard import Dashboard, countdown, what_was_told  # noqa: E402
-from vil.view.player import Playhead  # noqa: E402
+from vil.show.view import canvas, window  # noqa: E402
+from vil.show.view.dashboard import Dashboard, countdown, what_was_told  # noqa: E402
+from vil.show.view.player import Playhead  # noqa: E402
 
 SAMPLE = Path(__file__).parents[1] / "fixtures" / "format-1" / "run"
 LAMP, ROAD, CORNER = (110, 80), (0, 256, 1280, 160), (1040, 550)

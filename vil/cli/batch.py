@@ -8,11 +8,11 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import vil
-from vil.batch.compare import COMPARE_AGENTS
-from vil.batch.inputs.sweep import sweep_flags
 from vil.cli import flags
 from vil.cli.batch_results import show_comparison, show_suite, show_sweep
 from vil.cli.console import progress_bar, say, show_table
+from vil.studies.batch.compare import COMPARE_AGENTS
+from vil.studies.batch.inputs.sweep import sweep_flags
 
 _baseline = functools.partial(Option, rich_help_panel="Baseline")
 _workers = functools.partial(Option, rich_help_panel="Workers")

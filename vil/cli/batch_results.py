@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from rich.text import Text
 
 import vil
-from vil.batch.results.batch import Batch, seeds_of
-from vil.batch.results.stats import Estimate, Spread
 from vil.cli.console import plain, say, show_table
-from vil.record.folder import REPORT_FILE
+from vil.loop.record.folder import REPORT_FILE
+from vil.studies.batch.results.batch import Batch, seeds_of
+from vil.studies.batch.results.stats import Estimate, Spread
 
 _MOST_FAILURES = 40
 _STYLES = {"good": "green", "warn": "yellow", "bad": "bold red"}

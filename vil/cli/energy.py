@@ -10,14 +10,14 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import vil
-from vil import plugins
 from vil.cli import flags
 from vil.cli.console import complain, err, plain, progress_bar, say, show_table
 from vil.cli.flags import text_flag
-from vil.energy.logs.drive import Reading
-from vil.energy.logs.options import ELEVATION_UNITS
-from vil.physics import GRAVITY_MPS2
-from vil.tables.units import ROLES, unit_names
+from vil.kinematics import GRAVITY_MPS2
+from vil.readers.tables.units import ROLES, unit_names
+from vil.studies.energy.logs.drive import Reading
+from vil.studies.energy.logs.options import ELEVATION_UNITS
+from vil.system import plugins
 
 _MOST_GAPS = 5
 _USUAL_PERCENT = 10

@@ -8,14 +8,14 @@ from rich.text import Text
 from typer import Argument, Exit, Option
 
 import vil
-from vil.catalogue import catalogue
 from vil.cli import flags
 from vil.cli.console import say, show_table, terminal
-from vil.record.caveats import caveats, verdict
-from vil.record.checks import Criterion
-from vil.record.figures import Crossing
-from vil.record.folder import REPORT_FILE, Run
-from vil.vehicles.interface import map_server
+from vil.loop.record.caveats import caveats, verdict
+from vil.loop.record.checks import Criterion
+from vil.loop.record.figures import Crossing
+from vil.loop.record.folder import REPORT_FILE, Run
+from vil.studies.catalogue import catalogue
+from vil.vehicles.choice import map_server
 
 _AGENT_HELP = "A name or file.py:Class, with any options, as in cruise:speed_mps=5.2."
 _ARM_HELP = "Command the car. Without it the run only listens."

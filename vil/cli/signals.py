@@ -12,7 +12,7 @@ import vil
 from vil.cli import flags
 from vil.cli.console import err, plain, say, show_table
 from vil.errors import abridged
-from vil.process.interrupts import interruptible
+from vil.system.interrupts import interruptible
 
 _MOST_GAPS = 5
 _RECORDING_HELP = "A SPaT table, a controller's event log, lines of hex or a packet capture."

@@ -9,7 +9,7 @@ import vil
 from vil.cli import flags
 from vil.cli.batch import WORKERS
 from vil.cli.console import progress_bar, say, show_table
-from vil.hunt.results import LOGS
+from vil.studies.hunt.results import LOGS
 
 
 @flags.with_flags(

@@ -10,7 +10,7 @@ import vil
 from vil.cli import flags
 from vil.cli.console import say, show_table
 from vil.errors import InputError
-from vil.process.interrupts import interruptible
+from vil.system.interrupts import interruptible
 
 _DRIVER_HELP = "The driver drives, at this speed: for a shadow run or a survey."
 _FAULT_HELP = (

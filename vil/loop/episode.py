@@ -10,27 +10,20 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from vil import plugins
-from vil.agent.decision import DEFAULT_STEP_S, Decision, as_step_s, checked_decision, next_step_s
-from vil.agent.interface import Observation
+from vil.core.agent import Observation
+from vil.core.decision import DEFAULT_STEP_S, Decision, as_step_s, checked_decision, next_step_s
+from vil.core.vehicle import Vehicle, VehicleState
 from vil.errors import AgentError, InputError, VehicleError, describe
 from vil.loop.limiter import CommandLimiter, Padding
+from vil.loop.record import folder as folders
+from vil.loop.record.recorder import Recorder
+from vil.loop.record.summary import Ending, Labels
 from vil.loop.watcher import Snapshot, Watcher, WatcherFactory
-from vil.process.interrupts import interruptible, uninterrupted
-from vil.record import folder as folders
-from vil.record.recorder import Recorder
-from vil.record.summary import Ending, Labels
-from vil.scenario import heights, load_scenario
-from vil.scenario.load import ScenarioSource
-from vil.vehicles.interface import (
-    Vehicle,
-    VehicleChoice,
-    VehicleState,
-    as_driven_by,
-    before_moving,
-    make_vehicle,
-    map_server,
-)
+from vil.readers.scenario import heights
+from vil.readers.scenario.load import ScenarioSource, load_scenario
+from vil.system import plugins
+from vil.system.interrupts import interruptible, uninterrupted
+from vil.vehicles.choice import VehicleChoice, as_driven_by, before_moving, make_vehicle, map_server
 from vil.vehicles.sim import Sim
 from vil.world import World
 from vil.world.lights import LightChanges

@@ -3,16 +3,16 @@
 import math
 import time
 
-from vil.agent.caller import Caller
-from vil.agent.decision import FILTER_NOTE, Decision, FilterNotes, checked_decision, next_step_s
-from vil.agent.interface import Observation
-from vil.agent.realtime import ProcessCaller
+from vil.core.agent import Observation
+from vil.core.decision import FILTER_NOTE, Decision, FilterNotes, checked_decision, next_step_s
+from vil.core.scenario import Scenario
+from vil.loop.caller import Caller
 from vil.loop.episode import Episode
-from vil.record.summary import Summary
+from vil.loop.realtime import ProcessCaller
+from vil.loop.record.summary import Summary
 from vil.safety.actuator import LEAST_UNTRIED_RESPONSE
 from vil.safety.filter import SafetyFilter, usual_step_s
 from vil.safety.refusals import FlyingStart, must_brake_at_start, refuse_start
-from vil.scenario import Scenario
 from vil.vehicles.sim import Sim
 
 _REALTIME_STEP_S = 0.1

@@ -6,9 +6,9 @@ It never brakes for a virtual light: that would hide the fault that the harness 
 import math
 from collections import deque
 
-from vil.physics import clipped
-from vil.scenario.schema import Car
-from vil.vehicles.interface import Capability
+from vil.core.scenario import Car
+from vil.core.vehicle import Capability
+from vil.kinematics import clipped
 
 _LONGEST_TICK_S = 0.1
 

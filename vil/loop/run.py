@@ -5,16 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from vil.agent.caller import Caller, TimedCaller
-from vil.agent.interface import Agent
-from vil.agent.realtime import ProcessCaller
-from vil.agent.spec import AgentFactory, AgentSpec
+from vil.core.agent import Agent
+from vil.loop.agent_spec import AgentFactory, AgentSpec
+from vil.loop.caller import Caller, TimedCaller
 from vil.loop.episode import Episode
 from vil.loop.guard import GuardedCaller, check_start
+from vil.loop.realtime import ProcessCaller
+from vil.loop.record.folder import Run
 from vil.loop.watcher import WatcherFactory
-from vil.record.folder import Run
-from vil.scenario.load import ScenarioSource
-from vil.vehicles.interface import VehicleChoice
+from vil.readers.scenario.load import ScenarioSource
+from vil.vehicles.choice import VehicleChoice
 
 
 def run_once(

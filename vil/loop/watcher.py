@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
-from vil.agent.decision import Decision
-from vil.agent.interface import Observation
-from vil.road.cars import OtherCar
-from vil.scenario import Scenario
-from vil.vehicles.interface import Vehicle, VehicleState
+from vil.core.agent import Observation
+from vil.core.cars import OtherCar
+from vil.core.decision import Decision
+from vil.core.scenario import Scenario
+from vil.core.vehicle import Vehicle, VehicleState
 from vil.world.lights import LightChange
 
 

@@ -4,9 +4,9 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from vil.agent.interface import Mission, Observation
+from vil.core.agent import Mission, Observation
 from vil.errors import InputError
-from vil.physics import GRAVITY_MPS2, clipped
+from vil.kinematics import GRAVITY_MPS2, clipped
 from vil.safety.motion import Ramp, lagged, ramps
 from vil.safety.position import MOST_RESPONSE, PositionInterval
 

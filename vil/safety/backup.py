@@ -4,9 +4,9 @@ import functools
 import math
 from typing import NamedTuple
 
-from vil.agent.interface import Mission, Observation
-from vil.physics import clipped
-from vil.road import Road
+from vil.core.agent import Mission, Observation
+from vil.core.road import Road
+from vil.kinematics import clipped
 from vil.safety.actuator import LATE_S, LEAST_UNTRIED_RESPONSE, RESERVE, ActuatorModel
 from vil.safety.motion import Extreme, Trajectory, ramps
 from vil.safety.position import DRIFT, MOST_RESPONSE

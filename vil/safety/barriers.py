@@ -4,8 +4,8 @@ import bisect
 import math
 from typing import Protocol
 
-from vil.agent.interface import Mission, Observation
-from vil.road import Road
+from vil.core.agent import Mission, Observation
+from vil.core.road import Road
 from vil.safety.backup import Backup, Outlook
 from vil.safety.motion import Trajectory
 from vil.safety.position import DRIFT

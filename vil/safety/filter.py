@@ -6,17 +6,10 @@ docs/safety.md has the proof. A new rule is one more `Barrier`, and one more ter
 import math
 from typing import Any
 
-from vil.agent.decision import (
-    DEFAULT_STEP_S,
-    FilterNotes,
-    as_accel_mps2,
-    as_notes,
-    as_step_s,
-    next_step_s,
-)
-from vil.agent.interface import Agent, Mission, Observation
+from vil.core.agent import Agent, Mission, Observation
+from vil.core.decision import DEFAULT_STEP_S, FilterNotes, as_accel_mps2, as_notes, as_step_s, next_step_s
 from vil.errors import InputError
-from vil.physics import clipped
+from vil.kinematics import clipped
 from vil.safety import refusals
 from vil.safety.actuator import LATE_S, ActuatorModel
 from vil.safety.backup import MARGIN_M, Backup, Going, Known, Outlook, responses

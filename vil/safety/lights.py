@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterator, Mapping
 from enum import Enum, auto
 
-from vil.agent.interface import Mission, Observation, Signal
-from vil.road.timing import Phase, Timing
+from vil.core.agent import Mission, Observation, Signal
+from vil.core.timing import Phase, Timing
 from vil.safety.actuator import LATE_S
 from vil.safety.backup import MARGIN_M, Backup, Outlook
 

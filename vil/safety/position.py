@@ -2,8 +2,8 @@
 
 import math
 
-from vil.agent.interface import Mission, Observation
-from vil.scenario.schema import ODOMETER_ERROR
+from vil.core.agent import Mission, Observation
+from vil.core.scenario import ODOMETER_ERROR
 
 MOST_RESPONSE = 2.0  # No car is taken to deliver more than twice its command.
 DRIFT = ODOMETER_ERROR / (1 - ODOMETER_ERROR)

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from vil.agent.interface import Mission, Observation, StopLine
+from vil.core.agent import Mission, Observation, StopLine
 from vil.errors import InputError
-from vil.physics import GRAVITY_MPS2, clipped
+from vil.kinematics import GRAVITY_MPS2, clipped
 from vil.safety.actuator import LATE_S, LEAST_LIMIT_MPS2, ActuatorModel
 from vil.safety.backup import Backup, Known, Outlook, responses
 from vil.safety.barriers import LeadRule, LimitRule

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from vil.scenario.schema import Car
+from vil.core.scenario import Car
 
 
 class Reference:

@@ -4,12 +4,11 @@ import math
 from collections import deque
 from pathlib import Path
 
-from vil.physics import on_slope_mps2
-from vil.physics.powertrain import MOTOR_POWER_W, Pack, Powertrain
-from vil.road import Road
-from vil.scenario import Scenario
-from vil.scenario.schema import Car
-from vil.vehicles.interface import Capability, Tick, Vehicle, VehicleState
+from vil.core.powertrain import MOTOR_POWER_W, Pack, Powertrain
+from vil.core.road import Road
+from vil.core.scenario import Car, Scenario
+from vil.core.vehicle import Capability, Tick, Vehicle, VehicleState
+from vil.kinematics import on_slope_mps2
 
 _TICKS_PER_S = 10
 

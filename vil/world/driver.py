@@ -5,10 +5,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from vil.road import Road
-from vil.road.cars import CAR_LENGTH_M
-from vil.scenario.trace import SpeedTrace
-from vil.scenario.traffic import SHORT_OF_LINE_M, STANDING_GAP_M, Brakes
+from vil.core.cars import CAR_LENGTH_M
+from vil.core.road import Road
+from vil.core.scenario.traffic import SHORT_OF_LINE_M, STANDING_GAP_M, Brakes
+from vil.readers.scenario.trace import SpeedTrace
 from vil.world.sources import Showing
 
 REACTION_S = 0.5

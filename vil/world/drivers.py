@@ -11,12 +11,13 @@ import random
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from vil import digest
-from vil.files import write_text
-from vil.road.cars import OtherCar
-from vil.scenario import Scenario
-from vil.scenario.traffic import STANDING_GAP_M, StatedCar, can_stop_behind, queue_rears_m
-from vil.vehicles.interface import VehicleState
+from vil.core.cars import OtherCar
+from vil.core.scenario import Scenario
+from vil.core.scenario.traffic import STANDING_GAP_M, StatedCar, can_stop_behind, queue_rears_m
+from vil.core.vehicle import VehicleState
+from vil.readers.scenario.cars import first_speed_mps, trace_of
+from vil.system import digest
+from vil.system.files import write_text
 from vil.world.driver import REACTION_S, Driver, Lane
 from vil.world.sources import Showing
 from vil.world.traffic import SHOWN_CARS, Traffic
@@ -126,9 +127,11 @@ class StatedTraffic(Traffic):
 
     def _driver(self, car: StatedCar, our_m: float, time_s: float) -> Driver:
         top_mps, rear_m = self._road.top_mps, our_m + car.gap_m
-        driver = Driver(next(self._ids), rear_m, car.first_mps(top_mps), car.liked_mps(top_mps), car.length_m)
+        driver = Driver(
+            next(self._ids), rear_m, first_speed_mps(car, top_mps), car.liked_mps(top_mps), car.length_m
+        )
         driver.appeared_s, driver.leaves_s = time_s, car.leaves_s or math.inf
-        driver.brakes, driver.trace = car.brakes, car.speeds()
+        driver.brakes, driver.trace = car.brakes, trace_of(car)
         return driver
 
     def _cut_in(self, state: VehicleState) -> None:
@@ -160,7 +163,7 @@ def with_traces(scenario: Scenario, folder: Path) -> Scenario:
         return scenario
     cars = []
     for car in scenario.traffic.cars:
-        if (speeds := car.speeds()) is not None:
+        if (speeds := trace_of(car)) is not None:
             name = (
                 f"trace-{digest.of_bytes(speeds.as_csv().encode())[:12]}.csv"  # So it replaces no other file.
             )
@@ -190,6 +193,6 @@ def _patience_s(scenario: Scenario) -> float:
     """Longer than any stand that the scenario states an end for."""
     cars = scenario.stated_traffic.cars
     stands_s = [(car.leaves_s or 0.0) + (car.brakes.wait_s if car.brakes else 0.0) for car in cars]
-    stands_s += [speeds.time_s[-1] for car in cars if (speeds := car.speeds()) is not None]
+    stands_s += [speeds.time_s[-1] for car in cars if (speeds := trace_of(car)) is not None]
     reds_s = [sum(longest_s for _, longest_s in light.ranges_s()) for light in scenario.lights]
     return Traffic.patience_s / 2 + max(stands_s, default=0.0) + max(reds_s, default=0.0)

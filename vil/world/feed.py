@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from vil.agent.interface import Signal, StopLine
-from vil.road.history import SignalHistory
-from vil.scenario import Scenario
-from vil.scenario.schema import within
+from vil.core.agent import Signal, StopLine
+from vil.core.history import SignalHistory
+from vil.core.scenario import Scenario, within
 from vil.world.sources import LightSource
 
 _FEW_LIGHTS = 20

@@ -4,8 +4,8 @@ import math
 import random
 from collections.abc import Iterator
 
-from vil.physics import clipped
-from vil.scenario.schema import Gps, within
+from vil.core.scenario import Gps, within
+from vil.kinematics import clipped
 
 _DRIFT_TIME_S = 30.0
 _BOUND_IN_SIGMAS = 2.0  # The paper reads its 3 m as a 95% figure.

@@ -4,10 +4,10 @@ import heapq
 import math
 from collections.abc import Mapping, Sequence
 
+from vil.core.scenario import Scenario
+from vil.core.scenario.light import Light
+from vil.core.timing import Shown
 from vil.errors import InputError
-from vil.road.timing import Shown
-from vil.scenario import Scenario
-from vil.scenario.light import Light
 from vil.world.live import live_sources
 from vil.world.recorded import recorded_sources
 from vil.world.sources import Actuated, FixedTime, LightSource, Showing

@@ -8,14 +8,14 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 
-from vil.agent.interface import Signal
-from vil.road.history import SignalHistory
-from vil.road.timing import PHASES, Shown
-from vil.scenario import Scenario
-from vil.scenario.light import Light
-from vil.scenario.pace import RedStatistics
-from vil.spat.listener import Subscription
-from vil.spat.receiver import SpatReceiver
+from vil.core.agent import Signal
+from vil.core.history import SignalHistory
+from vil.core.scenario import Scenario
+from vil.core.scenario.light import Light
+from vil.core.timing import PHASES, Shown
+from vil.readers.spat.listener import Subscription
+from vil.readers.spat.receiver import SpatReceiver
+from vil.world.pace import RedStatistics
 from vil.world.sources import LightSource
 
 _LONGEST_RED_S = 120.0

@@ -7,14 +7,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from vil.agent.interface import Signal
+from vil.core.agent import Signal
+from vil.core.history import SignalHistory
+from vil.core.scenario import Scenario
+from vil.core.scenario.light import Light, Playback
+from vil.core.timing import Shown
 from vil.errors import InputError
-from vil.road.history import SignalHistory
-from vil.road.timing import Shown
-from vil.scenario import Scenario
-from vil.scenario.light import Light, Playback
-from vil.scenario.pace import RedStatistics
-from vil.spat import write_table
+from vil.readers.spat import write_table
+from vil.readers.spat.read import played_history
+from vil.world.pace import RedStatistics
 from vil.world.sources import LightSource
 
 _AHEAD_S = 3600.0
@@ -30,7 +31,7 @@ class Recorded(LightSource):
     def __init__(self, light: Light, start_s: float, known_s: float) -> None:
         """`start_s` is the run's start on the recording's clock, and `known_s` the end of the history."""
         self._light, self._start_s, self._known_s = light, start_s, known_s
-        self._whole = _playback(light).history()
+        self._whole = played_history(_playback(light))
         self._rows = self._whole.between(start_s - _BEFORE_S, math.inf, start_s)
         self.yellow_s = shortest_yellow_s(light)
 
@@ -75,7 +76,7 @@ def shortest_yellow_s(light: Light) -> float:
     """As the scenario states it, or else as the whole recording has it. Some lights have none."""
     if isinstance(light.yellow_s, float):
         return light.yellow_s
-    phases = _playback(light).history().phases()
+    phases = played_history(_playback(light)).phases()
     yellows_s = [
         until_s - from_s if phase == "yellow" else 0.0
         for (_, _, before), (from_s, until_s, phase), (_, _, after) in zip(
@@ -93,7 +94,7 @@ def with_excerpts(scenario: Scenario, seed: int, folder: Path) -> Scenario:
     for lights, starts_s in _by_file(scenario, seed):
         from_s = max(min(starts_s) - max(scenario.feed.history_s, _BEFORE_S), 0.0)
         until_s = max(starts_s) + _AHEAD_S + scenario.length_m  # As if at 1 m/s.
-        groups = {_playback(light).label: _playback(light).history() for light in lights}
+        groups = {_playback(light).label: played_history(_playback(light)) for light in lights}
         groups = {label: history.between(from_s, until_s, from_s) for label, history in groups.items()}
         digest = hashlib.sha256(repr([(label, history.phases()) for label, history in groups.items()]).encode())
         name = f"recording-{digest.hexdigest()[:12]}.csv.gz"  # So it replaces no other file.
@@ -128,7 +129,7 @@ def _by_file(scenario: Scenario, seed: int) -> Iterator[tuple[list[Light], list[
 
 def _moment_s(lights: Sequence[Light], trip_s: float, seed: int) -> float:
     """A moment after which the lights are known for the whole trip, or for as long as the recording allows."""
-    histories = [_playback(light).history() for light in lights]
+    histories = [played_history(_playback(light)) for light in lights]
     end_s = min(history.end_s for history in histories)
     gaps_s = sorted(span[:2] for history in histories for span in history.phases() if span[2] == "unknown")
     stretches_s, known_s = [], max(float(history.time_s[0]) for history in histories)

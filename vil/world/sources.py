@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vil.agent.interface import Signal
-from vil.road.history import SignalHistory
-from vil.road.timing import PHASES, Shown
-from vil.scenario.light import Light
-from vil.scenario.pace import RedStatistics
+from vil.core.agent import Signal
+from vil.core.history import SignalHistory
+from vil.core.scenario.light import Light
+from vil.core.timing import PHASES, Shown
+from vil.world.pace import RedStatistics
 
 
 class Showing(ABC):

@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vil.agent.interface import Lead
-from vil.road.cars import OtherCar
-from vil.scenario.traffic import Sensor
-from vil.vehicles.interface import VehicleState
+from vil.core.agent import Lead
+from vil.core.cars import OtherCar
+from vil.core.scenario.traffic import Sensor
+from vil.core.vehicle import VehicleState
 
 SHOWN_CARS = 8
 _READINGS_PER_S = 10

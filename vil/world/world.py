@@ -4,17 +4,17 @@ import contextlib
 import math
 import random
 
-from vil.agent.interface import Mission, Observation, StopLine
-from vil.road.cars import OtherCar
-from vil.scenario import Scenario, pace
-from vil.scenario.fields import MAX_TIME_S
-from vil.scenario.schema import ODOMETER_ERROR
-from vil.vehicles.interface import VehicleState
+from vil.core.agent import Mission, Observation, StopLine
+from vil.core.cars import OtherCar
+from vil.core.scenario import ODOMETER_ERROR, Scenario
+from vil.core.scenario.fields import MAX_TIME_S
+from vil.core.vehicle import VehicleState
+from vil.world import pace
+from vil.world.city import City
 from vil.world.drivers import StatedTraffic
 from vil.world.feed import SignalFeed, stop_lines
 from vil.world.gps import VirtualGps
 from vil.world.lights import light_sources
-from vil.world.street import City
 from vil.world.traffic import HeldTime, LeadSensor, Traffic
 
 

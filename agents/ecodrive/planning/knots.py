@@ -127,7 +127,7 @@ class Warp:
 
 
 @dataclass(frozen=True)
-class Layout:
+class KnotGrid:
     """The knots of one quadratic program, and what the road allows at each or in each span between them."""
 
     knots_s: Array
@@ -139,7 +139,7 @@ class Layout:
     slope: Array | float = 0.0
     warp: Warp | None = None
 
-    def braking_at_most(self, brake_mps2: float) -> "Layout":
+    def braking_at_most(self, brake_mps2: float) -> "KnotGrid":
         return (
             self
             if brake_mps2 == math.inf

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
-from ecodrive.planning.knots import BEND_S, Layout, Warp, knots_s
+from ecodrive.planning.knots import BEND_S, KnotGrid, Warp, knots_s
 from ecodrive.planning.program import Red, RoutePlan
 from ecodrive.planning.terrain import RoadAhead
 
@@ -22,7 +22,7 @@ Corners = Sequence[tuple[float, float]]
 """The times and positions at which a wave bends."""
 
 
-def on_a_plain_road(belief: Belief, corners: Corners, end_s: float, previous: RoutePlan | None) -> Layout:
+def on_a_plain_road(belief: Belief, corners: Corners, end_s: float, previous: RoutePlan | None) -> KnotGrid:
     top, accel, brake = belief.limits
     knots = knots_s([time_s - belief.time_s for time_s, _ in corners[1:-1]], end_s, top / accel)
     times_s = belief.time_s + knots
@@ -33,7 +33,7 @@ def on_a_plain_road(belief: Belief, corners: Corners, end_s: float, previous: Ro
         if previous is not None:
             planned = np.interp(times_s, previous.times_s, previous.speeds_mps)
             guess = np.where(times_s < previous.times_s[-1], planned, guess)
-    return Layout(knots, guess, top, accel, brake)
+    return KnotGrid(knots, guess, top, accel, brake)
 
 
 def among_landmarks(
@@ -42,7 +42,7 @@ def among_landmarks(
     end: tuple[float, float | None],
     reds: list[Red],
     previous: RoutePlan | None,
-) -> Layout:
+) -> KnotGrid:
     """`end` is a time from now and, for a plan that goes to the finish, the distance that takes its place."""
     belief, (end_s, finish_m) = road.belief, end
     times_s, distances_m, speeds = _reference(road, corners, previous)
@@ -77,7 +77,7 @@ def among_landmarks(
         if guess[knot] < _WAITING_MPS and not any(room_m < m < knots_m[knot] for m in landmarks_m.values()):
             places.setdefault(knot, None)
     slopes = road.slopes(knots_m)
-    return Layout(knots, guess, top_mps, *road.accel_limits_mps2(slopes), slopes, Warp(knots, guess, places))
+    return KnotGrid(knots, guess, top_mps, *road.accel_limits_mps2(slopes), slopes, Warp(knots, guess, places))
 
 
 def _take(taken: list[tuple[float, float]], landmark: tuple[float, float], apart: tuple[float, float]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ecodrive.dynamics import GRAVITY_MPS2, Array
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
-from ecodrive.planning.knots import Affine, Layout, distance_rows
+from ecodrive.planning.knots import Affine, KnotGrid, distance_rows
 from ecodrive.planning.search import Passage
 from ecodrive.qp import FAR, Solver, solve_qp
 
@@ -75,7 +75,7 @@ class RouteProgram:
         self,
         cost: RouteCost,
         belief: Belief,
-        layout: Layout,
+        layout: KnotGrid,
         behind: list[Red],
         past: list[Deadline],
         whole: bool,

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vil.core.scenario import Car
 from vil.errors import VehicleError, suggest
-from vil.scenario.schema import Car
 from vil.vehicles.carla.line import LaneCentre, Pose
 from vil.vehicles.carla.response import BRAKE_MPS2, THROTTLE_MPS2
 from vil.vehicles.carla.server import Server, SetupError, client_module, setting_up

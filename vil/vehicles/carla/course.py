@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from vil.core.scenario import MapStart, Route, Scenario
+from vil.core.scenario.fields import MAX_LENGTH_M
 from vil.errors import InputError
-from vil.process import child
-from vil.scenario import Scenario, maps
-from vil.scenario.fields import MAX_LENGTH_M
-from vil.scenario.maps import NEXT_SIGNAL, Placement
-from vil.scenario.schema import MapStart, Route
+from vil.readers.scenario import maps
+from vil.readers.scenario.maps import NEXT_SIGNAL, Placement
+from vil.system import child
 from vil.vehicles.carla import routing
 from vil.vehicles.carla.hills import VerticalProfile
 from vil.vehicles.carla.line import LaneCentre, Point

@@ -2,10 +2,10 @@
 
 import math
 
+from vil.core.powertrain import TEST_MASS_KG, Powertrain
+from vil.core.scenario import Car
 from vil.errors import VehicleError
-from vil.physics import GRAVITY_MPS2, on_slope_mps2
-from vil.physics.powertrain import TEST_MASS_KG, Powertrain
-from vil.scenario.schema import Car
+from vil.kinematics import GRAVITY_MPS2, on_slope_mps2
 from vil.vehicles.carla.car import Actor, Motion
 from vil.vehicles.carla.line import LaneCentre, Projection
 from vil.vehicles.carla.pedals import Pedals

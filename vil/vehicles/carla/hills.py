@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vil.core.road import Road
+from vil.core.scenario import STEEPEST
 from vil.errors import InputError
-from vil.physics import GRAVITY_MPS2, Array
-from vil.road import Road
-from vil.scenario.schema import STEEPEST
+from vil.kinematics import GRAVITY_MPS2, Array
 from vil.vehicles.carla.line import LaneCentre
 
 _LIFT_MPS2 = GRAVITY_MPS2 / 2

@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from vil.road.timing import Shown
-from vil.scenario import Scenario
+from vil.core.scenario import Scenario
+from vil.core.timing import Shown
 from vil.vehicles.carla.course import MapCourse
 from vil.vehicles.carla.server import Server, client_module
 

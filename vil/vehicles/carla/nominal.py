@@ -7,7 +7,7 @@ took to reach the car's limit.
 
 import copy
 
-from vil.physics import clipped
+from vil.kinematics import clipped
 from vil.vehicles.carla.response import PedalModels
 
 _SHORT_MPS2, _SHORT_SHARE = 0.35, 0.3

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from vil.road.cars import CAR_LENGTH_M, OtherCar
+from vil.core.cars import CAR_LENGTH_M, OtherCar
 from vil.vehicles.carla.car import transform_at
 from vil.vehicles.carla.line import LaneCentre
 from vil.vehicles.carla.server import TRAFFIC_ROLE, Server, client_module, is_time_out

@@ -7,8 +7,8 @@ that delay and lag would deliver it. That is the *reference*.
 import copy
 import math
 
-from vil.physics import GRAVITY_MPS2, clipped
-from vil.scenario.schema import Car
+from vil.core.scenario import Car
+from vil.kinematics import GRAVITY_MPS2, clipped
 from vil.vehicles.carla.grabbing import GrabbingBrake
 from vil.vehicles.carla.nominal import NominalCar
 from vil.vehicles.carla.response import PedalModels

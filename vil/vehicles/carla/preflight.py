@@ -3,13 +3,13 @@
 import math
 from statistics import fmean
 
-from vil.physics import GRAVITY_MPS2
-from vil.scenario import Scenario
+from vil.core.scenario import Scenario
+from vil.core.vehicle import Finding, Vehicle, VehicleState
+from vil.kinematics import GRAVITY_MPS2
 from vil.vehicles.carla import hills
 from vil.vehicles.carla.course import MapCourse
 from vil.vehicles.carla.pedals import Pedals
 from vil.vehicles.carla.server import SetupError
-from vil.vehicles.interface import Finding, Vehicle, VehicleState
 
 _GRIP_MPS2 = 6.0
 _STEP_MPS2, _LEAST_STEP_MPS2 = 1.5, 0.1

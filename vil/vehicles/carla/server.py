@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from vil import plugins
 from vil.errors import InputError, VehicleError
-from vil.process.interrupts import uninterrupted
+from vil.system import plugins
+from vil.system.interrupts import uninterrupted
 
 ROLE = "vil_hero"
 """The `role_name` of our car. A large map loads its ground only around a role with `hero` in it."""

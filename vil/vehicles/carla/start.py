@@ -3,8 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from vil.core.scenario import MapStart
 from vil.errors import InputError
-from vil.scenario.schema import MapStart
 from vil.vehicles.carla.routing import BEHIND_M, Waypoint, runs_with_s
 from vil.vehicles.carla.server import client_module
 

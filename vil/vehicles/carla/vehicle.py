@@ -8,12 +8,14 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from vil.core.cars import CarsAhead
+from vil.core.powertrain import Pack, Powertrain
+from vil.core.scenario import Route, Scenario
+from vil.core.vehicle import Camera, Capability, Finding, PhasesAt, Vehicle, VehicleState
 from vil.errors import InputError, VehicleError, VilError
-from vil.physics.powertrain import Pack, Powertrain
-from vil.process.interrupts import interruptible, uninterrupted
-from vil.road.cars import CarsAhead
-from vil.scenario import Scenario, load_scenario, maps
-from vil.scenario.schema import Route
+from vil.readers.scenario import maps
+from vil.readers.scenario.load import load_scenario
+from vil.system.interrupts import interruptible, uninterrupted
 from vil.vehicles.carla import course, hills, preflight
 from vil.vehicles.carla.car import MODEL, Actor, ChaseCamera
 from vil.vehicles.carla.follower import PathFollower, motor_of
@@ -22,7 +24,7 @@ from vil.vehicles.carla.others import OtherCars
 from vil.vehicles.carla.response import DEAD_TIMES_S
 from vil.vehicles.carla.server import Server, ServerLink, SetupError, client_module, setting_up
 from vil.vehicles.carla.shortfall import Shortfall
-from vil.vehicles.interface import Camera, Capability, Finding, PhasesAt, Vehicle, VehicleState, as_driven_by
+from vil.vehicles.choice import as_driven_by
 
 _HARDEST_BRAKING_MPS2, _HARDEST_PUSH_MPS2 = -6.0, 4.0
 """What is left of the full pedals that the car is given, after dead bands, drag and room for feedback."""

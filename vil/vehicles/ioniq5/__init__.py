@@ -1,6 +1,6 @@
 """A real Hyundai Ioniq 5 on a CAN bus. docs/track-day.md says how the parts fit together."""
 
-from vil.plugins import require
+from vil.system.plugins import require
 
 for _module in ("can", "cantools", "isotp", "pynmeagps", "serial"):
     require(_module, "ioniq5")

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import can
 
 from vil.vehicles.ioniq5.frames import NO_CHECKSUM, Codec, is_emulator_mark, key_of
-from vil.vehicles.ioniq5.profile import Layout
+from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.ioniq5.schema import Flag
 
 STANDSTILL_MPS = 0.105  # Twelve counts of a wheel-speed signal, as in openpilot.
@@ -90,7 +90,7 @@ class FrameMonitor:
 class CanSignals:
     """Signals are named by their role in the profile: `speed`, `brake`, and so on."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: BusLayout) -> None:
         self._sources = layout.profile.sources
         required = layout.profile.required_frames
         read = dict.fromkeys(source.frame for source in self._sources.values())

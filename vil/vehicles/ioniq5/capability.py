@@ -1,13 +1,12 @@
 """What the car can do by its profile: the one source for agents, the controlled stop and the emulator."""
 
-from vil.scenario import Scenario
-from vil.scenario.schema import Car
-from vil.vehicles.interface import Capability
+from vil.core.scenario import Car, Scenario
+from vil.core.vehicle import Capability
 from vil.vehicles.ioniq5.commands import ramp_step_mps2
-from vil.vehicles.ioniq5.profile import Layout
+from vil.vehicles.ioniq5.profile import BusLayout
 
 
-def capability(layout: Layout, stated: Car) -> Capability:
+def capability(layout: BusLayout, stated: Car) -> Capability:
     """The profile does not split `response_s`, so all of it that the scenario's lag leaves counts as delay.
 
     So does one period of the command frame: the answer to a state goes out with the next frame.
@@ -22,7 +21,7 @@ def capability(layout: Layout, stated: Car) -> Capability:
     )
 
 
-def behind_the_bus(layout: Layout, scenario: Scenario) -> Scenario:
+def behind_the_bus(layout: BusLayout, scenario: Scenario) -> Scenario:
     """The scenario with the car that agents are told of, but with its delay counted from the command frame."""
     stated, best = scenario.vehicle, capability(layout, scenario.vehicle)
     weaker = {

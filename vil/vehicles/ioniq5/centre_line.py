@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from vil.core.scenario.fields import Section
 from vil.errors import InputError
-from vil.files import read_stored
-from vil.scenario.fields import Section
-from vil.scenario.messages import validated
+from vil.readers.scenario.messages import validated
+from vil.system.files import read_stored
 
 CENTRE_LINE_FORMAT = 1
 Point = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]

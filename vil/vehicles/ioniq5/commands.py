@@ -4,20 +4,20 @@ import math
 
 import can
 
-from vil.tables.units import KMH, MPH
-from vil.vehicles.ioniq5.profile import Layout
+from vil.readers.tables.units import KMH, MPH
+from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.ioniq5.schema import MOST_SET_SPEED
 
 _GRAIN_MPS2 = 0.01
 
 
-def ramp_step_mps2(layout: Layout) -> float:
+def ramp_step_mps2(layout: BusLayout) -> float:
     """The most that one frame differs from the last: whole hundredths, so that rounding cannot add to it."""
     return math.floor(layout.profile.limits.jerk_mps3 / layout.command.spec.rate_hz * 100 + 1e-6) / 100
 
 
 class Commands:
-    def __init__(self, layout: Layout, limit_mps: float) -> None:
+    def __init__(self, layout: BusLayout, limit_mps: float) -> None:
         self._spec, self._limits, self._codec = layout.profile.command, layout.profile.limits, layout.command
         self.limit_mps = limit_mps
         """The speed limit in force, which the instrument cluster shows as the set speed."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from vil.vehicles.interface import Finding
+from vil.core.vehicle import Finding
 from vil.vehicles.ioniq5.battery import BatteryReader
 from vil.vehicles.ioniq5.output import TESTER_PRESENT_HZ
 from vil.vehicles.ioniq5.schema import Bus, Flag

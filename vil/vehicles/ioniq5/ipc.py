@@ -12,9 +12,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from vil.core.scenario import Scenario
+from vil.core.vehicle import Finding, VehicleState
 from vil.errors import InputError
-from vil.scenario import Scenario
-from vil.vehicles.interface import Finding, VehicleState
 from vil.vehicles.ioniq5.centre_line import SurveyedLine
 from vil.vehicles.ioniq5.engagement import State
 

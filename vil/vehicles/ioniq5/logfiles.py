@@ -13,7 +13,7 @@ from typing import TextIO
 import can
 
 from vil.errors import InputError
-from vil.tables.encoding import encoding_of
+from vil.readers.tables.encoding import encoding_of
 
 CAN_LOG_FILE = "can.log"
 _FORMS = "Give a .log (candump), .asc, .blf, .trc or .mf4 file, or the CSV of panda or SavvyCAN."

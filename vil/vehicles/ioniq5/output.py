@@ -10,7 +10,7 @@ import can
 from vil.errors import VehicleError
 from vil.vehicles.ioniq5.commands import Commands
 from vil.vehicles.ioniq5.frames import TESTER_PRESENT, key_of
-from vil.vehicles.ioniq5.profile import Layout
+from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.ioniq5.transmit import PATIENCE_S, Port, Transmitter
 
 TESTER_PRESENT_HZ = 1.0
@@ -40,7 +40,7 @@ class _Periodic:
 class Output:
     """While it is `on_air` the command frame goes out on every tick, and the companions at their own rates."""
 
-    def __init__(self, layout: Layout, limit_mps: float, ports: Mapping[str, Port]) -> None:
+    def __init__(self, layout: BusLayout, limit_mps: float, ports: Mapping[str, Port]) -> None:
         profile, self._layout = layout.profile, layout
         self.commands = Commands(layout, limit_mps)
         self.buses = {bus: Transmitter(port) for bus, port in ports.items()}

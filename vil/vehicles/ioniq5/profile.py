@@ -13,8 +13,8 @@ from cantools.database import Database, Message
 from cantools.errors import Error as CantoolsError
 
 from vil.errors import InputError, suggest
-from vil.scenario.messages import validated
-from vil.scenario.yamlfile import read_yaml
+from vil.readers.scenario.messages import validated
+from vil.readers.scenario.yamlfile import read_yaml
 from vil.vehicles.ioniq5.frames import Codec
 from vil.vehicles.ioniq5.profile_checks import unknown_names, unsafe
 from vil.vehicles.ioniq5.schema import PROFILE_FORMAT, CarProfile
@@ -33,7 +33,7 @@ _SPARE_KEYS = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class BusLayout:
     """A checked profile, with a codec for each frame that it uses."""
 
     source: str
@@ -48,7 +48,7 @@ class Layout:
         return self.codecs[self.profile.command.frame]
 
 
-def load_layout(car: str | Path | None = None) -> Layout:
+def load_layout(car: str | Path | None = None) -> BusLayout:
     """Load a bundled profile by name, or a file."""
     path = _locate(str(car or DEFAULT_CAR), Path())
     profile = validated(CarProfile, _read(path, ()), str(path))
@@ -62,7 +62,7 @@ def load_layout(car: str | Path | None = None) -> Layout:
     }
     if problem := next(unsafe(profile, codecs), None):
         raise InputError(f"{path}: {problem}")
-    return Layout(path.stem if path.parent == _BUNDLED else str(path.resolve()), profile, codecs, messages)
+    return BusLayout(path.stem if path.parent == _BUNDLED else str(path.resolve()), profile, codecs, messages)
 
 
 def _locate(name: str, folder: Path) -> Path:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from vil.scenario.fields import Section
+from vil.core.scenario.fields import Section
 
 PROFILE_FORMAT = 1
 MOST_SET_SPEED = 180

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import can
 
-from vil.vehicles.interface import VehicleState
+from vil.core.vehicle import VehicleState
 from vil.vehicles.ioniq5.alerts import IN_DOUBT, KEY_AFTER_S, UNATTENDED_S, Situation
 from vil.vehicles.ioniq5.battery import BatteryReader
 from vil.vehicles.ioniq5.can_signals import BusCensus, CanSignals
@@ -18,7 +18,7 @@ from vil.vehicles.ioniq5.ipc import AccelCommand, Begin, Report, Request, Sender
 from vil.vehicles.ioniq5.output import Output
 from vil.vehicles.ioniq5.pack import PackReadings
 from vil.vehicles.ioniq5.position import Fix, Odometry, TrackPosition
-from vil.vehicles.ioniq5.profile import Layout
+from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.ioniq5.stopping import ResponseWatch, StoppingModel
 from vil.vehicles.ioniq5.transmit import Port
 
@@ -35,7 +35,7 @@ _RELEASE_FRAMES = 3
 
 
 class Sender:
-    def __init__(self, config: SenderConfig, layout: Layout, ports: Mapping[str, Port]) -> None:
+    def __init__(self, config: SenderConfig, layout: BusLayout, ports: Mapping[str, Port]) -> None:
         """`ports` has the adapter of each bus, by the names in `CarProfile.buses`."""
         profile = layout.profile
         self.config, self.layout, self._profile = config, layout, profile

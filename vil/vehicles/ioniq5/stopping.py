@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vil.physics import GRAVITY_MPS2, flat_out, on_slope_mps2
-from vil.road import Road
-from vil.scenario import Scenario
+from vil.core.road import Road
+from vil.core.scenario import Scenario
+from vil.kinematics import GRAVITY_MPS2, flat_out, on_slope_mps2
 from vil.vehicles.ioniq5.schema import CommandLimits
 
 _NOTICE_S = 0.1

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from vil.errors import InputError
-from vil.files import write_text
-from vil.process.interrupts import interruptible
+from vil.system.files import write_text
+from vil.system.interrupts import interruptible
 from vil.vehicles.ioniq5.centre_line import Point, SurveyedLine, east_north_m
 from vil.vehicles.ioniq5.position import Fix, FixParser, Receiver
 from vil.vehicles.ioniq5.profile import load_layout

@@ -9,15 +9,15 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from vil.core.cars import CarsAhead
+from vil.core.scenario import Scenario
+from vil.core.vehicle import Capability, Finding, Vehicle, VehicleState
 from vil.errors import InputError, VehicleError
-from vil.road.cars import CarsAhead
-from vil.scenario import Scenario
-from vil.vehicles.interface import Capability, Finding, Vehicle, VehicleState
 from vil.vehicles.ioniq5.capability import behind_the_bus, capability
 from vil.vehicles.ioniq5.centre_line import read_centre_line
 from vil.vehicles.ioniq5.engagement import ENGAGED, OVER, OVERSPEED_MPS, Mode, State
 from vil.vehicles.ioniq5.ipc import AccelCommand, Begin, FinalReport, Report, SenderClient, SenderConfig, Stop
-from vil.vehicles.ioniq5.profile import Layout, load_layout
+from vil.vehicles.ioniq5.profile import BusLayout, load_layout
 from vil.vehicles.ioniq5.stopping import LEAST_STOP_MPS2, StoppingModel
 
 if TYPE_CHECKING:
@@ -253,7 +253,7 @@ def _patience_s(state: State) -> float:
     return _SILENT_ENGAGED_S if state.mode in ENGAGED else _SILENT_S
 
 
-def _refuse_wrong_channels(layout: Layout, channel: str, second: str | None, armed: bool) -> None:
+def _refuse_wrong_channels(layout: BusLayout, channel: str, second: str | None, armed: bool) -> None:
     needed = "second" in layout.profile.buses
     if needed and armed and second is None:
         raise InputError(

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 
-from vil import plugins
+from vil.core.scenario import Car
 from vil.errors import InputError
-from vil.scenario.schema import Car
+from vil.system import plugins
 
 _FILE = "data/emissions/MMPEVEM/Hyundai_Ioniq_5.rou.xml"
 # MMPEVEM's own constants.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
-from vil.road import Road
+from vil.core.road import Road
 from vil.vehicles.sumo.model import Mmpevem
 
 CAR = "car"

@@ -5,10 +5,10 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from vil.core.road import Road
+from vil.core.scenario import Car
 from vil.errors import InputError, VehicleError
-from vil.road import Road
-from vil.scenario.schema import Car
-from vil.street.simulator import STEP_S, Simulator
+from vil.readers.sumo.simulator import STEP_S, Simulator
 from vil.vehicles.sumo.model import Mmpevem
 from vil.vehicles.sumo.network import CAR, SumoInput, bare_road, write_input
 

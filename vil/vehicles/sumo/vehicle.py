@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from vil.core.scenario import Scenario
+from vil.core.vehicle import Capability, Finding, Vehicle, VehicleState
 from vil.errors import InputError, VehicleError
-from vil.physics import on_slope_mps2
-from vil.scenario import Scenario
-from vil.street.simulator import STEP_S
-from vil.vehicles.interface import Capability, Finding, Vehicle, VehicleState, as_driven_by
+from vil.kinematics import on_slope_mps2
+from vil.readers.sumo.simulator import STEP_S
+from vil.vehicles.choice import as_driven_by
 from vil.vehicles.reference import Reference
 from vil.vehicles.sumo.model import Mmpevem
 from vil.vehicles.sumo.simulation import Simulation, SumoState

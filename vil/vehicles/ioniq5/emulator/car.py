@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import can
 
+from vil.core.scenario import Scenario
 from vil.errors import InputError, suggest
-from vil.physics import GRAVITY_MPS2
-from vil.scenario import Scenario
+from vil.kinematics import GRAVITY_MPS2
 from vil.vehicles.ioniq5.capability import behind_the_bus
 from vil.vehicles.ioniq5.emulator.ecus import TICKS_PER_S, BatteryUnit, Broadcast, CruiseUnit, gga
 from vil.vehicles.ioniq5.frames import EMULATOR_MARK
-from vil.vehicles.ioniq5.profile import Layout
+from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.sim import Physics
 
 FAULTS = {
@@ -86,7 +86,11 @@ class EmulatedCar:
     """
 
     def __init__(
-        self, layout: Layout, scenario: Scenario, faults: Sequence[Fault] = (), driver_mps: float | None = None
+        self,
+        layout: BusLayout,
+        scenario: Scenario,
+        faults: Sequence[Fault] = (),
+        driver_mps: float | None = None,
     ) -> None:
         self._scenario, self._faults, self._driver_mps = scenario, faults, driver_mps
         self._road = scenario.road

@@ -9,7 +9,7 @@ from pynmeagps import calc_checksum
 
 from vil.vehicles.ioniq5.centre_line import east_north_m
 from vil.vehicles.ioniq5.frames import NO_CHECKSUM, TESTER_PRESENT, key_of
-from vil.vehicles.ioniq5.profile import Layout
+from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.ioniq5.schema import Battery, Flag
 
 TICKS_PER_S = 100
@@ -33,7 +33,7 @@ _METRES_PER_DEGREE = east_north_m(_START, (_START[0] + 0.01, _START[1]))[1] * 10
 class Broadcast:
     """As on a real bus, a frame that no drive rests on now and then lacks its CRC-16."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: BusLayout) -> None:
         self._layout, self._sources = layout, layout.profile.sources
         self._counts = {source.frame: 0 for source in self._sources.values()}
         self._required = layout.profile.required_frames
@@ -76,7 +76,7 @@ class CruiseUnit:
     Once that frame has begun, a break in it or in a companion is a fault that lasts until the car restarts.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: BusLayout) -> None:
         self._layout, self._spec = layout, layout.profile.command
         self._names = {(bus, layout.codecs[name].key): name for name, bus in layout.profile.sent_frames.items()}
         self._heard_s: dict[str, float] = {}

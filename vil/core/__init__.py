@@ -1,0 +1,1 @@
+"""The records and interfaces that everything else speaks in. Nothing here reads a file."""

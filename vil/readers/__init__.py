@@ -1,0 +1,1 @@
+"""Users' files in, the core's records out."""

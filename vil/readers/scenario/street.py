@@ -1,0 +1,103 @@
+"""The route, lights and traffic that a scenario takes from its SUMO network."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, model_validator
+
+from vil.core.scenario.street import Edge, Street
+from vil.errors import InputError
+from vil.readers.scenario.messages import validated
+from vil.readers.sumo.config import SumoConfig, read_config
+from vil.readers.sumo.layout import CityRoute, read_layout
+from vil.system import plugins
+
+_FROM_THE_NETWORK = ("speed_limit_mps", "length_m", "limits", "elevation")
+"""The keys of `route` that a street gives. It gives all of `lights` and `traffic` too."""
+_SLOWEST_MPS, _FASTEST_MPS = 1.0, 50.0
+_HARDEST_MPS2 = 12.0
+
+
+class _StatedStreet(Street):
+    """As a user writes it. Loading turns `from` and `to` into `edges`."""
+
+    first: Edge | None = Field(default=None, alias="from")
+    to: Edge | None = None
+
+    @model_validator(mode="after")
+    def _one_route(self) -> "_StatedStreet":
+        if bool(self.edges) == bool(self.first or self.to) or bool(self.first) != bool(self.to):
+            raise ValueError("give the route either as edges, or as from and to")
+        return self
+
+
+class _WithStreet(BaseModel):
+    street: _StatedStreet
+
+
+def config_of(street: Street) -> SumoConfig:
+    return read_config(Path(street.sumo), [Path(name) for name in street.additional])
+
+
+def is_filled(data: Mapping[str, Any]) -> bool:
+    return isinstance(street := data.get("street"), Mapping) and street.get("digest") is not None
+
+
+def emptied(data: dict[str, Any]) -> dict[str, Any]:
+    """`data` without what an earlier loading filled in."""
+    if not is_filled(data):
+        return data
+    route = data["route"] if isinstance(data.get("route"), Mapping) else {}
+    own = {key: value for key, value in route.items() if key not in _FROM_THE_NETWORK}
+    return data | {"street": {**data["street"], "digest": None}, "route": own, "lights": None, "traffic": None}
+
+
+def filled(data: dict[str, Any], label: str) -> dict[str, Any]:
+    """`data` with what its street's network gives, so that the rest of vil sees an ordinary scenario."""
+    if data.get("street") is None or is_filled(data):
+        return data
+    stated, route = validated(_WithStreet, data, label).street, data.get("route") or {}
+    if not isinstance(route, Mapping):
+        return data  # The schema will say what is wrong.
+    try:
+        plugins.require("libsumo", "sumo")
+        config = config_of(stated)
+        ends = [name for name in (stated.first, stated.to) if name]
+        layout = read_layout(config, stated.edges or ends, ends_only=not stated.edges)
+        check_departure(stated.depart_s, layout)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    network = _route(layout)
+    given = [f"route.{key}" for key in network if route.get(key) and str(route[key]) != str(network[key])]
+    if given := given + [key for key in ("lights", "traffic") if data.get(key)]:
+        raise InputError(f"{label}: {given[0]}: the street's network gives this. Remove it, or the street.")
+    street = stated.model_dump(exclude={"first", "to"}) | {"edges": layout.edges, "digest": config.digest}
+    lights = [
+        {"at_m": line.at_m, "sumo": {"signal": line.signal, "link": line.link, "plan": line.program.has_plan}}
+        for line in layout.signals
+    ]
+    traffic = {"brake_max_mps2": min(layout.demand.brake_max_mps2, _HARDEST_MPS2)}
+    return data | {"street": street, "route": {**route, **network}, "lights": lights, "traffic": traffic}
+
+
+def check_departure(depart_s: float | None, layout: CityRoute) -> None:
+    demand = layout.demand
+    if demand.earliest_s >= demand.latest_s:
+        raise InputError("street.sumo: none of its demand departs between its begin and its end. Mend those.")
+    if depart_s is not None and not demand.earliest_s <= depart_s < demand.latest_s:
+        raise InputError(
+            f"street.depart_s = {depart_s:g}: this is outside the demand, which runs from {demand.from_s:g} to "
+            f"{demand.until_s:g} s on SUMO's clock. Depart within it, or leave the choice to the seed."
+        )
+
+
+def _route(layout: CityRoute) -> dict[str, Any]:
+    limits: list[tuple[float, float, float]] = []
+    for piece in layout.pieces:
+        limit_mps = min(max(piece.limit_mps, _SLOWEST_MPS), _FASTEST_MPS)
+        from_m = limits.pop()[0] if limits and limits[-1][2] == limit_mps else piece.from_m
+        limits.append((from_m, piece.to_m, limit_mps))
+    top_mps = max(limit_mps for _, _, limit_mps in limits)
+    lower = [(from_m, to_m, mps) for from_m, to_m, mps in limits if mps < top_mps and from_m < to_m]
+    return dict(zip(_FROM_THE_NETWORK, (top_mps, layout.length_m, lower, layout.elevation), strict=True))

@@ -1,0 +1,161 @@
+"""A recorded speed for another car to play back, read from a user's table."""
+
+import bisect
+import functools
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from vil.errors import InputError, abridged, suggest
+from vil.kinematics import Array
+from vil.readers.tables.labels import words_of
+from vil.readers.tables.units import Role, Unit, unit_named
+
+_NEEDS = "A trace needs a column of times and one of speeds with its unit, such as time_s and speed_mps."
+_NAMES = {
+    "time": re.compile(r"\b(time(stamp)?|t|secs?|seconds|zeit|elapsed)\b"),
+    "speed": re.compile(r"\b(speed|velocity|vel|v|spd|geschwindigkeit|mps|mph|kph|kmh)\b"),
+}
+_VOLTS = re.compile(r" v$")
+_FASTEST_MPS = 70.0
+_ROLLING_BACK_MPS = 0.5  # A speed this little below zero is a sensor's noise.
+_KEPT_TRACES = 16
+
+
+class SpeedTrace(NamedTuple):
+    """Times from 0 on, and the speeds at them, with straight lines between."""
+
+    time_s: tuple[float, ...]
+    speed_mps: tuple[float, ...]
+
+    def at(self, time_s: float) -> float:
+        after = min(bisect.bisect_right(self.time_s, time_s, 1), len(self.time_s) - 1)
+        (from_s, until_s), (from_mps, until_mps) = (column[after - 1 : after + 1] for column in self)
+        return from_mps + (until_mps - from_mps) * min((time_s - from_s) / (until_s - from_s), 1.0)
+
+    def hardest_braking(self) -> tuple[float, float]:
+        """When it begins, and its size in m/s²."""
+        braking_mps2 = -np.diff(self.speed_mps) / np.diff(self.time_s)
+        return self.time_s[int(braking_mps2.argmax())], float(braking_mps2.max())
+
+    def as_csv(self) -> str:
+        return "time_s,speed_mps\n" + "".join(f"{t!r},{v!r}\n" for t, v in zip(*self, strict=True))
+
+
+def read_trace(path: Path, time_column: str | None = None, speed_column: str | None = None) -> SpeedTrace:
+    """A file is read once in each process, unless it changes. Raises `InputError`."""
+    try:
+        status = path.stat()
+        return _read(path.resolve(), time_column, speed_column, status.st_size, status.st_mtime_ns)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror or error}. Check the path.") from None
+    except (InputError, ValueError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+@functools.lru_cache(_KEPT_TRACES)
+def _read(
+    path: Path, time_column: str | None, speed_column: str | None, size: int, modified_ns: int
+) -> SpeedTrace:
+    from vil.readers.tables.cells import numbers  # pandas is slow to import.
+    from vil.readers.tables.files import open_table, unpacked
+    from vil.readers.tables.header import Subject
+    from vil.readers.tables.times import read_times
+
+    subject = Subject(
+        name="a trace",
+        score=lambda header: _roles_named(" ".join(header.labels)),
+        full_score=len(_NAMES),
+        is_name=lambda cell: _roles_named(cell) > 0,
+        own_start=["time_s", "speed_mps"],
+        needs=_NEEDS,
+        if_not_text=f"not a table. {_NEEDS}",
+        if_several_sheets="Save the sheet that holds the trace as a file of its own.",
+    )
+    with unpacked(path) as plain, open_table(plain, subject) as table:
+        labels, units = table.header.labels, table.header.units
+        clock, speed = _column("time", time_column, labels), _column("speed", speed_column, labels)
+        cells = table.load({clock, speed}, set(), [], exact=True)
+    time_unit = _unit("time", labels[clock], units[clock])
+    speed_unit = _unit("speed", labels[speed], units[speed])
+    if speed_unit is None:
+        raise InputError(f"'{labels[speed]}' names no unit. Call it speed_mps, speed_kmh or speed_mph.")
+    unclear = "Save the file with decimal points, and without separators for thousands."
+    times = read_times(cells[clock], labels[clock], None, time_unit, table.mark, None, unclear)
+    speeds = numbers(cells[speed], labels[speed], table.mark, unclear)
+    if speeds.unreadable[0]:
+        raise InputError(
+            f"'{labels[speed]}' holds '{speeds.unreadable[1]}', which is no number. Mend that row."
+        )
+    if (row := _first_untimed(times.seconds, speeds.values)) is not None:
+        raise InputError(f"'{labels[clock]}' holds no time in data row {row + 1}, which has a speed. Mend it.")
+    return _checked(times.seconds, speeds.values * speed_unit.in_si)
+
+
+def _roles_named(text: str) -> int:
+    return sum(any(name.search(words_of(line)) for line in text.splitlines()) for name in _NAMES.values())
+
+
+def _column(role: Role, chosen: str | None, labels: list[str]) -> int:
+    """The column that the user has chosen, or else the one that must be meant."""
+    if chosen is None:
+        fitting = _unchosen(role, labels)
+    else:
+        fitting = [chosen] if chosen in labels else [one for one in labels if words_of(one) == words_of(chosen)]
+    if not fitting and chosen is not None:
+        raise InputError(f"{role}_column = {chosen}: there is no such column. {suggest(chosen, labels)}")
+    if not fitting:
+        raise InputError(f"no column of {role} among {abridged(labels, 12)}. {_NEEDS} Or give {role}_column.")
+    if len(fitting) > 1:
+        raise InputError(
+            f"{abridged(fitting, 6)} could each be the {role}. Name one with {role}_column, beside trace."
+        )
+    return labels.index(fitting[0])
+
+
+def _unchosen(role: Role, labels: list[str]) -> list[str]:
+    """Any clock will do, so the shortest name wins. Speeds may be other cars', so only a plain one does."""
+    named = [label for label in labels if _NAMES[role].search(words_of(label))]
+    if role == "time":
+        lengths = {label: len(words_of(label).split()) for label in named}
+        return [label for label in named if lengths[label] == min(lengths.values())]
+    speeds = [label for label in named if not _VOLTS.search(words_of(label))] or named
+    return [label for label in speeds if _is_plain_speed(label)] or speeds
+
+
+def _is_plain_speed(label: str) -> bool:
+    """Whether it says no more than "speed" and a unit."""
+    rest = _NAMES["speed"].sub("", words_of(label)).strip()
+    return not rest or unit_named("speed", rest) is not None
+
+
+def _unit(role: Role, label: str, stated_unit: str) -> Unit | None:
+    words = words_of(label).split()
+    spellings = [stated_unit, *(" ".join(words[first:]) for first in range(len(words)))]
+    return next(filter(None, (unit_named(role, text) for text in spellings)), None)
+
+
+def _first_untimed(time_s: Array, speeds: Array) -> int | None:
+    """The first row with a speed and no time. After the last time, such a row is a footer."""
+    last = np.flatnonzero(np.isfinite(time_s)).max(initial=0)
+    untimed = np.flatnonzero((~np.isfinite(time_s) & np.isfinite(speeds))[:last])
+    return int(untimed[0]) if untimed.size else None
+
+
+def _checked(time_s: Array, speed_mps: Array) -> SpeedTrace:
+    timed, filled = np.flatnonzero(np.isfinite(time_s)), np.isfinite(time_s + speed_mps)
+    if filled.any():  # The clock starts at the first row, even if that has no speed.
+        speed_mps[timed[0]], filled[timed[0]] = speed_mps[filled][0], True
+    time_s, speed_mps = time_s[filled], speed_mps[filled]
+    if (back := np.flatnonzero(np.diff(time_s) < 0)).size:
+        before_s, after_s = time_s[back[0] : back[0] + 2]
+        raise InputError(f"its time goes back, from {before_s:g} to {after_s:g} s. Keep one drive, in order.")
+    if (odd := np.flatnonzero((speed_mps < -_ROLLING_BACK_MPS) | (speed_mps > _FASTEST_MPS))).size:
+        at_s, odd_mps = time_s[odd[0]], speed_mps[odd[0]]
+        raise InputError(f"at {at_s:g} s its speed is {odd_mps:g} m/s. Check the unit, or mend that row.")
+    time_s, firsts = np.unique(np.round(time_s - time_s[:1], 6), return_index=True)
+    if len(time_s) < 2:
+        raise InputError(f"it has fewer than two rows with a time and a speed. {_NEEDS}")
+    return SpeedTrace(tuple(time_s.tolist()), tuple(np.maximum(speed_mps[firsts], 0.0).tolist()))

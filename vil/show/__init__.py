@@ -1,0 +1,1 @@
+"""Reports, the window and the mirror."""

@@ -1,0 +1,194 @@
+"""Runs scenarios × agents × seeds, or those of them that an earlier command left undone."""
+
+import contextlib
+import dataclasses
+import itertools
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from vil.errors import InputError, RunAbortedError
+from vil.loop.agent_spec import with_filter
+from vil.studies.batch import preflight
+from vil.studies.batch.inputs import fingerprint
+from vil.studies.batch.inputs.agents import Agents, agent_plugins
+from vil.studies.batch.inputs.cases import BatchSpec, Case, Point, ScenarioEntry, Timeouts
+from vil.studies.batch.inputs.options import BatchOptions, check_numbers, rerun_flags
+from vil.studies.batch.inputs.sweep import Settings
+from vil.studies.batch.results.batch import Batch, RunOutput, RunResult, unfinished
+from vil.studies.batch.results.store import BatchFolder, Manifest, folder_under
+from vil.studies.batch.results.table import write_results
+from vil.studies.batch.workers.dispatch import Dispatcher
+from vil.studies.batch.workers.pool import WorkQueue
+from vil.studies.batch.workers.supervisor import Supervisor
+from vil.system.interrupts import interruptible, uninterrupted
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a command asks for, before any worker has checked it."""
+
+    command: Literal["compare", "suite"]
+    entries: Sequence[ScenarioEntry]
+    agents: Agents
+    runs: int
+    options: BatchOptions
+    grid: Sequence[Settings] = ()
+    """The points of a sweep."""
+    swept: Mapping[Settings, ScenarioEntry] = dataclasses.field(default_factory=dict)
+    """Which of the entries goes with which of the sweep's values."""
+
+
+@contextlib.contextmanager
+def finished_batch(
+    request: Request,
+    check: Callable[[BatchSpec], object],
+    notable: Callable[[Batch], Iterable[RunResult]] = lambda _batch: (),
+) -> Iterator[Batch]:
+    """Run the batch, and hold its folder while the caller writes the reports.
+
+    `check` may refuse the batch before anything is written. Bad input that only a worker finds ends a
+    comparison, but costs a suite only the cases that it touches. `notable` picks runs whose logs turn out to
+    be wanted, and those are driven again. Ctrl-C raises `RunAbortedError`.
+    """
+    options = request.options
+    pairs = max(len(request.entries), len(request.grid)) * len(agent_plugins(request.agents))
+    check_numbers(options, request.runs, pairs)
+    timeouts = Timeouts(options["step_timeout_s"], options["start_timeout_s"])
+    workers, collector = Dispatcher(options["jobs"], options["cluster"], timeouts), None
+    with interruptible(), contextlib.ExitStack() as cleanup:
+        try:
+            cleanup.callback(workers.close)
+            spec = _checked_spec(workers.start(pairs * request.runs), request)
+            check(spec)
+            workers.connect()
+            if (store := _open_folder(spec, options)) is not None:
+                cleanup.callback(store.close)
+            collector = _Collector(spec, options, timeouts, store)
+            if spec.vehicle.exclusive and (options["jobs"] or 1) > 1:
+                _log.warning("Vehicle '%s' takes one run at a time, so --jobs is 1.", spec.vehicle.label)
+            workers.drive(spec, collector.queue, collector.tick)
+            collector.tick()
+            if store is not None:
+                wanted = [result for result in notable(collector.batch()) if result.logs is None]
+                for output in workers.outputs(spec, [spec.case_to_keep(result.key) for result in wanted]):
+                    collector.add_logs(output)
+            workers.close()
+            yield collector.batch()
+            if store is not None:
+                store.finish()
+        except (KeyboardInterrupt, RunAbortedError, OSError) as error:
+            with uninterrupted():
+                workers.close()
+                raise RunAbortedError(why_aborted(error) + (collector.salvage() if collector else "")) from None
+
+
+def why_aborted(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        return f"{error.filename or 'The batch cannot go on'}: {error.strerror or error}."
+    return str(error) if isinstance(error, RunAbortedError) else "Interrupted."
+
+
+def _checked_spec(supervisor: Supervisor, request: Request) -> BatchSpec:
+    options, points = request.options, list[Point]()
+    agents = preflight.checked_agents(
+        supervisor,
+        agent_plugins(request.agents),
+        with_filter(options["agent_options"], options["safety_filter"]),
+        must_load=request.command == "compare",
+    )
+    if request.grid:
+        agents, points = preflight.swept_agents(supervisor, agents, request.grid, request.swept)
+    scenarios = [entry.scenario for entry in request.entries if entry.scenario is not None]
+    trials = scenarios if options["cluster"] is None else []  # A cluster may reach a server that we cannot.
+    has_folder = options["out"] or options["under"]
+    return BatchSpec(
+        request.command,
+        request.entries,
+        agents,
+        preflight.checked_vehicle(supervisor, options["vehicle"], options["vehicle_options"] or {}, trials),
+        range(options["seed"], options["seed"] + request.runs),
+        fingerprint.of_harness(),
+        keep_logs="none" if not has_folder else "all" if options["keep_logs"] else "notable",
+        points=points,
+    )
+
+
+def _open_folder(spec: BatchSpec, options: BatchOptions) -> BatchFolder | None:
+    manifest, out = Manifest.of(spec), options["out"]
+    if out is None and options["under"] is not None:
+        out = folder_under(Path(options["under"]), manifest)
+    return None if out is None else BatchFolder(Path(out), manifest, options["overwrite"])
+
+
+class _Collector:
+    """The results so far, and the queue of the cases that have none yet."""
+
+    def __init__(
+        self, spec: BatchSpec, options: BatchOptions, timeouts: Timeouts, store: BatchFolder | None
+    ) -> None:
+        self._spec, self._options, self._store = spec, options, store
+        earlier = {result.key: result for result in store.earlier} if store else {}
+        # A run that hung gets another chance if the user has changed the time allowed.
+        self._results = {
+            key: earlier[key]
+            for key in (map(spec.key, spec.cases()) if earlier else ())
+            if key in earlier and earlier[key].hung_under in (None, timeouts)
+        }
+        self._resumed, self._total = len(self._results), 0
+        for (s, entry), (a, agent) in itertools.product(enumerate(spec.entries), enumerate(spec.agents)):
+            if problem := entry.problem or agent.problem:  # It fails once, not once for each seed.
+                self._accept(unfinished(spec, Case(s, a, spec.seeds[0]), problem, refused=True))
+            self._total += 1 if problem else len(spec.seeds)
+        to_do = (case for case in spec.cases() if spec.key(case) not in self._results)
+        self.queue = WorkQueue(to_do, self._total - len(self._results), self._accept)
+        if store is not None and self._resumed:
+            _log.info("%s already holds %d of the %d runs.", store.folder, self._resumed, self._total)
+
+    def tick(self) -> None:
+        if (progress := self._options["progress"]) is not None:
+            progress(len(self._results), self._total)
+
+    def batch(self) -> Batch:
+        spec = self._spec
+        scenarios, agents = {entry.name: entry for entry in spec.entries}, tuple(a.label for a in spec.agents)
+        keys = itertools.product(scenarios, agents, spec.seeds)
+        return Batch(
+            results=tuple(self._results[key] for key in keys if key in self._results),
+            scenarios=scenarios,
+            agents=agents,
+            vehicle=spec.vehicle.label,
+            seeds=spec.seeds,
+            folder=self._store.folder if self._store else None,
+            resumed=self._resumed,
+            _flags=rerun_flags(self._options),
+            _commands={agent.label: agent.command for agent in spec.agents if spec.vehicle.name},
+            _points=spec.points,
+        )
+
+    def add_logs(self, output: RunOutput) -> None:
+        """The logs of a run that was driven again. Its figures stay those of the first time."""
+        key = output.result.key
+        if self._store is not None:
+            self._results[key] = self._store.add(output._replace(result=self._results[key]))
+
+    def salvage(self) -> str:
+        """Write the table of an unfinished batch, and say how to go on."""
+        if self._store is None:
+            return ""
+        with contextlib.suppress(OSError):
+            write_results(self.batch().at_each_point())
+        kept = f"{len(self._results)} of {self._total} runs are kept in {self._store.folder}"
+        return (
+            f" {kept}; the same command{' without --overwrite' * self._options['overwrite']} finishes the rest."
+        )
+
+    def _accept(self, output: RunOutput) -> None:
+        result = output.result
+        if result.refused and self._spec.command == "compare":
+            raise InputError(result.summary.reason)
+        self._results[result.key] = result if self._store is None else self._store.add(output)

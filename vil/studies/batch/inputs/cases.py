@@ -1,0 +1,151 @@
+"""What a batch is made of. A case is one scenario, one agent and one seed."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import cloudpickle
+
+from vil.core.scenario import Scenario
+from vil.errors import InputError
+from vil.loop.agent_spec import AgentSpec
+from vil.loop.record.folder import Run
+from vil.loop.record.summary import Summary
+
+DRAWN_SEEDS = 5
+"""A comparison's report draws the drives of this many seeds."""
+
+Fingerprint = Mapping[str, str]
+"""A digest of each thing on which results depend, under the words that a message uses for it."""
+
+
+@dataclass(frozen=True)
+class ScenarioEntry:
+    """A scenario of the batch, or a file that should have been one."""
+
+    name: str
+    """Unique within the batch."""
+    source: str
+    """What `vil run` takes for it; empty if it came from no file."""
+    scenario: Scenario | None
+    problem: str = ""
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    """The keys that a sweep has changed in it."""
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """An agent or a vehicle, in a form that only a worker process has to open."""
+
+    label: str
+    pickled: bytes
+    """Its name, or else its class."""
+    options: Mapping[str, Any]
+    name: str
+    """What a command line calls it; empty if it exists only in Python."""
+    labelled: bool = False
+    """Whether the label was chosen, as against made of the name and the options."""
+    fingerprint: Fingerprint = field(default_factory=dict)
+    problem: str = ""
+    """Why it cannot be loaded, if so."""
+    exclusive: bool = False
+
+    @classmethod
+    def of(cls, label: str, source: object, options: Mapping[str, Any]) -> "Plugin":
+        name = source if isinstance(source, str) else ""
+        try:
+            cloudpickle.dumps(options)
+            return cls(encodable(label), cloudpickle.dumps(source), dict(options), name)
+        except Exception as error:
+            raise InputError(
+                f"'{label}' cannot be sent to a worker process: {error}. Put it in a file, as file.py:Class."
+            ) from None
+
+    @property
+    def command(self) -> str:
+        """What `--agent` takes for it, with its options; empty if nothing does."""
+        options = tuple((key, flag_text(value)) for key, value in self.options.items())
+        return self.name and encodable(AgentSpec(self.name, options).label)
+
+
+@dataclass(frozen=True)
+class Timeouts:
+    step_s: float
+    start_s: float
+    """For all but the agent's steps: importing and making it, which may train a model, and the vehicle."""
+
+
+class Case(NamedTuple):
+    scenario: int
+    agent: int
+    seed: int
+    keep: bool = False
+    """True to keep the log, whatever the run turns out to be."""
+    drawn: Scenario | None = None
+    """In a hunt, whose scenarios are not known beforehand, it stands in for the entry."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of a sweep's values, and what stands for the scenario and for each agent there."""
+
+    values: Mapping[str, str | int | float]
+    scenario: str
+    agents: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class BatchSpec:
+    """All that a worker needs to know to drive any case."""
+
+    command: Literal["compare", "suite", "stress"]
+    entries: Sequence[ScenarioEntry]
+    agents: Sequence[Plugin]
+    vehicle: Plugin
+    seeds: range
+    harness: Fingerprint
+    keep_logs: Literal["none", "notable", "all"]
+    points: Sequence[Point] = ()
+    examine: Callable[[Run], object] | None = None
+    """Is given each whole run in the worker. What it returns is sent back."""
+
+    def cases(self) -> Iterator[Case]:
+        """Seed by seed, so that workers seldom wait for the same model, and a part of a batch is paired."""
+        scenarios = [i for i, entry in enumerate(self.entries) if not entry.problem]
+        agents = [i for i, agent in enumerate(self.agents) if not agent.problem]
+        return (
+            Case(scenario, agent, seed) for seed in self.seeds for scenario in scenarios for agent in agents
+        )
+
+    def key(self, case: Case) -> tuple[str, str, int]:
+        return (case.drawn or self.entries[case.scenario]).name, self.agents[case.agent].label, case.seed
+
+    def case_to_keep(self, key: tuple[str, str, int]) -> Case:
+        scenario, agent, seed = key
+        names, labels = [entry.name for entry in self.entries], [agent.label for agent in self.agents]
+        return Case(names.index(scenario), labels.index(agent), seed, keep=True)
+
+    def keeps(self, summary: Summary) -> bool:
+        """Whether a run's full log is kept."""
+        if self.keep_logs != "notable":
+            return self.keep_logs == "all"
+        if self.command == "suite":
+            return not summary.passed
+        return (
+            summary.seed in self.seeds[:DRAWN_SEEDS] or summary.red_crossings > 0 or summary.status == "aborted"
+        )
+
+
+def flag_text(value: object) -> str:
+    """A value as a command line takes it."""
+    try:
+        return str(value) if isinstance(value, str | Path) else json.dumps(value, default=str)
+    except (TypeError, ValueError):  # A mapping whose keys JSON cannot hold.
+        return str(value)
+
+
+def encodable(text: str) -> str:
+    """Text that any UTF-8 file can hold. A file's name need not be."""
+    return text.encode("utf-8", "backslashreplace").decode()

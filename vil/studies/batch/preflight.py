@@ -1,0 +1,96 @@
+"""Has a worker load the agents and the vehicle, so that bad input is refused before anything is written."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from vil.core.scenario import Scenario
+from vil.errors import InputError, suggest
+from vil.studies.batch.inputs.cases import Plugin, Point, ScenarioEntry
+from vil.studies.batch.inputs.sweep import Settings, of_scenario, with_settings
+from vil.studies.batch.workers.supervisor import Supervisor, WorkerDiedError
+from vil.studies.batch.workers.worker import Worker
+from vil.system import plugins
+
+_TRIAL_CONNECTIONS = 3
+
+
+def checked_agents(
+    supervisor: Supervisor, agents: Sequence[Plugin], shared: Mapping[str, Any], *, must_load: bool
+) -> list[Plugin]:
+    """Each agent with those of the `shared` options that it takes."""
+    if isinstance(model := shared.get("model"), str | Path) and not Path(model).is_file():
+        raise InputError(f"--model {model}: no such file. Check the path.")
+    checked, unused = [], set(shared)
+    for agent in agents:
+        try:
+            agent, taken = supervisor.ask(Worker.check_agent, agent, shared)
+            unused -= taken
+        except WorkerDiedError as death:
+            agent = dataclasses.replace(agent, problem=f"Cannot load agent '{agent.label}'. {death}")
+        if agent.problem and must_load:
+            raise InputError(agent.problem)
+        checked.append(agent)
+    if unused and not any(agent.problem for agent in checked):
+        raise InputError(f"None of the agents takes --{min(unused)}. Leave it out, or add an agent that does.")
+    label, times = Counter(agent.label for agent in checked).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"--agents names '{label}' twice. Remove one, or give them different options.")
+    return checked
+
+
+def swept_agents(
+    supervisor: Supervisor,
+    agents: Sequence[Plugin],
+    grid: Sequence[Settings],
+    entries: Mapping[Settings, ScenarioEntry],
+) -> tuple[list[Plugin], list[Point]]:
+    """Each agent at each value of the swept options that it takes, and who drives at each point."""
+    free = {agent.label: supervisor.ask(Worker.free_options, agent) for agent in agents}
+    for setting in grid[0]:
+        if setting.option is not None and not any(setting.option in options for options in free.values()):
+            known = {name for options in free.values() for name in options.names}
+            raise InputError(
+                f"--sweep {setting.key}: none of the agents has that option left unset. "
+                f"{suggest(setting.option, known)}"
+            )
+    variants: dict[str, Plugin] = {}
+    points = []
+    for settings in grid:
+        entry, labels = entries[of_scenario(settings)], {}
+        assert entry.scenario is not None
+        for agent in agents:
+            taken = tuple(s for s in settings if s.option is not None and s.option in free[agent.label])
+            labels[agent.label] = label = with_settings(agent.label, taken)
+            if label not in variants:
+                variants[label] = _variant(supervisor, agent, taken, entry.scenario) if taken else agent
+        points.append(Point({setting.key: setting.cell for setting in settings}, entry.name, labels))
+    return list(variants.values()), points
+
+
+def _variant(supervisor: Supervisor, agent: Plugin, settings: Settings, scenario: Scenario) -> Plugin:
+    options = {**agent.options, **{str(setting.option): setting.given for setting in settings}}
+    variant = dataclasses.replace(
+        agent, label=with_settings(agent.label, settings), labelled=True, options=options
+    )
+    try:
+        made: Plugin = supervisor.ask(Worker.try_agent, variant, scenario)
+    except (InputError, WorkerDiedError) as error:
+        raise InputError(f"--sweep {', '.join(map(str, settings))}: {error}") from None
+    return made
+
+
+def checked_vehicle(
+    supervisor: Supervisor, source: object, options: Mapping[str, Any], scenarios: Sequence[Scenario]
+) -> Plugin:
+    """The vehicle must connect for one of the first `scenarios`, if there are any."""
+    label = plugins.name_of(source)
+    vehicle = Plugin.of(label, source, options)
+    try:
+        checked: Plugin = supervisor.ask(Worker.check_vehicle, vehicle, scenarios[:_TRIAL_CONNECTIONS])
+    except WorkerDiedError as death:
+        what = "gave no answer within --start-timeout" if death.hung_under else f"crashed ({death.cause})"
+        raise InputError(f"Vehicle '{label}' {what} while connecting. Try `vil check` on it.") from None
+    return checked

@@ -1,0 +1,1 @@
+"""The Gymnasium environment, which users import as `vil.gym`."""

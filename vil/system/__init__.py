@@ -1,0 +1,1 @@
+"""Files, digests, plug-ins and child processes."""

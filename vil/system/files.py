@@ -1,0 +1,114 @@
+"""Where the product keeps files, and how it reads and writes the ones that it stores."""
+
+import json
+import os
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from filelock import FileLock, Timeout
+from platformdirs import user_cache_path
+from pydantic import TypeAdapter, ValidationError
+
+from vil.errors import InputError
+
+Record = TypeVar("Record")
+_CACHE_WAIT_S = 900
+
+
+def bundled(kind: Literal["scenarios", "maps"]) -> Path:
+    """The folder of bundled data: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    installed = package / "data" / kind
+    return installed if installed.is_dir() else package.parent / kind
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a whole file or leave the old one as it was; no reader ever sees half of it."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_stored(path: Path, kind: str, newest_format: int) -> dict[str, Any]:
+    """Read a JSON file that the product stored. One in a newer format is refused by name."""
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot read this {kind}: {error.strerror}. Check the path.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: this is no {kind}, or it is damaged: not JSON ({error}).") from None
+    if not isinstance(data, dict) or "format" not in data:
+        raise InputError(f"{path}: this is no {kind}: it has no 'format' number.")
+    if isinstance(data["format"], float) and data["format"].is_integer():  # As some JSON tools rewrite it.
+        data["format"] = int(data["format"])
+    if type(data["format"]) is not int or data["format"] < 1:
+        raise InputError(
+            f"{path}: format = {data['format']!r:.40}: it must be a whole number from 1, unquoted."
+        )
+    if data["format"] > newest_format:
+        raise InputError(
+            f"{path}: this {kind} is in format {data['format']}, and this version of vil reads up to "
+            f"format {newest_format}. Upgrade vil to open it."
+        )
+    return data
+
+
+def read_record(path: Path, kind: str, newest_format: int, record: type[Record], remedy: str = "") -> Record:
+    """`read_stored`, as a dataclass."""
+    try:
+        return TypeAdapter(record).validate_python(read_stored(path, kind, newest_format))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(map(str, problem["loc"]))
+        why = f"{path}: this is no {kind}, or it is damaged: {key}: {problem['msg']}."
+    except InputError as error:
+        why = str(error)
+    raise InputError(f"{why} {remedy}".strip())
+
+
+def cached_text(name: str, make: Callable[[], str]) -> str:
+    """The cache's JSON file `name`, made first if it is missing or damaged.
+
+    Of several processes that ask together, one makes it and the others wait. Where the cache cannot
+    be written, the text is made and not kept. `VIL_CACHE_DIR` moves the cache.
+
+    Args:
+        name: A file name that changes whenever the text would, such as one with a hash of the inputs.
+        make: Returns the text, which must be JSON. What it raises is passed on.
+
+    Returns:
+        The text.
+    """
+    path = Path(os.environ.get("VIL_CACHE_DIR") or user_cache_path("vil")) / name
+    if (text := _whole_json(path)) is not None:
+        return text
+    lock = FileLock(f"{path}.lock", timeout=_CACHE_WAIT_S)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except (OSError, Timeout):
+        return make()
+    try:
+        if (text := _whole_json(path)) is None:
+            text = make()
+            try:
+                write_text(path, text)
+            except OSError:
+                return text
+        return text
+    finally:
+        lock.release()
+
+
+def _whole_json(path: Path) -> str | None:
+    try:
+        text = path.read_text(encoding="utf-8")
+        json.loads(text)
+    except (OSError, ValueError):
+        return None
+    return text

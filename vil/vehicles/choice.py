@@ -1,0 +1,67 @@
+"""Makes the vehicle that a user names, and finds the car that agents are told of."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from vil.core.scenario import Car, Scenario
+from vil.core.vehicle import Vehicle
+from vil.errors import InputError, VilError, describe
+from vil.readers.scenario.load import load_scenario
+from vil.readers.scenario.messages import validated
+from vil.system import plugins
+
+VehicleChoice = str | Callable[..., Vehicle]
+"""A registered name, `file.py:Class`, or the class itself."""
+
+
+def make_vehicle(
+    vehicle: VehicleChoice, scenario: Scenario, options: Mapping[str, Any] | None = None
+) -> Vehicle:
+    maker = plugins.find("vehicle", vehicle) if isinstance(vehicle, str) else vehicle
+    with before_moving(vehicle):
+        made = maker(scenario, **plugins.typed_options(plugins.name_of(vehicle), maker, options or {}))
+    if not isinstance(made, Vehicle):
+        raise InputError(f"Vehicle '{plugins.name_of(vehicle)}' must be a subclass of vil.Vehicle.")
+    return made
+
+
+def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
+    """The scenario with the weaker of its own car and the vehicle, figure by figure."""
+    car = scenario.vehicle
+    with before_moving(type(vehicle)):
+        best = vehicle.capability()
+        jerk_mps3 = min(best.jerk_mps3, car.jerk_mps3 or math.inf)
+        weaker = {
+            "accel_min_mps2": max(best.accel_min_mps2, car.accel_min_mps2),
+            "accel_max_mps2": min(best.accel_max_mps2, car.accel_max_mps2),
+            "jerk_mps3": None if jerk_mps3 == math.inf else jerk_mps3,
+            "lag_s": max(best.lag_s or 0.0, car.lag_s),
+            "delay_s": max(best.delay_s or 0.0, car.delay_s),
+        }
+    if all(value == getattr(car, key) for key, value in weaker.items()):
+        return scenario
+    label = f"{scenario.name}, with what the vehicle {type(vehicle).__name__} says that it can do"
+    keys = {"vehicle": validated(Car, car.model_dump() | weaker, label)}
+    try:
+        return load_scenario(scenario.model_copy(update=keys))
+    except InputError as error:
+        raise InputError(f"{label}: {str(error).removeprefix(f'{scenario.name}: ')}") from None
+
+
+@contextlib.contextmanager
+def before_moving(vehicle: VehicleChoice) -> Iterator[None]:
+    """A lab's own vehicle may raise anything. Until it has moved, that counts as bad input."""
+    try:
+        yield
+    except VilError:
+        raise
+    except Exception as error:
+        name = plugins.name_of(vehicle)
+        raise InputError(f"Vehicle '{name}' could not start: it raised {describe(error)}") from error
+
+
+def map_server(vehicle: object, options: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
+    """The server to ask, if a scenario takes its stop lines from one of CARLA's towns."""
+    return (options or {}) if vehicle == "carla" else None
