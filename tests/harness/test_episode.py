@@ -157,7 +157,7 @@ def test_a_tick_that_comes_a_hair_early_gives_no_second_step(early_s):
 
 @pytest.mark.parametrize("step_s", [0.1, 0.7, 1.0, 3.0])
 @pytest.mark.parametrize("timeout_s", [21.35, 500])
-def test_a_run_in_memory_which_takes_its_ticks_in_strides_is_the_run_on_disk(step_s, timeout_s, tmp_path):
+def test_a_run_in_memory_is_the_run_on_disk(step_s, timeout_s, tmp_path):
     route = {"speed_limit_mps": 15, "length_m": 260, "elevation": [[50, 0], [120, 4], [200, 0]]}
     scenario = {"route": route, "gps": {"rate_hz": 0.4}, "vehicle": {"delay_s": 0.23}, "timeout_s": timeout_s}
 

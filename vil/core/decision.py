@@ -20,7 +20,6 @@ FILTER_NOTE = "filtered_mps2"
 _CLOCK_SLACK_S = 1e-6
 Plan = tuple[tuple[float, float], ...]
 """Points (time_s, position_m) that the agent intends to pass."""
-_NO_PLAN: Plan = ()
 
 
 class FilterNotes(dict[str, float]):
@@ -70,9 +69,7 @@ def checked_decision(
     time_s: float, request: Any, notes: Any, plan: Any, fell_back: Any, step_ms: float
 ) -> Decision:
     """In plain values, which the agent can no longer change. Raises `AgentError`."""
-    return Decision._make(
-        (as_accel_mps2(request, time_s), as_notes(notes), _plan(plan), bool(fell_back), step_ms)
-    )
+    return Decision(as_accel_mps2(request, time_s), as_notes(notes), _plan(plan), bool(fell_back), step_ms)
 
 
 def next_step_s(time_s: float, step_s: float) -> float:
@@ -95,8 +92,6 @@ def as_step_s(step_s: Any) -> float:
 
 def as_accel_mps2(request: Any, time_s: float) -> float:
     """What an agent returned as a finite number, or an `AgentError`."""
-    if isinstance(request, float) and math.isfinite(request):
-        return float(request)
     if isinstance(request, np.ndarray) and request.size == 1:
         request = request.item()
     if not isinstance(request, str | bytes | bool):
@@ -112,7 +107,7 @@ def as_accel_mps2(request: Any, time_s: float) -> float:
 def _plan(plan: Any) -> Plan:
     """An agent may use the name `plan` for something else; that is no reason to end its run."""
     try:
-        return () if plan is _NO_PLAN else tuple((float(t), float(s)) for t, s in plan)
+        return tuple((float(t), float(s)) for t, s in plan)
     except (TypeError, ValueError):
         return ()
 

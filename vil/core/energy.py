@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vil.kinematics import GRAVITY_MPS2, Array
+from vil.kinematics import GRAVITY_MPS2, Array, Value
 
 
 def cumulative_kj(time_s: Array, power_w: Array) -> Array:
@@ -12,9 +12,9 @@ def cumulative_kj(time_s: Array, power_w: Array) -> Array:
     return total_j / 1e3
 
 
-def kinetic_kj(mass_kg: float, speed_mps: Array) -> Array:
+def kinetic_kj(mass_kg: float, speed_mps: Value) -> Value:
     return mass_kg * speed_mps**2 / 2e3
 
 
-def potential_kj(mass_kg: float, height_m: Array) -> Array:
+def potential_kj(mass_kg: float, height_m: Value) -> Value:
     return mass_kg * GRAVITY_MPS2 * height_m / 1e3

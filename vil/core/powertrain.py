@@ -45,23 +45,16 @@ class Powertrain:
 
     def wheel_force_n(self, speed_mps: Value, accel_mps2: Value, slope: Any = 0.0) -> Value:
         """Force at the tyres. Air drag alone does not scale with mass. At rest, the brakes hold a slope."""
-        moving_n = self._rolling_n + self._weight_n * slope
-        if (moving := speed_mps > 0.0) is not True:
-            moving_n = moving_n * moving
+        resistance_n = (self._rolling_n + self._weight_n * slope) * (speed_mps > 0.0)
         drag_n = (self._rolling_n_per_mps + ROAD_C_N_PER_MPS2 * speed_mps) * speed_mps
-        force_n: Value = self._inertia_kg * accel_mps2 + moving_n + drag_n
+        force_n: Value = self._inertia_kg * accel_mps2 + resistance_n + drag_n
         return force_n
 
     def power_w(self, speed_mps: Value, accel_mps2: Value, slope: Any = 0.0) -> Value:
         """Power drawn at the pack's terminals; negative while it is charged."""
-        force_n = self.wheel_force_n(speed_mps, accel_mps2, slope)
-        # Most ticks of a run are a float that does not brake, and are spared the general formula.
-        if (force_n >= 0.0) is True:
-            motor_n = load_n = force_n / GEAR_EFFICIENCY
-        else:
-            load_n = abs(motor_n := _motor_force_n(force_n, speed_mps))
-        loss_w = (COPPER_W_PER_N2 * load_n + INVERTER_W_PER_N) * load_n
-        power_w: Value = (motor_n + IRON_W_PER_MPS) * speed_mps + loss_w + self.aux_w
+        motor_n = _motor_force_n(self.wheel_force_n(speed_mps, accel_mps2, slope), speed_mps)
+        loss_w = COPPER_W_PER_N2 * motor_n**2 + INVERTER_W_PER_N * abs(motor_n) + IRON_W_PER_MPS * speed_mps
+        power_w: Value = motor_n * speed_mps + loss_w + self.aux_w
         return power_w
 
     def most_accel_mps2(self, speed_mps: float, share: float = 1.0, slope: float = 0.0) -> float:
@@ -79,9 +72,9 @@ class Pack:
 
     def draw(self, power_w: float, duration_s: float) -> tuple[float, float]:
         """Terminal voltage and current while delivering `power_w`."""
-        open_v = HALF_CHARGE_V + VOLTS_PER_CHARGE * (self.charge - 0.5 if self.charge > 0.0 else -0.5)
-        square = open_v * open_v - 4.0 * PACK_OHM * power_w
-        current_a = (open_v - math.sqrt(square) if square > 0.0 else open_v) / (2.0 * PACK_OHM)
+        open_v = HALF_CHARGE_V + VOLTS_PER_CHARGE * (max(self.charge, 0.0) - 0.5)
+        discriminant = max(open_v**2 - 4 * PACK_OHM * power_w, 0.0)
+        current_a = (open_v - math.sqrt(discriminant)) / (2 * PACK_OHM)
         self.charge -= current_a * duration_s / CAPACITY_AS
         return open_v - PACK_OHM * current_a, current_a
 
@@ -95,4 +88,5 @@ def _motor_force_n(force_n: Any, speed_mps: Any) -> Any:
 
 
 def _least(a: Any, b: Any) -> Any:
+    """As `np.minimum`, but floats stay plain floats."""
     return (a + b - abs(a - b)) / 2

@@ -26,10 +26,7 @@ class Timing:
         return self.green_s + self.yellow_s + self.red_s
 
     def phase(self, time_s: float) -> Phase:
-        into_s = self._into_cycle_s(time_s)
-        if into_s < self.green_s:
-            return "green"
-        return "yellow" if into_s < self.green_s + self.yellow_s else "red"
+        return self.phase_and_end_s(time_s)[0]
 
     def remaining_s(self, time_s: float) -> float:
         """How long the phase shown at `time_s` still lasts."""
@@ -68,9 +65,8 @@ class Timing:
 
     def _into_cycle_s(self, time_s: float) -> float:
         # The nanosecond puts a time computed as a phase's start inside that phase, however it was rounded.
-        cycle_s = self.green_s + self.yellow_s + self.red_s
-        into_s = (time_s - self.green_start_s + 1e-9) % cycle_s
-        return into_s if into_s < cycle_s else 0.0
+        into_s = (time_s - self.green_start_s + 1e-9) % self.cycle_s
+        return into_s if into_s < self.cycle_s else 0.0
 
 
 @dataclass(frozen=True, slots=True)

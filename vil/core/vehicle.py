@@ -37,10 +37,6 @@ class VehicleState(NamedTuple):
     """One value for each of the vehicle's `extra_columns`."""
 
 
-Tick = tuple[float, float, float, float, float, float, float, tuple[float, ...]]
-"""A `VehicleState` as a plain tuple, which is quicker to make."""
-
-
 @dataclass(frozen=True)
 class Finding:
     """One line of a pre-flight check."""

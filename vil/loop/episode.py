@@ -2,11 +2,10 @@
 
 import contextlib
 import dataclasses
-import functools
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +23,12 @@ from vil.readers.scenario.load import ScenarioSource, load_scenario
 from vil.system import plugins
 from vil.system.interrupts import interruptible, uninterrupted
 from vil.vehicles.choice import VehicleChoice, as_driven_by, before_moving, make_vehicle, map_server
-from vil.vehicles.sim import Sim
-from vil.world import World
+from vil.world import Sensors, World
 from vil.world.lights import LightChanges
 from vil.world.live import WallClockPace
+from vil.world.timeout import TimeOut
 
 _NOT_IN_CHARGE = Decision(math.nan)
-_CLOSED_EARLY = Ending("aborted", "The episode was closed before the finish line.")
 
 
 class Episode:
@@ -51,21 +49,13 @@ class Episode:
 
     Attributes:
         mission: What an agent may know beforehand. A new seed can change it.
-        state: The vehicle's true state, from `reset` on. A controller must not look at it.
+        states, world: The truth: the vehicle's state at each tick so far, and the lights and traffic. A
+            controller must not look at these.
         result: The last drive's `Run` once it is over, and else `None`.
 
     Raises:
         InputError: The scenario, the vehicle, `step_s` or `out` cannot be used. Nothing has moved.
     """
-
-    state: VehicleState
-    _observation: Observation
-    _observed_at: float
-    _pace: WallClockPace | None
-    _strider: Sim | None
-    """The built-in car, if nothing looks at the ticks between two fixes. It then makes them in one go."""
-    _fresh: bool
-    """Whether the vehicle and the world are still unused."""
 
     def __init__(
         self,
@@ -97,13 +87,23 @@ class Episode:
         return self._recorder is None
 
     @property
+    def state(self) -> VehicleState:
+        """The vehicle's true state, from `reset` on. A controller must not look at it."""
+        return self.states[-1]
+
+    @property
+    def timeout_s(self) -> float:
+        """When the drive will be given up, unless traffic holds the car up further."""
+        return self._time_out.at_s
+
+    @property
     def realtime(self) -> bool:
         """True if the vehicle moves on while the caller thinks."""
         return self._car.realtime
 
     def preview(self) -> Observation:
         """The first observation as it is expected, so that a controller can warm up before `reset`."""
-        return self._world.preview()
+        return self._sensors.preview()
 
     def reset(self, seed: int | None = None, *, step_s: float | None = None) -> Observation:
         """Connect to the vehicle and begin a drive. One that is under way is closed first.
@@ -124,27 +124,12 @@ class Episode:
             self._seed = self._seed if seed is None else seed
             self._prepare()
         self._fresh, self.result = False, None
-        try:
-            self._car.follow_lights(LightChanges(self._world.lights).phases_at)
-            if self._world.traffic is not None:
-                self._car.follow_traffic(self._world.traffic.ahead)
-            with before_moving(self._vehicle):
-                self._car.connect()
-            for make in self.watchers:
-                self._watching.append(make(self.scenario, self._car))
-                self._cleanup.callback(self._watching[-1].close)
-            if not self._car.realtime and any(light.live for light in self.scenario.lights):
-                self._pace = WallClockPace(self._world.lights.values())
-            changing = self._world.traffic is not None or self.scenario.vehicle.jerk_mps3
-            needs_each_tick = self._watching or self._pace or self._out or changing
-            self._strider = self._car if type(self._car) is Sim and not needs_each_tick else None
+        with self._aborting_on_error():
+            self._connect()
             self._begin_record()
             self._arrive(self._car.start(self._out))
-            self._log_fix()
+            self._fix_m = self._latest_fix_m()
             return self._observe()
-        except BaseException as error:
-            self._abort(error)
-            raise
 
     def step(
         self,
@@ -160,7 +145,7 @@ class Episode:
             accel_mps2: It is clamped to the vehicle's limits.
             notes: Names and numbers, which become columns `agent_NAME` of the log.
             plan: Points (time_s, position_m) that the caller intends to pass, for the window.
-            fell_back: Whether a backup chose the command.
+            fell_back: Whether the caller's fallback chose the command.
             step_ms: How long the choice took. Default: the time since the last observation.
 
         Returns:
@@ -172,35 +157,40 @@ class Episode:
             InputError: No drive is under way.
         """
         recorder = self._under_way()
-        try:
+        with self._aborting_on_error():
             if step_ms is None:
                 step_ms = (time.perf_counter() - self._observed_at) * 1e3
             time_s = self._observation.time_s
             self._decision = checked_decision(time_s, accel_mps2, notes, plan, fell_back, step_ms)
             self._limiter.want(self._decision.accel_mps2)
             recorder.decided(time_s, self._decision)
-            goes_on = self._ticks(recorder, next_step_s(time_s, self._step_s))
-            return self._observe() if goes_on else self._observation
-        except BaseException as error:
-            self._abort(error)
-            raise
+            due_s = next_step_s(time_s, self._step_s)
+            while self._tick(recorder):
+                if self.state.time_s >= due_s:
+                    return self._observe()
+            return self._observation
 
     def wait(self) -> None:
         """Let one tick pass under the last command, while the caller still thinks. Raises as `step` does."""
         recorder = self._under_way()
-        try:
-            self._ticks(recorder, -math.inf)
-        except BaseException as error:
-            self._abort(error)
-            raise
+        with self._aborting_on_error():
+            self._tick(recorder)
 
-    def close(self) -> folders.Run | None:
+    def show(self) -> None:
+        """Let the watchers see the present state. Each tick does so, once its command is known."""
+        changes = self._changes.until(self.state.time_s)
+        decided = self._observation, self._decision, self._command_mps2
+        cars = () if self.world.traffic is None else self.world.traffic.ahead()
+        for watcher in self._watching:
+            watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars))
+
+    def close(self, reason: str = "The episode was closed before the finish line.") -> folders.Run | None:
         """Make the car safe, finish the record and release everything. Harmless twice.
 
         Returns:
-            `result`. A drive that was still under way counts as aborted.
+            `result`. A drive that was still under way counts as aborted, for this `reason`.
         """
-        self._end(_CLOSED_EARLY)
+        self._end(Ending("aborted", reason))
         return self.result
 
     def __enter__(self) -> "Episode":
@@ -214,6 +204,8 @@ class Episode:
             else:
                 self._abort(error)
 
+    # The start.
+
     def _prepare(self) -> None:
         """Make a drive's vehicle and world. Neither moves anything."""
         if self._out is not None:
@@ -222,25 +214,96 @@ class Episode:
         self.scenario = as_driven_by(self._car, self._stated)
         car, capability = self.scenario.vehicle, self._car.capability()
         self._limiter, self._padding = CommandLimiter(car), Padding(car, capability)
-        self._world = World(self.scenario, self._seed)
-        self._cleanup.callback(self._world.close)
+        self.world = World(self.scenario, self._seed)
+        self._cleanup.callback(self.world.close)
         self._cleanup.callback(_close, self._car)
-        self.mission, self._finish_m = self._world.mission, self.scenario.length_m
+        self._sensors, self._time_out = Sensors(self.world, self._seed), TimeOut(self.world)
+        self.mission = self._sensors.mission
         if (motor_mps2 := capability.accel_at_limit_mps2) < self.mission.accel_max_mps2:
             self.mission = dataclasses.replace(self.mission, accel_at_limit_mps2=motor_mps2)
-        self._changes = LightChanges(self._world.lights)
+        self.states: list[VehicleState] = []
+        self._changes = LightChanges(self.world.lights)
         self._watching: list[Watcher] = []
-        self._pace = None
         self._decision, self._command_mps2, self._fix_m = _NOT_IN_CHARGE, math.nan, math.nan
-        self._observation = self._world.preview()
-        self._fresh, self._unrecorded = True, False
+        self._observation, self._lead = self._sensors.preview(), self.world.lead()
+        self._fresh = True
+        """Whether the vehicle and the world are still unused."""
+
+    def _connect(self) -> None:
+        self._car.follow_lights(LightChanges(self.world.lights).phases_at)
+        if self.world.traffic is not None:
+            self._car.follow_traffic(self.world.traffic.ahead)
+        with before_moving(self._vehicle):
+            self._car.connect()
+        for make in self.watchers:
+            self._watching.append(make(self.scenario, self._car))
+            self._cleanup.callback(self._watching[-1].close)
+        paced = not self._car.realtime and any(light.live for light in self.scenario.lights)
+        self._pace = WallClockPace(self.world.lights.values()) if paced else None
 
     def _begin_record(self) -> None:
         if self._out is not None:
             self._cleanup.enter_context(folders.locked(self._out))
             folders.begin(self._out, self.scenario, self._overwrite, self._labels())
-        self._recorder = Recorder(self.scenario, self._out, self._car.extra_columns, self._world.lights)
+        self._recorder = Recorder(self.scenario, self._out, self._car.extra_columns, self.world.lights)
         self._cleanup.callback(self._recorder.close)
+
+    # The loop.
+
+    def _tick(self, recorder: Recorder) -> bool:
+        """Command the vehicle once, and move the world on to its new state. Says whether the drive goes on."""
+        time_s = self.state.time_s
+        self._command_mps2 = self._limiter.command_mps2(time_s)
+        self._record(recorder)
+        state = self._car.step(self._padding.passed_on_mps2(self._command_mps2, time_s))
+        if not (state.time_s > time_s and math.isfinite(state.position_m + state.speed_mps)):
+            raise VehicleError(f"After {time_s:.2f} s the vehicle reported an impossible state: {state}")
+        if self._pace is not None:
+            self._pace.wait_for(state.time_s)
+        self._arrive(state)
+        if (ending := self._ending(state)) is None:
+            self._fix_m = self._latest_fix_m()
+            return True
+        self._record(recorder)  # No step follows, so the agent never gets a fix taken now.
+        self._observe()
+        self._end(ending)
+        return False
+
+    def _arrive(self, state: VehicleState) -> None:
+        """The state's row waits for the command that is given in it."""
+        self.states.append(state)
+        self.world.step(state)
+        self._sensors.step(state)
+        self._lead = self.world.lead()
+        self._time_out.step(state, self._lead)
+
+    def _record(self, recorder: Recorder) -> None:
+        if self._watching:
+            self.show()
+        recorder.record(self.state, self._fix_m, self._command_mps2, self._decision, self._lead)
+
+    def _observe(self) -> Observation:
+        self._observation = self._sensors.observe()
+        self._under_way().observed(self._observation)
+        self._observed_at = time.perf_counter()
+        return self._observation
+
+    def _latest_fix_m(self) -> float:
+        return math.nan if (fix_m := self._sensors.gps.fix_m) is None else fix_m
+
+    def _ending(self, state: VehicleState) -> Ending | None:
+        lead, traffic, finish_m = self._lead, self.world.traffic, self.mission.length_m
+        if lead is not None and lead.rear_m <= min(state.position_m, finish_m):
+            closing_mps = state.speed_mps - lead.speed_mps
+            where = f"{state.time_s:.1f} s and {lead.rear_m:.1f} m"
+            return Ending("collision", f"Hit the car ahead at {where}, closing at {closing_mps:.1f} m/s.")
+        if traffic is not None and traffic.collision is not None:
+            return Ending("collision", traffic.collision)
+        if state.position_m <= finish_m + 1e-3 and state.time_s < self._time_out.at_s:
+            return None
+        if state.position_m > finish_m:
+            return Ending("completed", "Reached the finish line.")
+        return Ending("timeout", f"Not at the finish line after {self._time_out.at_s:.0f} s.")
 
     def _under_way(self) -> Recorder:
         if self._recorder is None:
@@ -249,92 +312,19 @@ class Episode:
             )
         return self._recorder
 
-    def _observe(self) -> Observation:
-        self._observation = self._world.observe()
-        self._under_way().observed(self._observation)
-        self._observed_at = time.perf_counter()
-        return self._observation
+    # The end.
 
-    def _ticks(self, recorder: Recorder, until_s: float) -> bool:
-        """Round the loop until a time, and at least once. Says whether the drive goes on.
-
-        Most of a run is spent here, so `_arrive` and `_log_fix` are written out.
-        """
-        world, pace = self._world, self._pace
-        state, decision = self.state, self._decision
-        # Until then, only the finish line can end the drive.
-        quiet_s = world.timeout_s if world.traffic is None else 0.0
-        while True:
-            self._unrecorded = False
-            previous_s = state.time_s
-            self._command_mps2 = command_mps2 = self._limiter.command_mps2()
-            if self._strider is not None:
-                span_s = min(until_s, world.gps.due_s, quiet_s) - previous_s
-                ticks = [state, *self._strider.hold(command_mps2, span_s, self._finish_m)]
-                state = VehicleState._make(ticks.pop())
-                recorder.record_all(ticks, self._fix_m, command_mps2, decision)
-            else:
-                self._record(recorder)
-                state = self._car.step(self._padding.passed_on_mps2(command_mps2, previous_s))
-            time_s, position_m = state.time_s, state.position_m
-            if not (time_s > previous_s and math.isfinite(position_m + state.speed_mps)):
-                raise VehicleError(
-                    f"After {previous_s:.2f} s the vehicle reported an impossible state: {state}"
-                )
-            self._limiter.ticked(time_s - previous_s)
-            if pace is not None:
-                pace.wait_for(time_s)
-            self.state, self._unrecorded = state, True
-            world.step(state)
-            if (position_m > self._finish_m or time_s >= quiet_s) and (ending := self._ending()) is not None:
-                self._record(recorder)  # No step follows, so the agent never gets a fix taken now.
-                self._observe()
-                self._end(ending)
-                return False
-            self._fix_m = math.nan if (fix_m := world.gps.fix_m) is None else fix_m
-            if time_s >= until_s:
-                return True
-
-    def _ending(self) -> Ending | None:
-        state, world = self.state, self._world
-        if (lead := world.lead) is not None and lead.rear_m <= min(state.position_m, self._finish_m):
-            closing_mps = state.speed_mps - lead.speed_mps
-            where = f"{state.time_s:.1f} s and {lead.rear_m:.1f} m"
-            return Ending("collision", f"Hit the car ahead at {where}, closing at {closing_mps:.1f} m/s.")
-        if world.traffic is not None and world.traffic.collision is not None:
-            return Ending("collision", world.traffic.collision)
-        if state.position_m <= self._finish_m + 1e-3 and state.time_s < world.timeout_s:
-            return None
-        if state.position_m > self._finish_m:
-            return Ending("completed", "Reached the finish line.")
-        return Ending("timeout", f"Not at the finish line after {world.timeout_s:.0f} s.")
-
-    def _arrive(self, state: VehicleState) -> None:
-        """Move the world on to a new state. Its row waits for the command that is given in that state."""
-        self.state, self._unrecorded = state, True
-        self._world.step(state)
-
-    def _log_fix(self) -> None:
-        fix_m = self._world.gps.fix_m
-        self._fix_m = math.nan if fix_m is None else fix_m
-
-    def _record(self, recorder: Recorder) -> None:
-        self._unrecorded = False
-        if self._watching:
-            self._watch()
-        recorder.record(self.state, self._fix_m, self._command_mps2, self._decision, self._world.lead)
-
-    def _watch(self) -> None:
-        changes = self._changes.until(self.state.time_s)
-        decided = self._observation, self._decision, self._command_mps2
-        cars = () if self._world.traffic is None else self._world.traffic.ahead()
-        for watcher in self._watching:
-            watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars))
+    @contextlib.contextmanager
+    def _aborting_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self._abort(error)
+            raise
 
     def _abort(self, error: BaseException) -> None:
-        moved = self._unrecorded or (self._recorder is not None and self._recorder.rows.states)
         try:
-            if isinstance(error, InputError) and not moved:
+            if isinstance(error, InputError) and not self.states:
                 self._recorder = None  # Bad input makes no run.
             elif isinstance(error, AgentError) and self._fresh:
                 self._begin_record()  # An agent that cannot start does.
@@ -348,16 +338,12 @@ class Episode:
             if recorder is not None:
                 if connected:
                     ending = self._stop(recorder, ending)
-                figures = {} if self._world.traffic is None else self._world.traffic.figures()
-                facts = ending, self._labels(), _details(self._car), figures
-                self._conclude(ending, functools.partial(recorder.finish, *facts))
-
-    def _conclude(self, ending: Ending, finish: Callable[[], folders.Run]) -> None:
-        self.result = finish()
+                figures = {} if self.world.traffic is None else self.world.traffic.figures()
+                self.result = recorder.finish(ending, self._labels(), _details(self._car), figures)
 
     def _stop(self, recorder: Recorder, ending: Ending) -> Ending:
         """Take the car from the agent and make it safe, recording as it goes."""
-        if self._unrecorded:
+        if len(recorder.rows) < len(self.states):
             with contextlib.suppress(Exception):  # The run is aborted already, and the car comes first.
                 self._record(recorder)
         self._decision, self._command_mps2, self._fix_m = _NOT_IN_CHARGE, math.nan, math.nan

@@ -8,7 +8,7 @@ from collections import deque
 
 from vil.core.scenario import Car
 from vil.core.vehicle import Capability
-from vil.kinematics import clipped
+from vil.kinematics import clipped, lag_decay
 
 _LONGEST_TICK_S = 0.1
 
@@ -17,28 +17,25 @@ class CommandLimiter:
     """Clamps what is wanted to the car's range, and ramps towards it at the car's jerk limit."""
 
     def __init__(self, car: Car) -> None:
-        self._car, self._jerk_mps3 = car, car.jerk_mps3 or math.inf
-        self._target_mps2 = self._ramp_mps2 = 0.0
-        self._tick_s = _LONGEST_TICK_S
+        self._car = car
+        self._time_s = -_LONGEST_TICK_S
+        self._wanted_mps2 = self._target_mps2 = self._ramp_mps2 = 0.0
 
     def want(self, accel_mps2: float) -> None:
-        self._target_mps2 = clipped(accel_mps2, self._car.accel_min_mps2, self._car.accel_max_mps2)
+        self._wanted_mps2 = clipped(accel_mps2, self._car.accel_min_mps2, self._car.accel_max_mps2)
 
-    def command_mps2(self) -> float:
-        """The ramp's mean over the coming tick, which is taken to be as long as the last."""
-        change_mps2 = self._change_mps2(self._tick_s)
-        if abs(change_mps2) < abs(self._target_mps2 - self._ramp_mps2):
-            return self._ramp_mps2 + change_mps2 / 2
-        ramping_share = abs(change_mps2) / (self._jerk_mps3 * self._tick_s)
-        return self._target_mps2 - ramping_share * change_mps2 / 2
-
-    def ticked(self, tick_s: float) -> None:
-        self._ramp_mps2 += self._change_mps2(tick_s)
-        self._tick_s = min(tick_s, _LONGEST_TICK_S)
-
-    def _change_mps2(self, span_s: float) -> float:
-        most_mps2 = self._jerk_mps3 * span_s
-        return clipped(self._target_mps2 - self._ramp_mps2, -most_mps2, most_mps2)
+    def command_mps2(self, time_s: float) -> float:
+        """The ramp's mean over the tick that begins now, which is taken to be as long as the last."""
+        if (jerk_mps3 := self._car.jerk_mps3) is None:
+            return self._wanted_mps2
+        tick_s, self._time_s = time_s - self._time_s, time_s
+        self._ramp_mps2 += clipped(self._target_mps2 - self._ramp_mps2, -jerk_mps3 * tick_s, jerk_mps3 * tick_s)
+        self._target_mps2 = self._wanted_mps2
+        left_mps2, most_mps2 = self._target_mps2 - self._ramp_mps2, jerk_mps3 * min(tick_s, _LONGEST_TICK_S)
+        if abs(left_mps2) >= most_mps2:
+            return self._ramp_mps2 + math.copysign(most_mps2, left_mps2) / 2
+        ramping_share = abs(left_mps2) / most_mps2
+        return self._target_mps2 - ramping_share * left_mps2 / 2
 
 
 class Padding:
@@ -60,7 +57,7 @@ class Padding:
             return command_mps2
         tick_s, self._time_s = time_s - self._time_s, time_s
         if self._lag_s:  # A mix of the command and its lagged self turns the vehicle's lag into the told one.
-            decay = math.exp(-tick_s / self._lag_s)
+            decay = lag_decay(tick_s, self._lag_s)
             self._lagged_mps2 = self._command_mps2 + (self._lagged_mps2 - self._command_mps2) * decay
             behind_mps2 = (self._lagged_mps2 - command_mps2) * self._lag_s * (1 - decay) / tick_s
             self._command_mps2 = command_mps2

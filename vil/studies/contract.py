@@ -169,12 +169,8 @@ def _drive(car: Vehicle, told: Car, parts: Sequence[_Part]) -> _Drive:
             try:
                 for part in parts:
                     limiter.want(part.accel_mps2)
-                    while states[-1].time_s < part.until_s - 1e-6 and len(states) < _MOST_TICKS:
-                        states.append(
-                            car.step(padding.passed_on_mps2(limiter.command_mps2(), states[-1].time_s))
-                        )
-                        if (tick_s := states[-1].time_s - states[-2].time_s) > 0:
-                            limiter.ticked(tick_s)
+                    while (time_s := states[-1].time_s) < part.until_s - 1e-6 and len(states) < _MOST_TICKS:
+                        states.append(car.step(padding.passed_on_mps2(limiter.command_mps2(time_s), time_s)))
             finally:
                 with uninterrupted():
                     stopping.extend(car.stop())

@@ -1,5 +1,7 @@
-"""The virtual world between the true state and the agent: traffic lights, other cars and GPS error."""
+"""The virtual world: the lights and traffic that all cars share, and what each car senses of them."""
 
-from vil.world.world import World, mission_for
+from vil.world.mission import mission_for
+from vil.world.sensors import Sensors
+from vil.world.world import World
 
-__all__ = ["World", "mission_for"]
+__all__ = ["Sensors", "World", "mission_for"]

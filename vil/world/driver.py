@@ -1,6 +1,7 @@
 """One other car and its driver, who follows the Intelligent Driver Model of Treiber, Hennecke and Helbing."""
 
 import bisect
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from vil.core.cars import CAR_LENGTH_M
 from vil.core.road import Road
 from vil.core.scenario.traffic import SHORT_OF_LINE_M, STANDING_GAP_M, Brakes
+from vil.kinematics import idm_mps2, speed_after_mps, speed_to_stop_within_mps, stopping_distance_m
 from vil.readers.scenario.trace import SpeedTrace
 from vil.world.sources import Showing
 
@@ -27,16 +29,7 @@ class Lane:
     def __init__(self, road: Road, lights: Mapping[float, Showing], brake_mps2: float) -> None:
         self.road, self.brake_mps2 = road, brake_mps2
         self.comfort_mps2 = min(_COMFORT_MPS2, brake_mps2 / 1.5)
-        self.lines_m, self._lights = list(lights), list(lights.values())
-        self._shown = [("unknown", -math.inf)] * len(lights)
-
-    def colour(self, light: int, time_s: float) -> str:
-        """Time may not go back."""
-        if time_s + 1e-9 >= self._shown[light][1]:
-            phase, until_s = self._lights[light].shows(time_s)
-            live = getattr(self._lights[light], "live", False)
-            self._shown[light] = phase, time_s if live else until_s
-        return self._shown[light][0]
+        self.lights, self.lines_m = lights, list(lights)
 
 
 @dataclass(slots=True)
@@ -61,7 +54,7 @@ class Driver:
         """Its rear's position and its speed."""
         speed_mps = self.speed_mps + self.accel_mps2 * span_s
         if speed_mps < 0:
-            return self.rear_m - self.speed_mps**2 / (2 * self.accel_mps2), 0.0
+            return self.rear_m + stopping_distance_m(self.speed_mps, -self.accel_mps2), 0.0
         return self.rear_m + (self.speed_mps + speed_mps) / 2 * span_s, speed_mps
 
     def next_event_s(self, time_s: float) -> float:
@@ -76,11 +69,11 @@ class Driver:
 
     def decide(self, time_s: float, span_s: float, leader: "Driver | None", lane: Lane) -> None:
         """Choose the acceleration for the next `span_s`. Whatever its script says, it hits nobody."""
-        accel_mps2 = self._scripted_mps2(time_s, span_s, lane) if self.brakes or self.trace else None
-        if accel_mps2 is None:
+        if (accel_mps2 := self._scripted_mps2(time_s, span_s, lane)) is None:
             accel_mps2 = self._ordinary_mps2(time_s, span_s, leader, lane)
         if leader is not None:
-            room_m = leader.rear_m + leader.speed_mps**2 / (2 * lane.brake_mps2) - self.rear_m - self.length_m
+            stops_at_m = leader.rear_m + stopping_distance_m(leader.speed_mps, lane.brake_mps2)
+            room_m = stops_at_m - self.rear_m - self.length_m
             accel_mps2 = min(accel_mps2, self._stopping_within_mps2(room_m, span_s, lane))
         self.accel_mps2 = max(accel_mps2, -lane.brake_mps2)
 
@@ -100,21 +93,29 @@ class Driver:
 
     def _ordinary_mps2(self, time_s: float, span_s: float, leader: "Driver | None", lane: Lane) -> float:
         speed_mps, front_m = self.speed_mps, self.rear_m + self.length_m
-        wanted_mps = self._wanted_mps(front_m, span_s, lane.road) if lane.road.limits else self.liked_mps
-        if speed_mps >= wanted_mps:
-            free_mps2 = max((wanted_mps - speed_mps) / span_s, -lane.comfort_mps2)
-        else:
-            free_mps2 = min(
-                self.most_mps2 * (1 - (speed_mps / wanted_mps) ** 4), (wanted_mps - speed_mps) / span_s
-            )
-        accel_mps2 = free_mps2
-        if leader is not None:
-            accel_mps2 -= self._crowding_mps2(leader.rear_m - front_m, leader.speed_mps, lane)
+        wanted_mps = self._wanted_mps(front_m, span_s, lane.road)
+        idm = functools.partial(
+            idm_mps2,
+            speed_mps,
+            accel_mps2=self.most_mps2,
+            comfort_mps2=lane.comfort_mps2,
+            time_gap_s=self.time_gap_s,
+            least_gap_m=STANDING_GAP_M,
+        )
+        # Unlike the model's driver, this one does not overshoot the speed that it wants, or brake hard for it.
+        free_mps2 = max((wanted_mps - speed_mps) / span_s, -lane.comfort_mps2)
+        if speed_mps < wanted_mps:
+            free_mps2 = min(free_mps2, idm(wanted_mps, math.inf, 0.0))
+
+        def behind_mps2(gap_m: float, ahead_mps: float) -> float:
+            """With the model's braking term, which is all that it takes off at no limit of speed."""
+            return free_mps2 - (self.most_mps2 - idm(math.inf, gap_m, ahead_mps))
+
+        accel_mps2 = free_mps2 if leader is None else behind_mps2(leader.rear_m - front_m, leader.speed_mps)
         if (room_m := self._room_to_red_m(front_m, time_s, lane)) is not None:
-            gap_m = room_m + STANDING_GAP_M - SHORT_OF_LINE_M
             # The model brakes very hard for an obstacle that appears suddenly. An even stop is enough.
             evenly_mps2 = min(-(speed_mps**2) / (2 * max(room_m - SHORT_OF_LINE_M, 0.01)), -lane.comfort_mps2)
-            for_red_mps2 = max(free_mps2 - self._crowding_mps2(gap_m, 0.0, lane), evenly_mps2)
+            for_red_mps2 = max(behind_mps2(room_m + STANDING_GAP_M - SHORT_OF_LINE_M, 0.0), evenly_mps2)
             accel_mps2 = min(accel_mps2, for_red_mps2, self._stopping_within_mps2(room_m, span_s, lane))
         return accel_mps2
 
@@ -124,34 +125,31 @@ class Driver:
         for from_m, to_m, limit_mps in road.limits:
             if front_m < to_m and limit_mps < wanted_mps:
                 before_m = max(from_m - then_m - limit_mps * REACTION_S, 0.0)
-                wanted_mps = min(wanted_mps, math.sqrt(limit_mps**2 + 2 * _FOR_A_SIGN_MPS2 * before_m))
+                wanted_mps = min(wanted_mps, speed_after_mps(limit_mps, _FOR_A_SIGN_MPS2, before_m))
         return wanted_mps
 
     def _room_to_red_m(self, front_m: float, time_s: float, lane: Lane) -> float | None:
         """The distance to the first line at which it will stop, if it sees one."""
-        stop_m2_per_s2 = self.speed_mps**2 / 2
         seen_m = (
-            front_m + STANDING_GAP_M * 10 + self.speed_mps * _LOOKS_AHEAD_S + stop_m2_per_s2 / lane.comfort_mps2
+            front_m
+            + STANDING_GAP_M * 10
+            + stopping_distance_m(self.speed_mps, lane.comfort_mps2, _LOOKS_AHEAD_S)
         )
-        for light in range(bisect.bisect_left(lane.lines_m, front_m), bisect.bisect(lane.lines_m, seen_m)):
-            colour, room_m = lane.colour(light, time_s), lane.lines_m[light] - front_m
+        for line_m in lane.lines_m[
+            bisect.bisect_left(lane.lines_m, front_m) : bisect.bisect(lane.lines_m, seen_m)
+        ]:
+            (colour, _), room_m = lane.lights[line_m].shows(time_s), line_m - front_m
             if colour in ("yellow", "red"):
                 # One who has begun to stop goes through with it.
                 choosing = colour == "yellow" and self.accel_mps2 > -lane.comfort_mps2
-                if stop_m2_per_s2 <= room_m * min(_AT_YELLOW_MPS2 if choosing else math.inf, lane.brake_mps2):
+                brake_mps2 = min(_AT_YELLOW_MPS2, lane.brake_mps2) if choosing else lane.brake_mps2
+                if stopping_distance_m(self.speed_mps, brake_mps2) <= room_m:
                     return room_m
         return None
-
-    def _crowding_mps2(self, gap_m: float, ahead_mps: float, lane: Lane) -> float:
-        """The model's braking term."""
-        closing_s = (self.speed_mps - ahead_mps) / (2 * math.sqrt(self.most_mps2 * lane.comfort_mps2))
-        wanted_m = STANDING_GAP_M + max(self.speed_mps * (self.time_gap_s + closing_s), 0.0)
-        return self.most_mps2 * (wanted_m / max(gap_m, 0.01)) ** 2
 
     def _stopping_within_mps2(self, room_m: float, span_s: float, lane: Lane) -> float:
         """The most acceleration for `span_s` after which the car can still stop within a distance."""
         room_m -= _CLEARANCE_M + self.speed_mps * span_s / 2
         if room_m <= 0:
             return -lane.brake_mps2
-        eased_mps = lane.brake_mps2 * span_s / 2
-        return (math.sqrt(eased_mps**2 + 2 * lane.brake_mps2 * room_m) - eased_mps - self.speed_mps) / span_s
+        return (speed_to_stop_within_mps(room_m, lane.brake_mps2, span_s / 2) - self.speed_mps) / span_s

@@ -15,6 +15,7 @@ from vil.core.cars import OtherCar
 from vil.core.scenario import Scenario
 from vil.core.scenario.traffic import STANDING_GAP_M, StatedCar, can_stop_behind, queue_rears_m
 from vil.core.vehicle import VehicleState
+from vil.kinematics import stopping_distance_m
 from vil.readers.scenario.cars import first_speed_mps, trace_of
 from vil.system import digest
 from vil.system.files import write_text
@@ -66,9 +67,8 @@ class StatedTraffic(Traffic):
     def _decide(self, time_s: float) -> None:
         """All decide together: on a steady beat, and whenever some car's script needs it."""
         self._move_to(time_s)
-        scripted = (car for car in self._cars if car.brakes or car.trace or car.leaves_s < math.inf)
         beat_s = (math.floor(time_s / REACTION_S + 1e-6) + 1) * REACTION_S
-        self._due_s = min([beat_s, *(car.next_event_s(time_s) for car in scripted)])
+        self._due_s = min([beat_s, *(car.next_event_s(time_s) for car in self._cars)])
         span_s, leader = self._due_s - time_s, None
         for car in reversed(self._cars):
             car.decide(time_s, span_s, leader, self._lane)
@@ -186,7 +186,7 @@ def _our_room_m(scenario: Scenario) -> float:
     car, speed_mps = scenario.vehicle, scenario.start.speed_mps
     brake_mps2 = -car.accel_min_mps2 * min(car.response, 1.0) / 1.5
     late_s = _OUR_HEADWAY_S + car.lag_s + car.delay_s
-    return STANDING_GAP_M + scenario.sensor.gap_error_m + speed_mps * (late_s + speed_mps / (2 * brake_mps2))
+    return STANDING_GAP_M + scenario.sensor.gap_error_m + stopping_distance_m(speed_mps, brake_mps2, late_s)
 
 
 def _patience_s(scenario: Scenario) -> float:

@@ -5,7 +5,7 @@ import random
 from collections.abc import Iterator
 
 from vil.core.scenario import Gps, within
-from vil.kinematics import clipped
+from vil.kinematics import clipped, lag_decay
 
 _DRIFT_TIME_S = 30.0
 _BOUND_IN_SIGMAS = 2.0  # The paper reads its 3 m as a 95% figure.
@@ -14,7 +14,7 @@ _BOUND_IN_SIGMAS = 2.0  # The paper reads its 3 m as a 95% figure.
 class VirtualGps:
     def __init__(self, gps: Gps, seed: int) -> None:
         self._gps, self._errors = gps, gps_errors(gps, seed)
-        self._error_m, self._count = next(self._errors), 0.0
+        self._error_m, self._count = next(self._errors), 0
         self.due_s = 0.0
         """When the next fix is to be taken."""
         self.fix_m: float | None = None
@@ -23,15 +23,14 @@ class VirtualGps:
 
     def reading_m(self, time_s: float, position_m: float) -> float | None:
         """What the next fix would be."""
-        dropouts_s = self._gps.dropouts_s
-        return None if dropouts_s and within(dropouts_s, time_s) else position_m + self._error_m
+        return None if within(self._gps.dropouts_s, time_s) else position_m + self._error_m
 
     def take_fix(self, time_s: float, position_m: float) -> None:
         self.fix_m = self.reading_m(time_s, position_m)
         if self.fix_m is not None:
             self.fix_s = time_s
         while self.due_s <= time_s:  # A late tick skips fixes, and their errors with them.
-            self._error_m, self._count = next(self._errors), self._count + 1.0
+            self._error_m, self._count = next(self._errors), self._count + 1
             self.due_s = (self._count - 1e-6) / self._gps.rate_hz
 
 
@@ -40,7 +39,7 @@ def gps_errors(gps: Gps, seed: int) -> Iterator[float]:
     rng = random.Random(f"gps {seed}")
     bound_m = gps.bound_m
     sigma_m = bound_m / _BOUND_IN_SIGMAS
-    memory = math.exp(-1 / (gps.rate_hz * _DRIFT_TIME_S))
+    memory = lag_decay(1 / gps.rate_hz, _DRIFT_TIME_S)
     noise_m = rng.gauss(0, sigma_m) if gps.noise == "drift" else 0.0
     while True:
         if gps.noise == "uniform":

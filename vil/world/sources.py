@@ -1,7 +1,6 @@
 """A light as a source: what it shows, and what it tells. Here are the fixed-time and the actuated light."""
 
 import bisect
-import math
 import random
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -67,20 +66,17 @@ class FixedTime(LightSource):
 
     def __init__(self, light: Light) -> None:
         self._at_m, self._pass_by_s, self._schedule = light.at_m, light.pass_by_s, light.schedule()
-        self._changes_s = (*self._schedule.changes_s, math.inf)
         self.yellow_s = min(timing.yellow_s for timing in self._schedule.timings)
 
     def shows(self, time_s: float) -> tuple[Shown, float]:
-        plan = bisect.bisect_right(self._changes_s, time_s)
-        phase, end_s = self._schedule.timings[plan].phase_and_end_s(time_s)
-        return phase, min(end_s, self._changes_s[plan])
+        phase, end_s = self._schedule.timing(time_s).phase_and_end_s(time_s)
+        return phase, min(end_s, self._schedule.next_change_s(time_s))
 
     def tells(self, time_s: float) -> tuple[Signal, float]:
-        plan = bisect.bisect_right(self._changes_s, time_s)
-        timing, change_s = self._schedule.timings[plan], self._changes_s[plan]
+        timing = self._schedule.timing(time_s)
         phase, end_s = timing.phase_and_end_s(time_s)
         signal = Signal(self._at_m, self._pass_by_s, phase, timing, end_s, end_s, end_s)
-        return signal, end_s if end_s < change_s else change_s
+        return signal, min(end_s, self._schedule.next_change_s(time_s))
 
     def history(self, span_s: float) -> SignalHistory:
         timing = self._schedule.timings[0]

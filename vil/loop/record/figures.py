@@ -1,12 +1,14 @@
 """A run's figures, computed from its log by one code path for every vehicle."""
 
 import math
+from collections import Counter, deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vil.core.energy import cumulative_kj, kinetic_kj
+from vil.core.energy import kinetic_kj
 from vil.core.road import Road
 from vil.core.scenario import Scenario
 from vil.core.timing import Shown
@@ -74,54 +76,111 @@ class Figures:
     """The shortest time to collision: the gap over the closing speed. `None` if the gap never closed."""
 
 
+class Sample(NamedTuple):
+    time_s: float
+    position_m: float
+    speed_mps: float
+    power_w: float
+    """The battery's. NaN without a reading."""
+
+    def on_the_way_to(self, after: "Sample", line_m: float) -> "Sample":
+        """Where the bumper goes beyond a line."""
+        share = (line_m - self.position_m) / (after.position_m - self.position_m)
+        return Sample(*(a + share * (b - a) for a, b in zip(self, after, strict=True)))
+
+
+class Meter:
+    """Counts energy, crossings and deadlines up to the finish line, from a log or as a drive goes.
+
+    Attributes:
+        last: The newest sample, or the one at the finish line.
+        blind_s: For how long there was no reading. The energy leaves that time out.
+    """
+
+    def __init__(self, scenario: Scenario, lights: LightRecord, first: Sample) -> None:
+        self._lights, self._mass_kg, self._finish_m = lights, scenario.vehicle.mass_kg, scenario.length_m
+        self._ahead = deque(scenario.lights)
+        deadlines = [(light.at_m, light.pass_by_s) for light in scenario.lights]
+        deadlines.append((scenario.length_m, scenario.route.arrive_by_s))
+        self._deadlines = [(at_m, by_s) for at_m, by_s in deadlines if by_s is not None]
+        self._start_kj = kinetic_kj(self._mass_kg, first.speed_mps)
+        self.last = first._replace(position_m=min(first.position_m, 0.0))  # No line is behind it yet.
+        self.crossings: dict[float, Crossing] = {}
+        self.crossings_on: Counter[Shown] = Counter()
+        self.finished, self.battery_kj, self.blind_s = False, 0.0, 0.0
+
+    def add(self, sample: Sample) -> None:
+        """Take in the next sample. To stand exactly on a line is not to cross it."""
+        if self.finished:
+            return
+        while self._ahead and sample.position_m > self._ahead[0].at_m:
+            light = self._ahead.popleft()
+            time_s = self.last.on_the_way_to(sample, light.at_m).time_s
+            phase = self._lights.phase(light.at_m, time_s)
+            self.crossings[light.at_m] = Crossing(light.at_m, time_s, phase, light.pass_by_s)
+            self.crossings_on[phase] += 1
+        if sample.position_m > self._finish_m:
+            sample, self.finished = self.last.on_the_way_to(sample, self._finish_m), True
+        span_s, mean_w = sample.time_s - self.last.time_s, (self.last.power_w + sample.power_w) / 2
+        if math.isnan(mean_w):
+            self.blind_s += span_s
+        else:
+            self.battery_kj += mean_w * span_s / 1e3
+        self.last = sample
+
+    @property
+    def energy_kj(self) -> float:
+        return self.battery_kj - (kinetic_kj(self._mass_kg, self.last.speed_mps) - self._start_kj)
+
+    @property
+    def missed_deadlines(self) -> int:
+        """At lights and at the finish, whether the line was reached late or not yet."""
+        return sum(self.crossings.get(at_m, self.last).time_s > by_s for at_m, by_s in self._deadlines)
+
+    @property
+    def open_deadlines(self) -> int:
+        """Those that are still to come, at lines that are still ahead."""
+        return sum(at_m > self.last.position_m and by_s >= self.last.time_s for at_m, by_s in self._deadlines)
+
+
 def measure(scenario: Scenario, log: Log, lights: LightRecord) -> Figures:
     if not len(log["time_s"]):
         return Figures()
     log, collided = _until_collision(log, scenario.length_m)
-    time_s, position_m = log["time_s"], log["position_m"]
-    furthest_m = np.maximum.accumulate(position_m)
-    finish_s = _crossing_s(time_s, furthest_m, scenario.length_m)
-    end_s = float(time_s[-1]) if finish_s is None else finish_s
-    rows = int(np.searchsorted(time_s, end_s))
+    furthest_m = np.maximum.accumulate(log["position_m"])
+    power_w = log["battery_voltage_v"] * log["battery_current_a"]
+    columns = log["time_s"], furthest_m, log["speed_mps"], power_w
+    samples = list(map(Sample, *(column.tolist() for column in columns)))
+    meter = Meter(scenario, lights, samples[0])
+    for sample in samples:
+        meter.add(sample)
+    end_s = meter.last.time_s
+    rows = int(np.searchsorted(log["time_s"], end_s))
 
-    def until_end(column: Array) -> Array:
-        return np.append(column[:rows], np.interp(end_s, time_s, column))
+    def until_end(name: str) -> Array:
+        return np.append(log[name][:rows], np.interp(end_s, log["time_s"], log[name]))
 
-    crossings, never = [], 0
-    for light in scenario.lights:
-        if (crossed_s := _crossing_s(time_s, furthest_m, light.at_m)) is not None:
-            phase = lights.phase(light.at_m, crossed_s)
-            crossings.append(Crossing(light.at_m, crossed_s, phase, light.pass_by_s))
-        else:
-            never += light.pass_by_s is not None and end_s > light.pass_by_s
-    late_finish = end_s > (scenario.route.arrive_by_s or math.inf)
-
-    times, speed = until_end(time_s), until_end(log["speed_mps"])
-    power_w = until_end(log["battery_voltage_v"] * log["battery_current_a"])
-    battery_kj = float(cumulative_kj(times, power_w)[-1])
-    kinetic = kinetic_kj(scenario.vehicle.mass_kg, speed[[0, -1]])
-    blind_s = np.diff(times)[np.isnan(power_w[1:] + power_w[:-1])].sum()
-    road, positions_m = scenario.road, until_end(position_m)
-    creep_m, move_off_s = _waiting(scenario, lights, times, positions_m, speed, _at_the_front(log, rows))
-    min_gap_m, min_ttc_s = _closest(log, rows + (finish_s is None))
+    road, time_s, position_m, speed_mps = scenario.road, *map(until_end, ("time_s", "position_m", "speed_mps"))
+    creep_m, move_off_s = _waiting(scenario, lights, time_s, position_m, speed_mps, _at_the_front(log, rows))
+    min_gap_m, min_ttc_s = _closest(log, rows + (not meter.finished))
     return Figures(
-        battery_kj=battery_kj,
-        energy_kj=battery_kj - float(kinetic[1] - kinetic[0]),
-        energy_complete=bool(blind_s <= _ENERGY_GAP_S),
+        battery_kj=meter.battery_kj,
+        energy_kj=meter.energy_kj,
+        energy_complete=meter.blind_s <= _ENERGY_GAP_S,
         travel_time_s=end_s,
         distance_m=min(float(furthest_m[-1]), scenario.length_m),
-        stops=_count_stops(speed),
-        crossings=tuple(crossings),
-        red_crossings=sum(crossing.phase == "red" for crossing in crossings),
-        yellow_crossings=sum(crossing.phase == "yellow" for crossing in crossings),
-        unknown_crossings=sum(crossing.phase == "unknown" for crossing in crossings),
-        late_crossings=sum(crossing.late for crossing in crossings) + never + late_finish,
-        max_speed_mps=float(speed.max()),
-        max_braking_mps2=float(np.fmax.reduce(-until_end(log["accel_mps2"]), initial=0.0)) + 0.0,
+        stops=_count_stops(speed_mps),
+        crossings=tuple(meter.crossings.values()),
+        red_crossings=meter.crossings_on["red"],
+        yellow_crossings=meter.crossings_on["yellow"],
+        unknown_crossings=meter.crossings_on["unknown"],
+        late_crossings=meter.missed_deadlines,
+        max_speed_mps=float(speed_mps.max()),
+        max_braking_mps2=float(np.fmax.reduce(-until_end("accel_mps2"), initial=0.0)) + 0.0,
         creep_m=creep_m,
         move_off_s=move_off_s,
-        speeding_mps=_speeding_mps(road, positions_m, speed),
-        climb_m=road.height_m(float(positions_m[-1])) - road.height_m(0.0),
+        speeding_mps=_speeding_mps(road, position_m, speed_mps),
+        climb_m=road.height_m(float(position_m[-1])) - road.height_m(0.0),
         collisions=int(collided),
         min_gap_m=min_gap_m,
         min_ttc_s=min_ttc_s,
@@ -166,15 +225,6 @@ def _speeding_mps(road: Road, position_m: Array, speed_mps: Array) -> float:
     over_mps = speed_mps - limits_mps[np.searchsorted(signs_m, position_m, side="right") - 1]
     slowing = np.logical_and.accumulate(np.diff(over_mps, prepend=over_mps[0]) <= 0)
     return float(over_mps[~slowing].max(initial=max(over_mps[-1], 0.0)))
-
-
-def _crossing_s(time_s: Array, furthest_m: Array, line_m: float) -> float | None:
-    """When the bumper first goes beyond a line. To stand exactly on it is not to cross."""
-    after = int(np.searchsorted(furthest_m, line_m, side="right"))
-    if after == len(time_s):
-        return None
-    around = slice(max(after - 1, 0), after + 1)
-    return float(np.interp(line_m, furthest_m[around], time_s[around]))
 
 
 def _count_stops(speed_mps: Array) -> int:

@@ -2,17 +2,20 @@
 
 import contextlib
 import dataclasses
+import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TextIO
+
+import numpy as np
 
 from vil.core.agent import Observation
 from vil.core.cars import OtherCar
 from vil.core.decision import FILTER_NOTE, Decision
 from vil.core.scenario import Scenario
-from vil.core.vehicle import Tick, VehicleState
+from vil.core.vehicle import VehicleState
 from vil.errors import AgentError, InputError, VehicleError
 from vil.loop.record import folder as folders
 from vil.loop.record.lights import LIGHTS_FILE, LIGHTS_HEADER, LightRecord, light_lines
@@ -26,7 +29,6 @@ from vil.loop.record.log import (
     header_line,
     log_line,
 )
-from vil.loop.record.rows import Rows
 from vil.loop.record.summary import Ending, Labels, Step, summarise
 from vil.loop.record.told import TOLD_FILE, TOLD_HEADER, Told, ToldRows, told_lines
 from vil.system.files import write_text
@@ -45,7 +47,8 @@ class Recorder:
         extra_columns: tuple[str, ...],
         lights: Mapping[float, Showing],
     ) -> None:
-        self.rows = Rows()
+        self.rows: list[tuple[float, ...]] = []
+        """Those from before a note first appeared lack its cell."""
         self._scenario, self._folder, self._extra_columns = scenario, folder, extra_columns
         self._lead_columns = LEAD_COLUMNS if scenario.has_traffic else ()
         self._steps: list[Step] = []
@@ -75,8 +78,7 @@ class Recorder:
     def decided(self, time_s: float, decision: Decision) -> None:
         decision_ms = decision.step_ms if decision.decided else None
         self._steps.append((decision_ms, decision.fell_back, FILTER_NOTE in (decision.notes or ())))
-        if decision.notes or self._notes:
-            self.note(decision.notes or {})
+        self.note(decision.notes or {})
         if self._files and decision.plan:
             self._write_plan(time_s, decision.plan)
 
@@ -89,37 +91,22 @@ class Recorder:
         self._note_cells = tuple(notes.get(name, math.nan) for name in self._notes)
 
     def record(
-        self,
-        state: VehicleState,
-        fix_m: float,
-        command_mps2: float,
-        decision: Decision,
-        lead: OtherCar | None = None,
+        self, state: VehicleState, fix_m: float, command_mps2: float, decision: Decision, lead: OtherCar | None
     ) -> None:
-        time_s, position_m, speed, accel, _, volts, amps, extra = state
+        """Add a state's row, with the command that was given in it."""
+        time_s, position_m, speed_mps, accel_mps2, _, volts, amps, extra = state
         if len(extra) != len(self._extra_columns):
             wanted = self._extra_columns
             raise VehicleError(f"The vehicle gave {len(extra)} extra values for its extra_columns {wanted}.")
+        row: tuple[float, ...] = (time_s, position_m, speed_mps, accel_mps2, command_mps2, fix_m, volts, amps)
+        row += (decision.request_mps2, decision.fell_back)
         if self._lead_columns:
-            extra = (
-                (math.nan, math.nan, *extra)
-                if lead is None
-                else (lead.rear_m - position_m, lead.speed_mps, *extra)
-            )
-        request, fell_back = decision.request_mps2, decision.fell_back
-        if extra:
-            self.rows.extras.append(extra)
-        self.rows.add((state,), (command_mps2, fix_m, request, fell_back), self._note_cells)
+            row += (math.nan, math.nan) if lead is None else (lead.rear_m - position_m, lead.speed_mps)
+        self.rows.append((*row, *extra, *self._note_cells))
         if self._files:
             # The lights come first, so that a kill leaves no row without them.
-            if changes := self._changes.until(time_s):
-                self._files[LIGHTS_FILE].write(light_lines(changes))
-            row = (time_s, position_m, speed, accel, command_mps2, fix_m, volts, amps, request, fell_back)
-            self._files[LOG_FILE].write(log_line(row + extra, self._note_cells))
-
-    def record_all(self, ticks: Sequence[Tick], fix_m: float, command_mps2: float, decision: Decision) -> None:
-        """As `record` for each, in a run that has no folder, no traffic and no extra columns."""
-        self.rows.add(ticks, (command_mps2, fix_m, decision.request_mps2, decision.fell_back), self._note_cells)
+            self._files[LIGHTS_FILE].write(light_lines(self._changes.until(time_s)))
+            self._files[LOG_FILE].write(log_line((*row, *extra), self._note_cells))
 
     def finish(
         self,
@@ -128,14 +115,13 @@ class Recorder:
         vehicle_details: Mapping[str, Any],
         traffic_figures: Mapping[str, Any],
     ) -> folders.Run:
-        columns = self.rows.columns(len(self._lead_columns + self._extra_columns), len(self._notes))
-        log = dict(zip(self._columns(), columns, strict=True))
+        columns = itertools.zip_longest(*self.rows, fillvalue=math.nan)
+        no_cells = [math.nan] * len(self.rows)
+        log = {name: np.array(next(columns, no_cells), dtype=np.float64) for name in self._columns()}
         lights = LightRecord(self._lights, end_s(log))
         summary = summarise(self._scenario, log, lights, ending, self._steps, labels, vehicle_details)
-        if traffic_figures:
-            summary = dataclasses.replace(summary, **traffic_figures)
-        if counts := datagram_counts(self._lights.values()):
-            summary = dataclasses.replace(summary, live_spat=counts)
+        live_spat = datagram_counts(self._lights.values())
+        summary = dataclasses.replace(summary, live_spat=live_spat, **traffic_figures)
         if self._folder is not None:
             summary = folders.finish(self._folder, summary)
         return folders.Run(self._scenario, log, summary, self._folder, lights, tuple(self._told))

@@ -131,9 +131,7 @@ def summarise(
     fallback_steps = sum(fell_back)
     doubted = doubts(scenario, log, figures.travel_time_s, vehicle_details)
     criteria = judge(scenario, figures, 100 * fallback_steps / max(len(steps), 1), labels.vehicle, doubted)
-    decisions_ms = sorted(ms for ms in steps_ms if ms is not None) or [0.0]
-    shares = np.arange(len(decisions_ms)) / max(len(decisions_ms) - 1, 1)
-    step_ms = np.interp((0.5, 0.99, 1.0), shares, decisions_ms)
+    step_ms = np.quantile([ms for ms in steps_ms if ms is not None] or [0.0], (0.5, 0.99, 1.0))
     return Summary(
         **vars(figures),
         **ending._asdict(),

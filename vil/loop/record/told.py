@@ -36,32 +36,18 @@ class ToldRows:
 
     def __init__(self) -> None:
         self._last: dict[float, tuple[float, Signal]] = {}
-        self._recorded: Sequence[Signal] | None = None
-        """The last signals, if none of them still waits for its row."""
 
     def of(self, time_s: float, signals: Sequence[Signal]) -> list[Told]:
-        if signals is self._recorded:
-            return []
-        rows, self._recorded = [], signals
+        rows = []
         for signal in signals[:MOST_LIGHTS]:
-            last_s, last = self._last.get(signal.at_m) or (0.0, None)
-            if signal is last:
-                continue
-            if (
-                last is None
-                or signal.phase != last.phase
-                or (time_s - last_s > _EVERY_S - 1e-6 and signal != last)
-            ):
+            last_s, last = self._last.get(signal.at_m, (0.0, None))
+            waited = time_s - last_s > _EVERY_S - 1e-6
+            if last is None or signal.phase != last.phase or (waited and signal != last):
                 self._last[signal.at_m] = time_s, signal
-                ends_s = (math.nan if end_s is None else end_s for end_s in _ends_s(signal))
+                told_s = signal.min_end_s, signal.likely_end_s, signal.max_end_s
+                ends_s = (math.nan if end_s is None else end_s for end_s in told_s)
                 rows.append(Told(time_s, signal.at_m, signal.phase or "unknown", *ends_s))
-            else:
-                self._recorded = None
         return rows
-
-
-def _ends_s(signal: Signal) -> tuple[float | None, ...]:
-    return signal.min_end_s, signal.likely_end_s, signal.max_end_s
 
 
 def told_lines(rows: Iterable[Told]) -> str:

@@ -8,13 +8,11 @@ import numpy as np
 
 from vil.core.agent import Observation
 from vil.core.decision import DEFAULT_STEP_S, FILTER_NOTE, as_step_s, next_step_s
-from vil.core.scenario import Scenario
 from vil.errors import InputError, suggest
 from vil.loop.episode import Episode
 from vil.readers.scenario.load import ScenarioSource, load_scenario
 from vil.safety.filter import SafetyFilter
 from vil.studies.gym.features import BOUND, FEATURES, Encoder, Vector, accel_mps2
-from vil.studies.gym.meter import MeteredEpisode
 from vil.studies.gym.picture import Picture
 from vil.studies.gym.reward import Account, Prices
 from vil.vehicles.choice import VehicleChoice, map_server
@@ -72,13 +70,13 @@ class DriveEnv(gymnasium.Env[Vector, Vector]):
         self.metadata = self.metadata | {"render_fps": max(round(1 / self._step_s), 1)}
         self.render_mode = render_mode
         self._picture = None if render_mode is None else Picture(_AGENT)
-        self._as_driven: dict[int, Scenario] = {}
-        self._spare: MeteredEpisode | None = None
-        self._episode: MeteredEpisode | None = None
+        self._episode: Episode | None = None
 
     @property
     def episode(self) -> Episode:
-        return self._begun()
+        if self._episode is None:
+            raise InputError("No drive has begun. Call reset() first.")
+        return self._episode
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -103,7 +101,16 @@ class DriveEnv(gymnasium.Env[Vector, Vector]):
         index = self._index(options.get("scenario"))
         seed = int(self.np_random.integers(*_DRAWN_SEEDS)) if seed is None else seed
         self.close()
-        episode = self._episode = self._prepared(index, seed, options)
+        episode = self._episode = Episode(
+            self.scenarios[index],
+            self._vehicle,
+            seed,
+            out=options.get("out"),
+            overwrite=options.get("overwrite", False),
+            vehicle_options=self._vehicle_options,
+            agent=_AGENT,
+        )
+        episode.watchers = () if self._picture is None else (self._picture.attach,)
         self._held = _Held(self._step_s)
         self._filter = SafetyFilter(episode.mission, self._held) if self._filtered else None
         self._observation = episode.reset(step_s=(self._filter or self._held).step_s)
@@ -112,36 +119,30 @@ class DriveEnv(gymnasium.Env[Vector, Vector]):
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Hold an action for `step_s`. Raises `RunAbortedError` if it is no number, or the vehicle fails."""
-        episode = self._begun()
-        wanted_mps2 = accel_mps2(action, episode.mission, self._observation.time_s)
-        if self._filter is None:
-            self._observation = episode.step(wanted_mps2)
-            episode.meter()
-        else:
-            self._step_filtered(episode, self._filter, wanted_mps2)
-        reward, info = self._account.settle()
-        vector = self._encoder.encode(self._observation)
-        if (outcome := episode.outcome) is None:
+        episode = self.episode
+        self._hold(accel_mps2(action, episode.mission, self._observation.time_s))
+        vector, meter = self._encoder.encode(self._observation), self._account.meter
+        outcome: str | None = None if episode.result is None else episode.result.summary.status
+        if meter.crossings_on["red"] and outcome != "collision":
+            outcome = "red"
+        reward, info = self._account.settle(failed=outcome in ("red", "collision"))
+        if outcome is None:
             return vector, reward, False, False, info
-        last = {"outcome": outcome, "is_success": outcome == "completed" and not episode.missed_deadlines}
+        last = {"outcome": outcome, "is_success": outcome == "completed" and not meter.missed_deadlines}
         return vector, reward, outcome != "timeout", outcome == "timeout", info | last
 
     def render(self) -> Any:
         """The window's picture as an array of 720 × 1280 × 3, or `None` without a `render_mode`."""
         if self._picture is None:
             return None
-        self._begun().show()
+        if not self.episode.done:
+            self.episode.show()
         return self._picture.draw(self.episode.result)
 
     def close(self) -> None:
         """End any drive, and release its vehicle. A later `reset` begins another."""
         if self._episode is not None:
-            self._episode.release()
-
-    def _begun(self) -> MeteredEpisode:
-        if self._episode is None:
-            raise InputError("No drive has begun. Call reset() first.")
-        return self._episode
+            self._episode.close("The environment was reset or closed before the finish line.")
 
     def _index(self, wanted: Any) -> int:
         names = [scenario.name for scenario in self.scenarios]
@@ -153,38 +154,21 @@ class DriveEnv(gymnasium.Env[Vector, Vector]):
             raise InputError(f"reset: there is no scenario {wanted!r}. {suggest(str(wanted), names)}")
         return int(wanted)
 
-    def _prepared(self, index: int, seed: int, options: Mapping[str, Any]) -> MeteredEpisode:
-        """A new episode checks its scenario, which is needed only once. After that, an old episode will do."""
-        out = options.get("out")
-        if out is None and self._spare is not None and index in self._as_driven:
-            self._spare.prepare(self._as_driven[index], seed)
-            return self._spare
-        episode = MeteredEpisode(
-            self.scenarios[index],
-            self._vehicle,
-            seed,
-            out=out,
-            overwrite=options.get("overwrite", False),
-            vehicle_options=self._vehicle_options,
-            agent=_AGENT,
-        )
-        episode.watchers = () if self._picture is None else (self._picture.attach,)
-        if out is None:
-            self._spare, self._as_driven[index] = episode, episode.scenario
-        return episode
-
-    def _step_filtered(self, episode: MeteredEpisode, safety: SafetyFilter, wanted_mps2: float) -> None:
-        """The filter may step more often than the policy does."""
-        self._held.accel_mps2 = wanted_mps2
-        observation = self._observation
-        due_s = next_step_s(observation.time_s, self._step_s)
+    def _hold(self, wanted_mps2: float) -> None:
+        """Drive for one of the policy's steps, or until a red. The filter may step more often."""
+        episode, account, self._held.accel_mps2 = self.episode, self._account, wanted_mps2
+        due_s = next_step_s(self._observation.time_s, self._step_s)
         while True:
-            sent_mps2, notes = safety.step(observation), safety.notes
-            if notes:
-                self._account.filtered_mps += abs(notes[FILTER_NOTE]) * safety.step_s
-            observation = self._observation = episode.step(sent_mps2, notes)
-            episode.meter()
-            if episode.done or observation.time_s >= due_s:
+            sent_mps2, notes = wanted_mps2, None
+            if self._filter is not None:
+                sent_mps2, notes = self._filter.step(self._observation), self._filter.notes
+                account.filtered_mps += abs(notes.get(FILTER_NOTE, 0.0)) * self._filter.step_s
+            self._observation = episode.step(sent_mps2, notes)
+            account.read_until(self._observation.time_s)
+            if account.meter.crossings_on["red"]:
+                red = next(crossing for crossing in account.meter.crossings.values() if crossing.phase == "red")
+                episode.close(f"Crossed on red at {red.at_m:g} m and {red.time_s:.1f} s.")
+            if episode.done or self._observation.time_s >= due_s:
                 return
 
 

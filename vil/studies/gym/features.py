@@ -5,7 +5,6 @@ A policy is trained on these very numbers, so a change to them needs a new versi
 
 import bisect
 import math
-import struct
 from typing import Any
 
 import numpy as np
@@ -48,11 +47,7 @@ FEATURES = (
 
 _NO_LIGHT = (0.0, BOUND, 0.0, 0.0, 0.0, *[NOT_TOLD] * 5, 0.0, BOUND)
 _NO_LEAD = (0.0, BOUND, 0.0)
-_LEVEL = (0.0, 0.0, 0.0)
 _COLOURS = {"green": (1.0, 0.0, 0.0), "yellow": (0.0, 1.0, 0.0), "red": (0.0, 0.0, 1.0), None: (0.0, 0.0, 0.0)}
-_MOST = np.full(len(FEATURES), BOUND, dtype=np.float32)
-_LEAST = -_MOST
-_pack_into = struct.Struct(f"{len(FEATURES)}f").pack_into  # Three times as fast as `np.array` on a list.
 
 
 class Encoder:
@@ -66,8 +61,6 @@ class Encoder:
         self._limits = [speed_mps / _SPEED_MPS for _, _, speed_mps in (*stretches, stretches[-1])]
         self._last: Observation | None = None
         self._origin_m = 0.0
-        self._bytes = bytearray(_MOST.nbytes)
-        self._unbounded = np.frombuffer(self._bytes, np.float32)
 
     def encode(self, observation: Observation) -> Vector:
         mission, position, last = self._mission, self._position, self._last
@@ -90,20 +83,18 @@ class Encoder:
             error_m / _ERROR_M,
             left_m / _FAR_M,
             left_s / _TIME_S,
-            left_m / (left_s if left_s > 1.0 else 1.0) / _SPEED_MPS,
+            left_m / max(left_s, 1.0) / _SPEED_MPS,
             self._limits[stretch],
             self._limits[stretch + 1],
             (self._signs_m[stretch] - at_m) / _NEAR_M,
-            *(self._slopes(at_m) if mission.elevation else _LEVEL),
+            *self._slopes(at_m),
             *(_NO_LEAD if lead is None else (1.0, lead.gap_m / _NEAR_M, lead.speed_mps / _SPEED_MPS)),
         ]
         lights = observation.lights[:_LIGHTS]
         for light in lights:
             values += _of_light(light, at_m, now_s)
         values += _NO_LIGHT * (_LIGHTS - len(lights))
-        _pack_into(self._bytes, 0, *values)
-        vector: Vector = np.maximum(np.minimum(self._unbounded, _MOST), _LEAST)
-        return vector
+        return np.array(values, np.float32).clip(-BOUND, BOUND)
 
     def _slopes(self, at_m: float) -> tuple[float, float, float]:
         road, (near_m, far_m) = self._road, _SLOPE_SPANS_M
@@ -113,22 +104,16 @@ class Encoder:
 
 
 def _of_light(light: Signal, at_m: float, now_s: float) -> tuple[float, ...]:
-    """This is most of a step's work, so it has no loop."""
-    min_s, likely_s, max_s, by_s = light.min_end_s, light.likely_end_s, light.max_end_s, light.pass_by_s
+    ends_s, by_s = (light.min_end_s, light.likely_end_s, light.max_end_s), light.pass_by_s
     opens = closes = NOT_TOLD
     if (timing := light.timing) is not None:
         opens_in_s = timing.cycle_start_s(now_s) + timing.cycle_s - now_s
         opens, closes = opens_in_s / _TIME_S, (opens_in_s + timing.green_s) / _TIME_S
-    green, yellow, red = _COLOURS[light.phase]
     return (
         1.0,
         (light.at_m - at_m) / _NEAR_M,
-        green,
-        yellow,
-        red,
-        NOT_TOLD if min_s is None else (min_s - now_s if min_s > now_s else 0.0) / _TIME_S,
-        NOT_TOLD if likely_s is None else (likely_s - now_s if likely_s > now_s else 0.0) / _TIME_S,
-        NOT_TOLD if max_s is None else (max_s - now_s if max_s > now_s else 0.0) / _TIME_S,
+        *_COLOURS[light.phase],
+        *(NOT_TOLD if end_s is None else max(end_s - now_s, 0.0) / _TIME_S for end_s in ends_s),
         opens,
         closes,
         0.0 if by_s is None else 1.0,
@@ -138,9 +123,7 @@ def _of_light(light: Signal, at_m: float, now_s: float) -> tuple[float, ...]:
 
 def accel_mps2(action: Any, mission: Mission, time_s: float) -> float:
     """1 is the car's most acceleration, −1 its hardest braking, and 0 holds the speed. Raises `AgentError`."""
-    if isinstance(action, np.ndarray):
-        action = action.item() if action.size == 1 else action
-    elif isinstance(action, list | tuple) and len(action) == 1:
+    if isinstance(action, list | tuple) and len(action) == 1:
         action = action[0]
     share = clipped(as_accel_mps2(action, time_s), -1.0, 1.0)
     return share * mission.accel_max_mps2 if share >= 0.0 else -share * mission.accel_min_mps2

@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass, fields
 
+from vil.core.energy import potential_kj
 from vil.core.powertrain import Powertrain
+from vil.core.vehicle import VehicleState
 from vil.errors import InputError
-from vil.kinematics import GRAVITY_MPS2
-from vil.studies.gym.meter import MeteredEpisode
+from vil.loop.episode import Episode
+from vil.loop.record.figures import Meter, Sample
+from vil.loop.record.lights import LightRecord
 
 _SLOWEST_AIM_MPS = 2.0
+_PARTS = ("reward_energy", "reward_time", "reward_penalty", "reward_progress")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,61 +51,82 @@ class Prices:
 
 
 class Account:
-    """One drive's totals so far. A step's reward is their change, so the rewards add up to the summary."""
+    """One drive's totals so far. A step's reward is their change, so the rewards add up to the summary.
 
-    def __init__(self, episode: MeteredEpisode, prices: Prices) -> None:
-        self._episode, self._prices = episode, prices
-        mission, start = episode.mission, episode.state
-        self._road, self._aim_s, self._aux_kw = mission.road, mission.aim_s, mission.aux_w / 1e3
-        self._kj_per_mps2 = mission.mass_kg / 2e3
-        self._start_kj = self._kj_per_mps2 * start.speed_mps * start.speed_mps
-        self._climb_kj_per_m = (
-            mission.mass_kg * GRAVITY_MPS2 / 1e3 if mission.elevation and prices.progress else 0.0
+    Attributes:
+        meter: The drive's figures, as its summary will count them.
+        filtered_mps: The integral of the safety filter's changes, without their signs.
+    """
+
+    def __init__(self, episode: Episode, prices: Prices) -> None:
+        self._episode, self._prices, self._mission, self._road = (
+            episode,
+            prices,
+            episode.mission,
+            episode.mission.road,
         )
+        self.meter = Meter(
+            episode.scenario, LightRecord(episode.world.lights, math.inf), _sample(episode.state)
+        )
+        self.filtered_mps = self._over_limit_m = 0.0
+        self._states_read = 1
+        self._totals_kj = dict.fromkeys(_PARTS, 0.0)
+        mission = episode.mission
         pace_mps = max(mission.length_m / mission.aim_s, _SLOWEST_AIM_MPS)
         steady_kw = Powertrain(mission.mass_kg, mission.aux_w).power_w(pace_mps, 0.0) / 1e3 + prices.time_kw
         self._kj_per_m = prices.progress * steady_kw / pace_mps
-        self.filtered_mps = 0.0
-        """The integral of the safety filter's changes, without their signs."""
-        self._totals_kj = (0.0, 0.0, 0.0, 0.0)
 
-    def settle(self) -> tuple[float, dict[str, float]]:
+    def read_until(self, time_s: float) -> None:
+        """Take in the newest ticks. A real car's go on past the drive's end, while it is stopped."""
+        for state in self._episode.states[self._states_read :]:
+            if state.time_s <= time_s:
+                before_s = self.meter.last.time_s
+                self.meter.add(_sample(state))
+                now_s, position_m, speed_mps, _ = self.meter.last
+                self._over_limit_m += max(speed_mps - self._road.limit_mps(position_m), 0.0) * (
+                    now_s - before_s
+                )
+        self._states_read = len(self._episode.states)
+
+    def settle(self, failed: bool) -> tuple[float, dict[str, float]]:
         """The reward since the last call, and its parts beside the drive's energy and time so far."""
-        episode, prices = self._episode, self._prices
-        time_s, distance_m, speed_mps, _ = episode.newest
-        energy_kj = episode.battery_j / 1e3 - self._kj_per_mps2 * speed_mps * speed_mps + self._start_kj
-        missed, penalty_kj = episode.missed_deadlines, 0.0
-        if episode.outcome in ("red", "collision"):
-            missed, penalty_kj = missed + episode.open_deadlines, self._failure_kj(time_s)
-        penalty_kj += (
-            prices.deadline_kj * missed
-            + prices.yellow_kj * episode.yellow_crossings
-            + prices.speeding_kj_per_m * episode.over_limit_m
-            + prices.filter_kw * self.filtered_mps
-        )
-        time_kj, progress_kj = self._time_kj(time_s), self._kj_per_m * distance_m
-        if self._climb_kj_per_m:  # No driving can save a hill's m·g·h, so it is paid back.
-            progress_kj += self._climb_kj_per_m * (self._road.height_m(distance_m) - self._road.height_m(0.0))
-
-        before, unit_kj = self._totals_kj, prices.kj_per_reward
-        self._totals_kj = (energy_kj, time_kj, penalty_kj, progress_kj)
-        energy, time = (before[0] - energy_kj) / unit_kj, (before[1] - time_kj) / unit_kj
-        penalty, progress = (before[2] - penalty_kj) / unit_kj, (progress_kj - before[3]) / unit_kj
-        return energy + time + penalty + progress, {
-            "reward_energy": energy,
-            "reward_time": time,
-            "reward_penalty": penalty,
-            "reward_progress": progress,
-            "energy_kj": energy_kj,
-            "time_s": time_s,
+        time_s, energy_kj, before_kj = self.meter.last.time_s, self.meter.energy_kj, self._totals_kj
+        gains_kj = -energy_kj, -self._time_kj(time_s), -self._penalty_kj(failed), self._progress_kj()
+        self._totals_kj = dict(zip(_PARTS, gains_kj, strict=True))
+        parts = {
+            name: (self._totals_kj[name] - before_kj[name]) / self._prices.kj_per_reward for name in _PARTS
         }
+        return sum(parts.values()), parts | {"energy_kj": energy_kj, "time_s": time_s}
+
+    def _penalty_kj(self, failed: bool) -> float:
+        meter, prices = self.meter, self._prices
+        return (
+            prices.deadline_kj * meter.missed_deadlines
+            + prices.yellow_kj * meter.crossings_on["yellow"]
+            + prices.speeding_kj_per_m * self._over_limit_m
+            + prices.filter_kw * self.filtered_mps
+            + (self._failure_kj() if failed else 0.0)
+        )
+
+    def _progress_kj(self) -> float:
+        """No driving can save a hill's m·g·h, so it is paid back."""
+        if not self._prices.progress:
+            return 0.0
+        distance_m = self.meter.last.position_m
+        climb_m = self._road.height_m(distance_m) - self._road.height_m(0.0)
+        return self._kj_per_m * distance_m + potential_kj(self._mission.mass_kg, climb_m)
 
     def _time_kj(self, time_s: float) -> float:
-        late_s = time_s - self._aim_s
-        return self._prices.time_kw * time_s + (self._prices.late_kw * late_s if late_s > 0.0 else 0.0)
+        return self._prices.time_kw * time_s + self._prices.late_kw * max(time_s - self._mission.aim_s, 0.0)
 
-    def _failure_kj(self, time_s: float) -> float:
+    def _failure_kj(self) -> float:
         """More than parking would cost, so that no drive gains by ending early."""
+        prices, time_s = self._prices, self.meter.last.time_s
         end_s = max(self._episode.timeout_s, time_s)
-        parked_kj = self._aux_kw * (end_s - time_s) + self._time_kj(end_s) - self._time_kj(time_s)
-        return self._prices.failure_kj + parked_kj
+        parked_kj = self._mission.aux_w / 1e3 * (end_s - time_s) + self._time_kj(end_s) - self._time_kj(time_s)
+        return prices.failure_kj + parked_kj + prices.deadline_kj * self.meter.open_deadlines
+
+
+def _sample(state: VehicleState) -> Sample:
+    power_w = state.battery_voltage_v * state.battery_current_a
+    return Sample(state.time_s, state.position_m, state.speed_mps, power_w)
