@@ -1,6 +1,5 @@
 """What an agent hands back, checked: its acceleration, its plan, its notes and how often it steps."""
 
-import contextlib
 import functools
 import logging
 import math
@@ -94,10 +93,12 @@ def as_accel_mps2(request: Any, time_s: float) -> float:
     """What an agent returned as a finite number, or an `AgentError`."""
     if isinstance(request, np.ndarray) and request.size == 1:
         request = request.item()
-    if not isinstance(request, str | bytes | bool):
-        with contextlib.suppress(TypeError, ValueError, OverflowError):
-            if math.isfinite(accel_mps2 := float(request)):
-                return accel_mps2
+    try:
+        accel_mps2 = math.nan if isinstance(request, (str, bytes, bool)) else float(request)
+    except (TypeError, ValueError, OverflowError):
+        accel_mps2 = math.nan
+    if math.isfinite(accel_mps2):
+        return accel_mps2
     raise AgentError(
         f"At {time_s:.1f} s the agent returned {reprlib.repr(request)}. "
         "step() must return a finite acceleration in m/s²."

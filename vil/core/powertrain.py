@@ -6,7 +6,7 @@ docs/energy.md says which of these numbers are sourced and which are assumed.
 import math
 from typing import Any, TypeVar
 
-from vil.kinematics import GRAVITY_MPS2
+from vil.kinematics import GRAVITY_MPS2, clipped
 
 Value = TypeVar("Value", bound=Any)
 """A float, or a NumPy array of them."""
@@ -52,14 +52,16 @@ class Powertrain:
 
     def power_w(self, speed_mps: Value, accel_mps2: Value, slope: Any = 0.0) -> Value:
         """Power drawn at the pack's terminals; negative while it is charged."""
-        motor_n = _motor_force_n(self.wheel_force_n(speed_mps, accel_mps2, slope), speed_mps)
-        loss_w = COPPER_W_PER_N2 * motor_n**2 + INVERTER_W_PER_N * abs(motor_n) + IRON_W_PER_MPS * speed_mps
+        force_n = self.wheel_force_n(speed_mps, accel_mps2, slope)
+        motor_n = _motor_force_n(force_n, speed_mps)
+        load_n = abs(motor_n)
+        loss_w = (COPPER_W_PER_N2 * load_n + INVERTER_W_PER_N) * load_n + IRON_W_PER_MPS * speed_mps
         power_w: Value = motor_n * speed_mps + loss_w + self.aux_w
         return power_w
 
     def most_accel_mps2(self, speed_mps: float, share: float = 1.0, slope: float = 0.0) -> float:
         """What the motor's rated power allows, or a share of that power."""
-        most_n = share * MOTOR_POWER_W * GEAR_EFFICIENCY / max(speed_mps, 1.0)
+        most_n = share * MOTOR_POWER_W * GEAR_EFFICIENCY / clipped(speed_mps, 1.0, math.inf)
         spare_n = most_n - self.wheel_force_n(speed_mps, 0.0, slope)
         return spare_n / self._inertia_kg
 
@@ -72,16 +74,17 @@ class Pack:
 
     def draw(self, power_w: float, duration_s: float) -> tuple[float, float]:
         """Terminal voltage and current while delivering `power_w`."""
-        open_v = HALF_CHARGE_V + VOLTS_PER_CHARGE * (max(self.charge, 0.0) - 0.5)
-        discriminant = max(open_v**2 - 4 * PACK_OHM * power_w, 0.0)
-        current_a = (open_v - math.sqrt(discriminant)) / (2 * PACK_OHM)
+        open_v = HALF_CHARGE_V + VOLTS_PER_CHARGE * (clipped(self.charge, 0.0, 1.0) - 0.5)
+        discriminant = open_v * open_v - 4.0 * PACK_OHM * power_w
+        terminal_v = (open_v + math.sqrt(discriminant)) / 2.0 if discriminant > 0.0 else open_v / 2.0
+        current_a = (open_v - terminal_v) / PACK_OHM
         self.charge -= current_a * duration_s / CAPACITY_AS
-        return open_v - PACK_OHM * current_a, current_a
+        return terminal_v, current_a
 
 
 def _motor_force_n(force_n: Any, speed_mps: Any) -> Any:
     """The motor brakes as far as it can, and the friction brakes take the rest. For floats and arrays."""
-    driving_n = (abs(force_n) + force_n) / 2
+    driving_n = (abs(force_n) + force_n) / 2.0
     fade = _least(speed_mps / REGEN_FADE_MPS, 1.0)
     regen_n = _least(driving_n - force_n, _least(REGEN_FORCE_N * fade, REGEN_POWER_W / (speed_mps + 0.01)))
     return driving_n / GEAR_EFFICIENCY - regen_n * GEAR_EFFICIENCY
@@ -89,4 +92,4 @@ def _motor_force_n(force_n: Any, speed_mps: Any) -> Any:
 
 def _least(a: Any, b: Any) -> Any:
     """As `np.minimum`, but floats stay plain floats."""
-    return (a + b - abs(a - b)) / 2
+    return (a + b - abs(a - b)) / 2.0

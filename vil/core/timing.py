@@ -65,8 +65,9 @@ class Timing:
 
     def _into_cycle_s(self, time_s: float) -> float:
         # The nanosecond puts a time computed as a phase's start inside that phase, however it was rounded.
-        into_s = (time_s - self.green_start_s + 1e-9) % self.cycle_s
-        return into_s if into_s < self.cycle_s else 0.0
+        cycle_s = self.green_s + self.yellow_s + self.red_s
+        into_s = (time_s - self.green_start_s + 1e-9) % cycle_s
+        return into_s if into_s < cycle_s else 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -49,8 +49,8 @@ class Episode:
 
     Attributes:
         mission: What an agent may know beforehand. A new seed can change it.
-        states, world: The truth: the vehicle's state at each tick so far, and the lights and traffic. A
-            controller must not look at these.
+        state: The vehicle's true state, from `reset` on. A controller must not look at it.
+        ticks, world: The rest of the truth: the state after each tick of the last step; the lights and traffic.
         result: The last drive's `Run` once it is over, and else `None`.
 
     Raises:
@@ -85,11 +85,6 @@ class Episode:
     def done(self) -> bool:
         """True while no drive is under way: before `reset`, and after a finish, collision or time-out."""
         return self._recorder is None
-
-    @property
-    def state(self) -> VehicleState:
-        """The vehicle's true state, from `reset` on. A controller must not look at it."""
-        return self.states[-1]
 
     @property
     def timeout_s(self) -> float:
@@ -164,7 +159,7 @@ class Episode:
             self._decision = checked_decision(time_s, accel_mps2, notes, plan, fell_back, step_ms)
             self._limiter.want(self._decision.accel_mps2)
             recorder.decided(time_s, self._decision)
-            due_s = next_step_s(time_s, self._step_s)
+            due_s, self.ticks = next_step_s(time_s, self._step_s), []
             while self._tick(recorder):
                 if self.state.time_s >= due_s:
                     return self._observe()
@@ -221,7 +216,8 @@ class Episode:
         self.mission = self._sensors.mission
         if (motor_mps2 := capability.accel_at_limit_mps2) < self.mission.accel_max_mps2:
             self.mission = dataclasses.replace(self.mission, accel_at_limit_mps2=motor_mps2)
-        self.states: list[VehicleState] = []
+        self.ticks: list[VehicleState] = []
+        self._moved = self._unrecorded = False
         self._changes = LightChanges(self.world.lights)
         self._watching: list[Watcher] = []
         self._decision, self._command_mps2, self._fix_m = _NOT_IN_CHARGE, math.nan, math.nan
@@ -260,6 +256,7 @@ class Episode:
             raise VehicleError(f"After {time_s:.2f} s the vehicle reported an impossible state: {state}")
         if self._pace is not None:
             self._pace.wait_for(state.time_s)
+        self.ticks.append(state)
         self._arrive(state)
         if (ending := self._ending(state)) is None:
             self._fix_m = self._latest_fix_m()
@@ -271,13 +268,15 @@ class Episode:
 
     def _arrive(self, state: VehicleState) -> None:
         """The state's row waits for the command that is given in it."""
-        self.states.append(state)
+        self.state, self._moved, self._unrecorded = state, True, True
         self.world.step(state)
         self._sensors.step(state)
-        self._lead = self.world.lead()
-        self._time_out.step(state, self._lead)
+        if self.world.traffic is not None:
+            self._lead = self.world.lead()
+            self._time_out.step(state, self._lead)
 
     def _record(self, recorder: Recorder) -> None:
+        self._unrecorded = False
         if self._watching:
             self.show()
         recorder.record(self.state, self._fix_m, self._command_mps2, self._decision, self._lead)
@@ -324,7 +323,7 @@ class Episode:
 
     def _abort(self, error: BaseException) -> None:
         try:
-            if isinstance(error, InputError) and not self.states:
+            if isinstance(error, InputError) and not self._moved:
                 self._recorder = None  # Bad input makes no run.
             elif isinstance(error, AgentError) and self._fresh:
                 self._begin_record()  # An agent that cannot start does.
@@ -343,7 +342,7 @@ class Episode:
 
     def _stop(self, recorder: Recorder, ending: Ending) -> Ending:
         """Take the car from the agent and make it safe, recording as it goes."""
-        if len(recorder.rows) < len(self.states):
+        if self._unrecorded:
             with contextlib.suppress(Exception):  # The run is aborted already, and the car comes first.
                 self._record(recorder)
         self._decision, self._command_mps2, self._fix_m = _NOT_IN_CHARGE, math.nan, math.nan

@@ -8,7 +8,7 @@ from vil.core.powertrain import Pack, Powertrain
 from vil.core.road import Road
 from vil.core.scenario import Car, Scenario
 from vil.core.vehicle import Capability, Vehicle, VehicleState
-from vil.kinematics import lag_decay, on_slope_mps2, stopping_distance_m
+from vil.kinematics import clipped, lag_decay, on_slope_mps2, stopping_distance_m
 
 _TICKS_PER_S = 10
 _LEVEL = Road(math.inf, math.inf)
@@ -32,7 +32,7 @@ class Physics:
     def advance(self, command_mps2: float) -> VehicleState:
         tick_s = 1 / self._ticks_per_s
         motor_mps2 = self._powertrain.most_accel_mps2(self._speed_mps, slope=self._slope)
-        self._delayed_mps2.append(min(command_mps2, motor_mps2 / self._car.response))
+        self._delayed_mps2.append(clipped(command_mps2, -math.inf, motor_mps2 / self._car.response))
         if self._overlap_s > 1e-9:
             self._follow(self._delayed_mps2[0], self._overlap_s)
         self._follow(self._delayed_mps2[1], tick_s - self._overlap_s)
@@ -44,7 +44,7 @@ class Physics:
         """The present state. Its power is drawn from the pack for `draw_s`."""
         time_s, speed_mps = self._ticks / self._ticks_per_s, self._speed_mps
         accel_mps2 = self._actuator_mps2 if speed_mps > 0.0 else 0.0
-        odometer_m = self._position_m * (1 + self._car.odometer_error)
+        odometer_m = self._position_m * (1.0 + self._car.odometer_error)
         volts, amps = self._pack.draw(self._powertrain.power_w(speed_mps, accel_mps2, self._slope), draw_s)
         return VehicleState(time_s, self._position_m, speed_mps, accel_mps2, odometer_m, volts, amps)
 
@@ -54,12 +54,12 @@ class Physics:
         command_mps2 = on_slope_mps2(command_mps2, car.accel_min_mps2, car.accel_max_mps2, self._slope)
         target_mps2, decay = car.response * command_mps2, lag_decay(span_s, lag_s)
         # a(t) = target + excess · exp(-t / lag), integrated once for the speed and twice for the position.
-        excess_mps2, lagging_s = self._actuator_mps2 - target_mps2, lag_s * (1 - decay)
+        excess_mps2, lagging_s = self._actuator_mps2 - target_mps2, lag_s * (1.0 - decay)
         gain_mps = target_mps2 * span_s + excess_mps2 * lagging_s
-        moved_m = (speed_mps + target_mps2 * span_s / 2) * span_s + excess_mps2 * lag_s * (span_s - lagging_s)
+        moved_m = (speed_mps + target_mps2 * span_s / 2.0) * span_s + excess_mps2 * lag_s * (span_s - lagging_s)
         self._actuator_mps2 = target_mps2 + excess_mps2 * decay
         if speed_mps + gain_mps > 0.0:
-            self._position_m += max(moved_m, 0.0)
+            self._position_m += moved_m if moved_m > 0.0 else 0.0
             self._speed_mps += gain_mps
         elif speed_mps > 0.0:  # The brakes stop the car and hold it.
             self._position_m += stopping_distance_m(speed_mps, -gain_mps / span_s)

@@ -43,7 +43,7 @@ class SignalFeed:
 
     def _as_heard(self, sent: Signal) -> Signal:
         feed = self._feed
-        if sent.phase is None:
+        if sent.phase is None or (feed.tells == "plan" and not feed.latency_s):
             return sent
         if feed.tells == "colour":
             return Signal(sent.at_m, sent.pass_by_s, sent.phase, None, age_s=sent.age_s + feed.latency_s)

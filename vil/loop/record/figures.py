@@ -2,8 +2,7 @@
 
 import math
 from collections import Counter, deque
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,7 +75,8 @@ class Figures:
     """The shortest time to collision: the gap over the closing speed. `None` if the gap never closed."""
 
 
-class Sample(NamedTuple):
+@dataclass(slots=True)
+class Sample:
     time_s: float
     position_m: float
     speed_mps: float
@@ -86,7 +86,9 @@ class Sample(NamedTuple):
     def on_the_way_to(self, after: "Sample", line_m: float) -> "Sample":
         """Where the bumper goes beyond a line."""
         share = (line_m - self.position_m) / (after.position_m - self.position_m)
-        return Sample(*(a + share * (b - a) for a, b in zip(self, after, strict=True)))
+        time_s = self.time_s + share * (after.time_s - self.time_s)
+        speed_mps = self.speed_mps + share * (after.speed_mps - self.speed_mps)
+        return Sample(time_s, line_m, speed_mps, self.power_w + share * (after.power_w - self.power_w))
 
 
 class Meter:
@@ -104,10 +106,11 @@ class Meter:
         deadlines.append((scenario.length_m, scenario.route.arrive_by_s))
         self._deadlines = [(at_m, by_s) for at_m, by_s in deadlines if by_s is not None]
         self._start_kj = kinetic_kj(self._mass_kg, first.speed_mps)
-        self.last = first._replace(position_m=min(first.position_m, 0.0))  # No line is behind it yet.
+        self.last = replace(first, position_m=min(first.position_m, 0.0))  # No line is behind it yet.
         self.crossings: dict[float, Crossing] = {}
         self.crossings_on: Counter[Shown] = Counter()
         self.finished, self.battery_kj, self.blind_s = False, 0.0, 0.0
+        self.add(first)
 
     def add(self, sample: Sample) -> None:
         """Take in the next sample. To stand exactly on a line is not to cross it."""
@@ -121,7 +124,7 @@ class Meter:
             self.crossings_on[phase] += 1
         if sample.position_m > self._finish_m:
             sample, self.finished = self.last.on_the_way_to(sample, self._finish_m), True
-        span_s, mean_w = sample.time_s - self.last.time_s, (self.last.power_w + sample.power_w) / 2
+        span_s, mean_w = sample.time_s - self.last.time_s, (self.last.power_w + sample.power_w) / 2.0
         if math.isnan(mean_w):
             self.blind_s += span_s
         else:
@@ -150,8 +153,8 @@ def measure(scenario: Scenario, log: Log, lights: LightRecord) -> Figures:
     furthest_m = np.maximum.accumulate(log["position_m"])
     power_w = log["battery_voltage_v"] * log["battery_current_a"]
     columns = log["time_s"], furthest_m, log["speed_mps"], power_w
-    samples = list(map(Sample, *(column.tolist() for column in columns)))
-    meter = Meter(scenario, lights, samples[0])
+    samples = map(Sample, *(column.tolist() for column in columns))
+    meter = Meter(scenario, lights, next(samples))
     for sample in samples:
         meter.add(sample)
     end_s = meter.last.time_s

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping
@@ -17,6 +16,7 @@ from vil.core.decision import FILTER_NOTE, Decision
 from vil.core.scenario import Scenario
 from vil.core.vehicle import VehicleState
 from vil.errors import AgentError, InputError, VehicleError
+from vil.kinematics import Array
 from vil.loop.record import folder as folders
 from vil.loop.record.lights import LIGHTS_FILE, LIGHTS_HEADER, LightRecord, light_lines
 from vil.loop.record.log import (
@@ -47,8 +47,8 @@ class Recorder:
         extra_columns: tuple[str, ...],
         lights: Mapping[float, Showing],
     ) -> None:
-        self.rows: list[tuple[float, ...]] = []
-        """Those from before a note first appeared lack its cell."""
+        self._cells: list[float] = []
+        """The log, row after row."""
         self._scenario, self._folder, self._extra_columns = scenario, folder, extra_columns
         self._lead_columns = LEAD_COLUMNS if scenario.has_traffic else ()
         self._steps: list[Step] = []
@@ -78,7 +78,8 @@ class Recorder:
     def decided(self, time_s: float, decision: Decision) -> None:
         decision_ms = decision.step_ms if decision.decided else None
         self._steps.append((decision_ms, decision.fell_back, FILTER_NOTE in (decision.notes or ())))
-        self.note(decision.notes or {})
+        if decision.notes or self._notes:
+            self.note(decision.notes or {})
         if self._files and decision.plan:
             self._write_plan(time_s, decision.plan)
 
@@ -98,15 +99,16 @@ class Recorder:
         if len(extra) != len(self._extra_columns):
             wanted = self._extra_columns
             raise VehicleError(f"The vehicle gave {len(extra)} extra values for its extra_columns {wanted}.")
-        row: tuple[float, ...] = (time_s, position_m, speed_mps, accel_mps2, command_mps2, fix_m, volts, amps)
-        row += (decision.request_mps2, decision.fell_back)
         if self._lead_columns:
-            row += (math.nan, math.nan) if lead is None else (lead.rear_m - position_m, lead.speed_mps)
-        self.rows.append((*row, *extra, *self._note_cells))
+            ahead = (math.nan, math.nan) if lead is None else (lead.rear_m - position_m, lead.speed_mps)
+            extra = (*ahead, *extra)
+        request, fell_back = decision.request_mps2, decision.fell_back
+        row = (time_s, position_m, speed_mps, accel_mps2, command_mps2, fix_m, volts, amps, request, fell_back)
+        self._cells += row + extra + self._note_cells
         if self._files:
             # The lights come first, so that a kill leaves no row without them.
             self._files[LIGHTS_FILE].write(light_lines(self._changes.until(time_s)))
-            self._files[LOG_FILE].write(log_line((*row, *extra), self._note_cells))
+            self._files[LOG_FILE].write(log_line(row + extra, self._note_cells))
 
     def finish(
         self,
@@ -115,9 +117,7 @@ class Recorder:
         vehicle_details: Mapping[str, Any],
         traffic_figures: Mapping[str, Any],
     ) -> folders.Run:
-        columns = itertools.zip_longest(*self.rows, fillvalue=math.nan)
-        no_cells = [math.nan] * len(self.rows)
-        log = {name: np.array(next(columns, no_cells), dtype=np.float64) for name in self._columns()}
+        log = dict(zip(self._columns(), self._table().T, strict=True))
         lights = LightRecord(self._lights, end_s(log))
         summary = summarise(self._scenario, log, lights, ending, self._steps, labels, vehicle_details)
         live_spat = datagram_counts(self._lights.values())
@@ -139,6 +139,9 @@ class Recorder:
             *(NOTE_PREFIX + name for name in self._notes),
         )
 
+    def _table(self) -> Array:
+        return np.array(self._cells, np.float64).reshape(-1, len(self._columns()))
+
     def _open(self, name: str, text: str) -> None:
         """Replace a file, and go on writing it line by line, so that a killed run loses one row at most."""
         assert self._folder is not None
@@ -154,6 +157,9 @@ class Recorder:
 
     def _add_notes(self, names: list[str]) -> None:
         """A note can first appear at any step. The rows before it get empty cells."""
+        self._cells = (
+            np.pad(self._table(), ((0, 0), (0, len(names))), constant_values=math.nan).ravel().tolist()
+        )
         self._notes += names
         self._note_cells += (math.nan,) * len(names)
         if self._folder is not None:

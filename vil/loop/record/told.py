@@ -41,6 +41,8 @@ class ToldRows:
         rows = []
         for signal in signals[:MOST_LIGHTS]:
             last_s, last = self._last.get(signal.at_m, (0.0, None))
+            if signal is last:
+                continue
             waited = time_s - last_s > _EVERY_S - 1e-6
             if last is None or signal.phase != last.phase or (waited and signal != last):
                 self._last[signal.at_m] = time_s, signal

@@ -164,7 +164,7 @@ class DriveEnv(gymnasium.Env[Vector, Vector]):
                 sent_mps2, notes = self._filter.step(self._observation), self._filter.notes
                 account.filtered_mps += abs(notes.get(FILTER_NOTE, 0.0)) * self._filter.step_s
             self._observation = episode.step(sent_mps2, notes)
-            account.read_until(self._observation.time_s)
+            account.add(episode.ticks)
             if account.meter.crossings_on["red"]:
                 red = next(crossing for crossing in account.meter.crossings.values() if crossing.phase == "red")
                 episode.close(f"Crossed on red at {red.at_m:g} m and {red.time_s:.1f} s.")

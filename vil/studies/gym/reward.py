@@ -1,6 +1,7 @@
 """The default reward: what a step costs in energy, time and penalties, and what its progress is worth."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 from vil.core.energy import potential_kj
@@ -69,24 +70,19 @@ class Account:
             episode.scenario, LightRecord(episode.world.lights, math.inf), _sample(episode.state)
         )
         self.filtered_mps = self._over_limit_m = 0.0
-        self._states_read = 1
         self._totals_kj = dict.fromkeys(_PARTS, 0.0)
         mission = episode.mission
         pace_mps = max(mission.length_m / mission.aim_s, _SLOWEST_AIM_MPS)
         steady_kw = Powertrain(mission.mass_kg, mission.aux_w).power_w(pace_mps, 0.0) / 1e3 + prices.time_kw
         self._kj_per_m = prices.progress * steady_kw / pace_mps
 
-    def read_until(self, time_s: float) -> None:
-        """Take in the newest ticks. A real car's go on past the drive's end, while it is stopped."""
-        for state in self._episode.states[self._states_read :]:
-            if state.time_s <= time_s:
-                before_s = self.meter.last.time_s
-                self.meter.add(_sample(state))
-                now_s, position_m, speed_mps, _ = self.meter.last
-                self._over_limit_m += max(speed_mps - self._road.limit_mps(position_m), 0.0) * (
-                    now_s - before_s
-                )
-        self._states_read = len(self._episode.states)
+    def add(self, ticks: Iterable[VehicleState]) -> None:
+        for state in ticks:
+            before = self.meter.last
+            self.meter.add(_sample(state))
+            after = self.meter.last
+            over_mps = max(after.speed_mps - self._road.limit_mps(after.position_m), 0.0)
+            self._over_limit_m += over_mps * (after.time_s - before.time_s)
 
     def settle(self, failed: bool) -> tuple[float, dict[str, float]]:
         """The reward since the last call, and its parts beside the drive's energy and time so far."""
