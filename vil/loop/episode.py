@@ -14,12 +14,13 @@ from vil.core.decision import DEFAULT_STEP_S, Decision, as_step_s, checked_decis
 from vil.core.vehicle import Vehicle, VehicleState
 from vil.errors import AgentError, InputError, VehicleError, describe
 from vil.loop.limiter import CommandLimiter, Padding
-from vil.loop.record import folder as folders
+from vil.loop.record import runs
 from vil.loop.record.recorder import Recorder
 from vil.loop.record.summary import Ending, Labels
 from vil.loop.watcher import Snapshot, Watcher, WatcherFactory
 from vil.readers.scenario import heights
 from vil.readers.scenario.load import ScenarioSource, load_scenario
+from vil.runfolder.folder import check_free, locked
 from vil.system import plugins
 from vil.system.interrupts import interruptible, uninterrupted
 from vil.vehicles.choice import VehicleChoice, as_driven_by, before_moving, make_vehicle, map_server
@@ -57,6 +58,13 @@ class Episode:
         InputError: The scenario, the vehicle, `step_s` or `out` cannot be used. Nothing has moved.
     """
 
+    state: VehicleState
+    ticks: list[VehicleState]
+    _observation: Observation
+    _observed_at: float
+    _fresh: bool
+    """Whether the vehicle and the world are still unused."""
+
     def __init__(
         self,
         scenario: ScenarioSource = "paper-track",
@@ -73,7 +81,7 @@ class Episode:
         server = map_server(vehicle, vehicle_options)
         self._stated = heights.from_town(load_scenario(scenario, overrides, server=server), server)
         self.watchers: Sequence[WatcherFactory] = ()  # For vil's own window and mirror.
-        self.result: folders.Run | None = None
+        self.result: runs.Run | None = None
         self._seed, self._step_s, self._agent = seed, as_step_s(step_s), agent
         self._out, self._overwrite = None if out is None else Path(out), overwrite
         self._vehicle, self._vehicle_options = vehicle, vehicle_options
@@ -179,7 +187,7 @@ class Episode:
         for watcher in self._watching:
             watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars))
 
-    def close(self, reason: str = "The episode was closed before the finish line.") -> folders.Run | None:
+    def close(self, reason: str = "The episode was closed before the finish line.") -> runs.Run | None:
         """Make the car safe, finish the record and release everything. Harmless twice.
 
         Returns:
@@ -204,7 +212,7 @@ class Episode:
     def _prepare(self) -> None:
         """Make a drive's vehicle and world. Neither moves anything."""
         if self._out is not None:
-            folders.check_free(self._out, self._overwrite)
+            check_free(self._out, self._overwrite)
         self._car = make_vehicle(self._vehicle, self._stated, self._vehicle_options)
         self.scenario = as_driven_by(self._car, self._stated)
         car, capability = self.scenario.vehicle, self._car.capability()
@@ -216,14 +224,11 @@ class Episode:
         self.mission = self._sensors.mission
         if (motor_mps2 := capability.accel_at_limit_mps2) < self.mission.accel_max_mps2:
             self.mission = dataclasses.replace(self.mission, accel_at_limit_mps2=motor_mps2)
-        self.ticks: list[VehicleState] = []
-        self._moved = self._unrecorded = False
         self._changes = LightChanges(self.world.lights)
         self._watching: list[Watcher] = []
         self._decision, self._command_mps2, self._fix_m = _NOT_IN_CHARGE, math.nan, math.nan
         self._observation, self._lead = self._sensors.preview(), self.world.lead()
-        self._fresh = True
-        """Whether the vehicle and the world are still unused."""
+        self.ticks, self._fresh, self._moved, self._unrecorded = [], True, False, False
 
     def _connect(self) -> None:
         self._car.follow_lights(LightChanges(self.world.lights).phases_at)
@@ -239,8 +244,8 @@ class Episode:
 
     def _begin_record(self) -> None:
         if self._out is not None:
-            self._cleanup.enter_context(folders.locked(self._out))
-            folders.begin(self._out, self.scenario, self._overwrite, self._labels())
+            self._cleanup.enter_context(locked(self._out))
+            runs.begin(self._out, self.scenario, self._overwrite, self._labels())
         self._recorder = Recorder(self.scenario, self._out, self._car.extra_columns, self.world.lights)
         self._cleanup.callback(self._recorder.close)
 

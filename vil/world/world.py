@@ -3,6 +3,7 @@
 from vil.core.cars import CAR_LENGTH_M, OtherCar
 from vil.core.scenario import Scenario
 from vil.core.vehicle import VehicleState
+from vil.errors import InputError
 from vil.world.city import City
 from vil.world.drivers import StatedTraffic
 from vil.world.lights import light_sources
@@ -48,6 +49,8 @@ class World:
     def lead(self, place: int = 0) -> OtherCar | None:
         """The nearest car ahead of a controlled one, however far off."""
         if place > 0:
+            if self.scenario.street is not None:
+                raise InputError(f"{self.scenario.name}: SUMO's city has room for only one controlled car.")
             state = self._states[place - 1]
             return OtherCar(-place, state.position_m - CAR_LENGTH_M, state.speed_mps)
         return None if self.traffic is None else next(iter(self.traffic.ahead(1)), None)

@@ -12,9 +12,9 @@ from vil.core.road import Road
 from vil.core.scenario import Scenario
 from vil.core.timing import Shown
 from vil.kinematics import Array
-from vil.loop.record.leaders import collision_row
-from vil.loop.record.lights import LightRecord
-from vil.loop.record.log import Log
+from vil.runfolder.leaders import collision_row
+from vil.runfolder.lights import LightRecord
+from vil.runfolder.log import Log
 
 STOPPED_MPS = 0.1
 MOVING_MPS = 0.5

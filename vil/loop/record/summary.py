@@ -14,9 +14,9 @@ from vil.core.scenario import Scenario
 from vil.errors import VilError
 from vil.loop.record.checks import Criterion, judge
 from vil.loop.record.figures import Figures, measure
-from vil.loop.record.lights import LightRecord
-from vil.loop.record.log import Log
 from vil.loop.record.trust import doubts
+from vil.runfolder.lights import LightRecord
+from vil.runfolder.log import Log
 
 RUN_FORMAT = 1
 Status = Literal["completed", "timeout", "collision", "aborted"]

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from vil.core.powertrain import Powertrain
 from vil.core.scenario import Car, Scenario
 from vil.kinematics import GRAVITY_MPS2, Array
-from vil.loop.record.log import Log
+from vil.runfolder.log import Log
 
 _GRID_S = 0.1
 _LATE_S = 0.4

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from vil.core.scenario import Scenario
 from vil.core.vehicle import Vehicle
-from vil.loop.record.folder import Run
+from vil.loop.record.runs import Run
 from vil.loop.watcher import Snapshot
 from vil.show.view.live import Narrator
 from vil.show.view.playback import require_pygame

@@ -10,7 +10,7 @@ from vil.core.vehicle import VehicleState
 from vil.errors import InputError
 from vil.loop.episode import Episode
 from vil.loop.record.figures import Meter, Sample
-from vil.loop.record.lights import LightRecord
+from vil.runfolder.lights import LightRecord
 
 _SLOWEST_AIM_MPS = 2.0
 _PARTS = ("reward_energy", "reward_time", "reward_penalty", "reward_progress")

@@ -55,15 +55,6 @@ def log_line(values: Iterable[float], notes: Iterable[float]) -> str:
     return ",".join([*map(decimal, values), *("" if note != note else f"{note:.10g}" for note in notes)]) + "\n"
 
 
-def write_log(path: Path, log: Log) -> None:
-    """Write a finished log just as the recorder would have."""
-    first_note = next((i for i, name in enumerate(log) if name.startswith(NOTE_PREFIX)), len(log))
-    with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write(header_line(log))
-        for row in zip(*(column.tolist() for column in log.values()), strict=True):
-            file.write(log_line(row[:first_note], row[first_note:]))
-
-
 def read_rows(path: Path) -> tuple[list[str], list[list[str]]]:
     """The header and rows of a run's own table. A last line cut short by a kill is left out."""
     try:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from vil.core.agent import Signal
 from vil.core.timing import Shown
 from vil.errors import InputError
-from vil.loop.record.lights import read_light_rows, shown
-from vil.loop.record.log import decimal
+from vil.runfolder.lights import read_light_rows, shown
+from vil.runfolder.log import decimal
 
 TOLD_FILE = "told.csv"
 MOST_LIGHTS = 12

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from vil.kinematics import Array
-from vil.loop.record.log import Log
+from vil.runfolder.log import Log
 
 _JUMP_M = 0.4
 """Less than the shortest car, and more than rounding or a late row can explain."""

@@ -10,7 +10,7 @@ from typing import get_args
 from vil.core.scenario import Scenario
 from vil.core.timing import Shown
 from vil.errors import InputError
-from vil.loop.record.log import decimal, read_rows
+from vil.runfolder.log import decimal, read_rows
 from vil.world.lights import LightChange, LightChanges, light_sources
 from vil.world.sources import Showing
 

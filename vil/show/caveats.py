@@ -5,7 +5,7 @@ from typing import Literal
 
 from vil.core.scenario import Gps
 from vil.loop.record.figures import measure
-from vil.loop.record.folder import Run
+from vil.loop.record.runs import Run
 from vil.loop.record.trust import doubts
 
 Verdict = Literal["passed", "failed", "aborted", "invalid"]
