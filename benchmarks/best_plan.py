@@ -16,7 +16,7 @@ from tests.best.lattice import least_on_lattice_kj
 from tests.best.roads import light, road
 from tests.corridors import random_corridor
 from tests.hills import hilly_road
-from vil.loop.record.lights import LightRecord
+from vil.runfolder.lights import LightRecord
 from vil.studies.best.grid import COARSE, FINE, Grid
 from vil.studies.best.plan import compute
 from vil.studies.best.rules import Rules

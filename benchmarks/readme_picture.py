@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import vil
-from vil.loop.record.folder import slug
+from vil.runfolder.folder import slug
 from vil.show.report import street
 from vil.show.report.figure import chart, colour
 from vil.show.report.road import time_distance

@@ -24,7 +24,7 @@ import ecodrive
 import vil
 from benchmarks.results import table
 from benchmarks.signals import change
-from vil.loop.record.folder import slug
+from vil.runfolder.folder import slug
 from vil.system import digest
 
 CITIES = {"cologne3": "Cologne", "ingolstadt7": "Ingolstadt"}

@@ -16,8 +16,8 @@ from vil.core.scenario import Scenario
 from vil.core.scenario.light import Light
 from vil.kinematics import Array
 from vil.loop.record.figures import Figures, measure
-from vil.loop.record.lights import LightRecord
 from vil.readers.sumo.simulator import STEP_S
+from vil.runfolder.lights import LightRecord
 from vil.vehicles.sumo.model import Mmpevem
 from vil.vehicles.sumo.network import SumoInput, add, bare_road
 from vil.vehicles.sumo.simulation import Simulation

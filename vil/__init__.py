@@ -12,7 +12,7 @@ from vil.core.timing import Phase, Timing
 from vil.core.vehicle import Camera, Capability, Finding, Vehicle, VehicleState
 from vil.errors import InputError, RunAbortedError, VehicleError, VilError
 from vil.loop.episode import Episode
-from vil.loop.record.folder import Run, load_run
+from vil.loop.record.runs import Run, load_run
 from vil.loop.record.summary import Summary
 from vil.readers.scenario.load import load_scenario
 from vil.readers.spat import Recording

@@ -9,7 +9,7 @@ from tests.best.roads import light, road
 from tests.corridors import random_corridor
 from vil.core.powertrain import Powertrain
 from vil.loop.record.figures import measure
-from vil.loop.record.lights import LightRecord
+from vil.runfolder.lights import LightRecord
 from vil.studies.best.plan import best_plan
 from vil.vehicles.sim import Physics
 from vil.world import pace

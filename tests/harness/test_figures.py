@@ -7,7 +7,7 @@ import vil
 from tests.harness.drivers import Coast, Steady, light, road, scripted
 from vil.loop.record import figures as record_figures
 from vil.loop.record.checks import Criterion, judge
-from vil.loop.record.lights import LightRecord
+from vil.runfolder.lights import LightRecord
 
 
 def logged(speed_at, seconds, current_a=10.0):

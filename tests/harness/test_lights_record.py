@@ -8,9 +8,9 @@ import pytest
 
 import vil
 from tests.harness.drivers import Coast, light, road
-from vil.loop.record.caveats import verdict
 from vil.loop.record.figures import measure
-from vil.loop.record.lights import LightRecord
+from vil.runfolder.lights import LightRecord
+from vil.show.caveats import verdict
 
 SAMPLE = Path(__file__).parents[1] / "fixtures" / "format-1" / "run"
 ROWS = [

@@ -10,9 +10,9 @@ import pytest
 
 import vil
 from tests.harness.drivers import Coast, light, road
-from vil.loop.record.caveats import caveats
-from vil.loop.record.lights import LightRecord
 from vil.readers.spat import write_table
+from vil.runfolder.lights import LightRecord
+from vil.show.caveats import caveats
 from vil.world import mission_for
 
 ACTUATED = {"at_m": 500, "green_s": [10, 40], "yellow_s": 3.5, "red_s": [20, 70]}

@@ -8,7 +8,7 @@ import pytest
 
 import vil
 from tests.harness.drivers import Coast, TenHertz, assert_stepped_at_ten_hertz, road
-from vil.loop.record.folder import save_run
+from vil.loop.record.runs import save_run
 
 
 def agent(step_s=1.0, notes_at=lambda time_s: None, seen=None):

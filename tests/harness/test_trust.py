@@ -7,7 +7,7 @@ import pytest
 
 import vil
 from tests.harness.drivers import light, scripted
-from vil.loop.record.caveats import caveats
+from vil.show.caveats import caveats
 from vil.vehicles.sim import Sim
 
 COMMANDS, POWER = "commands not followed", "power does not follow motion"

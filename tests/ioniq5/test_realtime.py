@@ -13,7 +13,7 @@ import pytest
 
 import vil
 from tests.ioniq5.rehearsal import AGENTS, ROAD, Rehearsal, start_emulator
-from vil.loop.record.log import read_log
+from vil.runfolder.log import read_log
 from vil.vehicles.ioniq5 import Ioniq5
 from vil.vehicles.ioniq5.recording import decode_recording
 

@@ -4,7 +4,7 @@ import pytest
 import vil
 from tests.harness.drivers import Coast, road
 from tests.report.test_report import Page, lines
-from vil.loop.record.leaders import leader_spans
+from vil.runfolder.leaders import leader_spans
 from vil.show.report import street, traces
 from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, chart
 from vil.show.report.road import time_distance

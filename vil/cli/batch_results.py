@@ -6,7 +6,7 @@ from rich.text import Text
 
 import vil
 from vil.cli.console import plain, say, show_table
-from vil.loop.record.folder import REPORT_FILE
+from vil.runfolder.folder import REPORT_FILE
 from vil.studies.batch.results.batch import Batch, seeds_of
 from vil.studies.batch.results.stats import Estimate, Spread
 

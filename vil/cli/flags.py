@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_args
 from typer import Argument, Option
 
 from vil.errors import InputError
-from vil.loop.record.folder import new_folder
+from vil.runfolder.folder import new_folder
 
 Command = Callable[..., Any]
 _KEYWORD = Parameter.KEYWORD_ONLY

@@ -10,10 +10,11 @@ from typer import Argument, Exit, Option
 import vil
 from vil.cli import flags
 from vil.cli.console import say, show_table, terminal
-from vil.loop.record.caveats import caveats, verdict
 from vil.loop.record.checks import Criterion
 from vil.loop.record.figures import Crossing
-from vil.loop.record.folder import REPORT_FILE, Run
+from vil.loop.record.runs import Run
+from vil.runfolder.folder import REPORT_FILE
+from vil.show.caveats import caveats, verdict
 from vil.studies.catalogue import catalogue
 from vil.vehicles.choice import map_server
 

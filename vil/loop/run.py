@@ -11,7 +11,7 @@ from vil.loop.caller import Caller, TimedCaller
 from vil.loop.episode import Episode
 from vil.loop.guard import GuardedCaller, check_start
 from vil.loop.realtime import ProcessCaller
-from vil.loop.record.folder import Run
+from vil.loop.record.runs import Run
 from vil.loop.watcher import WatcherFactory
 from vil.readers.scenario.load import ScenarioSource
 from vil.vehicles.choice import VehicleChoice

@@ -13,11 +13,12 @@ from vil.errors import InputError, VilError
 from vil.loop.agent_spec import AgentSpec, with_filter
 from vil.loop.episode import Episode
 from vil.loop.guard import can_be_rehearsed, check_start
-from vil.loop.record.folder import Run, locked
+from vil.loop.record.runs import Run
 from vil.loop.run import run_once
 from vil.loop.watcher import WatcherFactory
 from vil.readers.scenario.echo import echo
 from vil.readers.scenario.load import ScenarioSource, bundled_scenarios, load_scenario
+from vil.runfolder.folder import locked
 from vil.safety.filter import SafetyFilter
 from vil.system import plugins
 from vil.system.interrupts import interruptible, uninterrupted

@@ -7,7 +7,7 @@ from typing import Any
 
 from vil.core.agent import Mission
 from vil.errors import InputError
-from vil.loop.record.folder import Run, load_run
+from vil.loop.record.runs import Run, load_run
 from vil.readers.scenario.load import ScenarioSource, load_scenario
 from vil.studies.energy.fitfile import EnergyFit
 from vil.system import plugins

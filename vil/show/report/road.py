@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from vil.core.road import Road
 from vil.core.scenario import Scenario
 from vil.loop.record.figures import fixes
-from vil.loop.record.leaders import leader_rears_m
+from vil.runfolder.leaders import leader_rears_m
 from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, legend
 from vil.show.report.traces import COLLISION, Trace, leader_style, legend_entries
 

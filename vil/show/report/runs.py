@@ -14,10 +14,11 @@ from vil.core.road import Road
 from vil.core.scenario import Scenario
 from vil.core.scenario.light import Light
 from vil.errors import InputError, abridged
-from vil.loop.record.caveats import caveats, verdict
-from vil.loop.record.folder import REPORT_FILE, Run, load_run
-from vil.loop.record.log import COLUMNS, LEAD_COLUMNS
+from vil.loop.record.runs import Run, load_run
 from vil.readers.scenario.load import dump_scenario
+from vil.runfolder.folder import REPORT_FILE
+from vil.runfolder.log import COLUMNS, LEAD_COLUMNS
+from vil.show.caveats import caveats, verdict
 from vil.show.report import street
 from vil.show.report import traces as signals
 from vil.show.report.figure import chart, colour, svg

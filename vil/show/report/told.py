@@ -7,9 +7,9 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from vil.loop.record.folder import Run
-from vil.loop.record.log import end_s
-from vil.loop.record.told import Told
+from vil.loop.record.runs import Run
+from vil.runfolder.log import end_s
+from vil.runfolder.told import Told
 from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, chart, colour, legend, svg
 
 _MOST_LIGHTS = 8

@@ -15,10 +15,10 @@ from vil.core.road import Road
 from vil.core.scenario import Gps
 from vil.kinematics import Array
 from vil.loop.record.figures import Crossing, fixes
-from vil.loop.record.folder import Run
-from vil.loop.record.leaders import collision_row, leader_spans
-from vil.loop.record.lights import LightRecord
-from vil.loop.record.log import Log, end_s
+from vil.loop.record.runs import Run
+from vil.runfolder.leaders import collision_row, leader_spans
+from vil.runfolder.lights import LightRecord
+from vil.runfolder.log import Log, end_s
 from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, legend
 
 _COLUMNS_ACROSS = 1200

@@ -5,7 +5,7 @@ import math
 import pygame
 
 from vil.core.decision import Plan
-from vil.loop.record.told import MOST_LIGHTS
+from vil.runfolder.told import MOST_LIGHTS
 from vil.show.view.canvas import GPS, LEAD, MUTED, ORANGE, PHASES, PLAN, ROAD, WHITE, Canvas, Point
 from vil.show.view.timeline import Tick, Timeline
 

@@ -12,7 +12,7 @@ from vil.core.cars import CAR_LENGTH_M
 from vil.core.decision import Plan
 from vil.core.scenario import Scenario, within
 from vil.core.timing import Shown
-from vil.loop.record.told import Told
+from vil.runfolder.told import Told
 from vil.show.view import charts, street
 from vil.show.view.canvas import BACKGROUND, GPS, LEAD, MUTED, ORANGE, PANEL, PHASES, PLAN, ROAD, WHITE, Canvas
 from vil.show.view.timeline import Moment, Timeline

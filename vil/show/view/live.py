@@ -14,9 +14,9 @@ from collections.abc import Iterator
 from vil.core.scenario import Scenario
 from vil.core.vehicle import Camera, Vehicle
 from vil.errors import InputError
-from vil.loop.record.folder import Run
-from vil.loop.record.told import MOST_LIGHTS
+from vil.loop.record.runs import Run
 from vil.loop.watcher import Snapshot
+from vil.runfolder.told import MOST_LIGHTS
 from vil.show.view.playback import require_pygame
 from vil.show.view.timeline import SPEED_AGE, Banner, Heading, LightNews, Tick
 from vil.system.child import ChannelClosedError, Child

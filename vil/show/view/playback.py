@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 
 from vil.errors import InputError
-from vil.loop.record.folder import Run, load_run
+from vil.loop.record.runs import Run, load_run
 from vil.show.view.timeline import Timeline
 from vil.system import plugins
 

@@ -16,12 +16,12 @@ from vil.core.agent import Signal
 from vil.core.decision import Plan
 from vil.core.scenario import Scenario
 from vil.core.timing import Shown, Timing
-from vil.loop.record.caveats import verdict
-from vil.loop.record.folder import Run
-from vil.loop.record.leaders import is_same_leader
-from vil.loop.record.lights import LightRecord, RecordedColours, add_changes
-from vil.loop.record.log import LEAD_COLUMNS, PLANS_FILE, read_plans
-from vil.loop.record.told import Told, ToldRows
+from vil.loop.record.runs import Run
+from vil.runfolder.leaders import is_same_leader
+from vil.runfolder.lights import LightRecord, RecordedColours, add_changes
+from vil.runfolder.log import LEAD_COLUMNS, PLANS_FILE, read_plans
+from vil.runfolder.told import Told, ToldRows
+from vil.show.caveats import verdict
 from vil.world.lights import LightChange
 
 SPEED_AGE = "speed_age_s"

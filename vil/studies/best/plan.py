@@ -12,8 +12,8 @@ from vil.core.scenario import Scenario
 from vil.core.scenario.fields import MAX_TIME_S
 from vil.errors import InputError
 from vil.kinematics import GRAVITY_MPS2, Array
-from vil.loop.record.lights import LightRecord
 from vil.readers.scenario.load import ScenarioSource, load_scenario
+from vil.runfolder.lights import LightRecord
 from vil.studies.best.rules import Rules
 from vil.system import digest
 from vil.system.files import cached_text

@@ -9,7 +9,7 @@ from vil.core.powertrain import ROTATING_SHARE, Powertrain
 from vil.core.scenario import Scenario
 from vil.core.scenario.light import Light
 from vil.kinematics import Array, flat_out
-from vil.loop.record.lights import LightRecord
+from vil.runfolder.lights import LightRecord
 from vil.studies.best.profile import SpeedProfile
 from vil.studies.best.terrain import Terrain
 from vil.world import pace

@@ -12,7 +12,7 @@ import numpy as np
 
 from vil.errors import InputError
 from vil.kinematics import Array
-from vil.loop.record.log import LOG_FILE
+from vil.runfolder.log import LOG_FILE
 from vil.studies.energy.logs.drive import Reading
 from vil.studies.energy.model import EnergySteps
 from vil.system.files import read_stored, write_text

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vil.kinematics import Array
-from vil.loop.record.log import LOG_FILE
+from vil.runfolder.log import LOG_FILE
 from vil.studies.energy.fitfile import HeldOut, percent
 from vil.studies.energy.hills import LoggedSteps
 from vil.studies.energy.logs.drive import Mask

@@ -11,10 +11,10 @@ import numpy as np
 from vil.core.energy import cumulative_kj, kinetic_kj
 from vil.errors import InputError
 from vil.kinematics import GRAVITY_MPS2
-from vil.loop.record.folder import SCENARIO_FILE, SUMMARY_FILE
-from vil.loop.record.log import LOG_FILE, read_log
 from vil.loop.record.summary import RUN_FORMAT
 from vil.readers.scenario.load import read_scenario
+from vil.runfolder.folder import SCENARIO_FILE, SUMMARY_FILE
+from vil.runfolder.log import LOG_FILE, read_log
 from vil.studies.energy.hills import smooth_height_m
 from vil.studies.energy.logs.drive import Drive, Reading, driven_m
 from vil.studies.energy.logs.options import LogOptions

@@ -10,8 +10,8 @@ from vil.core.energy import cumulative_kj, kinetic_kj, potential_kj
 from vil.core.road import Road
 from vil.errors import InputError
 from vil.kinematics import GRAVITY_MPS2, Array
-from vil.loop.record.folder import Run
-from vil.loop.record.log import Log
+from vil.loop.record.runs import Run
+from vil.runfolder.log import Log
 
 
 @dataclass(frozen=True)

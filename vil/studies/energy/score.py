@@ -14,7 +14,7 @@ from vil.core.scenario.fields import MAX_TIME_S
 from vil.errors import InputError, VehicleError
 from vil.kinematics import Array
 from vil.loop.record.figures import measure
-from vil.loop.record.folder import Run, load_run
+from vil.loop.record.runs import Run, load_run
 from vil.readers.sumo.simulator import STEP_S
 from vil.vehicles.sumo.simulation import Simulation
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from vil.core.scenario.light import Light
 from vil.kinematics import Array
-from vil.loop.record.folder import Run
+from vil.loop.record.runs import Run
 from vil.studies.hunt.fair import Stopping
 
 SPEEDING_MPS = 0.5

@@ -9,8 +9,9 @@ import numpy as np
 
 from vil.core.timing import Timing
 from vil.loop.record.figures import Crossing
-from vil.loop.record.folder import Run, slug
-from vil.loop.record.log import Log
+from vil.loop.record.runs import Run
+from vil.runfolder.folder import slug
+from vil.runfolder.log import Log
 from vil.studies.hunt.margins import SPEEDING_MPS, Margin, NearMiss, near_misses, over_limit_mps
 
 _JUST_RED_S = 4.0

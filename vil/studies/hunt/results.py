@@ -11,7 +11,7 @@ import yaml
 
 from vil.core.scenario import Scenario
 from vil.errors import InputError
-from vil.loop.record.folder import SUMMARY_FILE, cannot_write
+from vil.runfolder.folder import SUMMARY_FILE, cannot_write
 from vil.studies.hunt.genes import Data
 from vil.system.files import write_text
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from vil.errors import InputError, RunAbortedError
 from vil.loop.agent_spec import with_filter
-from vil.loop.record.folder import locked, new_folder
 from vil.readers.scenario.load import ScenarioSource, load_scenario
+from vil.runfolder.folder import locked, new_folder
 from vil.studies import single as api
 from vil.studies.batch import preflight
 from vil.studies.batch.engine import why_aborted

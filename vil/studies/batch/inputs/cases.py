@@ -11,7 +11,7 @@ import cloudpickle
 from vil.core.scenario import Scenario
 from vil.errors import InputError
 from vil.loop.agent_spec import AgentSpec
-from vil.loop.record.folder import Run
+from vil.loop.record.runs import Run
 from vil.loop.record.summary import Summary
 
 DRAWN_SEEDS = 5

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from vil.loop.record.folder import REPORT_FILE
+from vil.runfolder.folder import REPORT_FILE
 from vil.show.report import traces as signals
 from vil.show.report.figure import INK, MUTED, chart, colour, label, legend, svg
 from vil.show.report.page import write_page

@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.lines import Line2D
 
-from vil.loop.record.folder import REPORT_FILE
+from vil.runfolder.folder import REPORT_FILE
 from vil.show.report import traces as signals
 from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, chart, colour, legend, svg
 from vil.show.report.page import write_page

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from vil.loop.record.folder import REPORT_FILE
+from vil.runfolder.folder import REPORT_FILE
 from vil.show.report.figure import MUTED, chart, colour, label, svg
 from vil.show.report.page import write_page
 from vil.studies.batch.inputs.sweep import Cell

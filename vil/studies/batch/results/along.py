@@ -7,7 +7,7 @@ from pydantic import ConfigDict
 
 from vil.core.energy import cumulative_kj, kinetic_kj
 from vil.kinematics import Array
-from vil.loop.record.folder import Run
+from vil.loop.record.runs import Run
 
 TRACED_SEEDS = 100
 """A suite keeps the drives of this many seeds in brief."""

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 from vil.errors import InputError, abridged
 from vil.loop.record.checks import Criterion
-from vil.loop.record.folder import SCENARIO_FILE, Run, load_run
+from vil.loop.record.runs import Run, load_run
 from vil.loop.record.summary import StepTimes, Summary
+from vil.runfolder.folder import SCENARIO_FILE
 from vil.studies.batch.inputs.cases import BatchSpec, Case, Point, ScenarioEntry, Timeouts, encodable
 from vil.studies.batch.inputs.options import pair_flags
 from vil.studies.batch.results.along import AlongRoad

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from vil.core.scenario import Scenario
 from vil.errors import InputError, suggest
 from vil.kinematics import GRAVITY_MPS2
-from vil.loop.record.caveats import understated_gps
+from vil.show.caveats import understated_gps
 from vil.studies.batch.results.batch import Batch, Columns, RunResult, Tally
 from vil.studies.batch.results.stats import Estimate, mean_of, percent_of
 from vil.studies.best.plan import BestPlan

@@ -12,7 +12,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from vil.errors import InputError
-from vil.loop.record.folder import BATCH_FILE, REPORT_FILE, SUMMARY_FILE, cannot_write, locked, new_folder, slug
+from vil.runfolder.folder import BATCH_FILE, REPORT_FILE, SUMMARY_FILE, cannot_write, locked, new_folder, slug
 from vil.studies.batch.inputs import fingerprint
 from vil.studies.batch.inputs.cases import BatchSpec, Plugin, flag_text
 from vil.studies.batch.results.batch import RunOutput, RunResult

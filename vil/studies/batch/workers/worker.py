@@ -20,7 +20,7 @@ from vil.core.scenario import Scenario
 from vil.errors import AgentError, InputError, VilError, describe
 from vil.loop.agent_spec import AgentFactory, AgentSpec, FreeOptions
 from vil.loop.episode import Episode
-from vil.loop.record.folder import Run, save_run
+from vil.loop.record.runs import Run, save_run
 from vil.loop.run import run_once
 from vil.studies.batch.inputs import fingerprint
 from vil.studies.batch.inputs.cases import BatchSpec, Case, Fingerprint, Plugin, encodable
