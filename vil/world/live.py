@@ -43,8 +43,6 @@ class Live(LightSource):
             Subscription(live.group, live.intersection, live.region, live.sender, live.ignore_status)
         )
         self._silent = Signal(light.at_m, light.pass_by_s, None, None)
-        self._changes_s: list[float] = [-math.inf]
-        self._phases: list[Shown] = ["unknown"]
         self._told_s, self._told = [-math.inf], [self._silent]
         self._origin_s = math.nan
         """What the receiver's clock read at the run's 0 s."""
@@ -67,17 +65,15 @@ class Live(LightSource):
         if signal != self._told[-1]:
             self._told_s.append(time_s)
             self._told.append(signal)
-        if (signal.phase or "unknown") != self._phases[-1]:
-            self._changes_s.append(time_s)
-            self._phases.append(signal.phase or "unknown")
 
     def shows(self, time_s: float) -> tuple[Shown, float]:
-        after = bisect.bisect_right(self._changes_s, time_s + 1e-9)
-        if after < len(self._changes_s):
-            return self._phases[after - 1], self._changes_s[after]
+        after = bisect.bisect_right(self._told_s, time_s + 1e-9)
+        phase: Shown = self._told[after - 1].phase or "unknown"
+        if after < len(self._told_s):
+            return phase, self._told_s[after]
         if time_s <= self._reached_s + 1e-9:  # The next tick may bring a change.
-            return self._phases[-1], self._reached_s + 1e-6
-        return self._phases[-1], math.inf if self._closed else time_s + _TICK_S
+            return phase, self._reached_s + 1e-6
+        return phase, math.inf if self._closed else time_s + _TICK_S
 
     def tells(self, time_s: float) -> tuple[Signal, float]:
         return self._told[bisect.bisect_right(self._told_s, time_s + 1e-9) - 1], time_s

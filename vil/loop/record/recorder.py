@@ -111,10 +111,10 @@ class Recorder:
         """A note can first appear at any step. The rows before it get empty cells."""
         if len(self._notes) + len(names) > _MOST_NOTES:
             raise AgentError(f"The agent's notes have had over {_MOST_NOTES} names. Each is a column.")
-        wider = np.pad(self._table(), ((0, 0), (0, len(names))), constant_values=math.nan)
-        self._cells, columns = wider.ravel().tolist(), [NOTE_PREFIX + name for name in names]
+        columns, empty = [NOTE_PREFIX + name for name in names], (math.nan,) * len(names)
+        self._cells = [cell for row in self._table().tolist() for cell in (*row, *empty)]
         self._columns += columns
         self._notes += names
-        self._note_cells += (math.nan,) * len(names)
+        self._note_cells += empty
         if self._writer is not None:
             self._writer.add_columns(columns)
