@@ -145,3 +145,9 @@ def test_two_drives_that_an_actuated_signal_answers_differently_are_on_one_road(
     page = vil.write_report([one, other], tmp_path).read_text("utf-8")
     assert "different" not in page
     assert page.count("<h2>Time and distance") == 2
+
+
+def test_a_level_crossing_has_sumos_yellow_unless_it_states_another():
+    programs = SignalPrograms()
+    programs.add(fromstring('<tlLogic id="short" programID="0"><param key="yellow-time" value="2"/></tlLogic>'))
+    assert [programs.of_link(signal, 0).yellow_s for signal in ("usual", "short")] == [5, 2]

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from vil.core.agent import Mission, Observation
 from vil.core.road import Road
+from vil.kinematics import stopping_distance_m
 from vil.safety.backup import Backup, Outlook
 from vil.safety.motion import Trajectory
 from vil.safety.position import DRIFT
@@ -42,7 +43,7 @@ class LeadRule:
     @property
     def room_m(self) -> float:
         """Any stop within this distance keeps the rule, since the gap is then least at its start or its end."""
-        gap_m = self._gap_m + self._speed_mps**2 / (2 * self._harder_mps2)
+        gap_m = self._gap_m + stopping_distance_m(self._speed_mps, self._harder_mps2)
         return min(gap_m, self._clear_m) - STANDING_GAP_M
 
     def update(self, observation: Observation) -> None:
@@ -110,13 +111,13 @@ class LimitRule:
             stretches = self._stretches[first : bisect.bisect_right(self._ends_m, backup.rest_m) + 1]
         else:
             stretches = ((-math.inf, math.inf, self._lowest_mps),)
-        excess = -math.inf  # Of the speed's square.
+        miss_m = -math.inf
         for from_m, _, limit_mps in stretches:
             # Where a limit holds already, the speed until the command acts is beyond help.
             ahead = from_m > -math.inf and from_m > outlook.front.at(outlook.from_s)[0]
             fastest_mps = _fastest_mps(backup.front, from_m) if ahead else backup.peak_mps
-            excess = max(excess, fastest_mps**2 - limit_mps**2)
-        return excess / (-2 * outlook.level_brake_mps2)
+            miss_m = max(miss_m, stopping_distance_m(fastest_mps, -outlook.level_brake_mps2, to_mps=limit_mps))
+        return miss_m
 
 
 def _fastest_mps(front: Trajectory, from_m: float) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 from vil.core.agent import Agent, Mission, Observation
 from vil.core.decision import DEFAULT_STEP_S, FilterNotes, as_accel_mps2, as_notes, as_step_s, next_step_s
 from vil.errors import InputError
-from vil.kinematics import clipped
+from vil.kinematics import clipped, stopping_distance_m
 from vil.safety import refusals
 from vil.safety.actuator import LATE_S, ActuatorModel
 from vil.safety.backup import MARGIN_M, Backup, Going, Known, Outlook, responses
@@ -186,7 +186,7 @@ class SafetyFilter:
         speed_mps = observation.speed_mps + known.strong * push_mps2 * late_s
         if speed_mps <= 0:
             return False
-        stopping_m = speed_mps * late_s - speed_mps * speed_mps / (2 * known.weak * self._worst_brake_mps2)
+        stopping_m = stopping_distance_m(speed_mps, -known.weak * self._worst_brake_mps2, late_s)
         travel_m = (1 + DRIFT) * stopping_m + MARGIN_M
         rest_m = known.most_m + travel_m
         return (

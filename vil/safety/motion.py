@@ -8,6 +8,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
+from vil.kinematics import lag_decay
+
 _PRECISION_S = 1e-7
 _MOST_ITERATIONS = 60
 
@@ -42,9 +44,8 @@ def lagged(
     """The distance, the speed and the settling speed after a time, of a car that is free to reverse."""
     settles_mps = settling_mps + (accel_mps2 + jerk_mps3 * span_s / 2) * span_s
     behind_mps = lag_s * (accel_mps2 - lag_s * jerk_mps3)
-    decay = math.exp(-span_s / lag_s) if lag_s else 0.0
     end_mps = settles_mps - behind_mps - lag_s * jerk_mps3 * span_s
-    end_mps += (speed_mps - settling_mps + behind_mps) * decay
+    end_mps += (speed_mps - settling_mps + behind_mps) * lag_decay(span_s, lag_s)
     settling_m = (settling_mps + (accel_mps2 / 2 + jerk_mps3 * span_s / 6) * span_s) * span_s
     return settling_m - lag_s * (end_mps - speed_mps), end_mps, settles_mps
 

@@ -17,7 +17,7 @@ from vil.safety.motion import Extreme, Trajectory
 from vil.safety.position import PositionInterval
 
 _STEADY_MPS2 = 1e-3
-_CRAWL_MPS = 0.3  # A light that cannot be crossed even so slowly cannot be crossed.
+_SLOWEST_CROSSING_MPS = 0.3  # A light that cannot be crossed even so slowly cannot be crossed.
 _USUAL_YELLOW_S = 3.0
 _SEEN_FROM_M = 1.0  # Beyond the position interval, for a car that waits at the line.
 
@@ -130,7 +130,11 @@ def refuse_start(mission: Mission, first: Observation, fault: str) -> None:
 def _halting_s(mission: Mission, response: float, command_mps2: float) -> float:
     """From a command to brake until a crawling car is surely at rest, with the rule's margins."""
     car = Extreme(response, response, 1.0, 0.0, mission.lag_s, mission.jerk_mps3)
-    last = Trajectory(car, 0.0, 0.0, _CRAWL_MPS, _CRAWL_MPS, 0.0).then(command_mps2, math.inf).pieces[-1]
+    last = (
+        Trajectory(car, 0.0, 0.0, _SLOWEST_CROSSING_MPS, _SLOWEST_CROSSING_MPS, 0.0)
+        .then(command_mps2, math.inf)
+        .pieces[-1]
+    )
     return mission.delay_s + last.time_s + last.span_s + LATE_S + MARGIN_S
 
 

@@ -17,6 +17,7 @@ SignalKind = Literal["fixed", "bounded", "opaque"]
 
 _MAY_OUTLAST = {"earliestEnd", "latestEnd", "earlyTarget", "finalTarget"}
 """A phase with one of these keys may not keep to its `maxDur`."""
+_LEVEL_CROSSING_YELLOW_S = 5.0  # SUMO's default.
 
 
 def colour(letter: str) -> Phase:
@@ -93,8 +94,11 @@ class SignalPrograms:
     def __init__(self) -> None:
         self._loaded: dict[str, list[Element]] = defaultdict(list)
         self._switched: set[str] = set()
+        self._crossing_yellows_s: dict[str, float] = {}
 
     def add(self, element: Element) -> None:
+        if element.tag == "tlLogic" and (stated := element.find("param[@key='yellow-time']")) is not None:
+            self._crossing_yellows_s[element.get("id", "")] = seconds(stated.get("value")) or 0.0
         if element.tag == "tlLogic" and element.find("phase") is not None:  # Without, it only moves an offset.
             self._loaded[element.get("id", "")].append(element)
         elif element.tag == "wautJunction" or (element.tag == "tlLogic" and element.get("programID") == "off"):
@@ -108,8 +112,10 @@ class SignalPrograms:
             cyclic = all(phase.following == ((i + 1) % len(phases),) for i, phase in enumerate(phases))
             fixed = cyclic and logics[-1].get("type", "static") == "static"
             return LinkProgram("fixed" if fixed else "bounded", phases, _shortest_yellow_s(phases))
+        if not logics:
+            return LinkProgram("opaque", (), self._crossing_yellows_s.get(signal, _LEVEL_CROSSING_YELLOW_S))
         possible = logics if signal in self._switched else logics[-1:]
-        return LinkProgram("opaque", (), min((_any_yellow_s(logic, link) for logic in possible), default=0.0))
+        return LinkProgram("opaque", (), min(_any_yellow_s(logic, link) for logic in possible))
 
 
 def _is_readable(logic: Element) -> bool:
