@@ -33,7 +33,9 @@ def test_each_step_of_the_tutorial_does_what_it_says(cli, tmp_path):
                 file.write(block)
             continue
         command, *shown = block.splitlines()
-        done = cli(*shlex.split(command.removeprefix("$ vil ")))
+        arguments = shlex.split(command.removeprefix("$ vil "))
+        one_worker = [] if arguments[0] == "run" else ["--jobs", 1]
+        done = cli(*arguments, *one_worker, "--no-report")  # Reports would take most of the time.
         assert done.returncode == (1 if "FAILED" in block else 0), done.stderr
         printed = done.stdout.splitlines()
         missing = [line for line in shown if not any(begins_with(other, line) for other in printed)]
