@@ -1,8 +1,9 @@
 """The few errors that the harness raises. Each says what failed, with which value, and what to try."""
 
+import contextlib
 import difflib
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class VilError(Exception):
@@ -23,6 +24,15 @@ class AgentError(RunAbortedError):
 
 class VehicleError(RunAbortedError):
     """The vehicle failed, or its driver took over."""
+
+
+@contextlib.contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put the name of a file or a key before any `InputError` that is raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,10 +11,9 @@ import pytest
 import vil
 from tests.carla.driving import assert_left_in_order, drive, options, road, steady
 from tests.harness.drivers import scripted
-from vil.readers.scenario import heights
+from vil.readers.maps.course import plan_course
+from vil.readers.maps.opendrive import Document
 from vil.vehicles.carla import Carla
-from vil.vehicles.carla.course import plan_course
-from vil.vehicles.carla.opendrive import Document
 
 HILLS = [[0, 10], [60, 14.8], [90, 14.8], [150, 10], [400, 30]]
 ON_THE_RAMP = {"road": 1, "s_m": 10}
@@ -110,13 +110,13 @@ def test_stated_heights_hold_on_other_vehicles_and_are_refused_on_a_map_that_has
     assert drive(standin, road(5, map="oval", elevation=[[0, 300], [100, 300.2]])).summary.passed
 
 
-def test_without_the_client_a_hilly_map_is_a_warning_and_a_level_one_is_not(tmp_path, monkeypatch, caplog):
-    def missing(*_):
-        raise vil.InputError("This needs the 'carla' extra.")
-
-    monkeypatch.setattr(heights.plugins, "find", missing)
+def test_without_the_client_a_hilly_map_is_refused_and_a_level_one_is_not(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "carla", None)
     (tmp_path / "level.xodr").write_text(re.sub('a="0"', 'a="7"', Document.straight(300).text(), count=1))
     assert vil.load_scenario(road(100, map=str(tmp_path / "level.xodr"))).route.elevation == ()
-    assert not caplog.text
-    assert vil.load_scenario(road(100, map=ramp(tmp_path))).route.elevation == ()
-    assert "counts as level. This needs the 'carla' extra" in caplog.text
+    hilly = road(100, map=ramp(tmp_path))
+    with pytest.raises(vil.InputError, match=r"'carla' extra.*state route\.elevation"):
+        vil.load_scenario(hilly)
+    stated = vil.load_scenario(hilly, {"route.elevation": "[[0, 0], [100, 3]]"})
+    assert vil.load_scenario(stated, {"route.length_m": 50}).road.climb_m == pytest.approx(1.5)
+    assert vil.run(hilly, steady(12), overrides={"route.elevation": [[0, 0]]}).summary.climb_m == 0

@@ -7,10 +7,10 @@ import pytest
 
 import vil
 from tests.carla.driving import assert_left_in_order, drive, options, road, steady
+from vil.readers.maps.course import plan_course
+from vil.readers.maps.names import bundled_maps
+from vil.readers.maps.opendrive import Document
 from vil.readers.scenario.load import dump_scenario
-from vil.readers.scenario.maps import bundled_maps
-from vil.vehicles.carla.course import plan_course
-from vil.vehicles.carla.opendrive import Document
 
 OVAL = bundled_maps()["oval"]
 NEXT = {"signal": "next"}

@@ -9,7 +9,7 @@ import pytest
 import vil
 from tests.carla.driving import assert_left_in_order, drive, options, road, steady, truth, world_of
 from tests.carla.small_maps import junction_map, lone_road, signal
-from vil.readers.scenario.maps import bundled_maps
+from vil.readers.maps.names import bundled_maps
 
 START = {"road": 1, "s_m": 10}
 TOWNS = {"towns": {"Town42": str(bundled_maps()["oval"])}}

@@ -7,7 +7,7 @@ import pytest
 import vil
 from tests.carla.driving import road
 from tests.carla.small_maps import junction_map, lone_road, paint, reference, signal
-from vil.vehicles.carla.course import plan_course
+from vil.readers.maps.course import plan_course
 
 pytestmark = pytest.mark.usefixtures("carla")
 START = {"road": 1, "s_m": 10}  # So the junction's entry is at 40 m.

@@ -15,7 +15,7 @@ from vil.loop.record.checks import Criterion
 from vil.loop.record.figures import Crossing
 from vil.loop.record.folder import REPORT_FILE, Run
 from vil.studies.catalogue import catalogue
-from vil.vehicles.choice import map_server
+from vil.vehicles.carla import map_server
 
 _AGENT_HELP = "A name or file.py:Class, with any options, as in cruise:speed_mps=5.2."
 _ARM_HELP = "Command the car. Without it the run only listens."

@@ -19,11 +19,12 @@ from vil.loop.record import folder as folders
 from vil.loop.record.recorder import Recorder
 from vil.loop.record.summary import Ending, Labels
 from vil.loop.watcher import Snapshot, Watcher, WatcherFactory
-from vil.readers.scenario import heights
+from vil.readers.scenario.from_map import with_heights
 from vil.readers.scenario.load import ScenarioSource, load_scenario
 from vil.system import plugins
 from vil.system.interrupts import interruptible, uninterrupted
-from vil.vehicles.choice import VehicleChoice, as_driven_by, before_moving, make_vehicle, map_server
+from vil.vehicles.carla import map_server
+from vil.vehicles.choice import VehicleChoice, as_driven_by, before_moving, make_vehicle
 from vil.vehicles.sim import Sim
 from vil.world import World
 from vil.world.lights import LightChanges
@@ -81,7 +82,7 @@ class Episode:
         agent: str = "script",
     ) -> None:
         server = map_server(vehicle, vehicle_options)
-        self._stated = heights.from_town(load_scenario(scenario, overrides, server=server), server)
+        self._stated = with_heights(load_scenario(scenario, overrides, server=server), server)
         self.watchers: Sequence[WatcherFactory] = ()  # For vil's own window and mirror.
         self.result: folders.Run | None = None
         self._seed, self._step_s, self._agent = seed, as_step_s(step_s), agent

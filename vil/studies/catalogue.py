@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from importlib import machinery, metadata, util
 from pathlib import Path
 
+from vil.readers.maps.names import bundled_maps
 from vil.readers.scenario.load import bundled_scenarios, has_street, read_scenario
-from vil.readers.scenario.maps import bundled_maps
 from vil.system import plugins
 
 _EXTRAS = {

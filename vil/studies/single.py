@@ -21,7 +21,8 @@ from vil.readers.scenario.load import ScenarioSource, bundled_scenarios, load_sc
 from vil.safety.filter import SafetyFilter
 from vil.system import plugins
 from vil.system.interrupts import interruptible, uninterrupted
-from vil.vehicles.choice import VehicleChoice, as_driven_by, make_vehicle, map_server
+from vil.vehicles.carla import map_server
+from vil.vehicles.choice import VehicleChoice, as_driven_by, make_vehicle
 
 
 def run(

@@ -60,8 +60,3 @@ def before_moving(vehicle: VehicleChoice) -> Iterator[None]:
     except Exception as error:
         name = plugins.name_of(vehicle)
         raise InputError(f"Vehicle '{name}' could not start: it raised {describe(error)}") from error
-
-
-def map_server(vehicle: object, options: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
-    """The server to ask, if a scenario takes its stop lines from one of CARLA's towns."""
-    return (options or {}) if vehicle == "carla" else None

@@ -9,10 +9,12 @@ import yaml
 
 from vil.core.scenario import MAX_LIGHTS, SCENARIO_FORMAT, Gps, Scenario
 from vil.core.scenario.light import Light
-from vil.errors import InputError, suggest
-from vil.readers.scenario import heights, maps, street
+from vil.errors import InputError, about, suggest
+from vil.readers.maps.names import check_map, copied_to, is_file_name
+from vil.readers.scenario import from_map, street
 from vil.readers.scenario.cars import check_traffic
 from vil.readers.scenario.drivable import why_undrivable
+from vil.readers.scenario.from_map import MapServer
 from vil.readers.scenario.messages import validated
 from vil.readers.scenario.stated import resolved, with_value
 from vil.readers.scenario.yamlfile import read_yaml
@@ -21,6 +23,7 @@ from vil.system.files import bundled, write_text
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 _FILE_KEYS = (
+    "route.map",
     "lights",
     "lights.*.recording.file",
     "traffic.cars.*.trace",
@@ -38,7 +41,7 @@ def load_scenario(
     source: ScenarioSource,
     overrides: Mapping[str, Any] | None = None,
     *,
-    server: Mapping[str, Any] | None = None,
+    server: MapServer | None = None,
 ) -> Scenario:
     """Load a scenario, and check that it can be driven.
 
@@ -57,7 +60,7 @@ def load_scenario(
     if isinstance(source, Scenario):
         if not overrides:
             return _checked(source, [light.at_m for light in source.lights], source.name)
-        data, label = heights.as_stated(source).model_dump(), source.name
+        data, label = from_map.without_heights(source).model_dump(), source.name
     elif isinstance(source, Mapping):
         data, label = dict(source), "scenario"
     else:
@@ -68,8 +71,9 @@ def load_scenario(
 
 def _checked(scenario: Scenario, as_listed_m: list[float], label: str) -> Scenario:
     _check_bias(scenario.gps, label)
-    maps.check_map(scenario.route, label)
-    scenario = heights.from_file(scenario)
+    with about(label):
+        check_map(scenario.route)
+        scenario = from_map.with_heights(scenario)
     _check_recordings(scenario, as_listed_m, label)
     if scenario.has_traffic:
         try:
@@ -98,7 +102,7 @@ def scenario_of(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenar
 
 def write_scenario(scenario: Scenario, path: Path) -> None:
     """Store a scenario, and beside it the user's map if it has one, so that the folder reruns anywhere."""
-    route = maps.copied_to(scenario.route, path.parent)
+    route = copied_to(scenario.route, path.parent)
     write_text(path, dump_scenario(scenario.model_copy(update={"route": route})))
 
 
@@ -145,12 +149,12 @@ def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """`data` with the relative paths of all its files taken from `folder`."""
     for key in _FILE_KEYS:
         for parts, file in list(_found(data, key.split("."))):
-            if isinstance(file, str | Path) and file:
+            if isinstance(file, str | Path) and file and (key != "route.map" or is_file_name(str(file))):
                 with contextlib.suppress(
                     OSError, RuntimeError, ValueError
                 ):  # Reading it will say what is wrong.
                     data = with_value(data, parts, str((folder / Path(file).expanduser()).resolve()), "")
-    return maps.anchored(data, folder)
+    return data
 
 
 def _found(data: Any, pattern: list[str]) -> Iterator[tuple[list[str], Any]]:
@@ -189,7 +193,7 @@ def _check_recordings(scenario: Scenario, as_listed_m: list[float], label: str) 
 
 
 def _build(
-    data: Any, label: str, overrides: Mapping[str, Any] | None, server: Mapping[str, Any] | None
+    data: Any, label: str, overrides: Mapping[str, Any] | None, server: MapServer | None
 ) -> tuple[Scenario, list[float]]:
     """The scenario, and its stop lines in the order in which `data` lists them."""
     stated = str(data.get("format"))
@@ -199,6 +203,6 @@ def _build(
             f"{SCENARIO_FORMAT}. Upgrade vil to open it."
         )
     data, label = resolved(data, overrides or {}, label)
-    data = maps.with_stop_lines(street.filled(_anchored(data, Path()), label), label, server)
+    data = from_map.with_stop_lines(street.filled(_anchored(data, Path()), label), label, server)
     scenario = validated(Scenario, data, label)
     return scenario, [Light.model_validate(light).at_m for light in data.get("lights") or ()]

@@ -16,13 +16,14 @@ from vil.core.timing import Shown
 from vil.core.vehicle import Vehicle
 from vil.errors import InputError, VilError
 from vil.loop.watcher import Snapshot, WatcherFactory
+from vil.readers.maps.client import client_module
 from vil.system.child import Channel, ChannelClosedError, Child
 from vil.system.interrupts import interruptible, uninterrupted
 from vil.vehicles.carla.car import MODEL, Actor
 from vil.vehicles.carla.course import load_map, plan_offline
 from vil.vehicles.carla.lights import Lamps
 from vil.vehicles.carla.others import OtherCars
-from vil.vehicles.carla.server import Server, ServerLink, client_module
+from vil.vehicles.carla.server import Server, ServerLink
 from vil.vehicles.carla.vehicle import Carla
 
 _READY_S = 20.0

@@ -17,7 +17,8 @@ from vil.studies.gym.features import BOUND, FEATURES, Encoder, Vector, accel_mps
 from vil.studies.gym.meter import MeteredEpisode
 from vil.studies.gym.picture import Picture
 from vil.studies.gym.reward import Account, Prices
-from vil.vehicles.choice import VehicleChoice, map_server
+from vil.vehicles.carla import map_server
+from vil.vehicles.choice import VehicleChoice
 
 _AGENT = "gymnasium"
 _DRAWN_SEEDS = (1_000_000, 2**31)

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from vil.core.scenario import Car
 from vil.errors import VehicleError, suggest
-from vil.vehicles.carla.line import LaneCentre, Pose
+from vil.readers.maps.client import client_module
+from vil.readers.maps.line import LaneCentre, Pose
 from vil.vehicles.carla.response import BRAKE_MPS2, THROTTLE_MPS2
-from vil.vehicles.carla.server import Server, SetupError, client_module, setting_up
+from vil.vehicles.carla.server import Server, SetupError, setting_up
 
 MODEL = "vehicle.tesla.model3"
 _DROP_M = 0.3

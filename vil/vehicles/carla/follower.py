@@ -6,8 +6,8 @@ from vil.core.powertrain import TEST_MASS_KG, Powertrain
 from vil.core.scenario import Car
 from vil.errors import VehicleError
 from vil.kinematics import GRAVITY_MPS2, on_slope_mps2
+from vil.readers.maps.line import LaneCentre, Projection
 from vil.vehicles.carla.car import Actor, Motion
-from vil.vehicles.carla.line import LaneCentre, Projection
 from vil.vehicles.carla.pedals import Pedals
 from vil.vehicles.carla.server import Server, SetupError
 

@@ -7,8 +7,9 @@ from typing import Any
 
 from vil.core.scenario import Scenario
 from vil.core.timing import Shown
-from vil.vehicles.carla.course import MapCourse
-from vil.vehicles.carla.server import Server, client_module
+from vil.readers.maps.client import client_module
+from vil.readers.maps.course import MapCourse
+from vil.vehicles.carla.server import Server
 
 _PASSED_M = 10.0
 _SAME_POLE_M = 5.0

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from vil.core.cars import CAR_LENGTH_M, OtherCar
+from vil.readers.maps.client import client_module
+from vil.readers.maps.line import LaneCentre
 from vil.vehicles.carla.car import transform_at
-from vil.vehicles.carla.line import LaneCentre
-from vil.vehicles.carla.server import TRAFFIC_ROLE, Server, client_module, is_time_out
+from vil.vehicles.carla.server import TRAFFIC_ROLE, Server, is_time_out
 
 _MODEL = "vehicle.audi.etron"
 _SEEN_M = 250.0

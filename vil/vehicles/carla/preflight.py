@@ -6,8 +6,8 @@ from statistics import fmean
 from vil.core.scenario import Scenario
 from vil.core.vehicle import Finding, Vehicle, VehicleState
 from vil.kinematics import GRAVITY_MPS2
-from vil.vehicles.carla import hills
-from vil.vehicles.carla.course import MapCourse
+from vil.readers.maps import hills
+from vil.readers.maps.course import MapCourse
 from vil.vehicles.carla.pedals import Pedals
 from vil.vehicles.carla.server import SetupError
 

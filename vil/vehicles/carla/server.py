@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from vil.errors import InputError, VehicleError
-from vil.system import plugins
+from vil.readers.maps.client import client_module
 from vil.system.interrupts import uninterrupted
 
 ROLE = "vil_hero"
@@ -35,16 +35,6 @@ class SetupError(InputError):
     def __init__(self, detail: str, remedy: str) -> None:
         super().__init__(f"{detail} {remedy}")
         self.parts = detail, remedy
-
-
-def client_module() -> Any:
-    module = plugins.require("carla", "carla")
-    if not hasattr(module, "Client"):
-        raise SetupError(
-            f"`import carla` finds {module}, which is not CARLA's client.",
-            f"Rename whatever else is called carla, and install the client: {plugins.install_command('carla')}",
-        )
-    return module
 
 
 def is_time_out(error: Exception) -> bool:

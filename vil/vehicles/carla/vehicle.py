@@ -1,28 +1,32 @@
 """The `carla` vehicle."""
 
 import contextlib
+import dataclasses
+import functools
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from vil.core.cars import CarsAhead
 from vil.core.powertrain import Pack, Powertrain
-from vil.core.scenario import Route, Scenario
+from vil.core.scenario import Scenario
 from vil.core.vehicle import Camera, Capability, Finding, PhasesAt, Vehicle, VehicleState
 from vil.errors import InputError, VehicleError, VilError
-from vil.readers.scenario import maps
-from vil.readers.scenario.load import load_scenario
+from vil.readers.maps.client import client_module
+from vil.readers.maps.course import MapCourse
+from vil.readers.scenario.from_map import MapServer
+from vil.system import plugins
 from vil.system.interrupts import interruptible, uninterrupted
-from vil.vehicles.carla import course, hills, preflight
+from vil.vehicles.carla import course, preflight
 from vil.vehicles.carla.car import MODEL, Actor, ChaseCamera
 from vil.vehicles.carla.follower import PathFollower, motor_of
 from vil.vehicles.carla.lights import Lamps
 from vil.vehicles.carla.others import OtherCars
 from vil.vehicles.carla.response import DEAD_TIMES_S
-from vil.vehicles.carla.server import Server, ServerLink, SetupError, client_module, setting_up
+from vil.vehicles.carla.server import Server, ServerLink, SetupError, setting_up
 from vil.vehicles.carla.shortfall import Shortfall
 from vil.vehicles.choice import as_driven_by
 
@@ -66,7 +70,7 @@ class Carla(Vehicle):
         self._model, self._render, self._follow, self._reload = model, render, follow, reload
         self._ticks_per_s = round(1 / step_s)
         self._powertrain, self._pack = Powertrain(scenario.vehicle.mass_kg, scenario.vehicle.aux_w), Pack()
-        self._course: course.MapCourse | None = None
+        self._course: MapCourse | None = None
         self._follower: PathFollower | None = None
         self._phases_at: PhasesAt = lambda _time_s: ["green"] * len(scenario.lights)
         self._cars_ahead: CarsAhead = lambda: ()
@@ -75,41 +79,6 @@ class Carla(Vehicle):
         self._shortfall = Shortfall(1 / self._ticks_per_s)
         self._ticks = 0
         self._squared_error = self._widest_m = 0.0
-
-    @classmethod
-    def place_lights(
-        cls, route: Route, wanted: Sequence[maps.Placement], options: Mapping[str, Any]
-    ) -> course.Placed:
-        """For `load_scenario`: where the map's signals are. Only a town takes a server."""
-        if (town := maps.town(route)) is None:
-            return course.place_lights(route, wanted)
-        with cls._town_map(town, options) as town_map:
-            return course.place_lights(route, wanted, town_map)
-
-    @classmethod
-    def map_elevation(cls, scenario: Scenario, options: Mapping[str, Any]) -> tuple[tuple[float, float], ...]:
-        """For `vil.scenario.heights`: the map's heights along the route. Only a town takes a server."""
-        if (town := maps.town(scenario.route)) is None:
-            line = course.plan_course(scenario).line
-        else:
-            with cls._town_map(town, options) as town_map:
-                line = course.plan_course(scenario, town_map).line
-        try:
-            return hills.elevation_of(line, scenario.length_m)
-        except InputError as error:
-            raise InputError(f"route.map = {scenario.route.map}: {error}") from None
-
-    @classmethod
-    @contextlib.contextmanager
-    def _town_map(cls, town: str, options: Mapping[str, Any]) -> Iterator[Any]:
-        server = cls(load_scenario({"route": {"speed_limit_mps": 1, "length_m": 1}}), **options)._server
-        try:
-            with interruptible():
-                server.open()
-                yield server.load_town(town)
-        finally:
-            with uninterrupted():
-                server.close()
 
     def capability(self) -> Capability:
         """The pedal loop needs time to make up for the pedals' own dead time and lag."""
@@ -227,7 +196,7 @@ class Carla(Vehicle):
         self._told_of_brakes = True  # The finding will.
         return preflight.step_test(self, self._ready().pedals, self._course)
 
-    def _load(self, planned: course.MapCourse | None) -> course.MapCourse:
+    def _load(self, planned: MapCourse | None) -> MapCourse:
         """By CARLA's manual, a run repeats only in a fresh world that was synchronous from its first frame."""
         self._render = self._server.synchronise(1 / self._ticks_per_s, self._render)
         self._course = course.load_map(self._server, self.scenario, planned, self._reload)
@@ -284,3 +253,22 @@ class Carla(Vehicle):
         extra = (reference_mps2, error_mps2, follower.projection.right_m, *follower.controls)
         time_s = self._ticks / self._ticks_per_s
         return VehicleState(time_s, position_m, speed_mps, accel_mps2, position_m, voltage_v, current_a, extra)
+
+
+def map_server(vehicle: object, options: Mapping[str, Any] | None) -> MapServer | None:
+    """For loading a scenario: the server that a run is to drive on, if its vehicle is `carla`."""
+    return functools.partial(_town_map, options or {}) if vehicle == "carla" else None
+
+
+def _town_map(options: Mapping[str, Any], town: str) -> Any:
+    """A `carla.Map` is held by the client, so it outlasts the connection."""
+    typed = plugins.typed_options("carla", Carla, options)
+    link = {field.name: typed[field.name] for field in dataclasses.fields(ServerLink) if field.name in typed}
+    server = Server(ServerLink(**link))
+    try:
+        with interruptible():
+            server.open()
+            return server.load_town(town)
+    finally:
+        with uninterrupted():
+            server.close()

@@ -10,13 +10,13 @@ from typing import Any
 
 from vil.core.scenario import Scenario
 from vil.errors import InputError, suggest
-from vil.readers.scenario import heights
+from vil.readers.scenario.from_map import with_heights
 from vil.readers.scenario.load import ScenarioSource, bundled_scenarios, has_street, load_scenario
 from vil.studies.batch.inputs.cases import ScenarioEntry, encodable
 from vil.studies.batch.inputs.options import BatchOptions
 from vil.system import plugins
 from vil.system.digest import files_in
-from vil.vehicles.choice import map_server
+from vil.vehicles.carla import map_server
 
 
 def load_entry(
@@ -25,7 +25,7 @@ def load_entry(
     server = map_server(options["vehicle"], options["vehicle_options"])
     scenario = load_scenario(source, {**(options["overrides"] or {}), **(swept or {})}, server=server)
     refuse_live_lights(scenario)
-    scenario = heights.from_town(scenario, server)
+    scenario = with_heights(scenario, server)
     path = str(source) if isinstance(source, str | Path) else ""
     return ScenarioEntry(encodable(scenario.name), path, scenario, overrides=swept or {})
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from vil.core.scenario import MapStart
 from vil.errors import InputError
-from vil.vehicles.carla.routing import BEHIND_M, Waypoint, runs_with_s
-from vil.vehicles.carla.server import client_module
+from vil.readers.maps.client import client_module
+from vil.readers.maps.routing import BEHIND_M, Waypoint, runs_with_s
 
 _SNAP_M = 10.0
 _SAME_LEVEL_M = 2.5

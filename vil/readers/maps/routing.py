@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from vil.errors import InputError
-from vil.vehicles.carla.line import Point
+from vil.readers.maps.line import Point
 
 Waypoint = Any
 

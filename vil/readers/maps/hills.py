@@ -11,7 +11,7 @@ from vil.core.road import Road
 from vil.core.scenario import STEEPEST
 from vil.errors import InputError
 from vil.kinematics import GRAVITY_MPS2, Array
-from vil.vehicles.carla.line import LaneCentre
+from vil.readers.maps.line import LaneCentre
 
 _LIFT_MPS2 = GRAVITY_MPS2 / 2
 """The most that a crest may take off the car's weight at the speed limit."""

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vil.vehicles.carla.opendrive import Document, PaintCorner, SignalReference
-from vil.vehicles.carla.routing import LanePath, Waypoint, runs_with_s
-from vil.vehicles.carla.server import client_module
+from vil.readers.maps.client import client_module
+from vil.readers.maps.opendrive import Document, PaintCorner, SignalReference
+from vil.readers.maps.routing import LanePath, Waypoint, runs_with_s
 
 _SAME_LINE_M = 3.0
 _SAME_SIGNAL_M = 60.0
