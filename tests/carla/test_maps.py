@@ -10,7 +10,7 @@ from tests.carla.driving import assert_left_in_order, drive, options, road, stea
 from vil.readers.maps.course import plan_course
 from vil.readers.maps.names import bundled_maps
 from vil.readers.maps.opendrive import Document
-from vil.readers.scenario.load import dump_scenario
+from vil.readers.scenario.stored import dump_scenario
 
 OVAL = bundled_maps()["oval"]
 NEXT = {"signal": "next"}

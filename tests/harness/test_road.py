@@ -64,7 +64,7 @@ def test_speeding_in_a_lower_limit_is_a_warning_unless_it_is_expected():
     [
         ({"limits": [[300, 100, 8]]}, "must end after it starts"),
         ({"elevation": [[100, 0], [50, 1]]}, "50 m follows 100 m"),
-        ({"elevation": [[10, 0], [16, 200]]}, "no street is steeper"),
+        ({"elevation": [[10, 0], [16, 200]]}, "no road is steeper"),
     ],
 )
 def test_a_road_that_cannot_be_is_refused(route, cause):

@@ -4,7 +4,8 @@ import re
 import pytest
 
 import vil
-from vil.readers.scenario.load import bundled_scenarios, dump_scenario
+from vil.readers.scenario.load import bundled_scenarios
+from vil.readers.scenario.stored import dump_scenario
 
 CLEAN = """\
 name: Straße

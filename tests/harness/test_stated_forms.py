@@ -9,7 +9,8 @@ import vil
 from tests.harness.drivers import Steady
 from vil.core.scenario import Scenario
 from vil.readers.maps.course import Placement
-from vil.readers.scenario.load import dump_scenario, load_scenario
+from vil.readers.scenario.load import load_scenario
+from vil.readers.scenario.stored import dump_scenario
 from vil.readers.scenario.units import in_si, section_at
 
 LIGHT = {"at_ft": 660, "cycle_s": 90, "offset_s": 12, "green_s": 40, "yellow_s": 4}

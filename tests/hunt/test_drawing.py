@@ -5,7 +5,7 @@ import pytest
 
 import vil
 from benchmarks.planted import Sound
-from vil.readers.scenario.load import scenario_of
+from vil.readers.scenario.load import read_scenario
 from vil.studies.hunt.afresh import draw_street
 from vil.studies.hunt.around import Neighbourhood
 from vil.studies.hunt.drive import Referee
@@ -85,7 +85,7 @@ def test_drives_around_a_scenario_keep_its_road_and_vary_its_timing(name):
     ],
 )
 def test_what_is_unfair(overrides, objection):
-    found = why_unfair(scenario_of(ROAD, overrides))
+    found = why_unfair(read_scenario(ROAD, overrides))
     assert found is None if objection is None else objection in found
 
 

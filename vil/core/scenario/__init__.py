@@ -42,7 +42,7 @@ def _ordered(span_s: tuple[float, float]) -> tuple[float, float]:
 
 def within(spans_s: tuple[tuple[float, float], ...], time_s: float) -> bool:
     """Whether a time falls in one of the dropouts."""
-    return bool(spans_s) and any(start_s <= time_s < end_s for start_s, end_s in spans_s)
+    return any(start_s <= time_s < end_s for start_s, end_s in spans_s)
 
 
 def _turn(word: str) -> str:
@@ -66,7 +66,7 @@ def _drivable_profile(points: tuple[tuple[float, float], ...]) -> tuple[tuple[fl
         if abs(high_m - low_m) > STEEPEST * (to_m - from_m):
             raise ValueError(
                 f"from {from_m:g} to {to_m:g} m the slope is {(high_m - low_m) / (to_m - from_m):.0%}, and no "
-                f"street is steeper than {STEEPEST:.0%}. Each point is [at_m, height_m]"
+                f"road is steeper than {STEEPEST:.0%}. Each point is [at_m, height_m]"
             )
     return points
 

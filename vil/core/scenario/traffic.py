@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from vil.core.cars import CAR_LENGTH_M
 from vil.core.scenario.fields import MAX_LENGTH_M, Deadline, Duration, Section
 from vil.core.scenario.light import Light
+from vil.kinematics import stopping_distance_m
 
 MAX_CARS = 200
 STANDING_GAP_M = 2.0
@@ -97,4 +98,4 @@ def queue_rears_m(light: Light) -> list[float]:
 
 def can_stop_behind(gap_m: float, speed_mps: float, leader_mps: float, brake_mps2: float) -> bool:
     """Whether a car stays clear of its leader, if both brake equally hard from now on."""
-    return gap_m > max(speed_mps**2 - leader_mps**2, 0.0) / (2 * brake_mps2)
+    return gap_m > max(stopping_distance_m(speed_mps, brake_mps2, to_mps=leader_mps), 0.0)

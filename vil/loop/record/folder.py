@@ -19,7 +19,8 @@ from vil.loop.record.lights import LIGHTS_FILE, LIGHTS_HEADER, LightRecord, ligh
 from vil.loop.record.log import LOG_FILE, PLANS_FILE, Log, end_s, read_log, write_log
 from vil.loop.record.summary import RUN_FORMAT, Ending, Labels, Summary, summarise
 from vil.loop.record.told import TOLD_FILE, TOLD_HEADER, Told, read_told, told_lines
-from vil.readers.scenario.load import read_scenario, write_scenario
+from vil.readers.scenario.load import read_scenario
+from vil.readers.scenario.stored import write_scenario
 from vil.system.files import read_record, write_text
 from vil.world.drivers import with_traces
 from vil.world.recorded import with_excerpts

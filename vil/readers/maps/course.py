@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BaseModel
 
 from vil.core.scenario import MapStart, Route, Scenario
 from vil.core.scenario.fields import MAX_LENGTH_M, Distance, Id
-from vil.errors import InputError
+from vil.errors import InputError, about
 from vil.readers.maps import routing
 from vil.readers.maps.client import client_module
 from vil.readers.maps.hills import VerticalProfile
@@ -22,6 +22,7 @@ from vil.readers.maps.opendrive import LANE_WIDTH_M, Document
 from vil.readers.maps.routing import Junction, LanePath
 from vil.readers.maps.start import at_ground_level, find_start, lane_starts
 from vil.readers.maps.stop_lines import MapSignals, MapStopLine, Sighting
+from vil.readers.opening import reading
 from vil.system import child
 
 RUN_IN_M, RUN_OUT_M = 50.0, 100.0
@@ -101,27 +102,25 @@ def _poles(road_map: Any) -> dict[str, tuple[float, float, float]]:
 
 def _on_map(job: Callable[..., Result], route: Route, town_map: Any, argument: Any) -> Result:
     client_module()
-    try:
+    with about(f"route.map = {route.map}"):
         if town_map is not None:
             return job(town_map, Document(town_map.to_opendrive()), route, argument)
         if (path := user_file(route)) is None:
             return _on_file(job, bundled_maps()[str(route.map)], route, argument)
-        result: Result = child.call(_on_file, job, path, route, argument)
+        try:
+            result: Result = child.call(_on_file, job, path, route, argument)
+        except child.CrashError as crash:
+            raise InputError(
+                f"CARLA's map reader {crash}. This is not OpenDRIVE as CARLA reads it. "
+                "Check its lanes, links and geometry, or export it again."
+            ) from None
         return result
-    except child.CrashError as crash:
-        raise InputError(
-            f"route.map = {route.map}: CARLA's map reader {crash}. This is not OpenDRIVE as CARLA reads it. "
-            "Check its lanes, links and geometry, or export it again."
-        ) from None
-    except InputError as error:
-        raise InputError(f"route.map = {route.map}: {error}") from None
 
 
 def _on_file(job: Callable[..., Result], path: Path, route: Route, argument: Any) -> Result:
-    try:
-        document = Document(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}. Check the path.") from None
+    with reading(path):
+        content = path.read_bytes()
+    document = Document(content)
     document.check()
     return job(client_module().Map("map", document.text()), document, route, argument)
 

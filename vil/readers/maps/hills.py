@@ -90,7 +90,7 @@ def elevation_of(line: LaneCentre, length_m: float) -> tuple[tuple[float, float]
     slopes = np.diff(heights_m) / np.diff(at_m)
     if abs(slopes[steepest := np.abs(slopes).argmax()]) > 0.99 * STEEPEST:
         raise InputError(
-            f"{at_m[steepest]:.0f} m along the route its slope is {slopes[steepest]:.0%}, and no street is so "
+            f"{at_m[steepest]:.0f} m along the route its slope is {slopes[steepest]:.0%}, and no road is so "
             "steep. Mend the map's elevation there."
         )
     return tuple((round(float(at_m[i]), 3), round(float(heights_m[i]), 3)) for i in _corners(at_m, heights_m))

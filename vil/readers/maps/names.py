@@ -1,6 +1,5 @@
 """What `route.map` names: a bundled map, a user's file, or a town that only a server has."""
 
-import hashlib
 import re
 from pathlib import Path
 
@@ -42,17 +41,6 @@ def check_map(route: Route) -> None:
             f"route.map = {route.map}: no such bundled map. {suggest(route.map, bundled_maps())} "
             "Or give the path of an .xodr file, a CARLA town such as Town01, or server:NAME."
         )
-
-
-def copied_to(route: Route, folder: Path) -> Route:
-    """Copy the user's map, if there is one, into `folder`, and give the route that names the copy."""
-    if (path := user_file(route)) is None:
-        return route
-    content = path.read_bytes()
-    copy = folder / f"map-{hashlib.sha256(content).hexdigest()[:12]}.xodr"  # So it replaces no other file.
-    if not copy.is_file() or copy.stat().st_size != len(content):
-        copy.write_bytes(content)
-    return route.model_copy(update={"map": copy.name})
 
 
 def is_file_name(name: str) -> bool:

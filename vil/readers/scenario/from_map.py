@@ -9,16 +9,16 @@ from xml.etree import ElementTree as xml
 
 from pydantic import BaseModel
 
-from vil.core.scenario import MAX_LIGHTS, Route, Scenario
+from vil.core.scenario import MAX_LIGHTS, Elevation, Route, Scenario
 from vil.errors import InputError, about
 from vil.readers.maps.course import Placement, place_lights, plan_course
 from vil.readers.maps.hills import elevation_of
 from vil.readers.maps.names import check_map, town, user_file
+from vil.readers.opening import version_of
 from vil.readers.scenario.messages import validated
 
 MapServer = Callable[[str], Any]
 """Gives the `carla.Map` of a town."""
-Elevation = tuple[tuple[float, float], ...]
 
 
 class _Placements(BaseModel):
@@ -62,16 +62,11 @@ def with_heights(scenario: Scenario, server: MapServer | None = None) -> Scenari
         return scenario
     if server and (name := town(route)):
         return _with(scenario, _heights(scenario, server(name)))
-    if (path := user_file(route)) is None:
+    if (path := user_file(route)) is None or not _has_heights(path, version := version_of(path)):
         return scenario
-    status = path.stat()
-    version = status.st_mtime_ns, status.st_size
-    if not _has_heights(path, version):
-        return scenario
+    on_map = Scenario.model_construct(route=route, lights=scenario.lights)  # No other key bears on them.
     try:
-        return _with(
-            scenario, _file_heights(Scenario.model_construct(route=route, lights=scenario.lights), version)
-        )
+        return _with(scenario, _file_heights(on_map, version))
     except InputError as error:
         raise InputError(
             f"{error} The map's heights are needed for the energy. To run without reading them, state "
@@ -105,7 +100,7 @@ def _file_heights(scenario: Scenario, _version: object) -> Elevation:
 
 @functools.lru_cache(maxsize=32)
 def _has_heights(path: Path, _version: object) -> bool:
-    """Most maps are level, and telling that takes neither CARLA's client nor a child process."""
+    """Told without CARLA's client, so that a level map needs no extra."""
     heights_m = set()
     try:
         for _, element in xml.iterparse(path):

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from vil.core.road import Road
 from vil.core.scenario import Car
-from vil.kinematics import GRAVITY_MPS2, flat_out
+from vil.kinematics import GRAVITY_MPS2, flat_out, speed_after_mps
 
-_CRAWL_MPS = 1.0
+_STALLED_MPS = 1.0
+"""The speed that is put down for a car that would stall, so that every time is finite."""
 
 
 class Piece(NamedTuple):
@@ -54,8 +55,8 @@ class QuickestDrive:
         self._pieces = pieces
         self._exit_mps = [math.inf]  # From each piece, so that every later limit can be kept.
         for piece in pieces[:0:-1]:
-            squared = self._exit_mps[-1] ** 2 + 2 * piece.brake_mps2 * piece.length_m
-            self._exit_mps.append(min(math.sqrt(max(squared, _CRAWL_MPS**2)), piece.limit_mps))
+            entry_mps = speed_after_mps(self._exit_mps[-1], piece.brake_mps2, piece.length_m)
+            self._exit_mps.append(min(max(entry_mps, _STALLED_MPS), piece.limit_mps))
         self._exit_mps.reverse()
 
     def leg(self, from_m: float, to_m: float, speed_mps: float) -> tuple[float, float]:
@@ -79,7 +80,7 @@ def _across(piece: Piece, speed_mps: float, exit_mps: float) -> tuple[float, flo
     pairs = itertools.combinations(lines, 2)
     meet_m = ((b - a) / (rise_a - rise_b) for (a, rise_a), (b, rise_b) in pairs if rise_a != rise_b)
     bends_m = [0.0, *sorted(at_m for at_m in meet_m if 0 < at_m < length_m), length_m]
-    least = 0.0 if accel > 0 and brake > 0 else _CRAWL_MPS**2
+    least = 0.0 if accel > 0 and brake > 0 else _STALLED_MPS**2
     speeds = [math.sqrt(max(min(a + rise * at_m for a, rise in lines), least)) for at_m in bends_m]
     spans = itertools.pairwise(zip(bends_m, speeds, strict=True))
     return sum(2 * (to_m - from_m) / (v0 + v1) for (from_m, v0), (to_m, v1) in spans), speeds[-1]

@@ -1,13 +1,12 @@
 """From a scenario as a person states it, with its overrides, to the schema's own keys and units."""
 
-import contextlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from vil.core.scenario import Scenario
-from vil.errors import InputError
+from vil.errors import InputError, about
 from vil.readers.scenario.cycles import STANDS_FOR, with_reds
 from vil.readers.scenario.sheets import read_sheet
 from vil.readers.scenario.units import ROWS, check_bare_rows, in_si, number, section_at, si_key, split_unit
@@ -33,33 +32,25 @@ def resolved(data: dict[str, Any], overrides: Mapping[str, Any], label: str) -> 
             unit = split_unit(parts[-1])[1]
             parts, value = list(target), value if number(value) is None else f"{value} {unit}"
         elif target[-1] != parts[-1]:
-            data = with_value(data, list(target), None, key)
+            data = _with_value(data, list(target), None, key)
         if (rival := _RIVALS.get(parts[-1])) and value is not None and (*target[:-1], rival) not in targets:
-            data = with_value(data, [*parts[:-1], rival], None, key) if parts[0] == "lights" else data
-        data, label = _plain(with_value(data, parts, value, key), label, not ROWS.keys().isdisjoint(parts))
-    with _named(label):
+            data = _with_value(data, [*parts[:-1], rival], None, key) if parts[0] == "lights" else data
+        data, label = _plain(_with_value(data, parts, value, key), label, not ROWS.keys().isdisjoint(parts))
+    with about(label):
         return with_reds(data), label
 
 
 def _plain(data: dict[str, Any], label: str, check_rows: bool) -> tuple[dict[str, Any], str]:
     """In SI, and with the lights of a timing sheet in place of its name."""
     if isinstance(sheet := data.get("lights"), str | Path):
-        with _named(label):
+        with about(label):
             data = data | {"lights": read_sheet(Path(sheet))}
         label = f"{label} (with the lights of {Path(sheet).name})"
-    with _named(label):
+    with about(label):
         data = in_si(Scenario, data)
         if check_rows:
             check_bare_rows(data)
     return data, label
-
-
-@contextlib.contextmanager
-def _named(label: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
 
 
 def _targets(paths: Mapping[str, list[str]]) -> dict[tuple[str, ...], str]:
@@ -81,7 +72,7 @@ def _column(parts: list[str]) -> int | None:
     return columns.index(name) if (name := si_key(parts[-1], columns)) in columns else None
 
 
-def with_value(data: Any, parts: list[str], value: Any, key: str) -> Any:
+def _with_value(data: Any, parts: list[str], value: Any, key: str) -> Any:
     """A copy of `data` with one value replaced."""
     if not parts:
         return value
@@ -89,7 +80,7 @@ def with_value(data: Any, parts: list[str], value: Any, key: str) -> Any:
     if isinstance(data, list | tuple):
         if not head.isdecimal() or int(head) >= len(data):
             raise InputError(f"--set {key}: '{head}' is no index into a list of {len(data)}. Count from 0.")
-        return [with_value(item, rest, value, key) if i == int(head) else item for i, item in enumerate(data)]
+        return [_with_value(item, rest, value, key) if i == int(head) else item for i, item in enumerate(data)]
     if data is not None and not isinstance(data, Mapping):
         raise InputError(f"--set {key}: there is a plain value where '{head}' should be. Shorten the key.")
-    return {**(data or {}), head: with_value((data or {}).get(head), rest, value, key)}
+    return {**(data or {}), head: _with_value((data or {}).get(head), rest, value, key)}

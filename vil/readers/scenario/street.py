@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, Field, model_validator
 
 from vil.core.scenario.street import Edge, Street
-from vil.errors import InputError
+from vil.errors import InputError, about
 from vil.readers.scenario.messages import validated
 from vil.readers.sumo.config import SumoConfig, read_config
 from vil.readers.sumo.layout import CityRoute, read_layout
@@ -60,14 +60,12 @@ def filled(data: dict[str, Any], label: str) -> dict[str, Any]:
     stated, route = validated(_WithStreet, data, label).street, data.get("route") or {}
     if not isinstance(route, Mapping):
         return data  # The schema will say what is wrong.
-    try:
+    with about(label):
         plugins.require("libsumo", "sumo")
         config = config_of(stated)
         ends = [name for name in (stated.first, stated.to) if name]
         layout = read_layout(config, stated.edges or ends, ends_only=not stated.edges)
         check_departure(stated.depart_s, layout)
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
     network = _route(layout)
     given = [f"route.{key}" for key in network if route.get(key) and str(route[key]) != str(network[key])]
     if given := given + [key for key in ("lights", "traffic") if data.get(key)]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from vil.errors import InputError, abridged, suggest
 from vil.kinematics import Array
+from vil.readers.opening import reading, version_of
 from vil.readers.tables.labels import words_of
 from vil.readers.tables.units import Role, Unit, unit_named
 
@@ -46,19 +47,12 @@ class SpeedTrace(NamedTuple):
 
 def read_trace(path: Path, time_column: str | None = None, speed_column: str | None = None) -> SpeedTrace:
     """A file is read once in each process, unless it changes. Raises `InputError`."""
-    try:
-        status = path.stat()
-        return _read(path.resolve(), time_column, speed_column, status.st_size, status.st_mtime_ns)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror or error}. Check the path.") from None
-    except (InputError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from None
+    with reading(path):
+        return _read(path, version_of(path), time_column, speed_column)
 
 
 @functools.lru_cache(_KEPT_TRACES)
-def _read(
-    path: Path, time_column: str | None, speed_column: str | None, size: int, modified_ns: int
-) -> SpeedTrace:
+def _read(path: Path, _version: object, time_column: str | None, speed_column: str | None) -> SpeedTrace:
     from vil.readers.tables.cells import numbers  # pandas is slow to import.
     from vil.readers.tables.files import open_table, unpacked
     from vil.readers.tables.header import Subject

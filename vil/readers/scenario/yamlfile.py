@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from vil.errors import InputError
+from vil.readers.opening import reading
 from vil.readers.tables.encoding import encoding_of
 
 MAX_BYTES = 1_000_000
@@ -20,13 +21,9 @@ _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def read_yaml(path: Path) -> Any:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BYTES:,} bytes. Is it the right file?")
+    with reading(path), path.open("rb") as file:
+        if len(raw := file.read(MAX_BYTES + 1)) > MAX_BYTES:
+            raise InputError(f"larger than the limit of {MAX_BYTES:,} bytes. Is it the right file?")
     return parse_yaml(_decode(raw, path), str(path))
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from vil.core.history import SignalHistory
 from vil.core.scenario.light import Playback
 from vil.errors import InputError
+from vil.readers.opening import reading, version_of
 from vil.readers.spat.recording import Recording, SignalGroup
 
 _KEPT_RECORDINGS = 16
@@ -14,37 +15,23 @@ _KEPT_RECORDINGS = 16
 
 def read_recording(path: str | Path) -> Recording:
     """A file is read once in each process, unless it changes. Raises InputError."""
-    try:
-        status = Path(path).stat()
-        return _read(str(path), Path(path).resolve(), status.st_size, status.st_mtime_ns)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror or error}. Check the path.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with reading(path):
+        return _read(str(path), version_of(Path(path)))
 
 
 @functools.lru_cache(_KEPT_RECORDINGS)
-def _read(source: str, path: Path, size: int, modified_ns: int) -> Recording:
-    from vil.readers.spat import (
-        captures,  # pandas is slow to import.
-        table,  # pandas is slow to import.
-    )
+def _read(source: str, _version: object) -> Recording:
+    from vil.readers.spat import captures, table  # pandas is slow to import.
+    from vil.readers.spat.timeline import ENDS
     from vil.readers.tables.files import unpacked
 
     notes: list[str] = []
-    with unpacked(path) as plain:
+    with unpacked(Path(source)) as plain:
         form, groups = captures.read_messages(plain, notes) or table.read_table(plain, notes)
     if not groups:
         raise InputError("no signal group shows a colour in it. Record for longer.")
     for group in groups:  # Every caller gets the same arrays.
-        history = group.history
-        for column in (
-            history.time_s,
-            history.phase,
-            history.min_end_s,
-            history.likely_end_s,
-            history.max_end_s,
-        ):
+        for column in (getattr(group.history, name) for name in ("time_s", "phase", *ENDS)):
             column.flags.writeable = False
     several = len({group.intersection for group in groups}) > 1
     named = {f"{g.intersection}:{g.group}" if several else g.group: g for g in sorted(groups, key=_natural)}

@@ -17,7 +17,7 @@ from vil.errors import InputError, abridged
 from vil.loop.record.caveats import caveats, verdict
 from vil.loop.record.folder import REPORT_FILE, Run, load_run
 from vil.loop.record.log import COLUMNS, LEAD_COLUMNS
-from vil.readers.scenario.load import dump_scenario
+from vil.readers.scenario.stored import dump_scenario
 from vil.show.report import street
 from vil.show.report import traces as signals
 from vil.show.report.figure import chart, colour, svg

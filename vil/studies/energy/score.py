@@ -11,7 +11,7 @@ from vil.core.energy import kinetic_kj
 from vil.core.road import Road
 from vil.core.scenario import Car, Elevation
 from vil.core.scenario.fields import MAX_TIME_S
-from vil.errors import InputError, VehicleError
+from vil.errors import InputError, VehicleError, about
 from vil.kinematics import Array
 from vil.loop.record.figures import measure
 from vil.loop.record.folder import Run, load_run
@@ -44,14 +44,12 @@ def score_run(run: Run | str | Path) -> Score:
         InputError: The `sumo` extra is missing, the log is damaged, or the model's motor is too weak for it.
     """
     loaded = run if isinstance(run, Run) else load_run(run)
-    try:
+    with about(loaded.folder or loaded.scenario.name):
         known = np.isfinite(loaded.log["time_s"] + loaded.log["speed_mps"] + loaded.log["position_m"])
         log = {name: column[known] for name, column in loaded.log.items()}
         end_s = measure(loaded.scenario, log, loaded.lights).travel_time_s
         car, route = loaded.scenario.vehicle, loaded.scenario.route
         return score_speeds(log["time_s"], log["speed_mps"], car, end_s, route.elevation)
-    except InputError as error:
-        raise InputError(f"{loaded.folder or loaded.scenario.name}: {error}") from None
 
 
 def score_speeds(time_s: Array, speed_mps: Array, car: Car, end_s: float, elevation: Elevation = ()) -> Score:

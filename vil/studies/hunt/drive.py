@@ -8,7 +8,7 @@ from typing import Any
 from vil.core.scenario import Scenario
 from vil.errors import InputError
 from vil.kinematics import clipped
-from vil.readers.scenario.load import load_scenario, scenario_of
+from vil.readers.scenario.load import load_scenario, read_scenario
 from vil.studies.hunt.fair import fair_cut_in_m, fair_start_mps, plan_changes_fairly, why_unfair
 from vil.studies.hunt.genes import Data, rounded_up
 
@@ -48,7 +48,7 @@ class Referee:
     def eased(self, data: Data, seed: int) -> Drive | None:
         """With a slower start, wider cut-ins and fewer changes of plan, where those make it fair."""
         try:
-            scenario = scenario_of(data, self._overrides)
+            scenario = read_scenario(data, self._overrides)
         except InputError as error:
             self.objection = str(error)
             return None

@@ -11,6 +11,7 @@ import numpy as np
 
 from vil.errors import InputError
 from vil.kinematics import Array
+from vil.readers.opening import reading
 from vil.readers.tables.encoding import encoding_of
 from vil.readers.tables.files import first_bytes, is_packed, open_table, unpacked
 from vil.studies.energy.logs import buslogs
@@ -38,12 +39,8 @@ Heights = Callable[[Array], Array]
 
 def read_drive(path: Path, options: LogOptions, heights: Heights | None = None) -> Drive:
     """`heights` gives the road's height at times of the log's clock, for a run, which knows its road."""
-    try:
+    with reading(path):
         return _understand(path, _open(path, options), options, heights)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror or error}. Check the path.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
 def _understand(path: Path, recording: RawLog, options: LogOptions, heights: Heights | None) -> Drive:
@@ -88,10 +85,10 @@ def _understand(path: Path, recording: RawLog, options: LogOptions, heights: Hei
         Gap(round(float(time_s[a]), 6), round(float(time_s[b] - time_s[a]), 6)) for a, b in runs_of(~known)
     )
     discharge: Literal["positive", "negative"] = "positive" if sign.factor > 0 else "negative"
-    reading = Reading(str(path), recording.form, tuple(columns), discharge, sign.reason, gaps, tuple(notes))
+    understood = Reading(str(path), recording.form, tuple(columns), discharge, sign.reason, gaps, tuple(notes))
     refresh_s = max(_refresh_s(speed), _refresh_s(battery[-1]))
     breaks_s = tuple(sorted(float(at_s) - start_s for at_s in (*recording.restarts_s, *recording.new_trips_s)))
-    return Drive(time_s, speed_mps, power_w, known, refresh_s, reading, breaks_s, elevations)
+    return Drive(time_s, speed_mps, power_w, known, refresh_s, understood, breaks_s, elevations)
 
 
 def _union(one: Array, other: Array) -> Array:
