@@ -8,13 +8,13 @@ from vil.errors import InputError
 
 
 @contextlib.contextmanager
-def reading(path: Path | str) -> Iterator[None]:
+def reading(path: Path | str, remedy: str = "Check the path.") -> Iterator[None]:
     """Whatever is wrong with a file becomes an `InputError` that names it once."""
     try:
         yield
     except (OSError, ValueError) as error:
         why = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot read it: {why}. Check the path.") from None
+        raise InputError(f"{path}: cannot read it: {why}. {remedy}") from None
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from vil.core.scenario import MAX_LIGHTS
 from vil.errors import InputError
+from vil.readers.opening import reading
 from vil.readers.scenario.spelling import unknown_key
 from vil.readers.scenario.units import UNITS, unit_named
 from vil.readers.tables import units as table_units
@@ -31,7 +32,6 @@ _LABEL = re.compile(
 )
 _TOTAL = re.compile("(grand )?totals?|sum(me)?|gesamt|average|mean")
 _ALL_RED = re.compile(r"(all red|red clear(ance)?)( \w+)?")
-_UNCLEAR = "Save the file with decimal points, and without separators for thousands."
 _LONGEST_FOOTER = 10
 _ONE_OF = (("at",), ("green",), ("yellow",), ("cycle", "red"), ("offset", "green_start"))
 """Columns that stand for each other, and of which a light must fill one. A queue or a deadline may be empty."""
@@ -39,20 +39,13 @@ _ONE_OF = (("at",), ("green",), ("yellow",), ("cycle", "red"), ("offset", "green
 
 def read_sheet(path: Path) -> list[dict[str, Any]]:
     """Each light's keys, as a scenario file would have them. Raises `InputError`."""
-    try:
+    with reading(f"lights = {path}", "Give a list of lights, or the path of a CSV file."):
         return _read(path)
-    except OSError as error:
-        raise InputError(
-            f"lights = {path}: cannot read it: {error.strerror or error}. Give a list of lights, or the path "
-            "of a CSV file."
-        ) from None
-    except (InputError, ValueError) as error:
-        raise InputError(f"lights = {path}: {error}") from None
 
 
 def _read(path: Path) -> list[dict[str, Any]]:
     from vil.readers.tables.cells import numbers  # pandas is slow to import.
-    from vil.readers.tables.files import open_table, unpacked
+    from vil.readers.tables.files import open_table
     from vil.readers.tables.header import Subject
 
     subject = Subject(
@@ -62,13 +55,11 @@ def _read(path: Path) -> list[dict[str, Any]]:
         is_name=lambda cell: _column(cell)[0] is not None,
         own_start=["at_m", "green_s", "yellow_s", "red_s"],
         needs=_NEEDS,
-        if_not_text=f"not a table. {_NEEDS}",
-        if_several_sheets="Save the sheet that holds the lights as a file of its own.",
     )
     notes: list[str] = []
-    with unpacked(path) as plain, open_table(plain, subject) as table:
+    with open_table(path, subject) as table:
         header = table.header
-        cells = table.load(set(range(len(header.labels))), set(), notes, exact=True)
+        cells = table.load(set(range(len(header.labels))), set(), notes)
     if notes:
         raise InputError("its last row is cut short. Complete it, or end it with a line break.")
     if len(cells) > MAX_LIGHTS + _LONGEST_FOOTER:
@@ -80,7 +71,8 @@ def _read(path: Path) -> list[dict[str, Any]]:
     junk: dict[int, str] = {}
     totals: set[int] = set()
     for index, (label, (stem, unit)) in enumerate(zip(header.labels, columns, strict=True)):
-        texts = cells[index].astype(str).str.strip().where(cells[index].notna(), "").tolist()
+        column = table.column(cells, index)
+        texts = column.texts()
         if words_of(label) == "signal" and "at" not in stems:  # It is the map's own, and places the line.
             for light, text in zip(lights, texts, strict=True):
                 light |= {"signal": text.removesuffix(".0")} if text else {}
@@ -92,7 +84,7 @@ def _read(path: Path) -> list[dict[str, Any]]:
         if stems.count(stem) > 1 and columns.count((stem, unit)) > 1:
             raise InputError(f"two columns hold the {stem}, one of them '{label}'. Keep one.")
         # In feet, 1,320 has thousands.
-        read = numbers(cells[index], label, table.mark or ("point" if unit == "ft" else None), _UNCLEAR)
+        read = numbers(column._replace(mark=column.mark or "point") if unit == "ft" else column)
         for row, (value, text) in enumerate(zip(read.values.tolist(), texts, strict=True)):
             if not math.isnan(value):
                 own_unit = "" if read.units is None else read.units[row]

@@ -12,7 +12,7 @@ from vil.errors import InputError, abridged, suggest
 from vil.kinematics import Array
 from vil.readers.opening import reading, version_of
 from vil.readers.tables.labels import words_of
-from vil.readers.tables.units import Role, Unit, unit_named
+from vil.readers.tables.units import Role, unit_named
 
 _NEEDS = "A trace needs a column of times and one of speeds with its unit, such as time_s and speed_mps."
 _NAMES = {
@@ -54,31 +54,27 @@ def read_trace(path: Path, time_column: str | None = None, speed_column: str | N
 @functools.lru_cache(_KEPT_TRACES)
 def _read(path: Path, _version: object, time_column: str | None, speed_column: str | None) -> SpeedTrace:
     from vil.readers.tables.cells import numbers  # pandas is slow to import.
-    from vil.readers.tables.files import open_table, unpacked
+    from vil.readers.tables.files import open_table
     from vil.readers.tables.header import Subject
     from vil.readers.tables.times import read_times
 
     subject = Subject(
-        name="a trace",
+        name="trace",
         score=lambda header: _roles_named(" ".join(header.labels)),
         full_score=len(_NAMES),
         is_name=lambda cell: _roles_named(cell) > 0,
         own_start=["time_s", "speed_mps"],
         needs=_NEEDS,
-        if_not_text=f"not a table. {_NEEDS}",
-        if_several_sheets="Save the sheet that holds the trace as a file of its own.",
     )
-    with unpacked(path) as plain, open_table(plain, subject) as table:
-        labels, units = table.header.labels, table.header.units
+    with open_table(path, subject) as table:
+        labels = table.header.labels
         clock, speed = _column("time", time_column, labels), _column("speed", speed_column, labels)
-        cells = table.load({clock, speed}, set(), [], exact=True)
-    time_unit = _unit("time", labels[clock], units[clock])
-    speed_unit = _unit("speed", labels[speed], units[speed])
+        cells = table.load({clock, speed}, set(), [])
+    speed_unit = table.header.unit(speed, "speed")
     if speed_unit is None:
         raise InputError(f"'{labels[speed]}' names no unit. Call it speed_mps, speed_kmh or speed_mph.")
-    unclear = "Save the file with decimal points, and without separators for thousands."
-    times = read_times(cells[clock], labels[clock], None, time_unit, table.mark, None, unclear)
-    speeds = numbers(cells[speed], labels[speed], table.mark, unclear)
+    times = read_times(table.column(cells, clock), table.header.unit(clock, "time"))
+    speeds = numbers(table.column(cells, speed))
     if speeds.unreadable[0]:
         raise InputError(
             f"'{labels[speed]}' holds '{speeds.unreadable[1]}', which is no number. Mend that row."
@@ -123,12 +119,6 @@ def _is_plain_speed(label: str) -> bool:
     """Whether it says no more than "speed" and a unit."""
     rest = _NAMES["speed"].sub("", words_of(label)).strip()
     return not rest or unit_named("speed", rest) is not None
-
-
-def _unit(role: Role, label: str, stated_unit: str) -> Unit | None:
-    words = words_of(label).split()
-    spellings = [stated_unit, *(" ".join(words[first:]) for first in range(len(words)))]
-    return next(filter(None, (unit_named(role, text) for text in spellings)), None)
 
 
 def _first_untimed(time_s: Array, speeds: Array) -> int | None:

@@ -22,8 +22,8 @@ from vil.readers.spat.messages import Message, decode
 from vil.readers.spat.recording import SignalGroup
 from vil.readers.spat.timeline import COLUMNS, disbelieve, junction_names, signal_groups
 from vil.readers.spat.wrappers import unwrap
-from vil.readers.tables.encoding import encoding_of
-from vil.readers.tables.files import first_bytes, is_packed
+from vil.readers.tables.cells import TableColumn
+from vil.readers.tables.files import first_bytes, text_encoding
 from vil.readers.tables.times import DAY_S, UNIX_S, read_times
 from vil.system import plugins
 
@@ -63,7 +63,7 @@ def read_messages(path: Path, notes: list[str]) -> tuple[str, list[SignalGroup]]
     head = first_bytes(path, _HEAD_BYTES)
     if head.startswith(_PCAP_STARTS):
         return _groups("a packet capture", _captured(path, notes), notes)
-    if is_packed(head) or not (encoding := encoding_of(head)):
+    if not (encoding := text_encoding(head)):
         return None
     lines = head.decode(encoding, errors="replace").splitlines()
     if any(unwrap(data) for _, data in _hex_lines(lines)):
@@ -119,7 +119,7 @@ def _hex_lines(lines: Iterable[str]) -> Iterator[tuple[str, bytes]]:
 def _logged(path: Path, encoding: str) -> Iterator[_Packet]:
     with path.open(encoding=encoding, errors="replace") as file:
         rests, packets = zip(*_hex_lines(file), strict=True)
-    times = read_times(pd.Series(map(_stamp, rests), dtype=object), "the stamp", None, None, "point", None)
+    times = read_times(TableColumn(pd.Series(map(_stamp, rests), dtype=object), "the stamp", "point"))
     stamps_s = times.seconds + (times.origin_s or 0.0)
     stamped = ~np.isnan(stamps_s)
     if times.wraps_s and not times.counted:

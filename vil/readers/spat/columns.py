@@ -89,11 +89,9 @@ def _is_colour_word(cell: str) -> bool:
 
 
 def unit_of(header: Header, index: int) -> Unit | None:
-    """The unit of time that ends a column's label, or stands below it."""
-    last = words_of(header.labels[index]).rpartition(" ")[2]
-    if last in ("ds", "tenths", "deciseconds"):
-        return Unit("tenths of a second", 0.1)
-    return unit_named("time", header.units[index]) or (None if last == "min" else unit_named("time", last))
+    """A label that ends in "min" names the earliest end, and no minutes."""
+    is_earliest = words_of(header.labels[index]).endswith("min")
+    return unit_named("time", header.units[index]) if is_earliest else header.unit(index, "time")
 
 
 def _names_in(text: str) -> int:
@@ -113,5 +111,4 @@ SIGNALS = Subject(
     own_start=LABELS,
     needs=NEEDS,
     if_not_text="not text, nor xlsx, Parquet or a packet capture. Export it as CSV, or capture it as pcap.",
-    if_several_sheets="Save the right one alone.",
 )

@@ -1,7 +1,6 @@
 """The ends that a SPaT table tells: as stamps, as TimeMarks or as countdowns."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +10,13 @@ from vil.errors import InputError
 from vil.kinematics import Array
 from vil.readers.spat.marks import HOUR_S, MOST_AHEAD_S, NO_MARK, ahead_of, may_be_stale
 from vil.readers.spat.states import PHASES
-from vil.readers.tables.cells import Mark, numbers
+from vil.readers.tables.cells import TableColumn, numbers
 from vil.readers.tables.labels import words_of
 from vil.readers.tables.times import DAY_S, UNIX_S, Times, read_times
 from vil.readers.tables.units import Unit
 
-IF_UNCLEAR = "Save it without separators of thousands."
 _SCALES = {"seconds": 1.0, "tenths": 0.1, "milliseconds": 1e-3}
+_STAMP_SCALES = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _UNKNOWN_VALUES = (-1, 36000, 36001, 36111, 65535)
 _UNKNOWN_AHEAD_S = HOUR_S - 1
 """Tables give an unknown end as one that is an hour away."""
@@ -31,8 +30,8 @@ _MARKS = "TimeMarks"
 class EndReader:
     """Reads each column of ends in the one way that puts them near their rows, and fits what the light did."""
 
-    def __init__(self, rows: pd.DataFrame, times: Times, mark: Mark | None, notes: list[str]) -> None:
-        self._times, self._mark, self._notes = times, mark, notes
+    def __init__(self, rows: pd.DataFrame, times: Times, notes: list[str]) -> None:
+        self._times, self._notes = times, notes
         self._time_s, self._state = rows["time_s"].to_numpy(), rows["state"].to_numpy()
         group = rows.groupby(["intersection", "group"]).ngroup().to_numpy()
         order = np.lexsort((self._time_s, group))
@@ -57,13 +56,14 @@ class EndReader:
         green = np.array(PHASES)[self._state] == "green"
         return np.asarray(may_be_stale(min_s, likely_s, max_s, self._clock_s, green) & (self._way == _MARKS))
 
-    def ahead_s(self, column: "pd.Series[Any]", label: str, unit: Unit | None) -> Array:
+    def ahead_s(self, source: TableColumn, unit: Unit | None) -> Array:
         """How long after its row each end lies. NaN where it is not told."""
+        column, label, _ = source
         if column.isna().all():
             return np.full(len(column), np.nan)
-        stamps = read_times(column, label, None, None, self._mark, None, IF_UNCLEAR)
+        stamps = read_times(source)
         if stamps.counted:
-            values, _, (unread, first) = numbers(column, label, self._mark, IF_UNCLEAR)
+            values, _, (unread, first) = numbers(source)
             if unread:
                 self._notes.append(
                     f"'{label}' holds '{first}', which is no time. {unread:,} such end(s) are unknown."
@@ -102,11 +102,7 @@ class EndReader:
         }
         if "mark" in words:
             return marks
-        scales = (
-            scales
-            if unit
-            else {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-        )
+        scales = scales if unit else _STAMP_SCALES
         times = {f"times in {name}": values * scale - self._clock_s for name, scale in scales.items()}
         may_be_marks = (unit is None or unit.in_si == 0.1) and not (values % 1 > 0).any()
         return (marks if may_be_marks else {}) | times | countdowns

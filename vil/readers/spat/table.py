@@ -1,7 +1,6 @@
 """Reads a table of signals: a SPaT table, a controller's event log, or a table that vil stored."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,13 @@ from vil.errors import InputError
 from vil.kinematics import Array
 from vil.readers.spat.columns import NEEDS, SIGNALS, find_columns, unit_of
 from vil.readers.spat.doubts import check_summer_time, frozen_rows, present_events
-from vil.readers.spat.ends import IF_UNCLEAR, EndReader
+from vil.readers.spat.ends import EndReader
 from vil.readers.spat.events import event_groups
 from vil.readers.spat.recording import SignalGroup, plain_name
 from vil.readers.spat.states import NOT_HEARD, PHASES, state_named
 from vil.readers.spat.stored import LABELS
 from vil.readers.spat.timeline import ENDS, disbelieve, green_starts, junction_names, signal_groups
-from vil.readers.tables.cells import numbers
+from vil.readers.tables.cells import TableColumn, numbers
 from vil.readers.tables.files import open_table
 from vil.readers.tables.textfile import TextTable
 from vil.readers.tables.times import Times, read_times
@@ -55,9 +54,7 @@ class _Table:
         times = self._times()
         timed = ~np.isnan(times.seconds)
         if not timed.all():
-            row = int(timed.argmin())
-            cell = self.column("time").iloc[row]
-            first = f"data row {row + 1} ('{'' if pd.isna(cell) else str(cell)[:40]}')"
+            first = self.column("time").place(int(timed.argmin()))
             if 2 * timed.sum() <= len(timed):
                 raise InputError(
                     f"'{self.label('time')}' holds no time in {first}. Give ISO stamps or seconds."
@@ -67,29 +64,26 @@ class _Table:
             raise InputError("no whole row below the header. Export it again.")
         self.cells, self.times = cells[timed], times._replace(seconds=times.seconds[timed])
 
-    def column(self, role: str) -> "pd.Series[Any]":
-        return self.cells[self.found[role]]
+    def column(self, role: str) -> TableColumn:
+        return self.source.column(self.cells, self.found[role])
 
     def label(self, role: str) -> str:
-        return self.source.header.labels[self.found[role]]
+        return self.column(role).label
 
     def numbers(self, role: str) -> Array:
-        return numbers(self.column(role), self.label(role), self.source.mark, IF_UNCLEAR).values
+        return numbers(self.column(role)).values
 
     def names(self, role: str, default: str) -> NDArray[np.object_]:
         """`default` stands for a column that is not there. An empty cell gives an empty name."""
         if role not in self.found:
             return np.full(len(self.cells), default, dtype=object)
-        codes, names = pd.factorize(self.column(role))
+        codes, names = pd.factorize(self.column(role).cells)
         return np.array([*map(plain_name, names), ""], dtype=object)[codes]
 
     def _times(self) -> Times:
         found = self.found
-        dates = self.column("date") if found.get("date", found["time"]) != found["time"] else None
-        unit = unit_of(self.source.header, found["time"])
-        times = read_times(
-            self.column("time"), self.label("time"), None, unit, self.source.mark, dates, IF_UNCLEAR
-        )
+        dates = self.column("date").cells if found.get("date", found["time"]) != found["time"] else None
+        times = read_times(self.column("time"), unit_of(self.source.header, found["time"]), dates=dates)
         if "minute" in found and times.counted and not times.unit and not (times.seconds > 65535).any():
             # The messages' own clock: the minute of the year, and milliseconds in it.
             in_minute_s = np.where(times.seconds < 61_000, times.seconds / 1000, np.nan)
@@ -124,9 +118,9 @@ class _Table:
 
     def spat_groups(self) -> list[SignalGroup]:
         for role in ("state", "group"):
-            if role in self.found and self.column(role).isna().all():
+            if role in self.found and self.column(role).cells.isna().all():
                 raise InputError(f"'{self.label(role)}' is empty. Export it again, with each row's {role}.")
-        rows = self._rows().assign(state=_states(self.column("state"), self.label("state"), self.notes))
+        rows = self._rows().assign(state=_states(self.column("state"), self.notes))
         if (
             "group" not in self.found
             and rows.groupby(["intersection", "time_s"])["state"].nunique().mean() > 1.1
@@ -135,12 +129,12 @@ class _Table:
                 "rows of one time show different colours. Name the column of groups signal_group, or keep only "
                 "the rows of the present event."
             )
-        reader = EndReader(rows, self.times, self.source.mark, self.notes)
+        reader = EndReader(rows, self.times, self.notes)
         min_s, likely_s, max_s = (self._ahead_s(reader, end) for end in ENDS)
         min_s = np.where(reader.stale(min_s, likely_s, max_s), np.nan, min_s)
         rows[ENDS] = rows[["time_s"]].to_numpy() + np.column_stack((min_s, likely_s, max_s))
         if "sent" in self.found:
-            rows["sent"] = self.column("sent").to_numpy()
+            rows["sent"] = self.column("sent").cells.to_numpy()
         if nameless := int((rows["group"] == "").sum()):
             self.notes.append(f"{nameless:,} row(s) name no group and were left out.")
         rows = present_events(rows[rows["group"] != ""], self.notes)
@@ -153,7 +147,7 @@ class _Table:
     def _ahead_s(self, reader: EndReader, end: str) -> Array:
         if end not in self.found:
             return np.full(len(self.cells), np.nan)
-        return reader.ahead_s(self.column(end), self.label(end), unit_of(self.source.header, self.found[end]))
+        return reader.ahead_s(self.column(end), unit_of(self.source.header, self.found[end]))
 
     def _check_seconds(self, groups: list[SignalGroup]) -> None:
         phases = [phase for group in groups for phase in group.history.phases()[:-1]]
@@ -166,8 +160,8 @@ class _Table:
             )
 
 
-def _states(column: "pd.Series[Any]", label: str, notes: list[str]) -> NDArray[np.int64]:
-    codes, cells = pd.factorize(column)
+def _states(column: TableColumn, notes: list[str]) -> NDArray[np.int64]:
+    label, (codes, cells) = column.label, pd.factorize(column.cells)
     read = [state_named(str(cell)) for cell in cells]
     strange = np.array([*(state is None for state in read), False])[codes]
     if strange.any():
@@ -192,10 +186,10 @@ def _states(column: "pd.Series[Any]", label: str, notes: list[str]) -> NDArray[n
 def _stored_groups(source: TextTable, notes: list[str]) -> list[SignalGroup]:
     """The histories as `write_table` was given them, on their own clock."""
     as_text = {LABELS.index("signal_group"), LABELS.index("phase")}
-    cells = source.load(set(range(len(LABELS))), as_text, notes, exact=True).rename(columns=LABELS.__getitem__)
-    table = cells.assign(state=_states(cells["phase"], "phase", notes))
-    for label in ("time_s", "until_s", *ENDS):
-        table[label] = numbers(cells[label], label, source.mark, IF_UNCLEAR).values
+    cells = source.load(set(range(len(LABELS))), as_text, notes)
+    columns = {label: source.column(cells, index) for index, label in enumerate(LABELS)}
+    table = pd.DataFrame({label: numbers(columns[label]).values for label in ("time_s", "until_s", *ENDS)})
+    table = table.assign(signal_group=columns["signal_group"].cells, state=_states(columns["phase"], notes))
     groups = []
     for name, own in table.dropna(subset="until_s").groupby("signal_group", observed=True):
         rows = own.dropna(subset="time_s").sort_values("time_s", kind="stable")

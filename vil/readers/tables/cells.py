@@ -15,7 +15,6 @@ from vil.readers.tables.units import is_unit
 
 Mark = Literal["point", "comma"]
 EMPTY = ("", "-", "--", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "null", "NULL", "None", "none")
-GIVE_DECIMAL = "Give --decimal comma or --decimal point."
 CLOCK = re.compile(
     r"(?<![\d:])(?P<first>\d{1,3}):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
     r"(?:\s*(?P<half>[ap])\.?m\b\.?)?(?:\s*(?:GMT|UTC)?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
@@ -29,6 +28,27 @@ _SPELLINGS = {
     mark: (re.compile(rf"(\d*|{_GROUPED.format(group)})(\{decimal}\d*)?"), group, decimal)
     for mark, group, decimal in (("point", ",", "."), ("comma", ".", ","))
 }
+
+
+class UnclearMarkError(InputError):
+    """Nothing in a file shows whether its points or commas mark decimals."""
+
+
+class TableColumn(NamedTuple):
+    """A column as it was loaded, for `numbers` or `times.read_times`."""
+
+    cells: "pd.Series[Any]"
+    label: str
+    mark: Mark | None
+    """The decimal mark of its file."""
+
+    def texts(self) -> list[str]:
+        return self.cells.astype(str).str.strip().where(self.cells.notna(), "").tolist()
+
+    def place(self, row: int) -> str:
+        """A cell, for a message."""
+        cell = self.cells.iloc[row]
+        return f"data row {row + 1} ('{'' if pd.isna(cell) else str(cell)[:40]}')"
 
 
 class Numbers(NamedTuple):
@@ -80,17 +100,18 @@ def _proven(cells: Iterable[_Parts]) -> Mark | None:
     return "point" if lead > 0 else "comma" if lead < 0 else None
 
 
-def numbers(
-    column: "pd.Series[Any]", label: str, file_mark: Mark | None, if_unclear: str = GIVE_DECIMAL
-) -> Numbers:
+def numbers(column: TableColumn) -> Numbers:
     """A column's values. Its own decimal mark goes before the file's."""
-    if pd.api.types.is_numeric_dtype(column):
-        return Numbers(np.asarray(column, dtype=np.float64), None, (0, ""))
-    codes, cells = pd.factorize(column.to_numpy(dtype=object))
+    if pd.api.types.is_numeric_dtype(column.cells):
+        return Numbers(np.asarray(column.cells, dtype=np.float64), None, (0, ""))
+    codes, cells = pd.factorize(column.cells.to_numpy(dtype=object))
     parsed = [_parts(cell) if isinstance(cell, str) else None for cell in cells]
-    mark = _proven(filter(None, parsed)) or file_mark
+    mark = _proven(filter(None, parsed)) or column.mark
     if mark is None and (unclear := [p.digits for p in parsed if p and _EITHER.fullmatch(p.digits)]):
-        raise InputError(f"'{label}' holds {unclear[0]}, which may have decimals or thousands. {if_unclear}")
+        raise UnclearMarkError(
+            f"'{column.label}' holds {unclear[0]}, which may have decimals or thousands. Save the file with "
+            "decimal points, and without separators for thousands."
+        )
     # One more entry stands last for the code -1, an empty cell.
     values = np.array([*map(_value, cells, parsed, [mark or "point"] * len(cells)), math.nan])
     junk = np.isnan(values) & np.array([*(str(cell).strip() not in EMPTY for cell in cells), False])

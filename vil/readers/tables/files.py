@@ -10,6 +10,7 @@ from pathlib import Path
 
 from vil.errors import InputError
 from vil.readers.tables.cells import Mark
+from vil.readers.tables.encoding import encoding_of
 from vil.readers.tables.header import Subject
 from vil.readers.tables.textfile import MAX_ROWS, TextTable
 from vil.system import plugins
@@ -28,16 +29,16 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
     """The start of a file, unless it is a folder or a pipe, or too large."""
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
-        raise InputError("not a plain file. Save the log to one, and give its path.")
+        raise InputError("not a plain file. Save it as one, and give its path.")
     if status.st_size > MAX_BYTES:
         raise InputError(f"{status.st_size:,} bytes, and the limit is {MAX_BYTES:,}. Split it.")
     with path.open("rb") as file:
         return file.read(count)
 
 
-def is_packed(start: bytes) -> bool:
-    """Whether a file that begins so is gzip, a workbook or Parquet, in which any text may turn up by chance."""
-    return start.startswith((_GZIP, _ZIP, _PARQUET))
+def text_encoding(start: bytes) -> str | None:
+    """Of a file that begins so. `None` for gzip, a workbook or Parquet, in which text may turn up by chance."""
+    return None if start.startswith((_GZIP, _ZIP, _PARQUET)) else encoding_of(start)
 
 
 @contextlib.contextmanager
@@ -68,25 +69,21 @@ def open_table(
     sheet: str | None = None,
 ) -> Iterator[TextTable]:
     """A workbook or a Parquet file is written out as text first, so that one code path reads every table."""
-    start = first_bytes(path)
-    for magic, remedy in _NOT_READ.items():
-        if start.startswith(magic):
-            raise InputError(remedy)
-    if not start.startswith((_ZIP, _PARQUET)):
-        yield TextTable(path, subject, encoding, decimal)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        text = Path(folder) / "table.txt"
+    with unpacked(path) as plain, tempfile.TemporaryDirectory() as folder:
+        start, text = first_bytes(plain), Path(folder) / "table.txt"
+        for magic, remedy in _NOT_READ.items():
+            if start.startswith(magic):
+                raise InputError(remedy)
         if start.startswith(_ZIP):
             from vil.readers.tables.workbook import sheet_as_text  # Its library is slow to import.
 
-            form = f"xlsx, sheet '{sheet_as_text(path, text, subject, sheet)}'"
-        else:
-            _parquet_as_text(path, text)
+            form = f"xlsx, sheet '{sheet_as_text(plain, text, subject, sheet)}'"
+        elif start.startswith(_PARQUET):
+            _parquet_as_text(plain, text)
             form = "Parquet"
-        table = TextTable(text, subject, "utf-8", decimal)
-        table.form = form
-        yield table
+        else:
+            text, form = plain, ""
+        yield TextTable(text, subject, "utf-8" if form else encoding, decimal, form)
 
 
 def _parquet_as_text(path: Path, text: Path) -> None:

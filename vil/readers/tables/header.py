@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from vil.errors import InputError
 from vil.readers.tables.cells import is_datum
 from vil.readers.tables.labels import distinct, words_of
-from vil.readers.tables.units import is_unit
+from vil.readers.tables.units import Quantity, Unit, is_unit, unit_named
 
 MAX_COLUMNS = 10_000
 SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "spaces"}
@@ -31,6 +31,12 @@ class Header:
     own: bool
     """True for a table that vil wrote."""
 
+    def unit(self, index: int, quantity: Quantity) -> Unit | None:
+        """The unit that stands below a column's label, or else ends it."""
+        words = words_of(self.labels[index]).split()
+        spellings = [self.units[index], *(" ".join(words[first:]) for first in range(len(words)))]
+        return next(filter(None, (unit_named(quantity, text) for text in spellings)), None)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Subject:
@@ -45,8 +51,8 @@ class Subject:
     own_start: list[str]
     """The first labels of such a table when vil writes it."""
     needs: str
-    if_not_text: str
-    if_several_sheets: str
+    if_not_text: str = ""
+    if_several_sheets: str = "Save the right one as a file of its own."
     """These three are sentences for errors."""
 
 

@@ -9,30 +9,30 @@ from typing import Any, TextIO, cast
 import pandas as pd
 
 from vil.errors import InputError
-from vil.readers.tables.cells import EMPTY, Mark, decimal_mark, is_unclear
+from vil.readers.tables.cells import EMPTY, Mark, TableColumn, decimal_mark, is_unclear
 from vil.readers.tables.encoding import encoding_of
 from vil.readers.tables.header import SEPARATORS, Header, Subject, find_header
 
 MAX_ROWS = 10_000_000
 _HEAD_BYTES = 1 << 20
-_BLOCK_BYTES = 1 << 22
 _LONGEST_ROW = 1 << 16
 
 
 class TextTable:
     def __init__(
-        self, path: Path, subject: Subject, encoding: str | None = None, decimal: Mark | None = None
+        self, path: Path, subject: Subject, encoding: str | None, decimal: Mark | None, form: str
     ) -> None:
+        """`form` names the kind of file that the text was made from, if it was."""
         with path.open("rb") as file:
             raw = file.read(_HEAD_BYTES)
         if not (encoding := encoding or encoding_of(raw)):
-            raise InputError(subject.if_not_text)
+            raise InputError(subject.if_not_text or f"not a table. {subject.needs}")
         try:
             head = raw.decode(encoding, errors="replace").removeprefix("\ufeff")
         except (LookupError, ValueError):
             raise InputError(f"--encoding {encoding}: no such encoding. Try cp1252 or utf-16.") from None
         if not head.strip():
-            raise InputError("the file is empty. Export the log again.")
+            raise InputError("the file is empty. Export it again.")
         header = find_header(head, subject)
         _check_width(header)
         mark = decimal or decimal_mark({cell for row in header.sample for cell in row[:100]})
@@ -40,14 +40,10 @@ class TextTable:
             mark = "point"  # Whoever groups thousands with points does not part columns with commas.
         self.path, self.encoding, self.header, self.mark = path, encoding, header, mark
         commas = ", decimal commas" if mark == "comma" else ""
-        self.form = f"text ({encoding}), {SEPARATORS[header.separator]}{commas}"
+        self.form = form or f"text ({encoding}), {SEPARATORS[header.separator]}{commas}"
 
-    def load(self, columns: set[int], as_text: set[int], notes: list[str], exact: bool = False) -> pd.DataFrame:
-        """The chosen columns, by their numbers. Those that are not wholly numeric hold text.
-
-        `exact` reads each number to its last bit, which is slower.
-        """
-        self._check_length()
+    def load(self, columns: set[int], as_text: set[int], notes: list[str]) -> pd.DataFrame:
+        """The chosen columns, by their numbers. Those that are not wholly numeric hold text."""
         header = self.header
         width = max(len(header.labels), *map(len, header.sample))
         types: dict[Any, str] = {str(column): "category" for column in as_text}
@@ -68,27 +64,23 @@ class TextTable:
                     usecols=sorted(columns | as_text),
                     dtype=types,
                     decimal="," if self.mark == "comma" else ".",
-                    float_precision="round_trip" if exact else None,
+                    float_precision="round_trip",
+                    nrows=MAX_ROWS + 1,
                     skipinitialspace=True,
                     keep_default_na=False,
                     na_values=list(EMPTY),
                 )
             except (ValueError, OverflowError) as error:
                 raise InputError(f"a broken table ({str(error).strip()}). Look for a stray quote.") from None
+        if len(table) > MAX_ROWS:
+            raise InputError(f"longer than the limit of {MAX_ROWS:,} rows. Split it.")
         if self._is_cut_short(rows.unended):
             notes.append("The last row is cut short, and was left out.")
             table = table.iloc[:-1]
         return pd.DataFrame(table.rename(columns=int).dropna(how="all").reset_index(drop=True))
 
-    def _check_length(self) -> None:
-        if self.path.stat().st_size <= MAX_ROWS:
-            return
-        feeds = returns = 0
-        with self.path.open("rb") as file:
-            while block := file.read(_BLOCK_BYTES):
-                feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
-                if max(feeds, returns) > MAX_ROWS + self.header.lines:
-                    raise InputError(f"longer than the limit of {MAX_ROWS:,} rows. Split it.")
+    def column(self, loaded: pd.DataFrame, index: int) -> TableColumn:
+        return TableColumn(loaded[index], self.header.labels[index], self.mark)
 
     def _is_cut_short(self, last_row: str) -> bool:
         """A logger that loses power leaves half a row, whose last number may be half a number."""

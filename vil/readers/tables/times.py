@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vil.kinematics import Array
-from vil.readers.tables.cells import CLOCK, GIVE_DECIMAL, Mark, numbers
+from vil.readers.tables.cells import CLOCK, TableColumn, numbers
 from vil.readers.tables.units import Unit
 
 DAY_S = 86400.0
@@ -32,19 +32,17 @@ class Times(NamedTuple):
 
 
 def read_times(
-    column: "pd.Series[Any]",
-    label: str,
-    given: Unit | None,
-    named: Unit | None,
-    mark: Mark | None,
-    dates: "pd.Series[Any] | None",
-    if_unclear: str = GIVE_DECIMAL,
+    source: TableColumn,
+    named: Unit | None = None,
+    given: Unit | None = None,
+    dates: "pd.Series[Any] | None" = None,
 ) -> Times:
-    """`given` is the user's unit, and `named` the label's. `dates` is a column that holds each row's date."""
+    """`named` is the label's unit, and `given` the user's. `dates` is a column that holds each row's date."""
+    column = source.cells
     sample = [] if pd.api.types.is_numeric_dtype(column) else column.dropna().head(50).astype(str).tolist()
     clocks = [found for cell in sample if (found := CLOCK.search(cell))]
     if 2 * len(clocks) <= len(sample):
-        return _counted(numbers(column, label, mark, if_unclear).values, given or named)
+        return _counted(numbers(source).values, given or named)
     if 2 * sum(bool(_ISO.fullmatch(cell)) for cell in sample) > len(sample):
         stamps = pd.to_datetime(column, format="ISO8601", utc=True, errors="coerce")
         seconds = np.asarray((stamps - stamps.min()).dt.total_seconds(), dtype=np.float64)

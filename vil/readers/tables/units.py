@@ -20,6 +20,7 @@ class Unit(NamedTuple):
 _SPELLINGS: dict[Quantity, dict[Unit, str]] = {
     "time": {
         Unit("s", 1.0): "s secs? seconds? sek sekunden? secondes?",
+        Unit("ds", 0.1): "ds tenths deciseconds?",
         Unit("ms", 1e-3): "ms msecs? millis milli/?seconds? millisekunden",
         Unit("us", 1e-6): "us μs usecs? micros micro/?seconds?",
         Unit("ns", 1e-9): "ns nsecs? nanos nano/?seconds?",

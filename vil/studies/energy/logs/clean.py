@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 
 from vil.errors import InputError
 from vil.kinematics import GRAVITY_MPS2, Array
@@ -58,8 +58,6 @@ class CleanChannel:
         """For each interval of a grid that includes this signal's times, whether it lies in a gap."""
         gaps = np.diff(np.concatenate(([grid_s[0]], self.time_s, [grid_s[-1]]))) > self.longest_s + 1e-6
         gaps[np.searchsorted(self.time_s, self.holes_s)] = True
-        if len(grid_s) == len(self.time_s):
-            return gaps[1:-1]
         return gaps[np.searchsorted(self.time_s, (grid_s[1:] + grid_s[:-1]) / 2)]
 
 
@@ -114,18 +112,12 @@ def _impossible(role: Role, time_s: Array, values: Array) -> Mask:
         reach_mps = _SPEED_NOISE_MPS + _MOST_ACCEL_MPS2 * np.maximum(steps_s[1:], steps_s[:-1])
         usual_s = max(float(np.median(steps_s)), 0.01)
         width = int(np.clip(0.5 / usual_s, 3, 7)) * 2 + 1
-        odd = np.abs(kept - _running_median(kept, width)) > reach_mps
+        odd = np.abs(kept - median_filter(kept, width, mode="mirror")) > reach_mps
     else:  # One sample far beyond both its neighbours and all the rest of the drive.
         spike = max(_LEAST_SPIKE[role], 4 * float(np.percentile(np.abs(kept), 99, method="lower")))
-        odd = np.abs(kept - _running_median(kept, 3)) > spike
+        odd = np.abs(kept - median_filter(kept, 3, mode="mirror")) > spike
     wrong[~wrong] = odd
     return wrong
-
-
-def _running_median(values: Array, width: int) -> Array:
-    windows = sliding_window_view(np.pad(values, width // 2, mode="reflect"), width)
-    parts = np.array_split(windows, len(values) // 100_000 + 1)  # The median copies its input.
-    return np.concatenate([np.median(part, axis=1) for part in parts])
 
 
 class Sign(NamedTuple):

@@ -3,16 +3,17 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vil.errors import InputError
 from vil.kinematics import Array
-from vil.readers.tables.cells import CLOCK, Mark, numbers
+from vil.readers.tables.cells import CLOCK, TableColumn, numbers
+from vil.readers.tables.textfile import TextTable
 from vil.readers.tables.times import Times, read_times
 from vil.studies.energy.logs.columns import Columns
+from vil.studies.energy.logs.drive import Mask
 from vil.studies.energy.logs.names import Name, listing, read_name, shortlist
 from vil.studies.energy.logs.options import LogOptions
 from vil.studies.energy.logs.packed import unpack
@@ -30,6 +31,9 @@ class TimeColumn:
     question: str = ""
     """What must be settled before this column is used."""
     note: str = ""
+
+    def only(self, rows: Mask) -> "TimeColumn":
+        return replace(self, times=self.times._replace(seconds=np.where(rows, self.times.seconds, np.nan)))
 
     @property
     def steps(self) -> Array:
@@ -52,41 +56,26 @@ class Clocks:
         self.columns = found if self.date is None else [*found, self.date]
 
     def read(
-        self,
-        table: pd.DataFrame,
-        mark: Mark | None,
-        unit_columns: Mapping[int, int],
-        signals: list[int],
-        extras: list[int],
-    ) -> dict[int, TimeColumn]:
-        """The time of each of `signals` and `extras`. All share one, unless each signal has one to its left."""
+        self, source: TextTable, table: pd.DataFrame, unit_columns: Mapping[int, int], signals: list[int]
+    ) -> list[TimeColumn]:
+        """The one clock of all `signals` or, if each has one to its left, all of those."""
         read = []
         for index in self.candidates:
-            name = self.header.names[index]
+            name, column = self.header.names[index], source.column(table, index)
             if index in unit_columns and len(stated := table[unit_columns[index]].dropna().unique()) == 1:
                 name = read_name(name.label, str(stated[0]))
             dates = None if self.date in (None, index) else table[self.date]
-            times = read_times(
-                table[index], name.label, self.options.unit("time"), name.unit_as("time"), mark, dates
+            time = TimeColumn(
+                index, name.label, read_times(column, name.unit_as("time"), self.options.unit("time"), dates)
             )
-            time = TimeColumn(index, name.label, times)
-            read.append(self._if_packed(time, table[index], name, mark) if times.counted else time)
-        if self._one_for_each(signals):
-            found = {i: [read[0], *(time for time in read if time.index < i)][-1] for i in (*signals, *extras)}
-        else:
-            found = dict.fromkeys([*signals, *extras] or [-1], self._finest(read))
-        if question := next((time.question for time in found.values() if time.question), ""):
-            raise InputError(question)
-        return found
+            read.append(self._if_packed(time, column, name) if time.times.counted else time)
+        return read if self._one_for_each(signals) else [self._finest(read)]
 
-    def _if_packed(
-        self, count: TimeColumn, column: "pd.Series[Any]", name: Name, mark: Mark | None
-    ) -> TimeColumn:
+    def _if_packed(self, count: TimeColumn, column: TableColumn, name: Name) -> TimeColumn:
         """A column of bare numbers, read as a packed clock if it is one."""
         if self.options.clock == "count":
             return count
-        values = numbers(column, name.label, mark).values
-        packed, names_unit = unpack(values), name.unit_as("time") is not None
+        packed, names_unit = unpack(numbers(column).values), name.unit_as("time") is not None
         if self.options.clock == "packed":
             if packed is None:
                 why = f"--clock packed: the digits of '{name.label}' do not end in hhmmss. Check --time-column."

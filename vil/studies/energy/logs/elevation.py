@@ -8,7 +8,7 @@ import numpy as np
 
 from vil.errors import InputError
 from vil.kinematics import Array
-from vil.readers.tables.units import FOOT, unit_named
+from vil.readers.tables.units import unit_named
 from vil.studies.energy.logs.drive import STEEPEST, Elevation, Mask
 from vil.studies.energy.logs.names import Name, find
 from vil.studies.energy.logs.options import ELEVATION_UNITS, LogOptions
@@ -77,8 +77,8 @@ def _units(name: Name, given: str | None) -> tuple[str, ...]:
 def _elevation(
     label: str, logged: _Sampled, unit: str, is_known: bool, time_s: Array, distance_m: Array
 ) -> Elevation | None:
-    if unit in ("m", "ft"):
-        height = _from_altitude(logged, 1.0 if unit == "m" else FOOT, time_s, distance_m)
+    if length := unit_named("length", unit):
+        height = _from_altitude(logged, length.in_si, time_s, distance_m)
     else:
         height = _from_grade(logged, unit, time_s, distance_m)
     if height is None:
@@ -123,10 +123,8 @@ def _is_no_fix(altitude_m: Array) -> Mask:
 
 def _from_grade(logged: _Sampled, unit: str, time_s: Array, distance_m: Array) -> _Sampled | None:
     """Grade is the rise over the run, and a car's distance is along the road."""
-    if unit in ("%", "ratio"):
-        angle = np.arctan(logged.values / (100 if unit == "%" else 1))
-    else:
-        angle = np.radians(logged.values) if unit == "deg" else logged.values
+    values = logged.values * (named.in_si if (named := unit_named("grade", unit)) else 1.0)
+    angle = np.arctan(values) if unit in ("%", "ratio") else values
     possible = np.abs(angle) < STEEPEST
     if possible.sum() < max(2, 0.7 * len(possible)):
         return None

@@ -12,8 +12,8 @@ import numpy as np
 from vil.errors import InputError
 from vil.kinematics import Array
 from vil.readers.opening import reading
-from vil.readers.tables.encoding import encoding_of
-from vil.readers.tables.files import first_bytes, is_packed, open_table, unpacked
+from vil.readers.tables.cells import UnclearMarkError
+from vil.readers.tables.files import first_bytes, open_table, text_encoding
 from vil.studies.energy.logs import buslogs
 from vil.studies.energy.logs.choose import Choice, choose
 from vil.studies.energy.logs.clean import CleanChannel, Sign, check_by_voltage, clean, infer_sign
@@ -49,7 +49,7 @@ def _understand(path: Path, recording: RawLog, options: LogOptions, heights: Hei
     start_s = min(float(choice.channel.time_s[0]) for choice in used)
     signals = [_signal(choice, recording, start_s, options, notes) for choice in used]
     speed, *battery = signals
-    time_s = functools.reduce(_union, (signal.time_s for signal in signals))
+    time_s = functools.reduce(np.union1d, (signal.time_s for signal in signals))
     known = ~np.any([signal.in_gap(time_s) for signal in signals], axis=0)
     if not known.any():
         raise InputError(
@@ -89,10 +89,6 @@ def _understand(path: Path, recording: RawLog, options: LogOptions, heights: Hei
     refresh_s = max(_refresh_s(speed), _refresh_s(battery[-1]))
     breaks_s = tuple(sorted(float(at_s) - start_s for at_s in (*recording.restarts_s, *recording.new_trips_s)))
     return Drive(time_s, speed_mps, power_w, known, refresh_s, understood, breaks_s, elevations)
-
-
-def _union(one: Array, other: Array) -> Array:
-    return one if np.array_equal(one, other) else np.union1d(one, other)
 
 
 def _signal(
@@ -162,11 +158,11 @@ def _open(path: Path, options: LogOptions) -> RawLog:
     start = first_bytes(path)
     if start.startswith((b"MDF     ", b"UnFinMF ")):
         return buslogs.read_mdf(path, options)
-    encoding = None if is_packed(start) else encoding_of(start)
+    encoding = text_encoding(start)
     if start.startswith(b"LOGG") or (encoding and _CAN_TEXT.search(start.decode(encoding, errors="replace"))):
         return buslogs.read_can(path, options)
-    with (
-        unpacked(path) as plain,
-        open_table(plain, DRIVE, options.encoding, options.decimal, options.sheet) as table,
-    ):
-        return read_table(table, options)
+    with open_table(path, DRIVE, options.encoding, options.decimal, options.sheet) as table:
+        try:
+            return read_table(table, options)
+        except UnclearMarkError as error:
+            raise InputError(f"{error} Or give --decimal comma or --decimal point.") from None

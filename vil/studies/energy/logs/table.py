@@ -1,22 +1,22 @@
 """Turns a table into channels, whether it has one row for each sample or for each signal's value."""
 
-import contextlib
 import dataclasses
 import re
-from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vil.errors import InputError, abridged
 from vil.kinematics import Array
-from vil.readers.tables.cells import Numbers, numbers
+from vil.readers.tables.cells import Numbers, TableColumn, numbers
 from vil.readers.tables.header import MAX_COLUMNS
 from vil.readers.tables.labels import words_of
 from vil.readers.tables.textfile import TextTable
 from vil.readers.tables.units import unit_named
 from vil.studies.energy.logs.clock import Clocks, TimeColumn
 from vil.studies.energy.logs.columns import UNIT_WORD, Columns
+from vil.studies.energy.logs.drive import Mask
 from vil.studies.energy.logs.elevation import elevation_names
 from vil.studies.energy.logs.names import Name, find, listing, read_name, wanted
 from vil.studies.energy.logs.options import LogOptions
@@ -33,142 +33,144 @@ _OWN_COLUMNS = {
 _VEHICLE_ID = re.compile("vin|(veh|vehicle|car) ?id")
 
 
+class _Signal(NamedTuple):
+    """Where a signal stands in its table."""
+
+    name: Name
+    needed: bool
+    """False for one that a drive can do without."""
+    column: int
+    unit_column: int | None
+    time: TimeColumn
+    rows: Mask
+
+
 def read_table(source: TextTable, options: LogOptions) -> RawLog:
-    header, form = Columns.of(source.header), source.form
-    if header.value_column is not None and header.signal_column is not None:
-        return _row_per_signal(source, f"{form}, one row per signal", options)
+    header = Columns.of(source.header)
+    if (value := header.value_column) is not None and (signal := header.signal_column) is not None:
+        return _LogTable(source, header, options).row_per_signal(value, signal, header.unit_column)
     if not source.header.own or not set(_OWN_COLUMNS.values()) <= {name.label for name in header.names}:
-        return _row_per_sample(source, f"{form}, one row per sample", options)
+        return _LogTable(source, header, options).row_per_sample()
     # A vehicle may add any columns to a run's log, so the standard ones are chosen by name.
     unset = {key: label for key, label in _OWN_COLUMNS.items() if getattr(options, key) is None}
     pinned = options if options.power_column else dataclasses.replace(options, **unset)  # type: ignore[arg-type]
-    return dataclasses.replace(_row_per_sample(source, "a run's log", pinned), signed=True, own=True)
+    log = _LogTable(source, header, pinned).row_per_sample()
+    return dataclasses.replace(log, form="a run's log", signed=True, own=True)
 
 
-def _row_per_sample(source: TextTable, form: str, options: LogOptions) -> RawLog:
-    header, notes = Columns.of(source.header), list[str]()
-    unit_columns = _unit_columns(header)
-    signals = [name for i, name in enumerate(header.names) if i not in unit_columns.values()]
-    clocks = Clocks(header, signals, options)
-    needed = [header.names.index(name) for name in wanted(signals, options)]
-    extras = [i for name in elevation_names(signals, options) if (i := header.names.index(name)) not in needed]
-    beside = {unit_columns[i] for i in (*needed, *extras, *clocks.columns) if i in unit_columns}
-    table = _load(source, {*needed, *clocks.columns}, extras, beside, options, notes)
-    trips = _trips(table, header.names)
-    times = clocks.read(table, source.mark, unit_columns, needed, extras)
-    used = list(dict.fromkeys(times.values()))
-    orders = {time: _ordered(time, table, trips, options, notes, len(used) == 1) for time in used}
-    moved, restarts_s = end_to_end(list(orders.values()))
-    times_s = dict(zip(used, moved, strict=True))
-    channels = []
-    for index in (*needed, *extras):
-        name, rows = header.names[index], orders[times[index]].rows
-        with _unless_needed(index in needed, options, notes):
-            read = numbers(table[index].iloc[rows], name.label, source.mark)
-            units = table[unit_columns[index]].iloc[rows] if index in unit_columns else read.units
-            channels.append(_channel(name, times_s[times[index]], read, units))
-    new_trips_s = _changes_s(trips, orders[used[0]].rows, moved[0])
-    return RawLog(form, signals, channels, used[0].label, used[0].times.unit, notes, restarts_s, new_trips_s)
+class _LogTable:
+    """The two forms differ only in where their signals stand."""
 
+    def __init__(self, source: TextTable, header: Columns, options: LogOptions) -> None:
+        self.source, self.header, self.options, self.notes = source, header, options, list[str]()
 
-def _row_per_signal(source: TextTable, form: str, options: LogOptions) -> RawLog:
-    header, notes = Columns.of(source.header), list[str]()
-    value, signal, unit = header.value_column, header.signal_column, header.unit_column
-    assert value is not None
-    assert signal is not None
-    clocks = Clocks(header, header.names, options)
-    as_text = {signal} if unit is None else {signal, unit}
-    table = _load(source, {value, *clocks.columns}, [], as_text, options, notes)
-    trips = _trips(table, header.names)
-    time = clocks.read(table, source.mark, {}, [value], [])[value]
-    codes, labels = pd.factorize(table[signal].map(lambda label: " ".join(label.split()), na_action="ignore"))
-    if len(labels) > MAX_COLUMNS:
-        raise InputError(f"{len(labels):,} signals, and the limit is {MAX_COLUMNS:,}. Export fewer.")
-    stated = {} if unit is None else table[unit].groupby(codes).first().dropna().to_dict()
-    names = [read_name(str(label), str(stated.get(i, ""))) for i, label in enumerate(labels)]
-    needed = wanted(names, options)
-    mine = {name: codes == names.index(name) for name in (*needed, *elevation_names(names, options))}
-    if np.count_nonzero(np.diff(codes[codes >= 0])) < len(labels):
-        # The signals follow each other in blocks, and the time starts again with each.
-        alone = (time.times._replace(seconds=np.where(m, time.times.seconds, np.nan)) for m in mine.values())
-        orders = [
-            _ordered(dataclasses.replace(time, times=t), table, trips, options, notes, False) for t in alone
+    def row_per_sample(self) -> RawLog:
+        columns, unit_columns = self.header.names, _unit_columns(self.header)
+        names = [name for i, name in enumerate(columns) if i not in unit_columns.values()]
+        clocks = Clocks(self.header, names, self.options)
+        needed = [columns.index(name) for name in wanted(names, self.options)]
+        extras = [
+            i for name in elevation_names(names, self.options) if (i := columns.index(name)) not in needed
         ]
-    else:
-        orders = [_ordered(time, table, trips, options, notes, True)] * len(mine)
-    moved, restarts_s = end_to_end(orders)
-    channels = []
-    for name, order, time_s in zip(mine, orders, moved, strict=True):
-        kept = mine[name][order.rows]
-        with _unless_needed(name in needed, options, notes):
-            read = numbers(table[value].iloc[order.rows[kept]], name.label, source.mark)
-            units = read.units if unit is None else table[unit].iloc[order.rows[kept]]
-            channels.append(_channel(name, time_s[kept], read, units))
-    new_trips_s = _changes_s(trips, orders[0].rows, moved[0]) if orders else []
-    return RawLog(form, names, channels, time.label, time.times.unit, notes, restarts_s, new_trips_s)
+        beside = {unit_columns[i] for i in (*needed, *extras, *clocks.columns) if i in unit_columns}
+        self._load({*needed, *clocks.columns}, extras, beside)
+        times, every_row = (
+            clocks.read(self.source, self.table, unit_columns, needed),
+            np.ones(len(self.table), bool),
+        )
+        signals = []
+        for i in (*needed, *extras):
+            to_its_left = next((time for time in reversed(times) if time.index < i), times[0])
+            signals.append(_Signal(columns[i], i in needed, i, unit_columns.get(i), to_its_left, every_row))
+        return self._log("sample", names, signals, signals[0].time if signals else times[0])
+
+    def row_per_signal(self, value: int, signal: int, unit: int | None) -> RawLog:
+        clocks = Clocks(self.header, self.header.names, self.options)
+        self._load({value, *clocks.columns}, [], {signal} if unit is None else {signal, unit})
+        table, (time,) = self.table, clocks.read(self.source, self.table, {}, [value])
+        codes, labels = pd.factorize(
+            table[signal].map(lambda label: " ".join(label.split()), na_action="ignore")
+        )
+        if len(labels) > MAX_COLUMNS:
+            raise InputError(f"{len(labels):,} signals, and the limit is {MAX_COLUMNS:,}. Export fewer.")
+        stated = {} if unit is None else table[unit].groupby(codes).first().dropna().to_dict()
+        names = [read_name(str(label), str(stated.get(i, ""))) for i, label in enumerate(labels)]
+        in_blocks = np.count_nonzero(np.diff(codes[codes >= 0])) < len(
+            labels
+        )  # The time starts again with each.
+        needed, signals = wanted(names, self.options), []
+        for name in dict.fromkeys((*needed, *elevation_names(names, self.options))):
+            rows = codes == names.index(name)
+            signals.append(
+                _Signal(name, name in needed, value, unit, time.only(rows) if in_blocks else time, rows)
+            )
+        return self._log("signal", names, signals, time)
+
+    def _load(self, columns: set[int], extras: list[int], as_text: set[int]) -> None:
+        """Sets `table` to the rows that the options keep, all of one vehicle, and `trips` to their trips."""
+        names = self.header.names
+        filters = {
+            names.index(find(names, label, "--only")): value for label, value in self.options.only.items()
+        }
+        vehicles = [i for i, name in enumerate(names) if _VEHICLE_ID.fullmatch(name.words)]
+        trip = [i for i, name in enumerate(names) if TRIP.fullmatch(words_of(name.label))][:1]
+        table = self.source.load(
+            {*columns, *extras}, {*as_text, *filters, *vehicles, *set(trip) - columns}, self.notes
+        )
+        _check_later_headers(table, names, columns)
+        for index, value in filters.items():
+            keep = table[index].astype(str).str.strip().str.casefold() == value.strip().casefold()
+            if not keep.any():
+                held = _values(table[index])
+                raise InputError(f"--only: no row has '{value}' in '{names[index].label}'. It holds {held}.")
+            table = table[keep].reset_index(drop=True)
+        for index in vehicles:
+            if len(set(table[index].dropna().unique()) - {names[index].label}) > 1:
+                raise InputError(
+                    f"'{names[index].label}' names several vehicles: {_values(table[index])}. "
+                    f"Choose one with --only '{names[index].label}=VALUE'."
+                )
+        self.table, self.trips = table, _trips(table[trip[0]]) if trip else None
+
+    def _log(self, row_per: str, names: list[Name], signals: list[_Signal], main: TimeColumn) -> RawLog:
+        clocks = list(dict.fromkeys(signal.time for signal in signals)) or [main]
+        if question := next((time.question for time in clocks if time.question), ""):
+            raise InputError(question)
+        orders = [self._ordered(time, of_every_row=clocks == [main]) for time in clocks]
+        times_s, restarts_s = end_to_end(orders)
+        channels = []
+        for name, needed, column, unit_column, time, its_rows in signals:
+            rows, time_s = orders[clocks.index(time)].rows, times_s[clocks.index(time)]
+            rows, time_s = rows[its_rows[rows]], time_s[its_rows[rows]]
+            try:
+                read = numbers(TableColumn(self.table[column].iloc[rows], name.label, self.source.mark))
+                units = read.units if unit_column is None else self.table[unit_column].iloc[rows]
+                channels.append(_channel(name, time_s, read, units))
+            except InputError as error:
+                if needed or self.options.elevation_column:
+                    raise
+                self.notes.append(f"Passed over a column: {error}")
+        lasts = np.flatnonzero([] if self.trips is None else np.diff(self.trips[orders[0].rows]))
+        new_trips_s = list((times_s[0][lasts] + times_s[0][lasts + 1]) / 2)
+        form = f"{self.source.form}, one row per {row_per}"
+        return RawLog(form, names, channels, main.label, main.times.unit, self.notes, restarts_s, new_trips_s)
+
+    def _ordered(self, time: TimeColumn, of_every_row: bool) -> Order:
+        order = put_in_order(time.times, self.table, time.label, self.options.join, self.trips)
+        timeless = np.flatnonzero(np.isnan(time.times.seconds))
+        if of_every_row and len(timeless):
+            first = self.source.column(self.table, time.index).place(int(timeless[0]))
+            self.notes.append(f"{len(timeless):,} row(s) have no time and were left out, first {first}.")
+        self.notes += [note for note in (time.note, *order.notes) if note and note not in self.notes]
+        return order
 
 
-@contextlib.contextmanager
-def _unless_needed(needed: bool, options: LogOptions, notes: list[str]) -> Iterator[None]:
-    """A fault in a column that nobody asked for, and that a drive can do without, is only a note."""
-    try:
-        yield
-    except InputError as error:
-        if needed or options.elevation_column:
-            raise
-        notes.append(f"Passed over a column: {error}")
-
-
-def _trip_column(names: list[Name]) -> int | None:
-    found = (i for i, name in enumerate(names) if TRIP.fullmatch(words_of(name.label)))
-    return next(found, None)
-
-
-def _trips(table: pd.DataFrame, names: list[Name]) -> Rows | None:
-    """A number for each row's trip, if a column names trips that follow each other in blocks."""
-    if (index := _trip_column(names)) is None:
-        return None
-    trips, labels = pd.factorize(table[index].ffill().bfill())
+def _trips(column: "pd.Series[Any]") -> Rows | None:
+    """A number for each row's trip, if the column names trips that follow each other in blocks."""
+    trips, labels = pd.factorize(column.ffill().bfill())
     is_meter = any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", str(label)) for label in labels[:100])
     in_blocks = np.count_nonzero(np.diff(trips)) == len(labels) - 1
     return trips if len(labels) > 1 and in_blocks and not is_meter else None
-
-
-def _changes_s(trips: Rows | None, rows: Rows, time_s: Array) -> list[float]:
-    if trips is None:
-        return []
-    lasts = np.flatnonzero(np.diff(trips[rows]))
-    return list((time_s[lasts] + time_s[lasts + 1]) / 2)
-
-
-def _load(
-    source: TextTable,
-    columns: set[int],
-    extras: list[int],
-    as_text: set[int],
-    options: LogOptions,
-    notes: list[str],
-) -> pd.DataFrame:
-    """The rows that the options keep, all of one vehicle."""
-    names = Columns.of(source.header).names
-    filters = {names.index(find(names, label, "--only")): value for label, value in options.only.items()}
-    vehicles = [i for i, name in enumerate(names) if _VEHICLE_ID.fullmatch(name.words)]
-    trip = [] if (found := _trip_column(names)) is None or found in columns else [found]
-    table = source.load({*columns, *extras}, {*as_text, *filters, *vehicles, *trip}, notes)
-    _check_later_headers(table, names, columns)
-    for index, value in filters.items():
-        keep = table[index].astype(str).str.strip().str.casefold() == value.strip().casefold()
-        if not keep.any():
-            held = _values(table[index])
-            raise InputError(f"--only: no row has '{value}' in '{names[index].label}'. It holds {held}.")
-        table = table[keep].reset_index(drop=True)
-    for index in vehicles:
-        if len(set(table[index].dropna().unique()) - {names[index].label}) > 1:
-            raise InputError(
-                f"'{names[index].label}' names several vehicles: {_values(table[index])}. "
-                f"Choose one with --only '{names[index].label}=VALUE'."
-            )
-    return table
 
 
 def _values(column: "pd.Series[str]") -> str:
@@ -203,26 +205,6 @@ def _unit_columns(header: Columns) -> dict[int, int]:
         elif count and index and not owner.strip():
             found[index - 1] = index
     return found
-
-
-def _ordered(
-    time: TimeColumn,
-    table: pd.DataFrame,
-    trips: Rows | None,
-    options: LogOptions,
-    notes: list[str],
-    every_row: bool,
-) -> Order:
-    order = put_in_order(time.times, table, time.label, options.join, trips)
-    timeless = np.flatnonzero(np.isnan(time.times.seconds))
-    if every_row and len(timeless):
-        cell = table[time.index].iloc[timeless[0]]
-        notes.append(
-            f"{len(timeless):,} row(s) have no time and were left out, first data row {timeless[0] + 1} "
-            f"('{'' if pd.isna(cell) else str(cell)[:40]}')."
-        )
-    notes += [note for note in (time.note, *order.notes) if note and note not in notes]
-    return order
 
 
 def _channel(name: Name, time_s: Array, read: Numbers, units: "pd.Series[str] | None") -> RawChannel:
