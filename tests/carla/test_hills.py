@@ -115,7 +115,7 @@ def test_without_the_client_a_hilly_map_is_refused_and_a_level_one_is_not(tmp_pa
     (tmp_path / "level.xodr").write_text(re.sub('a="0"', 'a="7"', Document.straight(300).text(), count=1))
     assert vil.load_scenario(road(100, map=str(tmp_path / "level.xodr"))).route.elevation == ()
     hilly = road(100, map=ramp(tmp_path))
-    with pytest.raises(vil.InputError, match=r"'carla' extra.*state route\.elevation"):
+    with pytest.raises(vil.InputError, match=r"'carla' extra.*\n.*state route\.elevation"):
         vil.load_scenario(hilly)
     stated = vil.load_scenario(hilly, {"route.elevation": "[[0, 0], [100, 3]]"})
     assert vil.load_scenario(stated, {"route.length_m": 50}).road.climb_m == pytest.approx(1.5)

@@ -240,3 +240,10 @@ def test_a_trace_keeps_its_clock_where_speeds_are_missing(tmp_path):
 def test_agents_are_told_of_the_hardest_braking_that_is_stated():
     episode = vil.Episode(with_cars({"gap_m": 40, "brakes": {"time_s": 1, "mps2": 8}}))
     assert (episode.mission.has_traffic, episode.mission.brake_max_mps2) == (True, 8)
+
+
+def test_a_trace_in_tenths_of_a_second_is_played_at_its_own_pace(tmp_path):
+    (trace := tmp_path / "lead.csv").write_text("time_tenths,speed_mps\n0,10\n50,12\n100,12\n")
+    road = {"route": {"speed_limit_mps": 15, "length_m": 200}}
+    scenario = vil.load_scenario(road, {"traffic.cars": [{"gap_m": 30, "trace": str(trace)}]})
+    assert trace_of(scenario.traffic.cars[0]).time_s == (0, 5, 10)

@@ -69,8 +69,8 @@ def with_heights(scenario: Scenario, server: MapServer | None = None) -> Scenari
         return _with(scenario, _file_heights(on_map, version))
     except InputError as error:
         raise InputError(
-            f"{error} The map's heights are needed for the energy. To run without reading them, state "
-            "route.elevation, which for a level road is [[0, 0]]."
+            f"the map's heights, on which the energy depends, cannot be read. {error}\n"
+            "To run without reading them, state route.elevation, which for a level road is [[0, 0]]."
         ) from None
 
 

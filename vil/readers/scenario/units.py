@@ -10,16 +10,11 @@ from pydantic import BaseModel
 
 from vil.errors import InputError
 from vil.readers.tables import units as table
-from vil.readers.tables.units import FOOT
-
-
-def _sizes(quantity: table.Quantity, *endings: str) -> dict[str, float]:
-    return {ending: unit.in_si for ending in endings if (unit := table.unit_named(quantity, ending))}
-
+from vil.readers.tables.units import FOOT, sizes
 
 UNITS = {
-    "mps": _sizes("speed", "mps", "mph", "kmh", "kph", "kmph", "ftps") | {"fps": FOOT},  # A log's are frames.
-    "m": _sizes("length", "m", "ft", "km", "mi"),
+    "mps": sizes("speed", "mps", "mph", "kmh", "kph", "kmph", "ftps") | {"fps": FOOT},  # A log's are frames.
+    "m": sizes("length", "m", "ft", "km", "mi"),
 }
 """For each SI ending of a key, the endings that may replace it, and their size in SI."""
 ROWS = {"limits": ("from_m", "to_m", "speed_mps"), "elevation": ("at_m", "height_m")}

@@ -13,10 +13,10 @@ from vil.readers.spat.states import PHASES
 from vil.readers.tables.cells import TableColumn, numbers
 from vil.readers.tables.labels import words_of
 from vil.readers.tables.times import DAY_S, UNIX_S, Times, read_times
-from vil.readers.tables.units import Unit
+from vil.readers.tables.units import Unit, sizes
 
-_SCALES = {"seconds": 1.0, "tenths": 0.1, "milliseconds": 1e-3}
-_STAMP_SCALES = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+_SCALES = sizes("time", "seconds", "tenths", "milliseconds")
+_STAMP_SCALES = sizes("time", "seconds", "milliseconds", "microseconds", "nanoseconds")
 _UNKNOWN_VALUES = (-1, 36000, 36001, 36111, 65535)
 _UNKNOWN_AHEAD_S = HOUR_S - 1
 """Tables give an unknown end as one that is an hour away."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from vil.kinematics import Array
 from vil.readers.tables.cells import CLOCK, TableColumn, numbers
-from vil.readers.tables.units import Unit
+from vil.readers.tables.units import Unit, sizes
 
 DAY_S = 86400.0
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(Z|[-+][\d:]+)?")
@@ -67,9 +67,9 @@ def _counted(values: Array, unit: Unit | None) -> Times:
     values = np.where(np.abs(values) < 1e20, values, np.nan)
     if unit is None and not np.isnan(values).all():
         typical = float(np.nanmedian(values))
-        for prefix, in_si in (("", 1.0), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9)):
+        for name, in_si in sizes("time", "s", "ms", "us", "ns").items():
             if UNIX_S[0] < typical * in_si < UNIX_S[1] and np.nanpercentile(values, 5) * in_si > UNIX_S[0]:
-                unit = Unit(f"Unix time in {prefix}s, by its size", in_si)
+                unit = Unit(f"Unix time in {name}, by its size", in_si)
     return Times(values * (unit.in_si if unit else 1.0), unit, DAY_S if unit else None, counted=True)
 
 

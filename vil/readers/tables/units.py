@@ -79,6 +79,11 @@ def unit_named(quantity: Quantity, text: str) -> Unit | None:
     return None
 
 
+def sizes(quantity: Quantity, *spellings: str) -> dict[str, float]:
+    """Each of these units in SI."""
+    return {spelling: unit.in_si for spelling in spellings if (unit := unit_named(quantity, spelling))}
+
+
 def is_other_unit(text: str) -> bool:
     """Whether `text` is a unit of none of the roles."""
     spelling = _spelling(_bare(text))

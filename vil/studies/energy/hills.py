@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vil.kinematics import Array
-from vil.studies.energy.logs.drive import STEEPEST, Drive, Elevation, Mask, driven_m, runs_of
+from vil.studies.energy.logs.drive import IMPOSSIBLE_SLOPE, Drive, Elevation, Mask, driven_m, runs_of
 from vil.studies.energy.model import EnergySteps, on_the_level, unexplained
 
 SMOOTHINGS_M = (0.0, 10.0, 30.0, 90.0, 270.0)
@@ -33,7 +33,7 @@ class LoggedSteps:
         time_s = self.drive.time_s
         height_m = smooth_height_m(self.drive, self.drive.elevations[reading], smoothing_m)
         climb_m = np.interp(self.start_s + 1, time_s, height_m) - np.interp(self.start_s, time_s, height_m)
-        most_m = STEEPEST * (self.steps.speed_mps + self.steps.accel_mps2 / 2)
+        most_m = IMPOSSIBLE_SLOPE * (self.steps.speed_mps + self.steps.accel_mps2 / 2)
         return np.asarray(np.clip(climb_m, -most_m, most_m))
 
     def has_height(self, reading: int) -> Mask:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from vil.kinematics import Array
 
 Mask = NDArray[np.bool_]
-STEEPEST = 0.4
-"""No road has a greater slope."""
+IMPOSSIBLE_SLOPE = 0.4
+"""No road is so steep."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from vil.errors import InputError
 from vil.kinematics import Array
 from vil.readers.tables.units import unit_named
-from vil.studies.energy.logs.drive import STEEPEST, Elevation, Mask
+from vil.studies.energy.logs.drive import IMPOSSIBLE_SLOPE, Elevation, Mask
 from vil.studies.energy.logs.names import Name, find
 from vil.studies.energy.logs.options import ELEVATION_UNITS, LogOptions
 from vil.studies.energy.logs.raw import RawLog
@@ -104,7 +104,7 @@ def _without_jumps(altitude_m: Array, at_m: Array) -> Array:
     driven_m = np.diff(at_m[changes + 1], prepend=at_m[0])
     noise_m = float(np.median(np.abs(np.diff(rises_m)))) if len(rises_m) > 1 else 0.0
     taken_m, jump_m = 0.0, _FIX_JUMP_M + 4 * noise_m
-    for jump in changes[np.abs(rises_m[changes]) > jump_m + STEEPEST * driven_m]:
+    for jump in changes[np.abs(rises_m[changes]) > jump_m + IMPOSSIBLE_SLOPE * driven_m]:
         taken_m, rises_m[jump] = taken_m + rises_m[jump], 0.0
         if abs(taken_m) < jump_m:
             taken_m, rises_m[jump] = 0.0, taken_m
@@ -125,7 +125,7 @@ def _from_grade(logged: _Sampled, unit: str, time_s: Array, distance_m: Array) -
     """Grade is the rise over the run, and a car's distance is along the road."""
     values = logged.values * (named.in_si if (named := unit_named("grade", unit)) else 1.0)
     angle = np.arctan(values) if unit in ("%", "ratio") else values
-    possible = np.abs(angle) < STEEPEST
+    possible = np.abs(angle) < IMPOSSIBLE_SLOPE
     if possible.sum() < max(2, 0.7 * len(possible)):
         return None
     slope = np.interp(time_s, logged.time_s[possible], np.sin(angle[possible]), left=0.0, right=0.0)

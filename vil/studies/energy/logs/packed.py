@@ -48,10 +48,8 @@ def unpack(values: Array) -> Packed | None:
 
 def _unpack(numbers: Array) -> Packed | None:
     given = np.isfinite(numbers)
-    if not given.any() or not _is_clock(numbers[given][:2000]).mean() > 0.9:  # Spares long logs the rest.
-        return None
     valid = _is_clock(np.where(given, numbers, -1.0))
-    if valid.sum() < _LEAST_VALID * given.sum():
+    if not valid.any() or valid.sum() < _LEAST_VALID * given.sum():
         return None
     numbers = numbers[valid]
     dated = np.median(numbers) >= 1e6
