@@ -20,6 +20,7 @@ class Unit(NamedTuple):
 _SPELLINGS: dict[Quantity, dict[Unit, str]] = {
     "time": {
         Unit("s", 1.0): "s secs? seconds? sek sekunden? secondes?",
+        Unit("ds", 0.1): "ds tenths deciseconds?",
         Unit("ms", 1e-3): "ms msecs? millis milli/?seconds? millisekunden",
         Unit("us", 1e-6): "us μs usecs? micros micro/?seconds?",
         Unit("ns", 1e-9): "ns nsecs? nanos nano/?seconds?",
@@ -76,6 +77,11 @@ def unit_named(quantity: Quantity, text: str) -> Unit | None:
             times = float(scale[0].replace(",", ".")) if scale else 1.0
             return Unit(f"{times:g} {unit.name}", times * unit.in_si) if scale else unit
     return None
+
+
+def sizes(quantity: Quantity, *spellings: str) -> dict[str, float]:
+    """Each of these units in SI."""
+    return {spelling: unit.in_si for spelling in spellings if (unit := unit_named(quantity, spelling))}
 
 
 def is_other_unit(text: str) -> bool:
