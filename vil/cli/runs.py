@@ -16,7 +16,7 @@ from vil.loop.record.runs import Run
 from vil.runfolder.folder import REPORT_FILE
 from vil.show.caveats import caveats, verdict
 from vil.studies.catalogue import catalogue
-from vil.vehicles.choice import map_server
+from vil.vehicles.carla import map_server
 
 _AGENT_HELP = "A name or file.py:Class, with any options, as in cruise:speed_mps=5.2."
 _ARM_HELP = "Command the car. Without it the run only listens."

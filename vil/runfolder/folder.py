@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from vil.core.scenario import Scenario
 from vil.errors import InputError
-from vil.readers.scenario.load import write_scenario
+from vil.readers.scenario.stored import write_scenario
 from vil.runfolder.lights import LIGHTS_FILE
 from vil.runfolder.log import LOG_FILE, PLANS_FILE
 from vil.runfolder.told import TOLD_FILE

@@ -15,7 +15,7 @@ from vil.core.scenario import Scenario
 from vil.core.scenario.light import Light
 from vil.errors import InputError, abridged
 from vil.loop.record.runs import Run, load_run
-from vil.readers.scenario.load import dump_scenario
+from vil.readers.scenario.stored import dump_scenario
 from vil.runfolder.folder import REPORT_FILE
 from vil.runfolder.log import COLUMNS, LEAD_COLUMNS
 from vil.show.caveats import caveats, verdict

@@ -15,7 +15,8 @@ from vil.safety.filter import SafetyFilter
 from vil.studies.gym.features import BOUND, FEATURES, Encoder, Vector, accel_mps2
 from vil.studies.gym.picture import Picture
 from vil.studies.gym.reward import Account, Prices
-from vil.vehicles.choice import VehicleChoice, map_server
+from vil.vehicles.carla import map_server
+from vil.vehicles.choice import VehicleChoice
 
 _AGENT = "gymnasium"
 _DRAWN_SEEDS = (1_000_000, 2**31)
