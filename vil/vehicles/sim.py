@@ -19,6 +19,7 @@ class Physics:
 
     def __init__(self, car: Car, speed_mps: float, ticks_per_s: int, road: Road = _LEVEL) -> None:
         self._car, self._road, self._ticks_per_s = car, road, ticks_per_s
+        self._tick_s = 1 / ticks_per_s
         self._powertrain, self._pack = Powertrain(car.mass_kg, car.aux_w), Pack()
         whole_ticks = math.floor(car.delay_s * ticks_per_s + 1e-9)
         self._delayed_mps2 = deque([0.0] * (whole_ticks + 2), maxlen=whole_ticks + 2)
@@ -30,15 +31,15 @@ class Physics:
         """The position at which the road begins, for a car that is already moving before its run."""
 
     def advance(self, command_mps2: float) -> VehicleState:
-        tick_s = 1 / self._ticks_per_s
         motor_mps2 = self._powertrain.most_accel_mps2(self._speed_mps, slope=self._slope)
         self._delayed_mps2.append(clipped(command_mps2, -math.inf, motor_mps2 / self._car.response))
         if self._overlap_s > 1e-9:
             self._follow(self._delayed_mps2[0], self._overlap_s)
-        self._follow(self._delayed_mps2[1], tick_s - self._overlap_s)
+        self._follow(self._delayed_mps2[1], self._tick_s - self._overlap_s)
         self._ticks += 1
-        self._slope = self._road.slope(self._position_m - self.origin_m)
-        return self.state(tick_s)
+        if self._road.elevation:
+            self._slope = self._road.slope(self._position_m - self.origin_m)
+        return self.state(self._tick_s)
 
     def state(self, draw_s: float = 0.0) -> VehicleState:
         """The present state. Its power is drawn from the pack for `draw_s`."""
@@ -51,7 +52,8 @@ class Physics:
     def _follow(self, command_mps2: float, span_s: float) -> None:
         """The car's own loop makes up for a slope, but only within the limits that it has on level ground."""
         car, speed_mps, lag_s = self._car, self._speed_mps, self._car.lag_s
-        command_mps2 = on_slope_mps2(command_mps2, car.accel_min_mps2, car.accel_max_mps2, self._slope)
+        if self._slope:
+            command_mps2 = on_slope_mps2(command_mps2, car.accel_min_mps2, car.accel_max_mps2, self._slope)
         target_mps2, decay = car.response * command_mps2, lag_decay(span_s, lag_s)
         # a(t) = target + excess · exp(-t / lag), integrated once for the speed and twice for the position.
         excess_mps2, lagging_s = self._actuator_mps2 - target_mps2, lag_s * (1.0 - decay)

@@ -80,7 +80,9 @@ class Recorder:
             extra = (*ahead, *extra)
         request, fell_back = decision.request_mps2, decision.fell_back
         row = (time_s, position_m, speed_mps, accel_mps2, command_mps2, fix_m, volts, amps, request, fell_back)
-        self._cells += (*row, *extra, *self._note_cells)
+        self._cells += row
+        self._cells += extra
+        self._cells += self._note_cells
         if self._writer is not None:
             self._writer.write_row(time_s, (*row, *extra), self._note_cells)
 
