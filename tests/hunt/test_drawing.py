@@ -6,7 +6,7 @@ import pytest
 import vil
 from benchmarks.planted import Sound
 from vil.readers.scenario.load import scenario_of
-from vil.studies.hunt.afresh import draw_street
+from vil.studies.hunt.afresh import draw_road
 from vil.studies.hunt.around import Neighbourhood
 from vil.studies.hunt.drive import Referee
 from vil.studies.hunt.fair import Stopping, why_unfair
@@ -28,7 +28,7 @@ def drawn(draw, count, **overrides):
 
 
 def test_most_drawings_are_fair_and_they_cover_the_street():
-    scenarios = [drive.scenario for drive in drawn(draw_street, 60)]
+    scenarios = [drive.scenario for drive in drawn(draw_road, 60)]
     assert len(scenarios) >= 55
     lights = [light for s in scenarios for light in s.lights]
     cars = [car for s in scenarios for car in s.stated_traffic.cars]
@@ -41,7 +41,7 @@ def test_most_drawings_are_fair_and_they_cover_the_street():
 
 
 def test_a_careful_driver_passes_what_is_drawn():
-    for drive in drawn(draw_street, 8):
+    for drive in drawn(draw_road, 8):
         assert vil.run(drive.scenario, Sound, seed=drive.seed).summary.passed, drive
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import vil
 from tests.ioniq5 import agents
-from vil.loop import realtime
+from vil.loop import agent_process
 from vil.vehicles.sim import Sim
 
 ROAD = {"route": {"speed_limit_mps": 10, "length_m": 15}, "start": {"speed_mps": 3}}
@@ -36,7 +36,7 @@ class Creeping(Hurried):
 @pytest.fixture
 def patient(monkeypatch):
     """On the hurried clock the real limit would be 75 ms, which a busy machine can miss."""
-    monkeypatch.setattr(realtime, "STEP_LIMIT_S", 1e3)
+    monkeypatch.setattr(agent_process, "STEP_LIMIT_S", 1e3)
     return {"route": {"speed_limit_mps": 10, "length_m": 5000}, "start": {"speed_mps": 3}}
 
 

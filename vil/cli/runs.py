@@ -15,6 +15,7 @@ from vil.loop.record.checks import Criterion
 from vil.loop.record.figures import Crossing
 from vil.loop.record.folder import REPORT_FILE, Run
 from vil.studies.catalogue import catalogue
+from vil.system import plugins
 from vil.vehicles.choice import map_server
 
 _AGENT_HELP = "A name or file.py:Class, with any options, as in cruise:speed_mps=5.2."
@@ -45,6 +46,7 @@ def run(
     """Drive one scenario in closed loop."""
     if arm:
         vehicle_options["arm"] = True
+    keywords["isolate"] = not plugins.is_bundled("agent", agent.partition(":")[0])
     loaded = vil.load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
     with flags.out_folder(out, loaded.name) as folder:
         result = vil.run(loaded, agent, vehicle, out=folder, vehicle_options=vehicle_options, **keywords)
@@ -122,7 +124,7 @@ def _show_run(run: Run) -> None:
     say(f"Energy {s.energy_kj:.1f} kJ ({quality}), {s.travel_time_s:.1f} s, {stops}")
     if street := _street_figures(run):
         say(street)
-    helped = f"{s.fallback_steps} by the backup, {s.filtered_steps} changed by the safety filter"
+    helped = f"{s.fallback_steps} by the fallback, {s.filtered_steps} changed by the safety filter"
     say(f"{s.agent_steps} agent steps, {helped}, median {s.step_ms.median:.2f} ms\n")
     if s.crossings:
         show_table(("Stop line", "Crossed", "Light", "Deadline"), map(_crossing_row, s.crossings))

@@ -2,11 +2,14 @@
 
 import functools
 import inspect
+import pickle
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import cloudpickle
 
 from vil.core.agent import Agent, Mission
 from vil.errors import InputError
@@ -104,6 +107,26 @@ class AgentSpec:
         if FILTER_OPTION in options and FILTER_OPTION not in inspect.signature(maker).parameters:
             plugins.typed_options(name, _harness_options, {FILTER_OPTION: options.pop(FILTER_OPTION)})
         return functools.partial(maker, **plugins.typed_options(name, maker, options))
+
+
+def to_pickle(label: str, value: object) -> bytes:
+    """An agent or a vehicle, or its options, for another process."""
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:
+        raise InputError(
+            f"'{label}' cannot be sent to a worker process: {error}. Put it in a file, as file.py:Class."
+        ) from None
+
+
+def from_pickle(label: str, pickled: bytes) -> Any:
+    try:
+        return pickle.loads(pickled)
+    except Exception as error:
+        raise InputError(
+            f"A worker process cannot load '{label}': {type(error).__name__}: {error}. "
+            "Put it in a file, and name it as file.py:Class."
+        ) from None
 
 
 def _harness_options(mission: Mission, safety_filter: bool = False) -> None:

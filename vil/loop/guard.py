@@ -8,7 +8,6 @@ from vil.core.decision import FILTER_NOTE, Decision, FilterNotes, checked_decisi
 from vil.core.scenario import Scenario
 from vil.loop.caller import Caller
 from vil.loop.episode import Episode
-from vil.loop.realtime import ProcessCaller
 from vil.loop.record.summary import Summary
 from vil.safety.actuator import LEAST_UNTRIED_RESPONSE
 from vil.safety.filter import SafetyFilter, usual_step_s
@@ -22,7 +21,9 @@ _PATIENCE_S = 0.03  # For an agent's answer, before the filter goes on with the 
 class GuardedCaller:
     """Checks the agent's last command at each of the filter's steps, however long the agent thinks."""
 
-    def __init__(self, caller: Caller | ProcessCaller, episode: Episode) -> None:
+    has_safety_filter = True
+
+    def __init__(self, caller: Caller, episode: Episode) -> None:
         self._caller, mission = caller, episode.mission
         self.step_s = _REALTIME_STEP_S if episode.realtime else usual_step_s(mission, caller.step_s)
         self._filter = SafetyFilter(mission, step_s=self.step_s)

@@ -39,6 +39,7 @@ def run(
     view: bool = False,
     mirror: str | None = None,
     safety_filter: bool = False,
+    isolate: bool = False,
 ) -> Run:
     """Drive one scenario in closed loop.
 
@@ -56,6 +57,7 @@ def run(
         view: Whether to show the window. If so, this returns once it has played the drive or is closed.
         mirror: `HOST:PORT` of a CARLA server that is to show the drive.
         safety_filter: Whether to put the agent behind the safety filter, if it has none.
+        isolate: Whether to give the agent a process of its own, so that even its crash leaves a record.
 
     Returns:
         The run. Its summary tells every ending once the car has moved, Ctrl-C included.
@@ -85,6 +87,7 @@ def run(
             overwrite=overwrite,
             vehicle_options=vehicle_options,
             watch=watch,
+            isolate=isolate,
         )
         with contextlib.suppress(KeyboardInterrupt), interruptible():  # The run is over, and keeps its result.
             if report and out is not None:

@@ -6,7 +6,6 @@ the parent alone, which then ends its children in good order.
 """
 
 import contextlib
-import ctypes
 import os
 import pickle
 import signal
@@ -22,7 +21,6 @@ from vil.errors import InputError
 
 Result = TypeVar("Result")
 _CALL_LIMIT_S = 120
-_PR_SET_PDEATHSIG = 1
 _BOOT = "import sys; sys.path[:] = sys.argv[1:]; import {0}, vil.system.child as c; c.serve({0}.{1})"
 
 
@@ -56,7 +54,10 @@ class Channel:
 
 
 class Child(Channel):
-    """Runs `main(channel)`, a module's function, in a new interpreter. With `quiet`, its output is dropped."""
+    """Runs `main(channel)`, a module's function, in a new interpreter. What it prints goes to our errors.
+
+    With `quiet`, that is dropped. It inherits the file descriptors `shared`.
+    """
 
     def __init__(
         self,
@@ -66,6 +67,7 @@ class Child(Channel):
         cwd: str | None = None,
         env: Mapping[str, str] | None = None,
         quiet: bool = False,
+        shared: Sequence[int] = (),
     ) -> None:
         self._process = process = subprocess.Popen(
             [sys.executable, "-c", _BOOT.format(main.__module__, main.__name__), *map(str, path or sys.path)],
@@ -74,6 +76,7 @@ class Child(Channel):
             stderr=subprocess.DEVNULL if quiet else None,
             cwd=cwd,
             env=env,
+            pass_fds=shared,
             start_new_session=True,
         )
         assert process.stdout is not None
@@ -141,12 +144,6 @@ def serve(main: Callable[[Channel], None]) -> None:
     with contextlib.suppress(ChannelClosedError):
         main(channel)
     os._exit(0)  # The destructors of CARLA's client can wait on a lost server.
-
-
-def die_with_parent() -> None:
-    """On Linux, have the kernel kill this process when the thread that started it ends, even if it hangs."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 
 
 def call(function: Callable[..., Result], *arguments: Any) -> Result:

@@ -33,6 +33,11 @@ def registered(kind: Kind) -> Mapping[str, metadata.EntryPoint]:
     return {point.name: point for point in _entry_points(kind)}
 
 
+def is_bundled(kind: Kind, name: str) -> bool:
+    point = registered(kind).get(name)
+    return point is not None and point.dist is not None and point.dist.name == "vil"
+
+
 def find(kind: Kind, name: str) -> Callable[..., Any]:
     """The class or function behind a registered name or `file.py:Class`."""
     file, _, attribute = name.rpartition(":")

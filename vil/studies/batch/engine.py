@@ -20,8 +20,7 @@ from vil.studies.batch.inputs.sweep import Settings
 from vil.studies.batch.results.batch import Batch, RunOutput, RunResult, unfinished
 from vil.studies.batch.results.store import BatchFolder, Manifest, folder_under
 from vil.studies.batch.results.table import write_results
-from vil.studies.batch.workers.dispatch import Dispatcher
-from vil.studies.batch.workers.pool import WorkQueue
+from vil.studies.batch.workers.pool import Workers
 from vil.studies.batch.workers.supervisor import Supervisor
 from vil.system.interrupts import interruptible, uninterrupted
 
@@ -32,7 +31,7 @@ _log = logging.getLogger(__name__)
 class Request:
     """What a command asks for, before any worker has checked it."""
 
-    command: Literal["compare", "suite"]
+    command: Literal["compare", "suite", "stress"]
     entries: Sequence[ScenarioEntry]
     agents: Agents
     runs: int
@@ -56,41 +55,56 @@ def finished_batch(
     be wanted, and those are driven again. Ctrl-C raises `RunAbortedError`.
     """
     options = request.options
-    pairs = max(len(request.entries), len(request.grid)) * len(agent_plugins(request.agents))
+    with started(request, check) as (workers, spec), contextlib.ExitStack() as cleanup:
+        if (store := _open_folder(spec, options)) is not None:
+            cleanup.callback(store.close)
+        collector = _Collector(spec, options, store)
+        cleanup.enter_context(aborting(workers, collector.salvage))
+        if spec.vehicle.exclusive and (options["jobs"] or 1) > 1:
+            _log.warning("Vehicle '%s' takes one run at a time, so --jobs is 1.", spec.vehicle.label)
+        collector.drive_the_rest(workers)
+        if store is not None:
+            wanted = [result for result in notable(collector.batch()) if result.logs is None]
+            for output in workers.outputs(spec, [spec.case_to_keep(result.key) for result in wanted]):
+                collector.add_logs(output)
+        workers.close()
+        yield collector.batch()
+        if store is not None:
+            store.finish()
+
+
+@contextlib.contextmanager
+def started(
+    request: Request, check: Callable[[BatchSpec], object] = lambda _spec: None
+) -> Iterator[tuple[Workers, BatchSpec]]:
+    """The workers, and what they are to drive, once they and `check` have found nothing wrong with it."""
+    options = request.options
+    pairs = max(len(request.entries), len(request.grid), 1) * len(agent_plugins(request.agents))
     check_numbers(options, request.runs, pairs)
-    timeouts = Timeouts(options["step_timeout_s"], options["start_timeout_s"])
-    workers, collector = Dispatcher(options["jobs"], options["cluster"], timeouts), None
-    with interruptible(), contextlib.ExitStack() as cleanup:
-        try:
-            cleanup.callback(workers.close)
-            spec = _checked_spec(workers.start(pairs * request.runs), request)
-            check(spec)
-            workers.connect()
-            if (store := _open_folder(spec, options)) is not None:
-                cleanup.callback(store.close)
-            collector = _Collector(spec, options, timeouts, store)
-            if spec.vehicle.exclusive and (options["jobs"] or 1) > 1:
-                _log.warning("Vehicle '%s' takes one run at a time, so --jobs is 1.", spec.vehicle.label)
-            workers.drive(spec, collector.queue, collector.tick)
-            collector.tick()
-            if store is not None:
-                wanted = [result for result in notable(collector.batch()) if result.logs is None]
-                for output in workers.outputs(spec, [spec.case_to_keep(result.key) for result in wanted]):
-                    collector.add_logs(output)
+    workers = Workers(options["jobs"], options["cluster"], _timeouts(options), pairs * request.runs)
+    with interruptible(), contextlib.closing(workers), aborting(workers):
+        spec = _checked_spec(workers.checker, request)
+        check(spec)
+        workers.connect()
+        yield workers, spec
+
+
+@contextlib.contextmanager
+def aborting(workers: Workers, salvage: Callable[[], str] = lambda: "") -> Iterator[None]:
+    """Ctrl-C, a lost cluster or a failed disk ends the workers, and raises with what `salvage` says."""
+    try:
+        yield
+    except (KeyboardInterrupt, RunAbortedError, OSError) as error:
+        why = str(error) if isinstance(error, RunAbortedError) else "Interrupted."
+        if isinstance(error, OSError):
+            why = f"{error.filename or 'The batch cannot go on'}: {error.strerror or error}."
+        with uninterrupted():
             workers.close()
-            yield collector.batch()
-            if store is not None:
-                store.finish()
-        except (KeyboardInterrupt, RunAbortedError, OSError) as error:
-            with uninterrupted():
-                workers.close()
-                raise RunAbortedError(why_aborted(error) + (collector.salvage() if collector else "")) from None
+            raise RunAbortedError(why + salvage()) from None
 
 
-def why_aborted(error: BaseException) -> str:
-    if isinstance(error, OSError):
-        return f"{error.filename or 'The batch cannot go on'}: {error.strerror or error}."
-    return str(error) if isinstance(error, RunAbortedError) else "Interrupted."
+def _timeouts(options: BatchOptions) -> Timeouts:
+    return Timeouts(options["step_timeout_s"], options["start_timeout_s"])
 
 
 def _checked_spec(supervisor: Supervisor, request: Request) -> BatchSpec:
@@ -99,7 +113,7 @@ def _checked_spec(supervisor: Supervisor, request: Request) -> BatchSpec:
         supervisor,
         agent_plugins(request.agents),
         with_filter(options["agent_options"], options["safety_filter"]),
-        must_load=request.command == "compare",
+        must_load=request.command != "suite",
     )
     if request.grid:
         agents, points = preflight.swept_agents(supervisor, agents, request.grid, request.swept)
@@ -126,32 +140,31 @@ def _open_folder(spec: BatchSpec, options: BatchOptions) -> BatchFolder | None:
 
 
 class _Collector:
-    """The results so far, and the queue of the cases that have none yet."""
+    """The results so far."""
 
-    def __init__(
-        self, spec: BatchSpec, options: BatchOptions, timeouts: Timeouts, store: BatchFolder | None
-    ) -> None:
+    def __init__(self, spec: BatchSpec, options: BatchOptions, store: BatchFolder | None) -> None:
         self._spec, self._options, self._store = spec, options, store
         earlier = {result.key: result for result in store.earlier} if store else {}
         # A run that hung gets another chance if the user has changed the time allowed.
         self._results = {
             key: earlier[key]
             for key in (map(spec.key, spec.cases()) if earlier else ())
-            if key in earlier and earlier[key].hung_under in (None, timeouts)
+            if key in earlier and earlier[key].hung_under in (None, _timeouts(options))
         }
         self._resumed, self._total = len(self._results), 0
         for (s, entry), (a, agent) in itertools.product(enumerate(spec.entries), enumerate(spec.agents)):
             if problem := entry.problem or agent.problem:  # It fails once, not once for each seed.
                 self._accept(unfinished(spec, Case(s, a, spec.seeds[0]), problem, refused=True))
             self._total += 1 if problem else len(spec.seeds)
-        to_do = (case for case in spec.cases() if spec.key(case) not in self._results)
-        self.queue = WorkQueue(to_do, self._total - len(self._results), self._accept)
         if store is not None and self._resumed:
             _log.info("%s already holds %d of the %d runs.", store.folder, self._resumed, self._total)
 
-    def tick(self) -> None:
-        if (progress := self._options["progress"]) is not None:
-            progress(len(self._results), self._total)
+    def drive_the_rest(self, workers: Workers) -> None:
+        spec = self._spec
+        to_do = (case for case in spec.cases() if spec.key(case) not in self._results)
+        for _, output in workers.drive(spec, to_do, self._total - len(self._results), self._tick):
+            self._accept(output)
+        self._tick()
 
     def batch(self) -> Batch:
         spec = self._spec
@@ -186,6 +199,10 @@ class _Collector:
         return (
             f" {kept}; the same command{' without --overwrite' * self._options['overwrite']} finishes the rest."
         )
+
+    def _tick(self) -> None:
+        if (progress := self._options["progress"]) is not None:
+            progress(len(self._results), self._total)
 
     def _accept(self, output: RunOutput) -> None:
         result = output.result

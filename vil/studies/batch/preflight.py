@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from vil.core.scenario import Scenario
-from vil.errors import InputError, suggest
+from vil.errors import AgentError, InputError, suggest
 from vil.studies.batch.inputs.cases import Plugin, Point, ScenarioEntry
 from vil.studies.batch.inputs.sweep import Settings, of_scenario, with_settings
-from vil.studies.batch.workers.supervisor import Supervisor, WorkerDiedError
+from vil.studies.batch.workers.supervisor import Supervisor, why_halted
 from vil.studies.batch.workers.worker import Worker
 from vil.system import plugins
+from vil.system.watchdog import HaltError
 
 _TRIAL_CONNECTIONS = 3
 
@@ -28,8 +29,8 @@ def checked_agents(
         try:
             agent, taken = supervisor.ask(Worker.check_agent, agent, shared)
             unused -= taken
-        except WorkerDiedError as death:
-            agent = dataclasses.replace(agent, problem=f"Cannot load agent '{agent.label}'. {death}")
+        except HaltError as halt:
+            agent = dataclasses.replace(agent, problem=f"Cannot load agent '{agent.label}'. {why_halted(halt)}")
         if agent.problem and must_load:
             raise InputError(agent.problem)
         checked.append(agent)
@@ -77,8 +78,9 @@ def _variant(supervisor: Supervisor, agent: Plugin, settings: Settings, scenario
     )
     try:
         made: Plugin = supervisor.ask(Worker.try_agent, variant, scenario)
-    except (InputError, WorkerDiedError) as error:
-        raise InputError(f"--sweep {', '.join(map(str, settings))}: {error}") from None
+    except (InputError, AgentError, HaltError) as error:
+        why = why_halted(error) if isinstance(error, HaltError) else error
+        raise InputError(f"--sweep {', '.join(map(str, settings))}: {why}") from None
     return made
 
 
@@ -90,7 +92,7 @@ def checked_vehicle(
     vehicle = Plugin.of(label, source, options)
     try:
         checked: Plugin = supervisor.ask(Worker.check_vehicle, vehicle, scenarios[:_TRIAL_CONNECTIONS])
-    except WorkerDiedError as death:
-        what = "gave no answer within --start-timeout" if death.hung_under else f"crashed ({death.cause})"
+    except HaltError as halt:
+        what = "gave no answer within --start-timeout" if halt.limit_s else f"crashed ({halt.cause})"
         raise InputError(f"Vehicle '{label}' {what} while connecting. Try `vil check` on it.") from None
     return checked

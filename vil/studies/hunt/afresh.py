@@ -1,4 +1,4 @@
-"""Draws a short street from nothing, in round numbers. `Referee.eased` then makes it fair."""
+"""Draws a short road from nothing, in round numbers. `Referee.eased` then makes it fair."""
 
 from vil.core.cars import CAR_LENGTH_M
 from vil.core.scenario import Gps, Scenario
@@ -12,7 +12,7 @@ _LONGEST_M = 700  # No road that is drawn is longer, so the slopes are drawn thi
 _HISTORY_S = 1800  # Enough to learn a light from, and cheaper than the default.
 
 
-def draw_street(genes: Genes) -> Data:
+def draw_road(genes: Genes) -> Data:
     limit_mps = genes.between(6, 20)
     start_mps = min(max(rounded(genes.between(-0.4, 1.6, 0.01) * limit_mps), 0), limit_mps)
     heights, feed, traffic = draw_heights(genes), draw_feed(genes), draw_traffic_limits(genes)

@@ -15,7 +15,7 @@ from vil.studies.hunt.fair import Stopping
 
 SPEEDING_MPS = 0.5
 """A car that is further over the limit fails."""
-_CRAWL_MPS = 1.0  # Spare road is turned into spare time at no lower speed than this.
+_LEAST_TIMED_MPS = 1.0  # Spare road is turned into spare time at no lower speed than this.
 
 
 class Margin(NamedTuple):
@@ -100,7 +100,7 @@ def _time_to_brake_s(run: Run, gap_m: Array, ahead_mps: Array) -> Array:
     accel_mps2 = np.nan_to_num(np.fmin(run.log["accel_cmd_mps2"], run.log["accel_mps2"]))
     braking = np.clip(accel_mps2 / car.accel_min_mps2, 0, 1)
     spare_m = gap_m - braking * at_once_m - (1 - braking) * late_m
-    left_s: Array = spare_m / np.maximum(speed_mps, _CRAWL_MPS)
+    left_s: Array = spare_m / np.maximum(speed_mps, _LEAST_TIMED_MPS)
     return left_s
 
 

@@ -1,4 +1,4 @@
-"""Where only luck saved a car, takes the luck away. The drive is the same up to that moment."""
+"""Replays a near miss with the lead braking, or the green delayed, at its worst moment."""
 
 import math
 from collections.abc import Iterator

@@ -1,9 +1,8 @@
 """What a hunt found, and its folder."""
 
-import shlex
 import shutil
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import yaml
 from vil.core.scenario import Scenario
 from vil.errors import InputError
 from vil.loop.record.folder import SUMMARY_FILE, cannot_write
+from vil.studies.batch.results.batch import rerun_command
 from vil.studies.hunt.genes import Data
 from vil.system.files import write_text
 
@@ -82,26 +82,12 @@ def claim(folder: Path, overwrite: bool) -> None:
         raise cannot_write(folder, error) from None
 
 
-def rerun_command(path: Path, agent: str, seed: int) -> str:
-    source = f"./{path}" if str(path).startswith("-") else str(path)
-    return shlex.join(("vil", "run", source, "--agent", agent, "--seed", str(seed)))
-
-
 def write_failure(path: Path, data: Data, seed: int, what: str, agent: str, command: str) -> None:
     """The comment names the file without its folder, so the file is the same wherever it is written."""
     lines = textwrap.wrap(_one_line(f"seed {seed}: {what}"), _WIDTH)
-    how = f": {rerun_command(Path(path.name), command, seed)}" if command else f" on {agent}."
-    write_text(path, _comment([*lines, _one_line(f"{_SIGNATURE}{how}")]) + _as_yaml(data))
-
-
-def write_logs(folder: Path, files: Mapping[str, bytes]) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
-        (folder / Path(name).name).write_bytes(content)
-
-
-def _comment(lines: Sequence[str]) -> str:
-    return "".join(f"# {line}\n" for line in lines)
+    how = f": {rerun_command(path.name, command, seed)}" if command else f" on {agent}."
+    lines.append(_one_line(f"{_SIGNATURE}{how}"))
+    write_text(path, "".join(f"# {line}\n" for line in lines) + _as_yaml(data))
 
 
 def _one_line(text: str) -> str:

@@ -1,27 +1,27 @@
 """`stress`: the hunt for a fair drive on which an agent fails."""
 
 import contextlib
+import dataclasses
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from vil.errors import InputError, RunAbortedError
-from vil.loop.agent_spec import with_filter
+from typing_extensions import Unpack
+
+from vil.errors import InputError
 from vil.loop.record.folder import locked, new_folder
 from vil.readers.scenario.load import ScenarioSource, load_scenario
 from vil.studies import single as api
-from vil.studies.batch import preflight
-from vil.studies.batch.engine import why_aborted
-from vil.studies.batch.inputs import fingerprint
+from vil.studies.batch.engine import Request, aborting, started
 from vil.studies.batch.inputs.agents import AgentChoice, agent_plugins
-from vil.studies.batch.inputs.cases import BatchSpec, Case, Timeouts
-from vil.studies.batch.inputs.options import BatchOptions, check_numbers
+from vil.studies.batch.inputs.cases import BatchSpec, Case
+from vil.studies.batch.inputs.options import DEFAULTS, WorkerOptions, check_numbers, takes_batch_options
 from vil.studies.batch.inputs.scenarios import refuse_live_lights
-from vil.studies.batch.results.batch import RunOutput
-from vil.studies.batch.workers.dispatch import Dispatcher
+from vil.studies.batch.results.batch import RunOutput, rerun_command
+from vil.studies.batch.workers.pool import Workers
 from vil.studies.hunt import results
-from vil.studies.hunt.afresh import draw_street
+from vil.studies.hunt.afresh import draw_road
 from vil.studies.hunt.around import Neighbourhood
 from vil.studies.hunt.drive import Drive, Referee
 from vil.studies.hunt.genes import Drawing
@@ -30,11 +30,11 @@ from vil.studies.hunt.outcome import Outcome, aborted, examine
 from vil.studies.hunt.results import StressFailure, StressResult
 from vil.studies.hunt.search import Catch, Search
 from vil.studies.hunt.shrink import Shrinker, size
-from vil.system.interrupts import interruptible, uninterrupted
 
 _log = logging.getLogger(__name__)
 
 
+@takes_batch_options
 def stress(
     scenario: ScenarioSource | None = None,
     agent: AgentChoice = "eco-mpc",
@@ -48,13 +48,7 @@ def stress(
     steer: bool = True,
     first: bool = False,
     overrides: Mapping[str, Any] | None = None,
-    agent_options: Mapping[str, Any] | None = None,
-    safety_filter: bool = False,
-    jobs: int | None = None,
-    cluster: str | None = None,
-    step_timeout_s: float = 15.0,
-    start_timeout_s: float = 120.0,
-    progress: Callable[[int, int], None] | None = None,
+    **options: Unpack[WorkerOptions],
 ) -> StressResult:
     """Hunt on `sim` for fair drives that an agent fails, and shrink one of each kind to a short scenario.
 
@@ -70,13 +64,7 @@ def stress(
         steer: Whether to steer towards near misses. If not, every drive is drawn at random.
         first: Whether to end the search as soon as a drive fails.
         overrides: Scenario keys to hold at a value in every drive, such as `vehicle.lag_s`.
-        agent_options: The agent's parameters after the mission.
-        safety_filter: Whether to put the agent behind the safety filter, if it has none.
-        jobs: How many runs to make at once. By default, one for each core.
-        cluster: The address of a Dask scheduler to run on.
-        step_timeout_s: An agent whose step takes longer has hung.
-        start_timeout_s: The same for importing and making the agent.
-        progress: Is told the search's runs done, and its runs in all.
+        **options: See `BatchOptions`.
 
     Returns:
         Each kind of failure, and the nearest misses.
@@ -85,43 +73,31 @@ def stress(
         InputError: For bad input, or a scenario around which no drive is fair.
         RunAbortedError: If interrupted. The failures found so far are written as they are.
     """
-    numbers = BatchOptions(seed=seed, jobs=jobs, step_timeout_s=step_timeout_s, start_timeout_s=start_timeout_s)
-    check_numbers(numbers, runs, 1)
+    request = Request("stress", (), agent, runs, DEFAULTS | options | {"seed": seed})
+    check_numbers(request.options, runs, 1)
     if len(agents := agent_plugins(agent)) > 1:
         raise InputError(f"--agent names {len(agents)} agents. A hunt steers by one, so make a hunt for each.")
     referee = Referee(overrides or {})
     search = Search(_drawing(scenario, overrides), referee, seed, runs, steer=steer)
-    workers, hunt = Dispatcher(jobs, cluster, Timeouts(step_timeout_s, start_timeout_s)), None
-    with interruptible(), contextlib.closing(workers), contextlib.ExitStack() as held:
-        try:
-            supervisor = workers.start(runs)
-            shared = with_filter(agent_options, safety_filter)
-            agents = preflight.checked_agents(supervisor, agents, shared, must_load=True)
-            vehicle = preflight.checked_vehicle(supervisor, "sim", {}, ())
-            spec = BatchSpec(
-                "stress", (), agents, vehicle, range(1), fingerprint.of_harness(), "none", examine=examine
-            )
-            workers.connect()
-            folder = Path(out) if out is not None else None
-            if folder is not None:
-                held.enter_context(locked(folder))
-                results.claim(folder, overwrite)
-            hunt = _Hunt(workers, spec, referee, search.catch, folder, under)
-            while not search.done and not (first and search.catch.counts):
-                search.round(hunt.outcomes)
-                if search.catch.refused == search.catch.runs:
-                    raise InputError(f"The agent refuses every drive. Of the last: {hunt.refusal}")
-                if progress is not None:
-                    progress(search.catch.runs, runs)
-            return hunt.result(report)
-        except (KeyboardInterrupt, RunAbortedError, OSError) as error:
-            with uninterrupted():
-                raise RunAbortedError(why_aborted(error) + (hunt.salvage() if hunt else "")) from None
+    with started(request) as (workers, spec), contextlib.ExitStack() as held:
+        folder = Path(out) if out is not None else None
+        if folder is not None:
+            held.enter_context(locked(folder))
+            results.claim(folder, overwrite)
+        hunt = _Hunt(workers, dataclasses.replace(spec, examine=examine), referee, search.catch, folder, under)
+        held.enter_context(aborting(workers, hunt.salvage))
+        while not search.done and not (first and search.catch.counts):
+            search.round(hunt.outcomes)
+            if search.catch.refused == search.catch.runs:
+                raise InputError(f"The agent refuses every drive. Of the last: {hunt.refusal}")
+            if (progress := options["progress"]) is not None:
+                progress(search.catch.runs, runs)
+        return hunt.result(report)
 
 
 def _drawing(source: ScenarioSource | None, overrides: Mapping[str, Any] | None) -> Drawing:
     if source is None:
-        return draw_street
+        return draw_road
     scenario = load_scenario(source, overrides)
     refuse_live_lights(scenario)
     return Neighbourhood(scenario)
@@ -132,7 +108,7 @@ class _Hunt:
 
     def __init__(
         self,
-        workers: Dispatcher,
+        workers: Workers,
         spec: BatchSpec,
         referee: Referee,
         catch: Catch,
@@ -145,10 +121,8 @@ class _Hunt:
         self.refusal = ""
 
     def outcomes(self, drives: Sequence[Drive]) -> list[Outcome | None]:
-        named = (drive.scenario.model_copy(update={"name": str(i)}) for i, drive in enumerate(drives))
-        cases = [Case(0, 0, drive.seed, drawn=scenario) for drive, scenario in zip(drives, named, strict=True)]
-        outputs = sorted(self._workers.outputs(self._spec, cases), key=lambda o: int(o.result.summary.scenario))
-        return [self._outcome(output) for output in outputs]
+        cases = [Case(0, 0, drive.seed, drawn=drive.scenario) for drive in drives]
+        return [self._outcome(output) for output in self._workers.outputs(self._spec, cases)]
 
     def result(self, report: bool) -> StressResult:
         catch, failures, shrinking_runs = self._catch, [], 0
@@ -190,7 +164,7 @@ class _Hunt:
         (output,) = self._workers.outputs(self._spec, [Case(0, 0, drive.seed, keep=True, drawn=scenario)])
         again = self._outcome(output)
         if self._folder is not None and output.files:
-            results.write_logs(logs := self._folder / results.LOGS / kind, output.files)
+            output.write_files(logs := self._folder / results.LOGS / kind)
             if report:
                 api.write_report(logs)
         command = self._agent.command
@@ -203,7 +177,7 @@ class _Hunt:
             what=what,
             repeats=again is not None and kind in again.faults and not output.result.summary.passed,
             path=path,
-            rerun=results.rerun_command(path, command, drive.seed) if path and command else None,
+            rerun=rerun_command(path, command, drive.seed) if path and command else None,
         )
 
     def _write(self, kind: str, drive: Drive, what: str) -> Path | None:

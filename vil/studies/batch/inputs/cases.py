@@ -6,11 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-import cloudpickle
-
 from vil.core.scenario import Scenario
-from vil.errors import InputError
-from vil.loop.agent_spec import AgentSpec
+from vil.loop.agent_spec import AgentSpec, from_pickle, to_pickle
 from vil.loop.record.folder import Run
 from vil.loop.record.summary import Summary
 
@@ -54,14 +51,13 @@ class Plugin:
 
     @classmethod
     def of(cls, label: str, source: object, options: Mapping[str, Any]) -> "Plugin":
-        name = source if isinstance(source, str) else ""
-        try:
-            cloudpickle.dumps(options)
-            return cls(encodable(label), cloudpickle.dumps(source), dict(options), name)
-        except Exception as error:
-            raise InputError(
-                f"'{label}' cannot be sent to a worker process: {error}. Put it in a file, as file.py:Class."
-            ) from None
+        to_pickle(label, options)
+        return cls(
+            encodable(label), to_pickle(label, source), dict(options), source if isinstance(source, str) else ""
+        )
+
+    def opened(self) -> AgentSpec:
+        return AgentSpec(from_pickle(self.label, self.pickled), tuple(self.options.items()))
 
     @property
     def command(self) -> str:

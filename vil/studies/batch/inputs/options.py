@@ -20,42 +20,49 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 
-class BatchOptions(TypedDict, total=False):
-    """Each is annotated with its default and its line in the docstrings."""
+class WorkerOptions(TypedDict, total=False):
+    """Those that `stress` takes too. Each is annotated with its default and its line in the docstrings."""
 
-    seed: Annotated[int, 0, "The first seed."]
-    vehicle: Annotated[str | Callable[..., Vehicle], "sim", "A name, `file.py:Class` or a class."]
     jobs: Annotated[int | None, None, "How many runs to make at once. By default, one for each core."]
     cluster: Annotated[str | None, None, "The address of a Dask scheduler to run on."]
+    agent_options: Annotated[Mapping[str, Any] | None, None, "Each goes to the agents that take it."]
+    safety_filter: Annotated[bool, False, "Whether to put each agent that has no safety filter behind one."]
+    step_timeout_s: Annotated[float, 15.0, "An agent whose step takes longer has hung."]
+    start_timeout_s: Annotated[float, 120.0, "The same for importing and making an agent, and for the vehicle."]
+    progress: Annotated[Callable[[int, int], None] | None, None, "Is told the runs done and the runs in all."]
+
+
+class BatchOptions(WorkerOptions, total=False):
+    seed: Annotated[int, 0, "The first seed."]
+    vehicle: Annotated[str | Callable[..., Vehicle], "sim", "A name, `file.py:Class` or a class."]
     out: Annotated[str | Path | None, None, "The results' folder. An unfinished batch in it is resumed."]
     under: Annotated[str | Path | None, None, "Without `out`, where to find or make that folder, if at all."]
     overwrite: Annotated[bool, False, "Whether to start afresh in a folder that holds results."]
     report: Annotated[bool, True, "Whether to write `report.html` in the folder."]
     keep_logs: Annotated[bool, False, "Whether to keep the full log of every run in the folder."]
     overrides: Annotated[Mapping[str, Any] | None, None, "Scenario keys to replace, such as `gps.bound_m`."]
-    agent_options: Annotated[Mapping[str, Any] | None, None, "Each goes to the agents that take it."]
-    safety_filter: Annotated[bool, False, "Whether to put each agent that has no safety filter behind one."]
     vehicle_options: Annotated[Mapping[str, Any] | None, None, "The vehicle's options."]
-    step_timeout_s: Annotated[float, 15.0, "An agent whose step takes longer has hung."]
-    start_timeout_s: Annotated[float, 120.0, "The same for importing and making an agent, and for the vehicle."]
-    progress: Annotated[Callable[[int, int], None] | None, None, "Is told the runs done and the runs in all."]
+
+
+DEFAULTS: Any = {name: get_args(annotation)[1] for name, annotation in BatchOptions.__annotations__.items()}
 
 
 def takes_batch_options(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Spell out `**options` in a function's signature and docstring. It gets every option, and no other."""
     signature = inspect.signature(function)
-    *parameters, _options = signature.parameters.values()
-    defaults, lines = {}, []
-    for name, annotation in BatchOptions.__annotations__.items():
-        kind, defaults[name], text = get_args(annotation)
-        parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=defaults[name], annotation=kind))
+    *parameters, options = signature.parameters.values()
+    (table,), lines = get_args(options.annotation), []
+    for name, annotation in table.__annotations__.items():
+        kind, default, text = get_args(annotation)
+        parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind))
         lines.append(f"{name}: {text}")
     signature = signature.replace(parameters=parameters)
 
     @functools.wraps(function)
     def with_defaults(*arguments: Any, **keywords: Any) -> _R:
-        signature.bind(*arguments, **keywords)
-        return function(*arguments, **defaults | keywords)
+        bound = signature.bind(*arguments, **keywords)
+        bound.apply_defaults()
+        return function(*bound.args, **bound.kwargs)
 
     with_defaults.__signature__ = signature  # type: ignore[attr-defined]
     with_defaults.__doc__ = (inspect.getdoc(function) or "").replace(_PLACE_IN_DOCSTRING, "\n    ".join(lines))

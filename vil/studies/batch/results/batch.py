@@ -81,6 +81,11 @@ class RunOutput(NamedTuple):
     examined: object = None
     """What `BatchSpec.examine` made of the run."""
 
+    def write_files(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in self.files.items():
+            (folder / Path(name).name).write_bytes(content)
+
 
 def unfinished(spec: BatchSpec, case: Case, reason: str, *, refused: bool = False) -> RunOutput:
     """The output of a case that left no record."""
@@ -296,9 +301,13 @@ class Batch:
             source = str(self.folder / result.logs / SCENARIO_FILE)
         if not source or not (command := self._commands.get(agent)):
             return None
-        source = f"./{source}" if source.startswith("-") else source
         flags = *self._flags, *pair_flags("--set", self.scenarios[scenario].overrides)
-        return shlex.join(("vil", "run", source, "--agent", command, "--seed", str(seed), *flags))
+        return rerun_command(source, command, seed, *flags)
+
+
+def rerun_command(scenario: str | Path, agent: str, seed: int, *flags: str) -> str:
+    source = f"./{scenario}" if str(scenario).startswith("-") else str(scenario)
+    return shlex.join(("vil", "run", source, "--agent", agent, "--seed", str(seed), *flags))
 
 
 def seeds_of(results: Sequence[RunResult]) -> str:

@@ -94,9 +94,7 @@ class BatchFolder:
         if output.files:
             scenario, agent, seed = result.key
             logs = f"{_LOGS}/{_part(scenario)}/{_part(agent)}/seed-{seed}"
-            (self.folder / logs).mkdir(parents=True, exist_ok=True)
-            for name, content in output.files.items():
-                (self.folder / logs / Path(name).name).write_bytes(content)
+            output.write_files(self.folder / logs)
             result = dataclasses.replace(result, logs=logs)
         if not result.refused:  # What refused it may be mended by the next time.
             line = json.dumps({name: getattr(result, name) for name in _FIELDS}, default=vars)

@@ -12,23 +12,23 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from vil.errors import InputError, RunAbortedError, VilError
-from vil.studies.batch.inputs.cases import BatchSpec
+from vil.studies.batch.inputs.cases import BatchSpec, Case
 from vil.studies.batch.results.batch import RunOutput
-from vil.studies.batch.workers.pool import WorkQueue
 from vil.studies.batch.workers.supervisor import LaunchSettings, Supervisor
 from vil.system import plugins
 
 _CONNECT_S = 10
 _NO_WORKERS_S = 60
 _COUNT_EVERY_S = 1.0
-_POLL_S = 0.03
+_CHUNK_S = 0.5
+_MOST_CASES = 64
 
 _log = logging.getLogger(__name__)
 _supervisors: dict[int, tuple[str, Supervisor, BatchSpec]] = {}
@@ -39,7 +39,7 @@ class Cluster:
     def __init__(self, address: str, launch: LaunchSettings) -> None:
         dask = plugins.require("distributed", "cluster")
         self._address, self._launch = address, launch
-        self._batch = uuid.uuid4().hex
+        self._batch, self._job, self._mean_s = uuid.uuid4().hex, b"", _CHUNK_S
         self._count, self._counted_s, self._no_workers_s = 0, -math.inf, 0.0
         try:
             if not address.strip():  # Dask would start a cluster of its own.
@@ -51,25 +51,30 @@ class Cluster:
                 "`dask scheduler`, and give the tcp://HOST:PORT that it prints."
             ) from None
 
-    def drive(self, spec: BatchSpec, queue: WorkQueue, jobs: int | None, tick: Callable[[], None]) -> None:
+    def room(self, jobs: int | None) -> int:
+        """How many chunks may be out at once. A second waits at each thread, to hide the round trip."""
+        with self._explained():
+            threads = self._threads()
+        return jobs or 2 * threads
+
+    def chunk_size(self, share: float) -> int:
+        """Enough cases to make the round trip cheap, and so few of a worker's `share` that all end together."""
+        return max(int(min(_CHUNK_S / max(self._mean_s, 1e-6), share / 2, _MOST_CASES)), 1)
+
+    def submit(self, spec: BatchSpec, cases: list[Case]) -> Any:
         """Dask itself hands the cases of a lost worker to another."""
-        job = cloudpickle.dumps((self._launch, spec))
-        busy: list[Any] = []
-        while busy or queue.waiting:
-            with self._explained():
-                threads = self._threads()
-                # A second chunk waits at each thread, to hide the round trip.
-                while queue.waiting and len(busy) < (jobs or 2 * threads):
-                    chunk = pickle.dumps(queue.next_chunk(jobs or threads))  # Dask searches lists for tasks.
-                    busy.append(self._client.submit(_drive_chunk, self._batch, job, chunk, pure=False))
-            time.sleep(_POLL_S)
-            for future in [future for future in busy if future.done()]:
-                busy.remove(future)
-                with self._explained():
-                    outputs = future.result()
-                for output in outputs:
-                    queue.done(output)
-            tick()
+        self._job = self._job or cloudpickle.dumps((self._launch, spec))
+        chunk = pickle.dumps(cases)  # Dask searches lists for tasks.
+        with self._explained():
+            return self._client.submit(_drive_chunk, self._batch, self._job, chunk, pure=False)
+
+    def outputs(self, future: Any) -> list[RunOutput]:
+        with self._explained():
+            outputs: list[RunOutput] = future.result()
+        for result, *_ in outputs:
+            wall_s = result.wall_s if result.hung_under is None else 10 * _CHUNK_S
+            self._mean_s += (wall_s - self._mean_s) / 4
+        return outputs
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # Idle worker processes also end by themselves, a minute later.
@@ -120,12 +125,13 @@ def _drive_chunk(batch: str, job: bytes, chunk: bytes) -> list[RunOutput]:
         # Where this machine has the user's folder, relative paths mean what they meant to the user.
         cwd = launch.cwd if Path(launch.cwd).is_dir() else "."
         path = tuple(dict.fromkeys([*filter(None, sys.path), *launch.path]))
-        _supervisors[thread] = batch, Supervisor(dataclasses.replace(launch, cwd=cwd, path=path)), spec
+        launch = dataclasses.replace(launch, cwd=cwd, path=path)
+        _supervisors[thread] = batch, Supervisor(launch, threading.Event()), spec
     _, supervisor, spec = _supervisors[thread]
-    return list(supervisor.drive(spec, pickle.loads(chunk)))
+    return [supervisor.drive(spec, case) for case in pickle.loads(chunk)]
 
 
 def _release(batch: str) -> None:
     for served, supervisor, _ in list(_supervisors.values()):
         if served == batch:
-            supervisor.cancel()
+            supervisor.cancelled.set()

@@ -1,91 +1,109 @@
-"""The queue of cases still to run, and the worker processes on this machine that take from it."""
+"""The workers of one command: processes on this machine, or a cluster's."""
 
+import contextlib
 import itertools
 import os
+import queue
+import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
 
-from vil.studies.batch.inputs.cases import BatchSpec, Case
+from vil.studies.batch.inputs.cases import BatchSpec, Case, Timeouts
 from vil.studies.batch.inputs.options import MAX_JOBS
 from vil.studies.batch.results.batch import RunOutput
+from vil.studies.batch.workers.cluster import Cluster
 from vil.studies.batch.workers.supervisor import LaunchSettings, Supervisor
 from vil.system.interrupts import uninterrupted
 
-_CHUNK_S = 0.5
-_MOST_CASES = 64
 _PROGRESS_S = 0.2
 
 
-class WorkQueue:
-    """Hands out cases in chunks, and passes their outputs to `accept`. Safe to use from several threads."""
+class Workers:
+    """Check the inputs with `checker`, `connect`, drive any cases of one `BatchSpec`, and `close`."""
 
-    def __init__(self, cases: Iterator[Case], count: int, accept: Callable[[RunOutput], None]) -> None:
-        self._cases, self._accept = cases, accept
-        self._lock = threading.Lock()
-        self._mean_s = _CHUNK_S
-        self.waiting = count
+    def __init__(self, jobs: int | None, address: str | None, timeouts: Timeouts, runs: int) -> None:
+        path = tuple(str(Path(entry).absolute()) for entry in sys.path)
+        self._launch = LaunchSettings(str(Path.cwd()), path, timeouts)
+        self._jobs, self._address = jobs, address
+        local = _Machine(self._launch, 1 if address else min(jobs or core_count(), core_count(), runs))
+        self.checker = local.idle[-1]  # The others start up meanwhile.
+        self._place: _Machine | Cluster = local
 
-    def next_chunk(self, workers: int) -> list[Case]:
-        """Enough cases to make the round trip cheap, and so few that the workers finish together."""
-        with self._lock:
-            size = min(_CHUNK_S / max(self._mean_s, 1e-6), self.waiting / (3 * workers), _MOST_CASES)
-            chunk = list(itertools.islice(self._cases, max(int(size), 1)))
-            self.waiting -= len(chunk)
-            return chunk
+    def connect(self) -> None:
+        if self._address is not None:
+            self._place.close()
+            self._place = Cluster(self._address, self._launch)
 
-    def done(self, output: RunOutput) -> None:
-        with self._lock:
-            wall_s = output.result.wall_s if output.result.hung_under is None else 10 * _CHUNK_S
-            self._mean_s += (wall_s - self._mean_s) / 4
-            self._accept(output)
-
-
-class WorkerPool:
-    """Worker processes on this machine, each supervised by a thread."""
-
-    def __init__(self, launch: LaunchSettings) -> None:
-        self._launch = launch
-        self.supervisors: list[Supervisor] = []
-        # A worker dies with the thread that started it, so the threads last as long as the pool.
-        self._threads = ThreadPoolExecutor(MAX_JOBS, "vil-supervisor")
-
-    def resize(self, count: int) -> None:
-        with uninterrupted():
-            for supervisor in self.supervisors[count:]:
-                supervisor.cancel()  # So that they all end at once.
-            while len(self.supervisors) > count:
-                self.supervisors.pop().close()
-        while len(self.supervisors) < count:
-            self.supervisors.append(Supervisor(self._launch))
-
-    def drive(self, spec: BatchSpec, queue: WorkQueue, jobs: int | None, tick: Callable[[], None]) -> None:
-        """Empty the queue, calling `tick` now and then. The workers stay, ready for another queue."""
-        count = max(min(jobs or core_count(), queue.waiting), 1)
-        self.resize(max(count, len(self.supervisors)))
-
-        def work(supervisor: Supervisor) -> None:
-            while chunk := queue.next_chunk(count):
-                for output in supervisor.drive(spec, chunk):
-                    queue.done(output)
-
-        try:
-            busy = {self._threads.submit(work, supervisor) for supervisor in self.supervisors[:count]}
-            while busy:
-                done, busy = wait(busy, _PROGRESS_S, FIRST_EXCEPTION)
-                for future in done:
-                    future.result()
+    def drive(
+        self, spec: BatchSpec, cases: Iterable[Case], count: int, tick: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[int, RunOutput]]:
+        """Each of `count` cases' number and output, as it is finished. `tick` is called now and then."""
+        place, jobs = self._place, 1 if spec.vehicle.exclusive else self._jobs
+        waiting, given, ticked_s = iter(cases), 0, time.monotonic()
+        busy: dict[Any, int] = {}
+        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        while busy or given < count:
+            room = place.room(jobs)
+            while given < count and len(busy) < room:
+                chunk = list(itertools.islice(waiting, place.chunk_size((count - given) / room)))
+                future = place.submit(spec, chunk)
+                future.add_done_callback(done.put)
+                busy[future], given = given, given + len(chunk)
+            with contextlib.suppress(queue.Empty):
+                future = done.get(timeout=_PROGRESS_S)
+                yield from enumerate(place.outputs(future), busy.pop(future))
+            if time.monotonic() >= ticked_s + _PROGRESS_S:
+                ticked_s = time.monotonic()
                 tick()
-        except BaseException:
-            self.close()
-            raise
+
+    def outputs(self, spec: BatchSpec, cases: Sequence[Case]) -> list[RunOutput]:
+        """Drive a few cases. Their outputs are in the same order."""
+        outputs = dict(self.drive(spec, cases, len(cases)))
+        return [outputs[number] for number in range(len(cases))]
 
     def close(self) -> None:
         with uninterrupted():
-            for supervisor in self.supervisors:
-                supervisor.cancel()
-            self._threads.shutdown()
-            self.resize(0)
+            self._place.close()
+
+
+class _Machine:
+    """Worker processes on this machine, each supervised by a thread. It has the methods of a `Cluster`."""
+
+    def __init__(self, launch: LaunchSettings, count: int) -> None:
+        self._launch, self._cancelled = launch, threading.Event()
+        self.idle = [Supervisor(launch, self._cancelled) for _ in range(count)]
+        # A worker dies with the thread that started it, so the threads last as long as this does.
+        self._threads = ThreadPoolExecutor(MAX_JOBS, "vil-supervisor")
+
+    def room(self, jobs: int | None) -> int:
+        return jobs or core_count()
+
+    def chunk_size(self, share: float) -> int:
+        return 1
+
+    def submit(self, spec: BatchSpec, cases: list[Case]) -> Future[list[RunOutput]]:
+        supervisor = self.idle.pop() if self.idle else Supervisor(self._launch, self._cancelled)
+
+        def drive() -> list[RunOutput]:
+            try:
+                return [supervisor.drive(spec, case) for case in cases]
+            finally:
+                self.idle.append(supervisor)
+
+        return self._threads.submit(drive)
+
+    def outputs(self, future: Future[list[RunOutput]]) -> list[RunOutput]:
+        return future.result()
+
+    def close(self) -> None:
+        self._cancelled.set()
+        self._threads.shutdown()
+        for supervisor in self.idle:
+            supervisor.close()
 
 
 def core_count() -> int:
