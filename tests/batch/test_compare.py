@@ -2,6 +2,7 @@ import dataclasses
 import inspect
 import math
 import statistics
+from xml.etree import ElementTree as xml
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy import stats
 
 import vil
 from tests.batch.support import AGENTS, STEADY, road, rows
+from tests.street import streets
 from vil.studies.batch.compare import compare
 from vil.studies.batch.results.stats import percent_of
 from vil.studies.batch.suite import suite
@@ -208,3 +210,23 @@ def test_the_signature_and_the_help_tell_every_released_parameter(function, posi
     assert all(f"\n    {name}: " in inspect.getdoc(function) for name in parameters)
     with pytest.raises(TypeError, match="keep_log"):
         function(keep_log=True)
+
+
+@pytest.mark.parametrize(("kind", "diagrams"), [("actuated", 2), ("static", 1)])
+def test_each_drive_is_drawn_over_the_lights_that_it_met(kind, diagrams, tmp_path):
+    pytest.importorskip("libsumo", reason="needs the 'sumo' extra")
+    program = xml.parse(streets.SIGNALS)
+    for logic in program.iter("tlLogic"):
+        logic.set("type", kind)
+        for phase in (phase for phase in logic.iter("phase") if "G" in phase.get("state")):
+            phase.attrib |= {"minDur": "20", "maxDur": "60"}
+        xml.SubElement(logic, "param", key="max-gap", value="10")
+    program.write(tmp_path / "signals.add.xml")
+    city = streets.config(tmp_path, signals=tmp_path / "signals.add.xml")
+    scenario = {"street": {"sumo": city, "edges": "main1 main2", "depart_s": 0}, "feed": {"history_s": 0}}
+    result = vil.compare(
+        scenario, [f"{STEADY}:speed_mps={v}" for v in (5, 11)], 1, jobs=1, out=tmp_path / "out"
+    )
+    slow, quick = (result.load(run).lights for run in result.results)
+    assert slow.agrees_with(quick) == (kind == "static")
+    assert (tmp_path / "out" / "report.html").read_text().count("Distance against time") == diagrams

@@ -122,8 +122,8 @@ def _show_run(run: Run) -> None:
     quality = s.energy_source if s.energy_complete else f"{s.energy_source}, incomplete"
     stops = "1 stop" if s.stops == 1 else f"{s.stops} stops"
     say(f"Energy {s.energy_kj:.1f} kJ ({quality}), {s.travel_time_s:.1f} s, {stops}")
-    if street := _street_figures(run):
-        say(street)
+    if surroundings := _surroundings(run):
+        say(surroundings)
     helped = f"{s.fallback_steps} by the fallback, {s.filtered_steps} changed by the safety filter"
     say(f"{s.agent_steps} agent steps, {helped}, median {s.step_ms.median:.2f} ms\n")
     if s.crossings:
@@ -135,7 +135,7 @@ def _show_run(run: Run) -> None:
         say(f"\nReport: {report}" if report.exists() else f"\nRun folder: {run.folder}")
 
 
-def _street_figures(run: Run) -> str:
+def _surroundings(run: Run) -> str:
     """A line on the car ahead and the hills. Empty on a road that has neither."""
     s, parts = run.summary, []
     if run.scenario.has_traffic:

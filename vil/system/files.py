@@ -1,5 +1,6 @@
 """Where the product keeps files, and how it reads and writes the ones that it stores."""
 
+import contextlib
 import json
 import os
 import uuid
@@ -7,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from filelock import FileLock, Timeout
+from filelock import FileLock
 from platformdirs import user_cache_path
 from pydantic import TypeAdapter, ValidationError
 
@@ -87,22 +88,15 @@ def cached_text(name: str, make: Callable[[], str]) -> str:
     path = Path(os.environ.get("VIL_CACHE_DIR") or user_cache_path("vil")) / name
     if (text := _whole_json(path)) is not None:
         return text
-    lock = FileLock(f"{path}.lock", timeout=_CACHE_WAIT_S)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except (OSError, Timeout):
-        return make()
-    try:
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError):  # A lock's time-out is one too.
+            path.parent.mkdir(parents=True, exist_ok=True)
+            held.enter_context(FileLock(f"{path}.lock", timeout=_CACHE_WAIT_S))
         if (text := _whole_json(path)) is None:
             text = make()
-            try:
+            with contextlib.suppress(OSError):
                 write_text(path, text)
-            except OSError:
-                return text
-        return text
-    finally:
-        lock.release()
+    return text
 
 
 def _whole_json(path: Path) -> str | None:

@@ -35,9 +35,8 @@ def write_comparison_report(c: Comparison, folder: Path) -> None:
     drives = _drives(c, colours)
     if drives:
         plans = [_plan_trace(c.best)] if c.best else []
-        with chart(6.5 if len(c.scenario.lights) > 20 else 4.8) as (figure, (axes,)):
-            time_distance(axes, c.scenario, plans + drives)
-            charts["road"] = svg(figure, "Distance against time, with the colours of the lights")
+        groups = _by_lights(drives) if c.scenario.seeded_lights else [drives]
+        charts["road"] = Markup("").join(_road_chart(c, plans + group) for group in groups)
         with chart(3.0) as (figure, (axes,)):
             signals.speed(axes, plans + drives)
             charts["speed"] = svg(figure, "Speed against time")
@@ -67,6 +66,28 @@ def _drives(c: Comparison, colours: Mapping[str, str]) -> list[Trace]:
             if (run := c.load(result)) is not None and len(run.log["time_s"]) > 1:
                 traces.append(Trace.of(run, agent, colours[agent], faint=i > 0))
     return traces
+
+
+def _by_lights(drives: Sequence[Trace]) -> list[list[Trace]]:
+    """Those together that met the same lights. A SUMO street's actuated signals answer to our car too."""
+
+    def agree(one: Trace, other: Trace) -> bool:
+        assert one.lights is not None
+        assert other.lights is not None
+        return one.lights.agrees_with(other.lights)
+
+    groups: list[list[Trace]] = []
+    for drive in drives:
+        if (group := next((g for g in groups if all(agree(drive, other) for other in g)), None)) is None:
+            groups.append(group := [])
+        group.append(drive)
+    return groups
+
+
+def _road_chart(c: Comparison, traces: Sequence[Trace]) -> Markup:
+    with chart(6.5 if len(c.scenario.lights) > 20 else 4.8) as (figure, (axes,)):
+        time_distance(axes, c.scenario, traces)
+        return svg(figure, "Distance against time, with the colours of the lights")
 
 
 def _plan_trace(plan: BestPlan) -> Trace:

@@ -44,6 +44,11 @@ class Series:
         if any(len(getattr(self, name)) != len(self.seeds) for name in (*MEANS, *COUNTS)):
             raise ValueError("every list must have one value for each seed")
 
+    def by_seed(self, figure: str) -> dict[int, float]:
+        """For the seeds that have it."""
+        pairs = zip(self.seeds, getattr(self, figure), strict=True)
+        return {seed: value for seed, value in pairs if value is not None}
+
 
 @dataclass(frozen=True)
 class Baseline:

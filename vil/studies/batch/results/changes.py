@@ -88,17 +88,16 @@ def _change(old: Series, new: Series, tolerances: Tolerances) -> BaselineChange:
     if old.scenario_digest != new.scenario_digest:
         fault = "the scenario has changed since the baseline, so nothing can be compared: add --accept"
         return dataclasses.replace(change, faults=(fault,))
-    index = {seed: i for i, seed in enumerate(old.seeds)}
-    pairs = [(seed, index[seed], j) for j, seed in enumerate(new.seeds) if seed in index]
-    if not pairs:
+    if not (seeds := sorted({*old.seeds} & {*new.seeds})):
         return dataclasses.replace(change, note="without a seed in common with the baseline")
 
     def paired(figure: str) -> Sequence[_Pair]:
-        then, now = getattr(old, figure), getattr(new, figure)
-        return [(seed, then[i], now[j]) for seed, i, j in pairs if then[i] is not None and now[j] is not None]
+        then, now = old.by_seed(figure), new.by_seed(figure)
+        return [(seed, then[seed], now[seed]) for seed in seeds if seed in then and seed in now]
 
     counts = {count.replace("_", " "): paired(count) for count in COUNTS}
-    unfinished = [(seed, old.energy_kj[i] is None, new.energy_kj[j] is None) for seed, i, j in pairs]
+    finished_then, finished_now = old.by_seed("energy_kj"), new.by_seed("energy_kj")
+    unfinished = [(seed, seed not in finished_then, seed not in finished_now) for seed in seeds]
     faults = []
     for name, rows in ("unfinished runs", unfinished), *counts.items():
         then, now = sum(row[1] for row in rows), sum(row[2] for row in rows)
@@ -118,7 +117,7 @@ def _change(old: Series, new: Series, tolerances: Tolerances) -> BaselineChange:
             faults.append((f"{name}: {now:.2f} {unit}{rise}, but the target is {target}", _worst(rows)))
     return dataclasses.replace(
         change,
-        pairs=len(pairs),
+        pairs=len(seeds),
         energy_percent=estimates[0],
         time_percent=estimates[1],
         faults=tuple(text for text, _ in faults),

@@ -46,7 +46,7 @@ def _best_of(then: Series, now: Series) -> Series:
     if not set(then.seeds) & set(now.seeds):
         return then
     figures = (*MEANS, *COUNTS)
-    old, new = ({name: _by_seed(series, name) for name in figures} for series in (then, now))
+    old, new = ({name: series.by_seed(name) for name in figures} for series in (then, now))
     no_worse = [name for name in figures if _no_worse(old[name], new[name])]
     # New seeds come in only from a version that is no worse, or the baseline could creep through them.
     seeds = tuple(sorted({*then.seeds, *now.seeds})) if len(no_worse) == len(figures) else then.seeds
@@ -60,11 +60,6 @@ def _best_of(then: Series, now: Series) -> Series:
         if (drive := (now if moved else then).drives.get(seed)) is not None:
             drives[seed] = drive
     return dataclasses.replace(then, seeds=seeds, drives=drives, **values)
-
-
-def _by_seed(series: Series, figure: str) -> dict[int, float]:
-    pairs = zip(series.seeds, getattr(series, figure), strict=True)
-    return {seed: value for seed, value in pairs if value is not None}
 
 
 def _no_worse(old: dict[int, float], new: dict[int, float]) -> bool:
