@@ -15,7 +15,7 @@ from pathlib import Path
 
 import vil
 from benchmarks import planted
-from vil.studies.hunt.afresh import draw_street
+from vil.studies.hunt.afresh import draw_road
 from vil.studies.hunt.drive import Referee
 from vil.studies.hunt.outcome import examine
 from vil.studies.hunt.search import Search
@@ -38,7 +38,7 @@ def _runs_needed(firsts, most):
 
 def _first_at_random(agent, runs, seed):
     """The same drawing without the steering. It needs no shrinking, so the search is run by itself."""
-    search = Search(draw_street, Referee({}), seed, runs, steer=False)
+    search = Search(draw_road, Referee({}), seed, runs, steer=False)
     while not search.done and not search.catch.counts:
         search.round(lambda drives: [examine(vil.run(d.scenario, agent, seed=d.seed)) for d in drives])
     return min(search.catch.first_run.values(), default=None)
