@@ -53,6 +53,7 @@ class Supervisor:
 
     def __init__(self, launch: LaunchSettings, cancelled: threading.Event) -> None:
         self._launch, self.cancelled = launch, cancelled
+        self._prepared = False
         self._start()
 
     def ask(self, method: Callable[..., object], *arguments: Any, spec: BatchSpec | None = None) -> Any:
