@@ -38,10 +38,12 @@ def stopping_distance_m(speed_mps: Value, brake_mps2: Any, reaction_s: float = 0
     return distance_m
 
 
-def speed_to_stop_within_mps(room_m: float, brake_mps2: float, reaction_s: float = 0.0) -> float:
-    """The inverse of `stopping_distance_m`: the highest speed from which the car stops within a distance."""
+def speed_to_stop_within_mps(
+    room_m: float, brake_mps2: float, reaction_s: float = 0.0, to_mps: float = 0.0
+) -> float:
+    """The inverse of `stopping_distance_m`: the highest speed that can be braked away within a distance."""
     eased_mps = brake_mps2 * reaction_s
-    return speed_after_mps(eased_mps, brake_mps2, max(room_m, 0.0)) - eased_mps
+    return speed_after_mps(math.hypot(eased_mps, to_mps), brake_mps2, max(room_m, 0.0)) - eased_mps
 
 
 def speed_after_mps(speed_mps: float, accel_mps2: float, distance_m: float) -> float:

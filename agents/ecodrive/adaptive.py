@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from ecodrive.dynamics import Array, braking_late_s
+from ecodrive.dynamics import braking_late_s
 from ecodrive.estimation import Belief
 from vil import Lead, Mission, Road
+from vil.kinematics import Array, speed_after_mps, speed_to_stop_within_mps, stopping_distance_m
 
 _FOR_A_SIGN_MPS2 = 1.0
 _FOR_A_CAR_MPS2 = 1.5
@@ -26,15 +27,11 @@ def is_street(mission: Mission) -> bool:
     return mission.has_traffic or bool(mission.limits or mission.elevation)
 
 
-def speed_within_mps(room_m: float, held_s: float, brake_mps2: float) -> float:
-    """The highest speed that can be held for a time, and then braked away, within a distance."""
-    eased_mps = brake_mps2 * held_s
-    return math.sqrt(eased_mps**2 + 2 * brake_mps2 * max(room_m, 0.0)) - eased_mps
-
-
 def gap_to_stop_m(mission: Mission, speed_mps: Array, lead_mps: Array, brake_mps2: float) -> Array:
     """The gap that is used up if the car ahead brakes as hard as it may, and ours brakes in answer."""
-    further_m = speed_mps**2 / (2 * brake_mps2) - lead_mps**2 / (2 * mission.brake_max_mps2)
+    further_m = stopping_distance_m(speed_mps, brake_mps2) - stopping_distance_m(
+        lead_mps, mission.brake_max_mps2
+    )
     return np.asarray(speed_mps * (braking_late_s(mission) + _SPARE_S) + np.maximum(further_m, 0.0))
 
 
@@ -44,7 +41,7 @@ def signed_mps(road: Road, least_m: float, most_m: float, lag_s: float) -> float
     for from_m, to_m, limit_mps in road.limits:
         if least_m < to_m:
             before_m = max(from_m - most_m - _SETTLING_LAGS * lag_s * limit_mps, 0.0)
-            speed_mps = min(speed_mps, math.sqrt(limit_mps**2 + 2 * _FOR_A_SIGN_MPS2 * before_m))
+            speed_mps = min(speed_mps, speed_after_mps(limit_mps, _FOR_A_SIGN_MPS2, before_m))
     return speed_mps
 
 
@@ -73,8 +70,9 @@ class Adaptive:
             return -speed_mps  # Each reading moves the gap about, which is no reason to creep.
         firm_mps2 = _FIRM_SHARE * belief.limits.brake_mps2
         gentle_mps2 = min(_FOR_A_CAR_MPS2, firm_mps2)
-        then_mps = speed_within_mps(room_m + lead_mps**2 / (2 * mission.brake_max_mps2), _SPARE_S, firm_mps2)
+        lead_stops_m = stopping_distance_m(lead_mps, mission.brake_max_mps2)
+        then_mps = speed_to_stop_within_mps(room_m + lead_stops_m, firm_mps2, _SPARE_S)
         if lead is None:  # A fast car that has just drawn out of range leaves the time to slow gently.
             return max(then_mps - speed_mps, -gentle_mps2)
-        usual_m = room_m - speed_mps / 2 + lead_mps**2 / (2 * gentle_mps2)
-        return min(then_mps, speed_within_mps(usual_m, 0.5, gentle_mps2)) - speed_mps
+        usual_m = room_m - speed_mps / 2 + stopping_distance_m(lead_mps, gentle_mps2)
+        return min(then_mps, speed_to_stop_within_mps(usual_m, gentle_mps2, 0.5)) - speed_mps

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from ecodrive.adaptive import Adaptive
 from ecodrive.controller import Controller
-from ecodrive.dynamics import flat_out
 from ecodrive.estimation import Belief
 from ecodrive.planning.lights import STANDING_MPS, LightAhead, Lights, can_stop, earliest_s, windows
 from vil import Mission
+from vil.kinematics import clipped, flat_out, speed_to_stop_within_mps
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 COMFORT_MPS2 = 1.5
@@ -46,7 +46,7 @@ def cruise(belief: Belief, lights: Lights, set_mps: float, comfort_mps2: float =
     """Go towards the set speed, and stop for each light that it would not surely reach on green."""
     top, accel, brake = belief.limits
     speed, set_mps, accel = belief.speed_mps, min(set_mps, top), min(accel, comfort_mps2)
-    wanted = min(max(set_mps - speed, -min(brake, comfort_mps2)), accel)
+    wanted = clipped(set_mps - speed, -min(brake, comfort_mps2), accel)
 
     def travel_s(distance_m: float) -> tuple[float, float]:
         soonest_s = flat_out(distance_m, speed, max(speed, set_mps), accel)[0]
@@ -135,7 +135,8 @@ def _stopping_mps2(belief: Belief, light: LightAhead, opens_in_s: float, gentle_
     speed, room_m = belief.speed_mps, belief.room_m(light.at_m, 0.0)
     if room_m <= speed / 2 or (speed < STANDING_MPS and room_m < _AT_THE_LINE_M):
         return -math.inf
-    # The speed w after the step has (speed + w)/2 + w²/(2·gentle) = room.
-    left_m = max(belief.room_m(light.at_m, opens_in_s) - speed / 2, 0.0)
-    then = gentle_mps2 * (math.sqrt(0.25 + 2 * left_m / gentle_mps2) - 0.5)
+    # The step covers half a second at the present speed, and half a second at the next.
+    left_m = belief.room_m(light.at_m, opens_in_s) - speed / 2
+    # In units of the braking. Any other rounding would change every model that is trained from these runs.
+    then = gentle_mps2 * speed_to_stop_within_mps(left_m / gentle_mps2, 1.0, reaction_s=0.5)
     return max(then - speed, -1.1 * speed * speed / (2 * room_m))

@@ -13,13 +13,13 @@ import numpy as np
 
 import vil
 from ecodrive.cruise import Cruise
-from ecodrive.dynamics import Array
 from ecodrive.learning.cost_to_go import learn_by_steps_left, learn_time_free, stage_matrix
 from ecodrive.learning.model import EnergyModel, Scope, TrainedModel
 from ecodrive.learning.sets import cells, thinned
 from ecodrive.mpc.data_driven import DataDrivenMpc
 from ecodrive.planning.cost import RouteCost
 from vil import EnergySteps
+from vil.kinematics import Array, clipped, stopping_distance_m
 
 STAGES = ("cruise", *["single light"] * 3, *["random legs"] * 3)
 _RUNS_ON_SINGLE_LIGHT = 4
@@ -87,7 +87,7 @@ def _cruise_runs(scope: Scope, rng: random.Random) -> Iterator[vil.Run]:
             agent = functools.partial(Cruise, speed_mps=speed, comfort_mps2=comfort_mps2)
             yield vil.run(_leg(scope, 0.0, at_m + 20, light), agent, seed=rng.randrange(10**6, 10**9))
     for speed in (top, top - brake / 3, top - brake * 2 / 3, brake * 2):  # A red at the last moment.
-        at_m = speed**2 / (2 * brake) + 0.5
+        at_m = stopping_distance_m(speed, brake) + 0.5
         light = {"at_m": at_m, "red_s": 90, "green_start_s": speed / brake + 3}
         agent = functools.partial(Cruise, speed_mps=speed, comfort_mps2=accel)
         leg = _leg(scope, min(speed, top), at_m + speed**2 / accel, light)
@@ -105,7 +105,7 @@ def _random_legs(scope: Scope, rng: random.Random) -> list[vil.Scenario]:
     legs = []
     for _ in range(_RANDOM_LEGS):
         pace_mps = rng.uniform(0.08, 0.95) * top
-        start_mps = min(max(pace_mps + rng.gauss(0, top / 5), 0.0), top)
+        start_mps = clipped(pace_mps + rng.gauss(0, top / 5), 0.0, top)
         at_m = pace_mps * rng.uniform(12, 35) + start_mps**2 / brake + 2 * scope.gps_bound_m
         due_s = max(at_m / pace_mps, at_m / top + (top - start_mps) ** 2 / (2 * accel * top) + 1)
         light = {

@@ -8,13 +8,13 @@ import numpy as np
 
 from ecodrive.controller import Controller
 from ecodrive.cruise import obey_lights
-from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import LightAhead, Lights
 from ecodrive.planning.terrain import RoadAhead, Terrain
 from ecodrive.store import ModelSource, model_for
 from vil import Mission
+from vil.kinematics import Array
 
 _POSITION_GAIN = 0.05
 _SPEED_GAIN = 0.5

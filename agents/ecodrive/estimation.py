@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from ecodrive.dynamics import Limits, N, clipped
+from ecodrive.dynamics import Limits, N
 from vil import ActuatorModel, Mission, Observation, PositionInterval
+from vil.kinematics import clipped
 
 GAIN = 1 / (4 * N)  # The observer's gain, L in the paper.
 DRIFT = 0.005 / (1 - 0.005)  # The most by which the true distance differs from the odometer's, as a share.
@@ -51,17 +52,14 @@ class Actuator:
         model, lag_s, speed_mps = self._model, self._lag_s, observation.speed_mps
         model.update(observation)
         if abs(model.response - self.response) > 0.08:  # Each change of it costs a new plan.
-            rounded = min(max(round(model.response, 1), 0.2), _MOST_RESPONSE)
+            rounded = clipped(round(model.response, 1), 0.2, _MOST_RESPONSE)
             self.response = 1.0 if abs(model.response - 1) < 0.15 else rounded
             self.limits = Limits.of(self._mission, min(self.response, 1.0))
 
         response = self.response
-        ahead_m, speed = (
-            lag_s * speed_mps,
-            clipped(speed_mps + lag_s * model.accel_mps2 * response, 0.0, math.inf),
-        )
+        ahead_m, speed = lag_s * speed_mps, max(speed_mps + lag_s * model.accel_mps2 * response, 0.0)
         for command_mps2, span_s in model.pending():
-            then = clipped(speed + command_mps2 * response * span_s, 0.0, math.inf)
+            then = max(speed + command_mps2 * response * span_s, 0.0)
             ahead_m, speed = ahead_m + (speed + then) / 2 * span_s, then
         return ahead_m, speed
 
@@ -114,8 +112,7 @@ class Belief:
         return (speed + last_mps) / 2 * full_s + last_mps * last_s * (1 - last_s / 2)
 
     def _growth_m(self, gap_m: float, in_s: float) -> float:
-        drifting_m = abs(gap_m) if -_DRIFT_OVER_M < gap_m < _DRIFT_OVER_M else _DRIFT_OVER_M
-        return _RESERVE_MPS * (in_s if in_s < N else N) + DRIFT * drifting_m
+        return _RESERVE_MPS * min(in_s, N) + DRIFT * min(abs(gap_m), _DRIFT_OVER_M)
 
 
 class Estimator:

@@ -9,25 +9,16 @@ from ecodrive.cruise import Positive
 from ecodrive.dynamics import braking_late_s
 from ecodrive.estimation import Actuator
 from vil import Mission, Observation, SafetyFilter, Signal
+from vil.kinematics import idm_mps2, stopping_distance_m
 
 ACCEL_MPS2 = 1.5
 COMFORT_MPS2 = 2.0
 TIME_GAP_S = 1.5
 LEAST_GAP_M = 2.0
-EXPONENT = 4
 
 _STANDING_MPS = 0.3
 _HOLD_MPS2 = 0.5
 _NOT_WORTH_MOVING_M = 3.0
-
-
-def idm_mps2(
-    speed_mps: float, desired_mps: float, gap_m: float, closing_mps: float, brake_mps2: float
-) -> float:
-    """The model's acceleration, `gap_m` behind an obstacle. `brake_mps2` is the comfortable braking."""
-    braking_m = speed_mps * closing_mps / (2 * math.sqrt(ACCEL_MPS2 * brake_mps2))
-    desired_gap_m = LEAST_GAP_M + max(speed_mps * TIME_GAP_S + braking_m, 0.0)
-    return ACCEL_MPS2 * (1 - (speed_mps / desired_mps) ** EXPONENT - (desired_gap_m / max(gap_m, 0.01)) ** 2)
 
 
 class Idm:
@@ -95,8 +86,17 @@ class Idm:
         obstacle_m = self._position.most_m + (gap_m if gap_m < math.inf else 0.0)
         comfort_mps2 = min(COMFORT_MPS2, self._brake_mps2(obstacle_m))
         # Far above the speed that it likes, the model would brake without bound.
-        desired_mps = max(desired_mps, speed_mps / (1 + comfort_mps2 / ACCEL_MPS2) ** (1 / EXPONENT))
-        return idm_mps2(speed_mps, desired_mps, gap_m, speed_mps - ahead_mps, comfort_mps2)
+        desired_mps = max(desired_mps, speed_mps / (1 + comfort_mps2 / ACCEL_MPS2) ** (1 / 4))
+        return idm_mps2(
+            speed_mps,
+            desired_mps,
+            gap_m,
+            ahead_mps,
+            accel_mps2=ACCEL_MPS2,
+            comfort_mps2=comfort_mps2,
+            time_gap_s=TIME_GAP_S,
+            least_gap_m=LEAST_GAP_M,
+        )
 
     def _for_signs_mps2(self, ahead_m: float, speed_mps: float) -> float:
         """The most that still slows gently for a lower limit, from where `Actuator` says the car will be."""
@@ -111,7 +111,7 @@ class Idm:
         """The lowest limit from the rear of the position interval to a position."""
         if math.isnan(least_m := self._position.least_m):
             least_m, to_m = -math.inf, math.inf
-        return self._road.lowest_limit_mps(least_m, to_m) if self._road.limits else self._road.top_mps
+        return self._road.lowest_limit_mps(least_m, to_m)
 
     def _brake_mps2(self, to_m: float) -> float:
         """In a weak car, or before a descent, a driver knows that it needs longer to stop."""
@@ -156,5 +156,5 @@ class Idm:
 
     def _spare_m(self, line_m: float, speed_mps: float, share: float) -> float:
         """How far before a line the car would surely stand, using this share of its brakes."""
-        stopping_m = speed_mps * self._late_s + speed_mps**2 / (2 * share * self._brake_mps2(line_m))
+        stopping_m = stopping_distance_m(speed_mps, share * self._brake_mps2(line_m), self._late_s)
         return line_m - self._position.most_m - stopping_m

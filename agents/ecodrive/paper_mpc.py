@@ -11,6 +11,7 @@ from ecodrive.planning.planner import Planner
 from ecodrive.qp import Solver
 from ecodrive.store import ModelSource, model_for
 from vil import Mission
+from vil.kinematics import stopping_distance_m
 
 _GRACE_S = 3.0  # After the planned crossing, for a light that has no deadline.
 
@@ -55,9 +56,8 @@ class PaperMpc(PlanningController):
         line_m = lights[0].at_m if lights else self.mission.length_m
         problem = Problem(belief.speed_mps, belief.limits, self._model.time_free, line_m - belief.least_m)
         staying, passing = self._model.sets(belief.limits, self._noise_m)
-        in_reach = [
-            light.at_m for light in lights[1:] if light.at_m - belief.most_m < top * (N + 1 + top / (2 * brake))
-        ]
+        reach_m = stopping_distance_m(top, brake, N + 1)
+        in_reach = [light.at_m for light in lights[1:] if light.at_m - belief.most_m < reach_m]
         for at_m in (line_m, *in_reach):
             open_s, pass_s = (time_s - now_s for time_s in self._slots[at_m])
             room_m = belief.room_m(at_m, 0.0) - self._noise_m * min(open_s, N)

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import daqp
 import numpy as np
 
-from ecodrive.dynamics import Array
 from vil import InputError
+from vil.kinematics import Array
 
 Solver = Literal["daqp", "clarabel", "mosek"]
 FAR = 1e30

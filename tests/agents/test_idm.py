@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import vil
-from ecodrive.idm import idm_mps2
 
 HELD = [{"noise": "uniform"}, {"noise": "none", "bias_m": 3}, {"noise": "none", "bias_m": -3}]
 
@@ -10,11 +9,6 @@ HELD = [{"noise": "uniform"}, {"noise": "none", "bias_m": 3}, {"noise": "none", 
 def drive(light, limit_mps=14, **keys):
     road = {"route": {"speed_limit_mps": limit_mps, "length_m": light["at_m"] + 30}, "lights": [light]}
     return vil.run(road | {"start": {"speed_mps": limit_mps}, "feed": {"tells": "colour"}} | keys, "idm")
-
-
-def test_the_model_is_the_textbooks():
-    assert idm_mps2(0, 15, np.inf, 0, 2) == 1.5
-    assert idm_mps2(10, 20, 50, 10, 2) == pytest.approx(1.5 * (1 - 1 / 16 - ((17 + 50 / 3**0.5) / 50) ** 2))
 
 
 @pytest.mark.parametrize("gps", HELD)

@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from ecodrive.adaptive import STANDING_GAP_M, Adaptive, gap_to_stop_m
-from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from ecodrive.following.lead import LeadTracker, SeenLead
 from ecodrive.following.queue import TIMES_S, Path, free_path, path_to_light, unseen_path
@@ -20,6 +19,7 @@ from ecodrive.stochastic.course import PUSHES_MPS2, Course, as_good
 from ecodrive.stochastic.driving import Driving
 from ecodrive.stochastic.planner import StochasticPlanner
 from vil import Mission, Observation
+from vil.kinematics import Array
 
 _OPEN_ROAD_M = 600.0  # A shorter way from one light to the next is all approach.
 _APPROACH_M = 400.0

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecodrive.dynamics import Array, flat_out
 from ecodrive.estimation import Belief
 from ecodrive.following.lead import SeenLead
 from ecodrive.planning.lights import STANDING_MPS
 from ecodrive.stochastic.tracker import Tracker
+from vil.kinematics import Array, flat_out, stopping_distance_m
 
 TIMES_S = np.concatenate((np.arange(1.0, 12.0), np.arange(12.0, 62.0, 2.0)))
 _FIRST_PLACE_M = 5.5  # From the line back to the rear of the first car that waits.
@@ -74,7 +74,7 @@ def path_to_light(lead: SeenLead, line_m: float, light: Tracker, belief: Belief,
     pace_mps = top_mps if accel_mps2 > _BRAKING_MPS2 else speed_mps
     arrives_s = flat_out(room_m, speed_mps, pace_mps, _STARTING_MPS2)[0]
     stopping = accel_mps2 < -_BRAKING_MPS2
-    stops_in_m = speed_mps**2 / (-2 * accel_mps2) if stopping else math.inf
+    stops_in_m = stopping_distance_m(speed_mps, -accel_mps2) if stopping else math.inf
     if stopping:  # It may well be in a queue long before it could be at the line.
         arrives_s = min(arrives_s, -speed_mps / accel_mps2)
     green_s = light.green_s(belief.time_s, belief.time_s + arrives_s) - belief.time_s
@@ -82,7 +82,7 @@ def path_to_light(lead: SeenLead, line_m: float, light: Tracker, belief: Belief,
         queue_m = max(room_m - stops_in_m, 0.0)
     else:
         unseen_m = _unseen_queue_m(light, green_s, arrives_s) * (green_s > 0 or accel_mps2 < _BRAKING_MPS2)
-        queue_m = min(unseen_m, max(room_m - speed_mps**2 / (2 * _HARD_MPS2), 0.0))
+        queue_m = min(unseen_m, max(room_m - stopping_distance_m(speed_mps, _HARD_MPS2), 0.0))
     sets_off_s = green_s + _REACTION_S + queue_m / _WAVE_MPS
     if sets_off_s <= 0:
         return free_path(lead, top_mps)

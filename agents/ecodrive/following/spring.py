@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from ecodrive.adaptive import gap_to_stop_m
-from ecodrive.dynamics import Array
 from ecodrive.following.lead import SeenLead
 from ecodrive.stochastic.driving import Driving
 from ecodrive.stochastic.table import shares
 from vil import Mission
+from vil.kinematics import Array, stopping_distance_m
 
 STEP_S = 2.0
 _LEAD_MPS2 = np.linspace(-1.4, 1.4, 5)
@@ -110,7 +110,7 @@ class Spring:
         rising_mps2 = max(lead.accel_mps2, 0.0)
         gain_mps = min(rising_mps2 * _RISES_S, max(self._our_mps[-1] - lead.speed_mps, 0.0))
         behind_mps = opening_mps + gain_mps
-        spare_m = room_m + (gain_mps**2 / (2 * rising_mps2) if gain_mps else 0.0)
+        spare_m = room_m + (stopping_distance_m(gain_mps, rising_mps2) if gain_mps else 0.0)
         if behind_mps <= 0 or spare_m < behind_mps / 2:  # There is no room to catch up in, or no need to.
             needed_mps2 = rising_mps2 + opening_mps - min(room_m, 0.0) / _KEEPS_UP_S**2
         else:

@@ -8,9 +8,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ecodrive.dynamics import Array, Limits
+from ecodrive.dynamics import Limits
 from ecodrive.estimation import GAIN
 from ecodrive.learning.sets import hull_boundary, learn_sets
+from vil.kinematics import Array
 
 STEPS = 8
 """V_k is kept for 0 to this many steps left."""

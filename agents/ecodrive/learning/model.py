@@ -9,10 +9,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from ecodrive.dynamics import Array, Limits
+from ecodrive.dynamics import Limits
 from ecodrive.learning.sets import Sets, hull_boundary, learn_sets
 from ecodrive.planning.cost import RouteCost
 from vil import EnergyFit, InputError, Mission
+from vil.kinematics import Array
 
 MODEL_FORMAT = 1
 _Row = tuple[float, float, float]

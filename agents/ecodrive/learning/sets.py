@@ -16,8 +16,9 @@ from typing import Literal
 
 import numpy as np
 
-from ecodrive.dynamics import Array, Limits
+from ecodrive.dynamics import Limits
 from ecodrive.estimation import DRIFT
+from vil.kinematics import Array
 
 _EDGE_MPS = 0.5  # Between the pairs along the hull's boundary.
 _MOST_STEPS = 400

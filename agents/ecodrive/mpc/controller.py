@@ -5,7 +5,7 @@ from abc import abstractmethod
 
 from ecodrive.controller import Controller
 from ecodrive.cruise import cruise
-from ecodrive.dynamics import Array, N
+from ecodrive.dynamics import N
 from ecodrive.estimation import Belief, GpsMargin
 from ecodrive.following.planner import TrafficPlanner
 from ecodrive.learning.cost_to_go import noise_samples_m
@@ -18,6 +18,7 @@ from ecodrive.qp import Solver, check_solver
 from ecodrive.stochastic.course import Course
 from ecodrive.stochastic.planner import StochasticPlanner
 from vil import Mission
+from vil.kinematics import Array
 
 
 class PlanningController(Controller):

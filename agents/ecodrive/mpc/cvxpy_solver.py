@@ -5,9 +5,10 @@ import math
 import cvxpy as cp
 import numpy as np
 
-from ecodrive.dynamics import Array, N
+from ecodrive.dynamics import N
 from ecodrive.mpc.problem import LATE_KJ_PER_M, PAST, SAMPLES, Problem, Solution
 from ecodrive.qp import Solver, solve_cvxpy
+from vil.kinematics import Array
 
 A = np.array([[1.0, 1.0], [0.0, 1.0]])
 B = np.array([0.5, 1.0])

@@ -7,9 +7,10 @@ last answer and adds any that the new one breaks, so it ends at the whole proble
 import daqp
 import numpy as np
 
-from ecodrive.dynamics import Array, N
+from ecodrive.dynamics import N
 from ecodrive.mpc.problem import LATE_KJ_PER_M, PAST, SAMPLES, Problem, Solution
 from ecodrive.qp import FAR
+from vil.kinematics import Array
 
 # The unknowns: N inputs, the shortfall, and V at each sample less its value at the guess.
 _SIZE = N + 1 + SAMPLES

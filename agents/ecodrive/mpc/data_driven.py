@@ -19,6 +19,7 @@ from ecodrive.planning.search import Passage
 from ecodrive.qp import Solver
 from ecodrive.stochastic.course import STEPS, Course
 from vil import Mission
+from vil.kinematics import clipped, stopping_distance_m
 
 _PLAN_HORIZON_S = 200.0
 _REPLAN_S, _REPLAN_AMONG_LANDMARKS_S = 20.0, 3.0
@@ -73,7 +74,7 @@ class DataDrivenMpc(EcoController):
         if (solution := problem.solve(self._solver)) is None:
             self.fell_back = True
             return course.first_accel_mps2
-        return min(max(solution.accels_mps2[0], course.least_mps2), course.most_mps2)
+        return clipped(solution.accels_mps2[0], course.least_mps2, course.most_mps2)
 
     def _follow_greens(self, belief: Belief, lights: Lights) -> float:
         planner = self._planner
@@ -143,7 +144,7 @@ class DataDrivenMpc(EcoController):
             needed_m = belief.needed_m(line_m, by_s - now_s) - self._beyond_horizon_m(belief, line_m)
             return problem.be_past(passing, by_s - now_s, needed_m - short_m)
 
-        reach_m = belief.most_m + top * (N + 1 + top / (2 * brake)) + 20
+        reach_m = belief.most_m + stopping_distance_m(top, brake, N + 1) + 20
         last_opening_s = -math.inf
         for passage in wave.passages:
             light, open_s = passage.light, passage.window.open_s

@@ -6,11 +6,12 @@ plan's speed vary on purpose, so here the costs count only a departure from the 
 
 import numpy as np
 
-from ecodrive.dynamics import Array, Limits, N
+from ecodrive.dynamics import Limits, N
 from ecodrive.mpc.problem import PAST, LineBound, Problem
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.program import RoutePlan
 from ecodrive.planning.terrain import RoadAhead
+from vil.kinematics import Array
 
 _SAME = 0.01  # In m/s and in m/s².
 

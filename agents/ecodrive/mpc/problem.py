@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ecodrive.dynamics import Array, Limits, N
+from ecodrive.dynamics import Limits, N
 from ecodrive.estimation import Belief
 from ecodrive.learning.sets import Edge, Sets
 from ecodrive.qp import TOLERANCE
+from vil.kinematics import Array
 
 SAMPLES = 5
 """The paper's M."""

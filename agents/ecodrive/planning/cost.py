@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from ecodrive.dynamics import GRAVITY_MPS2, Array
 from vil import EnergySteps
+from vil.kinematics import GRAVITY_MPS2, Array
 
 
 @dataclass(frozen=True)

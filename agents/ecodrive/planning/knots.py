@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecodrive.dynamics import Array
+from vil.kinematics import Array, clipped
 
 BEND_S = 7.0
 _KNOTS_S = (2.0, 4.0, 7.0, 11.0, 16.0, 23.0, 32.0, *(44.0 * 1.35**i for i in range(27)))
@@ -120,7 +120,7 @@ class Warp:
                 stretch = (knots[last] - from_s) / (knots[last] - knots[first])
             else:
                 stretch = (place_m - gone_m) / max(leg_m, 1e-6)
-            stretch = min(max(stretch, _LEAST_STRETCH), _MOST_STRETCH)
+            stretch = clipped(stretch, _LEAST_STRETCH, _MOST_STRETCH)
             times_s += [from_s + stretch * (knot_s - knots[first]) for knot_s in knots[first + 1 : last + 1]]
             gone_m += stretch * leg_m
         return np.array(times_s)

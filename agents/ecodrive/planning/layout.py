@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from ecodrive.planning.knots import BEND_S, KnotGrid, Warp, knots_s
 from ecodrive.planning.program import Red, RoutePlan
 from ecodrive.planning.terrain import RoadAhead
+from vil.kinematics import Array
 
 MOST_SIGNS = 10
 _MOST_LANDMARKS = 14

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ecodrive.dynamics import flat_out, slowest_arrival_s
 from ecodrive.estimation import Belief
 from vil import Timing
+from vil.kinematics import flat_out, speed_after_mps, stopping_distance_m
 
 STANDING_MPS = 0.3
 GENTLE_MPS2 = 0.9
@@ -43,7 +43,7 @@ class GreenWindow(NamedTuple):
 def can_stop(belief: Belief, light: LightAhead) -> bool:
     """Whether the car is sure to be able to stop, and has not chosen to roll on."""
     speed = belief.speed_mps
-    stopped_m = belief.most_m + speed * speed / (2 * belief.limits.brake_mps2)
+    stopped_m = belief.most_m + stopping_distance_m(speed, belief.limits.brake_mps2)
     return speed < STANDING_MPS or (stopped_m <= light.at_m and not light.rolling_on)
 
 
@@ -57,9 +57,8 @@ def held_too_long(belief: Belief, light: LightAhead) -> bool:
     """A car that is held back may be let go at any moment. It stops hoping so when a gentle stop must begin."""
     if belief.held_to_mps == math.inf:
         return False
-    speed = belief.speed_mps
-    stopping_m = speed * (2 + speed / (2 * min(GENTLE_MPS2, belief.limits.brake_mps2)))
-    return belief.room_m(light.at_m, 0.0) < stopping_m
+    gentle_mps2 = min(GENTLE_MPS2, belief.limits.brake_mps2)
+    return belief.room_m(light.at_m, 0.0) < stopping_distance_m(belief.speed_mps, gentle_mps2, reaction_s=2.0)
 
 
 def windows(belief: Belief, light: LightAhead, from_s: float) -> Iterator[GreenWindow]:
@@ -103,9 +102,9 @@ def _committed(belief: Belief, light: LightAhead) -> GreenWindow | None:
     if timing is None:
         return GreenWindow(-math.inf, math.inf)
     margin_s, past_s = belief.timing_margin_s, earliest_s(belief, light.at_m)
-    latest_s = belief.time_s + slowest_arrival_s(
-        light.at_m - belief.most_m, belief.speed_mps, belief.limits.brake_mps2
-    )
+    speed, brake = belief.speed_mps, belief.limits.brake_mps2
+    braked_mps = speed_after_mps(speed, -brake, max(light.at_m - belief.most_m, 0.0))
+    latest_s = belief.time_s + (speed - braked_mps) / brake if braked_mps else math.inf
     start_s, end_s = timing.green(past_s + margin_s)
     if start_s <= latest_s and (math.isfinite(latest_s) or start_s <= past_s + _UNHEARD_S):
         return GreenWindow(_opening_s(belief, light, start_s), end_s - margin_s)

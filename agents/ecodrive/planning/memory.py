@@ -5,6 +5,7 @@ import math
 from ecodrive.estimation import Belief
 from ecodrive.planning.lights import STANDING_MPS, LightAhead, Lights, earliest_s
 from vil import Mission, Signal, StopLine, Timing
+from vil.kinematics import stopping_distance_m
 
 _WALKING_MPS = 3.0
 _GENTLE_MPS2 = 1.0
@@ -104,7 +105,7 @@ def _caught_by_yellow(belief: Belief, light: LightAhead) -> bool:
     speed, timing = belief.speed_mps, light.timing
     return (
         STANDING_MPS <= speed < _WALKING_MPS
-        and belief.room_m(light.at_m, 0.0) < speed * speed / (2 * _GENTLE_MPS2)
+        and belief.room_m(light.at_m, 0.0) < stopping_distance_m(speed, _GENTLE_MPS2)
         and timing is not None
         and timing.phase(belief.clock_s) != "red"
         and timing.phase(earliest_s(belief, light.at_m) + belief.timing_margin_s) == "yellow"

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecodrive.dynamics import GRAVITY_MPS2, Array
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.knots import Affine, KnotGrid, distance_rows
 from ecodrive.planning.search import Passage
 from ecodrive.qp import FAR, Solver, solve_qp
+from vil.kinematics import GRAVITY_MPS2, Array
 
 _LATE_KJ_PER_M = 50.0
 _CLOSED_KJ_PER_M = 500.0

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecodrive.dynamics import flat_out
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import GreenWindow, LightAhead, Lights, windows
 from ecodrive.planning.terrain import RoadAhead
+from vil.kinematics import clipped, flat_out
 
 _BEAM, _FAR_BEAM = 24, 12  # The narrower one costs about 0.1% in energy.
 _NEAR_LIGHTS = 100
@@ -264,12 +264,12 @@ class WaveSearch:
         """The steady speed for the rest of the trip, lights aside."""
         left_s = max(self._soonest.due_s - time_s, 1e-6)
         timely = self._road.cruising_mps(distance_m, self._lines[-1].needed_m, left_s)
-        return min(max(timely, self._economy_mps), self._top)
+        return clipped(timely, self._economy_mps, self._top)
 
     def _estimate_kj(self, fan: _Fan, i: int) -> float:
         """A guess at the whole trip's cost by way of this fan."""
         road, here_m, finish_m = self._road, self._lines[i].needed_m, self._lines[-1].needed_m
-        speed = max(min(max(self._pace(fan.time_s, fan.distance_m), fan.slowest), fan.fastest), _CRAWL_MPS)
+        speed = max(clipped(self._pace(fan.time_s, fan.distance_m), fan.slowest, fan.fastest), _CRAWL_MPS)
         leg_s = max(road.cruising_s(fan.distance_m, here_m, speed), 0.0)
         pace = self._pace(fan.time_s + leg_s, here_m)
         rest_kj = self._leg_kj(speed, pace, road.cruising_s(here_m, finish_m, pace), here_m, finish_m)
@@ -283,7 +283,7 @@ class WaveSearch:
             return math.inf, math.inf
         options, economy_mps = [], self._economy_mps
         wanted_mps = fan.speed_in, (fan.speed_in + economy_mps) / 2, 0.85 * economy_mps, economy_mps
-        for speed in {min(max(wanted, slowest), fan.fastest) for wanted in wanted_mps}:
+        for speed in {clipped(wanted, slowest, fan.fastest) for wanted in wanted_mps}:
             leg_s = self._road.cruising_s(*leg_m, speed)
             cost_kj = self._leg_kj(fan.speed_in, speed, leg_s, *leg_m) + self._cost.speed_kj(speed)
             options.append((fan.cost_kj + cost_kj, fan.time_s + leg_s))

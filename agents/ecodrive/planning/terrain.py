@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecodrive.dynamics import GRAVITY_MPS2, Array
 from ecodrive.estimation import Belief
 from vil import Mission
+from vil.kinematics import GRAVITY_MPS2, Array, speed_to_stop_within_mps
 
 _SMALLEST_BUMP_M = 0.05  # It changes the speed of a coasting car by a few cm/s.
 _NEAR_M = 200.0
@@ -109,7 +109,7 @@ class RoadAhead:
                 brake = _FOR_A_SIGN * max(
                     self.accel_limits_mps2(self.slopes(np.array([0.0, sign_m])))[1].item(), 0.0
                 )
-                then_mps = math.sqrt(limit_mps**2 + brake * (2 * sign_m - speed) + brake**2 / 4) - brake / 2
+                then_mps = speed_to_stop_within_mps(sign_m - speed / 2, brake, reaction_s=0.5, to_mps=limit_mps)
                 most_mps2 = min(most_mps2, then_mps - speed)
         return most_mps2
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecodrive.dynamics import Array
 from vil import SignalHistory
+from vil.kinematics import Array
 
 COLOURS = ("green", "yellow", "red")
 GREEN, YELLOW, RED = range(3)

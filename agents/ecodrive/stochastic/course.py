@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecodrive.dynamics import Array, N
+from ecodrive.dynamics import N
 from ecodrive.stochastic.crossing import Crossing
+from vil.kinematics import Array
 
 STEPS = N + 2
 """The length of a course."""

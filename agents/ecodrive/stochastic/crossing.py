@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecodrive.dynamics import Array, flat_out
 from ecodrive.estimation import Belief
 from ecodrive.planning.lights import STANDING_MPS
 from ecodrive.stochastic.driving import SPARE_S, Driving
 from ecodrive.stochastic.table import HANDOVER_M
 from vil import Signal, StopLine
+from vil.kinematics import Array, flat_out, stopping_distance_m
 
 _AT_THE_LINE_M = 3.0
 _NO_WARNING_S = 0.5
@@ -58,7 +58,7 @@ class NearLight:
         if room_m < HANDOVER_M and green_s > 0 and needed_m < speed * green_s:
             return Crossing(self.at_m, belief.time_s + green_s, needed_m / green_s)
         open_s = green_s + self._yellow_s
-        clearing_mps, firm_stop_m = needed_m / max(open_s, 0.1), speed * speed / (2 * driving.firm_mps2)
+        clearing_mps, firm_stop_m = needed_m / max(open_s, 0.1), stopping_distance_m(speed, driving.firm_mps2)
         if self.phase == "green":
             if room_m > max(firm_stop_m, speed, _AT_THE_LINE_M):
                 return None
@@ -67,7 +67,7 @@ class NearLight:
             return Crossing(self.at_m, math.inf, top if unwarned else driving.rolling_mps)
         if math.isinf(open_s) or speed < STANDING_MPS or firm_stop_m <= self.at_m - belief.most_m:
             return None
-        can_stop = speed * speed / (2 * brake) < self.at_m - belief.most_m
+        can_stop = stopping_distance_m(speed, brake) < self.at_m - belief.most_m
         hopeless = flat_out(needed_m, speed, top, accel)[0] > open_s + _UNSEEN_S
         if hopeless or (can_stop and clearing_mps > speed):
             return None

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ecodrive.adaptive import speed_within_mps
-from ecodrive.dynamics import GRAVITY_MPS2, Array, Limits
+from ecodrive.dynamics import Limits
 from ecodrive.planning.cost import RouteCost
+from vil.kinematics import GRAVITY_MPS2, Array, speed_to_stop_within_mps, stopping_distance_m
 
 SPARE_S = 0.2
 """Kept clear of the end of a green or a yellow."""
@@ -71,11 +71,11 @@ class Driving:
 
     def stopping_m(self, speed_mps: Any) -> Any:
         """The distance of a comfortable stop, eased at its end."""
-        return speed_mps * (_EASING_S + speed_mps / (2 * self.comfort_mps2))
+        return stopping_distance_m(speed_mps, self.comfort_mps2, _EASING_S)
 
     def stoppable_mps(self, gap_m: float, held_s: float = 0.0) -> float:
         """The highest speed that leaves such a stop within a gap, if it is first held for `held_s`."""
-        return speed_within_mps(gap_m, _EASING_S + held_s, self.comfort_mps2)
+        return speed_to_stop_within_mps(gap_m, self.comfort_mps2, _EASING_S + held_s)
 
     def clearing_m(self, speed_mps: Any, open_s: Any, yellow_s: float) -> Any:
         """How far it can get in `open_s`, if it holds its speed but accelerates for the last `yellow_s`."""
@@ -91,6 +91,7 @@ class Driving:
         This speed leaves room to slow in comfort to one that has none, or at which it halts within the yellow.
         """
         speeds, brake = np.linspace(0.0, self.limits.speed_mps, 50), self.firm_mps2
-        free = speeds**2 / (2 * brake) + unsure_m <= self.clearing_m(speeds, yellow_s, yellow_s)
+        free = stopping_distance_m(speeds, brake) + unsure_m <= self.clearing_m(speeds, yellow_s, yellow_s)
         free_mps = max(speeds[free].max(initial=self.rolling_mps), brake * yellow_s)
-        return np.sqrt(free_mps**2 + 2 * self.comfort_mps2 * np.maximum(gap_m - free_mps**2 / (2 * brake), 0.0))
+        slowing_m = np.maximum(gap_m - stopping_distance_m(free_mps, brake), 0.0)
+        return np.sqrt(free_mps**2 + 2 * self.comfort_mps2 * slowing_m)

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
 from ecodrive.stochastic.chain import learn_chain
@@ -15,6 +14,7 @@ from ecodrive.stochastic.price import approaches, expected_s, priced_tables
 from ecodrive.stochastic.table import bilinear, light_table
 from ecodrive.stochastic.tracker import Tracker
 from vil import Mission, Signal, SignalHistory, Timing
+from vil.kinematics import Array
 
 WATCHED = 4
 """The lights ahead whose news counts. Those beyond enter by their long run."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ecodrive.adaptive import Adaptive
-from ecodrive.dynamics import GRAVITY_MPS2, Array, Limits
+from ecodrive.dynamics import Limits
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import STANDING_MPS
@@ -18,6 +18,7 @@ from ecodrive.stochastic.driving import Driving
 from ecodrive.stochastic.lights import LearnedLights
 from ecodrive.stochastic.timetabled import TimetabledLights
 from vil import Mission, Signal
+from vil.kinematics import GRAVITY_MPS2, Array
 
 _VALUED_S = (1, 2, 4)  # A course is valued as if the table took over at the best of these times.
 _JERK_KJ = 0.3  # For a change of 1 m/s² from one step to the next, and by its square.

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecodrive.dynamics import Limits, braking_late_s, flat_out
+from ecodrive.dynamics import Limits, braking_late_s
 from ecodrive.planning.cost import RouteCost
 from ecodrive.stochastic.chain import GREEN, Chain
 from ecodrive.stochastic.driving import Driving
 from ecodrive.stochastic.table import Approach, Stretch, Table, finish_table, light_table
 from vil import Mission, Road
+from vil.kinematics import clipped, flat_out, stopping_distance_m
 
 _ALLOWANCE = 1.05  # Over an ordinary driver's expected time.
 _ORDINARY_MPS2 = 1.2  # That driver's mean acceleration, on the way to the limit.
@@ -27,7 +28,7 @@ _MOST_KW = 20.0
 
 def approaches(mission: Mission) -> list[Approach]:
     heard_m = max(mission.feed_range_m, mission.sight_m)
-    seen_in_time = mission.sight_m > mission.speed_limit_mps**2 / (-2 * mission.accel_min_mps2)
+    seen_in_time = mission.sight_m > stopping_distance_m(mission.speed_limit_mps, -mission.accel_min_mps2)
     late_s = braking_late_s(mission) + (0.0 if seen_in_time else mission.feed_latency_s)
     ways = zip(stretches(mission), mission.stop_lines, strict=False)
     return [Approach(stretch, heard_m, line.yellow_s, late_s) for stretch, line in ways]
@@ -58,14 +59,14 @@ def priced_tables(
     # The unknown is the pace, in s/m, that a price makes best on an open road. Time is nearly linear in it.
     fastest, slowest = (1 / _best_speed_mps(cost, price_kw) for price_kw in (_MOST_KW, 0.0))
     pace = 1 / limits.speed_mps + (allowed_s - usual_s) / length_m
-    pace, slope_m = min(max(pace, fastest), slowest), _TIME_PER_PACE * length_m
+    pace, slope_m = clipped(pace, fastest, slowest), _TIME_PER_PACE * length_m
     for _ in range(_TRIALS):
         driving = Driving(cost, limits, _price_kw(cost, 1 / pace), signed_mps)
         tables = _tables(
             driving, chains[:sampled], ways[:sampled], last if whole else Stretch(last.road, length_m, 0.0)
         )
         spare_s = allowed_s - expected_s(driving, tables, start_mps)
-        pace, tried = min(max(pace + spare_s / slope_m, fastest), slowest), pace
+        pace, tried = clipped(pace + spare_s / slope_m, fastest, slowest), pace
         if abs(spare_s) < _CLOSE_ENOUGH * allowed_s or pace == tried:
             break
     return driving, tables if whole else _tables(driving, chains, ways, last)

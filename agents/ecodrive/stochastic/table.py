@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecodrive.dynamics import GRAVITY_MPS2, Array, Limits
+from ecodrive.dynamics import Limits
 from ecodrive.planning.cost import RouteCost
 from ecodrive.stochastic.chain import GREEN, Chain
 from ecodrive.stochastic.driving import SPARE_S, Driving
 from vil import Road
+from vil.kinematics import GRAVITY_MPS2, Array
 
 HANDOVER_M = 70.0
 """A table reaches this far back beyond the line before, for a car that is sure to clear that one."""

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ecodrive.dynamics import Array
 from ecodrive.stochastic.driving import LATE_KJ_PER_S, Driving
 from ecodrive.stochastic.table import Cell, Stretch, bilinear, crossings_of, row_at, slowed_to, stopping_kj
 from ecodrive.stochastic.timetable import Timetable
+from vil.kinematics import Array
 
 _QUEUES = {0.0: 0.5, 0.06: 0.3, 0.16: 0.2}
 """The cars that came before ours in a red take this share of that time to leave, with this chance."""

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecodrive.dynamics import Array
 from vil import Signal, SignalHistory, Timing
+from vil.kinematics import Array
 
 _ALIKE_S = 0.3
 _MOST_GREENS = 4  # In one cycle.

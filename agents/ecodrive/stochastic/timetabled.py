@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecodrive.dynamics import Array
 from ecodrive.estimation import Belief
 from ecodrive.stochastic.driving import EARLY_S
 from ecodrive.stochastic.lights import WATCHED, LearnedLights
@@ -15,6 +14,7 @@ from ecodrive.stochastic.price import price_on_the_clock_kw, stretches
 from ecodrive.stochastic.timed import Leg, TimedTable, timed_tables
 from ecodrive.stochastic.timetable import Timetable
 from vil import Mission, Signal, Timing
+from vil.kinematics import Array, clipped
 
 _MOST_LIGHTS = 2 * WATCHED
 _ROWS_A_STEP = 6
@@ -62,7 +62,7 @@ class TimetabledLights:
         """Whether to be further back in the queue at light `i` would cost a later green."""
         if (table := self._tables.get(i)) is None:
             return False
-        delay_s = min(max(self._delay_s(i, belief) + _ARRIVING_S, 0.0), len(table.place_kw) - 1)
+        delay_s = clipped(self._delay_s(i, belief) + _ARRIVING_S, 0.0, len(table.place_kw) - 1)
         return table.place_kw.item(int(delay_s)) > _HURRY_KW
 
     def cost_kj(self, i: int, belief: Belief, in_s: Sequence[int], gaps_m: Array, speeds_mps: Array) -> Array:

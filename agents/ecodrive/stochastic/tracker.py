@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ecodrive.dynamics import Array
 from ecodrive.stochastic.chain import COLOURS, GREEN, Chain, read_clocks
 from vil import Signal, SignalHistory
+from vil.kinematics import Array
 
 _UNBROKEN_S = 3.0  # After a longer silence, nobody knows when a new colour began.
 _FORGOTTEN_STEPS = 1024

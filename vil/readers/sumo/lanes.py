@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from vil.kinematics import Array
+from vil.kinematics import Array, clipped
 from vil.readers.sumo.routing import Leg, through_junction
 
 LONGEST_VEHICLE_M = 25.0
@@ -128,7 +128,7 @@ def _extend(points: list[tuple[float, float]], at_m: float, height_m: float) -> 
     """A step in the data, as at a bridge, is spread out. A point on the last slope only lengthens it."""
     if points:
         last_m, last_height_m = points[-1]
-        slope = min(max((height_m - last_height_m) / (at_m - last_m), -_STEEPEST), _STEEPEST)
+        slope = clipped((height_m - last_height_m) / (at_m - last_m), -_STEEPEST, _STEEPEST)
         height_m = last_height_m + slope * (at_m - last_m)
         if len(points) > 1:
             before_m, before_height_m = points[-2]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from vil.core.energy import kinetic_kj
 from vil.core.powertrain import Powertrain
-from vil.kinematics import GRAVITY_MPS2, Array
+from vil.kinematics import GRAVITY_MPS2, Array, speed_after_mps
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class SpeedProfile:
         left_m = line_m - self.position_m[knot]
         before, after = self.speed_mps[knot : knot + 2]
         accel = (after - before) / (self.time_s[knot + 1] - self.time_s[knot])
-        there_mps = np.sqrt(max(before * before + 2 * accel * left_m, 0.0))
+        there_mps = speed_after_mps(before, accel, left_m)
         return float(self.time_s[knot] + 2 * left_m / (before + there_mps))
 
     def until(self, end_s: float) -> "SpeedProfile":

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from vil.core.cars import OtherCar
+from vil.kinematics import stopping_distance_m
 from vil.readers.sumo.lanes import CrossingLane
 from vil.readers.sumo.layout import CityRoute
 from vil.readers.sumo.programs import colour
@@ -50,7 +51,7 @@ class Blockage:
             return
         self._looked_s = time_s
         self._ahead = [crossing for crossing in self._ahead if crossing.at_m > position_m]
-        rest_m = position_m + speed_mps * (self._reaction_s + speed_mps / (2 * self._brake_mps2))
+        rest_m = position_m + stopping_distance_m(speed_mps, self._brake_mps2, self._reaction_s)
         for crossing in self._ahead:
             if crossing.at_m > position_m + _SEEN_WITHIN_M:
                 break

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from vil.kinematics import speed_to_stop_within_mps, stopping_distance_m
 from vil.readers.sumo.layout import CityRoute, GiveWay
 from vil.readers.sumo.simulator import STEP_S
 from vil.world.city.own_car import LENGTH_M, OWN_CAR, OwnCar
@@ -73,21 +74,21 @@ class CrossTraffic:
     def _can_stop(self, name: str, room_m: float) -> bool:
         """One that has only just entered the city has had no notice, so it is taken to have come in slower."""
         vehicle = self._sumo.vehicle
-        if vehicle.getSpeed(name) ** 2 / (2 * _FIRM_MPS2) < room_m:
+        if stopping_distance_m(vehicle.getSpeed(name), _FIRM_MPS2) < room_m:
             return True
         is_new = self._sumo.simulation.getTime() - vehicle.getDeparture(name) < _LOOK_EVERY_S + 2 * STEP_S
         if is_new:
             vehicle.setPreviousSpeed(
-                name, math.sqrt(2 * _GENTLE_MPS2 * max(room_m - _SHORT_OF_LINE_M, 0.0)), 0.0
+                name, speed_to_stop_within_mps(room_m - _SHORT_OF_LINE_M, _GENTLE_MPS2), 0.0
             )
         return bool(is_new)
 
     def _slow(self, name: str, edge: str, length_m: float) -> bool:
         """Says whether it is still before its line. Its driver keeps a lower speed of their own accord."""
         room_m = self._sumo.vehicle.getDrivingDistance(name, edge, length_m)
-        braking_m = max(room_m - _SHORT_OF_LINE_M, 0.0)
-        late_mps = _GENTLE_MPS2 * self._sumo.vehicle.getActionStepLength(name)  # It acts only so often.
-        self._sumo.vehicle.setSpeed(name, math.sqrt(late_mps**2 + 2 * _GENTLE_MPS2 * braking_m) - late_mps)
+        late_s = self._sumo.vehicle.getActionStepLength(name)  # It acts only so often.
+        most_mps = speed_to_stop_within_mps(room_m - _SHORT_OF_LINE_M, _GENTLE_MPS2, late_s)
+        self._sumo.vehicle.setSpeed(name, most_mps)
         return bool(room_m >= 0)
 
 

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
+from vil.kinematics import stopping_distance_m
 from vil.readers.sumo.layout import CityRoute
 from vil.world.city.neighbours import CarsInOurWay, room_to_fall_in_m
 from vil.world.city.own_car import LENGTH_M, OwnCar
@@ -35,7 +36,7 @@ class Merging:
     def step(self, position_m: float, speed_mps: float) -> None:
         while self._joining and self._joining[0][1].to_m <= position_m:
             del self._joining[0]
-        rest_m = position_m + speed_mps**2 / (2 * _GENTLE_MPS2)
+        rest_m = position_m + stopping_distance_m(speed_mps, _GENTLE_MPS2)
         beside = list(self._in_next_lanes(position_m, speed_mps)) if len(self._own_car.lanes) > 1 else []
         if self._joining and self._joining[0][0] < rest_m and speed_mps >= _STANDING_MPS:
             beside += self._converging(rest_m)
@@ -62,7 +63,8 @@ class Merging:
         for entry_m, overlap in self._joining:
             if entry_m < rest_m:
                 for name, front_m in self._fronts_m(overlap.lane, overlap.start_m):
-                    if front_m + self._sumo.vehicle.getSpeed(name) ** 2 / (2 * _FIRM_MPS2) < overlap.joined_m:
+                    stopping_m = stopping_distance_m(self._sumo.vehicle.getSpeed(name), _FIRM_MPS2)
+                    if front_m + stopping_m < overlap.joined_m:
                         yield name, front_m
 
     def _fronts_m(self, lane: str, start_m: float) -> Iterator[tuple[str, float]]:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from vil.core.cars import OtherCar
+from vil.kinematics import stopping_distance_m
 from vil.readers.sumo.lanes import LONGEST_VEHICLE_M, Overlap
 from vil.readers.sumo.layout import CityRoute
 from vil.world.city.own_car import OWN_CAR, OwnCar
@@ -21,8 +22,7 @@ _BESIDE_M = 0.5
 
 def room_to_fall_in_m(closing_mps: float) -> float:
     """The gap from which our car can slow down behind one in another lane."""
-    closing_mps = max(closing_mps, 0.0)
-    return _LEAST_ROOM_M + closing_mps * (_REACTION_S + closing_mps / (2 * _BRAKING_MPS2))
+    return _LEAST_ROOM_M + stopping_distance_m(max(closing_mps, 0.0), _BRAKING_MPS2, _REACTION_S)
 
 
 class _Seen(NamedTuple):

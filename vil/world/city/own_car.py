@@ -6,7 +6,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from vil.core.scenario import Scenario
-from vil.kinematics import GRAVITY_MPS2
+from vil.kinematics import GRAVITY_MPS2, clipped
 from vil.readers.sumo.layout import CityRoute
 from vil.readers.sumo.routing import VEHICLE_CLASS
 from vil.readers.sumo.simulator import STEP_S
@@ -125,6 +125,6 @@ class OwnCar:
     def _place(self, position_m: float) -> None:
         self.piece = max(bisect.bisect_right(self._starts_m, position_m) - 1, self.piece)
         piece = self._pieces[self.piece]
-        self.lanes, self._position_m = piece.lanes[-1:], min(max(position_m, piece.from_m), piece.to_m)
+        self.lanes, self._position_m = piece.lanes[-1:], clipped(position_m, piece.from_m, piece.to_m)
         self._vehicle.moveTo(OWN_CAR, self.lanes[0], self._position_m - piece.from_m)
         self._vehicle.setPreviousSpeed(OWN_CAR, self._speed_mps, 0.0)
