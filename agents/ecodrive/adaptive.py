@@ -22,9 +22,9 @@ _SPARE_S = 0.3
 _FIRM_SHARE = 0.9  # Of the brakes. The safety filter has the rest in hand.
 
 
-def is_street(mission: Mission) -> bool:
-    """Whether the road has traffic, lower limits or slopes."""
-    return mission.has_traffic or bool(mission.limits or mission.elevation)
+def is_plain(mission: Mission) -> bool:
+    """Whether the road is level and empty, and has one limit."""
+    return not (mission.has_traffic or mission.limits or mission.elevation)
 
 
 def gap_to_stop_m(mission: Mission, speed_mps: Array, lead_mps: Array, brake_mps2: float) -> Array:

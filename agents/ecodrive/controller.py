@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import ClassVar
 
-from ecodrive.adaptive import Adaptive, is_street
+from ecodrive.adaptive import Adaptive, is_plain
 from ecodrive.estimation import GAIN, Belief, Estimator, GpsMargin, PointEstimate
 from ecodrive.planning.lights import Lights
 from ecodrive.planning.memory import LightMemory
@@ -22,7 +22,7 @@ class Controller(ABC):
     always_filtered: ClassVar[bool] = True
     """If false, there is no filter on a level, empty road with one limit, whose lights all tell their plans."""
     adaptive: ClassVar[bool] = False
-    """For a controller that plans for no car ahead. It is held to `Adaptive`, as every fall-back is."""
+    """For a controller that plans for no car ahead. It is held to `Adaptive`, as every fallback is."""
 
     _observation: Observation
     """The newest one, for `decide`."""
@@ -35,7 +35,7 @@ class Controller(ABC):
         self.step_s = self._filter.step_s
         self._estimator = Estimator(mission, gps_margin, position, self._filter.actuator)
         unplanned = {line.at_m for line in mission.stop_lines if line.tells != "plan"}
-        self._filtered = self.always_filtered or bool(unplanned) or is_street(mission)
+        self._filtered = self.always_filtered or bool(unplanned) or not is_plain(mission)
         self.has_safety_filter = self._filtered and gps_margin != "none"
         self._adaptive = Adaptive(mission)
         self._by_colour = unplanned if self.goes_by_colour else set()

@@ -1,4 +1,4 @@
-"""Cruise control that stops for red: a baseline, the MPCs' first training data, and their backup."""
+"""Cruise control that stops for red: a baseline, the MPCs' first training data, and their fallback."""
 
 import dataclasses
 import math

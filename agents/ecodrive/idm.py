@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 
-from ecodrive.adaptive import is_street, signed_mps
+from ecodrive.adaptive import is_plain, signed_mps
 from ecodrive.cruise import Positive
 from ecodrive.dynamics import braking_late_s
 from ecodrive.estimation import Actuator
@@ -37,7 +37,7 @@ class Idm:
         # The model takes its brakes to be prompt and as good as its leader's. The guard is shown no lights.
         unlit = dataclasses.replace(mission, stop_lines=(), accept_risk=True)  # So it refuses no drive.
         self._guard = SafetyFilter(unlit, step_s=self.step_s)
-        self._street = is_street(mission)
+        self._guarded = not is_plain(mission)
         self._position, self._model = self._guard.position, self._guard.actuator
         self._actuator = Actuator(mission, self._model)
         self._yellows_s = {line.at_m: line.yellow_s for line in mission.stop_lines}
@@ -50,13 +50,13 @@ class Idm:
 
     @property
     def notes(self) -> Mapping[str, float] | None:
-        return self._guard.notes if self._street else None
+        return self._guard.notes if self._guarded else None
 
     def step(self, observation: Observation) -> float:
         self._position.update(observation)
         signs_mps2 = self._for_signs_mps2(*self._actuator.look_ahead(observation))
         command_mps2 = self._actuator.command(min(self._wanted_mps2(observation), signs_mps2), math.inf)
-        if self._street:
+        if self._guarded:
             return self._guard.command(dataclasses.replace(observation, lights=()), command_mps2)
         self._model.send(command_mps2)
         return command_mps2
@@ -135,7 +135,7 @@ class Idm:
             self._stops[at_m] = not may_go or self._can_stop(at_m, now_s, speed_mps)
         # A driver who meant to go on, but has been held up, thinks again.
         if not self._stops[at_m]:
-            slowed = self._street and self._stops_in_time(at_m, now_s, speed_mps)
+            slowed = self._guarded and self._stops_in_time(at_m, now_s, speed_mps)
             self._stops[at_m] = slowed or speed_mps < _STANDING_MPS
         return self._stops[at_m]
 

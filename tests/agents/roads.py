@@ -96,7 +96,7 @@ def faults(run):
         "crossed off green": any(crossing.phase != "green" for crossing in s.crossings),
         "late": s.late_crossings > 0,
         "over the limit": s.max_speed_mps > max(scenario.road.top_mps, scenario.start.speed_mps) + 0.01,
-        "leaned on the backup": s.fallback_steps > 0.02 * s.agent_steps,
+        "leaned on the fallback": s.fallback_steps > 0.02 * s.agent_steps,
     }
     return [fault for fault, happened in found.items() if happened]
 

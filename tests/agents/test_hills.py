@@ -27,7 +27,7 @@ def test_the_route_cost_of_a_slope_is_the_power_trains_less_the_potential_energy
 MPCS = ["eco-mpc", "route-mpc"]
 
 
-def street(lights=(), start_mps=0, more=None, **route):
+def scenario_of(lights=(), start_mps=0, more=None, **route):
     route = {"speed_limit_mps": 15, "length_m": 600} | route
     return vil.load_scenario(
         {"route": route, "lights": lights, "start": {"speed_mps": start_mps}} | (more or {})
@@ -55,7 +55,7 @@ def test_on_hills_with_limits_and_lights_the_energy_is_near_the_best_plan(seed):
 @pytest.mark.parametrize("bias_m", [-3, 3])
 def test_the_car_coasts_to_a_lower_limit_and_keeps_it_by_its_own_plan(agent, bias_m):
     gps = {"gps": {"noise": "none", "bias_m": bias_m}}
-    run = vil.run(street([], 11, gps, limits=[[300, 380, 8.3]], length_m=450, arrive_by_s=52), agent)
+    run = vil.run(scenario_of([], 11, gps, limits=[[300, 380, 8.3]], length_m=450, arrive_by_s=52), agent)
     assert run.summary.speeding_mps < 0.01
     assert run.summary.max_braking_mps2 < 0.25
     assert filtered_mps(run) < 0.05
@@ -65,7 +65,7 @@ def test_the_car_coasts_to_a_lower_limit_and_keeps_it_by_its_own_plan(agent, bia
 def test_the_car_lets_a_dip_carry_it(agent):
     """It rolls down and up again with the motor idle, where a steady speed would brake and then push."""
     dip = [[150, 4], [250, 0], [350, 4]]
-    log = vil.run(street([], 9, elevation=dip, length_m=500, arrive_by_s=56), agent).log
+    log = vil.run(scenario_of([], 9, elevation=dip, length_m=500, arrive_by_s=56), agent).log
     before, bottom, after = np.interp([150, 250, 350], log["position_m"], log["speed_mps"])
     assert bottom > max(before, after) + 2
 
@@ -73,7 +73,7 @@ def test_the_car_lets_a_dip_carry_it(agent):
 @pytest.mark.parametrize("agent", MPCS)
 def test_a_long_red_on_a_climb_is_waited_out_on_the_brakes(agent):
     light = {"at_m": 60, "green_s": 30, "yellow_s": 3, "red_s": 70, "green_start_s": 60}
-    run = vil.run(street([light], elevation=[[0, 0], [100, 8]], length_m=100), agent)
+    run = vil.run(scenario_of([light], elevation=[[0, 0], [100, 8]], length_m=100), agent)
     assert not faults(run)
     assert (run.log["speed_mps"] == 0).sum() / 10 > 25
 
@@ -81,7 +81,7 @@ def test_a_long_red_on_a_climb_is_waited_out_on_the_brakes(agent):
 @pytest.mark.parametrize(("agent", "deadline_s"), [("eco-mpc", 68), ("route-mpc", 68), ("dp-track", 71)])
 def test_the_time_that_a_slow_zone_takes_is_planned_for(agent, deadline_s):
     """A tracker needs more time to spare than an MPC. A plan for a steady speed would be 10 s late."""
-    scenario = street(
+    scenario = scenario_of(
         limits=[[300, 450, 5]], elevation=[[0, 0], [300, 12], [500, 0]], length_m=500, arrive_by_s=deadline_s
     )
     summary = vil.run(scenario, agent).summary

@@ -102,7 +102,7 @@ def test_before_its_first_fix_a_car_stays_put(agent):
 
 
 @pytest.mark.parametrize("agent", CAREFUL)
-def test_a_start_over_the_limit_is_braked_away_without_the_backup(agent):
+def test_a_start_over_the_limit_is_braked_away_without_the_fallback(agent):
     road = {"route": {"speed_limit_mps": 10, "length_m": 300}}
     for start_mps in (10.01, 15):
         run = vil.run(road | {"start": {"speed_mps": start_mps}}, agent)

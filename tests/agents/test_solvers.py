@@ -89,11 +89,11 @@ def test_an_answer_that_breaks_a_constraint_is_refused(model, accels):
 
 @pytest.mark.parametrize("agent", ["eco-mpc", "route-mpc", "paper-mpc"])
 @pytest.mark.parametrize("rubbish", [50.0, math.nan])
-def test_a_solver_that_claims_success_with_rubbish_hands_over_to_the_backup(monkeypatch, agent, rubbish):
+def test_a_solver_that_claims_success_with_rubbish_hands_over_to_the_fallback(monkeypatch, agent, rubbish):
     monkeypatch.setattr(daqp, "solve", lambda H, f, *rest: (np.full(len(f), rubbish), 0.0, 1, {}))
     run = vil.run("paper-track", agent)
     assert run.summary.fallback_steps == run.summary.agent_steps
-    assert set(faults(run)) <= {"leaned on the backup", "late"}
+    assert set(faults(run)) <= {"leaned on the fallback", "late"}
 
 
 def test_mosek_without_a_licence_is_a_message_before_anything_moves(monkeypatch, tmp_path):

@@ -50,7 +50,7 @@ def test_a_colour_counts_against_a_timetable_only_well_away_from_a_change():
     assert timetable.agrees_with(vil.Signal(100, None, "red", None, age_s=5), 63)
 
 
-def street(lights, **keys):
+def scenario_of(lights, **keys):
     route = {"speed_limit_mps": 13.9, "length_m": lights[-1]["at_m"] + 40}
     return {"route": route, "start": {"speed_mps": 10}, "lights": lights, "traffic": {}} | keys
 
@@ -69,7 +69,7 @@ def crossings_s(summary):
 def test_its_pace_at_the_first_light_depends_on_what_the_third_will_show(agent, tells):
     def drive(third_green_start_s):
         lights = [light(200, -10, 70), light(400, 0, 70), light(650, third_green_start_s)]
-        return vil.run(street(lights, feed={"tells": tells, "range_m": 150}), agent).summary
+        return vil.run(scenario_of(lights, feed={"tells": tells, "range_m": 150}), agent).summary
 
     in_reach, out_of_reach = drive(26), drive(80)
     assert (in_reach.passed, out_of_reach.passed, in_reach.stops, out_of_reach.stops) == (True, True, 0, 0)
@@ -80,21 +80,21 @@ def test_its_pace_at_the_first_light_depends_on_what_the_third_will_show(agent, 
 @pytest.mark.parametrize("tells", ["plan", "colour"])
 def test_a_light_that_leaves_its_timetable_is_taken_as_it_now_is(tells):
     changed = light(500, 80, changes=[{"time_s": 5, "green_start_s": 35}])
-    summary = vil.run(street([light(150, -10, 70), changed], feed={"tells": tells}), "route-mpc").summary
+    summary = vil.run(scenario_of([light(150, -10, 70), changed], feed={"tells": tells}), "route-mpc").summary
     assert (summary.passed, summary.stops) == (True, 0)
     assert crossings_s(summary)[1] < 65
 
 
 def test_a_green_wave_is_kept_beyond_the_first_tables():
     lights = [light(200 * i, (18 * i - 8) % 90, 20) for i in range(1, 15)]
-    summary = vil.run(street(lights), "route-mpc").summary
+    summary = vil.run(scenario_of(lights), "route-mpc").summary
     assert (summary.passed, summary.stops, summary.travel_time_s < 18 * 14 + 20) == (True, 0, True)
 
 
-def test_it_keeps_more_time_in_hand_on_a_street_of_many_lights():
+def test_it_keeps_more_time_in_hand_on_a_road_of_many_lights():
     def halfway_s(lights):
         always_open = [light(1050 * i // lights, -1, 900, red_s=10) for i in range(1, lights + 1)]
-        log = vil.run(street(always_open, start={"speed_mps": 0}), "route-mpc").log
+        log = vil.run(scenario_of(always_open, start={"speed_mps": 0}), "route-mpc").log
         return np.interp(525, log["position_m"], log["time_s"])
 
     assert halfway_s(7) < halfway_s(3) - 0.3
@@ -102,7 +102,7 @@ def test_it_keeps_more_time_in_hand_on_a_street_of_many_lights():
 
 def test_a_car_that_was_held_up_for_minutes_still_times_its_greens():
     stalled = {"gap_m": 40, "speed_mps": 10, "brakes": {"time_s": 1, "mps2": 2, "wait_s": 400}, "leaves_s": 400}
-    road = street([light(400, 20), light(700, 55)], traffic={"cars": [stalled]})
+    road = scenario_of([light(400, 20), light(700, 55)], traffic={"cars": [stalled]})
     summary = vil.run(road, "route-mpc").summary
     assert (summary.passed, summary.stops) == (True, 1)
     assert 470 < crossings_s(summary)[0] < crossings_s(summary)[1] < 535

@@ -110,7 +110,7 @@ def test_a_model_in_format_1_still_drives():
     for agent in ("eco-mpc", "paper-mpc", "route-mpc"):
         assert faults(vil.run("paper-single-light", agent, agent_options={"model": SAMPLE})) in (
             [],
-            ["leaned on the backup"] * (agent == "paper-mpc"),
+            ["leaned on the fallback"] * (agent == "paper-mpc"),
         )
 
 

@@ -156,7 +156,7 @@ def test_ends_unlike_any_in_the_history_cost_no_red_and_no_time_out(ends):
         {"vehicle": {"response": 0.5, "lag_s": 0.8}, "gps": {"noise": "none", "bias_m": -3}},
         {"route": {"speed_limit_mps": 4}},
     ],
-    ids=["no history", "short range", "bad feed", "weak car", "slow street"],
+    ids=["no history", "short range", "bad feed", "weak car", "slow road"],
 )
 def test_awkward_roads_with_close_lights_are_driven_to_the_end(keys):
     roads = [road({"at_m": 150, **ACTUATED}, {"at_m": 170, **ACTUATED}, length_m=170, **keys)] * 2

@@ -1,4 +1,4 @@
-"""What the MPC agents share: a planner, cruise control as the backup, and the choice of solver."""
+"""What the MPC agents share: a planner, cruise control as the fallback, and the choice of solver."""
 
 import math
 from abc import abstractmethod

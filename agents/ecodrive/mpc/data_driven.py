@@ -27,7 +27,7 @@ _ON_PLAN_M, _OFF_PLAN_M = 1.5, 5.0
 _FEWEST_STEPS = 2  # From the end of the horizon to the waypoint.
 _WATCHED_LIGHTS = 30
 _STEADY_MPS = 1.0  # A smaller change in the plan's speed counts as none.
-_CRAWL_MPS = 3.0
+_HELD_TO_PLAN_BELOW_MPS = 3.0
 
 
 class _Due(NamedTuple):
@@ -169,7 +169,8 @@ class DataDrivenMpc(EcoController):
         planned_m, planned_mps = plan.at(now_s + N)
         if last_opening_s > now_s + N:
             later_mps = max(plan.at(now_s + N + steps + 2)[1], plan.at(last_opening_s)[1])
-            if later_mps > planned_mps + _STEADY_MPS or max(planned_mps, belief.speed_mps) < _CRAWL_MPS:
+            crawls = max(planned_mps, belief.speed_mps) < _HELD_TO_PLAN_BELOW_MPS
+            if crawls or later_mps > planned_mps + _STEADY_MPS:
                 problem.stay_behind(belief, staying, N, planned_m - belief.position_m + 0.3)
         return problem.solve(self._solver)
 

@@ -21,7 +21,7 @@ _CLOSE_CALL = 1.04  # Waves within this ratio of the cheapest are looked at more
 _TRIES = 6
 _AT_THE_LINE_M = 8.0
 _QUEUE_M = 30.0
-_CRAWL_MPS = 0.5
+_LEAST_APPROACH_MPS = 0.5  # A car that would near a red more slowly than this stands instead.
 _STARTING_MPS2 = 0.2
 _DETOUR_LIGHTS = 25
 _NEAR_S = 40.0
@@ -114,7 +114,7 @@ class Planner:
         room_m = belief.room_m(ahead.light.at_m, in_s)
         if not ahead.light.heard:  # It always seems about to open, so the car would keep creeping.
             return room_m < _QUEUE_M
-        return speed_up_mps2 < _STARTING_MPS2 and room_m < max(_CRAWL_MPS * in_s, _AT_THE_LINE_M)
+        return speed_up_mps2 < _STARTING_MPS2 and room_m < max(_LEAST_APPROACH_MPS * in_s, _AT_THE_LINE_M)
 
     def stands(self, belief: Belief) -> bool:
         """Whether the plan stands for the next second on a road with slopes, where to creep uphill is dear."""

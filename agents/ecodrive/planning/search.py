@@ -21,7 +21,7 @@ from vil.kinematics import clipped, flat_out
 _BEAM, _FAR_BEAM = 24, 12  # The narrower one costs about 0.1% in energy.
 _NEAR_LIGHTS = 100
 _WINDOWS = 4
-_CRAWL_MPS = 1e-3
+_LEAST_MPS, _LEAST_M = 1e-3, 1e-3  # So that no leg divides by zero.
 _BLEND_S = 4.0  # The time that a change of speed is taken to need.
 _BRAKED_SHARE = 0.7  # Of the speed lost for a lower limit. The rest is coasted away.
 _LOST_S = 2.0  # The margins may hide this much time, so a deadline that is missed by less is still tried for.
@@ -102,7 +102,7 @@ class WaveSearch:
         distance_m, speed = 0.0, belief.speed_mps
         for at_m in [*(light.at_m for light in lights), finish[0]]:
             room_m = max(belief.room_m(at_m, math.inf), 0.0)
-            needed_m = max(belief.needed_m(at_m, math.inf), _CRAWL_MPS)
+            needed_m = max(belief.needed_m(at_m, math.inf), _LEAST_M)
             # Without the shrinking part of the margin, which would rule out a green that is just in reach.
             reach_m = belief.needed_m(at_m, 0.0)
             if road.plain:
@@ -111,7 +111,7 @@ class WaveSearch:
                 grid_m, times_s, speeds = road.quickest
                 from_s, to_s = np.interp([distance_m, max(reach_m, distance_m)], grid_m, times_s).tolist()
                 leg_s, speed = to_s - from_s, float(np.interp(reach_m, grid_m, speeds))
-            self._lines.append(_LineReach(room_m, needed_m, leg_s, (reach_m - room_m) / max(speed, _CRAWL_MPS)))
+            self._lines.append(_LineReach(room_m, needed_m, leg_s, (reach_m - room_m) / max(speed, _LEAST_MPS)))
             distance_m = max(reach_m, distance_m)
         self._soonest = self._sweep_soonest(finish[1])
         self._latest_s = self._sweep_latest()
@@ -269,14 +269,14 @@ class WaveSearch:
     def _estimate_kj(self, fan: _Fan, i: int) -> float:
         """A guess at the whole trip's cost by way of this fan."""
         road, here_m, finish_m = self._road, self._lines[i].needed_m, self._lines[-1].needed_m
-        speed = max(clipped(self._pace(fan.time_s, fan.distance_m), fan.slowest, fan.fastest), _CRAWL_MPS)
+        speed = max(clipped(self._pace(fan.time_s, fan.distance_m), fan.slowest, fan.fastest), _LEAST_MPS)
         leg_s = max(road.cruising_s(fan.distance_m, here_m, speed), 0.0)
         pace = self._pace(fan.time_s + leg_s, here_m)
         rest_kj = self._leg_kj(speed, pace, road.cruising_s(here_m, finish_m, pace), here_m, finish_m)
         return fan.cost_kj + self._leg_kj(fan.speed_in, speed, leg_s, fan.distance_m, here_m) + rest_kj
 
     def _to_finish(self, fan: _Fan) -> tuple[float, float]:
-        leg_m = fan.distance_m, max(self._lines[-1].needed_m, fan.distance_m + _CRAWL_MPS)
+        leg_m = fan.distance_m, max(self._lines[-1].needed_m, fan.distance_m + _LEAST_M)
         timely = min(self._road.cruising_mps(*leg_m, max(self._soonest.due_s - fan.time_s, 1e-6)), self._top)
         slowest = max(fan.slowest, timely)
         if slowest > fan.fastest or fan.earliest_s + self._lines[-1].leg_s > self._soonest.due_s + 1e-5:

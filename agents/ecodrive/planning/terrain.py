@@ -20,7 +20,7 @@ _SETTLING_LAGS = (
 )
 _SPARE_S = 0.1  # The safety filter allows for a car that obeys this much sooner or later than it should.
 _CELL_M, _MOST_CELLS = 4.0, 4000
-_CRAWL_MPS = 0.5
+_STALLED_MPS = 0.5  # Taken for a car that would stall on a climb, so that its time is finite.
 _BEATEN_SHARE = 0.1
 _FOR_A_SIGN = 0.8  # The share of its brakes that the car may count on to be at a limit in time.
 
@@ -128,7 +128,7 @@ class RoadAhead:
         most = np.minimum.accumulate((self.limit_mps(distance_m) ** 2 + loss)[::-1])[::-1] - loss
         most[0] = self.belief.speed_mps**2
         speeds = np.sqrt(np.maximum(np.minimum.accumulate(most - gain) + gain, 0.0))
-        spans_s = lengths_m / np.maximum((speeds[1:] + speeds[:-1]) / 2, _CRAWL_MPS)
+        spans_s = lengths_m / np.maximum((speeds[1:] + speeds[:-1]) / 2, _STALLED_MPS)
         return distance_m, np.append(0.0, np.cumsum(spans_s)), speeds
 
     # A car that *cruises* holds one speed wherever the limit allows it, and is at the limit elsewhere.

@@ -130,7 +130,7 @@ def speed(axes: Axes, traces: Sequence[Trace]) -> None:
 
 
 def acceleration(axes: Axes, traces: Sequence[Trace]) -> None:
-    """Commanded and measured. A lone drive also shows where its backup drove and its request was clamped."""
+    """Commanded and measured. A lone drive also shows where its fallback drove and its request was clamped."""
     frame(axes, traces, "Acceleration (m/s²)")
     lone = len(traces) == 1
     commanded: dict[str, Any] = {"color": _SECOND_COLOUR} if lone else {"linestyle": ":"}
@@ -145,7 +145,7 @@ def acceleration(axes: Axes, traces: Sequence[Trace]) -> None:
     if lone:
         log = traces[0].log
         changed = np.abs(log["accel_request_mps2"] - log["accel_cmd_mps2"]) > 1e-4
-        entries += _shade(axes, log["time_s"], log["fallback"] > 0, PHASE_COLOURS["yellow"], "backup drove")
+        entries += _shade(axes, log["time_s"], log["fallback"] > 0, PHASE_COLOURS["yellow"], "fallback drove")
         entries += _shade(axes, log["time_s"], changed, MUTED, "request clamped or filtered")
     _at_least(axes, 0.2)
     legend(axes, entries)

@@ -13,7 +13,7 @@ from vil.core.decision import Plan
 from vil.core.scenario import Scenario, within
 from vil.core.timing import Shown
 from vil.loop.record.told import Told
-from vil.show.view import charts, street
+from vil.show.view import charts, surroundings
 from vil.show.view.canvas import BACKGROUND, GPS, LEAD, MUTED, ORANGE, PANEL, PHASES, PLAN, ROAD, WHITE, Canvas
 from vil.show.view.timeline import Moment, Timeline
 
@@ -87,10 +87,10 @@ class Dashboard:
             self._next_light(moment)
             self._speed(moment)
             if self._scenario.has_traffic:
-                street.car_ahead(c, _CAR_AHEAD, moment, self._scenario.sensor.range_m)
+                surroundings.car_ahead(c, _CAR_AHEAD, moment, self._scenario.sensor.range_m)
             self._power(moment)
             if self._road.elevation or len(self._road.stretches) > 1:
-                street.limits_and_slope(c, _SIGNS, self._road, moment.tick.position_m)
+                surroundings.limits_and_slope(c, _SIGNS, self._road, moment.tick.position_m)
                 self._from_above(_SHORTER_ROAD, moment, plan)
             else:
                 self._from_above(_ROAD, moment, plan)
@@ -132,7 +132,7 @@ class Dashboard:
         else:
             line_m, deadline_s, x = self._scenario.length_m, self._scenario.route.arrive_by_s, x + 24
             c.text("FINISH", 50, (x, y + 16), MUTED)
-        c.text(street.distance_text(max(line_m - tick.position_m, 0.0)), 110, (x, y + 62))
+        c.text(surroundings.distance_text(max(line_m - tick.position_m, 0.0)), 110, (x, y + 62))
         if deadline_s is not None and tick.position_m <= line_m:
             left_s = deadline_s - tick.time_s
             due = f"deadline in {math.ceil(left_s)} s" if left_s >= 0 else "DEADLINE MISSED"
@@ -152,7 +152,9 @@ class Dashboard:
         if math.isnan(tick.command_mps2):
             command, colour = "agent not in charge", ORANGE
         else:
-            command = f"{'BACKUP' if tick.fell_back else 'command'} {round(tick.command_mps2, 1) + 0:+.1f} m/s²"
+            command = (
+                f"{'FALLBACK' if tick.fell_back else 'command'} {round(tick.command_mps2, 1) + 0:+.1f} m/s²"
+            )
             colour = ORANGE if tick.fell_back else MUTED
         self._canvas.text(command, 32, (_SPEED.x + 20, _SPEED.y + 152), colour)
 
@@ -202,7 +204,7 @@ class Dashboard:
                 c.text(f"{mark_m} m", 24, (x(mark_m), road_y + 58), MUTED, "midtop")
         for sign_x, limit_mps in signs:
             c.line([(sign_x, road_y), (sign_x, road_y + 44)], MUTED, 2)
-            street.limit_sign(c, (sign_x, road_y + 63), 20, limit_mps)
+            surroundings.limit_sign(c, (sign_x, road_y + 63), 20, limit_mps)
         for row in range(4):
             for column in range(2):
                 square = (x(scenario.length_m) + 11 * column, road_y + 11 * row, 11, 11)
@@ -225,8 +227,8 @@ class Dashboard:
         length_px = max(CAR_LENGTH_M * per_m, 14)
         if not math.isnan(tick.lead_gap_m):
             colour = LEAD if moment.collision is None else PHASES["red"]
-            street.car_from_above(c, x(tick.lead_rear_m), road_y + 10, length_px, colour)
-        street.car_from_above(c, _CAR_X - length_px, road_y + 10, length_px, WHITE)
+            surroundings.car_from_above(c, x(tick.lead_rear_m), road_y + 10, length_px, colour)
+        surroundings.car_from_above(c, _CAR_X - length_px, road_y + 10, length_px, WHITE)
         if math.isfinite(moment.fix_error_m):  # The fix is carried along with the car until the next.
             fix_x = x(tick.position_m + moment.fix_error_m)
             c.box((fix_x - bound_m * per_m, road_y - 3, 2 * bound_m * per_m, 7), GPS, 0)

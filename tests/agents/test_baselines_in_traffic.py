@@ -5,7 +5,7 @@ import pytest
 
 import vil
 
-STREET = {
+BUSY_ROAD = {
     "route": {
         "speed_limit_mps": 14,
         "length_m": 260,
@@ -25,7 +25,7 @@ def following(agent="idm", car=(), **keys):
 
 @pytest.mark.parametrize("agent", ["idm", "cruise", "dp-track", "paper-mpc"])
 def test_each_gets_through_an_emergency_stop_a_queue_and_a_lower_limit(agent):
-    summary = vil.run(STREET, agent).summary
+    summary = vil.run(BUSY_ROAD, agent).summary
     assert (summary.status, summary.red_crossings) == ("completed", 0)
     assert summary.speeding_mps < 1e-3
     assert summary.min_gap_m > 1.2

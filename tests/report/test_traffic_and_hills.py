@@ -64,7 +64,7 @@ def test_the_speed_chart_has_the_limit_of_where_the_car_was_and_the_profile_has_
     assert lines(heights, INK)[0].tolist() == HILLY["route.elevation"]
 
 
-def test_the_pages_of_a_street_come_from_its_folder_alone(tmp_path):
+def test_the_pages_of_a_road_with_traffic_and_hills_come_from_its_folder_alone(tmp_path):
     keys = {"traffic": {"cars": [{"gap_m": 150, "speed_mps": 0}]}, "expect": {"min_gap_m": 2}}
     vil.run(road(**keys), Coast, overrides=HILLY, out=tmp_path / "hit", report=False)
     text = Page(vil.write_report(tmp_path / "hit")).text

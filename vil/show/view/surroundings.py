@@ -1,4 +1,4 @@
-"""What the window shows of a street: the car ahead, the speed limits and the slope."""
+"""What the window shows of the car's surroundings: the car ahead, the speed limits and the slope."""
 
 import math
 
@@ -11,11 +11,11 @@ from vil.show.view.timeline import Moment
 _URGENT = (128, 28, 24)
 _WARN_TTC_S = 3.0
 _BRAKING_MPS2 = -1.0
-_CRAWLING_MPS = 1.0
+_TIME_GAP_ABOVE_MPS = 1.0
 _LOOK_AHEAD_S, _LEAST_LOOK_AHEAD_M = 30.0, 200.0
 _LEVEL = 0.0005
 _SLOPE_DRAWN = 4.0
-"""Times as steep as it is, or a street's slope could not be seen."""
+"""Times as steep as it is, or a road's slope could not be seen."""
 
 
 def car_ahead(c: Canvas, area: pygame.Rect, moment: Moment, range_m: float) -> None:
@@ -47,7 +47,7 @@ def car_ahead(c: Canvas, area: pygame.Rect, moment: Moment, range_m: float) -> N
         c.text("BRAKING", 32, (area.right - 16, y + 12), ORANGE, "topright")
     c.text(distance_text(gap_m), 104, (x, y + 38), colour, width=area.width - 30)
     words = "standing" if tick.lead_speed_mps < 0.1 else f"{tick.lead_speed_mps * 3.6:.0f} km/h"
-    if tick.speed_mps > _CRAWLING_MPS and not unseen:
+    if tick.speed_mps > _TIME_GAP_ABOVE_MPS and not unseen:
         words += f", gap {gap_m / tick.speed_mps:.1f} s"
     c.text(words, 36, (x, y + 108), MUTED if unseen else WHITE)
 
