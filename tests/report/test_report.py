@@ -13,8 +13,9 @@ from matplotlib.colors import to_hex
 import vil
 from tests.harness.drivers import Coast, Steady, light, road, scripted
 from vil.show.report import traces
-from vil.show.report.figure import PHASE_COLOURS, chart
+from vil.show.report.figure import PHASE_COLOURS, chart, svg
 from vil.show.report.road import time_distance
+from vil.show.report.told import time_left
 from vil.show.report.traces import Trace
 from vil.studies.single import write_report
 from vil.vehicles.sim import Sim
@@ -76,12 +77,24 @@ def test_the_energy_curve_ends_at_the_summarys_figure():
 
 def test_an_hour_is_thinned_without_losing_a_peak():
     time_s = np.arange(36_001) / 10
-    speed_mps = np.where(time_s == 1234.5, 19.0, np.where(time_s == 2000.1, 0.0, 10.0))
-    with chart(2) as (_, (axes,)):
+    speed_mps = np.where(time_s == 1234.5, 19.0, np.where(time_s == 2000.1, 0.0, 10 + np.sin(time_s / 20)))
+    with chart(2) as (figure, (axes,)):
         traces.speed(axes, [Trace("", {"time_s": time_s, "speed_mps": speed_mps}, "#0000ff")])
-    (drawn,) = lines(axes, "#0000ff")
-    assert len(drawn) < 2500
-    assert {(1234.5, 19), (2000.1, 0), (3600, 10)} <= set(map(tuple, drawn))
+        path = max(re.findall(r' d="([^"]*)"', svg(figure, "")), key=len)
+    x, y = np.array(re.findall(r"[\d.]+", path), float).reshape(-1, 2).T
+    drawn_s = 3600 * (x - x[0]) / np.ptp(x)
+    assert len(x) < 2500
+    assert drawn_s[[y.argmin(), y.argmax()]] == pytest.approx([1234.5, 2000.1], abs=2)  # A page's y runs down.
+
+
+def test_a_light_that_outlasts_its_told_end_is_drawn_outside_the_band():
+    ends_s = np.array([[10.0], [15.0], [20.0]])
+    told = vil.SignalHistory(np.zeros(1), np.array(["red"]), *ends_s, 60.0)
+    with chart(2) as (_, (axes,)):
+        time_left(axes, [(0, 60, "red"), (60, 70, "green")], told)
+    (band,) = axes.collections[0].get_paths()
+    assert [band.contains_point(point) for point in ((5, 10), (15, 2), (25, 5))] == [True, True, False]
+    assert lines(axes, PHASE_COLOURS["red"])[-1].tolist() == [[0, 60], [60, 0]]
 
 
 def test_a_road_of_many_lights_gets_closer_views_and_lists_its_faults(tmp_path):
@@ -167,7 +180,7 @@ def test_a_report_never_replaces_a_log(tmp_path):
     ],
 )
 def test_a_notice_names_what_differs_between_runs(tmp_path, monkeypatch, seed, overrides, notices):
-    monkeypatch.setattr("vil.show.report.runs.svg", lambda figure, about: "")  # Only the words are read.
+    monkeypatch.setattr("vil.show.report.figure.svg", lambda figure, about: "")  # Only the words are read.
     actuated = road(light(150, green_s=[3, 9], red_s=[3, 9], green_start_s=None))
     runs = [vil.run(actuated, Coast), vil.run(actuated, Coast, seed=seed, overrides=overrides)]
     text = Page(write_report(runs, tmp_path)).text

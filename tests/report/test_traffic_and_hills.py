@@ -5,9 +5,9 @@ import vil
 from tests.harness.drivers import Coast, road
 from tests.report.test_report import Page, lines
 from vil.loop.record.leaders import leader_spans
-from vil.show.report import street, traces
-from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, chart
-from vil.show.report.road import time_distance
+from vil.show.report import traces
+from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, chart, stacked
+from vil.show.report.road import elevation, speed_along, time_distance
 from vil.show.report.traces import Trace
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -31,7 +31,7 @@ def test_the_car_ahead_is_drawn_with_a_break_at_each_new_leader_and_a_mark_at_th
     trace = Trace.of(run, "", "#0000ff")
     with chart(4, rows=2) as (_, (diagram, gap)):
         time_distance(diagram, run.scenario, [trace])
-        street.gap(gap, [trace], run.scenario)
+        traces.gap(gap, [trace], run.scenario)
     starts = [piece[0] for piece in pieces(lines(diagram, INK)[0])]
     assert np.array(starts) == pytest.approx(np.array([[0, 40], [4, 50], [7, 110], [13, 149.5]]), abs=1.1)
     assert [piece[0, 1] for piece in pieces(lines(gap, "#0000ff")[0])] == pytest.approx(
@@ -50,15 +50,15 @@ def test_a_leader_that_brakes_hard_or_a_late_row_makes_no_break_and_an_hour_keep
     assert [time_s[rows][0] for rows in leader_spans(log)] == [0, 20, 3000]
     drawn = np.column_stack(Trace("", log, "#0000ff").by_leader(gap_m))
     assert [piece[0, 0] for piece in pieces(drawn)] == [0, 20, 3000]
-    assert len(drawn) < 6000
+    assert len(stacked(2, "", lambda axes: axes.plot(*drawn.T))) < 20_000  # Bytes, for 36,000 rows.
 
 
 def test_the_speed_chart_has_the_limit_of_where_the_car_was_and_the_profile_has_the_heights():
     run = vil.run(road(), Coast, overrides=HILLY)
     with chart(4, rows=3) as (_, (by_time, by_place, heights)):
         traces.speed(by_time, [Trace.of(run, "", "#0000ff")])
-        street.speed_along(by_place, [Trace.of(run, "", "#0000ff")], run.scenario.road)
-        street.elevation(heights, run.scenario.road)
+        speed_along(by_place, [Trace.of(run, "", "#0000ff")], run.scenario.road)
+        elevation(heights, run.scenario.road)
     assert np.interp([4.8, 5.2, 11.8, 12.2], *lines(by_time, MUTED)[0].T).tolist() == [15, 8, 8, 15]
     assert lines(by_place, MUTED)[0].tolist() == [[0, 15], [50, 15], [50, 8], [120, 8], [120, 15], [200, 15]]
     assert lines(heights, INK)[0].tolist() == HILLY["route.elevation"]

@@ -4,7 +4,7 @@ import contextlib
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import matplotlib.style
@@ -20,6 +20,7 @@ _SERIES = ("#1456c4", "#b5359c", "#0f9aa8", "#8a5a2b", "#6f4fd8", "#1c2430", "#f
 
 _WIDTH_IN = 10.0
 _LEGEND_ROW_IN = 0.21
+_MOST_LEGEND_COLUMNS = 6
 _LONGEST_LABEL = 60
 _STYLE: dict[Any, Any] = {
     "axes.edgecolor": "#aab2bd",
@@ -36,6 +37,7 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#e8ebef",
     "legend.frameon": False,
     "lines.linewidth": 1.5,
+    "path.simplify_threshold": 0.25,  # In points. It thins a long drive to what a page can show, peaks kept.
     "svg.fonttype": "none",  # The browser draws the text, in any script.
     "svg.hashsalt": "vil",
     "text.color": INK,
@@ -66,13 +68,15 @@ def label(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def legend(axes: Axes, entries: Sequence[tuple[Any, str]], columns: int = 6) -> None:
-    """A legend above the axes, from (handle, text) pairs."""
+def legend(axes: Axes, entries: Sequence[tuple[Any, str]] = ()) -> None:
+    """A legend above the axes: these (handle, text) pairs, and then each `label` that was drawn, once."""
+    labelled = {text: handle for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)}
+    entries = [*entries, *((handle, text) for text, handle in labelled.items())]
     if not entries:
         return
     texts = [label(text) for _, text in entries]
     fitting = max(1, 125 // (max(map(len, texts)) + 6))
-    columns = min(columns, fitting)
+    columns = min(_MOST_LEGEND_COLUMNS, fitting)
     figure = axes.get_figure()
     if isinstance(figure, Figure):  # A long legend makes the figure taller, not the axes flatter.
         figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_IN * ((len(entries) - 1) // columns))
@@ -89,6 +93,16 @@ def legend(axes: Axes, entries: Sequence[tuple[Any, str]], columns: int = 6) -> 
     )
     for artist, text in zip(box.get_texts(), texts, strict=True):
         artist.set_text(text)
+
+
+def stacked(height_in: float, description: str, *panels: Callable[[Axes], None]) -> Markup:
+    """A chart with a row for each of `panels`, which draws it. The last names the horizontal axis for all."""
+    with chart(height_in, rows=len(panels)) as (figure, rows):
+        for draw, axes in zip(panels, rows, strict=True):
+            draw(axes)
+        for axes in rows[:-1]:
+            axes.set_xlabel("")
+        return svg(figure, description)
 
 
 def svg(figure: Figure, description: str) -> Markup:

@@ -18,12 +18,8 @@ def number(value: float | None, digits: int = 1) -> str:
     return f"{round(value, digits) + 0.0:.{digits}f}"
 
 
-def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(**values)
-
-
 def write_page(path: Path, template: str, **values: Any) -> Path:
-    text = render(template, **values)
+    text = _environment().get_template(template).render(**values)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_text(path, text)

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +19,10 @@ from vil.loop.record.caveats import caveats, verdict
 from vil.loop.record.folder import REPORT_FILE, Run, load_run
 from vil.loop.record.log import COLUMNS, LEAD_COLUMNS
 from vil.readers.scenario.load import dump_scenario
-from vil.show.report import street
 from vil.show.report import traces as signals
-from vil.show.report.figure import chart, colour, svg
+from vil.show.report.figure import colour, stacked
 from vil.show.report.page import write_page
-from vil.show.report.road import time_distance
+from vil.show.report.road import elevation, speed_along, time_distance
 from vil.show.report.told import told_chart
 from vil.show.report.traces import Trace
 
@@ -160,9 +160,10 @@ def _road(entries: Sequence[_Entry]) -> _Road:
     scenario, traces = entries[0].run.scenario, [entry.trace for entry in entries]
 
     def diagram(height_in: float, span_s: tuple[float, float] | None = None) -> Markup:
-        with chart(height_in) as (figure, (axes,)):
-            time_distance(axes, scenario, traces, span_s=span_s, show_fixes=len(traces) == 1)
-            return svg(figure, "Distance against time, with the colours of the lights")
+        draw = partial(
+            time_distance, scenario=scenario, traces=traces, span_s=span_s, show_fixes=len(traces) == 1
+        )
+        return stacked(height_in, "Distance against time, with the colours of the lights", draw)
 
     end_s = max(trace.end_s for trace in traces)
     passed = max(len(trace.crossings) for trace in traces)
@@ -186,38 +187,30 @@ def _road(entries: Sequence[_Entry]) -> _Road:
 def _profile(road: Road, traces: Sequence[Trace]) -> Markup | None:
     if not road.elevation and len(road.stretches) == 1:
         return None
-    with chart(4.2 if road.elevation else 2.6, rows=1 + bool(road.elevation)) as (figure, panels):
-        street.speed_along(panels[0], traces, road)
-        if road.elevation:
-            street.elevation(panels[1], road)
-            panels[0].set_xlabel("")
-        return svg(figure, "Speed, its limit and the road's height against distance")
+    speeds = partial(speed_along, traces=traces, road=road)
+    panels = [speeds, partial(elevation, road=road)] if road.elevation else [speeds]
+    return stacked(1.0 + 1.6 * len(panels), "Speed, its limit and the road's height against distance", *panels)
 
 
 def _charts(entries: Sequence[_Entry]) -> dict[str, Markup]:
     traces = [entry.trace for entry in entries]
-    charts = {}
+    speed, acceleration, power, energy = (
+        partial(draw, traces=traces)
+        for draw in (signals.speed, signals.acceleration, signals.power, signals.energy)
+    )
+    charts = {
+        "speed": stacked(2.6, "Speed against time", speed),
+        "acceleration": stacked(2.6, "Commanded and measured acceleration against time", acceleration),
+        "energy": stacked(4.6, "Battery power and energy against time", power, energy),
+    }
     if any(trace.leaders for trace in traces):
         scenarios = [entry.run.scenario for entry in entries]
         alike = len({(scenario.sensor.range_m, scenario.expect.min_gap_m) for scenario in scenarios}) == 1
-        with chart(2.4) as (figure, (axes,)):
-            street.gap(axes, traces, scenarios[0] if alike else None)
-            charts["gap"] = svg(figure, "The gap to the car ahead against time")
-    with chart(2.6) as (figure, (axes,)):
-        signals.speed(axes, traces)
-        charts["speed"] = svg(figure, "Speed against time")
-    with chart(2.6) as (figure, (axes,)):
-        signals.acceleration(axes, traces)
-        charts["acceleration"] = svg(figure, "Commanded and measured acceleration against time")
-    with chart(4.6, rows=2) as (figure, (upper, lower)):
-        signals.power(upper, traces)
-        signals.energy(lower, traces)
-        upper.set_xlabel("")
-        charts["energy"] = svg(figure, "Battery power and energy against time")
+        gap = partial(signals.gap, traces=traces, scenario=scenarios[0] if alike else None)
+        charts["gap"] = stacked(2.4, "The gap to the car ahead against time", gap)
     if len(traces) == 1:
-        with chart(2.0) as (figure, (axes,)):
-            signals.gps_error(axes, traces, entries[0].run.scenario.gps)
-            charts["gps"] = svg(figure, "GPS error against time")
+        error = partial(signals.gps_error, trace=traces[0], gps=entries[0].run.scenario.gps)
+        charts["gps"] = stacked(2.0, "GPS error against time", error)
         if (told := told_chart(entries[0].run)) is not None:
             charts["told"] = told
     extra = dict.fromkeys(
@@ -226,10 +219,7 @@ def _charts(entries: Sequence[_Entry]) -> dict[str, Markup]:
         for name, values in trace.log.items()
         if name not in (*COLUMNS, *LEAD_COLUMNS) and np.isfinite(values).any()
     )
-    if names := list(extra)[:_MOST_EXTRA_COLUMNS]:
-        with chart(1.6 * len(names), rows=len(names)) as (figure, panels):
-            for axes, name in zip(panels, names, strict=True):
-                signals.column(axes, traces, name)
-                axes.set_xlabel("Time (s)" if name == names[-1] else "")
-            charts["extra"] = svg(figure, "The vehicle's own signals and the agent's notes against time")
+    if panels := [partial(signals.column, traces=traces, name=name) for name in extra][:_MOST_EXTRA_COLUMNS]:
+        about = "The vehicle's own signals and the agent's notes against time"
+        charts["extra"] = stacked(1.6 * len(panels), about, *panels)
     return charts

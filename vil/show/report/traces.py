@@ -1,7 +1,6 @@
 """Drives as the charts take them, and their signals against time."""
 
 import functools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,13 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from vil.core.energy import cumulative_kj, kinetic_kj
-from vil.core.road import Road
-from vil.core.scenario import Gps
+from vil.core.scenario import Gps, Scenario
 from vil.kinematics import Array
 from vil.loop.record.figures import Crossing, fixes
 from vil.loop.record.folder import Run
 from vil.loop.record.leaders import collision_row, leader_spans
-from vil.loop.record.lights import LightRecord
 from vil.loop.record.log import Log, end_s
 from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, legend
 
@@ -32,6 +29,7 @@ COLLISION: dict[str, Any] = {
     "markeredgecolor": "white",
     "clip_on": False,
     "zorder": 7,
+    "label": "collision",
 }
 
 
@@ -47,31 +45,16 @@ class Trace:
     colour: str
     faint: bool = False
     """For one of many drives that are drawn over each other."""
-    crossings: tuple[Crossing, ...] = ()
-    mass_kg: float = 0.0
-    finish_s: float | None = None
-    lights: LightRecord | None = None
-    gps_rate_hz: float = 1.0
-    road: Road | None = None
-    sensor_range_m: float = math.inf
+    run: Run | None = None
+    """`None` for a drive that was only planned."""
 
     @classmethod
     def of(cls, run: Run, label: str, colour: str, faint: bool = False) -> "Trace":
-        s = run.summary
-        finish_s = s.travel_time_s if s.distance_m >= run.scenario.length_m else None
-        return cls(
-            label,
-            run.log,
-            colour,
-            faint,
-            s.crossings,
-            s.mass_kg,
-            finish_s,
-            run.lights,
-            run.scenario.gps.rate_hz,
-            run.scenario.road,
-            run.scenario.sensor.range_m,
-        )
+        return cls(label, run.log, colour, faint, run)
+
+    @property
+    def crossings(self) -> tuple[Crossing, ...]:
+        return self.run.summary.crossings if self.run else ()
 
     @property
     def style(self) -> dict[str, Any]:
@@ -89,13 +72,15 @@ class Trace:
     @property
     def collision(self) -> tuple[float, float] | None:
         """Its time and place, if there was one."""
-        row = None if self.road is None else collision_row(self.log, self.road.length_m)
+        row = collision_row(self.log, self.run.scenario.length_m) if self.run else None
         return None if row is None else (float(self.log["time_s"][row]), float(self.log["position_m"][row]))
 
     def by_leader(self, values: Array) -> tuple[Array, Array]:
         """A column against time, as a line that breaks wherever another car comes to lead."""
-        pieces = [envelope(self.log["time_s"][rows], values[rows]) for rows in self.leaders]
-        time_s, kept = (np.concatenate([np.append(piece[i], np.nan) for piece in pieces]) for i in (0, 1))
+        time_s, kept = (
+            np.concatenate([np.append(whole[rows], np.nan) for rows in self.leaders])
+            for whole in (self.log["time_s"], values)
+        )
         return time_s, kept
 
     def rows(self, span_s: tuple[float, float]) -> slice:
@@ -118,15 +103,36 @@ def speed(axes: Axes, traces: Sequence[Trace]) -> None:
     frame(axes, traces, "Speed (m/s)")
     for trace in traces:
         _line(axes, trace, trace.log["speed_mps"])
-    entries = legend_entries(traces)
-    if len(traces) == 1 and (lone := traces[0]).leaders:
-        seen_mps = np.where(lone.log["lead_gap_m"] <= lone.sensor_range_m, lone.log["lead_speed_mps"], np.nan)
-        if np.isfinite(seen_mps).any():
-            style: dict[str, Any] = leader_style(lone, lone=True) | {"zorder": 1.9}
-            entries.append((axes.plot(*lone.by_leader(seen_mps), **style)[0], "car ahead"))
-    entries += _limits(axes, traces)
+    if len(traces) == 1 and (lone := traces[0]).leaders and lone.run:
+        in_range = lone.log["lead_gap_m"] <= lone.run.scenario.sensor.range_m
+        if in_range.any():
+            seen_mps = np.where(in_range, lone.log["lead_speed_mps"], np.nan)
+            axes.plot(*lone.by_leader(seen_mps), **leader_style(lone, lone=True), zorder=1.9, label="car ahead")
+    _limits(axes, traces)
     axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
-    legend(axes, entries)
+    legend(axes, legend_entries(traces))
+
+
+def gap(axes: Axes, traces: Sequence[Trace], scenario: Scenario | None) -> None:
+    """`scenario`, if all the drives share one, gives the sensor's range and the gap that is expected."""
+    frame(axes, traces, "Gap (m)")
+    for trace in traces:
+        if trace.leaders:
+            axes.plot(*trace.by_leader(trace.log["lead_gap_m"]), **trace.style)
+    gaps_m = np.concatenate([trace.log["lead_gap_m"] for trace in traces if trace.leaders])
+    top_m = max(float(np.nanmax(gaps_m)), 5.0)
+    if scenario is not None:
+        range_m, wanted_m = scenario.sensor.range_m, scenario.expect.min_gap_m
+        if top_m > range_m:  # A car that is far off must not flatten those that matter.
+            top_m = min(top_m, 1.5 * max(range_m, float(np.nanmin(gaps_m))))
+            axes.axhline(range_m, color=MUTED, linestyle=":", linewidth=1, label="sensor's range")
+        if wanted_m is not None:
+            top_m = max(top_m, wanted_m)
+            axes.axhline(wanted_m, **LIMIT, label="least gap expected")
+    if hits_s := [trace.collision[0] for trace in traces if trace.collision]:
+        axes.plot(hits_s, [0] * len(hits_s), " ", **COLLISION)
+    axes.set_ylim(0, 1.05 * top_m)
+    legend(axes, legend_entries(traces) if len(traces) > 1 else [])
 
 
 def acceleration(axes: Axes, traces: Sequence[Trace]) -> None:
@@ -145,8 +151,8 @@ def acceleration(axes: Axes, traces: Sequence[Trace]) -> None:
     if lone:
         log = traces[0].log
         changed = np.abs(log["accel_request_mps2"] - log["accel_cmd_mps2"]) > 1e-4
-        entries += _shade(axes, log["time_s"], log["fallback"] > 0, PHASE_COLOURS["yellow"], "fallback drove")
-        entries += _shade(axes, log["time_s"], changed, MUTED, "request clamped or filtered")
+        _shade(axes, log["time_s"], log["fallback"] > 0, PHASE_COLOURS["yellow"], "fallback drove")
+        _shade(axes, log["time_s"], changed, MUTED, "request clamped or filtered")
     _at_least(axes, 0.2)
     legend(axes, entries)
 
@@ -158,45 +164,38 @@ def power(axes: Axes, traces: Sequence[Trace]) -> None:
         _line(axes, trace, _power_w(trace.log) / 1e3)
     if len(traces) == 1:
         log = traces[0].log
-        legend(axes, _shade(axes, log["time_s"], np.isnan(_power_w(log)), MUTED, "no reading"))
+        _shade(axes, log["time_s"], np.isnan(_power_w(log)), MUTED, "no reading")
+    legend(axes)
 
 
 def energy(axes: Axes, traces: Sequence[Trace]) -> None:
     """The energy that runs are compared by. A lone drive also shows what left the battery."""
     frame(axes, traces, "Energy (kJ)")
-    entries: list[tuple[Any, str]] = []
     for trace in traces:
-        if not len(trace.log["time_s"]):
+        if trace.run is None or not len(trace.log["time_s"]):
             continue
         battery_kj = cumulative_kj(trace.log["time_s"], _power_w(trace.log))
-        kinetic = kinetic_kj(trace.mass_kg, trace.log["speed_mps"])
+        kinetic = kinetic_kj(trace.run.summary.mass_kg, trace.log["speed_mps"])
         net = _line(axes, trace, battery_kj - (kinetic - kinetic[0]))
         if len(traces) == 1:
             gross = _line(axes, trace, battery_kj, color=_SECOND_COLOUR, linewidth=1.1)
-            entries = [(gross, "from the battery"), (net, "less the kinetic energy gained")]
-    legend(axes, entries)
+            legend(axes, [(gross, "from the battery"), (net, "less the kinetic energy gained")])
 
 
-def gps_error(axes: Axes, traces: Sequence[Trace], gps: Gps) -> None:
+def gps_error(axes: Axes, trace: Trace, gps: Gps) -> None:
     """Each fix less the true position, which is too small to see on the scale of the road."""
-    frame(axes, traces, "GPS error (m)")
-    for trace in traces:
-        time_s, fix_m, true_m = fixes(trace.log, trace.gps_rate_hz)
-        if len(time_s) <= 600:
-            axes.plot(time_s, fix_m - true_m, ".", markersize=4, color=trace.colour)
-        else:
-            axes.plot(*envelope(time_s, fix_m - true_m), linewidth=0.5, color=trace.colour)
-    axes.axhline(-gps.bound_m, **LIMIT)
-    entries = [(axes.axhline(gps.bound_m, **LIMIT), "bound")]
-    if gps.believed_bound_m != gps.bound_m:
-        axes.axhline(-gps.believed_bound_m, **_AS_TOLD)
-        entries.append((axes.axhline(gps.believed_bound_m, **_AS_TOLD), "bound as told"))
-    if len(traces) == 1:
-        log = traces[0].log
-        blind = np.isnan(log["gps_position_m"]) & ~np.isnan(log["accel_cmd_mps2"])
-        entries += _shade(axes, log["time_s"], blind, MUTED, "dropout")
+    frame(axes, [trace], "GPS error (m)")
+    time_s, fix_m, true_m = fixes(trace.log, gps.rate_hz)
+    dots_or_line = "." if len(time_s) <= 600 else "-"
+    axes.plot(time_s, fix_m - true_m, dots_or_line, markersize=4, linewidth=0.5, color=trace.colour)
+    for side in (-1, 1):
+        axes.axhline(side * gps.bound_m, **LIMIT, label="bound")
+        if gps.believed_bound_m != gps.bound_m:
+            axes.axhline(side * gps.believed_bound_m, **_AS_TOLD, label="bound as told")
+    blind = np.isnan(trace.log["gps_position_m"]) & ~np.isnan(trace.log["accel_cmd_mps2"])
+    _shade(axes, trace.log["time_s"], blind, MUTED, "dropout")
     _at_least(axes, 0.5)
-    legend(axes, entries)
+    legend(axes)
 
 
 def column(axes: Axes, traces: Sequence[Trace], name: str) -> None:
@@ -208,18 +207,17 @@ def column(axes: Axes, traces: Sequence[Trace], name: str) -> None:
     legend(axes, [(Line2D([], [], color=traces[0].colour if len(traces) == 1 else MUTED), name)])
 
 
-def _limits(axes: Axes, traces: Sequence[Trace]) -> list[tuple[Any, str]]:
-    """One line if one limit holds for all. Otherwise each drive gets the limit of where it was at the time."""
-    roads = [(trace, trace.road) for trace in traces if trace.road is not None and not trace.faint]
+def _limits(axes: Axes, traces: Sequence[Trace]) -> None:
+    """Each drive gets the limit of where it was at the time, in its own colour if they differ."""
+    roads = [(trace, trace.run.scenario.road) for trace in traces if trace.run and not trace.faint]
     limits_mps = {speed_mps for _, road in roads for _, _, speed_mps in road.stretches}
-    if len(limits_mps) == 1:
-        return [(axes.axhline(limits_mps.pop(), **LIMIT), "speed limit")]
     for trace, road in roads:
-        signs_m, _, stretch_mps = np.array(road.stretches).T
-        local_mps = stretch_mps[np.searchsorted(signs_m, trace.log["position_m"], side="right") - 1]
-        style = LIMIT if len(roads) == 1 else LIMIT | {"color": trace.colour, "alpha": 0.6}
-        axes.plot(*envelope(trace.log["time_s"], local_mps), **style)
-    return [(Line2D([], [], **LIMIT), "speed limit")] if roads else []
+        local_mps = [road.limit_mps(at_m) for at_m in trace.log["position_m"]]
+        shared = len(roads) == 1 or len(limits_mps) == 1
+        style = LIMIT if shared else LIMIT | {"color": trace.colour, "alpha": 0.6}
+        axes.plot(trace.log["time_s"], local_mps, **style)
+    if roads:
+        axes.plot([], [], **LIMIT, label="speed limit")
 
 
 def _power_w(log: Log) -> Array:
@@ -228,7 +226,10 @@ def _power_w(log: Log) -> Array:
 
 def frame(axes: Axes, traces: Sequence[Trace], name: str) -> None:
     axes.set(xlim=(0, max([1.0, *(trace.end_s for trace in traces)])), xlabel="Time (s)", ylabel=name)
-    if len(traces) == 1 and (finish_s := traces[0].finish_s) and traces[0].end_s > finish_s + 1:
+    if len(traces) != 1 or (run := traces[0].run) is None:
+        return
+    finish_s = run.summary.travel_time_s
+    if run.summary.distance_m >= run.scenario.length_m and traces[0].end_s > finish_s + 1:
         axes.axvline(finish_s, **LIMIT)  # A real car's log goes on until it has stopped.
         axes.text(finish_s, 0.96, "\u00a0finish", transform=axes.get_xaxis_transform(), color=MUTED, va="top")
 
@@ -241,31 +242,18 @@ def _at_least(axes: Axes, reach: float) -> None:
 
 def _line(axes: Axes, trace: Trace, values: Array, **style: Any) -> Line2D:
     thin: dict[str, Any] = {"linewidth": 0.8} if trace.end_s > 900 else {}
-    return axes.plot(*envelope(trace.log["time_s"], values), **trace.style | style | thin)[0]
+    return axes.plot(trace.log["time_s"], values, **trace.style | style | thin)[0]
 
 
-def envelope(time_s: Array, values: Array) -> tuple[Array, Array]:
-    """No more points than a page can show, with every peak kept."""
-    if len(time_s) <= 2 * _COLUMNS_ACROSS:
-        return time_s, values
-    size = -(-len(values) // _COLUMNS_ACROSS)
-    groups = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
-    lowest = np.where(np.isnan(groups), np.inf, groups).argmin(axis=1)
-    highest = np.where(np.isnan(groups), -np.inf, groups).argmax(axis=1)
-    starts = size * np.arange(len(groups))
-    kept = np.unique(np.concatenate((starts + lowest, starts + highest, [0, len(values) - 1])))
-    return time_s[kept], values[kept]
-
-
-def _shade(axes: Axes, time_s: Array, where: Any, colour: str, name: str) -> list[tuple[Any, str]]:
-    """Shade the stretches in which `where` holds, and return their line of the legend, if any."""
+def _shade(axes: Axes, time_s: Array, where: Any, colour: str, name: str) -> None:
+    """Shade the stretches in which `where` holds, if any."""
     edges = np.flatnonzero(np.diff(np.concatenate(([False], where, [False]))))
     if not len(edges):
-        return []
+        return
     spans = time_s[np.minimum(edges, len(time_s) - 1)].reshape(-1, 2)
     finest_s = time_s[-1] / _COLUMNS_ACROSS
     apart = spans[1:, 0] - spans[:-1, 1] > finest_s
     starts_s, ends_s = spans[np.append(True, apart), 0], spans[np.append(apart, True), 1]
     bars = list(zip(starts_s, np.maximum(ends_s - starts_s, finest_s), strict=True))
-    axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), color=colour, alpha=0.25, linewidth=0)
-    return [(Line2D([], [], color=colour, alpha=0.25, linewidth=8, solid_capstyle="butt"), name)]
+    whole_height = axes.get_xaxis_transform()
+    axes.broken_barh(bars, (0, 1), transform=whole_height, color=colour, alpha=0.25, linewidth=0, label=name)

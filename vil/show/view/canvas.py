@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 import pygame
 
+from vil.kinematics import clipped
+
 SIZE = (1280, 720)
 Colour = tuple[int, int, int]
 Point = tuple[float, float]
@@ -62,4 +64,4 @@ class Canvas:
 
 def _near(point: Point) -> tuple[int, int]:
     """SDL takes 32-bit coordinates, and an agent's plan may hold anything."""
-    return round(min(max(point[0], -3e4), 3e4)), round(min(max(point[1], -3e4), 3e4))
+    return round(clipped(point[0], -3e4, 3e4)), round(clipped(point[1], -3e4, 3e4))

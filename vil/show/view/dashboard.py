@@ -12,6 +12,7 @@ from vil.core.cars import CAR_LENGTH_M
 from vil.core.decision import Plan
 from vil.core.scenario import Scenario, within
 from vil.core.timing import Shown
+from vil.kinematics import clipped
 from vil.loop.record.told import Told
 from vil.show.view import charts, surroundings
 from vil.show.view.canvas import BACKGROUND, GPS, LEAD, MUTED, ORANGE, PANEL, PHASES, PLAN, ROAD, WHITE, Canvas
@@ -43,9 +44,7 @@ def countdown(timeline: Timeline, at_m: float, time_s: float) -> tuple[Shown, st
         end_s = next((from_s for from_s, _, later in spans if later != phase), math.nan)
     else:
         end_s = math.nan
-    return phase, str(
-        max(math.ceil(end_s - time_s - 1e-6), 0)
-    ) if end_s - time_s <= _LONGEST_COUNTDOWN_S else ""
+    return phase, _seconds(end_s - time_s) if end_s - time_s <= _LONGEST_COUNTDOWN_S else ""
 
 
 def what_was_told(told: Told | None, time_s: float) -> str:
@@ -53,11 +52,13 @@ def what_was_told(told: Told | None, time_s: float) -> str:
         return "nothing heard"
     if math.isnan(told.min_end_s):
         return f"told: {told.phase}"
-    least, most = (
-        f"{np.ceil(max(end_s - time_s - 1e-6, 0)):.0f}" for end_s in (told.min_end_s, told.max_end_s)
-    )
+    least, most = _seconds(told.min_end_s - time_s), _seconds(told.max_end_s - time_s)
     span = least if least == most else f"{least} to {most}" if told.max_end_s > told.min_end_s else f"{least}+"
     return f"told: {told.phase}, {span} s"
+
+
+def _seconds(left_s: float) -> str:
+    return f"{np.ceil(max(left_s - 1e-6, 0)):.0f}"
 
 
 def _promised(timeline: Timeline, at_m: float) -> bool:
@@ -152,10 +153,8 @@ class Dashboard:
         if math.isnan(tick.command_mps2):
             command, colour = "agent not in charge", ORANGE
         else:
-            command = (
-                f"{'FALLBACK' if tick.fell_back else 'command'} {round(tick.command_mps2, 1) + 0:+.1f} m/s²"
-            )
-            colour = ORANGE if tick.fell_back else MUTED
+            source, colour = ("FALLBACK", ORANGE) if tick.fell_back else ("command", MUTED)
+            command = f"{source} {round(tick.command_mps2, 1) + 0:+.1f} m/s²"
         self._canvas.text(command, 32, (_SPEED.x + 20, _SPEED.y + 152), colour)
 
     def _power(self, moment: Moment) -> None:
@@ -239,6 +238,6 @@ class Dashboard:
             c.text("NO GPS FIX", 38, (area.x + 12, area.y + 12), ORANGE)
         if within(scenario.feed.dropouts_s, tick.time_s):
             c.text("NO SIGNAL FEED", 38, (area.right - 12, area.y + 12), ORANGE, "topright")
-        done = min(max(tick.position_m / scenario.length_m, 0.0), 1.0)
+        done = clipped(tick.position_m / scenario.length_m, 0.0, 1.0)
         c.box((area.x, area.bottom - 5, done * area.width, 5), MUTED, 0)
         c.surface.set_clip(None)

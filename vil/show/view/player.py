@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pygame
 
 from vil.errors import InputError
+from vil.kinematics import clipped
 from vil.show.view.canvas import BACKGROUND, SIZE
 from vil.show.view.dashboard import Dashboard
 from vil.show.view.timeline import Timeline
@@ -71,9 +72,9 @@ class Playhead:
         if self.live:
             return
         if key in seeks_s:
-            self.time_s = min(max(seeks_s[key], 0.0), self.timeline.end_s)
+            self.time_s = clipped(seeks_s[key], 0.0, self.timeline.end_s)
         elif key in (pygame.K_UP, pygame.K_DOWN):
-            self.speed = min(max(self.speed * (2 if key == pygame.K_UP else 0.5), _SLOWEST), _FASTEST)
+            self.speed = clipped(self.speed * (2 if key == pygame.K_UP else 0.5), _SLOWEST, _FASTEST)
         elif key == pygame.K_SPACE:
             self.paused = not self.paused
         else:

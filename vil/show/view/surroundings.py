@@ -24,13 +24,8 @@ def car_ahead(c: Canvas, area: pygame.Rect, moment: Moment, range_m: float) -> N
     if moment.collision is not None:
         c.box(area, PHASES["red"])
         c.text("COLLISION", 84, (area.centerx, y + 52), WHITE, "center")
-        c.text(
-            f"with a virtual car, at {moment.collision.time_s:.1f} s",
-            32,
-            (area.centerx, y + 108),
-            WHITE,
-            "center",
-        )
+        when = f"with a virtual car, at {moment.collision.time_s:.1f} s"
+        c.text(when, 32, (area.centerx, y + 108), WHITE, "center")
         return
     if math.isnan(tick.lead_gap_m):
         c.box(area)

@@ -25,7 +25,7 @@ from vil.loop.record.told import Told, ToldRows
 from vil.world.lights import LightChange
 
 SPEED_AGE = "speed_age_s"
-_PICTURE_BYTES = 100_000_000
+_MOST_PICTURES = 2500  # About 100 MB.
 _PLAN_LIFE_S = 2.0
 _SMOOTHING_S = 0.2
 
@@ -106,9 +106,8 @@ class Timeline:
     """The signal plan that each light last told, by position."""
     moments: list[Moment] = field(default_factory=list)
     plans: list[tuple[float, Plan]] = field(default_factory=list)
-    pictures: deque[tuple[float, bytes]] = field(default_factory=deque)
+    pictures: deque[tuple[float, bytes]] = field(default_factory=lambda: deque(maxlen=_MOST_PICTURES))
     """The chase camera's, as JPEG, so that they can be shown in step with a drive that outruns the window."""
-    _picture_bytes: int = 0
 
     def __post_init__(self) -> None:
         self._colours = {light.at_m: RecordedColours() for light in self.heading.scenario.lights}
@@ -167,12 +166,6 @@ class Timeline:
     def _add_told(self, rows: Iterable[Told]) -> None:
         for row in rows:
             self.told.setdefault(row.at_m, []).append(row)
-
-    def add_picture(self, jpeg: bytes) -> None:
-        self.pictures.append((self.end_s, jpeg))
-        self._picture_bytes += len(jpeg)
-        while self._picture_bytes > _PICTURE_BYTES:
-            self._picture_bytes -= len(self.pictures.popleft()[1])
 
     def at(self, time_s: float) -> Moment:
         """The last tick up to `time_s`, moved on to that time so that the road glides."""

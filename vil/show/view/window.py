@@ -59,7 +59,7 @@ def _take(message: Any, head: Playhead) -> bool:
     elif isinstance(message, np.ndarray):
         jpeg = io.BytesIO()
         pygame.image.save(pygame.surfarray.make_surface(message.swapaxes(0, 1)), jpeg, "picture.jpg")
-        timeline.add_picture(jpeg.getvalue())
+        timeline.pictures.append((timeline.end_s, jpeg.getvalue()))
     elif message is not None:
         timeline.plans.append(message)
     return message is not None
