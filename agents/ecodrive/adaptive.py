@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ecodrive.dynamics import braking_late_s
+from ecodrive.dynamics import STANDING_MPS, braking_late_s
 from ecodrive.estimation import Belief
 from vil import Lead, Mission, Road
 from vil.kinematics import Array, speed_after_mps, speed_to_stop_within_mps, stopping_distance_m
@@ -17,7 +17,6 @@ _FOR_A_CAR_MPS2 = 1.5
 _SETTLING_LAGS = 3.0  # The car's speed takes so long to follow the command.
 STANDING_GAP_M = 2.5
 _NOT_WORTH_MOVING_M = 1.5
-_STANDING_MPS = 0.3
 _SPARE_S = 0.3
 _FIRM_SHARE = 0.9  # Of the brakes. The safety filter has the rest in hand.
 
@@ -66,7 +65,7 @@ class Adaptive:
             return math.inf
         gap_m, lead_mps = (mission.sensor_range_m, 0.0) if lead is None else (lead.gap_m, lead.speed_mps)
         room_m = gap_m - STANDING_GAP_M - speed_mps * self._late_s
-        if max(speed_mps, lead_mps) < _STANDING_MPS and room_m < _NOT_WORTH_MOVING_M:
+        if max(speed_mps, lead_mps) < STANDING_MPS and room_m < _NOT_WORTH_MOVING_M:
             return -speed_mps  # Each reading moves the gap about, which is no reason to creep.
         firm_mps2 = _FIRM_SHARE * belief.limits.brake_mps2
         gentle_mps2 = min(_FOR_A_CAR_MPS2, firm_mps2)

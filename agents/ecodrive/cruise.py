@@ -9,8 +9,9 @@ from pydantic import Field
 
 from ecodrive.adaptive import Adaptive
 from ecodrive.controller import Controller
+from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
-from ecodrive.planning.lights import STANDING_MPS, LightAhead, Lights, can_stop, earliest_s, windows
+from ecodrive.planning.lights import LightAhead, Lights, can_stop, earliest_s, windows
 from vil import Mission
 from vil.kinematics import clipped, flat_out, speed_to_stop_within_mps
 

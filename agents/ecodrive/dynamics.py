@@ -6,6 +6,7 @@ from vil import Mission
 
 N = 5
 """The MPC's horizon, in steps."""
+STANDING_MPS = 0.3
 
 
 class Limits(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from ecodrive.adaptive import is_plain, signed_mps
 from ecodrive.cruise import Positive
-from ecodrive.dynamics import braking_late_s
+from ecodrive.dynamics import STANDING_MPS, braking_late_s
 from ecodrive.estimation import Actuator
 from vil import Mission, Observation, SafetyFilter, Signal
 from vil.kinematics import idm_mps2, stopping_distance_m
@@ -16,7 +16,6 @@ COMFORT_MPS2 = 2.0
 TIME_GAP_S = 1.5
 LEAST_GAP_M = 2.0
 
-_STANDING_MPS = 0.3
 _HOLD_MPS2 = 0.5
 _NOT_WORTH_MOVING_M = 3.0
 
@@ -74,8 +73,8 @@ class Idm:
         waits = gap_m < LEAST_GAP_M + _NOT_WORTH_MOVING_M + 2 * mission.gps_bound_m
         if (lead := observation.lead) is not None:
             accel_mps2 = min(accel_mps2, self._behind_mps2(speed_mps, desired_mps, lead.gap_m, lead.speed_mps))
-            waits |= lead.speed_mps < _STANDING_MPS and lead.gap_m < LEAST_GAP_M + 2 * mission.gap_error_m
-        if waits and speed_mps < _STANDING_MPS:
+            waits |= lead.speed_mps < STANDING_MPS and lead.gap_m < LEAST_GAP_M + 2 * mission.gap_error_m
+        if waits and speed_mps < STANDING_MPS:
             accel_mps2 = min(accel_mps2, -_HOLD_MPS2)
         # A car that obeys late would overshoot a low limit.
         easing_mps2 = max(desired_mps - speed_mps, 0.0) / (3 * (self._late_s + self.step_s))
@@ -136,7 +135,7 @@ class Idm:
         # A driver who meant to go on, but has been held up, thinks again.
         if not self._stops[at_m]:
             slowed = self._guarded and self._stops_in_time(at_m, now_s, speed_mps)
-            self._stops[at_m] = slowed or speed_mps < _STANDING_MPS
+            self._stops[at_m] = slowed or speed_mps < STANDING_MPS
         return self._stops[at_m]
 
     def _can_stop(self, line_m: float, now_s: float, speed_mps: float) -> bool:

@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from ecodrive.adaptive import STANDING_GAP_M, Adaptive, gap_to_stop_m
+from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
 from ecodrive.following.lead import LeadTracker, SeenLead
 from ecodrive.following.queue import TIMES_S, Path, free_path, path_to_light, unseen_path
 from ecodrive.following.spring import STEP_S, Spring
-from ecodrive.planning.lights import STANDING_MPS
 from ecodrive.stochastic.course import PUSHES_MPS2, Course, as_good
 from ecodrive.stochastic.driving import Driving
 from ecodrive.stochastic.planner import StochasticPlanner

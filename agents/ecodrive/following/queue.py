@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
 from ecodrive.following.lead import SeenLead
-from ecodrive.planning.lights import STANDING_MPS
 from ecodrive.stochastic.tracker import Tracker
 from vil.kinematics import Array, flat_out, stopping_distance_m
 

@@ -4,7 +4,7 @@ import bisect
 import math
 from typing import NamedTuple
 
-from ecodrive.dynamics import Limits, N
+from ecodrive.dynamics import STANDING_MPS, Limits, N
 from ecodrive.estimation import DRIFT, Belief
 from ecodrive.learning.cost_to_go import stage_matrix
 from ecodrive.learning.model import TrainedModel
@@ -12,7 +12,7 @@ from ecodrive.mpc.controller import EcoController, make_solver
 from ecodrive.mpc.hills import along_the_plan
 from ecodrive.mpc.problem import BEHIND, PAST, TOO_SHORT_M, LineBound, Problem, Solution
 from ecodrive.mpc.steady import SteadyInputs
-from ecodrive.planning.lights import GENTLE_MPS2, STANDING_MPS, Lights
+from ecodrive.planning.lights import GENTLE_MPS2, Lights
 from ecodrive.planning.planner import Planner
 from ecodrive.planning.program import RoutePlan
 from ecodrive.planning.search import Passage

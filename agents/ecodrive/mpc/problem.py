@@ -92,15 +92,11 @@ class Problem:
     def speed_bounds(self) -> tuple[list[float], list[float]]:
         """For steps 1 to N. A car over the limit need only brake as hard as it can."""
         top, _, brake = self.limits
-        least, most = [0.0] * N, list(self.tops_mps or [top] * N)
-        if self.speed_mps - brake > min(most):
-            most = [max(most[i], self.speed_mps - brake * (i + 1) + 1e-6) for i in range(N)]
+        least, tops_mps = [0.0] * N, self.tops_mps or [top] * N
+        most = [max(tops_mps[i], self.speed_mps - brake * (i + 1) + 1e-6) for i in range(N)]
         for terminal in self.terminals:
             speeds = terminal.edge.speeds_mps
-            if speeds[0] > least[-1]:
-                least[-1] = speeds[0]
-            if speeds[-1] < most[-1]:
-                most[-1] = speeds[-1]
+            least[-1], most[-1] = max(least[-1], speeds[0]), min(most[-1], speeds[-1])
         return least, most
 
     def solve(self, solver: "MpcSolver") -> Solution | None:

@@ -58,19 +58,14 @@ class RouteCost:
         """The energy of one second, less the kinetic and potential energy gained."""
         gained = (self.speed_up[0] + self.speed_up[1] * mean_mps + self.effort * accel_mps2) * accel_mps2
         level_kj, beyond_coasting = self.steady_kw(mean_mps) + gained, -accel_mps2 - self.coast_mps2(mean_mps)
-        if isinstance(slope, float) and not slope:
-            braked = np.maximum(beyond_coasting, 0.0)
-            return np.asarray(level_kj + self._lost_kj(mean_mps, braked, braked))
         slope = slope * (mean_mps > 0)  # The brakes hold a standing car for nothing.
         pull_mps2 = GRAVITY_MPS2 * slope
         braked = np.maximum(beyond_coasting - pull_mps2, 0.0)
         # The motor alone holds the car on a descent, so only slowing down brings in the friction brakes.
         slowed = np.maximum(beyond_coasting - np.maximum(pull_mps2, 0.0), 0.0)
         lifted = pull_mps2 * (self.speed_up[1] * mean_mps + 2 * self.effort * accel_mps2)
-        return np.asarray(level_kj + self._lost_kj(mean_mps, braked, slowed) + lifted + self.strain_kw(slope))
-
-    def _lost_kj(self, mean_mps: Array, braked_mps2: Array, slowed_mps2: Array) -> Any:
-        return self.braking_kj_per_mps(mean_mps) * braked_mps2 + self.friction * (mean_mps * slowed_mps2) ** 2
+        lost_kj = self.braking_kj_per_mps(mean_mps) * braked + self.friction * (mean_mps * slowed) ** 2
+        return np.asarray(level_kj + lost_kj + lifted + self.strain_kw(slope))
 
     def economy_mps(self, top_mps: float) -> float:
         """The steady speed that spends least per metre."""

@@ -140,8 +140,4 @@ class KnotGrid:
     warp: Warp | None = None
 
     def braking_at_most(self, brake_mps2: float) -> "KnotGrid":
-        return (
-            self
-            if brake_mps2 == math.inf
-            else replace(self, brake_mps2=np.minimum(self.brake_mps2, brake_mps2))
-        )
+        return replace(self, brake_mps2=np.minimum(self.brake_mps2, brake_mps2))

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
 from vil import Timing
 from vil.kinematics import flat_out, speed_after_mps, stopping_distance_m
 
-STANDING_MPS = 0.3
 GENTLE_MPS2 = 0.9
 """The most braking that a passenger takes for ordinary driving."""
 _UNHEARD_S = 4.0

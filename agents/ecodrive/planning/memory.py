@@ -2,8 +2,9 @@
 
 import math
 
+from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
-from ecodrive.planning.lights import STANDING_MPS, LightAhead, Lights, earliest_s
+from ecodrive.planning.lights import LightAhead, Lights, earliest_s
 from vil import Mission, Signal, StopLine, Timing
 from vil.kinematics import stopping_distance_m
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
-from ecodrive.planning.lights import GENTLE_MPS2, STANDING_MPS, Lights, can_stop, held_too_long
+from ecodrive.planning.lights import GENTLE_MPS2, Lights, can_stop, held_too_long
 from ecodrive.planning.program import RoutePlan
 from ecodrive.planning.route import RouteProblem
 from ecodrive.planning.search import Banned, Wave, WaveSearch

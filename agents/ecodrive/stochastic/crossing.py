@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
-from ecodrive.planning.lights import STANDING_MPS
 from ecodrive.stochastic.driving import SPARE_S, Driving
 from ecodrive.stochastic.table import HANDOVER_M
 from vil import Signal, StopLine

@@ -57,8 +57,7 @@ class Driving:
     def rate_kw(self, speed_mps: Any, accel_mps2: Any, slope: float = 0.0) -> Any:
         """Cost per second. What only prices the final speed is left out, and counted once, at the finish."""
         cost = self.cost
-        if slope:
-            accel_mps2 = accel_mps2 + GRAVITY_MPS2 * slope * (speed_mps > 0)
+        accel_mps2 = accel_mps2 + GRAVITY_MPS2 * slope * (speed_mps > 0)
         braked = np.maximum(-accel_mps2 - cost.coast_mps2(speed_mps), 0.0)
         friction = cost.friction * speed_mps**2 * np.maximum(braked - _MOTOR_MPS2, 0.0)
         lost_kw = (cost.braking_kj_per_mps(speed_mps) + friction) * braked

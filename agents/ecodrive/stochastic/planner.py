@@ -8,10 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ecodrive.adaptive import Adaptive
-from ecodrive.dynamics import Limits
+from ecodrive.dynamics import STANDING_MPS, Limits
 from ecodrive.estimation import Belief
 from ecodrive.planning.cost import RouteCost
-from ecodrive.planning.lights import STANDING_MPS
 from ecodrive.stochastic.course import FADE, PUSHES_MPS2, STEPS, Course, as_good
 from ecodrive.stochastic.crossing import NearLight, crossings
 from ecodrive.stochastic.driving import Driving

@@ -121,8 +121,7 @@ def _ready_to_stop(
 ) -> None:
     """Charge for any speed that leaves no comfortable stop while the light is not green."""
     gentle_mps = max(driving.stoppable_mps(gap_m), driving.rolling_mps)
-    if gentle_mps < driving.limits.speed_mps:
-        slowed_to(driving, gentle_mps, timetable.is_shut(times_s), costs_kj[None])
+    slowed_to(driving, gentle_mps, timetable.is_shut(times_s), costs_kj[None])
 
 
 def _held_up(costs_kj: Array, chance: float) -> Array:

@@ -71,8 +71,8 @@ class Rules:
         )
         """When a car that is always at the limit passes each light, and the end."""
 
-    def lost_kj(self, drive: SpeedProfile, samples: int = 16) -> float:
-        return drive.lost_kj(self.powertrain, self.terrain.true_slope, samples)
+    def lost_kj(self, drive: SpeedProfile) -> float:
+        return drive.lost_kj(self.powertrain, self.terrain.true_slope, samples=16)
 
     def top_mps(self, limit_mps: Array, time_s: Array) -> Array:
         """The speeds allowed under limits in the road's order. A fast start may be coasted off."""

@@ -17,18 +17,14 @@ class Terrain:
     """A *landmark* is where one piece ends and the next begins: a sign, or a change of slope."""
 
     def __init__(self, road: Road, car: Car, end_m: float) -> None:
-        self._true_m = np.array([at_m for at_m, _ in road.elevation])
-        self._true_slopes = np.array([0.0, *(road.slope(at_m) for at_m, _ in road.elevation)])
         pieces = cut_up(
             dataclasses.replace(road, length_m=end_m, elevation=_bends(road, end_m)), car, car.response
         )
         from_m, _, self.limit_mps, self.slope, self.accel_mps2, self.brake_mps2 = np.array(pieces).T
         self.edges_m: Array = np.append(from_m, end_m)
         self.landmarks_m: Array = from_m[1:]
-
-    def true_slope(self, at_m: Array) -> Array:
+        self.true_slope = np.vectorize(road.slope)
         """As the scenario states it. `slope` leaves out the smallest bumps of a surveyed profile."""
-        return np.asarray(self._true_slopes[self._true_m.searchsorted(at_m, side="right")])
 
     def passing_s(self, speed_mps: Array) -> Array:
         """When a car is at each edge that has these speeds along the pieces."""
