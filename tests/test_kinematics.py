@@ -55,6 +55,12 @@ def test_the_speed_after_a_distance_is_that_of_a_car_which_never_reverses(accel_
     assert k.speed_after_mps(10, accel_mps2, 40) == pytest.approx(speed_mps, abs=0.01)
 
 
+@pytest.mark.parametrize("to_mps", [3, 10, 14])
+def test_an_even_acceleration_brings_the_car_to_the_speed_at_the_distance(to_mps):
+    *_, speed_mps = driven(10, lambda *_: k.even_accel_mps2(10, to_mps, 40), lambda t, s, v: s >= 40)
+    assert speed_mps == pytest.approx(to_mps, abs=0.01)
+
+
 @pytest.mark.parametrize(("distance_m", "speed_mps"), [(0, 0), (20, 0), (150, 5), (60, 14)])
 def test_flat_out_a_car_speeds_up_until_the_limit_and_holds_it(distance_m, speed_mps):
     time_s, _, end_mps = driven(speed_mps, lambda t, s, v: 2 * (v < 14), lambda t, s, v: s >= distance_m)

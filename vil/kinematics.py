@@ -13,6 +13,7 @@ __all__ = [
     "GRAVITY_MPS2",
     "Array",
     "clipped",
+    "even_accel_mps2",
     "flat_out",
     "idm_mps2",
     "lag_decay",
@@ -49,6 +50,12 @@ def speed_to_stop_within_mps(
 def speed_after_mps(speed_mps: float, accel_mps2: float, distance_m: float) -> float:
     """The speed after a distance at an even acceleration, or 0 if the car stops short of it."""
     return math.sqrt(max(speed_mps**2 + 2 * accel_mps2 * distance_m, 0.0))
+
+
+def even_accel_mps2(speed_mps: Value, to_mps: Value, distance_m: float) -> Value:
+    """The even acceleration that changes one speed to another over a distance. It is negative for braking."""
+    accel_mps2: Value = (to_mps**2 - speed_mps**2) / (2 * distance_m)
+    return accel_mps2
 
 
 def flat_out(distance_m: float, speed_mps: float, top_mps: float, accel_mps2: float) -> tuple[float, float]:

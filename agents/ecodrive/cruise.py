@@ -13,7 +13,7 @@ from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
 from ecodrive.planning.lights import LightAhead, Lights, can_stop, earliest_s, windows
 from vil import Mission
-from vil.kinematics import clipped, flat_out, speed_to_stop_within_mps
+from vil.kinematics import clipped, even_accel_mps2, flat_out, speed_to_stop_within_mps
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 COMFORT_MPS2 = 1.5
@@ -138,6 +138,5 @@ def _stopping_mps2(belief: Belief, light: LightAhead, opens_in_s: float, gentle_
         return -math.inf
     # The step covers half a second at the present speed, and half a second at the next.
     left_m = belief.room_m(light.at_m, opens_in_s) - speed / 2
-    # In units of the braking. Any other rounding would change every model that is trained from these runs.
-    then = gentle_mps2 * speed_to_stop_within_mps(left_m / gentle_mps2, 1.0, reaction_s=0.5)
-    return max(then - speed, -1.1 * speed * speed / (2 * room_m))
+    then = speed_to_stop_within_mps(left_m, gentle_mps2, reaction_s=0.5)
+    return max(then - speed, 1.1 * even_accel_mps2(speed, 0.0, room_m))

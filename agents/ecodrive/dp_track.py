@@ -14,7 +14,7 @@ from ecodrive.planning.lights import LightAhead, Lights
 from ecodrive.planning.terrain import RoadAhead, Terrain
 from ecodrive.store import ModelSource, model_for
 from vil import Mission
-from vil.kinematics import Array
+from vil.kinematics import Array, even_accel_mps2
 
 _POSITION_GAIN = 0.05
 _SPEED_GAIN = 0.5
@@ -117,7 +117,7 @@ def plan_by_dp(road: RoadAhead, lights: Lights, finish: tuple[float, float], cos
         stages, slopes, limits_mps, accels, brakes, strict=True
     ):
         length_m, position_m = at_m - position_m, at_m
-        change = (grid**2 - speed[:, None] ** 2) / (2 * length_m)
+        change = even_accel_mps2(speed[:, None], grid, length_m)
         strain = np.maximum(change / accel, -change / brake) + 9 * (grid + speed[:, None] == 0)
         strain[:, grid > limit_mps] = np.inf
         allowed = strain <= np.maximum(strain.min(axis=1, keepdims=True), 0.9)

@@ -14,7 +14,7 @@ from ecodrive.following.lead import SeenLead
 from ecodrive.stochastic.driving import Driving
 from ecodrive.stochastic.table import shares
 from vil import Mission
-from vil.kinematics import Array, stopping_distance_m
+from vil.kinematics import Array, even_accel_mps2, stopping_distance_m
 
 STEP_S = 2.0
 _LEAD_MPS2 = np.linspace(-1.4, 1.4, 5)
@@ -114,7 +114,7 @@ class Spring:
         if behind_mps <= 0 or spare_m < behind_mps / 2:  # There is no room to catch up in, or no need to.
             needed_mps2 = rising_mps2 + opening_mps - min(room_m, 0.0) / _KEEPS_UP_S**2
         else:
-            needed_mps2 = behind_mps**2 / (2 * spare_m)
+            needed_mps2 = even_accel_mps2(0.0, behind_mps, spare_m)
         near = room_m < _KEEPS_UP_S * (opening_mps + rising_mps2 * _KEEPS_UP_S / 2)
         return needed_mps2 if near or needed_mps2 > self._driving.limits.accel_mps2 / 2 else -math.inf
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ecodrive.estimation import Belief
 from vil import Mission
-from vil.kinematics import GRAVITY_MPS2, Array, speed_to_stop_within_mps
+from vil.kinematics import GRAVITY_MPS2, Array, even_accel_mps2, speed_to_stop_within_mps
 
 _SMALLEST_BUMP_M = 0.05  # It changes the speed of a coasting car by a few cm/s.
 _NEAR_M = 200.0
@@ -103,7 +103,7 @@ class RoadAhead:
             if sign_m == 0:
                 most_mps2 = limit_mps - speed
             elif sign_m <= (speed + limit_mps) / 2:  # It is there within the second, or else under the limit.
-                at_the_sign_mps2 = (limit_mps**2 - speed**2) / (2 * sign_m)
+                at_the_sign_mps2 = even_accel_mps2(speed, limit_mps, sign_m)
                 most_mps2 = min(most_mps2, limit_mps - speed if speed < limit_mps else at_the_sign_mps2)
             elif sign_m < _NEAR_M + speed**2 / self.belief.limits.brake_mps2:
                 brake = _FOR_A_SIGN * max(

@@ -14,7 +14,7 @@ from ecodrive.estimation import Belief
 from ecodrive.stochastic.driving import SPARE_S, Driving
 from ecodrive.stochastic.table import HANDOVER_M
 from vil import Signal, StopLine
-from vil.kinematics import Array, flat_out, stopping_distance_m
+from vil.kinematics import Array, even_accel_mps2, flat_out, stopping_distance_m
 
 _AT_THE_LINE_M = 3.0
 _NO_WARNING_S = 0.5
@@ -80,7 +80,7 @@ class NearLight:
         speed, room_m = belief.speed_mps, belief.room_m(self.at_m, 1.0)
         if room_m <= speed / 2:
             return 0.0
-        evenly_mps = speed - _STEADY_STOP * speed * speed / (2 * room_m)
+        evenly_mps = speed + _STEADY_STOP * even_accel_mps2(speed, 0.0, room_m)
         return max(driving.stoppable_mps(room_m - speed / 2, held_s=0.5), evenly_mps)
 
     def excess_mps(self, belief: Belief, driving: Driving, speeds_mps: Array) -> Array:

@@ -111,7 +111,8 @@ def _cars_ahead(axes: Axes, traces: Sequence[Trace], span_s: tuple[float, float]
     if led := [trace for trace in traces if trace.leaders and not trace.faint]:
         for trace in led:
             axes.plot(*trace.by_leader(leader_rears_m(trace.log)), **leader_style(trace, lone), zorder=2.5)
-        axes.plot([], [], **leader_style(led[0], lone) | ({} if lone else {"color": MUTED}), label="car ahead")
+        key: dict[str, Any] = leader_style(led[0], lone) | ({} if lone else {"color": MUTED})
+        axes.plot([], [], **key, label="car ahead")
     hits = [hit for trace in traces if (hit := trace.collision) and span_s[0] <= hit[0] <= span_s[1]]
     _mark(axes, hits, **COLLISION)
 
