@@ -14,8 +14,9 @@ import numpy as np
 
 import vil
 from benchmarks.results import PAGE, placed, table
-from ecodrive.idm import COMFORT_MPS2, LEAST_GAP_M, idm_mps2
+from ecodrive.idm import ACCEL_MPS2, COMFORT_MPS2, LEAST_GAP_M, TIME_GAP_S
 from vil.core.cars import CAR_LENGTH_M
+from vil.kinematics import idm_mps2
 from vil.readers.scenario.trace import read_trace
 
 SEEDS = range(3)  # They draw only the errors of the GPS and the sensor.
@@ -41,7 +42,16 @@ def followers_s(run: vil.Run) -> float:
         own_m, own_mps = [ahead_m[0] - CAR_LENGTH_M - LEAST_GAP_M], [0.0]
         for lead_m, lead_mps in zip(ahead_m[:-1], ahead_mps[:-1], strict=True):
             gap_m, speed_mps = lead_m - CAR_LENGTH_M - own_m[-1], own_mps[-1]
-            accel_mps2 = idm_mps2(speed_mps, limit_mps, gap_m, speed_mps - lead_mps, COMFORT_MPS2)
+            accel_mps2 = idm_mps2(
+                speed_mps,
+                limit_mps,
+                gap_m,
+                lead_mps,
+                accel_mps2=ACCEL_MPS2,
+                comfort_mps2=COMFORT_MPS2,
+                time_gap_s=TIME_GAP_S,
+                least_gap_m=LEAST_GAP_M,
+            )
             own_mps.append(max(speed_mps + accel_mps2 * STEP_S, 0.0))
             own_m.append(own_m[-1] + (speed_mps + own_mps[-1]) / 2 * STEP_S)
         ahead_m, ahead_mps = np.array(own_m), np.array(own_mps)

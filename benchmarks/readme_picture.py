@@ -10,9 +10,8 @@ from pathlib import Path
 
 import vil
 from vil.loop.record.folder import slug
-from vil.show.report import street
 from vil.show.report.figure import chart, colour
-from vil.show.report.road import time_distance
+from vil.show.report.road import speed_along, time_distance
 from vil.show.report.traces import Trace
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
@@ -46,7 +45,7 @@ def draw_runs(runs: list[vil.Run]) -> None:
         panels[0].get_gridspec().set_height_ratios(heights_in)
         time_distance(panels[0], scenario, traces, show_fixes=lone)
         if len(road.stretches) > 1:
-            street.speed_along(panels[1], traces, road)
+            speed_along(panels[1], traces, road)
             panels[1].get_legend().remove()
         figure.savefig(IMAGES / f"{slug(scenario.name)}.png", dpi=130, metadata={"Software": None})
 
