@@ -4,30 +4,20 @@ import dataclasses
 import math
 from collections.abc import Mapping
 
-from ecodrive.adaptive import is_street, signed_mps
+from ecodrive.adaptive import is_plain, signed_mps
 from ecodrive.cruise import Positive
-from ecodrive.dynamics import braking_late_s
+from ecodrive.dynamics import STANDING_MPS, braking_late_s
 from ecodrive.estimation import Actuator
 from vil import Mission, Observation, SafetyFilter, Signal
+from vil.kinematics import idm_mps2, stopping_distance_m
 
 ACCEL_MPS2 = 1.5
 COMFORT_MPS2 = 2.0
 TIME_GAP_S = 1.5
 LEAST_GAP_M = 2.0
-EXPONENT = 4
 
-_STANDING_MPS = 0.3
 _HOLD_MPS2 = 0.5
 _NOT_WORTH_MOVING_M = 3.0
-
-
-def idm_mps2(
-    speed_mps: float, desired_mps: float, gap_m: float, closing_mps: float, brake_mps2: float
-) -> float:
-    """The model's acceleration, `gap_m` behind an obstacle. `brake_mps2` is the comfortable braking."""
-    braking_m = speed_mps * closing_mps / (2 * math.sqrt(ACCEL_MPS2 * brake_mps2))
-    desired_gap_m = LEAST_GAP_M + max(speed_mps * TIME_GAP_S + braking_m, 0.0)
-    return ACCEL_MPS2 * (1 - (speed_mps / desired_mps) ** EXPONENT - (desired_gap_m / max(gap_m, 0.01)) ** 2)
 
 
 class Idm:
@@ -46,7 +36,7 @@ class Idm:
         # The model takes its brakes to be prompt and as good as its leader's. The guard is shown no lights.
         unlit = dataclasses.replace(mission, stop_lines=(), accept_risk=True)  # So it refuses no drive.
         self._guard = SafetyFilter(unlit, step_s=self.step_s)
-        self._street = is_street(mission)
+        self._guarded = not is_plain(mission)
         self._position, self._model = self._guard.position, self._guard.actuator
         self._actuator = Actuator(mission, self._model)
         self._yellows_s = {line.at_m: line.yellow_s for line in mission.stop_lines}
@@ -59,13 +49,13 @@ class Idm:
 
     @property
     def notes(self) -> Mapping[str, float] | None:
-        return self._guard.notes if self._street else None
+        return self._guard.notes if self._guarded else None
 
     def step(self, observation: Observation) -> float:
         self._position.update(observation)
         signs_mps2 = self._for_signs_mps2(*self._actuator.look_ahead(observation))
         command_mps2 = self._actuator.command(min(self._wanted_mps2(observation), signs_mps2), math.inf)
-        if self._street:
+        if self._guarded:
             return self._guard.command(dataclasses.replace(observation, lights=()), command_mps2)
         self._model.send(command_mps2)
         return command_mps2
@@ -83,8 +73,8 @@ class Idm:
         waits = gap_m < LEAST_GAP_M + _NOT_WORTH_MOVING_M + 2 * mission.gps_bound_m
         if (lead := observation.lead) is not None:
             accel_mps2 = min(accel_mps2, self._behind_mps2(speed_mps, desired_mps, lead.gap_m, lead.speed_mps))
-            waits |= lead.speed_mps < _STANDING_MPS and lead.gap_m < LEAST_GAP_M + 2 * mission.gap_error_m
-        if waits and speed_mps < _STANDING_MPS:
+            waits |= lead.speed_mps < STANDING_MPS and lead.gap_m < LEAST_GAP_M + 2 * mission.gap_error_m
+        if waits and speed_mps < STANDING_MPS:
             accel_mps2 = min(accel_mps2, -_HOLD_MPS2)
         # A car that obeys late would overshoot a low limit.
         easing_mps2 = max(desired_mps - speed_mps, 0.0) / (3 * (self._late_s + self.step_s))
@@ -95,8 +85,17 @@ class Idm:
         obstacle_m = self._position.most_m + (gap_m if gap_m < math.inf else 0.0)
         comfort_mps2 = min(COMFORT_MPS2, self._brake_mps2(obstacle_m))
         # Far above the speed that it likes, the model would brake without bound.
-        desired_mps = max(desired_mps, speed_mps / (1 + comfort_mps2 / ACCEL_MPS2) ** (1 / EXPONENT))
-        return idm_mps2(speed_mps, desired_mps, gap_m, speed_mps - ahead_mps, comfort_mps2)
+        desired_mps = max(desired_mps, speed_mps / (1 + comfort_mps2 / ACCEL_MPS2) ** (1 / 4))
+        return idm_mps2(
+            speed_mps,
+            desired_mps,
+            gap_m,
+            ahead_mps,
+            accel_mps2=ACCEL_MPS2,
+            comfort_mps2=comfort_mps2,
+            time_gap_s=TIME_GAP_S,
+            least_gap_m=LEAST_GAP_M,
+        )
 
     def _for_signs_mps2(self, ahead_m: float, speed_mps: float) -> float:
         """The most that still slows gently for a lower limit, from where `Actuator` says the car will be."""
@@ -111,7 +110,7 @@ class Idm:
         """The lowest limit from the rear of the position interval to a position."""
         if math.isnan(least_m := self._position.least_m):
             least_m, to_m = -math.inf, math.inf
-        return self._road.lowest_limit_mps(least_m, to_m) if self._road.limits else self._road.top_mps
+        return self._road.lowest_limit_mps(least_m, to_m)
 
     def _brake_mps2(self, to_m: float) -> float:
         """In a weak car, or before a descent, a driver knows that it needs longer to stop."""
@@ -135,8 +134,8 @@ class Idm:
             self._stops[at_m] = not may_go or self._can_stop(at_m, now_s, speed_mps)
         # A driver who meant to go on, but has been held up, thinks again.
         if not self._stops[at_m]:
-            slowed = self._street and self._stops_in_time(at_m, now_s, speed_mps)
-            self._stops[at_m] = slowed or speed_mps < _STANDING_MPS
+            slowed = self._guarded and self._stops_in_time(at_m, now_s, speed_mps)
+            self._stops[at_m] = slowed or speed_mps < STANDING_MPS
         return self._stops[at_m]
 
     def _can_stop(self, line_m: float, now_s: float, speed_mps: float) -> bool:
@@ -156,5 +155,5 @@ class Idm:
 
     def _spare_m(self, line_m: float, speed_mps: float, share: float) -> float:
         """How far before a line the car would surely stand, using this share of its brakes."""
-        stopping_m = speed_mps * self._late_s + speed_mps**2 / (2 * share * self._brake_mps2(line_m))
+        stopping_m = stopping_distance_m(speed_mps, share * self._brake_mps2(line_m), self._late_s)
         return line_m - self._position.most_m - stopping_m

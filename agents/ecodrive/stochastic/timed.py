@@ -13,10 +13,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ecodrive.dynamics import Array
 from ecodrive.stochastic.driving import LATE_KJ_PER_S, Driving
 from ecodrive.stochastic.table import Cell, Stretch, bilinear, crossings_of, row_at, slowed_to, stopping_kj
 from ecodrive.stochastic.timetable import Timetable
+from vil.kinematics import Array
 
 _QUEUES = {0.0: 0.5, 0.06: 0.3, 0.16: 0.2}
 """The cars that came before ours in a red take this share of that time to leave, with this chance."""
@@ -121,8 +121,7 @@ def _ready_to_stop(
 ) -> None:
     """Charge for any speed that leaves no comfortable stop while the light is not green."""
     gentle_mps = max(driving.stoppable_mps(gap_m), driving.rolling_mps)
-    if gentle_mps < driving.limits.speed_mps:
-        slowed_to(driving, gentle_mps, timetable.is_shut(times_s), costs_kj[None])
+    slowed_to(driving, gentle_mps, timetable.is_shut(times_s), costs_kj[None])
 
 
 def _held_up(costs_kj: Array, chance: float) -> Array:
