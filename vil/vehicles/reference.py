@@ -1,9 +1,9 @@
 """What a car with just the scenario's delay and lag makes of its commands, tick by tick."""
 
-import math
 from collections import deque
 
 from vil.core.scenario import Car
+from vil.kinematics import lag_decay
 
 
 class Reference:
@@ -13,7 +13,7 @@ class Reference:
         ticks, self._late_share = divmod(car.delay_s / step_s + 1e-9, 1)
         self._delay_ticks = int(ticks)
         self._lagged_mps2 = deque([0.0] * (self._delay_ticks + 3), maxlen=self._delay_ticks + 3)
-        self._decay = math.exp(-step_s / car.lag_s) if car.lag_s else 0.0
+        self._decay = lag_decay(step_s, car.lag_s)
         self._mean_decay = car.lag_s * (1 - self._decay) / step_s
         self._accel_mps2 = 0.0
 

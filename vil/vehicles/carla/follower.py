@@ -5,7 +5,7 @@ import math
 from vil.core.powertrain import TEST_MASS_KG, Powertrain
 from vil.core.scenario import Car
 from vil.errors import VehicleError
-from vil.kinematics import GRAVITY_MPS2, on_slope_mps2
+from vil.kinematics import GRAVITY_MPS2, clipped, on_slope_mps2
 from vil.vehicles.carla.car import Actor, Motion
 from vil.vehicles.carla.line import LaneCentre, Projection
 from vil.vehicles.carla.pedals import Pedals
@@ -228,9 +228,9 @@ class Steering:
         heading_error_rad = math.remainder(course_rad - self._line.heading_rad(projection.at_m), math.tau)
         curvature_per_m = self._line.curvature_per_m(projection.at_m + _PREVIEW_S * speed_mps)
         curvature_per_m -= 2 * math.sin(heading_error_rad) / look_ahead_m + projection.right_m / look_ahead_m**2
-        share = min(max((self._delivered + _TRUST_PER_M) / (self._asked + _TRUST_PER_M), 0.3), 2.5)
+        share = clipped((self._delivered + _TRUST_PER_M) / (self._asked + _TRUST_PER_M), 0.3, 2.5)
         angle_rad = math.atan(self._wheelbase_m * curvature_per_m / share)
-        steer = min(max(angle_rad / self._lock_rad, -1.0), 1.0)
+        steer = clipped(angle_rad / self._lock_rad, -1.0, 1.0)
         self._sent_per_m = math.tan(steer * self._lock_rad) / self._wheelbase_m
         return steer
 

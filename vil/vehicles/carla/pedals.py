@@ -8,7 +8,7 @@ import copy
 import math
 
 from vil.core.scenario import Car
-from vil.kinematics import GRAVITY_MPS2, clipped
+from vil.kinematics import GRAVITY_MPS2, clipped, lag_decay
 from vil.vehicles.carla.grabbing import GrabbingBrake
 from vil.vehicles.carla.nominal import NominalCar
 from vil.vehicles.carla.response import PedalModels
@@ -104,7 +104,7 @@ class Pedals:
             self._learn(before_mps, accel_mps2, moving)
         behind_mps = self._behind_mps + self.error_mps2 * self._step_s
         most_ahead_mps = max(_MOST_BEHIND_MPS, self._grabbing.pulse_mps(after_mps))
-        self._behind_mps = min(max(behind_mps, -most_ahead_mps), _MOST_BEHIND_MPS)
+        self._behind_mps = clipped(behind_mps, -most_ahead_mps, _MOST_BEHIND_MPS)
         if self.dead and abs(self.reference_mps2) > _CRUISING_MPS2:
             self._behind_mps = 0.0
         return accel_mps2
@@ -145,7 +145,7 @@ class Pedals:
         if speed_mps < _STILL_MPS and due_mps > 2 * _STILL_MPS:  # Stuck in a dead band, or on a hill.
             self._breakaway_mps2 = min(self._breakaway_mps2 + self._step_s / integral_time_s, 10.0)
         else:
-            self._breakaway_mps2 *= math.exp(-self._step_s / _BREAKAWAY_FADE_S)
+            self._breakaway_mps2 *= lag_decay(self._step_s, _BREAKAWAY_FADE_S)
         lead_mps2 = change_mps2 * model.lag_s / self._step_s
         feedback_mps2 = _PROPORTIONAL * self.error_mps2 + self._behind_mps / integral_time_s
         asked_mps2 = clipped(wanted_mps2 + feedback_mps2, *self._limits_mps2) + lead_mps2 + self._breakaway_mps2

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from vil.core.scenario import Scenario
 from vil.core.vehicle import Finding, Vehicle, VehicleState
-from vil.kinematics import GRAVITY_MPS2
+from vil.kinematics import clipped, on_slope_mps2, stopping_distance_m
 from vil.vehicles.carla import hills
 from vil.vehicles.carla.course import MapCourse
 from vil.vehicles.carla.pedals import Pedals
@@ -119,8 +119,9 @@ def step_test(vehicle: Vehicle, pedals: Pedals, course: MapCourse) -> Finding:
 def _steps(scenario: Scenario) -> tuple[float, float]:
     """Within what the car can give on the route's first slopes."""
     car, (least, most) = scenario.vehicle, scenario.road.slope_range(0.0, _STEP_ROOM_M)
-    push_mps2 = min(_STEP_MPS2, car.accel_max_mps2 - GRAVITY_MPS2 * max(most, 0.0))
-    brake_mps2 = max(-_STEP_MPS2, car.accel_min_mps2 - GRAVITY_MPS2 * min(least, 0.0))
+    limits_mps2 = car.accel_min_mps2, car.accel_max_mps2
+    push_mps2 = on_slope_mps2(clipped(_STEP_MPS2, *limits_mps2), *limits_mps2, most)
+    brake_mps2 = on_slope_mps2(clipped(-_STEP_MPS2, *limits_mps2), *limits_mps2, least)
     return max(push_mps2, _LEAST_STEP_MPS2), min(brake_mps2, -_LEAST_STEP_MPS2)
 
 
@@ -135,7 +136,7 @@ def _drive_steps(vehicle: Vehicle, course: MapCourse) -> list[VehicleState]:
 
     def may_go_faster(state: VehicleState) -> bool:
         peak_mps = push_mps2 * state.time_s  # What has been asked for so far.
-        stop_m = state.position_m + peak_mps * late_s + peak_mps**2 / (2 * -brake_mps2)
+        stop_m = state.position_m + stopping_distance_m(peak_mps, -brake_mps2, late_s)
         return peak_mps < top_mps and stop_m < min(scenario.length_m, _STEP_ROOM_M)
 
     states = [vehicle.start(None)]

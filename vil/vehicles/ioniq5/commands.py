@@ -4,6 +4,7 @@ import math
 
 import can
 
+from vil.kinematics import clipped
 from vil.readers.tables.units import KMH, MPH
 from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.ioniq5.schema import MOST_SET_SPEED
@@ -30,8 +31,8 @@ class Commands:
 
     def active(self, wanted_mps2: float, stop_request: bool) -> can.Message:
         limits, step_mps2 = self._limits, self._step_mps2
-        target_mps2 = min(max(round(wanted_mps2, 2), limits.accel_min_mps2), limits.accel_max_mps2)
-        accel_mps2 = min(max(target_mps2, self.accel_mps2 - step_mps2), self.accel_mps2 + step_mps2)
+        target_mps2 = clipped(round(wanted_mps2, 2), limits.accel_min_mps2, limits.accel_max_mps2)
+        accel_mps2 = clipped(target_mps2, self.accel_mps2 - step_mps2, self.accel_mps2 + step_mps2)
         return self._frame(self._spec.active, accel_mps2, target_mps2, stop_request)
 
     def unlike_a_stop(self, wanted_mps2: float) -> float:

@@ -9,6 +9,7 @@ import serial
 from pynmeagps import NMEAReader
 
 from vil.errors import InputError
+from vil.kinematics import clipped
 from vil.vehicles.ioniq5.centre_line import Point, Projector, SurveyedLine
 from vil.vehicles.ioniq5.schema import Gnss
 
@@ -122,7 +123,7 @@ class TrackPosition:
     def advance(self, moved_m: float) -> None:
         """Corrections are paid out as the car moves, so the position neither jumps nor creeps at rest."""
         most_m = _CORRECTION_SHARE * moved_m
-        paid_m = min(max(self._owed_m, -most_m), most_m)
+        paid_m = clipped(self._owed_m, -most_m, most_m)
         self.track_m += moved_m + paid_m
         self._owed_m -= paid_m
         self._unfixed_m += moved_m

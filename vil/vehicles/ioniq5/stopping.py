@@ -9,7 +9,7 @@ import numpy as np
 
 from vil.core.road import Road
 from vil.core.scenario import Scenario
-from vil.kinematics import GRAVITY_MPS2, flat_out, on_slope_mps2
+from vil.kinematics import GRAVITY_MPS2, flat_out, on_slope_mps2, speed_after_mps
 from vil.vehicles.ioniq5.schema import CommandLimits
 
 _NOTICE_S = 0.1
@@ -83,8 +83,9 @@ class StoppingModel:
         speeds_mps = [flat_out(at_m, self.scenario.start.speed_mps, road.top_mps, car.accel_max_mps2)[1]]
         for from_m, to_m, limit_mps in road.stretches:
             if from_m < road.length_m and to_m > 0:
-                gain = car.accel_max_mps2 * max(at_m - to_m, 0.0) - car.accel_min_mps2 * max(from_m - at_m, 0.0)
-                speeds_mps.append(math.sqrt(limit_mps**2 + 2 * gain))
+                after_mps = speed_after_mps(limit_mps, car.accel_max_mps2, at_m - to_m)
+                before_mps = speed_after_mps(limit_mps, -car.accel_min_mps2, from_m - at_m)
+                speeds_mps.append(max(before_mps, limit_mps, after_mps))
         return min(speeds_mps)
 
     def _stop(self, at_m: float, speed_mps: float, accel_mps2: float) -> tuple[float, float]:
@@ -98,16 +99,13 @@ class StoppingModel:
             slope = steepest
 
     def _stop_at(self, speed_mps: float, accel_mps2: float, slope: float) -> tuple[float, float]:
-        before_s, peak_mps = self._until_braking(speed_mps, accel_mps2)
-        braking_s = _MARGIN * peak_mps / max(self.braking_mps2(slope), LEAST_STOP_MPS2)
-        return before_s * (speed_mps + peak_mps) / 2 + braking_s * peak_mps / 2, before_s + braking_s
-
-    def _until_braking(self, speed_mps: float, accel_mps2: float) -> tuple[float, float]:
-        """Time until the brakes act and the speed by then. A steady ramp acts like a step at its middle."""
+        """Any push goes on until the brakes act. A steady ramp acts like a step at its middle."""
         push_mps2 = max(accel_mps2, 0.0)
         ramp_s = (push_mps2 + self.limits.stop_mps2) / self.limits.jerk_mps3
         before_s = _NOTICE_S + self.response_s + ramp_s / 2
-        return before_s, speed_mps + push_mps2 * before_s
+        peak_mps = speed_mps + push_mps2 * before_s
+        braking_s = _MARGIN * peak_mps / max(self.braking_mps2(slope), LEAST_STOP_MPS2)
+        return before_s * (speed_mps + peak_mps) / 2 + braking_s * peak_mps / 2, before_s + braking_s
 
 
 class ResponseWatch:
