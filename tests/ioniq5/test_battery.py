@@ -27,7 +27,7 @@ def exchange(reader, parts, at_s=0.0, after_s=0.01):
     reader.poll(at_s)
     for part in parts:
         reader.receive(frame(0x7EC, part), at_s + after_s)
-    return reader.present(at_s + after_s)
+    return reader.latest.at(at_s + after_s)
 
 
 def test_real_replies_decode_to_their_known_values(shared_data):

@@ -2,7 +2,7 @@
 
 from vil.system.plugins import require
 
-for _module in ("can", "cantools", "isotp", "pynmeagps", "serial"):
+for _module in ("can", "cantools", "crccheck", "isotp", "pynmeagps", "serial"):
     require(_module, "ioniq5")
 
 from vil.vehicles.ioniq5.vehicle import Ioniq5  # noqa: E402

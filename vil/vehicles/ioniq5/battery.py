@@ -9,12 +9,12 @@ from typing import NamedTuple
 import can
 import isotp
 
-from vil.vehicles.ioniq5.frames import key_of
+from vil.vehicles.ioniq5.frames import classic_frame, key_of
 from vil.vehicles.ioniq5.schema import Battery, ReplyField
 
 LATE_S = 0.25
 _PENDING_S = 5.0  # How long UDS allows after "response pending".
-HOLD_S = 1.0
+_HOLD_S = 1.0
 """How long a reading stands for the present. After that the log has a gap."""
 
 _READ, _ANSWER = b"\x22", b"\x62"
@@ -24,9 +24,13 @@ logging.getLogger(_QUIET_LOG).disabled = True  # Faults are counted. To print th
 
 
 class BatterySample(NamedTuple):
-    time_s: float
-    voltage_v: float
-    current_a: float
+    time_s: float = -math.inf
+    voltage_v: float = math.nan
+    current_a: float = math.nan
+
+    def at(self, now_s: float) -> tuple[float, float]:
+        """Voltage and current, or NaN once they are too old."""
+        return self[1:] if now_s - self.time_s <= _HOLD_S else (math.nan, math.nan)
 
 
 class BatteryReader:
@@ -34,13 +38,15 @@ class BatteryReader:
 
     def __init__(self, spec: Battery, send: Callable[[can.Message], None] | None = None) -> None:
         self._spec, self._send = spec, send
-        self._identifier = spec.identifier.to_bytes(2, "big")
+        self._request, self._answer = (
+            service + spec.identifier.to_bytes(2, "big") for service in (_READ, _ANSWER)
+        )
         self._inbox: list[isotp.CanMessage] = []
         self._asked_s = self._began_s = self._deadline_s = -math.inf
         self._open = self._pending = False
         self.unanswered_since_s = math.inf
         """When the first of the requests went out to which nothing at all has come back."""
-        self.latest = BatterySample(-math.inf, math.nan, math.nan)
+        self.latest = BatterySample()
         self.replies = 0
         self.dropped: Counter[str] = Counter()
         self._transport = isotp.TransportLayerLogic(
@@ -64,17 +70,13 @@ class BatteryReader:
         if not self._open and now_s - self._asked_s >= 1 / self._spec.rate_hz - 1e-9:
             self._begin(now_s)
             self.unanswered_since_s = min(self.unanswered_since_s, now_s)
-            self._transport.send(_READ + self._identifier)
+            self._transport.send(self._request)
             self._transport.process()
 
     def receive(self, frame: can.Message, now_s: float) -> BatterySample | None:
         """Take in any frame, and return the sample that it completes, if it does."""
         key, data = key_of(frame), bytes(frame.data)
-        if (
-            key == (self._spec.request_id, False)
-            and self._send is None
-            and data[1:4] == _READ + self._identifier
-        ):
+        if self._send is None and key == (self._spec.request_id, False) and data[1:4] == self._request:
             self._begin(now_s)
         if key != (self._spec.reply_id, False) or not data:
             return None
@@ -82,7 +84,7 @@ class BatteryReader:
         self._expire(now_s)
         if data[0] >> 4 in (0, 1):  # A single or a first frame.
             # A recording may lack the request, or have it far away because another clock stamped it.
-            wanted = _ANSWER + self._identifier in (data[1:4], data[2:5])
+            wanted = self._answer in (data[1:4], data[2:5])
             if self._send is None and wanted and (not self._open or self._transport.is_rx_active()):
                 self._begin(now_s)
             self._began_s = now_s
@@ -96,12 +98,8 @@ class BatteryReader:
         reply = self._transport.recv()
         return self._accept(bytes(reply)) if reply is not None and self._open else None
 
-    def present(self, now_s: float) -> tuple[float, float]:
-        """Voltage and current, or NaN."""
-        return self.latest[1:] if now_s - self.latest.time_s <= HOLD_S else (math.nan, math.nan)
-
     def _begin(self, now_s: float) -> None:
-        self._drop("short" if self._transport.is_rx_active() else "late")
+        self._expire(math.inf)
         self._transport.reset()
         self._asked_s, self._deadline_s, self._open = now_s, now_s + LATE_S, True
 
@@ -113,7 +111,7 @@ class BatteryReader:
         spec = self._spec
         if reply == _STILL_BUSY:
             return None
-        if reply[:3] != _ANSWER + self._identifier or len(reply) != spec.reply_bytes:
+        if reply[:3] != self._answer or len(reply) != spec.reply_bytes:
             self._drop("short" if reply[:1] == _ANSWER and len(reply) < spec.reply_bytes else "garbled")
             return None
         voltage_v, current_a = _read(spec.voltage, reply), _read(spec.current, reply)
@@ -132,7 +130,7 @@ class BatteryReader:
 
     def _transmit(self, frame: isotp.CanMessage) -> None:
         if self._send is not None:
-            self._send(can.Message(arbitration_id=frame.arbitration_id, is_extended_id=False, data=frame.data))
+            self._send(classic_frame(frame.arbitration_id, frame.data))
 
 
 def _read(reading: ReplyField, reply: bytes) -> float:

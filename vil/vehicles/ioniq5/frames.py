@@ -10,6 +10,7 @@ from typing import cast
 
 import can
 from cantools.database import Message, Signal
+from crccheck.crc import Crc
 
 from vil.errors import VehicleError
 from vil.vehicles.ioniq5.schema import Checksum, Frame
@@ -105,8 +106,14 @@ class Codec:
             crc = binascii.crc_hqx(rest + (self.message.frame_id & 0xFFFF).to_bytes(2, "little"), 0)
             return (crc ^ HYUNDAI_XOR_BY_LENGTH[len(data)]).to_bytes(2, "little")
         if checksum.kind == "crc8":
-            return bytes([_crc8(rest, checksum)])
+            return bytes(
+                [Crc(8, checksum.polynomial, checksum.initial, xor_output=checksum.final_xor).calc(rest)]
+            )
         return bytes([sum(rest) & 0xFF if checksum.kind == "sum8" else functools.reduce(operator.xor, rest, 0)])
+
+
+def classic_frame(frame_id: int, data: bytes) -> can.Message:
+    return can.Message(arbitration_id=frame_id, is_extended_id=False, data=data)
 
 
 def key_of(frame: can.Message) -> tuple[int, bool] | None:
@@ -139,12 +146,3 @@ def _read_raw(signal: Signal, data: bytearray) -> float:
         packed = raw.to_bytes(signal.length // 8, "little")
         return float(struct.unpack("<f" if signal.length == 32 else "<d", packed)[0])
     return raw - (1 << signal.length) if signal.is_signed and raw >> signal.length - 1 else raw
-
-
-def _crc8(data: bytes, checksum: Checksum) -> int:
-    crc = checksum.initial
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = (crc << 1 ^ checksum.polynomial if crc & 0x80 else crc << 1) & 0xFF
-    return crc ^ checksum.final_xor

@@ -271,7 +271,7 @@ def _battery(sender: Sender, now_s: float) -> Iterator[Finding]:
 
 
 def _replies(battery: BatteryReader, now_s: float, *, broadcast_heard: bool) -> Finding:
-    voltage_v, current_a = battery.present(now_s)
+    voltage_v, current_a = battery.latest.at(now_s)
     dropped = ", ".join(f"{count} {why}" for why, count in battery.dropped.items()) or "none"
     counts = f"{battery.replies} replies; dropped: {dropped}"
     if not math.isnan(voltage_v):

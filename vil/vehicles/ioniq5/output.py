@@ -9,7 +9,7 @@ import can
 
 from vil.errors import VehicleError
 from vil.vehicles.ioniq5.commands import Commands
-from vil.vehicles.ioniq5.frames import TESTER_PRESENT, key_of
+from vil.vehicles.ioniq5.frames import TESTER_PRESENT, classic_frame, key_of
 from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.ioniq5.transmit import PATIENCE_S, Port, Transmitter
 
@@ -55,7 +55,6 @@ class Output:
             _Periodic(functools.partial(_tester_present, unit), "main", TESTER_PRESENT_HZ)
             for unit in profile.command.tester_present
         ]
-        self._names = {(bus, layout.codecs[name].key): name for name, bus in profile.sent_frames.items()}
         self._others_s: dict[str, float] = {}
         self.others: dict[str, int] = {}
         """How many of each of our frames came from another sender."""
@@ -74,8 +73,7 @@ class Output:
 
     def hear(self, frame: can.Message, bus: str, now_s: float) -> None:
         """Take in any frame that is no echo."""
-        key = key_of(frame)
-        if key is None or (name := self._names.get((bus, key))) is None:
+        if (name := self._layout.sent_names.get((bus, key_of(frame)))) is None:
             return
         self._others_s[name], self.others[name] = now_s, self.others.get(name, 0) + 1
         if name == self._layout.profile.command.frame and not self.on_air:
@@ -169,4 +167,4 @@ class Output:
 
 
 def _tester_present(unit: int, _count: int) -> can.Message:
-    return can.Message(arbitration_id=unit, is_extended_id=False, data=TESTER_PRESENT)
+    return classic_frame(unit, TESTER_PRESENT)

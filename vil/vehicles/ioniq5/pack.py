@@ -2,12 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import can
 
-from vil.vehicles.ioniq5.battery import HOLD_S, LATE_S, BatteryReader, BatterySample
+from vil.vehicles.ioniq5.battery import LATE_S, BatteryReader, BatterySample
 from vil.vehicles.ioniq5.can_signals import CanSignals
+from vil.vehicles.ioniq5.schema import Battery
 
 _POSSIBLE_V, _POSSIBLE_A = (10.0, 1500.0), 2000.0
 _SKEW_S = 0.25
@@ -20,28 +21,30 @@ _VOLTAGE_SHARE, _CURRENT_SHARE, _CURRENT_OFFSET_A = 0.01, 0.03, 0.3
 class PackReadings:
     """The replies count, since their scale is known. The broadcast fills their gaps, unless they disagree."""
 
-    def __init__(self, signals: CanSignals, reader: BatteryReader | None) -> None:
-        self._signals, self._reader = signals, reader
+    def __init__(
+        self, signals: CanSignals, spec: Battery | None, send: Callable[[can.Message], None] | None = None
+    ) -> None:
+        self._signals, self.reader = signals, BatteryReader(spec, send) if spec else None
         self.comparison = Comparison()
         self._replied_s = -math.inf
-        self._latest = BatterySample(-math.inf, math.nan, math.nan)
+        self.latest = BatterySample()
         self.held: deque[BatterySample] = deque()
         """Broadcast samples that count unless a reply soon follows."""
         self.from_broadcast = 0
 
     def receive(self, frame: can.Message, roles: Collection[str], now_s: float) -> list[BatterySample]:
         """Take in any frame, with the roles that it gave a value. Returns the samples that now count."""
-        if self._reader and (reply := self._reader.receive(frame, now_s)):
+        if self.reader and (reply := self.reader.receive(frame, now_s)):
             self.comparison.add_reply(reply)
             self.held.clear()
-            self._latest, self._replied_s = reply, now_s
+            self.latest, self._replied_s = reply, now_s
             return [reply]
         if "pack_current" not in roles or (sample := self.broadcast(now_s)) is None:
             return []
         self.comparison.add_broadcast(sample)
         if now_s - self._replied_s > LATE_S and not self.comparison.disagreement:
             self.held.append(sample)
-            self._latest = sample
+            self.latest = sample
         settled = [self.held.popleft() for each in [*self.held] if abs(now_s - each.time_s) > 2 * LATE_S]
         self.from_broadcast += len(settled)
         return settled
@@ -51,10 +54,6 @@ class PackReadings:
         voltage_v, current_a = (self._signals.value(role, now_s) for role in ("pack_voltage", "pack_current"))
         possible = _POSSIBLE_V[0] <= voltage_v <= _POSSIBLE_V[1] and abs(current_a) <= _POSSIBLE_A
         return BatterySample(now_s, voltage_v, current_a) if possible else None
-
-    def present(self, now_s: float) -> tuple[float, float]:
-        """Voltage and current, or NaN."""
-        return self._latest[1:] if now_s - self._latest.time_s <= HOLD_S else (math.nan, math.nan)
 
     @property
     def warning(self) -> str:

@@ -47,6 +47,11 @@ class BusLayout:
     def command(self) -> Codec:
         return self.codecs[self.profile.command.frame]
 
+    @functools.cached_property
+    def sent_names(self) -> dict[tuple[str, tuple[int, bool] | None], str]:
+        """The command frame and the companions, by their bus and `key_of`."""
+        return {(bus, self.codecs[name].key): name for name, bus in self.profile.sent_frames.items()}
+
 
 def load_layout(car: str | Path | None = None) -> BusLayout:
     """Load a bundled profile by name, or a file."""

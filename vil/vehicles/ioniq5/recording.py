@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vil.errors import InputError
-from vil.vehicles.ioniq5.battery import BatteryReader, BatterySample
+from vil.vehicles.ioniq5.battery import BatterySample
 from vil.vehicles.ioniq5.can_signals import CanSignals
 from vil.vehicles.ioniq5.frames import Codec, key_of
 from vil.vehicles.ioniq5.logfiles import CAN_LOG_FILE, read_frames
@@ -91,8 +91,7 @@ class _Replay:
         self._layout = layout = load_layout(car)
         self.names = [*(_NAMES.get(role, role) for role in layout.profile.sources), *_OTHERS]
         self._signals, spec = CanSignals(layout), layout.profile.battery
-        self._battery = BatteryReader(spec) if spec else None
-        self._pack = PackReadings(self._signals, self._battery)
+        self._pack = PackReadings(self._signals, spec)
         self._codecs = {codec.key: codec for codec in layout.codecs.values()}
         self._clock = _OneClock({layout.command.key, *([(spec.request_id, False)] if spec else [])})
         self._channels: dict[tuple[int, bool], object] = {}
@@ -168,9 +167,9 @@ class _Replay:
             )
         if back_s := self._clock.set_back_s:
             yield f"its stamps go back by {back_s:.1f} s at one place, so the times from there on are in doubt."
-        if self._battery and (lost := self._battery.dropped.total()) > self._battery.replies:
-            why = ", ".join(f"{count} {why}" for why, count in self._battery.dropped.items())
-            yield f"{lost} of {lost + self._battery.replies} battery requests gave no sample: {why}."
+        if (battery := self._pack.reader) and (lost := battery.dropped.total()) > battery.replies:
+            why = ", ".join(f"{count} {why}" for why, count in battery.dropped.items())
+            yield f"{lost} of {lost + battery.replies} battery requests gave no sample: {why}."
 
 
 def _pack_values(samples: Iterable[BatterySample]) -> Iterator[SignalValue]:

@@ -10,7 +10,6 @@ import can
 
 from vil.core.vehicle import VehicleState
 from vil.vehicles.ioniq5.alerts import IN_DOUBT, KEY_AFTER_S, UNATTENDED_S, Situation
-from vil.vehicles.ioniq5.battery import BatteryReader
 from vil.vehicles.ioniq5.can_signals import BusCensus, CanSignals
 from vil.vehicles.ioniq5.capability import behind_the_bus
 from vil.vehicles.ioniq5.engagement import ENGAGED, OVER, Facts, Mode, State, advance
@@ -42,8 +41,8 @@ class Sender:
         self.signals, self.census = CanSignals(layout), BusCensus()
         self.output = Output(layout, config.scenario.road.limit_mps(0.0), ports)
         self.commands = self.output.commands
-        self.battery = BatteryReader(profile.battery, self.output.send_request) if profile.battery else None
-        self.pack = PackReadings(self.signals, self.battery)
+        self.pack = PackReadings(self.signals, profile.battery, self.output.send_request)
+        self.battery = self.pack.reader
         self.track = TrackPosition(config.centre_line, profile.gnss) if config.centre_line else None
         self._odometry = Odometry()
         self._stopping = StoppingModel(profile.limits, behind_the_bus(layout, config.scenario))
@@ -265,6 +264,6 @@ class Sender:
             signals.values["speed"],
             self._odometry.accel_mps2,
             self._odometry.distance_m,
-            *self.pack.present(now_s),
+            *self.pack.latest.at(now_s),
             extra,
         )

@@ -3,12 +3,14 @@
 import math
 from collections import deque
 from collections.abc import Collection, Iterator, Mapping
+from datetime import datetime, timezone
 
 import can
-from pynmeagps import calc_checksum
+from pynmeagps import GET, NMEAMessage
 
 from vil.vehicles.ioniq5.centre_line import east_north_m
-from vil.vehicles.ioniq5.frames import NO_CHECKSUM, TESTER_PRESENT, key_of
+from vil.vehicles.ioniq5.commands import Commands
+from vil.vehicles.ioniq5.frames import NO_CHECKSUM, TESTER_PRESENT, classic_frame, key_of
 from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.ioniq5.schema import Battery, Flag
 
@@ -78,11 +80,11 @@ class CruiseUnit:
 
     def __init__(self, layout: BusLayout) -> None:
         self._layout, self._spec = layout, layout.profile.command
-        self._names = {(bus, layout.codecs[name].key): name for name, bus in layout.profile.sent_frames.items()}
+        self._names = layout.sent_names
         self._heard_s: dict[str, float] = {}
         self._tester_s: dict[int, float] = {}
         self._silenced_s = _SILENCED_AT_S if self._spec.handover else math.inf
-        self._count = 0
+        self._factory = Commands(layout, 0.0)
         self.command_s, self.command_mps2, self.enabled = -math.inf, 0.0, False
         self.missed = ""
         """The frame whose break caused the fault."""
@@ -90,8 +92,7 @@ class CruiseUnit:
     def receive(self, frame: can.Message, bus: str, now_s: float) -> None:
         if bus == "main" and frame.data == TESTER_PRESENT:
             self._tester_s[frame.arbitration_id] = now_s
-        key = key_of(frame)
-        name = self._names.get((bus, key)) if key else None
+        name = self._names.get((bus, key_of(frame)))
         if name is None or not (values := self._layout.codecs[name].decode(frame.data)):
             return
         if name == self._spec.frame:
@@ -112,9 +113,7 @@ class CruiseUnit:
             if now_s - heard_s > max(_BREAK_S, 3 / self._layout.codecs[name].spec.rate_hz):
                 self.missed = self.missed or name
         if (self._factory_is_live(now_s) or "second-sender" in faults) and _due(tick, codec.spec.rate_hz):
-            self._count += 1
-            no_accel = dict.fromkeys(filter(None, (spec.accel, spec.target)), 0.0)
-            yield codec.encode(spec.always | spec.inactive | no_accel, self._count)
+            yield self._factory.inactive()
 
     def _factory_is_live(self, now_s: float) -> bool:
         if now_s < self._silenced_s:
@@ -165,10 +164,7 @@ class BatteryUnit:
         return [(0x1000 + len(reply)).to_bytes(2, "big") + reply[:6]]
 
     def _frames(self, parts: list[bytes]) -> list[can.Message]:
-        return [
-            can.Message(arbitration_id=self._spec.reply_id, is_extended_id=False, data=part.ljust(8, b"\xaa"))
-            for part in parts
-        ]
+        return [classic_frame(self._spec.reply_id, part.ljust(8, b"\xaa")) for part in parts]
 
 
 def _due(tick: int, rate_hz: float) -> bool:
@@ -177,12 +173,8 @@ def _due(tick: int, rate_hz: float) -> bool:
 
 def gga(time_s: float, north_m: float, fixed: bool) -> bytes:
     """The track is straight, and runs north."""
-    minutes, degrees = math.modf(_START[0] + north_m / _METRES_PER_DEGREE)
-    place = (
-        f"{degrees:02.0f}{minutes * 60:010.7f},N,{_START[1]:03.0f}00.0000000,E,4,12,0.8"
-        if fixed
-        else ",,,,0,00,"
+    place = {"lat": _START[0] + north_m / _METRES_PER_DEGREE, "lon": _START[1], "quality": 4, "HDOP": 0.8}
+    clock = datetime.fromtimestamp(time_s, timezone.utc).time()
+    return bytes(
+        NMEAMessage("GN", "GGA", GET, hpnmeamode=True, time=clock, **(place if fixed else {})).serialize()
     )
-    clock = f"{time_s // 3600 % 24:02.0f}{time_s // 60 % 60:02.0f}{time_s % 60:05.2f}"
-    content = f"GNGGA,{clock},{place},50.0,M,45.0,M,,"
-    return f"${content}*{calc_checksum(content)}\r\n".encode()
