@@ -14,6 +14,7 @@ from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.ioniq5.transmit import PATIENCE_S, Port, Transmitter
 
 TESTER_PRESENT_HZ = 1.0
+_TESTER = "tester present"  # No name in a DBC has a space.
 _LEAST_PERIOD_SHARE = 0.75
 _RETRY_S = 0.005
 _SILENT_PERIODS = 2.5
@@ -29,6 +30,7 @@ def next_due_s(due_s: float, now_s: float, period_s: float) -> float:
 
 @dataclass
 class _Periodic:
+    name: str
     make: Callable[[int], can.Message]
     """Takes the number of frames sent so far."""
     bus: str
@@ -44,15 +46,14 @@ class Output:
         profile, self._layout = layout.profile, layout
         self.commands = Commands(layout, limit_mps)
         self.buses = {bus: Transmitter(port) for bus, port in ports.items()}
-        self._companions = {
-            name: _Periodic(
-                functools.partial(codec.encode, companion.values), companion.bus, codec.spec.rate_hz
+        self._periodic = [
+            _Periodic(
+                name, functools.partial(codec.encode, companion.values), companion.bus, codec.spec.rate_hz
             )
             for name, companion in profile.sent_companions.items()
             for codec in [layout.codecs[name]]
-        }
-        self._tester_present = [
-            _Periodic(functools.partial(_tester_present, unit), "main", TESTER_PRESENT_HZ)
+        ] + [
+            _Periodic(_TESTER, functools.partial(_tester_present, unit), "main", TESTER_PRESENT_HZ)
             for unit in profile.command.tester_present
         ]
         self._others_s: dict[str, float] = {}
@@ -69,7 +70,7 @@ class Output:
     @property
     def due_s(self) -> float:
         """When `send_companions` next has work."""
-        return min((each.due_s for each in self._periodic()), default=math.inf)
+        return min((each.due_s for each in self._periodic), default=math.inf)
 
     def hear(self, frame: can.Message, bus: str, now_s: float) -> None:
         """Take in any frame that is no echo."""
@@ -107,10 +108,10 @@ class Output:
             self.buses["main"].send(frame)
 
     def send_companions(self, now_s: float) -> None:
-        for name, each in [*self._companions.items(), *(("", each) for each in self._tester_present)]:
+        for each in self._periodic:
             if each.due_s > now_s + 1e-6:
                 continue
-            if self._sent_by_another(name, now_s, _GONE_S):
+            if self._sent_by_another(each.name, now_s, _GONE_S):
                 each.due_s = now_s + 1 / each.rate_hz
             elif self.buses[each.bus].send_periodic(each.make(each.count), now_s):
                 each.count, each.due_s = each.count + 1, next_due_s(each.due_s, now_s, 1 / each.rate_hz)
@@ -119,11 +120,11 @@ class Output:
 
     def end_tester_present(self) -> None:
         """The silenced unit comes back by itself some seconds later."""
-        self._tester_present = []
+        self._periodic = [each for each in self._periodic if each.name != _TESTER]
 
     def pause(self) -> None:
         self.on_air = False
-        for each in self._periodic():
+        for each in self._periodic:
             each.due_s = math.inf
 
     def cease(self, *, discard: bool) -> None:
@@ -151,13 +152,9 @@ class Output:
     def _go_on_air(self, now_s: float) -> None:
         """A unit that is silenced stops all its frames at once, so the slow ones are not waited for."""
         self.on_air = True
-        for name in self._companions:
-            self._others_s.pop(name, None)
-        for each in self._periodic():
+        for each in self._periodic:
+            self._others_s.pop(each.name, None)
             each.due_s = now_s
-
-    def _periodic(self) -> list[_Periodic]:
-        return [*self._companions.values(), *self._tester_present]
 
     def _sent_by_another(self, name: str, now_s: float, at_least_s: float) -> bool:
         if name not in self._others_s:

@@ -21,20 +21,13 @@ class Mmpevem:
     """The file's car, with the scenario's mass and auxiliary load."""
 
     def __init__(self, car: Car) -> None:
-        self._mass_kg = car.mass_kg
+        self.mass_kg = car.mass_kg
         # Without the battery device, which would stop a long drive and is not needed to read the power.
-        self._values = {k: v for k, v in _shipped().items() if "battery." not in k}
-        self._values["constantPowerIntake"] = repr(car.aux_w)
+        self.parameters = {k: v for k, v in _shipped().items() if "battery." not in k}
+        self.parameters["constantPowerIntake"] = repr(car.aux_w)
         # The file gives the motor's 125 kW under a key that the model does not read.
-        self._values.setdefault("maximumPower", _shipped()["device.battery.maxPower"])
+        self.parameters.setdefault("maximumPower", _shipped()["device.battery.maxPower"])
         self.voltage_v = self._number("nominalBatteryVoltage")
-
-    def vehicle_type(self, name: str, attributes: Mapping[str, object]) -> ElementTree.Element:
-        own = {"id": name, "emissionClass": "MMPEVEM", "mass": self._mass_kg}
-        element = ElementTree.Element("vType", {k: str(v) for k, v in (own | dict(attributes)).items()})
-        for key, value in self._values.items():
-            ElementTree.SubElement(element, "param", key=key, value=value)
-        return element
 
     def most_accel_mps2(self, speed_mps: float, slope: float = 0.0) -> float:
         """What the motor's torque, power and map of losses allow. Beyond it, the model gives NaN."""
@@ -44,12 +37,12 @@ class Mmpevem:
         column = min(bisect.bisect_right(rpms, speed_mps * per_m * 30 / math.pi), len(rpms) - 1)
         torque_n = min(number("maximumTorque"), torques_nm[column]) * per_m
         motor_n = min(torque_n, number("maximumPower") / max(speed_mps, 1.0)) * number("gearEfficiency")
-        road_n = self._mass_kg * _GRAVITY_MPS2 * (number("rollDragCoefficient") + slope)
+        road_n = self.mass_kg * _GRAVITY_MPS2 * (number("rollDragCoefficient") + slope)
         air_n = _AIR_KG_PER_M3 / 2 * number("airDragCoefficient") * number("frontSurfaceArea") * speed_mps**2
-        return (motor_n - road_n - air_n) / (self._mass_kg + number("internalMomentOfInertia") / radius_m**2)
+        return (motor_n - road_n - air_n) / (self.mass_kg + number("internalMomentOfInertia") / radius_m**2)
 
     def _number(self, key: str) -> float:
-        return float(self._values[key])
+        return float(self.parameters[key])
 
 
 @functools.cache

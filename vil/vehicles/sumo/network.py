@@ -69,7 +69,10 @@ def _routes(given: SumoInput) -> Element:
     routes = Element("routes")
     # Left alone, SUMO draws each driver's top speed and dawdling at random.
     steady = {"speedFactor": 1, "speedDev": 0, "sigma": 0}
-    routes.append(given.model.vehicle_type("ioniq5", steady | dict(given.driver)))
+    model = {"id": "ioniq5", "emissionClass": "MMPEVEM", "mass": given.model.mass_kg}
+    vehicle_type = add(routes, "vType", {**model, **steady, **given.driver})
+    for key, value in given.model.parameters.items():
+        add(vehicle_type, "param", {"key": key, "value": value})
     depart = {"depart": 0, "departPos": 0, "departSpeed": given.start_mps, "insertionChecks": "none"}
     car = add(routes, "vehicle", {"id": CAR, "type": "ioniq5"} | depart)
     add(car, "route", {"edges": " ".join(edge.attrib["id"] for edge in given.network.iter("edge"))})
