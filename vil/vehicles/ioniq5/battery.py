@@ -38,9 +38,8 @@ class BatteryReader:
 
     def __init__(self, spec: Battery, send: Callable[[can.Message], None] | None = None) -> None:
         self._spec, self._send = spec, send
-        self._request, self._answer = (
-            service + spec.identifier.to_bytes(2, "big") for service in (_READ, _ANSWER)
-        )
+        identifier = spec.identifier.to_bytes(2, "big")
+        self._request, self._answer = _READ + identifier, _ANSWER + identifier
         self._inbox: list[isotp.CanMessage] = []
         self._asked_s = self._began_s = self._deadline_s = -math.inf
         self._open = self._pending = False

@@ -175,6 +175,5 @@ def gga(time_s: float, north_m: float, fixed: bool) -> bytes:
     """The track is straight, and runs north."""
     place = {"lat": _START[0] + north_m / _METRES_PER_DEGREE, "lon": _START[1], "quality": 4, "HDOP": 0.8}
     clock = datetime.fromtimestamp(time_s, timezone.utc).time()
-    return bytes(
-        NMEAMessage("GN", "GGA", GET, hpnmeamode=True, time=clock, **(place if fixed else {})).serialize()
-    )
+    sentence = NMEAMessage("GN", "GGA", GET, hpnmeamode=True, time=clock, **(place if fixed else {}))
+    return bytes(sentence.serialize())
