@@ -1,11 +1,12 @@
 """Where the product keeps files, and how it reads and writes the ones that it stores."""
 
+import contextlib
 import json
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TextIO, TypeVar
 
 from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
@@ -24,14 +25,31 @@ def bundled(kind: Literal["scenarios", "maps"]) -> Path:
     return installed if installed.is_dir() else package.parent / kind
 
 
-def write_text(path: Path, text: str) -> None:
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
     """Write a whole file or leave the old one as it was; no reader ever sees half of it."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    draft = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
+        with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
+            yield file
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text)
+
+
+def refuse_newer(source: object, kind: str, stated: object, newest_format: int) -> None:
+    """Refuse a format that a later release wrote. Whatever is no such number is left to the schema."""
+    text = str(stated)
+    if text.isdecimal() and float(text) > newest_format:
+        raise InputError(
+            f"{source}: this {kind} is in format {text:.40}, and this version of vil reads up to format "
+            f"{newest_format}. Upgrade vil to open it."
+        )
 
 
 def read_stored(path: Path, kind: str, newest_format: int) -> dict[str, Any]:
@@ -50,11 +68,7 @@ def read_stored(path: Path, kind: str, newest_format: int) -> dict[str, Any]:
         raise InputError(
             f"{path}: format = {data['format']!r:.40}: it must be a whole number from 1, unquoted."
         )
-    if data["format"] > newest_format:
-        raise InputError(
-            f"{path}: this {kind} is in format {data['format']}, and this version of vil reads up to "
-            f"format {newest_format}. Upgrade vil to open it."
-        )
+    refuse_newer(path, kind, data["format"], newest_format)
     return data
 
 

@@ -15,6 +15,7 @@ from cantools.errors import Error as CantoolsError
 from vil.errors import InputError, suggest
 from vil.readers.scenario.messages import validated
 from vil.readers.scenario.yamlfile import read_yaml
+from vil.system.files import refuse_newer
 from vil.vehicles.ioniq5.frames import Codec
 from vil.vehicles.ioniq5.profile_checks import unknown_names, unsafe
 from vil.vehicles.ioniq5.schema import PROFILE_FORMAT, CarProfile
@@ -83,12 +84,7 @@ def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
     data = read_yaml(path)
     if not isinstance(data, dict):
         raise InputError(f"{path}: holds no car profile. Start from a copy of {_BUNDLED / 'gateway.yaml'}.")
-    stated = str(data.get("format"))
-    if stated.isdecimal() and len(stated) < 10 and int(stated) > PROFILE_FORMAT:
-        raise InputError(
-            f"{path}: this car profile is in format {stated}, and this version of vil reads up to format "
-            f"{PROFILE_FORMAT}. Upgrade vil to open it."
-        )
+    refuse_newer(path, "car profile", data.get("format"), PROFILE_FORMAT)
     if isinstance(data.get("dbc"), str):
         data["dbc"] = str(path.parent / data["dbc"])
     if isinstance(command := data.get("command"), dict) and "set_speed_kph" in command:  # Its first name.

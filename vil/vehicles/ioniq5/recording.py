@@ -5,19 +5,19 @@ import csv
 import heapq
 import logging
 import math
-import uuid
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import can
 import numpy as np
-from numpy.typing import NDArray
 
 from vil.errors import InputError
+from vil.kinematics import Array
+from vil.system.files import replacing
 from vil.vehicles.ioniq5.battery import BatterySample
 from vil.vehicles.ioniq5.can_signals import CanSignals
 from vil.vehicles.ioniq5.frames import Codec, key_of
@@ -25,7 +25,6 @@ from vil.vehicles.ioniq5.logfiles import CAN_LOG_FILE, read_frames
 from vil.vehicles.ioniq5.pack import PackReadings
 from vil.vehicles.ioniq5.profile import load_layout
 
-Series = tuple[NDArray[np.float64], NDArray[np.float64]]
 _NAMES = {
     "speed": "speed_mps",
     "accel": "imu_accel_mps2",
@@ -62,7 +61,7 @@ class SignalExtent:
         self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
 
 
-def decode_recording(path: Path, car: str | None = None) -> dict[str, Series]:
+def decode_recording(path: Path, car: str | None = None) -> dict[str, tuple[Array, Array]]:
     """`vil.decode_recording`, which states the contract."""
     replay = _Replay(path, car)
     found = {name: (array("d"), array("d")) for name in replay.names}
@@ -76,12 +75,11 @@ def summarise_recording(path: Path, car: str | None, out: Path | None) -> dict[s
     """With `out`, also write a CSV file: a row for each instant at which something was heard."""
     replay = _Replay(path, car)
     extents = {name: SignalExtent() for name in replay.names}
-    with contextlib.ExitStack() as cleanup:
-        table = None if out is None else cleanup.enter_context(_table(out, replay.names))
+    with _table(out, replay.names) if out else contextlib.nullcontext() as write:
         for time_s, name, value in replay.values():
             extents[name].add(time_s, value)
-            if table is not None:
-                table.add(time_s, name, value)
+            if write:
+                write(time_s, name, value)
     return extents
 
 
@@ -224,39 +222,25 @@ class _OneClock:
         return frames
 
 
-class _SortedTable:
-    """A battery sample is known only when its reply is complete, so rows wait a moment for their turn."""
-
-    def __init__(self, writer: "csv.DictWriter[str]") -> None:
-        self._writer = writer
-        self._rows: dict[float, dict[str, str]] = {}
-        self._times_s: list[float] = []
-
-    def add(self, time_s: float, name: str, value: float) -> None:
-        if time_s not in self._rows:
-            self.flush(time_s - _SORTING_S)
-            self._rows[time_s] = {"time_s": f"{time_s:.6f}"}
-            heapq.heappush(self._times_s, time_s)
-        self._rows[time_s][name] = f"{round(value, 6):g}"
-
-    def flush(self, until_s: float) -> None:
-        while self._times_s and self._times_s[0] < until_s:
-            self._writer.writerow(self._rows.pop(heapq.heappop(self._times_s)))
-
-
 @contextlib.contextmanager
-def _table(path: Path, names: list[str]) -> Iterator[_SortedTable]:
-    """The file is replaced whole, or left as it was."""
-    draft = path.parent / f".{uuid.uuid4().hex}.tmp"
+def _table(path: Path, names: list[str]) -> Iterator[Callable[[float, str, float], None]]:
+    """A battery sample is known only when its reply is complete, so rows wait a moment for their turn."""
+    rows: dict[float, dict[str, str]] = {}
+    times_s: list[float] = []
+
+    def write(time_s: float, name: str, value: float) -> None:
+        if time_s not in rows:
+            while times_s and times_s[0] < time_s - _SORTING_S:
+                writer.writerow(rows.pop(heapq.heappop(times_s)))
+            rows[time_s] = {"time_s": f"{time_s:.6f}"}
+            heapq.heappush(times_s, time_s)
+        rows[time_s][name] = f"{round(value, 6):g}"
+
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
+        with replacing(path) as file:
             writer = csv.DictWriter(file, ["time_s", *names], lineterminator="\n")
             writer.writeheader()
-            yield (table := _SortedTable(writer))
-            table.flush(math.inf)
-        draft.replace(path)
+            yield write
+            writer.writerows(rows[time_s] for time_s in sorted(times_s))
     except OSError as error:
         raise InputError(f"--out {path}: cannot write it: {error.strerror}. Choose another file.") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
