@@ -17,7 +17,7 @@ from vil.readers.scenario.messages import validated
 from vil.readers.scenario.stated import resolved, with_value
 from vil.readers.scenario.yamlfile import read_yaml
 from vil.readers.spat.read import played_history
-from vil.system.files import bundled, write_text
+from vil.system.files import bundled, refuse_newer, write_text
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 _FILE_KEYS = (
@@ -192,12 +192,7 @@ def _build(
     data: Any, label: str, overrides: Mapping[str, Any] | None, server: Mapping[str, Any] | None
 ) -> tuple[Scenario, list[float]]:
     """The scenario, and its stop lines in the order in which `data` lists them."""
-    stated = str(data.get("format"))
-    if stated.isdecimal() and len(stated) < 10 and int(stated) > SCENARIO_FORMAT:
-        raise InputError(
-            f"{label}: this scenario is in format {stated}, and this version of vil reads up to format "
-            f"{SCENARIO_FORMAT}. Upgrade vil to open it."
-        )
+    refuse_newer(label, "scenario", data.get("format"), SCENARIO_FORMAT)
     data, label = resolved(data, overrides or {}, label)
     data = maps.with_stop_lines(street.filled(_anchored(data, Path()), label), label, server)
     scenario = validated(Scenario, data, label)
