@@ -12,14 +12,14 @@ TAIL_M = LENGTH_M - NOSE_M
 PARKED = {"gap_m": 30, "speed_mps": 0}
 
 
-def street(length_m, *cars, **keys):
+def with_cars(length_m, *cars, **keys):
     return road(length_m, **keys) | {"traffic": {"cars": cars}, "start": {"speed_mps": 10}}
 
 
 def test_each_frame_has_the_nearest_cars_where_the_world_has_them_and_none_that_left(standin):
     cars = [{"gap_m": 40, "speed_mps": 10}, {"time_s": 1, "gap_m": 15, "speed_mps": 10, "leaves_s": 2.5}]
     run = drive(
-        standin, street(40, *cars, {"gap_m": 900, "speed_mps": 10}, elevation=[[0, 0], [200, 8]]), steady(10)
+        standin, with_cars(40, *cars, {"gap_m": 900, "speed_mps": 10}, elevation=[[0, 0], [200, 8]]), steady(10)
     )
     time_s, own_x_m = run.log["time_s"], truth(standin, run)[0]
     frames = standin.ask("inspect")["others"][-len(time_s) :]
@@ -34,7 +34,7 @@ def test_each_frame_has_the_nearest_cars_where_the_world_has_them_and_none_that_
 
 def test_our_car_is_never_hit_even_if_the_others_stay_solid_and_a_collision_leaves_nothing(standin):
     standin.ask("change", {"ignores_collisions_off": True})
-    run = drive(standin, street(100, PARKED), steady(10))
+    run = drive(standin, with_cars(100, PARKED), steady(10))
     assert (run.summary.status, run.summary.exit_status) == ("collision", 1)
     assert run.log["speed_mps"] == pytest.approx(10, abs=0.1)
     seen = standin.ask("inspect")
@@ -54,7 +54,7 @@ def test_a_car_that_cannot_be_shown_is_one_warning_and_still_counts(standin, cap
                 standin.ask("change", quirks)
             return super().step(observation)
 
-    run = drive(standin, street(100, PARKED, {"gap_m": 60, "speed_mps": 0}), Spoils)
+    run = drive(standin, with_cars(100, PARKED, {"gap_m": 60, "speed_mps": 0}), Spoils)
     assert run.summary.status == "collision"
     assert caplog.text.count("cannot show one of the other cars") == 1
     assert standin.ask("inspect")["others"][-1] == []
@@ -63,10 +63,10 @@ def test_a_car_that_cannot_be_shown_is_one_warning_and_still_counts(standin, cap
 
 def test_a_time_out_and_a_fault_leave_nothing(standin):
     ahead = {"gap_m": 30, "speed_mps": 10}
-    assert drive(standin, street(100, ahead), steady(0), {"timeout_s": 12}).summary.status == "timeout"
+    assert drive(standin, with_cars(100, ahead), steady(0), {"timeout_s": 12}).summary.status == "timeout"
     assert_left_in_order(standin)
     standin.ask("change", {"events": [[25, "shove"]]})
-    assert drive(standin, street(100, ahead), steady(10)).summary.status == "aborted"
+    assert drive(standin, with_cars(100, ahead), steady(10)).summary.status == "aborted"
     assert standin.ask("inspect")["others"][-1]
     assert_left_in_order(standin)
 
@@ -77,7 +77,7 @@ def test_a_server_that_hangs_at_a_spawn_is_lost_and_not_merely_refusing(standin,
             standin.ask("change", {"silent": observation.time_s == 1})
             return super().step(observation)
 
-    run = drive(standin, street(100, {"time_s": 1, "gap_m": 50}), Silences, timeout_s=1.5)
+    run = drive(standin, with_cars(100, {"time_s": 1, "gap_m": 50}), Silences, timeout_s=1.5)
     standin.close()
     assert "Lost the CARLA server" in run.summary.reason
     assert "cannot show" not in caplog.text
@@ -94,7 +94,7 @@ def test_the_mirror_shows_them_and_removes_them(standin):
                 Waits.seen = on_the_road()
             return super().step(observation)
 
-    scenario = street(100, PARKED, {"gap_m": 60, "speed_mps": 0})
+    scenario = with_cars(100, PARKED, {"gap_m": 60, "speed_mps": 0})
     assert "Hit the car" in vil.run(scenario, Waits, mirror=f"127.0.0.1:{standin.port}").summary.reason
     assert [x_m - TAIL_M - 50 for x_m, *_ in Waits.seen] == pytest.approx([30, 60], abs=0.01)
     assert [car[-2:] for car in Waits.seen] == [[False, False]] * 2
