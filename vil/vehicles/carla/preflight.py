@@ -6,8 +6,8 @@ from statistics import fmean
 from vil.core.scenario import Scenario
 from vil.core.vehicle import Finding, Vehicle, VehicleState
 from vil.kinematics import clipped, on_slope_mps2, stopping_distance_m
-from vil.vehicles.carla import hills
-from vil.vehicles.carla.course import MapCourse
+from vil.readers.maps import hills
+from vil.readers.maps.course import MapCourse
 from vil.vehicles.carla.pedals import Pedals
 from vil.vehicles.carla.server import SetupError
 
