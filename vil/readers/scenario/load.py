@@ -16,7 +16,7 @@ from vil.readers.scenario.from_map import MapServer
 from vil.readers.scenario.messages import validated
 from vil.readers.scenario.stated import resolved
 from vil.readers.scenario.yamlfile import read_yaml
-from vil.system.files import bundled
+from vil.system.files import bundled, refuse_newer
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 _FILE_KEYS = (
@@ -87,12 +87,7 @@ def _completed(
     data: dict[str, Any], label: str, overrides: Mapping[str, Any] | None, server: MapServer | None
 ) -> tuple[dict[str, Any], str]:
     """The schema's own keys: overridden, in SI, and with what a street or a map gives."""
-    stated = str(data.get("format"))
-    if stated.isdecimal() and len(stated) < 10 and int(stated) > SCENARIO_FORMAT:
-        raise InputError(
-            f"{label}: this scenario is in format {stated}, and this version of vil reads up to format "
-            f"{SCENARIO_FORMAT}. Upgrade vil to open it."
-        )
+    refuse_newer(label, "scenario", data.get("format"), SCENARIO_FORMAT)
     data, label = resolved(data, overrides or {}, label)
     data = _anchored(data, Path())
     data = street.filled(data, label)

@@ -15,6 +15,7 @@ from cantools.errors import Error as CantoolsError
 from vil.errors import InputError, suggest
 from vil.readers.scenario.messages import validated
 from vil.readers.scenario.yamlfile import read_yaml
+from vil.system.files import refuse_newer
 from vil.vehicles.ioniq5.frames import Codec
 from vil.vehicles.ioniq5.profile_checks import unknown_names, unsafe
 from vil.vehicles.ioniq5.schema import PROFILE_FORMAT, CarProfile
@@ -47,6 +48,11 @@ class BusLayout:
     def command(self) -> Codec:
         return self.codecs[self.profile.command.frame]
 
+    @functools.cached_property
+    def sent_names(self) -> dict[tuple[str, tuple[int, bool] | None], str]:
+        """The command frame and the companions, by their bus and `key_of`."""
+        return {(bus, self.codecs[name].key): name for name, bus in self.profile.sent_frames.items()}
+
 
 def load_layout(car: str | Path | None = None) -> BusLayout:
     """Load a bundled profile by name, or a file."""
@@ -78,12 +84,7 @@ def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
     data = read_yaml(path)
     if not isinstance(data, dict):
         raise InputError(f"{path}: holds no car profile. Start from a copy of {_BUNDLED / 'gateway.yaml'}.")
-    stated = str(data.get("format"))
-    if stated.isdecimal() and len(stated) < 10 and int(stated) > PROFILE_FORMAT:
-        raise InputError(
-            f"{path}: this car profile is in format {stated}, and this version of vil reads up to format "
-            f"{PROFILE_FORMAT}. Upgrade vil to open it."
-        )
+    refuse_newer(path, "car profile", data.get("format"), PROFILE_FORMAT)
     if isinstance(data.get("dbc"), str):
         data["dbc"] = str(path.parent / data["dbc"])
     if isinstance(command := data.get("command"), dict) and "set_speed_kph" in command:  # Its first name.
