@@ -4,7 +4,7 @@ import bisect
 import math
 from typing import NamedTuple
 
-from ecodrive.dynamics import Limits, N
+from ecodrive.dynamics import STANDING_MPS, Limits, N
 from ecodrive.estimation import DRIFT, Belief
 from ecodrive.learning.cost_to_go import stage_matrix
 from ecodrive.learning.model import TrainedModel
@@ -12,13 +12,14 @@ from ecodrive.mpc.controller import EcoController, make_solver
 from ecodrive.mpc.hills import along_the_plan
 from ecodrive.mpc.problem import BEHIND, PAST, TOO_SHORT_M, LineBound, Problem, Solution
 from ecodrive.mpc.steady import SteadyInputs
-from ecodrive.planning.lights import GENTLE_MPS2, STANDING_MPS, Lights
+from ecodrive.planning.lights import GENTLE_MPS2, Lights
 from ecodrive.planning.planner import Planner
 from ecodrive.planning.program import RoutePlan
 from ecodrive.planning.search import Passage
 from ecodrive.qp import Solver
 from ecodrive.stochastic.course import STEPS, Course
 from vil import Mission
+from vil.kinematics import clipped, stopping_distance_m
 
 _PLAN_HORIZON_S = 200.0
 _REPLAN_S, _REPLAN_AMONG_LANDMARKS_S = 20.0, 3.0
@@ -26,7 +27,7 @@ _ON_PLAN_M, _OFF_PLAN_M = 1.5, 5.0
 _FEWEST_STEPS = 2  # From the end of the horizon to the waypoint.
 _WATCHED_LIGHTS = 30
 _STEADY_MPS = 1.0  # A smaller change in the plan's speed counts as none.
-_CRAWL_MPS = 3.0
+_HELD_TO_PLAN_BELOW_MPS = 3.0
 
 
 class _Due(NamedTuple):
@@ -73,7 +74,7 @@ class DataDrivenMpc(EcoController):
         if (solution := problem.solve(self._solver)) is None:
             self.fell_back = True
             return course.first_accel_mps2
-        return min(max(solution.accels_mps2[0], course.least_mps2), course.most_mps2)
+        return clipped(solution.accels_mps2[0], course.least_mps2, course.most_mps2)
 
     def _follow_greens(self, belief: Belief, lights: Lights) -> float:
         planner = self._planner
@@ -143,7 +144,7 @@ class DataDrivenMpc(EcoController):
             needed_m = belief.needed_m(line_m, by_s - now_s) - self._beyond_horizon_m(belief, line_m)
             return problem.be_past(passing, by_s - now_s, needed_m - short_m)
 
-        reach_m = belief.most_m + top * (N + 1 + top / (2 * brake)) + 20
+        reach_m = belief.most_m + stopping_distance_m(top, brake, N + 1) + 20
         last_opening_s = -math.inf
         for passage in wave.passages:
             light, open_s = passage.light, passage.window.open_s
@@ -168,7 +169,8 @@ class DataDrivenMpc(EcoController):
         planned_m, planned_mps = plan.at(now_s + N)
         if last_opening_s > now_s + N:
             later_mps = max(plan.at(now_s + N + steps + 2)[1], plan.at(last_opening_s)[1])
-            if later_mps > planned_mps + _STEADY_MPS or max(planned_mps, belief.speed_mps) < _CRAWL_MPS:
+            crawls = max(planned_mps, belief.speed_mps) < _HELD_TO_PLAN_BELOW_MPS
+            if crawls or later_mps > planned_mps + _STEADY_MPS:
                 problem.stay_behind(belief, staying, N, planned_m - belief.position_m + 0.3)
         return problem.solve(self._solver)
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from vil.kinematics import Array
-from vil.readers.tables.cells import CLOCK, GIVE_DECIMAL, Mark, numbers
-from vil.readers.tables.units import Unit
+from vil.readers.tables.cells import CLOCK, TableColumn, numbers
+from vil.readers.tables.units import Unit, sizes
 
 DAY_S = 86400.0
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(Z|[-+][\d:]+)?")
@@ -32,19 +32,17 @@ class Times(NamedTuple):
 
 
 def read_times(
-    column: "pd.Series[Any]",
-    label: str,
-    given: Unit | None,
-    named: Unit | None,
-    mark: Mark | None,
-    dates: "pd.Series[Any] | None",
-    if_unclear: str = GIVE_DECIMAL,
+    source: TableColumn,
+    named: Unit | None = None,
+    given: Unit | None = None,
+    dates: "pd.Series[Any] | None" = None,
 ) -> Times:
-    """`given` is the user's unit, and `named` the label's. `dates` is a column that holds each row's date."""
+    """`named` is the label's unit, and `given` the user's. `dates` is a column that holds each row's date."""
+    column = source.cells
     sample = [] if pd.api.types.is_numeric_dtype(column) else column.dropna().head(50).astype(str).tolist()
     clocks = [found for cell in sample if (found := CLOCK.search(cell))]
     if 2 * len(clocks) <= len(sample):
-        return _counted(numbers(column, label, mark, if_unclear).values, given or named)
+        return _counted(numbers(source).values, given or named)
     if 2 * sum(bool(_ISO.fullmatch(cell)) for cell in sample) > len(sample):
         stamps = pd.to_datetime(column, format="ISO8601", utc=True, errors="coerce")
         seconds = np.asarray((stamps - stamps.min()).dt.total_seconds(), dtype=np.float64)
@@ -69,9 +67,9 @@ def _counted(values: Array, unit: Unit | None) -> Times:
     values = np.where(np.abs(values) < 1e20, values, np.nan)
     if unit is None and not np.isnan(values).all():
         typical = float(np.nanmedian(values))
-        for prefix, in_si in (("", 1.0), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9)):
+        for name, in_si in sizes("time", "s", "ms", "us", "ns").items():
             if UNIX_S[0] < typical * in_si < UNIX_S[1] and np.nanpercentile(values, 5) * in_si > UNIX_S[0]:
-                unit = Unit(f"Unix time in {prefix}s, by its size", in_si)
+                unit = Unit(f"Unix time in {name}, by its size", in_si)
     return Times(values * (unit.in_si if unit else 1.0), unit, DAY_S if unit else None, counted=True)
 
 

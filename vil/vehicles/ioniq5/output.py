@@ -9,11 +9,12 @@ import can
 
 from vil.errors import VehicleError
 from vil.vehicles.ioniq5.commands import Commands
-from vil.vehicles.ioniq5.frames import TESTER_PRESENT, key_of
+from vil.vehicles.ioniq5.frames import TESTER_PRESENT, classic_frame, key_of
 from vil.vehicles.ioniq5.profile import BusLayout
 from vil.vehicles.ioniq5.transmit import PATIENCE_S, Port, Transmitter
 
 TESTER_PRESENT_HZ = 1.0
+_TESTER = "tester present"  # No name in a DBC has a space.
 _LEAST_PERIOD_SHARE = 0.75
 _RETRY_S = 0.005
 _SILENT_PERIODS = 2.5
@@ -29,6 +30,7 @@ def next_due_s(due_s: float, now_s: float, period_s: float) -> float:
 
 @dataclass
 class _Periodic:
+    name: str
     make: Callable[[int], can.Message]
     """Takes the number of frames sent so far."""
     bus: str
@@ -44,18 +46,16 @@ class Output:
         profile, self._layout = layout.profile, layout
         self.commands = Commands(layout, limit_mps)
         self.buses = {bus: Transmitter(port) for bus, port in ports.items()}
-        self._companions = {
-            name: _Periodic(
-                functools.partial(codec.encode, companion.values), companion.bus, codec.spec.rate_hz
+        self._periodic = [
+            _Periodic(
+                name, functools.partial(codec.encode, companion.values), companion.bus, codec.spec.rate_hz
             )
             for name, companion in profile.sent_companions.items()
             for codec in [layout.codecs[name]]
-        }
-        self._tester_present = [
-            _Periodic(functools.partial(_tester_present, unit), "main", TESTER_PRESENT_HZ)
+        ] + [
+            _Periodic(_TESTER, functools.partial(_tester_present, unit), "main", TESTER_PRESENT_HZ)
             for unit in profile.command.tester_present
         ]
-        self._names = {(bus, layout.codecs[name].key): name for name, bus in profile.sent_frames.items()}
         self._others_s: dict[str, float] = {}
         self.others: dict[str, int] = {}
         """How many of each of our frames came from another sender."""
@@ -70,12 +70,11 @@ class Output:
     @property
     def due_s(self) -> float:
         """When `send_companions` next has work."""
-        return min((each.due_s for each in self._periodic()), default=math.inf)
+        return min((each.due_s for each in self._periodic), default=math.inf)
 
     def hear(self, frame: can.Message, bus: str, now_s: float) -> None:
         """Take in any frame that is no echo."""
-        key = key_of(frame)
-        if key is None or (name := self._names.get((bus, key))) is None:
+        if (name := self._layout.sent_names.get((bus, key_of(frame)))) is None:
             return
         self._others_s[name], self.others[name] = now_s, self.others.get(name, 0) + 1
         if name == self._layout.profile.command.frame and not self.on_air:
@@ -109,10 +108,10 @@ class Output:
             self.buses["main"].send(frame)
 
     def send_companions(self, now_s: float) -> None:
-        for name, each in [*self._companions.items(), *(("", each) for each in self._tester_present)]:
+        for each in self._periodic:
             if each.due_s > now_s + 1e-6:
                 continue
-            if self._sent_by_another(name, now_s, _GONE_S):
+            if self._sent_by_another(each.name, now_s, _GONE_S):
                 each.due_s = now_s + 1 / each.rate_hz
             elif self.buses[each.bus].send_periodic(each.make(each.count), now_s):
                 each.count, each.due_s = each.count + 1, next_due_s(each.due_s, now_s, 1 / each.rate_hz)
@@ -121,11 +120,11 @@ class Output:
 
     def end_tester_present(self) -> None:
         """The silenced unit comes back by itself some seconds later."""
-        self._tester_present = []
+        self._periodic = [each for each in self._periodic if each.name != _TESTER]
 
     def pause(self) -> None:
         self.on_air = False
-        for each in self._periodic():
+        for each in self._periodic:
             each.due_s = math.inf
 
     def cease(self, *, discard: bool) -> None:
@@ -153,13 +152,9 @@ class Output:
     def _go_on_air(self, now_s: float) -> None:
         """A unit that is silenced stops all its frames at once, so the slow ones are not waited for."""
         self.on_air = True
-        for name in self._companions:
-            self._others_s.pop(name, None)
-        for each in self._periodic():
+        for each in self._periodic:
+            self._others_s.pop(each.name, None)
             each.due_s = now_s
-
-    def _periodic(self) -> list[_Periodic]:
-        return [*self._companions.values(), *self._tester_present]
 
     def _sent_by_another(self, name: str, now_s: float, at_least_s: float) -> bool:
         if name not in self._others_s:
@@ -169,4 +164,4 @@ class Output:
 
 
 def _tester_present(unit: int, _count: int) -> can.Message:
-    return can.Message(arbitration_id=unit, is_extended_id=False, data=TESTER_PRESENT)
+    return classic_frame(unit, TESTER_PRESENT)
