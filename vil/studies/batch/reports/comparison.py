@@ -72,9 +72,7 @@ def _by_lights(drives: Sequence[Trace]) -> list[list[Trace]]:
     """Those together that met the same lights. A SUMO street's actuated signals answer to our car too."""
 
     def agree(one: Trace, other: Trace) -> bool:
-        assert one.lights is not None
-        assert other.lights is not None
-        return one.lights.agrees_with(other.lights)
+        return one.run is None or other.run is None or one.run.lights.agrees_with(other.run.lights)
 
     groups: list[list[Trace]] = []
     for drive in drives:
