@@ -16,6 +16,7 @@ from vil.loop.record.runs import Run
 from vil.runfolder.folder import REPORT_FILE
 from vil.show.caveats import caveats, verdict
 from vil.studies.catalogue import catalogue
+from vil.system import plugins
 from vil.vehicles.carla import map_server
 
 _AGENT_HELP = "A name or file.py:Class, with any options, as in cruise:speed_mps=5.2."
@@ -46,6 +47,7 @@ def run(
     """Drive one scenario in closed loop."""
     if arm:
         vehicle_options["arm"] = True
+    keywords["isolate"] = not plugins.is_bundled("agent", agent.partition(":")[0])
     loaded = vil.load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
     with flags.out_folder(out, loaded.name) as folder:
         result = vil.run(loaded, agent, vehicle, out=folder, vehicle_options=vehicle_options, **keywords)
@@ -121,9 +123,9 @@ def _show_run(run: Run) -> None:
     quality = s.energy_source if s.energy_complete else f"{s.energy_source}, incomplete"
     stops = "1 stop" if s.stops == 1 else f"{s.stops} stops"
     say(f"Energy {s.energy_kj:.1f} kJ ({quality}), {s.travel_time_s:.1f} s, {stops}")
-    if street := _street_figures(run):
-        say(street)
-    helped = f"{s.fallback_steps} by the backup, {s.filtered_steps} changed by the safety filter"
+    if surroundings := _surroundings(run):
+        say(surroundings)
+    helped = f"{s.fallback_steps} by the fallback, {s.filtered_steps} changed by the safety filter"
     say(f"{s.agent_steps} agent steps, {helped}, median {s.step_ms.median:.2f} ms\n")
     if s.crossings:
         show_table(("Stop line", "Crossed", "Light", "Deadline"), map(_crossing_row, s.crossings))
@@ -134,7 +136,7 @@ def _show_run(run: Run) -> None:
         say(f"\nReport: {report}" if report.exists() else f"\nRun folder: {run.folder}")
 
 
-def _street_figures(run: Run) -> str:
+def _surroundings(run: Run) -> str:
     """A line on the car ahead and the hills. Empty on a road that has neither."""
     s, parts = run.summary, []
     if run.scenario.has_traffic:
