@@ -165,3 +165,10 @@ def test_the_flag_leaves_an_agent_with_a_filter_as_it_is_and_guards_one_without(
     result = vil.compare(road(red(30, 8), start_mps=0), agents, 1, safety_filter=True, reference="idm", jobs=1)
     assert [tally.red_crossings for tally in result.by_agent.values()] == [0, 0]
     assert result.reference == "idm:safety_filter=True"
+
+
+def test_a_wrapped_agent_is_closed():
+    closed = []
+    closing = type("Closing", (Heedless,), {"close": lambda self: closed.append(True)})
+    filtered(road(light(20, 19), start_mps=0), closing)
+    assert closed == [True]

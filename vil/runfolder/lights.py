@@ -72,7 +72,7 @@ class LightRecord:
 
     def agrees_with(self, other: "LightRecord") -> bool:
         """Whether two runs met the same lights, for as long as both went on."""
-        end_s = min(self.end_s, other.end_s, 600.0)
+        end_s = min(self.end_s, other.end_s)
         mine, theirs = (LightChanges(record._lights).until(end_s - 1e-3) for record in (self, other))
         return sorted(light_lines(mine).split()) == sorted(light_lines(theirs).split())
 

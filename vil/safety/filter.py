@@ -112,6 +112,11 @@ class SafetyFilter:
     def fell_back(self) -> bool:
         return bool(getattr(self._agent, "fell_back", False))
 
+    def close(self) -> None:
+        """Close the wrapped agent, if it can be."""
+        if callable(close := getattr(self._agent, "close", None)):
+            close()
+
     def step(self, observation: Observation) -> float:
         """Ask the wrapped agent if it is due, and return its command made safe. Raises as `command` does."""
         if self._agent is None:
