@@ -1,28 +1,18 @@
 """Ten times the lights, on a road ten times as long: what a Monte Carlo run of eco-mpc then costs."""
 
-import random
 import statistics
 import time
 
 import vil
+from benchmarks.roads.corridors import long_corridor
 
 SIZES = (4, 40), (10, 100), (100, 1000)
 ROUNDS = 3
 
 
-def corridor(lights: int, seed: int) -> dict[str, object]:
-    """Links of 150 to 450 m, and offsets at random, so that no one speed meets every green."""
-    rng, at_m, signals = random.Random(seed), 0, []
-    for _ in range(lights):
-        at_m += rng.randint(150, 450)
-        timing = {"green_s": 30, "yellow_s": 4, "red_s": 26, "green_start_s": rng.randrange(60)}
-        signals.append({"at_m": at_m} | timing)
-    return {"name": f"{lights} lights, road {seed}", "route": {"speed_limit_mps": 15}, "lights": signals}
-
-
 def run_s(lights: int, seeds: range) -> float:
     """The mean over several roads."""
-    roads = [vil.load_scenario(corridor(lights, seed)) for seed in seeds]
+    roads = [vil.load_scenario(long_corridor(lights, seed)) for seed in seeds]
     began_s = time.process_time()
     assert all(vil.run(road).summary.passed for road in roads)
     return (time.process_time() - began_s) / len(roads)

@@ -12,10 +12,10 @@ import sys
 import time
 
 import vil
-from tests.best.lattice import least_on_lattice_kj
-from tests.best.roads import light, road
-from tests.corridors import random_corridor
-from tests.hills import hilly_road
+from benchmarks.drivers.lattice import least_on_lattice_kj
+from benchmarks.roads.corridors import random_corridor
+from benchmarks.roads.hills import hilly_road
+from benchmarks.roads.stated import light, road
 from vil.loop.record.lights import LightRecord
 from vil.studies.best.grid import COARSE, FINE, Grid
 from vil.studies.best.plan import compute

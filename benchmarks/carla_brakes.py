@@ -8,7 +8,7 @@ from importlib import metadata
 from statistics import fmean
 
 import vil
-from tests.carla.standin import StandIn
+from benchmarks.standins.carla import StandIn
 
 SEEDS = range(4)
 ROAD = {

@@ -51,7 +51,7 @@ def main() -> None:
         if sys.argv[1:]:
             host, _, port = sys.argv[1].rpartition(":")
         else:
-            from tests.carla.standin import StandIn
+            from benchmarks.standins.carla import StandIn
 
             standin = cleanup.enter_context(contextlib.closing(StandIn(metadata.version("carla"))))
             host, port = standin.host, standin.port

@@ -23,7 +23,7 @@ import numpy as np
 
 import vil
 import vil.gym
-from benchmarks.sumo_driver import SumoDriver, input_for
+from benchmarks.drivers.sumo import SumoDriver, input_for
 from vil.readers.sumo.simulator import command_line
 from vil.vehicles.sumo.network import CAR, write_input
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 import vil
-from tests.hills import hilly_road
+from benchmarks.roads.hills import hilly_road
 from vil.world import pace
 
 _LATE_S = 0.5

@@ -6,25 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-import can
-
-from tests.ioniq5.rig import Rig
+from benchmarks.standins.ioniq5.bus_log import write_log
 
 MINUTES = (1, 20)
-LAP_S = 5.12  # After this, every counter is back where it was.
-
-
-def write_log(path: Path, minutes: int) -> None:
-    rig, lap = Rig(arm=False), []
-    rig.wire = lambda frames: lap.extend((rig.now_s, frame) for frame in frames) or frames
-    rig.run(LAP_S)
-    with can.CanutilsLogWriter(path) as writer:
-        for number in range(round(minutes * 60 / LAP_S)):
-            for time_s, frame in lap:
-                frame.timestamp = 1.7e9 + number * LAP_S + time_s
-                writer.on_message_received(frame)
-
-
 peaks_mb = []
 with tempfile.TemporaryDirectory() as folder:
     log, out = Path(folder) / "bus.log", Path(folder) / "out.csv"

@@ -7,7 +7,7 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from tests.ioniq5.rehearsal import ROAD, Rehearsal
+from benchmarks.standins.ioniq5.rehearsal import ROAD, Rehearsal
 
 RELEASES = ("brake", "accelerator", "cancel")
 STOPS = ("stale-speed", "bad-crc", "bad-counter")

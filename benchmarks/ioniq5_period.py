@@ -7,7 +7,7 @@ from pathlib import Path
 import can
 import numpy as np
 
-from tests.ioniq5.rehearsal import Rehearsal
+from benchmarks.standins.ioniq5.rehearsal import Rehearsal
 
 ROAD = {"route": {"speed_limit_mps": 10, "length_m": 100, "usable_length_m": 200}, "start": {"speed_mps": 3}}
 p99_ms = {}

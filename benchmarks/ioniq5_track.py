@@ -11,7 +11,7 @@ import can
 import numpy as np
 
 import vil
-from tests.ioniq5.rehearsal import Rehearsal
+from benchmarks.standins.ioniq5.rehearsal import Rehearsal
 
 agent = sys.argv[1] if sys.argv[1:] else "eco-mpc"
 scenario = vil.load_scenario("paper-track", {"route.usable_length_m": 700})

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import vil
 from benchmarks import energy_fit, sumo_baselines
-from tests.corridors import random_corridor
+from benchmarks.roads.corridors import random_corridor
 from vil.show.report.figure import MUTED, chart, colour
 from vil.studies.batch.results.stats import Spread
 

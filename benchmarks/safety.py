@@ -23,8 +23,8 @@ from pathlib import Path
 import yaml
 
 import vil
-from benchmarks.fair_drives import any_drive, random_drive, street_drive
-from benchmarks.hostile import HOSTILE
+from benchmarks.drivers.hostile import HOSTILE
+from benchmarks.roads.fair_drives import any_drive, random_drive, street_drive
 
 ROADS = {
     "street": lambda seed, _best: street_drive(seed),
@@ -34,7 +34,7 @@ ROADS = {
 }
 SPEEDING_MPS = {"sim": 0.001, "sumo": 0.001, "carla": 0.02, "ioniq5": 0.02, "ioniq5-weak": 0.02}
 """By vehicle. Anything less is rounding, the pedal loop's ripple, or two counts of a wheel's sensor."""
-_WEAK_PROFILE = Path(__file__).parent / "weak-ioniq5.yaml"
+_WEAK_PROFILE = Path(__file__).parent / "standins" / "ioniq5" / "weak.yaml"
 _ROADS_HELP = "lights: level and empty; any: either, some with an unfair start; extreme: those with any car"
 _FAULTS = ("Collisions", "Red", "Speeding", "Time-outs", "Aborted")
 _COUNTS = ("Drives", "Refused", "Crossings", "Yellow", *_FAULTS)
@@ -67,7 +67,7 @@ def faults(summary, vehicle="sim"):
 def _vehicle(name):
     """What `vil.run` takes for it, and its options."""
     if name.startswith("ioniq5"):
-        from benchmarks.ioniq5_simulated import SimulatedIoniq5
+        from benchmarks.standins.ioniq5.simulated import SimulatedIoniq5
 
         return SimulatedIoniq5, {"car": _WEAK_PROFILE} if name == "ioniq5-weak" else {}
     if name == "carla":
@@ -78,7 +78,7 @@ def _vehicle(name):
 
 @functools.cache
 def _stand_in():
-    from tests.carla.standin import StandIn
+    from benchmarks.standins.carla import StandIn
 
     return StandIn(metadata.version("carla"))
 

@@ -16,10 +16,10 @@ import numpy as np
 
 import vil
 from benchmarks.results import PAGE, picture, placed, table
+from benchmarks.roads.corridors import unsure_corridor
 from ecodrive.eco_mpc import EcoMpc
 from ecodrive.idm import Idm
 from ecodrive.route_mpc import RouteMpc
-from tests.corridors import unsure_corridor
 from vil.show.report.figure import chart, colour
 
 AGENTS = {"eco-mpc": EcoMpc, "route-mpc": RouteMpc}

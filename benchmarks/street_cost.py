@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import vil
-from benchmarks.streets import TRIALS, city_street
+from benchmarks.roads.cities import TRIALS, city_street
 from vil.readers.scenario.street import config_of
 from vil.readers.sumo.simulator import STEP_S, Simulator
 from vil.world.city import past

@@ -9,7 +9,6 @@ own code, the safety filter or the world changes: a change to the MPCs leaves th
 """
 
 import argparse
-import functools
 import json
 import multiprocessing
 import sys
@@ -23,11 +22,11 @@ import numpy as np
 import ecodrive
 import vil
 from benchmarks.results import table
+from benchmarks.roads.cities import TRIALS, Trial, city_street
 from benchmarks.signals import change
 from vil.loop.record.folder import slug
 from vil.system import digest
 
-CITIES = {"cologne3": "Cologne", "ingolstadt7": "Ingolstadt"}
 FIRST_SEED = 1000  # Tuning uses those below.
 SLOWER_MPS = (12.0, 10.0, 8.0)
 """`idm` is held to each in turn, until it takes as long as the slowest MPC."""
@@ -36,17 +35,6 @@ _JUMP_M = 1.0
 """A car ahead whose rear moves back by more in one tick is another car."""
 _HARNESS = ("agent", "loop", "physics", "road", "safety", "street", "world", "vehicles/sim.py")
 _IDM = ("idm.py", "estimation.py", "dynamics.py")
-
-
-class Trial(NamedTuple):
-    city: str
-    signals: str
-
-    def __str__(self) -> str:
-        return f"{CITIES[self.city]}, {self.signals}"
-
-
-TRIALS = [Trial(city, signals) for city in CITIES for signals in ("fixed", "actuated")]
 
 
 class Drive(NamedTuple):
@@ -63,14 +51,6 @@ class Drive(NamedTuple):
     step_p99_ms: float
     avoidable: bool
     """Whether it ended in a collision that braking could have avoided."""
-
-
-@functools.cache
-def city_street(folder: Path, trial: Trial) -> vil.Scenario:
-    files = folder / trial.city
-    street = {"sumo": files / f"{trial.city}.sumocfg", "edges": (files / "ego-route.txt").read_text()}
-    additional = [files / "actuated.add.xml"] if trial.signals == "actuated" else []
-    return vil.load_scenario({"name": str(trial), "street": street | {"additional": additional}})
 
 
 def braking_could_have_avoided(run: vil.Run) -> bool:

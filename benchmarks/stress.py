@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 import vil
-from benchmarks import planted
+from benchmarks.drivers import planted
 from vil.studies.hunt.afresh import draw_street
 from vil.studies.hunt.drive import Referee
 from vil.studies.hunt.outcome import examine

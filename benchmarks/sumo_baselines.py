@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import vil
-from benchmarks.sumo_driver import Judged, SumoDriver, drive
+from benchmarks.drivers.sumo import Judged, SumoDriver, drive
 from vil.loop.record.figures import Figures
 from vil.studies.best.plan import best_plan
 from vil.studies.energy.score import score_run, score_speeds

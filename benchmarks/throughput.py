@@ -19,7 +19,7 @@ from pathlib import Path
 import libsumo
 
 import vil
-from benchmarks.sumo_driver import SumoDriver, input_for
+from benchmarks.drivers.sumo import SumoDriver, input_for
 from vil.readers.sumo.simulator import command_line
 from vil.studies.batch.compare import compare
 from vil.vehicles.sumo.network import CAR, write_input

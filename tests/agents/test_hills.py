@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import vil
+from benchmarks.roads.hills import hilly_road
 from ecodrive.store import model_for
 from tests.agents.roads import faults
-from tests.hills import hilly_road
 from vil.core.powertrain import Powertrain
 from vil.world import mission_for, pace
 

@@ -7,11 +7,10 @@ import statistics
 import pytest
 
 import vil
-from benchmarks.batch_lights import corridor
+from benchmarks.roads.corridors import long_corridor, random_corridor
 from ecodrive.eco_mpc import EcoMpc
 from ecodrive.planning.search import WaveSearch
 from tests.agents.roads import awkward_road, faults, treacherous_road
-from tests.corridors import random_corridor
 from vil.readers.scenario.load import bundled_scenarios
 from vil.studies.best.plan import best_plan
 
@@ -124,7 +123,7 @@ def test_after_a_hold_up_on_a_very_long_road_it_catches_up_with_its_later_greens
         def decide(self, belief, lights):
             return max(-belief.speed_mps, -2) if 30 < belief.clock_s < 70 else super().decide(belief, lights)
 
-    free, held = (vil.run(corridor(55, seed), agent).summary for agent in (EcoMpc, HeldUp))
+    free, held = (vil.run(long_corridor(55, seed), agent).summary for agent in (EcoMpc, HeldUp))
     assert (held.passed, held.yellow_crossings, held.fallback_steps) == (True, 0, 0)
     behind_s = [a.time_s - b.time_s for a, b in zip(held.crossings, free.crossings, strict=True)]
     assert behind_s[1] > 30

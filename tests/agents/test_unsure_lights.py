@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import vil
+from benchmarks.roads.corridors import unsure_corridor
 from ecodrive.eco_mpc import EcoMpc
 from ecodrive.stochastic.chain import GREEN, RED, learn_chain
 from ecodrive.stochastic.tracker import Tracker
-from tests.corridors import unsure_corridor
 from vil.world import mission_for
 
 CAREFUL = ["eco-mpc", "route-mpc"]

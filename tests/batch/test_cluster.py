@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import vil
+from benchmarks.common.processes import alive, wait_until
 from tests.batch.support import AGENTS, STEADY, road, starts
-from tests.processes import alive, wait_until
 from vil.studies.batch.suite import suite
 from vil.studies.batch.workers import cluster as clusters
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import vil
+from benchmarks.common.processes import alive, wait_until
 from tests.batch.support import AGENTS, STEADY, road, rows, starts
-from tests.processes import alive, wait_until
 from vil.studies.batch.inputs import fingerprint
 from vil.studies.batch.results.store import BatchFolder, read_journal, read_manifest
 from vil.studies.batch.suite import suite

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import vil
-from tests.best.lattice import least_on_lattice_kj
-from tests.best.roads import light, road
-from tests.corridors import random_corridor
+from benchmarks.drivers.lattice import least_on_lattice_kj
+from benchmarks.roads.corridors import random_corridor
+from benchmarks.roads.stated import light, road
 from vil.core.powertrain import Powertrain
 from vil.loop.record.figures import measure
 from vil.loop.record.lights import LightRecord

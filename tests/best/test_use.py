@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import vil
-from tests.best.roads import light, road
-from tests.corridors import random_corridor
+from benchmarks.roads.corridors import random_corridor
+from benchmarks.roads.stated import light, road
 from vil.core.scenario import Car
 from vil.studies.best import plan, search
 from vil.studies.best.plan import best_plan

@@ -17,7 +17,7 @@ def carla():
 
 @pytest.fixture(scope="session")
 def _standins(carla):
-    from tests.carla.standin import StandIn
+    from benchmarks.standins.carla import StandIn
 
     started = []
 

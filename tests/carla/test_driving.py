@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import vil
+from benchmarks.standins.carla.physics import NOSE_M
 from tests.carla.driving import LAP_M, assert_left_in_order, drive, on_oval, options, road, steady, truth
-from tests.carla.standin.physics import NOSE_M
 from vil.studies.contract import check_contract
 from vil.vehicles.carla import Carla
 

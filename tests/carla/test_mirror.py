@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import vil
+from benchmarks.standins.carla.physics import NOSE_M
 from tests.carla.driving import assert_left_in_order, on_oval, options, own_port, road, steady
-from tests.carla.standin.physics import NOSE_M
 
 SCENARIO = road(200, [{"at_m": 200, "red_s": 500}], map="oval")
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import vil
+from benchmarks.common.processes import wait_until
+from benchmarks.standins.carla.physics import LENGTH_M, NOSE_M
 from tests.carla.driving import assert_left_in_order, drive, road, steady, truth
-from tests.carla.standin.physics import LENGTH_M, NOSE_M
-from tests.processes import wait_until
 
 TAIL_M = LENGTH_M - NOSE_M
 PARKED = {"gap_m": 30, "speed_mps": 0}

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from tests.carla.standin import physics
+from benchmarks.standins.carla import physics
 from vil.core.scenario import Car
 from vil.vehicles.carla.pedals import Pedals
 from vil.vehicles.sim import Physics

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vil
-from benchmarks.energy_fit import MixedDriver
+from benchmarks.drivers.mixed import MixedDriver
 from tests.energy.drives import MASS_KG, integral, notes, rows, table
 from vil.core.powertrain import Powertrain
 from vil.studies.energy.model import EnergySteps

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import vil
-from benchmarks.energy_fit import mixed_drive
+from benchmarks.drivers.mixed import mixed_drive
 from tests.energy.drives import notes, used
 from vil.studies.energy.fit import fit_energy
 from vil.studies.energy.logs.options import LogOptions

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vil
-from benchmarks.planted import Sound
+from benchmarks.drivers.planted import Sound
 from vil.readers.scenario.load import scenario_of
 from vil.studies.hunt.afresh import draw_street
 from vil.studies.hunt.around import Neighbourhood

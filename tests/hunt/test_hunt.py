@@ -6,7 +6,7 @@ import re
 import pytest
 
 import vil
-from benchmarks.planted import NoGpsMargin, ShortGap, Sound, TrustsTheEndOfRed
+from benchmarks.drivers.planted import NoGpsMargin, ShortGap, Sound, TrustsTheEndOfRed
 from vil.studies.hunt.drive import Referee
 from vil.studies.hunt.margins import BRAKING_FOR_CAR, BRAKING_FOR_RED, NearMiss
 from vil.studies.hunt.outcome import Outcome, aborted, examine

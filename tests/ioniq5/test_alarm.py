@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.ioniq5.rig import Rig
+from benchmarks.standins.ioniq5.rig import Rig
 from vil.vehicles.ioniq5.engagement import Mode
 from vil.vehicles.ioniq5.ipc import Stop
 

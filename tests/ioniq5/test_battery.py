@@ -6,7 +6,7 @@ import can
 import numpy as np
 import pytest
 
-from tests.ioniq5.rig import Rig, layout_of
+from benchmarks.standins.ioniq5.rig import Rig, layout_of
 from vil.vehicles.ioniq5.battery import BatteryReader
 from vil.vehicles.ioniq5.emulator.ecus import BatteryUnit
 

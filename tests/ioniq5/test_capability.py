@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import vil
-from benchmarks.ioniq5_simulated import SimulatedIoniq5
+from benchmarks.standins.ioniq5.simulated import SimulatedIoniq5
 from vil.vehicles.ioniq5 import Ioniq5
 
 ROUTE = {"speed_limit_mps": 15, "length_m": 100, "usable_length_m": 400}

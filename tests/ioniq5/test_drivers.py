@@ -17,7 +17,7 @@ import pytest
 from can.interfaces.pcan import basic as peak
 from can.interfaces.pcan import pcan
 
-from tests.ioniq5.rig import layout_of
+from benchmarks.standins.ioniq5.rig import layout_of
 from vil import VehicleError, load_scenario
 from vil.vehicles.ioniq5 import health, process
 from vil.vehicles.ioniq5.adapter import CanAdapter

@@ -8,7 +8,7 @@ import can
 import pytest
 import yaml
 
-from tests.ioniq5.rig import Rig, layout_of
+from benchmarks.standins.ioniq5.rig import Rig, layout_of
 from tests.ioniq5.test_real_bus import buttons_crc
 from vil import InputError, load_scenario
 from vil.vehicles import ioniq5

@@ -6,7 +6,7 @@ import time
 import pytest
 
 import vil
-from tests.ioniq5 import agents
+from benchmarks.drivers import faulty as agents
 from vil.loop import realtime
 from vil.vehicles.sim import Sim
 

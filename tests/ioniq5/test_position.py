@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pynmeagps import calc_checksum
 
-from tests.ioniq5.rig import Rig
+from benchmarks.standins.ioniq5.rig import Rig
 from vil import InputError, survey
 from vil.vehicles.ioniq5.centre_line import Projector, east_north_m, read_centre_line
 from vil.vehicles.ioniq5.emulator.ecus import gga

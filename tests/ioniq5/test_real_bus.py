@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import vil
-from benchmarks.ioniq5_simulated import SimulatedIoniq5
-from tests.ioniq5.rig import Rig
+from benchmarks.standins.ioniq5.rig import Rig
+from benchmarks.standins.ioniq5.simulated import SimulatedIoniq5
 from tests.ioniq5.test_recording import RECORDING, candump, decoded
 from tests.ioniq5.test_trims import ALT_BUTTONS, failed, profile
 from vil.core.energy import cumulative_kj

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import vil
-from tests.ioniq5.rehearsal import AGENTS, ROAD, Rehearsal, start_emulator
+from benchmarks.standins.ioniq5.rehearsal import AGENTS, ROAD, Rehearsal, start_emulator
 from vil.loop.record.log import read_log
 from vil.vehicles.ioniq5 import Ioniq5
 from vil.vehicles.ioniq5.recording import decode_recording

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import vil
-from tests.ioniq5.rig import Rig
+from benchmarks.standins.ioniq5.rig import Rig
 from tests.ioniq5.test_commands import typed
 from vil import InputError, decode_recording
 

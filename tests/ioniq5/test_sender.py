@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.ioniq5.rig import Rig
+from benchmarks.standins.ioniq5.rig import Rig
 from vil.core.energy import cumulative_kj
 from vil.vehicles.ioniq5 import health
 from vil.vehicles.ioniq5.engagement import Mode

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 import vil
-from tests.ioniq5.rig import Rig, layout_of
+from benchmarks.standins.ioniq5.rig import Rig, layout_of
 from vil.core.cars import OtherCar
 from vil.vehicles.ioniq5 import Ioniq5
 from vil.vehicles.ioniq5.engagement import Mode, State

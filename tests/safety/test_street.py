@@ -8,7 +8,7 @@ import pytest
 
 import vil
 from benchmarks import safety as trial
-from benchmarks.hostile import HOSTILE
+from benchmarks.drivers.hostile import HOSTILE
 from tests.safety.roads import AHEAD, BEHIND, Heedless, filtered, light, phases, red, road
 from vil.safety.barriers import LeadRule
 

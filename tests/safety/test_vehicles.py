@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vil
-from benchmarks.ioniq5_simulated import SimulatedIoniq5
+from benchmarks.standins.ioniq5.simulated import SimulatedIoniq5
 from tests.safety.roads import BEHIND, Heedless, filtered, phases, red, road
 from vil.vehicles.sim import Sim
 

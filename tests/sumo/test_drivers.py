@@ -4,8 +4,8 @@ import json
 import pytest
 
 import vil
+from benchmarks.drivers.sumo import SumoDriver, drive, input_for
 from benchmarks.sumo_baselines import ROADS, TUNED_FILE, Row, ranking
-from benchmarks.sumo_driver import SumoDriver, drive, input_for
 from vil.studies.best.plan import best_plan
 from vil.vehicles.sumo.simulation import Simulation
 from vil.world import pace

@@ -3,9 +3,9 @@
 import pytest
 
 import vil
+from benchmarks.standins.ioniq5.rehearsal import start_emulator
 from tests.carla.conftest import _standins, carla, standin  # noqa: F401
 from tests.harness.drivers import TenHertz, assert_stepped_at_ten_hertz
-from tests.ioniq5.rehearsal import start_emulator
 
 ROAD = {"route": {"speed_limit_mps": 4, "length_m": 6, "usable_length_m": 100}, "start": {"speed_mps": 2}}
 

@@ -3,9 +3,8 @@
 import math
 import random
 
-from vil.core.scenario import Scenario
+from vil import Scenario, load_scenario
 from vil.kinematics import flat_out
-from vil.readers.scenario.load import load_scenario
 
 _BOUND_M = 3.0
 _SPARE_S = 2.0  # Beyond the GPS margin: an agent acts once a second, through a lagging actuator.
@@ -105,3 +104,13 @@ def unsure_corridor(seed, tells="bounds", file=None, groups=(), history_s=7200):
     route = {"speed_limit_mps": limit_mps, "length_m": at_m + rng.choice([0, 50, 100, 200])}
     start = {"speed_mps": rng.choice([0, 0.7 * limit_mps, limit_mps])}
     return load_scenario({"route": route, "lights": lights, "feed": feed, "start": start})
+
+
+def long_corridor(lights: int, seed: int) -> dict[str, object]:
+    """Links of 150 to 450 m, and offsets at random, so that no one speed meets every green."""
+    rng, at_m, signals = random.Random(seed), 0, []
+    for _ in range(lights):
+        at_m += rng.randint(150, 450)
+        timing = {"green_s": 30, "yellow_s": 4, "red_s": 26, "green_start_s": rng.randrange(60)}
+        signals.append({"at_m": at_m} | timing)
+    return {"name": f"{lights} lights, road {seed}", "route": {"speed_limit_mps": 15}, "lights": signals}

@@ -1,3 +1,5 @@
+"""A road stated in one line."""
+
 from vil import load_scenario
 
 

@@ -1,6 +1,6 @@
 """A stand-in for a CARLA server. It speaks the RPC and stream protocols to the unmodified client.
 
-`python -m tests.carla.standin` serves on a free loopback port, prints it, and ends with its standard input.
+Run as a module, it serves on a free loopback port, prints it, and ends with its standard input.
 """
 
 import socket

@@ -8,8 +8,8 @@ import struct
 from collections import Counter
 from pathlib import Path
 
-from tests.carla.standin.physics import NOSE_M, Car, Quirks
-from tests.carla.standin.scenery import crashes_mesh_builder, ground_of, lamps_of
+from benchmarks.standins.carla.physics import NOSE_M, Car, Quirks
+from benchmarks.standins.carla.scenery import crashes_mesh_builder, ground_of, lamps_of
 
 SKY_RGB, ROAD_RGB = (110, 170, 230), (70, 70, 75)
 _EPISODE_STREAM = 1

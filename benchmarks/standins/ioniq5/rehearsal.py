@@ -12,10 +12,11 @@ import threading
 import time
 from pathlib import Path
 
-from tests.processes import alive, wait_until
+from benchmarks.common.processes import alive, wait_until
+from benchmarks.drivers import faulty
 from vil import emulate_ioniq5
 
-AGENTS = Path(__file__).parent / "agents.py"
+AGENTS = Path(faulty.__file__)
 # The first terminal that a session's leader opens becomes its own.
 AT_TERMINAL = "import runpy, sys; t = open(sys.argv.pop(1), 'rb+', 0); runpy.run_module('vil', {}, '__main__')"
 ROAD = {"route": {"speed_limit_mps": 4, "length_m": 100, "usable_length_m": 200}, "start": {"speed_mps": 2}}

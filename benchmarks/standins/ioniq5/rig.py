@@ -2,7 +2,7 @@
 
 import functools
 
-from benchmarks.ioniq5_simulated import SimulatedBus, Wire
+from benchmarks.standins.ioniq5.simulated import SimulatedBus, Wire
 from vil import VehicleError, load_scenario
 from vil.vehicles.ioniq5.alerts import Announcer
 from vil.vehicles.ioniq5.emulator.car import EmulatedCar, parse_fault

@@ -10,7 +10,7 @@ import time
 
 import msgpack
 
-from tests.carla.standin.world import RefusalError, World
+from benchmarks.standins.carla.world import RefusalError, World
 
 
 def serve(listener, handle):

@@ -1,0 +1,1 @@
+"""What the benchmarks share: timing, processes, tables and the page of results."""

@@ -1,0 +1,1 @@
+"""The roads that the benchmarks and the tests drive."""

@@ -1,0 +1,1 @@
+"""What takes the place of a CARLA server, a real car and users' logs."""
