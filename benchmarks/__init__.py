@@ -1,6 +1,11 @@
-"""Benchmarks compute on one thread, as batch workers do. Idle threads would spin, and count as work."""
+"""Each module here is a benchmark, which `python -m benchmarks` lists and runs.
+
+The first line of its docstring is its line in the list. The parameters of its `main` are its options, and what
+`main` returns is the exit status. The subpackages hold what the benchmarks drive and share.
+"""
 
 import os
 
+# One thread, as in a batch's worker. Idle threads would spin, and count as work.
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(name, "1")

@@ -1,4 +1,4 @@
-"""Ten times the runs: the time that they take, and the memory of the worker that makes them. Linux only."""
+"""Ten times the runs in a batch: their time, and the memory of their worker. Linux only."""
 
 import re
 import statistics
@@ -6,10 +6,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from vil.studies.batch.suite import suite
+import vil
+from benchmarks.common.options import Count
 
-RUNS = 200
-SHORT_RUNS = 5000
 SHORT_ROAD = {"route": {"speed_limit_mps": 10, "length_m": 10}, "start": {"speed_mps": 10}}
 
 
@@ -31,28 +30,23 @@ def measure(scenario: object, agent: str, runs: int) -> tuple[float, list[tuple[
 
     with tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
-        result = suite([scenario], agent, runs, jobs=1, out=out, progress=sample)
+        result = vil.suite([scenario], agent, runs, jobs=1, out=out, progress=sample)
         assert len(result.results) == runs
         return time.perf_counter() - began, samples
 
 
-def main() -> None:
+def main(runs: Count = 200, short_runs: Count = 5000) -> None:
     measure("paper-track", "eco-mpc", 1)  # Fills the caches.
     # Runs of a few steps leave little but the engine's own cost, so that any growth in it shows.
-    for title, scenario, agent, runs in (
-        ("eco-mpc on paper-track", "paper-track", "eco-mpc", RUNS),
-        ("cruise on a 10 m road", SHORT_ROAD, "cruise:speed_mps=10", SHORT_RUNS),
+    for title, scenario, agent, few in (
+        ("eco-mpc on paper-track", "paper-track", "eco-mpc", runs),
+        ("cruise on a 10 m road", SHORT_ROAD, "cruise:speed_mps=10", short_runs),
     ):
         # The small batch is timed on both sides of the large one, since the machine's speed wanders.
-        before_s = [measure(scenario, agent, runs)[0] for _ in range(3)]
-        many_s, samples = measure(scenario, agent, 10 * runs)
-        few_s = statistics.fmean([*before_s, *(measure(scenario, agent, runs)[0] for _ in range(3))])
-        print(f"{title}: {runs} runs in {few_s:.1f} s, {10 * runs} in {many_s:.1f} s")
+        before_s = [measure(scenario, agent, few)[0] for _ in range(3)]
+        many_s, samples = measure(scenario, agent, 10 * few)
+        few_s = statistics.fmean([*before_s, *(measure(scenario, agent, few)[0] for _ in range(3))])
+        print(f"{title}: {few} runs in {few_s:.1f} s, {10 * few} in {many_s:.1f} s")
         print(f"  Ten times the runs: {many_s / few_s:.1f} times as long (at most 12)")
-        print(
-            "  The worker: " + ", ".join(f"{mb:.1f} MB after {n} runs" for n, mb in (samples[0], samples[-1]))
-        )
-
-
-if __name__ == "__main__":
-    main()
+        for done, size_mb in samples[:1] + samples[-1:]:
+            print(f"  The worker after {done} runs: {size_mb:.1f} MB")

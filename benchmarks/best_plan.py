@@ -1,17 +1,18 @@
 """How near the best plan is to the true optimum, and how long it takes.
 
-    python -m benchmarks.best_plan [CORRIDORS]
-
 Each plan is set beside the same search on a grid twice as fine, which also polishes every sequence of greens
 that comes within 1%. Then a search of every drive on a lattice, which shares only the physics, closes in on
 it from above as the lattice gets finer.
 """
 
 import statistics
-import sys
 import time
+from typing import Annotated
+
+from typer import Argument
 
 import vil
+from benchmarks.common.options import Count
 from benchmarks.drivers.lattice import least_on_lattice_kj
 from benchmarks.roads.corridors import random_corridor
 from benchmarks.roads.hills import hilly_road
@@ -44,30 +45,27 @@ def against_a_thorough_search(name: str, scenarios: list[vil.Scenario]) -> None:
     print(f"Over the thorough search: {statistics.median(excesses):.4%} (median), {max(excesses):.4%} (most)")
 
 
-def against_lattices(name: str, scenario: vil.Scenario) -> None:
+def against_lattices(name: str, scenario: vil.Scenario, count: int) -> None:
     plan = compute(scenario)
-    for step_mps in (0.5, 0.25, 0.125, 0.0625):
+    for step_mps in (0.5 / 2**halvings for halvings in range(count)):
         excess = (least_on_lattice_kj(scenario, step_mps) - plan.energy_kj) / (
             plan.energy_kj - plan.potential_kj
         )
         print(f"{name}, lattice of {step_mps} m/s: {excess:+.2%} over the best plan")
 
 
-def main() -> None:
-    count = int(sys.argv[1]) if sys.argv[1:] else 12
+def main(corridors: Annotated[int, Argument(min=1)] = 12, lattices: Count = 4) -> None:
     named = map(
         vil.load_scenario, ("paper-track", "paper-single-light", "grand-avenue-se", "tempe-university-eb")
     )
     long_links = road([light(2000 * i, 30, 45, 17 * i * i) for i in range(1, 11)], limit_mps=20)
     compute(road([], 10))  # Pays for the imports.
-    against_a_thorough_search("level roads", [*named, long_links, *map(random_corridor, range(count))])
-    against_a_thorough_search("roads with hills and limits", [hilly_road(seed) for seed in range(count)])
+    against_a_thorough_search("level roads", [*named, long_links, *map(random_corridor, range(corridors))])
+    against_a_thorough_search("roads with hills and limits", [hilly_road(seed) for seed in range(corridors)])
 
     lights = [light(60, 8, 20, 4), light(130, 10, 18, 0), light(200, 6, 12, 14)]
-    against_lattices("Level", road(lights, 260, 60, limit_mps=10))
+    against_lattices("Level", road(lights, 260, 60, limit_mps=10), lattices)
     hills = [[0, 0], [80, 6], [160, 0], [260, 3]]
-    against_lattices("Hills", road(lights, 260, 60, limit_mps=10, limits=[[150, 200, 5]], elevation=hills))
-
-
-if __name__ == "__main__":
-    main()
+    against_lattices(
+        "Hills", road(lights, 260, 60, limit_mps=10, limits=[[150, 200, 5]], elevation=hills), lattices
+    )

@@ -1,16 +1,14 @@
-"""What bad brakes cost, on the tests' stand-in for a CARLA server: `cruise` through two red lights.
-
-python -m benchmarks.carla_brakes
-"""
+"""What bad brakes cost on the stand-in for a CARLA server: `cruise` through two red lights."""
 
 import contextlib
 from importlib import metadata
 from statistics import fmean
 
 import vil
+from benchmarks.common.options import Count
+from benchmarks.common.tables import print_table
 from benchmarks.standins.carla import StandIn
 
-SEEDS = range(4)
 ROAD = {
     "route": {"speed_limit_mps": 12, "length_m": 320},
     "lights": [
@@ -29,19 +27,17 @@ BRAKES = {
 }
 
 
-def main() -> None:
-    print("| Brakes | Energy (kJ, modelled) | Stops | Runs that cross a red | Runs with a warning |")
-    print("|---|---|---|---|---|")
+def row(standin: StandIn, brakes: str, seeds: int) -> tuple[object, ...]:
+    standin.ask("reset", BRAKES[brakes])
+    options = {"host": standin.host, "port": standin.port}
+    runs = [vil.run(ROAD, "cruise", "carla", seed, vehicle_options=options).summary for seed in range(seeds)]
+    energy_kj, stops = fmean(run.energy_kj for run in runs), fmean(run.stops for run in runs)
+    reds = sum(run.red_crossings > 0 for run in runs)
+    warned = sum(any(c.name == "commands not followed" for c in run.criteria) for run in runs)
+    return brakes, f"{energy_kj:.1f}", f"{stops:g}", reds, warned
+
+
+def main(seeds: Count = 4) -> None:
+    header = ("Brakes", "Energy (kJ, modelled)", "Stops", "Runs that cross a red", "Runs with a warning")
     with contextlib.closing(StandIn(metadata.version("carla"))) as standin:
-        options = {"host": standin.host, "port": standin.port}
-        for name, quirks in BRAKES.items():
-            standin.ask("reset", quirks)
-            runs = [vil.run(ROAD, "cruise", "carla", seed, vehicle_options=options).summary for seed in SEEDS]
-            energy_kj, stops = fmean(run.energy_kj for run in runs), fmean(run.stops for run in runs)
-            reds = sum(run.red_crossings > 0 for run in runs)
-            warned = sum(any(c.name == "commands not followed" for c in run.criteria) for run in runs)
-            print(f"| {name} | {energy_kj:.1f} | {stops:g} | {reds} | {warned} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        print_table(header, (row(standin, brakes, seeds) for brakes in BRAKES))

@@ -1,9 +1,7 @@
-"""Our own work in one CARLA tick, against the tick's simulated time. The aim is under a tenth.
+"""Our own work in one CARLA tick, against the tick's simulated time.
 
-    python -m benchmarks.carla_tick [HOST:PORT]
-
-Without an address it starts the tests' stand-in. Own work is the whole loop's wall time (agent, inner loops,
-lights, log on disk and the client's other calls), less the time spent waiting in `World.tick`.
+Own work is the whole loop's wall time (agent, inner loops, lights, log on disk and the client's other calls),
+less the time spent waiting in `World.tick`. The aim is under a tenth.
 """
 
 import contextlib
@@ -11,10 +9,13 @@ import sys
 import tempfile
 import time
 from importlib import metadata
+from typing import Annotated
 
 import numpy as np
+from typer import Argument
 
 import vil
+from benchmarks.standins.carla import StandIn
 from vil.vehicles.carla import Carla
 
 STEP_S = 0.05
@@ -46,13 +47,11 @@ def measure(host: str, port: int, overrides: dict[str, str]) -> tuple[np.ndarray
     return began_s[1:] - ended_s[:-1], ended_s - began_s
 
 
-def main() -> None:
+def main(server: Annotated[str, Argument(help="HOST:PORT. Default: the stand-in.")] = "") -> None:
     with contextlib.ExitStack() as cleanup:
-        if sys.argv[1:]:
-            host, _, port = sys.argv[1].rpartition(":")
+        if server:
+            host, _, port = server.rpartition(":")
         else:
-            from benchmarks.standins.carla import StandIn
-
             standin = cleanup.enter_context(contextlib.closing(StandIn(metadata.version("carla"))))
             host, port = standin.host, standin.port
         for name, overrides in (("straight", {}), ("oval", {"route.map": "oval"})):
@@ -62,7 +61,3 @@ def main() -> None:
                 f"{STEP_S * 1e3:g} ms (p99 {np.percentile(own_s, 99) / STEP_S:.1%}); "
                 f"the server {waiting_s.mean() * 1e3:.2f} ms; {len(own_s)} ticks"
             )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,10 +1,12 @@
-"""How well `vil fit` models the built-in car: on 4 km of mixed driving, and on drives that it has not seen."""
+"""How well `vil fit` models the built-in car, on the drive that it fits and on others."""
 
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from typer import Option
 
 import vil
 from benchmarks.drivers.mixed import mixed_drive
@@ -38,8 +40,8 @@ def _error_percent(result: FitResult, run: vil.Run) -> float:
     return float(100 * (modelled_kj.sum() / steps.energy_kj.sum() - 1))
 
 
-def main() -> None:
-    figures = measure()
+def main(drives: Annotated[int, Option(min=2, help="Those that the fit has not seen.")] = 20) -> None:
+    figures = measure(drives)
     result, others = figures.result, np.array(figures.other_drives_percent)
     print(f"Fitted to {result.distance_m / 1e3:.2f} km of mixed driving on sim (modelled energy)")
     print(f"  total error         {result.total_error_percent:+.2f}%")
@@ -50,7 +52,3 @@ def main() -> None:
     )
     for agent, percent in figures.track_percent.items():
         print(f"  paper-track, {agent}  {percent:+.2f}%")
-
-
-if __name__ == "__main__":
-    main()

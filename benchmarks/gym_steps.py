@@ -1,6 +1,4 @@
-"""Steps a second of `vil/Drive-v0`, beside libsumo driving one car down the same road. At least as many.
-
-    python -m benchmarks.gym_steps
+"""Steps a second of `vil/Drive-v0`, beside libsumo driving one car down the same road.
 
 Both take the same accelerations down paper-track, on one core and in turns, and are timed by the processor's
 clock over whole episodes, resets included. Ours is the environment as `gymnasium.make` gives it. SUMO has
@@ -10,7 +8,7 @@ light and leader, which is the least that one would need. Its input is written b
 vil's physics always ticks at 0.1 s. So a step of 1 s is set beside both SUMO's ten ticks and its single one.
 """
 
-import os
+import functools
 import statistics
 import tempfile
 import time
@@ -23,12 +21,12 @@ import numpy as np
 
 import vil
 import vil.gym
+from benchmarks.common.options import Count, Rounds
+from benchmarks.common.timing import in_turns, keep_to_one_core, times
 from benchmarks.drivers.sumo import SumoDriver, input_for
 from vil.readers.sumo.simulator import command_line
 from vil.vehicles.sumo.network import CAR, write_input
 
-ROUNDS = 7
-EPISODES = 8
 STEADY_MPS = 5.0
 """It passes every light of the track on green."""
 CASES = ((0.1, 0.1), (1.0, 0.1), (1.0, 1.0))
@@ -74,12 +72,14 @@ def sumo_episode(arguments: list[str], finish_m: float, step_s: float, ticks: in
     return steps
 
 
-def steps_per_s(episode: Callable[[], int]) -> float:
+def steps_per_s(episode: Callable[[], int], episodes: int, _round: int) -> float:
     began_s = time.process_time()
-    return sum(episode() for _ in range(EPISODES)) / (time.process_time() - began_s)
+    return sum(episode() for _ in range(episodes)) / (time.process_time() - began_s)
 
 
-def compare(scenario: vil.Scenario, step_s: float, tick_s: float, folder: Path) -> str:
+def compare(
+    scenario: vil.Scenario, step_s: float, tick_s: float, folder: Path, episodes: int, rounds: int
+) -> str:
     env = gymnasium.make("vil/Drive-v0", scenario=scenario, step_s=step_s)
     actions = actions_for(env)
     arguments = command_line({**write_input(input_for(scenario, SumoDriver()), folder), "step-length": tick_s})
@@ -87,23 +87,18 @@ def compare(scenario: vil.Scenario, step_s: float, tick_s: float, folder: Path) 
         lambda: our_episode(env, actions),
         lambda: sumo_episode(arguments, scenario.length_m, step_s, round(step_s / tick_s)),
     )
-    rounds = [[steps_per_s(side) for side in sides] for _ in range(ROUNDS + 1)][1:]
-    ours, theirs = (statistics.median(side) for side in zip(*rounds, strict=True))
-    ratios = [one / other for one, other in rounds]
+    for episode in sides:  # Pays for the imports.
+        episode()
+    ours, theirs = in_turns(rounds, *(functools.partial(steps_per_s, side, episodes) for side in sides))
     return (
-        f"Steps of {step_s:g} s, SUMO ticking at {tick_s:g} s: {ours:,.0f} a second against {theirs:,.0f}, "
-        f"{statistics.median(ratios):.2f} times ({min(ratios):.2f} to {max(ratios):.2f} in {ROUNDS} rounds)"
+        f"Steps of {step_s:g} s, SUMO ticking at {tick_s:g} s: {statistics.median(ours):,.0f} a second "
+        f"against {statistics.median(theirs):,.0f}, {times(ours, theirs)}"
     )
 
 
-def main() -> None:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+def main(episodes: Count = 8, rounds: Rounds = 7) -> None:
+    keep_to_one_core()
     scenario = vil.load_scenario("paper-track")
     with tempfile.TemporaryDirectory() as folder:
         for step_s, tick_s in CASES:
-            print(compare(scenario, step_s, tick_s, Path(folder)))
-
-
-if __name__ == "__main__":
-    main()
+            print(compare(scenario, step_s, tick_s, Path(folder), episodes, rounds))

@@ -1,8 +1,6 @@
 """How near the MPCs come to the best plan on roads with hills and limits, under 3 m of GPS error.
 
-    python -m benchmarks.hills [ROADS] [FIRST_SEED] [AGENTS]
-
-The roads are those of `tests/hills.py`. The planners were tuned on low seeds, so the default starts at 1000.
+The planners were tuned on low seeds, so the default starts at 1000.
 
 A descent can bring a drive's energy near zero or below. So the excess is a share of the energy that the best
 plan *loses*: its energy less the potential energy gained, which is the same for every drive. The plain
@@ -10,10 +8,10 @@ percentage, of the plan's whole energy, is given too, where that is at least hal
 """
 
 import statistics
-import sys
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from typer import Argument
 
 import vil
 from benchmarks.roads.hills import hilly_road
@@ -46,6 +44,8 @@ def drive(seed: int, agent: str) -> Drive:
 
 
 def spread(shares: list[float]) -> str:
+    if len(shares) < 2:
+        return "too few roads to say"
     mean, error = statistics.fmean(shares), statistics.stdev(shares) / len(shares) ** 0.5
     return (
         f"{mean:.2%} ± {error:.2%} (mean), {statistics.median(shares):.2%} (median), {max(shares):.2%} (most)"
@@ -74,12 +74,10 @@ def report(agent: str, drives: list[Drive]) -> None:
     print(f"  A step's p99: {statistics.median(p99_ms):.1f} ms (median run), {max(p99_ms):.1f} ms (worst)")
 
 
-def main() -> None:
-    count = int(sys.argv[1]) if sys.argv[1:] else 60
-    first = int(sys.argv[2]) if sys.argv[2:] else 1000
-    for agent in (sys.argv[3] if sys.argv[3:] else "eco-mpc,route-mpc").split(","):
-        report(agent, [drive(seed, agent) for seed in range(first, first + count)])
-
-
-if __name__ == "__main__":
-    main()
+def main(
+    roads: Annotated[int, Argument(min=1)] = 60,
+    first_seed: Annotated[int, Argument(min=0)] = 1000,
+    agents: Annotated[str, Argument(help="Parted by commas.")] = "eco-mpc,route-mpc",
+) -> None:
+    for agent in agents.split(","):
+        report(agent, [drive(seed, agent) for seed in range(first_seed, first_seed + roads)])

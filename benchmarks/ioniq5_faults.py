@@ -1,12 +1,12 @@
-"""Every event of the track-day page's table, in real time against the emulator in another process."""
+"""Every event of the track-day page's table, in real time against the Ioniq 5's emulator."""
 
 import os
 import signal
-import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from benchmarks.common.options import Jobs, Parts, choose
+from benchmarks.common.pool import in_parallel
 from benchmarks.standins.ioniq5.rehearsal import ROAD, Rehearsal
 
 RELEASES = ("brake", "accelerator", "cancel")
@@ -61,11 +61,11 @@ def trial(event: str) -> tuple[bool, str]:
         return good, f"{event:14} exit {status:2}, {seen[0]:8} after {seen[1] - event_s:5.2f} s  {why[:70]}"
 
 
-if __name__ == "__main__":
+def main(events: Parts = None, jobs: Jobs = 2) -> int:
+    chosen = choose(events, EVENTS, "event")
     print("Times are as the car saw them. For a run that ends by its position they count from engagement.")
-    results = []
-    with ProcessPoolExecutor(int(os.environ.get("JOBS", 2))) as pool:
-        for good, line in pool.map(trial, sys.argv[1:] or EVENTS):
-            print("ok  " if good else "FAIL", line, flush=True)
-            results.append(good)
-    sys.exit(not all(results))
+    failed = False
+    for good, line in in_parallel(trial, chosen, jobs):
+        print("ok  " if good else "FAIL", line, flush=True)
+        failed |= not good
+    return int(failed)

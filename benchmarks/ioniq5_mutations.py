@@ -1,16 +1,18 @@
-"""Breaks each rule of the engagement state machine in turn, and counts how many breaks its tests notice.
+"""Breaks each rule of the Ioniq 5's state machine in turn, and counts the breaks that its tests notice.
 
 Each mutant is loaded in a forked process, so the file on disk is never changed.
 """
 
 import ast
 import copy
+import itertools
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Annotated
 
 import pytest
+from typer import Option
 
 from vil.vehicles.ioniq5 import engagement
 
@@ -64,18 +66,25 @@ def passes(tree: ast.Module) -> bool:
     return status == 0
 
 
-os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
-original = ast.parse(Path(engagement.__file__).read_text())
-assert passes(original), "the tests fail without any mutation"
-total = survivors = 0
-for index, node in enumerate(ast.walk(original)):
-    for fields in variants(node):
-        mutant = copy.deepcopy(original)
-        target = list(ast.walk(mutant))[index]
-        vars(target).update(fields)
+def mutants(original: ast.Module) -> Iterator[tuple[ast.Module, ast.AST]]:
+    """Each with its changed node."""
+    for index, node in enumerate(ast.walk(original)):
+        for fields in variants(node):
+            mutant = copy.deepcopy(original)
+            changed = list(ast.walk(mutant))[index]
+            vars(changed).update(fields)
+            yield mutant, changed
+
+
+def main(most: Annotated[int | None, Option(min=1, help="Try only so many mutants.")] = None) -> int:
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    original = ast.parse(Path(engagement.__file__).read_bytes())
+    assert passes(original), "the tests fail without any mutation"
+    total = survivors = 0
+    for mutant, changed in itertools.islice(mutants(original), most):
         total += 1
         if passes(mutant):
             survivors += 1
-            print(f"survived, line {node.lineno}: {ast.unparse(target).splitlines()[0]}", flush=True)
-print(f"The tests noticed {total - survivors} of {total} mutants.")
-sys.exit(survivors > 0)
+            print(f"survived, line {changed.lineno}: {ast.unparse(changed).splitlines()[0]}", flush=True)
+    print(f"The tests noticed {total - survivors} of {total} mutants.")
+    return int(survivors > 0)

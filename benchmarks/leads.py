@@ -1,19 +1,20 @@
-"""Measures the MPCs against `idm` behind recorded leads, and writes the figures into docs/results.md.
-
-    python -m benchmarks.leads TRACE...
+"""The MPCs against `idm` behind recorded leads, for docs/results.md.
 
 Each trace is driven to its end on a level road with no lights, from 20 m behind. The limit is the trace's top
 speed, rounded up. It takes about a minute for each quarter of an hour of trace.
 """
 
 import math
-import sys
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from typer import Argument
 
 import vil
-from benchmarks.results import PAGE, placed, table
+from benchmarks.common.options import Docs
+from benchmarks.common.page import DOCS, publish
+from benchmarks.common.tables import table
 from ecodrive.idm import COMFORT_MPS2, LEAST_GAP_M, idm_mps2
 from vil.core.cars import CAR_LENGTH_M
 from vil.readers.scenario.trace import read_trace
@@ -93,9 +94,7 @@ def rows(path: Path) -> list[tuple[object, ...]]:
     return found
 
 
-if __name__ == "__main__":
-    if not sys.argv[1:]:
-        sys.exit(__doc__)
+def main(traces: Annotated[list[Path], Argument(resolve_path=True)], docs: Docs = DOCS) -> None:
     header = (
         "Lead (`idm`'s energy)",
         "Agent",
@@ -105,5 +104,4 @@ if __name__ == "__main__":
         "A slower `idm` saves",
         "Delay behind",
     )
-    print(text := table(header, [row for name in sys.argv[1:] for row in rows(Path(name).resolve())]))
-    PAGE.write_text(placed(PAGE.read_text("utf-8"), "leads", text), "utf-8")
+    publish(docs, {"leads": lambda: table(header, [row for path in traces for row in rows(path)])})

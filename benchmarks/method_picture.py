@@ -1,20 +1,16 @@
-"""Draws docs/images/mpc-step.png: one real step of eco-mpc, with the shipped model.
-
-python -m benchmarks.method_picture
-"""
-
-from pathlib import Path
+"""Draws docs/images/mpc-step.png: one real step of `eco-mpc`, with the shipped model."""
 
 import numpy as np
 
 import vil
+from benchmarks.common.options import Docs
+from benchmarks.common.page import DOCS, save_picture
 from ecodrive.dynamics import N
 from ecodrive.eco_mpc import EcoMpc
 from ecodrive.learning.cost_to_go import value_kj
 from ecodrive.mpc.problem import BEHIND
 from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, chart, colour
 
-IMAGE = Path(__file__).parent.parent / "docs" / "images" / "mpc-step.png"
 LINE_M, GREEN_S, YELLOW_S, END_S = 150.0, 17.0, 20.0, 23.0
 ROAD = {
     "route": {"speed_limit_mps": 15, "length_m": 260, "arrive_by_s": 30},
@@ -89,15 +85,11 @@ def draw_end_states(axes, belief, problem, end_mps, end_m):
     axes.legend(loc="lower left")
 
 
-def main():
+def main(docs: Docs = DOCS) -> None:
     belief, plan, problem, solution = one_step()
     speeds = belief.speed_mps + np.cumsum([0, *solution.accels_mps2])
     positions_m = belief.position_m + np.cumsum([0, *(speeds[1:] + speeds[:-1]) / 2])
     with chart(4.4, 1, 2) as (figure, (road, end_states)):
         draw_road(road, belief, plan, positions_m, belief.position_m + problem.waypoint_m)
         draw_end_states(end_states, belief, problem, speeds[-1], positions_m[-1])
-        figure.savefig(IMAGE, dpi=120, metadata={"Software": None})
-
-
-if __name__ == "__main__":
-    main()
+        save_picture(figure, docs, "mpc-step.png", dpi=120)

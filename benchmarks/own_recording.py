@@ -1,44 +1,11 @@
-"""Writes scenarios/tram-crossing.csv.gz: an hour of an invented junction, with the habits of a real feed.
+"""Writes scenarios/tram-crossing.csv.gz, an hour of an invented junction."""
 
-python -m benchmarks.own_recording
-"""
-
-import math
-import random
 from pathlib import Path
 
-import numpy as np
-
-import vil
-from vil.readers.spat import write_table
+from benchmarks.standins.junction import write_recording
 
 FILE = Path(__file__).parent.parent / "scenarios" / "tram-crossing.csv.gz"
-SPAN_S = 3600
-YELLOW_S = 3
-NOTICE_S = 4  # An extended green keeps saying that it has this long left.
-FIRM_S = 12  # A red's end is settled this long before it comes.
-TRAM_SHARE, TRAM_S = 1 / 8, 15  # A tram holds a red past its latest end.
 
 
-def signal_group(rng: random.Random) -> vil.SignalHistory:
-    rows, time_s = [], 0
-
-    def tell(at_s: int, phase: str, min_s: int, max_s: float) -> None:
-        rows.append((time_s + at_s, phase, time_s + min_s, math.nan, time_s + max_s))
-
-    while time_s < SPAN_S:
-        green_s, red_s = rng.randint(15, 32), rng.randint(30, 50)
-        tell(0, "green", 15, math.nan)
-        for extended_s in range(16, green_s + 1):
-            tell(extended_s - NOTICE_S - 1, "green", extended_s, math.nan)
-        time_s += green_s
-        tell(0, "yellow", YELLOW_S, YELLOW_S)
-        time_s += YELLOW_S
-        tell(0, "red", 30, 50)
-        tell(red_s - FIRM_S, "red", red_s, red_s)
-        time_s += red_s + TRAM_S * (rng.random() < TRAM_SHARE)
-    return vil.SignalHistory(*map(np.array, zip(*rows, strict=True)), end_s=time_s)
-
-
-if __name__ == "__main__":
-    write_table(FILE, {group: signal_group(random.Random(group)) for group in ("1", "2")})
+def main(out: Path = FILE) -> None:
+    write_recording(out, span_s=3600)

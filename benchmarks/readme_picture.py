@@ -1,21 +1,24 @@
-"""Draws the pictures in docs/images: the default run's time-distance diagram, and the window on a street.
+"""Draws the time-distance diagram of the default run, and the window on a street, into docs/images.
 
-`python -m benchmarks.readme_picture SCENARIO [SEED]` instead draws `eco-mpc` and `idm` on that scenario, with
-its cars and limits, as NAME.png. The README has `rush-hour 1`.
+Given a scenario, it draws `eco-mpc` and `idm` on that instead, with its cars and limits, as NAME.png. The
+README has `rush-hour 1`.
 """
 
-import sys
 import tempfile
 from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
 
 import vil
+from benchmarks.common.options import Docs
+from benchmarks.common.page import DOCS, image_path, save_picture
 from vil.loop.record.folder import slug
 from vil.show.report import street
 from vil.show.report.figure import chart, colour
 from vil.show.report.road import time_distance
 from vil.show.report.traces import Trace
 
-IMAGES = Path(__file__).parent.parent / "docs" / "images"
 STREET = {
     "name": "street",
     "route": {
@@ -29,12 +32,12 @@ STREET = {
 }
 
 
-def draw_window() -> None:
+def draw_window(docs: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        vil.replay(vil.run(STREET, out=folder, report=False), at_s=26, save=IMAGES / "window.png")
+        vil.replay(vil.run(STREET, out=folder, report=False), at_s=26, save=image_path(docs, "window.png"))
 
 
-def draw_runs(runs: list[vil.Run]) -> None:
+def draw_runs(runs: list[vil.Run], docs: Path) -> None:
     scenario = runs[0].scenario
     road, lone = scenario.road, len(runs) == 1
     traces = [
@@ -48,13 +51,14 @@ def draw_runs(runs: list[vil.Run]) -> None:
         if len(road.stretches) > 1:
             street.speed_along(panels[1], traces, road)
             panels[1].get_legend().remove()
-        figure.savefig(IMAGES / f"{slug(scenario.name)}.png", dpi=130, metadata={"Software": None})
+        save_picture(figure, docs, f"{slug(scenario.name)}.png", dpi=130)
 
 
-if __name__ == "__main__":
-    if sys.argv[1:]:
-        seed = int(sys.argv[2]) if sys.argv[2:] else 0
-        draw_runs([vil.run(sys.argv[1], agent, seed=seed) for agent in ("eco-mpc", "idm")])
+def main(
+    scenario: Annotated[str, Argument()] = "", seed: Annotated[int, Argument(min=0)] = 0, docs: Docs = DOCS
+) -> None:
+    if scenario:
+        draw_runs([vil.run(scenario, agent, seed=seed) for agent in ("eco-mpc", "idm")], docs)
     else:
-        draw_runs([vil.run()])
-        draw_window()
+        draw_runs([vil.run()], docs)
+        draw_window(docs)

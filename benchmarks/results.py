@@ -1,30 +1,29 @@
-"""Measures every figure of docs/results.md again, and writes them into that page.
-
-    python -m benchmarks.results [PART...]
+"""The agents' energy on the paper's track and on corridors, for docs/results.md.
 
 A part's tables go between its two markers in the page, and its chart into docs/images. The sentences
 around them are left alone, so read them again when a figure moves.
 """
 
-import re
+import math
 import statistics
-import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 import vil
 from benchmarks import energy_fit, sumo_baselines
+from benchmarks.common.options import Docs, Parts
+from benchmarks.common.page import DOCS, image_path, publish, save_picture
+from benchmarks.common.tables import table
 from benchmarks.roads.corridors import random_corridor
 from vil.show.report.figure import MUTED, chart, colour
 from vil.studies.batch.results.stats import Spread
 
-ROOT = Path(__file__).parent.parent
-PAGE = ROOT / "docs" / "results.md"
 AGENTS = sumo_baselines.AGENTS
-RUNS = 100
 ARTERIALS = ("grand-avenue-se", "tempe-university-eb")
 CORRIDOR_SEEDS = range(24)  # The agents' constants are tuned on seeds 100 to 199.
-CORRIDOR_RUNS = 10
 SET_SPEEDS_MPS = (4.8, 4.9, 5.0, 5.1, 5.2, 5.5, 6, 7, 8, 10, 12, 15)
 BOUNDS_M = range(11)
 # Joa, Choi and Borrelli's table of closed-loop performance: energy and travel time.
@@ -33,11 +32,6 @@ PAPER = {
     "dp-track": ("229.4 (202.3–279.8)", "133.2"),
     "cruise": ("260.0 (239.8–285.0)", "114.5"),
 }
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    rule = ["---", *["--:"] * (len(header) - 1)]
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows))
 
 
 def spread(values: Spread) -> str:
@@ -50,13 +44,8 @@ def faults(comparisons: Sequence[vil.Comparison], agent: str) -> str:
     return " / ".join(str(sum(getattr(tally, kind) for tally in tallies)) for kind in kinds)
 
 
-def picture(figure, name: str, description: str) -> str:
-    figure.savefig(PAGE.parent / "images" / name, dpi=110, metadata={"Software": None})
-    return f"![{description}](images/{name})"
-
-
-def track() -> str:
-    done = vil.compare("paper-track", AGENTS, RUNS)
+def track(runs: int) -> str:
+    done = vil.compare("paper-track", AGENTS, runs)
     rows = [("Best plan", f"{done.best.energy_kj:.1f}", "", f"{done.best.travel_time_s:.1f}", *[""] * 5)]
     rows += [
         (
@@ -71,20 +60,20 @@ def track() -> str:
         )
         for agent, tally in done.by_agent.items()
     ]
-    ours = ("Energy (kJ)", "Over the best", "Time (s)", "Red / yellow / late", "Stops", "Backup steps")
+    ours = ("Energy (kJ)", "Over the best", "Time (s)", "Red / yellow / late", "Stops", "Fallback steps")
     return table(("Agent", *ours, "Paper's energy (kJ)", "Paper's time (s)"), rows)
 
 
-def cruise() -> str:
+def cruise(runs: int) -> str:
     cruises = [f"cruise:speed_mps={speed:g}" for speed in SET_SPEEDS_MPS]
-    done = vil.compare("paper-track", [*cruises, "eco-mpc"], RUNS)
+    done = vil.compare("paper-track", [*cruises, "eco-mpc"], runs)
     rows = [
         (
             f"{speed:g}",
             f"{(tally := done.by_agent[agent]).energy_kj.mean:.1f}",
             f"{done.excess_percent(agent).value:.1f}%",
             f"{tally.travel_time_s.mean:.1f}",
-            f"{tally.stops / RUNS:.1f}",
+            f"{tally.stops / runs:.1f}",
             faults([done], agent),
             f"{done.saving('eco-mpc', over=agent).energy_percent.value:.1f}%",
         )
@@ -94,9 +83,9 @@ def cruise() -> str:
     return table(("Set speed (m/s)", *figures, "`eco-mpc` saves"), rows)
 
 
-def corridors() -> str:
+def corridors(runs: int) -> str:
     roads = [*ARTERIALS, *map(random_corridor, CORRIDOR_SEEDS)]
-    done = [vil.compare(road, AGENTS, CORRIDOR_RUNS) for road in roads]
+    done = [vil.compare(road, AGENTS, runs) for road in roads]
 
     def both(kept: float, plain: float) -> str:
         return f"{plain:.1f}%" if kept == plain else f"{kept:.1f}% ({plain:.1f}%)"
@@ -117,7 +106,7 @@ def corridors() -> str:
             f"{max(tally.fallback_percent for tally in tallies):.1f}%",
         ]
 
-    columns = ("Mean", "Worst road", "Red / yellow / late", "Unfinished", "Backup steps, worst road")
+    columns = ("Mean", "Worst road", "Red / yellow / late", "Unfinished", "Fallback steps, worst road")
     each = [
         (
             f"`{c.scenario.name}`",
@@ -139,7 +128,7 @@ def corridors() -> str:
     )
 
 
-def gps() -> str:
+def gps(runs: int, docs: Path) -> str:
     agents = {"margins on": "eco-mpc", "margins off": "eco-mpc:margins=false"}
     errors = {
         "uniform": lambda bound_m: {"gps.noise": "uniform"},
@@ -150,7 +139,7 @@ def gps() -> str:
         rows = []
         for (kind, keys), top, bottom in zip(errors.items(), axes[:3], axes[3:], strict=True):
             roads = (vil.load_scenario("paper-track", {"gps.bound_m": b} | keys(b)) for b in BOUNDS_M)
-            done = [vil.compare(road, list(agents.values()), RUNS) for road in roads]
+            done = [vil.compare(road, list(agents.values()), runs) for road in roads]
             for index, (name, agent) in enumerate(agents.items()):
                 energy_kj = [c.by_agent[agent].energy_kj.mean for c in done]
                 broken = [100 * statistics.fmean(map(_broke_a_rule, c.finished(agent))) for c in done]
@@ -167,7 +156,7 @@ def gps() -> str:
         axes[3].set_ylabel("Runs with a violation (%)")
         axes[0].autoscale()
         axes[0].legend(loc="lower left", ncols=2)
-        shown = picture(figure, "gps-bound.png", "Energy and violations against the GPS bound")
+        shown = save_picture(figure, docs, "gps-bound.png", "Energy and violations against the GPS bound")
     return f"{shown}\n\n{table(('Energy, violations', '0 m', '1 m', '3 m', '6 m', '10 m'), rows)}"
 
 
@@ -176,9 +165,9 @@ def _broke_a_rule(result) -> bool:
     return bool(summary.red_crossings or summary.yellow_crossings or summary.late_crossings)
 
 
-def learning() -> str:
-    training = vil.train(curve_runs=RUNS)
-    (PAGE.parent / "images" / "learning.png").write_bytes(training.picture_png)
+def learning(runs: int, docs: Path) -> str:
+    training = vil.train(curve_runs=runs)
+    image_path(docs, "learning.png").write_bytes(training.picture_png)
     curve, agents = training.curve, list(training.curve[0].energy_kj)
     rows = [
         (f"{i}, {point.stage}", point.steps, *(f"{point.energy_kj[agent]:.1f}" for agent in agents))
@@ -213,33 +202,18 @@ def energy_model() -> str:
     return table(("Error in total energy", "Mean", "Standard deviation", "Worst"), rows)
 
 
-PARTS: dict[str, Callable[[], str]] = {
-    "track": track,
-    "cruise": cruise,
-    "corridors": corridors,
-    "gps": gps,
-    "learning": learning,
-    "energy-model": energy_model,
-    "sumo": sumo_baselines.section,
-}
-
-
-def placed(page: str, part: str, text: str) -> str:
-    markers = re.compile(rf"(<!-- {part} -->\n).*?(<!-- /{part} -->)", re.DOTALL)
-    page, count = markers.subn(lambda found: f"{found[1]}\n{text.strip()}\n\n{found[2]}", page)
-    if count != 1:
-        sys.exit(f"{PAGE} needs one pair of markers, <!-- {part} --> and <!-- /{part} -->.")
-    return page
-
-
-def main() -> None:
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        sys.exit(f"There is no part {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
-    for part in sys.argv[1:] or PARTS:
-        print(f"Measuring {part}", flush=True)
-        text = PARTS[part]()
-        PAGE.write_text(placed(PAGE.read_text("utf-8"), part, text), "utf-8")
-
-
-if __name__ == "__main__":
-    main()
+def main(
+    parts: Parts = None,
+    runs: Annotated[int, Option(min=2, help="For each row. A corridor has a tenth as many.")] = 100,
+    docs: Docs = DOCS,
+) -> None:
+    measures = {
+        "track": lambda: track(runs),
+        "cruise": lambda: cruise(runs),
+        "corridors": lambda: corridors(math.ceil(runs / 10)),
+        "gps": lambda: gps(runs, docs),
+        "learning": lambda: learning(runs, docs),
+        "energy-model": energy_model,
+        "sumo": sumo_baselines.section,
+    }
+    publish(docs, measures, parts)

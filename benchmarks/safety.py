@@ -1,28 +1,27 @@
 """Counts collisions, reds, speeding, time-outs and refusals on seeded random drives.
 
-    python -m benchmarks.safety --agents eco-mpc,route-mpc --drives 20000 --jobs 2
-    python -m benchmarks.safety --agents hostile --roads extreme --drives 20000 --jobs 2
-    python -m benchmarks.safety --agents hostile --roads any --vehicle ioniq5-weak --drives 500
-
 Hostile agents drive behind the safety filter, and `hostile` takes each in turn. A drive depends on its seed
 alone, so a trial can be run in slices. Each failing drive is written to `--out` as a scenario, and makes the
 exit status 1. `--show SEED` prints a drive as a scenario, for `vil run --seed SEED`.
 """
 
-import argparse
 import collections
 import functools
 import math
-import multiprocessing
 import re
 import sys
 import time
 from importlib import metadata
 from pathlib import Path
+from typing import Annotated, Literal
 
 import yaml
+from typer import Option
 
 import vil
+from benchmarks.common.options import Jobs
+from benchmarks.common.pool import in_parallel
+from benchmarks.common.tables import print_table
 from benchmarks.drivers.hostile import HOSTILE
 from benchmarks.roads.fair_drives import any_drive, random_drive, street_drive
 
@@ -110,59 +109,50 @@ def _counts(agent, roads, vehicle, seed):
     return seed, counts, math.inf if summary.min_gap_m is None else summary.min_gap_m, summary.speeding_mps
 
 
-def _as_yaml(args, seed):
-    return yaml.safe_dump(scenario(seed, args.roads, args.vehicle), default_flow_style=None, sort_keys=False)
+def _as_yaml(seed, roads, vehicle):
+    return yaml.safe_dump(scenario(seed, roads, vehicle), default_flow_style=None, sort_keys=False)
 
 
-def _report(agent, results, args):
-    """Print an agent's row, write its failing drives out, and return whether there were any."""
+def _tally(agent, results, roads, vehicle, out):
+    """An agent's row, and whether it has a fault. Its failing drives are written to `out`."""
     total, least_gap_m, most_over_mps = collections.Counter(), math.inf, 0.0
     for seed, counts, gap_m, over_mps in results:
         total.update(counts)
         least_gap_m, most_over_mps = min(least_gap_m, gap_m), max(most_over_mps, over_mps)
         if found := ", ".join(fault.lower() for fault in _FAULTS if counts[fault]):
-            path = args.out / (re.sub(r"[^\w.=-]", "_", f"{args.roads}-{agent}-{seed}") + ".yaml")
-            args.out.mkdir(parents=True, exist_ok=True)
-            path.write_text(f"# {agent}, seed {seed}: {found}\n{_as_yaml(args, seed)}", "utf-8")
+            path = out / (re.sub(r"[^\w.=-]", "_", f"{roads}-{agent}-{seed}") + ".yaml")
+            out.mkdir(parents=True, exist_ok=True)
+            path.write_text(f"# {agent}, seed {seed}: {found}\n{_as_yaml(seed, roads, vehicle)}", "utf-8")
             print(f"{path}: {found}", file=sys.stderr, flush=True)
     cells = [f"`{agent}`", *(str(total[name]) for name in _COUNTS)]
     cells.append(f"{least_gap_m:.1f} m" if least_gap_m < math.inf else "")
     cells.append(f"{most_over_mps:.4f} m/s")
     cells.append(f"{100 * total['filtered'] / max(total['steps'], 1):.1f}%")
     cells.append(f"{1e3 * total['cpu_s'] / total['Drives']:.0f} ms")
-    print("| " + " | ".join(cells) + " |", flush=True)
-    return any(total[fault] for fault in _FAULTS)
+    return cells, any(total[fault] for fault in _FAULTS)
 
 
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument(
-        "--agents", default="eco-mpc,route-mpc", help="any agents, or hostile, " + ", ".join(HOSTILE)
-    )
-    parser.add_argument("--roads", choices=ROADS, default="street", help=_ROADS_HELP)
-    parser.add_argument("--vehicle", choices=SPEEDING_MPS, default="sim", help="carla and ioniq5 are stand-ins")
-    parser.add_argument("--drives", type=int, default=1000, help="for each agent")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=1, help="processes")
-    parser.add_argument("--out", type=Path, default=Path("runs/safety-failures"), help="for failing drives")
-    parser.add_argument("--show", type=int, metavar="SEED")
-    args = parser.parse_args(arguments)
-    if args.drives < 1 or args.jobs < 1:
-        parser.error("--drives and --jobs must be at least 1")
-    if args.show is not None:
-        print(_as_yaml(args, args.show), end="")
+def main(
+    agents: Annotated[str, Option(help=f"Any agents, or hostile, {', '.join(HOSTILE)}.")] = "eco-mpc,route-mpc",
+    roads: Annotated[Literal[tuple(ROADS)], Option(help=_ROADS_HELP)] = "street",
+    vehicle: Annotated[Literal[tuple(SPEEDING_MPS)], Option(help="carla and ioniq5 are stand-ins.")] = "sim",
+    drives: Annotated[int, Option(min=1, help="For each agent.")] = 1000,
+    first_seed: int = 0,
+    jobs: Jobs = 1,
+    out: Annotated[Path, Option(help="For failing drives.")] = Path("runs/safety-failures"),
+    show: Annotated[int | None, Option(metavar="SEED")] = None,
+) -> int:
+    if show is not None:
+        print(_as_yaml(show, roads, vehicle), end="")
         return 0
-    columns = ("Agent", *_COUNTS, "Least gap", "Most over", "Steps filtered", "CPU a drive")
-    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|", flush=True)
-    seeds, failed = range(args.first_seed, args.first_seed + args.drives), False
-    with multiprocessing.Pool(args.jobs) as pool:
-        for agent in args.agents.split(","):
-            results = pool.imap_unordered(
-                functools.partial(_counts, agent, args.roads, args.vehicle), seeds, chunksize=10
-            )
-            failed |= _report(agent, results, args)
-    return int(failed)
+    seeds, failed = range(first_seed, first_seed + drives), []
 
+    def row(agent):
+        results = in_parallel(functools.partial(_counts, agent, roads, vehicle), seeds, jobs)
+        cells, has_fault = _tally(agent, results, roads, vehicle, out)
+        failed.append(has_fault)
+        return cells
 
-if __name__ == "__main__":
-    sys.exit(main())
+    header = ("Agent", *_COUNTS, "Least gap", "Most over", "Steps filtered", "CPU a drive")
+    print_table(header, map(row, agents.split(",")))
+    return int(any(failed))

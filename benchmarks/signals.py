@@ -1,6 +1,4 @@
-"""Measures the MPCs against `idm` at lights that tell no plan, and writes the figures into docs/results.md.
-
-    python -m benchmarks.signals FOLDER [PART...]
+"""The MPCs against `idm` at lights that tell no plan, for docs/results.md.
 
 FOLDER holds the recordings that the page names. It takes about twenty minutes, on one core.
 """
@@ -10,12 +8,15 @@ import functools
 import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from typer import Option
 
 import vil
-from benchmarks.results import PAGE, picture, placed, table
+from benchmarks.common.options import Docs, Folder, Parts
+from benchmarks.common.page import DOCS, publish, save_picture
+from benchmarks.common.tables import change, table
 from benchmarks.roads.corridors import unsure_corridor
 from ecodrive.eco_mpc import EcoMpc
 from ecodrive.idm import Idm
@@ -23,9 +24,8 @@ from ecodrive.route_mpc import RouteMpc
 from vil.show.report.figure import chart, colour
 
 AGENTS = {"eco-mpc": EcoMpc, "route-mpc": RouteMpc}
-SEEDS = range(1000, 1200)  # The constants are tuned on seeds below 1000, with drawn lights and Antwerp's 1 May.
-CURVE_SEEDS = SEEDS[:100]
-HINDSIGHT_SEEDS = SEEDS[:30]
+FIRST_SEED = 1000  # The constants are tuned on seeds below it, with drawn lights and Antwerp's 1 May.
+CURVE_CORRIDORS, HINDSIGHT_CORRIDORS = 100, 30
 HISTORIES_S = (0, 150, 600, 1800, 7200)
 SLOWER = (1.0, 0.9, 0.8, 0.7)  # The shares of the limit at which `idm` is tried.
 
@@ -84,17 +84,11 @@ def drives(trial: Trial, folder: Path, agent: str | float, seeds: range, history
     return Drives([run.summary for run in runs], np.array(steps_ms))
 
 
-def change(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, float]:
-    """Of the mean, in percent, and half its 95% interval for paired drives."""
-    ratio = ours.mean() / theirs.mean()
-    return 100 * (ratio - 1), 196 * np.std(ours - ratio * theirs, ddof=1) / theirs.mean() / np.sqrt(len(ours))
-
-
-def slower_saving(trial: Trial, folder: Path, time_s: float) -> float:
+def slower_saving(trial: Trial, folder: Path, seeds: range, time_s: float) -> float:
     """What `idm` saves at the share of the limit that gives this mean travel time."""
     times_s, energies_kj = [], []
     for share in SLOWER:
-        slower = drives(trial, folder, share, SEEDS)
+        slower = drives(trial, folder, share, seeds)
         times_s.append(slower.each("travel_time_s").mean())
         energies_kj.append(slower.each("energy_kj").mean())
         if times_s[-1] >= time_s:
@@ -102,19 +96,19 @@ def slower_saving(trial: Trial, folder: Path, time_s: float) -> float:
     return 100 * (1 - np.interp(time_s, times_s, energies_kj) / energies_kj[0])
 
 
-def signals(folder: Path) -> str:
+def signals(folder: Path, seeds: range) -> str:
     savings, conduct = [], []
     for trial in TRIALS:
-        idm = drives(trial, folder, 1.0, SEEDS)
+        idm = drives(trial, folder, 1.0, seeds)
         for agent in (*AGENTS, 1.0):
-            ours, name = drives(trial, folder, agent, SEEDS), f"`{agent if agent in AGENTS else 'idm'}`"
+            ours, name = drives(trial, folder, agent, seeds), f"`{agent if agent in AGENTS else 'idm'}`"
             conduct.append((trial.name, name, *_conduct(ours)))
             if agent in AGENTS:
                 energy, longer = (change(ours.each(f), idm.each(f)) for f in ("energy_kj", "travel_time_s"))
-                slower = slower_saving(trial, folder, ours.each("travel_time_s").mean())
+                slower = slower_saving(trial, folder, seeds, ours.each("travel_time_s").mean())
                 figures = f"{-energy[0]:.1f} ± {energy[1]:.1f}%", f"{longer[0]:.1f} ± {longer[1]:.1f}%"
                 savings.append((trial.name, name, *figures, f"{slower:.1f}%"))
-                print(*savings[-1], *conduct[-1][2:], sep=" | ", flush=True)
+                print(*savings[-1], sep=" | ", file=sys.stderr, flush=True)
     gains = ("Less energy than `idm`", "More time", "A slower `idm` saves")
     faults = ("Red / yellow / unfinished", "Stops a drive", "Drives braking over 2.5 m/s²", "Filtered steps")
     return "\n\n".join(
@@ -136,29 +130,29 @@ def _conduct(done: Drives) -> tuple[object, ...]:
     )
 
 
-def hindsight(folder: Path) -> str:
-    rows, count = [], len(HINDSIGHT_SEEDS)
+def hindsight(folder: Path, seeds: range) -> str:
+    rows, count = [], HINDSIGHT_CORRIDORS
     for trial in ANTWERP, DRAWN:
-        plans = [vil.best_plan(corridor(trial, seed, folder), seed=seed) for seed in HINDSIGHT_SEEDS]
+        plans = [vil.best_plan(corridor(trial, seed, folder), seed=seed) for seed in seeds[:count]]
         best_kj = np.array([plan.energy_kj for plan in plans])
         excesses = (
-            change(drives(trial, folder, agent, SEEDS).each("energy_kj", count), best_kj)
+            change(drives(trial, folder, agent, seeds).each("energy_kj", count), best_kj)
             for agent in (*AGENTS, 1.0)
         )
-        saving = -change(best_kj, drives(trial, folder, 1.0, SEEDS).each("energy_kj", count))[0]
+        saving = -change(best_kj, drives(trial, folder, 1.0, seeds).each("energy_kj", count))[0]
         rows.append((trial.name, *(f"{mean:.1f} ± {half:.1f}%" for mean, half in excesses), f"{saving:.1f}%"))
     names = (f"`{agent}`" for agent in (*AGENTS, "idm"))
     return table(("Over the best plan", *names, "The best plan saves over `idm`"), rows)
 
 
-def history(folder: Path) -> str:
-    rows, count = [], len(CURVE_SEEDS)
+def history(folder: Path, seeds: range, docs: Path) -> str:
+    rows, count = [], CURVE_CORRIDORS
     labels = [f"{history_s / 60:g} min" if history_s else "None" for history_s in HISTORIES_S]
     with chart(3.0, 1, 2) as (figure, axes):
         for index, trial in enumerate((ANTWERP, DRAWN)):
-            idm = drives(trial, folder, 1.0, SEEDS)
-            done = [drives(trial, folder, "eco-mpc", CURVE_SEEDS, span_s) for span_s in HISTORIES_S[:-1]]
-            done.append(drives(trial, folder, "eco-mpc", SEEDS))
+            idm = drives(trial, folder, 1.0, seeds)
+            done = [drives(trial, folder, "eco-mpc", seeds[:count], span_s) for span_s in HISTORIES_S[:-1]]
+            done.append(drives(trial, folder, "eco-mpc", seeds))
             energy, longer = (
                 np.array([change(ours.each(f, count), idm.each(f, count)) for ours in done]).T
                 for f in ("energy_kj", "travel_time_s")
@@ -173,24 +167,21 @@ def history(folder: Path) -> str:
         axes[0].set(xlabel="History", ylabel="Less modelled energy than idm (%)", ylim=(0, None))
         axes[1].set(xlabel="History", ylabel="More time than idm (%)")
         axes[0].legend(loc="lower right")
-        shown = picture(figure, "history.png", "Energy saved and time added, against the length of the history")
+        shown = save_picture(
+            figure, docs, "history.png", "Energy saved and time added, against the length of the history"
+        )
     return f"{shown}\n\n{table(('Less energy, more time', *labels, 'Reds'), rows)}"
 
 
-PARTS = {"signals": signals, "history": history, "hindsight": hindsight}
-
-
-def main() -> None:
-    if len(sys.argv) < 2 or set(sys.argv[2:]) - set(PARTS):
-        sys.exit(f"{__doc__}\nThe parts are {', '.join(PARTS)}.")
-    folder = Path(sys.argv[1]).resolve()
+def main(
+    folder: Folder, parts: Parts = None, corridors: Annotated[int, Option(min=2)] = 200, docs: Docs = DOCS
+) -> None:
     if missing := sorted({one.file for one in TRIALS if one.file and not (folder / one.file).exists()}):
-        sys.exit(f"{folder} lacks {' and '.join(missing)}. {PAGE} says where to get them.")
-    for part in sys.argv[2:] or PARTS:
-        print(f"Measuring {part}", flush=True)
-        text = PARTS[part](folder)
-        PAGE.write_text(placed(PAGE.read_text("utf-8"), part, text), "utf-8")
-
-
-if __name__ == "__main__":
-    main()
+        raise vil.InputError(f"{folder} lacks {' and '.join(missing)}. docs/results.md says where to get them.")
+    seeds = range(FIRST_SEED, FIRST_SEED + corridors)
+    measures = {
+        "signals": lambda: signals(folder, seeds),
+        "history": lambda: history(folder, seeds, docs),
+        "hindsight": lambda: hindsight(folder, seeds),
+    }
+    publish(docs, measures, parts)

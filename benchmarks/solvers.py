@@ -1,30 +1,26 @@
-"""eco-mpc's median step with DAQP against CVXPY and Clarabel, and the default run's memory.
-
-    python -m benchmarks.solvers
+"""`eco-mpc`'s median step with DAQP against CVXPY and Clarabel, and the default run's memory.
 
 The step is the agent's whole step. Only those that solve the program count: at a steady speed, most do not.
 The solvers take turns on the same seeds.
 """
 
 import functools
-import resource
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 
 import vil
+from benchmarks.common.options import Count
+from benchmarks.common.timing import python
 from ecodrive.eco_mpc import EcoMpc
 
-SEEDS = range(5)
 DEFAULT_RUN = """
 import sys
 from vil.cli import main
 try:
     main()
 finally:
-    print("cvxpy" in sys.modules, file=sys.stderr)
+    print("cvxpy" in sys.modules)
 """
 
 
@@ -47,25 +43,19 @@ class Timed(EcoMpc):
         return super()._solve(belief)
 
 
-def main() -> None:
+def main(seeds: Count = 5) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", DEFAULT_RUN, "run"]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-    peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
-    print(f"vil run: peak memory {peak_mb:.0f} MB (at most 300); imports CVXPY: {done.stderr.split()[-1]}")
+        output, _, peak_mb = python("-uc", DEFAULT_RUN, "run", cwd=folder)
+    print(f"vil run: peak memory {peak_mb:.0f} MB (at most 300); imports CVXPY: {output.split()[-1]}")
 
     steps_ms = {"daqp": [], "clarabel": []}
     agents = {s: functools.partial(Timed, solver=s, steps_ms=steps_ms[s]) for s in steps_ms}
-    runs = [{s: vil.run(agent=agent, seed=seed).summary for s, agent in agents.items()} for seed in SEEDS]
+    runs = [
+        {s: vil.run(agent=agent, seed=seed).summary for s, agent in agents.items()} for seed in range(seeds)
+    ]
     step_ms = {s: statistics.median(times_ms) for s, times_ms in steps_ms.items()}
     apart = max(abs(run["daqp"].energy_kj / run["clarabel"].energy_kj - 1) for run in runs)
     fallbacks = sum(summary.fallback_steps for run in runs for summary in run.values())
     print(f"Median step: DAQP {step_ms['daqp']:.3f} ms, Clarabel {step_ms['clarabel']:.2f} ms")
     print(f"DAQP is {step_ms['clarabel'] / step_ms['daqp']:.0f} times faster (at least 25; the aim is 100)")
     print(f"Energies differ by at most {apart:.4%} (at most 0.3%), with {fallbacks} fallback steps")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,17 +1,18 @@
-"""Times a run on a city street, in a batch, against SUMO alone over the same span. The target is twice.
+"""A run on a city street, against SUMO alone over the same span.
 
-    python -m benchmarks.street_cost FOLDER [AGENT [RUNS]]
-
-FOLDER is as for `benchmarks.streets`. SUMO alone loads the same warmed-up state, and simulates the run's span
-without our car. It is timed with its drivers deciding at every step, as they do by default, and as seldom as in
-our runs. Each side is timed by its processor time, and the warm-up, which is cached, is left out of both.
+FOLDER is as for `streets`. SUMO alone loads the same warmed-up state, and simulates the run's span without our
+car. It is timed with its drivers deciding at every step, as they do by default, and as seldom as in our runs.
+Each side is timed by its processor time, and the warm-up, which is cached, is left out of both.
 """
 
-import sys
 import time
 from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
 
 import vil
+from benchmarks.common.options import Agent, Folder
 from benchmarks.roads.cities import TRIALS, city_street
 from vil.readers.scenario.street import config_of
 from vil.readers.sumo.simulator import STEP_S, Simulator
@@ -34,13 +35,11 @@ def alone_s(run: vil.Run, decision_s: float) -> float:
     return time.process_time() - began_s
 
 
-def main() -> None:
-    folder, agent = Path(sys.argv[1]).resolve(), sys.argv[2] if sys.argv[2:] else "eco-mpc"
-    seeds = range(int(sys.argv[3]) if sys.argv[3:] else 5)
+def main(folder: Folder, agent: Agent = "eco-mpc", runs: Annotated[int, Argument(min=1)] = 5) -> None:
     for trial in TRIALS:
         scenario, totals_s = city_street(folder, trial), [0.0, 0.0, 0.0]
         vil.run(scenario, agent)  # Imports and training are paid once, not by one more run.
-        for seed in seeds:
+        for seed in range(runs):
             vil.Episode(scenario, seed=seed).close()
             began_s = time.process_time()
             run = vil.run(scenario, agent, seed=seed)  # Just what a batch's worker calls.
@@ -48,11 +47,7 @@ def main() -> None:
             totals_s = [total_s + span_s for total_s, span_s in zip(totals_s, spans_s, strict=True)]
         ours_s, usual_s, seldom_s = totals_s
         print(
-            f"{trial}: {ours_s / len(seeds):.2f} s a run of {agent}: {ours_s / usual_s:.2f} times SUMO "
+            f"{trial}: {ours_s / runs:.2f} s a run of {agent}: {ours_s / usual_s:.2f} times SUMO "
             f"alone, and {ours_s / seldom_s:.2f} times SUMO deciding every {past.DECISION_S:g} s",
             flush=True,
         )
-
-
-if __name__ == "__main__":
-    main()

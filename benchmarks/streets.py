@@ -1,29 +1,27 @@
-"""Drives the MPCs and `idm` through parts of Cologne and Ingolstadt, and prints the tables for docs/results.md.
-
-    python -m benchmarks.streets FOLDER [--departures 100] [--jobs 2] [--out runs/streets]
+"""The MPCs against `idm` in parts of Cologne and Ingolstadt, for docs/results.md.
 
 FOLDER holds `cologne3` and `ingolstadt7`, each with its `.sumocfg`, `ego-route.txt` and `actuated.add.xml`.
 Each drive is stored in `--out` as it ends, so the same command resumes. An agent's drives are kept until its
-own code, the safety filter or the world changes: a change to the MPCs leaves those of `idm` standing.
+own code or the harness changes: a change to the MPCs leaves those of `idm` standing.
 `--keep-idm` keeps them whatever has changed, for when the change is known not to touch them.
 """
 
-import argparse
 import json
-import multiprocessing
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from typer import Option
 
 import ecodrive
 import vil
-from benchmarks.results import table
+from benchmarks.common.options import Folder, Jobs
+from benchmarks.common.pool import in_parallel
+from benchmarks.common.tables import change, table
 from benchmarks.roads.cities import TRIALS, Trial, city_street
-from benchmarks.signals import change
 from vil.loop.record.folder import slug
 from vil.system import digest
 
@@ -33,7 +31,6 @@ SLOWER_MPS = (12.0, 10.0, 8.0)
 SLOWER_DEPARTURES = 30
 _JUMP_M = 1.0
 """A car ahead whose rear moves back by more in one tick is another car."""
-_HARNESS = ("agent", "loop", "physics", "road", "safety", "street", "world", "vehicles/sim.py")
 _IDM = ("idm.py", "estimation.py", "dynamics.py")
 
 
@@ -91,14 +88,12 @@ def drive(case: tuple[Path, Trial, str, int]) -> Drive:
 class Store:
     """Drives what is not yet in its folder."""
 
-    def __init__(self, folder: Path, out: Path, seeds: range, each, keep_idm: bool) -> None:
-        """`each` maps a function over cases, in any order."""
-        self._folder, self._out, self._seeds, self._each = folder, out, seeds, each
+    def __init__(self, folder: Path, out: Path, seeds: range, jobs: int, keep_idm: bool) -> None:
+        self._folder, self._out, self._seeds, self._jobs = folder, out, seeds, jobs
         self._keep_idm = keep_idm
         harness, agents = Path(vil.__file__).parent, Path(ecodrive.__file__).parent
-        world = [harness / part for part in _HARNESS]
-        self._idm_code = digest.of_paths([*world, *(agents / part for part in _IDM)])
-        self._mpc_code = digest.of_paths([*world, agents])
+        self._idm_code = digest.of_paths([harness, *(agents / part for part in _IDM)])
+        self._mpc_code = digest.of_paths([harness, agents])
         out.mkdir(parents=True, exist_ok=True)
 
     def drives(self, trial: Trial, agent: str, most: int | None = None) -> list[Drive]:
@@ -110,7 +105,7 @@ class Store:
             began_s = time.monotonic()
             path.write_text("".join(whole))
             with path.open("a", buffering=1) as file:
-                for one in self._each(drive, cases):
+                for one in in_parallel(drive, cases, self._jobs):
                     done[one.seed] = one
                     file.write(json.dumps(one._asdict()) + "\n")
             print(f"{trial}, {agent}: {len(cases)} in {time.monotonic() - began_s:.0f} s", file=sys.stderr)
@@ -182,31 +177,22 @@ def mishaps(store: Store, trial: Trial, agents: Sequence[str]) -> Iterator[str]:
                 yield f"- {trial}, `{agent}`, seed {one.seed}: {' '.join(faults)}"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--departures", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
-    parser.add_argument("--agents", default="eco-mpc,route-mpc", help="With none, only idm is driven.")
-    parser.add_argument("--only", default="", help="Text in a trial's name, such as Cologne or actuated.")
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=Path("runs/streets"))
-    parser.add_argument("--keep-idm", action="store_true")
-    given = parser.parse_args()
-    agents, seeds = (
-        list(filter(None, given.agents.split(","))),
-        range(given.first_seed, given.first_seed + given.departures),
-    )
-    trials = [trial for trial in TRIALS if given.only.lower() in str(trial).lower()]
+def main(
+    folder: Folder,
+    departures: Annotated[int, Option(min=2)] = 100,
+    first_seed: int = FIRST_SEED,
+    agents: Annotated[str, Option(help="With none, only idm is driven.")] = "eco-mpc,route-mpc",
+    only: Annotated[str, Option(help="Text in a trial's name, such as Cologne or actuated.")] = "",
+    jobs: Jobs = 1,
+    out: Path = Path("runs/streets"),
+    keep_idm: bool = False,
+) -> None:
+    named = list(filter(None, agents.split(",")))
+    trials = [trial for trial in TRIALS if only.lower() in str(trial).lower()]
     header = (
         *("Street", "Agent", "Energy (kJ)", "Time (s)", "Energy against `idm`", "Time against `idm`"),
         *("`idm` as slow", "Delay behind (s)", "Red / time-out / collision", "Step, p99 (ms)"),
     )
-    with multiprocessing.get_context("spawn").Pool(given.jobs) as pool:
-        store = Store(given.folder.resolve(), given.out, seeds, pool.imap_unordered, given.keep_idm)
-        print(table(header, [row for trial in trials for row in rows(store, trial, agents)]))
-        print("", *(line for trial in trials for line in mishaps(store, trial, agents)), sep="\n")
-
-
-if __name__ == "__main__":
-    main()
+    store = Store(folder, out, range(first_seed, first_seed + departures), jobs, keep_idm)
+    print(table(header, [row for trial in trials for row in rows(store, trial, named)]))
+    print("", *(line for trial in trials for line in mishaps(store, trial, named)), sep="\n")

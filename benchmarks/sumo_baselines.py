@@ -1,22 +1,19 @@
-"""SUMO's own drivers as outside baselines, and whether SUMO's energy model ranks our agents as ours does.
+"""SUMO's own drivers as outside baselines, and whether SUMO's energy model ranks our agents as ours does."""
 
-python -m benchmarks.sumo_baselines           # prints the section of docs/results.md
-python -m benchmarks.sumo_baselines --tune    # searches the tuned drivers' settings again; ten minutes
-"""
-
-import argparse
 import itertools
 import json
 import statistics
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from typer import Option
 
 import vil
+from benchmarks.common.tables import table
 from benchmarks.drivers.sumo import Judged, SumoDriver, drive
 from vil.loop.record.figures import Figures
-from vil.studies.best.plan import best_plan
-from vil.studies.energy.score import score_run, score_speeds
+from vil.studies.energy.score import score_speeds
 from vil.system.files import read_stored, write_text
 from vil.world import pace
 
@@ -81,7 +78,7 @@ def ranking(rows: Sequence[Row]) -> str:
 
 
 def _best_row(scenario: vil.Scenario) -> Row:
-    plan = best_plan(scenario)
+    plan = vil.best_plan(scenario)
     score = score_speeds(
         plan.time_s, plan.speed_mps, scenario.vehicle, plan.travel_time_s, scenario.route.elevation
     )
@@ -92,7 +89,7 @@ def _agent_row(scenario: vil.Scenario, agent: str) -> Row:
     runs = [vil.run(scenario, agent, seed=seed) for seed in SEEDS]
     if unfinished := [run.summary for run in runs if run.summary.status != "completed"]:
         raise vil.VilError(f"{agent} did not finish {scenario.name}: {unfinished[0].reason}")
-    return _row(scenario, f"`{agent}`", [r.summary for r in runs], (score_run(r).energy_kj for r in runs))
+    return _row(scenario, f"`{agent}`", [r.summary for r in runs], (vil.score_run(r).energy_kj for r in runs))
 
 
 def _driver_row(scenario: vil.Scenario, name: str, driver: SumoDriver) -> Row:
@@ -112,20 +109,17 @@ def _row(scenario: vil.Scenario, name: str, drives: Sequence[Figures], sumo_kj: 
 
 
 def _table(best: Row, rows: Sequence[Row]) -> str:
-    lines = [
-        "| Driver | By `sim`'s model (kJ) | By SUMO's model (kJ) | Travel time (s) | Stops | Faults per run |",
-        "|---|--:|--:|--:|--:|---|",
-        f"| {best.name} | {best.sim_kj:.1f} | {best.sumo_kj:.1f} | {best.time_s:.1f} | | |",
-    ]
-    lines += [
-        f"| {r.name} | {r.sim_kj:.1f} ({r.sim_kj / best.sim_kj - 1:+.1%}) | {r.sumo_kj:.1f} "
-        f"({r.sumo_kj / best.sumo_kj - 1:+.1%}) | {r.time_s:.1f} | {r.stops:g} | {r.faults} |"
-        for r in rows
-    ]
-    return "\n".join(lines)
+    def cells(row: Row) -> tuple[str, ...]:
+        pairs = (row.sim_kj, best.sim_kj), (row.sumo_kj, best.sumo_kj)
+        energies = (f"{kj:.1f} ({kj / least_kj - 1:+.1%})" for kj, least_kj in pairs)
+        return row.name, *energies, f"{row.time_s:.1f}", f"{row.stops:g}", row.faults
+
+    models = ("By `sim`'s model (kJ)", "By SUMO's model (kJ)")
+    first = best.name, f"{best.sim_kj:.1f}", f"{best.sumo_kj:.1f}", f"{best.time_s:.1f}", "", ""
+    return table(("Driver", *models, "Travel time (s)", "Stops", "Faults per run"), [first, *map(cells, rows)])
 
 
-def tune(scenario: vil.Scenario, start: SumoDriver) -> SumoDriver:
+def tuned_driver(scenario: vil.Scenario, start: SumoDriver) -> SumoDriver:
     """The settings of least energy, summed over both models, by differential evolution from `start`."""
     from scipy.optimize import differential_evolution
 
@@ -186,22 +180,18 @@ def _cost(scenario: vil.Scenario, judged: Judged) -> float:
     return f.energy_kj + judged.by_sumo.energy_kj + (1e5 + 1e3 * excess if excess else 0)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--tune", action="store_true", help=f"search again, and rewrite {TUNED_FILE.name}")
-    if not parser.parse_args().tune:
+def main(
+    tune: Annotated[bool, Option("--tune", help=f"Rewrite {TUNED_FILE.name}; ten minutes.")] = False,
+) -> None:
+    if not tune:
         print(section(), end="")
         return
     drivers = {}
     for road in ROADS:
         scenario = vil.load_scenario(road)
-        plain = tune(scenario, SumoDriver())
-        glosa = tune(scenario, SumoDriver(plain.vehicle_type, {}))
+        plain = tuned_driver(scenario, SumoDriver())
+        glosa = tuned_driver(scenario, SumoDriver(plain.vehicle_type, {}))
         drivers[road] = {"plain": vars(plain), "glosa": vars(glosa)}
         for name, driver in (("plain", plain), ("glosa", glosa)):
             print(road, _driver_row(scenario, name, driver), driver, flush=True)
     write_text(TUNED_FILE, json.dumps({"format": 1, "drivers": drivers}, indent=2) + "\n")
-
-
-if __name__ == "__main__":
-    main()

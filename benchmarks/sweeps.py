@@ -1,18 +1,18 @@
-"""Energy against the GPS bound, the feed's range and the traffic's flow: one picture and one table.
+"""Energy against the GPS bound, the feed's range and the traffic's flow, for docs/results.md.
 
-    python -m benchmarks.sweeps [--share 0.2] [--picture FILE]
-
-It prints Markdown for docs/results.md. Each panel is one `vil compare --sweep`.
+Each panel of the picture is one `vil compare --sweep`. The table is printed.
 """
 
-import argparse
-from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from typer import Option
 
 import vil
+from benchmarks.common.options import Docs
+from benchmarks.common.page import DOCS, save_picture
+from benchmarks.common.tables import table
 from vil.show.report.figure import chart, colour
 
-PICTURE = Path(__file__).parent.parent / "docs" / "images" / "sweeps.png"
 AGENTS = ("eco-mpc", "route-mpc", "idm")
 LOOKS = ("o-", "x--", "s-")  # The two MPCs often lie on one line.
 REFERENCE = "idm"
@@ -38,26 +38,7 @@ STUDIES = (
 )
 
 
-def sweeps(share=1.0, picture=PICTURE, jobs=None) -> str:
-    """Drive `share` of each study's seeds, write the picture, and return the Markdown."""
-    results = [
-        vil.compare(
-            study.scenario,
-            AGENTS,
-            max(round(share * study.runs), 2),
-            reference=REFERENCE,
-            sweep={study.key: study.values},
-            overrides=study.overrides,
-            jobs=jobs,
-        )
-        for study in STUDIES
-    ]
-    _draw(results, picture)
-    image = f"![Energy against the GPS bound, the feed's range and the traffic's flow](images/{picture.name})"
-    return f"{image}\n\n{_table(results)}"
-
-
-def _draw(results, picture):
+def _draw(results, docs):
     with chart(3.3, columns=len(STUDIES)) as (figure, panels):
         for axes, study, sweep in zip(panels, STUDIES, results, strict=True):
             for place, agent in enumerate(AGENTS):
@@ -71,14 +52,15 @@ def _draw(results, picture):
             axes.set_title(f"{study.scenario}, {len(sweep.seeds)} seeds", loc="left", fontsize="medium")
         panels[0].set_ylabel("Energy (kJ, modelled)")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=len(AGENTS))
-        figure.savefig(picture, dpi=110, metadata={"Software": None})
+        about = "Energy against the GPS bound, the feed's range and the traffic's flow"
+        return save_picture(figure, docs, "sweeps.png", about)
 
 
 def _table(results):
     ours = [agent for agent in AGENTS if agent != REFERENCE]
     header = ["Swept", "Value", f"`{REFERENCE}`, kJ"]
     header += [f"`{agent}`{text}" for agent in ours for text in (", kJ", " saves", ", extra s")]
-    rows = [[*header, "Red, hit or unfinished"], ["---", *["--:"] * len(header)]]
+    rows = []
     for study, sweep in zip(STUDIES, results, strict=True):
         for c in sweep.comparisons:
             row = [study.title * (c is sweep.comparisons[0]), c.swept[study.key], _value(c.mean(REFERENCE))]
@@ -88,20 +70,28 @@ def _table(results):
                 row += [_value(c.mean(agent)), saved, _value(saving and saving.extra_time_s)]
             faults = (c.by_agent[agent] for agent in (REFERENCE, *ours))
             rows.append([*row, " / ".join(str(t.red_crossings + t.runs - t.finished) for t in faults)])
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
+    return table([*header, "Red, hit or unfinished"], rows)
 
 
 def _value(estimate):
     return f"{estimate.value:.1f}" if estimate else "–"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--share", type=float, default=1.0, help="of each study's seeds, for a quick try")
-    parser.add_argument("--picture", type=Path, default=PICTURE)
-    parser.add_argument("--jobs", type=int)
-    print(sweeps(**vars(parser.parse_args())))
-
-
-if __name__ == "__main__":
-    main()
+def main(
+    share: Annotated[float, Option(help="Of each study's seeds, for a quick try.")] = 1.0,
+    jobs: int | None = None,
+    docs: Docs = DOCS,
+) -> None:
+    results = [
+        vil.compare(
+            study.scenario,
+            AGENTS,
+            max(round(share * study.runs), 2),
+            reference=REFERENCE,
+            sweep={study.key: study.values},
+            overrides=study.overrides,
+            jobs=jobs,
+        )
+        for study in STUDIES
+    ]
+    print(_draw(results, docs), _table(results), sep="\n\n")

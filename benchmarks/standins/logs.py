@@ -38,8 +38,9 @@ FORMS: dict[str, tuple[str, Line]] = {
 
 def write_log(path: Path, rows: int, header: str, line: Line) -> float:
     """Returns the energy from the battery, in kJ."""
-    phase = np.arange(rows) / 97.3
-    speed, accel = 10 - 8 * np.cos(phase), 8 * np.sin(phase) / 9.73
+    time_s = np.arange(rows) / 10
+    speed = 10 - 6 * np.cos(time_s / 23.1) - 3 * np.cos(time_s / 3.7)
+    accel = np.gradient(speed, time_s)
     power_w = (2000 * accel + 150 + 0.5 * speed**2) * speed + 900
     volts = 700 - power_w / 3500
     with path.open("w", encoding="utf-8") as file:

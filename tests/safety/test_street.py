@@ -245,8 +245,7 @@ def test_slopes_do_not_pass_for_a_weak_car(response, gps):
 def test_the_trial_writes_a_failing_drive_as_a_scenario_that_fails_again(tmp_path, capsys):
     reckless = tmp_path / "reckless.py"
     reckless.write_text("class Car:\n    def __init__(self, _): ...\n    def step(self, _): return 2.0\n")
-    arguments = ["--agents", f"{reckless}:Car", "--drives", "1", "--first-seed", "3", "--out", str(tmp_path)]
-    assert trial.main(arguments) == 1
+    assert trial.main(f"{reckless}:Car", drives=1, first_seed=3, out=tmp_path) == 1
     (path,) = tmp_path.glob("*-3.yaml")
     assert "speeding" in capsys.readouterr().err
     assert vil.run(path, f"{reckless}:Car", seed=3).summary.speeding_mps > 0.1

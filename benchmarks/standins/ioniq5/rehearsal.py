@@ -12,10 +12,14 @@ import threading
 import time
 from pathlib import Path
 
+import can
+import numpy as np
+
 from benchmarks.common.processes import alive, wait_until
 from benchmarks.drivers import faulty
 from vil import emulate_ioniq5
 
+_COMMAND_ID = 0x1A0
 AGENTS = Path(faulty.__file__)
 # The first terminal that a session's leader opens becomes its own.
 AT_TERMINAL = "import runpy, sys; t = open(sys.argv.pop(1), 'rb+', 0); runpy.run_module('vil', {}, '__main__')"
@@ -112,6 +116,10 @@ class Rehearsal:
     @property
     def summary(self):
         return json.loads((self.out / "summary.json").read_text())
+
+    def command_periods_ms(self):
+        frames = can.LogReader(self.out / "can.log")
+        return 1e3 * np.diff([frame.timestamp for frame in frames if frame.arbitration_id == _COMMAND_ID])
 
     def first_s(self, condition, after_s=0.0):
         return next(row["clock_s"] for row in self.car if row["clock_s"] >= after_s and condition(row))
