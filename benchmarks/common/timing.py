@@ -11,6 +11,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 _BYTES_PER_RSS = 1 if sys.platform == "darwin" else 1024
+# A process inherits its parent's peak memory, so a small parent starts the one that is measured.
+_METER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(f"\\n{used.ru_utime + used.ru_stime} {used.ru_maxrss}")
+sys.exit(status)
+"""
 
 
 def cpu_s(action: Callable[..., object], *arguments: object, **options: object) -> float:
@@ -60,13 +68,15 @@ class Finished(NamedTuple):
 def python(*arguments: object, cwd: Path | None = None, hear: Callable[[str], object] = len) -> Finished:
     """Run a fresh interpreter, which must succeed. `hear` takes each line of its output as it comes."""
     command, lines = [sys.executable, *map(str, arguments)], []
+    metered = [sys.executable, "-c", _METER, *command]
     with subprocess.Popen(
-        command, cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-    ) as child:
-        for line in child.stdout:
+        metered, cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as meter:
+        for line in meter.stdout:
             lines.append(line)
             hear(line)
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"{''.join(lines)}\nThis failed, so its time means nothing: {' '.join(command)}")
-    return Finished("".join(lines), usage.ru_utime + usage.ru_stime, usage.ru_maxrss * _BYTES_PER_RSS / 1e6)
+    output = "".join(lines[:-1])
+    if meter.returncode:
+        sys.exit(f"{output}This failed, so its time means nothing: {' '.join(command)}")
+    used_s, peak = map(float, lines[-1].split())
+    return Finished(output, used_s, peak * _BYTES_PER_RSS / 1e6)
