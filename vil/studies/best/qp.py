@@ -50,6 +50,8 @@ class QuadraticProgram:
         slopes, where = map(np.concatenate, zip(*self._linear, strict=True))
         settings = clarabel.DefaultSettings()
         settings.verbose = False
+        # It would double the time of each iteration and save none. The tolerances hold either way.
+        settings.iterative_refinement_enable = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
         solution = clarabel.DefaultSolver(
             _matrix(self._square, size, size),
