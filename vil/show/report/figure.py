@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib.style
 from markupsafe import Markup, escape
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 INK = "#1c2430"
@@ -93,8 +94,9 @@ def legend(axes: Axes, entries: Sequence[tuple[Any, str]], columns: int = 6) -> 
 
 def svg(figure: Figure, description: str) -> Markup:
     """The figure as an inline element that scales with the page. `description` is for screen readers."""
+    # `savefig` would draw it all twice, the first time only for the layout, which drawing does anyway.
     buffer = io.StringIO()
-    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    FigureCanvasSVG(figure).print_svg(buffer, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     opening, _, body = buffer.getvalue().partition("<svg")[2].partition(">")
     view_box = re.findall(r'viewBox="[^"]*"', opening)[0]
     body = re.sub(r'<g id="\w+">', "<g>", body)  # A page holds many charts, and ids may not repeat.
