@@ -1,5 +1,6 @@
 """The `vil` command. Each subcommand is a function, over the one that `vil` exports for the same job."""
 
+import gc
 import inspect
 import io
 import logging
@@ -84,6 +85,7 @@ def _show_progress() -> None:
 
 
 def main() -> None:
+    gc.freeze()  # The imported modules last to the end, so the collector need not search them again and again.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A console that lacks a character must not lose the result.
             stream.reconfigure(errors="backslashreplace")
