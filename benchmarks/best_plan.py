@@ -67,5 +67,5 @@ def main(corridors: Annotated[int, Argument(min=1)] = 12, lattices: Count = 4) -
     against_lattices("Level", road(lights, 260, 60, limit_mps=10), lattices)
     hills = [[0, 0], [80, 6], [160, 0], [260, 3]]
     against_lattices(
-        "Hills", road(lights, 260, 60, limit_mps=10, limits=[[150, 200, 5]], elevation=hills), lattices
+        "Hills", road(lights, 260, 70, limit_mps=10, limits=[[150, 200, 5]], elevation=hills), lattices
     )
