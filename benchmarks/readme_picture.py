@@ -14,9 +14,8 @@ import vil
 from benchmarks.common.options import Docs
 from benchmarks.common.page import DOCS, image_path, save_picture
 from vil.loop.record.folder import slug
-from vil.show.report import street
 from vil.show.report.figure import chart, colour
-from vil.show.report.road import time_distance
+from vil.show.report.road import speed_along, time_distance
 from vil.show.report.traces import Trace
 
 STREET = {
@@ -49,7 +48,7 @@ def draw_runs(runs: list[vil.Run], docs: Path) -> None:
         panels[0].get_gridspec().set_height_ratios(heights_in)
         time_distance(panels[0], scenario, traces, show_fixes=lone)
         if len(road.stretches) > 1:
-            street.speed_along(panels[1], traces, road)
+            speed_along(panels[1], traces, road)
             panels[1].get_legend().remove()
         save_picture(figure, docs, f"{slug(scenario.name)}.png", dpi=130)
 

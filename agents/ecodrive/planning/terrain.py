@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecodrive.dynamics import GRAVITY_MPS2, Array
 from ecodrive.estimation import Belief
 from vil import Mission
+from vil.kinematics import GRAVITY_MPS2, Array, even_accel_mps2, speed_to_stop_within_mps
 
 _SMALLEST_BUMP_M = 0.05  # It changes the speed of a coasting car by a few cm/s.
 _NEAR_M = 200.0
@@ -20,7 +20,7 @@ _SETTLING_LAGS = (
 )
 _SPARE_S = 0.1  # The safety filter allows for a car that obeys this much sooner or later than it should.
 _CELL_M, _MOST_CELLS = 4.0, 4000
-_CRAWL_MPS = 0.5
+_STALLED_MPS = 0.5  # Taken for a car that would stall on a climb, so that its time is finite.
 _BEATEN_SHARE = 0.1
 _FOR_A_SIGN = 0.8  # The share of its brakes that the car may count on to be at a limit in time.
 
@@ -103,13 +103,13 @@ class RoadAhead:
             if sign_m == 0:
                 most_mps2 = limit_mps - speed
             elif sign_m <= (speed + limit_mps) / 2:  # It is there within the second, or else under the limit.
-                at_the_sign_mps2 = (limit_mps**2 - speed**2) / (2 * sign_m)
+                at_the_sign_mps2 = even_accel_mps2(speed, limit_mps, sign_m)
                 most_mps2 = min(most_mps2, limit_mps - speed if speed < limit_mps else at_the_sign_mps2)
             elif sign_m < _NEAR_M + speed**2 / self.belief.limits.brake_mps2:
                 brake = _FOR_A_SIGN * max(
                     self.accel_limits_mps2(self.slopes(np.array([0.0, sign_m])))[1].item(), 0.0
                 )
-                then_mps = math.sqrt(limit_mps**2 + brake * (2 * sign_m - speed) + brake**2 / 4) - brake / 2
+                then_mps = speed_to_stop_within_mps(sign_m - speed / 2, brake, reaction_s=0.5, to_mps=limit_mps)
                 most_mps2 = min(most_mps2, then_mps - speed)
         return most_mps2
 
@@ -128,7 +128,7 @@ class RoadAhead:
         most = np.minimum.accumulate((self.limit_mps(distance_m) ** 2 + loss)[::-1])[::-1] - loss
         most[0] = self.belief.speed_mps**2
         speeds = np.sqrt(np.maximum(np.minimum.accumulate(most - gain) + gain, 0.0))
-        spans_s = lengths_m / np.maximum((speeds[1:] + speeds[:-1]) / 2, _CRAWL_MPS)
+        spans_s = lengths_m / np.maximum((speeds[1:] + speeds[:-1]) / 2, _STALLED_MPS)
         return distance_m, np.append(0.0, np.cumsum(spans_s)), speeds
 
     # A car that *cruises* holds one speed wherever the limit allows it, and is at the limit elsewhere.
