@@ -7,8 +7,8 @@ import sys
 import pytest
 
 import vil
+from benchmarks.common.processes import alive, wait_until
 from tests.batch.support import AGENTS, road
-from tests.processes import alive, wait_until
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and /proc")
 SOURCE = """

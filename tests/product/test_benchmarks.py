@@ -22,7 +22,8 @@ def typed(capsys, *arguments):
 
 
 def test_each_is_listed_with_a_sentence():
-    listing = subprocess.check_output([sys.executable, "-m", "benchmarks"], cwd=ROOT, text=True).splitlines()[2:]
+    printed = subprocess.check_output([sys.executable, "-m", "benchmarks"], cwd=ROOT, text=True)
+    listing = printed.splitlines()[2:]
     assert [line.split()[0] for line in listing] == NAMES
     assert all(line.endswith(".") for line in listing)
 

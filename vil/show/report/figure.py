@@ -110,7 +110,8 @@ def svg(figure: Figure, description: str) -> Markup:
     """The figure as an inline element that scales with the page. `description` is for screen readers."""
     # `savefig` would draw it all twice, the first time only for the layout, which drawing does anyway.
     buffer = io.StringIO()
-    FigureCanvasSVG(figure).print_svg(buffer, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    FigureCanvasSVG(figure).print_svg(buffer, metadata=no_metadata)  # type: ignore[no-untyped-call]
     opening, _, body = buffer.getvalue().partition("<svg")[2].partition(">")
     view_box = re.findall(r'viewBox="[^"]*"', opening)[0]
     body = re.sub(r'<g id="\w+">', "<g>", body)  # A page holds many charts, and ids may not repeat.
