@@ -17,7 +17,7 @@ from benchmarks.drivers.lattice import least_on_lattice_kj
 from benchmarks.roads.corridors import random_corridor
 from benchmarks.roads.hills import hilly_road
 from benchmarks.roads.stated import light, road
-from vil.loop.record.lights import LightRecord
+from vil.runfolder.lights import LightRecord
 from vil.studies.best.grid import COARSE, FINE, Grid
 from vil.studies.best.plan import compute
 from vil.studies.best.rules import Rules

@@ -13,7 +13,7 @@ from typer import Argument
 import vil
 from benchmarks.common.options import Docs
 from benchmarks.common.page import DOCS, image_path, save_picture
-from vil.loop.record.folder import slug
+from vil.runfolder.folder import slug
 from vil.show.report.figure import chart, colour
 from vil.show.report.road import speed_along, time_distance
 from vil.show.report.traces import Trace

@@ -22,7 +22,7 @@ from benchmarks.common.options import Folder, Jobs
 from benchmarks.common.pool import in_parallel
 from benchmarks.common.tables import change, table
 from benchmarks.roads.cities import TRIALS, Trial, city_street
-from vil.loop.record.folder import slug
+from vil.runfolder.folder import slug
 from vil.system import digest
 
 FIRST_SEED = 1000  # Tuning uses those below.

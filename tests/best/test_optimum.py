@@ -9,7 +9,7 @@ from benchmarks.roads.corridors import random_corridor
 from benchmarks.roads.stated import light, road
 from vil.core.powertrain import Powertrain
 from vil.loop.record.figures import measure
-from vil.loop.record.lights import LightRecord
+from vil.runfolder.lights import LightRecord
 from vil.studies.best.plan import best_plan
 from vil.vehicles.sim import Physics
 from vil.world import pace

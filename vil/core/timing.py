@@ -26,10 +26,7 @@ class Timing:
         return self.green_s + self.yellow_s + self.red_s
 
     def phase(self, time_s: float) -> Phase:
-        into_s = self._into_cycle_s(time_s)
-        if into_s < self.green_s:
-            return "green"
-        return "yellow" if into_s < self.green_s + self.yellow_s else "red"
+        return self.phase_and_end_s(time_s)[0]
 
     def remaining_s(self, time_s: float) -> float:
         """How long the phase shown at `time_s` still lasts."""

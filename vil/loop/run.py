@@ -11,7 +11,7 @@ from vil.loop.agent_spec import AgentSpec
 from vil.loop.caller import Caller, DirectCaller
 from vil.loop.episode import Episode
 from vil.loop.guard import GuardedCaller, check_start
-from vil.loop.record.folder import Run
+from vil.loop.record.runs import Run
 from vil.loop.watcher import WatcherFactory
 from vil.readers.scenario.load import ScenarioSource
 from vil.system.watchdog import Beater, HaltError, Limits, no_beat, watched_here

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from vil.core.history import SignalHistory
-from vil.loop.record.folder import Run
-from vil.loop.record.log import end_s
+from vil.loop.record.runs import Run
+from vil.runfolder.log import end_s
 from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, chart, colour, legend, svg
 
 _MOST_LIGHTS = 8

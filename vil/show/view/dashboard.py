@@ -13,7 +13,7 @@ from vil.core.decision import Plan
 from vil.core.scenario import Scenario, within
 from vil.core.timing import Shown
 from vil.kinematics import clipped
-from vil.loop.record.told import Told
+from vil.runfolder.told import Told
 from vil.show.view import charts, surroundings
 from vil.show.view.canvas import BACKGROUND, GPS, LEAD, MUTED, ORANGE, PANEL, PHASES, PLAN, ROAD, WHITE, Canvas
 from vil.show.view.timeline import Moment, Timeline

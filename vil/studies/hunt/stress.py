@@ -10,8 +10,8 @@ from typing import Any
 from typing_extensions import Unpack
 
 from vil.errors import InputError
-from vil.loop.record.folder import locked, new_folder
 from vil.readers.scenario.load import ScenarioSource, load_scenario
+from vil.runfolder.folder import locked, new_folder
 from vil.studies import single as api
 from vil.studies.batch.engine import Request, aborting, started
 from vil.studies.batch.inputs.agents import AgentChoice, agent_plugins

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from vil.core.scenario import Scenario
 from vil.loop.agent_spec import AgentSpec, from_pickle, to_pickle
-from vil.loop.record.folder import Run
+from vil.loop.record.runs import Run
 from vil.loop.record.summary import Summary
 
 DRAWN_SEEDS = 5
