@@ -67,7 +67,8 @@ class Actuator:
         """The most for the next second that the safety filter need not trim at its last steps."""
         model, strong = self._model, clipped(self._model.response_range[1], _LEAST_STRONG, _MOST_RESPONSE)
         coming_mps = self._lag_s * model.accel_mps2 + sum(mps2 * span_s for mps2, span_s in model.pending())
-        spare_mps = self._mission.speed_limit_mps - observation.speed_mps - strong * coming_mps
+        top_mps = self._mission.speed_limit_mps - self._mission.speed_error_mps
+        spare_mps = top_mps - observation.speed_mps - strong * coming_mps
         return max(spare_mps / (strong * _HELD_S), 0.0)
 
     def command(self, accel_mps2: float, speed_mps: float) -> float:

@@ -1,3 +1,4 @@
+import dataclasses
 import time
 
 import numpy as np
@@ -97,7 +98,8 @@ def test_agents_are_told_no_more_than_the_car_gives(standin, caplog):
 
 @pytest.mark.parametrize("name", ["paper-track", "expressway"])
 def test_the_default_car_is_told_as_it_is_stated(carla, name):
-    assert vil.Episode(name, "carla").mission == vil.Episode(name).mission
+    stated = dataclasses.replace(vil.Episode(name).mission, speed_error_mps=0.05)
+    assert vil.Episode(name, "carla").mission == stated
 
 
 def test_a_car_too_weak_for_its_trial_is_refused(standin):

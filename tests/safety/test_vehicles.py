@@ -89,3 +89,9 @@ def test_a_heavy_car_is_asked_for_no_more_than_its_motor_has():
     log = filtered(heavy).log
     assert log["accel_cmd_mps2"].max() == 2
     np.testing.assert_allclose(log["accel_mps2"][3:], log["accel_cmd_mps2"][:-3], atol=1e-6)
+
+
+def test_a_vehicle_that_overshoots_is_held_that_far_under_the_limit(monkeypatch):
+    monkeypatch.setattr(Sim, "capability", lambda self: vil.Capability(speed_error_mps=0.2))
+    run = filtered({"route": {"speed_limit_mps": 10, "length_m": 100}}, lambda mission: Heedless(mission, 40))
+    assert run.summary.max_speed_mps == pytest.approx(9.8, abs=1e-3)

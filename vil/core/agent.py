@@ -61,6 +61,8 @@ class Mission:
     """The fastest that the command may change. The harness ramps a larger change."""
     accel_at_limit_mps2: float = math.inf
     """What the motor gives at the speed limit, if less than `accel_max_mps2`. At half that speed, twice it."""
+    speed_error_mps: float = 0.0
+    """By how much the car may overshoot a speed. The safety filter stops speeding up that far under a limit."""
     accept_risk: bool = False
     """Whether the safety filter may drive where it can prove no crossing safe."""
 

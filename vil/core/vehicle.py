@@ -59,6 +59,8 @@ class Capability:
     """Just what it has, as is its lag. Where the scenario's is longer, the harness adds the rest."""
     accel_at_limit_mps2: float = math.inf
     """The command that the motor's power still follows at the road's highest speed limit."""
+    speed_error_mps: float = 0.0
+    """By how much its own control loop may overshoot the speed that the commands lead to."""
 
 
 class Vehicle(ABC):

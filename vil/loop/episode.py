@@ -222,7 +222,7 @@ class Episode:
         self._cleanup.callback(self.world.close)
         self._cleanup.callback(_close, self._car)
         self._sensors, self._time_out = Sensors(self.world, self._seed), TimeOut(self.world)
-        self.mission = self._sensors.mission
+        self.mission = dataclasses.replace(self._sensors.mission, speed_error_mps=capability.speed_error_mps)
         if (motor_mps2 := capability.accel_at_limit_mps2) < self.mission.accel_max_mps2:
             self.mission = dataclasses.replace(self.mission, accel_at_limit_mps2=motor_mps2)
         self._changes = LightChanges(self.world.lights)

@@ -126,7 +126,9 @@ class Outlook:
         return trajectory
 
     def _limit_mps(self, to_m: float) -> float:
-        return self._road.lowest_limit_mps(*((self.least_m, to_m) if self.located else (-math.inf, math.inf)))
+        """The speed up to which the car may accelerate, as far as a position."""
+        span_m = (self.least_m, to_m) if self.located else (-math.inf, math.inf)
+        return self._road.lowest_limit_mps(*span_m) - self._mission.speed_error_mps
 
 
 class Backup:

@@ -32,6 +32,7 @@ from vil.vehicles.choice import as_driven_by
 
 _HARDEST_BRAKING_MPS2, _HARDEST_PUSH_MPS2 = -6.0, 4.0
 """What is left of the full pedals that the car is given, after dead bands, drag and room for feedback."""
+_OVERSHOOT_MPS = 0.05  # The pedal loop is a little late for a change of slope.
 _LEAST_LAG_S = 0.2
 
 log = logging.getLogger(__name__)
@@ -88,6 +89,7 @@ class Carla(Vehicle):
             _HARDEST_PUSH_MPS2,
             lag_s=max(car.lag_s, _LEAST_LAG_S),
             delay_s=max(car.delay_s, *DEAD_TIMES_S),
+            speed_error_mps=_OVERSHOOT_MPS,
             accel_at_limit_mps2=motor_of(car).most_accel_mps2(self.scenario.road.top_mps),
         )
 
