@@ -8,6 +8,7 @@ from pydantic import BaseModel
 import vil
 from tests.harness.drivers import Steady
 from vil.core.scenario import Scenario
+from vil.core.scenario.light import LiveSpat
 from vil.readers.maps.course import Placement
 from vil.readers.scenario.load import load_scenario
 from vil.readers.scenario.stored import dump_scenario
@@ -178,6 +179,8 @@ def test_a_keys_words_are_read_in_any_case():
     assert loaded.route.turns == ("left", "straight", "12")
     assert load_scenario(SI, {"gps.noise": "None"}).gps.noise == "none"
     assert [Placement(signal=signal).signal for signal in ("NEXT", "A1")] == ["next", "A1"]
+    live = LiveSpat(port=1516, group=2, ignore_status=["FAILUREFLASH", "Off"])
+    assert live.ignore_status == ("failureFlash", "off")
 
 
 def from_sheet(tmp_path, content):

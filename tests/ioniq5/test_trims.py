@@ -81,6 +81,7 @@ def test_we_read_0x1aa_as_opendbc_packs_it(tmp_path):
         ([], "", 36),
         (["miles"], "", 22),
         ([], "command: {set_speed_unit: mph}", 36),  # What the car says counts.
+        ([], "command: {set_speed_unit: MPH}\nsignals: {miles: null}", 22),
         ([], "command: {set_speed_unit: mph, set_speed_kph: set_speed}\nsignals: {miles: null}", 22),
     ],
 )

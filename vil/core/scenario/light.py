@@ -1,7 +1,7 @@
 """The keys of one light, of whichever kind."""
 
 import dataclasses
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
     AfterValidator,
@@ -87,8 +87,10 @@ class LiveSpat(Section):
     @field_validator("ignore_status", mode="before")
     @classmethod
     def _as_names(cls, bits: Any) -> Any:
-        """One bit needs no brackets, and YAML reads a bare `off` as false."""
-        return ["off" if bit is False else bit for bit in (bits if isinstance(bits, list | tuple) else [bits])]
+        """In any letter case. One bit needs no brackets, and YAML reads a bare `off` as false."""
+        names = {name.lower(): name for name in get_args(StatusFault)} | {"false": "off"}
+        listed = bits if isinstance(bits, list | tuple) else [bits]
+        return [names.get(str(bit).lower(), bit) for bit in listed]
 
 
 class SumoLink(Section):

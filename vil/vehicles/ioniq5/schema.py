@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from vil.core.scenario.fields import Section
+from vil.core.scenario.fields import ANY_CASE, Section
 
 PROFILE_FORMAT = 1
 MOST_SET_SPEED = 180
@@ -37,7 +37,7 @@ class Checksum(Section):
     """Computed over the frame's other bytes. The three numbers are for `crc8`; these are SAE J1850's."""
 
     signal: str
-    kind: Literal["hyundai", "crc8", "sum8", "xor8"]
+    kind: Annotated[Literal["hyundai", "crc8", "sum8", "xor8"], ANY_CASE]
     polynomial: Byte = 0x1D
     initial: Byte = 0xFF
     final_xor: Byte = 0xFF
@@ -108,7 +108,7 @@ class Command(Section):
     """A signal for the same before the jerk limit."""
     stop_request: str | None = None
     set_speed: str | None = None
-    set_speed_unit: Literal["kph", "mph"] = "kph"
+    set_speed_unit: Annotated[Literal["kph", "mph"], ANY_CASE] = "kph"
     """The cluster's unit, for as long as `signals.miles` has not been heard."""
     active: dict[str, float] = Field(min_length=1)
     inactive: dict[str, float] = Field(min_length=1)
@@ -130,7 +130,7 @@ class Companion(Section):
     """A frame that the silenced unit used to send, and that the car misses. Its content never changes."""
 
     values: dict[str, float] = Field(default_factory=dict)
-    bus: Literal["main", "second"] = "main"
+    bus: Annotated[Literal["main", "second"], ANY_CASE] = "main"
 
 
 class CommandLimits(Section):
