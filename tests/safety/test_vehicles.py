@@ -58,6 +58,13 @@ def test_a_vehicle_that_is_quicker_than_the_scenario_moves_as_agents_are_told(ow
     np.testing.assert_allclose(quick.log["speed_mps"][:80], told.log["speed_mps"][:80], atol=0.02)
 
 
+@pytest.mark.parametrize("stated", [None, {"lag_s": 1}], ids=str)
+def test_a_capability_in_another_form_is_refused_with_the_remedy(monkeypatch, stated):
+    monkeypatch.setattr(Van, "best", stated)
+    with pytest.raises(vil.InputError, match=r"Van\.capability\(\) returned .*Return a vil\.Capability"):
+        vil.run(RED, Heedless, Van)
+
+
 def test_a_road_that_the_weaker_vehicle_cannot_drive_is_refused():
     with pytest.raises(vil.InputError, match=r"the vehicle Van says.*can neither stop"):
         vil.run(road(red(60, 14), tells="plan"), Heedless, Van)

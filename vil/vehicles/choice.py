@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from vil.core.scenario import Car, Scenario
-from vil.core.vehicle import Vehicle
+from vil.core.vehicle import Capability, Vehicle
 from vil.errors import InputError, VilError, describe
 from vil.readers.scenario.load import load_scenario
 from vil.readers.scenario.messages import validated
@@ -32,6 +32,10 @@ def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
     car = scenario.vehicle
     with before_moving(type(vehicle)):
         best = vehicle.capability()
+        if not isinstance(best, Capability):
+            raise InputError(
+                f"{type(vehicle).__name__}.capability() returned {best!r}. Return a vil.Capability."
+            )
         jerk_mps3 = min(best.jerk_mps3, car.jerk_mps3 or math.inf)
         weaker = {
             "accel_min_mps2": max(best.accel_min_mps2, car.accel_min_mps2),
