@@ -133,7 +133,8 @@ def test_a_script_sees_its_agent_and_that_it_was_closed(out, mine):
 def test_an_agent_that_fails_to_close_costs_a_warning(how, isolate, said, mine, monkeypatch, caplog):
     monkeypatch.setenv("VIL_AGENT_TIMEOUT_S", "0.3")
     assert vil.run("a.yaml", f"{mine}:Closes:how={how}:folder=.", isolate=isolate).summary.passed
-    assert "While closing" in caplog.text
+    assert "While closing, the agent" in caplog.text
+    assert "compiled code" not in caplog.text
     assert said in caplog.text
 
 

@@ -45,7 +45,8 @@ def agent_error(halt: HaltError, when: str, *, realtime: bool = False) -> AgentE
     if halt.limit_s is None:
         return AgentError(f"{when} the agent's process died ({halt.cause}).")
     remedy = "" if realtime else " If it needs longer, set VIL_AGENT_TIMEOUT_S."
-    return AgentError(f"{when} the agent hung: no answer in {halt.limit_s:g} s ({halt.place}).{remedy}")
+    place = "" if halt.beat.stage is Stage.CLOSING else f" ({halt.place})"  # Only a request tells its line.
+    return AgentError(f"{when} the agent hung: no answer in {halt.limit_s:g} s{place}.{remedy}")
 
 
 class AgentProcess:
@@ -64,10 +65,10 @@ class AgentProcess:
         self._process = SupervisedProcess(host, limits_s, self._cancelled, terminal=True)
         self._thinking: futures.Future[Decision] | None = None
         try:
-            told = self._ask("While starting", _Host.start, spec.label, pickled, mission, wants_plan)
+            told = self._ask("While starting,", _Host.start, spec.label, pickled, mission, wants_plan)
             self.step_s, self.has_safety_filter = told
             if rehearsal is not None:
-                self._ask("While warming up", _Host.warm_up, rehearsal)
+                self._ask("While warming up,", _Host.warm_up, rehearsal)
         except BaseException:
             self._process.close()
             raise
@@ -88,7 +89,7 @@ class AgentProcess:
         """An agent that is still thinking is interrupted, and has only a moment for its own `close`."""
         try:
             if self._thinking is None and not self._cancelled.is_set() and (halt := self._process.finish()):
-                error = agent_error(halt, "While closing", realtime=self._realtime)
+                error = agent_error(halt, "While closing,", realtime=self._realtime)
                 logging.getLogger(__name__).warning("%s", error)
         finally:
             self._process.close()
