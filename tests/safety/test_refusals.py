@@ -7,11 +7,20 @@ from benchmarks import safety as trial
 from tests.safety.roads import AT_RISK, BEHIND, Heedless, filtered, light, phases, red, road
 
 SLOW = {"lag_s": 2, "delay_s": 1.5}
-BRAKING_HARD_ON_A_DESCENT = 3134, 3662
+BRAKING_HARD_ON_A_DESCENT, A_LONG_DELAY_BEFORE_A_CLIMB, A_SIGN_AT_THE_START = (3134, 3662), 318108, 319717
 TOO_CLOSE = {"gap_m": 12, "speed_mps": 15, "brakes": {"time_s": 0.2}}
 STEEP = {"speed_limit_mps": 30, "elevation": [[20, 5], [35, 0]]}
 UNPROVABLE = {
     "no yellow": (road(light(150, 19, yellow_s=0), start_mps=0), "its yellow of 0 s is less than the 0.9 s"),
+    "a told green that is too short": (
+        road(
+            {"at_m": 100, "green_s": [2, 30], "yellow_s": 0, "red_s": 20},
+            start_mps=0,
+            tells="bounds",
+            feed={"history_s": 600},
+        ),
+        "no green long enough to cross in",
+    ),
     "a late feed": (road(light(150, 19), start_mps=0, feed={"latency_s": 2.5}), "less than the 3.4 s"),
     "a slow car": (road(light(150, 19), start_mps=0, vehicle={"delay_s": 3}), "its yellow of 3 s"),
     "past the line before the brakes act": (
@@ -54,6 +63,13 @@ def test_only_an_agent_with_a_filter_is_refused():
             vil.run(no_yellow, agent, **keys)
 
 
+@pytest.mark.parametrize("gps", [BEHIND, {"noise": "none", "bias_m": 3}])
+def test_the_shortest_told_green_that_is_not_refused_is_crossed_at_the_first_try(gps):
+    brief = {"at_m": 30, "green_s": [3.5, 3.6], "yellow_s": 0, "red_s": 20, "green_start_s": 15}
+    run = filtered(road(brief, start_mps=0, tells="bounds", feed={"history_s": 600}, gps=gps))
+    assert 15 < run.summary.crossings[0].time_s < 18.6
+
+
 def test_with_the_risk_accepted_a_green_that_gives_no_warning_is_driven_through():
     run = filtered(UNPROVABLE["no yellow"][0] | {"safety": AT_RISK})
     assert (phases(run), run.summary.stops) == (["green"], 0)
@@ -80,7 +96,7 @@ def test_a_slow_car_meets_a_yellow_at_any_moment_and_crosses_no_red(green_until_
 
 def test_any_car_within_the_schema_is_driven_safely_or_refused():
     driven = 0
-    for seed in (*range(18), *BRAKING_HARD_ON_A_DESCENT):
+    for seed in (*range(18), *BRAKING_HARD_ON_A_DESCENT, A_LONG_DELAY_BEFORE_A_CLIMB, A_SIGN_AT_THE_START):
         try:
             summary = trial.drive("hostile", seed, "extreme")
         except vil.InputError:

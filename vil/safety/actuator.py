@@ -184,7 +184,8 @@ class ActuatorModel:
         position.update(observation)
         step_s = observation.time_s - self._last.time_s
         span_s = self.notice_s + (step_s if step_s < math.inf else LATE_S)
-        ahead_m = span_s * (observation.speed_mps + max(self.accel_mps2, 0.0) * span_s)
+        gain_mps = self.response_range[1] * max(self.most_waiting_mps2, 0.0) * span_s / 2
+        ahead_m = span_s * min(observation.speed_mps + gain_mps, max(self._road.top_mps, observation.speed_mps))
         lowest, highest = self._slopes(position.least_m, position.most_m + ahead_m)
         soon_mps = observation.speed_mps + self._most_mps2 * (span_s + self._lag_s)
         self.limits_mps2 = self._limits_on_mps2(lowest, highest, soon_mps)

@@ -113,15 +113,15 @@ class LimitRule:
             stretches = ((-math.inf, math.inf, self._lowest_mps),)
         miss_m = -math.inf
         for from_m, _, limit_mps in stretches:
-            # Where a limit holds already, the speed until the command acts is beyond help.
-            ahead = from_m > -math.inf and from_m > outlook.front.at(outlook.from_s)[0]
-            fastest_mps = _fastest_mps(backup.front, from_m) if ahead else backup.peak_mps
+            # A car that is surely past the sign and too fast is slowed no further than to the limit.
+            entered = from_m <= outlook.least_m
+            fastest_mps = backup.peak_mps if entered else _fastest_mps(backup.front, from_m, outlook.from_s)
             miss_m = max(miss_m, stopping_distance_m(fastest_mps, -outlook.level_brake_mps2, to_mps=limit_mps))
         return miss_m
 
 
-def _fastest_mps(front: Trajectory, from_m: float) -> float:
-    """The car is never faster, from a position on, than the most of its speed there and its settling speeds."""
-    there_s = front.reaches_s(from_m)
+def _fastest_mps(front: Trajectory, from_m: float, from_s: float) -> float:
+    """From a position and a time on, the car is never above both its speed then and its settling speeds."""
+    there_s = max(front.reaches_s(from_m), from_s)
     later_mps = (piece.settling_mps for piece in front.pieces if piece.time_s > there_s)
     return max(*front.at(there_s)[1:], *later_mps, 0.0)

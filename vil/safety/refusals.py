@@ -7,9 +7,9 @@ import numpy as np
 
 from vil.core.agent import Mission, Observation, StopLine
 from vil.errors import InputError
-from vil.kinematics import GRAVITY_MPS2, clipped
+from vil.kinematics import GRAVITY_MPS2, clipped, flat_out
 from vil.safety.actuator import LATE_S, LEAST_LIMIT_MPS2, ActuatorModel
-from vil.safety.backup import Backup, Known, Outlook, responses
+from vil.safety.backup import MARGIN_M, Backup, Known, Outlook, responses
 from vil.safety.barriers import LeadRule, LimitRule
 from vil.safety.choice import Choice
 from vil.safety.lights import MARGIN_S, RedLightRule, Relaxation
@@ -42,7 +42,8 @@ def check_slopes(mission: Mission) -> None:
 def assumed_warnings_s(mission: Mission, actuator: ActuatorModel, step_s: float) -> dict[float, float]:
     """Refuse a light that gives too little warning of its red. Returns those whose risk is accepted.
 
-    A warning is enough if a car that crawls over the line can be at rest before the red.
+    The yellow is enough if a car that crawls over the line can be at rest before the red. If it is not, some
+    green must be told to last until a car that waited at the line is over it.
     """
     assumed_s, reach_m = {}, 2 * mission.gps_bound_m + _SEEN_FROM_M
     latency_s = mission.feed_latency_s if mission.sight_m < reach_m else 0.0
@@ -51,17 +52,18 @@ def assumed_warnings_s(mission: Mission, actuator: ActuatorModel, step_s: float)
             continue
         brake_mps2 = actuator.limits_between_mps2(line.at_m - reach_m, line.at_m + reach_m)[0]
         needed_s = latency_s + step_s + _halting_s(mission, responses(actuator)[0], brake_mps2)
-        if line.yellow_s + _promised_green_s(line) < needed_s:
-            told = "no plan" if line.tells == "colour" else "no plan and no green's end in time"
+        if line.yellow_s >= needed_s:
+            continue
+        assumed_s[line.at_m] = needed_s + _USUAL_YELLOW_S
+        if line.yellow_s + _promised_green_s(line) < needed_s + _crossing_s(mission, actuator, line.at_m):
+            told = "no plan" if line.tells == "colour" else "no plan and no green long enough to cross in"
             _refuse(
                 mission,
                 f"the light at {line.at_m:g} m tells {told}, and its yellow of {line.yellow_s:g} s is less "
                 f"than the {needed_s:.1f} s in which this car hears of it and stops from a crawl",
                 "Lengthen the yellow, let the feed tell more",
             )
-        if mission.accept_risk and line.yellow_s < needed_s:
-            assumed_s[line.at_m] = needed_s + _USUAL_YELLOW_S
-    return assumed_s
+    return assumed_s if mission.accept_risk else {}
 
 
 class FlyingStart:
@@ -136,6 +138,13 @@ def _halting_s(mission: Mission, response: float, command_mps2: float) -> float:
         .pieces[-1]
     )
     return mission.delay_s + last.time_s + last.span_s + LATE_S + MARGIN_S
+
+
+def _crossing_s(mission: Mission, actuator: ActuatorModel, line_m: float) -> float:
+    """From rest with the front at a line, until the rear is past it."""
+    width_m = 2 * (mission.gps_bound_m + MARGIN_M)
+    accel_mps2 = actuator.limits_between_mps2(line_m - width_m, line_m + width_m)[1]
+    return flat_out(width_m, 0.0, mission.road.limit_mps(line_m), accel_mps2)[0]
 
 
 def _promised_green_s(line: StopLine) -> float:
