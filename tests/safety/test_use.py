@@ -172,3 +172,14 @@ def test_a_wrapped_agent_is_closed():
     closing = type("Closing", (Heedless,), {"close": lambda self: closed.append(True)})
     filtered(road(light(20, 19), start_mps=0), closing)
     assert closed == [True]
+
+
+def test_a_stop_between_two_readings_does_not_pass_for_another_response():
+    car = {"response": 1.5, "lag_s": 0, "delay_s": 0.5}
+    with vil.Episode({"route": {"speed_limit_mps": 20, "length_m": 200}, "vehicle": car}) as episode:
+        model, seen = vil.ActuatorModel(episode.mission), episode.reset()
+        for command_mps2 in [2, -3] * 6:
+            model.update(seen)
+            model.send(command_mps2)
+            seen = episode.step(command_mps2)
+            assert model.response_range[0] <= 1.5 <= model.response_range[1]

@@ -77,7 +77,7 @@ class ActuatorModel:
         # The last reading, and those at which the fit's trial and the present rise or fall of speed began.
         self._last = self._trial = self._turn = _Reading(-math.inf, 0.0, 0.0, 0.0)
         self._asked = self._got = _PRIOR  # The fit's two sums.
-        self.accel_mps2 = 0.0
+        self.accel_mps2 = self._hardest_mps2 = 0.0  # The latter is its least since the last reading.
         self.response = 1.0
         self.response_range = LEAST_UNTRIED_RESPONSE * (1 - RESERVE), MOST_RESPONSE
         self.held_back = False
@@ -108,6 +108,10 @@ class ActuatorModel:
         now = _Reading(now_s, observation.speed_mps, self._asked_mps, self.accel_mps2)
         # A change from rest, or to rest, says more about the brakes' hold than about the response.
         rolling = now.speed_mps > _ROLLING_MPS and self._last.speed_mps > _ROLLING_MPS
+        if self._hardest_mps2 < 0 < now.accel_mps2:  # Between the two readings it may have stood.
+            lost_mps = -self._hardest_mps2 * self.response_range[1] * (now_s - self._last.time_s)
+            rolling = rolling and self._last.speed_mps > lost_mps
+        self._hardest_mps2 = now.accel_mps2
         self._watch_for_a_cap(now, rolling)
         if rolling and not self.held_back and self._last.time_s > self._unsure_until_s:
             self._fit(now)
@@ -244,3 +248,4 @@ class ActuatorModel:
             )
             self._asked_mps, self.acting_mps2 = self._asked_mps + gain_mps, ramp.to_mps2
             self.accel_mps2 = (settling_mps - gain_mps) / lag_s if lag_s else ramp.to_mps2
+            self._hardest_mps2 = min(self._hardest_mps2, self.accel_mps2)
