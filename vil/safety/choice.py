@@ -12,7 +12,7 @@ HOLD_MPS2 = -0.3  # Holds a car at rest.
 _CREEP_MPS2 = 0.2  # A car at rest is not started for less.
 _PRECISION_MPS2 = 0.02
 _MOST_LIGHTS = 8  # That one backup goes through.
-_ROUNDING_M = 1e-9
+ROUNDING_M = 1e-9
 _JITTER_M = MARGIN_M / 2  # The bounds shift by millimetres from step to step.
 
 
@@ -37,7 +37,7 @@ class Choice:
             if self._safe(wanted_mps2, relaxation):
                 return wanted_mps2
             misses_m = {first_mps2: self._miss_m(first_mps2, relaxation) for first_mps2 in self._firsts_mps2()}
-            if safe_mps2 := [first for first, miss_m in misses_m.items() if miss_m <= _ROUNDING_M]:
+            if safe_mps2 := [first for first, miss_m in misses_m.items() if miss_m <= ROUNDING_M]:
                 edges_mps2 = [self._edge_mps2(first, wanted_mps2, relaxation) for first in safe_mps2]
                 return min(edges_mps2, key=lambda edge: abs(edge - wanted_mps2))
             best_mps2 = min(misses_m, key=misses_m.__getitem__)
@@ -76,7 +76,7 @@ class Choice:
         return list(dict.fromkeys([outlook.brake_mps2, outlook.flat_out_mps2, *held_mps2]))
 
     def _safe(self, command_mps2: float, relaxation: Relaxation) -> bool:
-        return self._miss_m(command_mps2, relaxation) <= _ROUNDING_M
+        return self._miss_m(command_mps2, relaxation) <= ROUNDING_M
 
     def _miss_m(self, command_mps2: float, relaxation: Relaxation) -> float:
         if (key := (command_mps2, relaxation)) not in self._misses_m:
@@ -90,11 +90,11 @@ class Choice:
         if self._lights is None or least_m >= _JITTER_M:
             return least_m
         least_m = max(least_m, self._lights.miss_m(braking, relaxation))
-        if least_m > _ROUNDING_M and self._lights.worth_going_on(braking, relaxation):
+        if least_m > ROUNDING_M and self._lights.worth_going_on(braking, relaxation):
             for backup, barrier_m in self._going_on(braking, self._lights):
                 if (miss_m := max(barrier_m, self._lights.miss_m(backup, relaxation))) < least_m:
                     least_m, self.goings[command_mps2] = miss_m, backup.going
-                if least_m <= _ROUNDING_M:
+                if least_m <= ROUNDING_M:
                     break
         return least_m
 
@@ -117,7 +117,7 @@ class Choice:
             reach_m = light.at_m
             for accel_mps2, top_mps in outlook.paces(light.at_m):
                 backup = braking.through(light.at_m, accel_mps2, top_mps)
-                if (barrier_m := self._barrier_miss_m(backup)) <= _ROUNDING_M:
+                if (barrier_m := self._barrier_miss_m(backup)) <= ROUNDING_M:
                     reach_m = max(reach_m, backup.rest_m)
                     yield backup, barrier_m
                 elif (shorter := self._shortened(backup)) is not None:
@@ -131,7 +131,7 @@ class Choice:
         while broken - kept > 1:
             steps = (kept + broken) // 2
             shorter = Backup(self._outlook, backup.command_mps2, going._replace(steps=steps))
-            if self._barrier_miss_m(shorter) <= _ROUNDING_M:
+            if self._barrier_miss_m(shorter) <= ROUNDING_M:
                 kept, longest = steps, shorter
             else:
                 broken = steps

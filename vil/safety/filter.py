@@ -43,8 +43,9 @@ class SafetyFilter:
     Args:
         mission: The drive's mission.
         agent: The agent to wrap, already made.
-        step_s: How often the filter will be called. By default 0.1 s in traffic and at lights that tell no
-            plan, and else as often as the agent and at least once a second.
+        step_s: How often the filter will be called. By default a thirtieth of the shortest warning that
+            the road gives, from 0.1 to 1 s: so 0.1 s in traffic, or at a light that tells no plan and has a
+            usual yellow.
         position: The position interval to keep up to date and go by. By default a new one.
 
     Attributes:

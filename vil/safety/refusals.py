@@ -11,12 +11,12 @@ from vil.kinematics import GRAVITY_MPS2, clipped, flat_out
 from vil.safety.actuator import LATE_S, LEAST_LIMIT_MPS2, ActuatorModel
 from vil.safety.backup import MARGIN_M, Backup, Known, Outlook, responses
 from vil.safety.barriers import LeadRule, LimitRule
-from vil.safety.choice import Choice
+from vil.safety.choice import ROUNDING_M, Choice
 from vil.safety.lights import MARGIN_S, RedLightRule, Relaxation
 from vil.safety.motion import Extreme, Trajectory
 from vil.safety.position import PositionInterval
 
-_STEADY_MPS2 = 1e-3
+_STEADY_MPS2 = 1e-3  # As the hardest braking of the car ahead, it stands for one that holds its speed.
 _SLOWEST_CROSSING_MPS = 0.3  # A light that cannot be crossed even so slowly cannot be crossed.
 _USUAL_YELLOW_S = 3.0
 _SEEN_FROM_M = 1.0  # Beyond the position interval, for a car that waits at the line.
@@ -100,7 +100,7 @@ class FlyingStart:
         faults = (
             f"needs {braking.rest_m:.0f} m to stop, and cannot {rule}"
             for rule in misses_m
-            if misses_m[rule] > 1e-9
+            if misses_m[rule] > ROUNDING_M
         )
         return next(faults, None)
 
@@ -132,11 +132,8 @@ def refuse_start(mission: Mission, first: Observation, fault: str) -> None:
 def _halting_s(mission: Mission, response: float, command_mps2: float) -> float:
     """From a command to brake until a crawling car is surely at rest, with the rule's margins."""
     car = Extreme(response, response, 1.0, 0.0, mission.lag_s, mission.jerk_mps3)
-    last = (
-        Trajectory(car, 0.0, 0.0, _SLOWEST_CROSSING_MPS, _SLOWEST_CROSSING_MPS, 0.0)
-        .then(command_mps2, math.inf)
-        .pieces[-1]
-    )
+    crawling = Trajectory(car, 0.0, 0.0, _SLOWEST_CROSSING_MPS, _SLOWEST_CROSSING_MPS, 0.0)
+    last = crawling.then(command_mps2, math.inf).pieces[-1]
     return mission.delay_s + last.time_s + last.span_s + LATE_S + MARGIN_S
 
 

@@ -136,7 +136,7 @@ def gap(axes: Axes, traces: Sequence[Trace], scenario: Scenario | None) -> None:
 
 
 def acceleration(axes: Axes, traces: Sequence[Trace]) -> None:
-    """Commanded and measured. A lone drive also shows where its fallback drove and its request was clamped."""
+    """Commanded and measured. A lone drive also shows where its fallback drove and its request was changed."""
     frame(axes, traces, "Acceleration (m/s²)")
     lone = len(traces) == 1
     commanded: dict[str, Any] = {"color": _SECOND_COLOUR} if lone else {"linestyle": ":"}
