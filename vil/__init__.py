@@ -4,7 +4,7 @@ The names here are the public API. Everything in the submodules may change.
 """
 
 from vil import kinematics
-from vil.core.agent import Agent, Lead, Mission, Observation, Signal, StopLine
+from vil.core.agent import Agent, GiveWayLine, Lead, Mission, Observation, Signal, StopLine
 from vil.core.history import SignalHistory
 from vil.core.road import Road
 from vil.core.scenario import Scenario
@@ -55,6 +55,7 @@ __all__ = [
     "Episode",
     "Finding",
     "FitResult",
+    "GiveWayLine",
     "InputError",
     "Lead",
     "Lesson",

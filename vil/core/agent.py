@@ -25,6 +25,15 @@ class StopLine:
 
 
 @dataclass(frozen=True, slots=True)
+class GiveWayLine:
+    """A place on a street where the car may have to wait for others. While it must, the line is its `lead`."""
+
+    at_m: float
+    full_stop: bool = False
+    """Whether the car must halt there even if nobody comes, as at a stop sign."""
+
+
+@dataclass(frozen=True, slots=True)
 class Mission:
     """What may be known beforehand."""
 
@@ -65,6 +74,7 @@ class Mission:
     """By how much the car may overshoot a speed. The safety filter stops speeding up that far under a limit."""
     accept_risk: bool = False
     """Whether the safety filter may drive where it can prove no crossing safe."""
+    give_way_lines: tuple[GiveWayLine, ...] = ()
 
     @property
     def road(self) -> Road:
