@@ -22,6 +22,8 @@ _QUEUE_M = 30.0
 _RUN_UP_S = 5.0
 _CLOSING_MPS = 0.01
 _ENERGY_GAP_S = 0.5
+_JERK_WINDOW_S = 0.5
+_JERK_SAMPLES = 25  # In a window.
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,9 @@ class Figures:
     """`None` if there never was a car ahead."""
     min_ttc_s: float | None = None
     """The shortest time to collision: the gap over the closing speed. `None` if the gap never closed."""
+    jerk_rms_mps3: float | None = None
+    """Over the time in which the car moved. `None`, as is the next, in a run that was stored without it."""
+    jerk_max_mps3: float | None = None
 
 
 @dataclass(slots=True)
@@ -166,6 +171,7 @@ def measure(scenario: Scenario, log: Log, lights: LightRecord) -> Figures:
     road, time_s, position_m, speed_mps = scenario.road, *map(until_end, ("time_s", "position_m", "speed_mps"))
     creep_m, move_off_s = _waiting(scenario, lights, time_s, position_m, speed_mps, _at_the_front(log, rows))
     min_gap_m, min_ttc_s = _closest(log, rows + (not meter.finished))
+    jerk_rms_mps3, jerk_max_mps3 = _jerk_mps3(time_s, speed_mps)
     return Figures(
         battery_kj=meter.battery_kj,
         energy_kj=meter.energy_kj,
@@ -187,6 +193,8 @@ def measure(scenario: Scenario, log: Log, lights: LightRecord) -> Figures:
         collisions=int(collided),
         min_gap_m=min_gap_m,
         min_ttc_s=min_ttc_s,
+        jerk_rms_mps3=jerk_rms_mps3,
+        jerk_max_mps3=jerk_max_mps3,
     )
 
 
@@ -228,6 +236,24 @@ def _speeding_mps(road: Road, position_m: Array, speed_mps: Array) -> float:
     over_mps = speed_mps - limits_mps[np.searchsorted(signs_m, position_m, side="right") - 1]
     slowing = np.logical_and.accumulate(np.diff(over_mps, prepend=over_mps[0]) <= 0)
     return float(over_mps[~slowing].max(initial=max(over_mps[-1], 0.0)))
+
+
+def _jerk_mps3(time_s: Array, speed_mps: Array) -> tuple[float, float]:
+    """The root mean square and the peak of the second difference of the speed's half-second means.
+
+    From tick to tick, a real car would show only its sensor's noise, and the jolt of a halt would grow with the
+    tick rate. That jolt counts, since a passenger feels it. Standing does not, or a long red would look smooth.
+    """
+    n = _JERK_SAMPLES
+    even_s = np.arange(time_s[0] - 3 * _JERK_WINDOW_S, time_s[-1], _JERK_WINDOW_S / n)
+    even_mps = np.interp(even_s, time_s, speed_mps)  # Before the start, the car holds its first speed.
+    means_mps = np.convolve(even_mps, np.full(n, 1 / n), "valid")
+    before, now, after = means_mps[: -2 * n], means_mps[n:-n], means_mps[2 * n :]
+    moving = np.maximum.reduce((before, now, after)) > STOPPED_MPS
+    jerk_mps3 = (after - 2 * now + before)[moving] / _JERK_WINDOW_S**2
+    if not len(jerk_mps3):
+        return 0.0, 0.0
+    return float(np.sqrt(np.mean(jerk_mps3**2))), float(np.abs(jerk_mps3).max())
 
 
 def _count_stops(speed_mps: Array) -> int:
