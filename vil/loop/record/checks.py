@@ -55,6 +55,7 @@ def judge(
         ("stops", expect.max_stops, None, f.stops, ""),
         ("travel time", expect.max_travel_time_s, None, f.travel_time_s, "s"),
         ("hardest braking", expect.max_braking_mps2, None, f.max_braking_mps2, "m/s²"),
+        ("hardest jerk", expect.max_jerk_mps3, None, f.jerk_max_mps3 or 0.0, "m/s³"),
         ("fallback steps", expect.max_fallback_percent, None, fallback_percent, "%"),
         ("creep at red", expect.max_creep_m, None, f.creep_m, "m"),
         ("time to move off", expect.max_move_off_s, None, f.move_off_s, "s"),
