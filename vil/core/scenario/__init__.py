@@ -195,6 +195,7 @@ class Expect(Section):
     max_travel_time_s: Limit | None = None
     max_speed_mps: Limit | None = None
     max_braking_mps2: Limit | None = None
+    max_jerk_mps3: Limit | None = None
     max_yellow_crossings: Count | None = None
     max_late_crossings: Count | None = None
     """Missed deadlines to allow; none unless stated."""
