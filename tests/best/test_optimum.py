@@ -7,14 +7,14 @@ import vil
 from benchmarks.drivers.lattice import least_on_lattice_kj
 from benchmarks.roads.corridors import random_corridor
 from benchmarks.roads.stated import light, road
-from vil.core.powertrain import Powertrain
+from vil.core.car_types import IONIQ_5
 from vil.loop.record.figures import measure
 from vil.runfolder.lights import LightRecord
 from vil.studies.best.plan import best_plan
 from vil.vehicles.sim import Physics
 from vil.world import pace
 
-POWER_W = Powertrain(2041, 900).power_w
+POWER_W = IONIQ_5.power_w
 
 AWKWARD = {
     "paper-track": lambda: vil.load_scenario("paper-track"),

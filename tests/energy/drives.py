@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from vil.core.powertrain import Powertrain
+from vil.core.car_types import IONIQ_5
 from vil.errors import InputError
 from vil.studies.energy.logs.options import LogOptions
 from vil.studies.energy.measure import measure_energy
@@ -14,7 +14,7 @@ HEADER = ("time_s", "speed_mps", "voltage_v", "current_a")
 
 TIME = np.arange(601) / 5
 SPEED = np.round(6 - 6 * np.cos(TIME / 5.3) + TIME / 40, 4)
-_POWER = Powertrain(MASS_KG, 900.0).power_w(SPEED, np.gradient(SPEED, TIME))
+_POWER = IONIQ_5.loaded_to(MASS_KG).power_w(SPEED, np.gradient(SPEED, TIME))
 VOLTS = np.round(400 - _POWER / 2500, 2)
 AMPS = np.round(_POWER / VOLTS, 3)
 

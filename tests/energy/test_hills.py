@@ -6,7 +6,7 @@ import pytest
 import vil
 from benchmarks.drivers.mixed import MixedDriver
 from tests.energy.drives import MASS_KG, integral, notes, rows, table
-from vil.core.powertrain import Powertrain
+from vil.core.car_types import IONIQ_5
 from vil.studies.energy.model import EnergySteps
 
 HEADER = ("time_s", "speed_mps", "power_kw")
@@ -22,7 +22,7 @@ def hilly(seed=0, seconds=900, hill_m=12.0, grade=0.0):
     at_m = np.append(0, np.cumsum((speed[1:] + speed[:-1]) / 2))
     height_m = 300 + hill_m * np.sin(at_m / 400 + seed) + grade * at_m
     slope = hill_m / 400 * np.cos(at_m / 400 + seed) + grade
-    power_kw = Powertrain(MASS_KG, 900.0).power_w(speed, np.gradient(speed), slope) / 1e3
+    power_kw = IONIQ_5.loaded_to(MASS_KG).power_w(speed, np.gradient(speed), slope) / 1e3
     return time_s, speed, power_kw, height_m, slope
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from tests.energy.drives import integral
-from vil.core import powertrain as ioniq5
+from vil.core.car_types import IONIQ_5
+from vil.core.powertrain import Pack
 from vil.core.scenario import Car
 from vil.vehicles.sim import Physics
 
@@ -102,7 +103,7 @@ def test_the_pack_sags_under_load_and_rises_under_regeneration():
 
 
 def test_the_packs_voltage_falls_with_its_charge():
-    pack = ioniq5.Pack(charge=0.5)
+    pack = Pack(IONIQ_5, charge=0.5)
     assert pack.draw(0, 1) == (710, 0)
     volts, amps = pack.draw(40e3, 600)
     assert volts * amps == pytest.approx(40e3)

@@ -1,10 +1,12 @@
 """All that an agent ever learns. None of it reveals the true position or which vehicle is driven."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
+from vil.core.car_types import IONIQ_5
 from vil.core.history import SignalHistory
+from vil.core.powertrain import CarType
 from vil.core.road import Road
 from vil.core.scenario import Tells
 from vil.core.timing import Phase, Timing
@@ -75,6 +77,11 @@ class Mission:
     accept_risk: bool = False
     """Whether the safety filter may drive where it can prove no crossing safe."""
     give_way_lines: tuple[GiveWayLine, ...] = ()
+    car_type: CarType = IONIQ_5
+    """What a drive costs, with `mass_kg` and `aux_w` as above: `car_type.power_w(speed, accel, slope)`."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "car_type", replace(self.car_type.loaded_to(self.mass_kg), aux_w=self.aux_w))
 
     @property
     def road(self) -> Road:

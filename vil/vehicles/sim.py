@@ -1,10 +1,10 @@
-"""The built-in car: a delayed, lagging actuator on the Ioniq 5's power train."""
+"""The built-in car: a delayed, lagging actuator on the power train of the scenario's type."""
 
 import math
 from collections import deque
 from pathlib import Path
 
-from vil.core.powertrain import Pack, Powertrain
+from vil.core.powertrain import Pack
 from vil.core.road import Road
 from vil.core.scenario import Car, Scenario
 from vil.core.vehicle import Capability, Vehicle, VehicleState
@@ -20,7 +20,8 @@ class Physics:
     def __init__(self, car: Car, speed_mps: float, ticks_per_s: int, road: Road = _LEVEL) -> None:
         self._car, self._road, self._ticks_per_s = car, road, ticks_per_s
         self._tick_s = 1 / ticks_per_s
-        self._powertrain, self._pack = Powertrain(car.mass_kg, car.aux_w), Pack()
+        self._type = car.car_type
+        self._pack = Pack(self._type)
         whole_ticks = math.floor(car.delay_s * ticks_per_s + 1e-9)
         self._delayed_mps2 = deque([0.0] * (whole_ticks + 2), maxlen=whole_ticks + 2)
         self._overlap_s = car.delay_s - whole_ticks / ticks_per_s
@@ -31,7 +32,7 @@ class Physics:
         """The position at which the road begins, for a car that is already moving before its run."""
 
     def advance(self, command_mps2: float) -> VehicleState:
-        motor_mps2 = self._powertrain.most_accel_mps2(self._speed_mps, slope=self._slope)
+        motor_mps2 = self._type.most_accel_mps2(self._speed_mps, slope=self._slope)
         self._delayed_mps2.append(clipped(command_mps2, -math.inf, motor_mps2 / self._car.response))
         if self._overlap_s > 1e-9:
             self._follow(self._delayed_mps2[0], self._overlap_s)
@@ -46,7 +47,7 @@ class Physics:
         time_s, speed_mps = self._ticks / self._ticks_per_s, self._speed_mps
         accel_mps2 = self._actuator_mps2 if speed_mps > 0.0 else 0.0
         odometer_m = self._position_m * (1.0 + self._car.odometer_error)
-        volts, amps = self._pack.draw(self._powertrain.power_w(speed_mps, accel_mps2, self._slope), draw_s)
+        volts, amps = self._pack.draw(self._type.power_w(speed_mps, accel_mps2, self._slope), draw_s)
         return VehicleState(time_s, self._position_m, speed_mps, accel_mps2, odometer_m, volts, amps)
 
     def _follow(self, command_mps2: float, span_s: float) -> None:
@@ -69,7 +70,7 @@ class Physics:
 
 
 class Sim(Vehicle):
-    """A modelled Hyundai Ioniq 5 that needs nothing else installed."""
+    """A model of the scenario's car that needs nothing else installed."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -77,7 +78,7 @@ class Sim(Vehicle):
 
     def capability(self) -> Capability:
         car = self.scenario.vehicle
-        motor_mps2 = Powertrain(car.mass_kg, car.aux_w).most_accel_mps2(self.scenario.road.top_mps)
+        motor_mps2 = car.car_type.most_accel_mps2(self.scenario.road.top_mps)
         return Capability(accel_at_limit_mps2=motor_mps2 / max(car.response, 1))
 
     def start(self, folder: Path | None) -> VehicleState:

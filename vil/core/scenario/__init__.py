@@ -10,7 +10,10 @@ from pydantic import (
     model_validator,
 )
 
+from vil.core.powertrain import CarType
 from vil.core.road import Road
+from vil.core.scenario.car import ODOMETER_ERROR as ODOMETER_ERROR
+from vil.core.scenario.car import Car as Car
 from vil.core.scenario.fields import (
     ANY_CASE,
     MAX_LENGTH_M,
@@ -30,8 +33,6 @@ SCENARIO_FORMAT = 1
 MAX_LIGHTS = 1000
 MAX_POINTS = 100_000
 STEEPEST = 0.35
-ODOMETER_ERROR = 0.005
-"""The most that an odometer errs, as a share of the distance."""
 
 
 def _ordered(span_s: tuple[float, float]) -> tuple[float, float]:
@@ -167,21 +168,6 @@ class Feed(Section):
     dropouts_s: Dropouts = ()
 
 
-class Car(Section):
-    mass_kg: float = Field(default=2041.0, ge=200, le=20_000)
-    aux_w: float = Field(default=900.0, ge=0, le=20_000)
-    lag_s: float = Field(default=0.3, ge=0, le=3)
-    delay_s: float = Field(default=0.2, ge=0, le=3)
-    accel_min_mps2: float = Field(default=-3.0, ge=-10, le=-0.2)
-    accel_max_mps2: float = Field(default=2.0, ge=0.2, le=10)
-    jerk_mps3: float | None = Field(default=None, ge=0.5, le=1000)
-    """The fastest that the command may change. Default: no limit."""
-    response: float = Field(default=1.0, ge=0.1, le=2)
-    """The share of a command that the built-in car delivers. Agents are not told."""
-    odometer_error: float = Field(default=0.0, ge=-ODOMETER_ERROR, le=ODOMETER_ERROR)
-    """The built-in car's odometer error, as a share of the distance. Agents are not told."""
-
-
 class Safety(Section):
     accept_risk: bool = False
     """Whether the safety filter may drive where it can prove no crossing safe. It may then cross on red."""
@@ -238,6 +224,10 @@ class Scenario(Section):
     def road(self) -> Road:
         route = self.route
         return Road(self.length_m, route.speed_limit_mps, route.limits, route.elevation)
+
+    @property
+    def car_type(self) -> CarType:
+        return self.vehicle.car_type
 
     @property
     def has_traffic(self) -> bool:

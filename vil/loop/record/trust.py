@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from vil.core.powertrain import Powertrain
 from vil.core.scenario import Car, Scenario
 from vil.kinematics import GRAVITY_MPS2, Array
 from vil.runfolder.log import Log
@@ -151,7 +150,7 @@ def _expected_mps2(car: Car, commands: Array, motion: _Motion) -> tuple[Array, A
     most = recent(np.maximum(commands, car.accel_min_mps2 - np.minimum(pull_mps2, 0))).max(axis=0)
     weak, strong = min(car.response, 1) * (1 - _GAIN_ERROR), max(car.response, 1) * (1 + _GAIN_ERROR)
     low, high = np.minimum(weak * least, strong * least), np.maximum(weak * most, strong * most)
-    motor = Powertrain(car.mass_kg, car.aux_w)
+    motor = car.car_type
     low = np.minimum(low, motor.most_accel_mps2(speed_mps.max(), _WEAKEST_MOTOR, max(slope.max(), 0.0)))
     standing = speed_mps < _ROLLING_MPS  # It cannot slow further, and its brakes take a moment to let go.
     return np.where(standing, np.minimum(low, 0), low), np.where(standing, np.maximum(high, 0), high)
@@ -161,7 +160,7 @@ def _power_fault(car: Car, log: Log, motion: _Motion) -> str | None:
     grid_s, speed_mps, slope = motion
     ticks = round(_POWER_SPAN_S / _GRID_S)
     read_w = np.interp(grid_s, log["time_s"], log["battery_voltage_v"] * log["battery_current_a"])
-    needed_w = Powertrain(car.mass_kg, 0.0).power_w(speed_mps, np.gradient(speed_mps, _GRID_S), slope)
+    needed_w = car.car_type.power_w(speed_mps, np.gradient(speed_mps, _GRID_S), slope) - car.aux_w
     whole = len(grid_s) // ticks * ticks
     read_w, needed_w = (power_w[:whole].reshape(-1, ticks).mean(axis=1) for power_w in (read_w, needed_w))
     read_w, needed_w = read_w[~np.isnan(read_w)], needed_w[~np.isnan(read_w)]

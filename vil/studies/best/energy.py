@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from vil.core import powertrain as pt
 from vil.kinematics import Array
 from vil.studies.best.profile import SpeedProfile
 from vil.studies.best.rules import Rules
@@ -13,7 +12,7 @@ _MOVING_OFF_MPS2 = 0.3
 
 def standing_saves_w(rules: Rules, slope: Array) -> Array:
     """A car at rest draws this much less than one that barely moves, and so pushes against tyres and slope."""
-    power_w, zeros = rules.powertrain.power_w, np.zeros_like(slope)
+    power_w, zeros = rules.car.power_w, np.zeros_like(slope)
     return np.maximum(power_w(zeros + 1e-9, zeros, slope) - power_w(0.0, 0.0), 0.0)
 
 
@@ -38,7 +37,7 @@ def convex_blur_mps(rules: Rules) -> float:
     On a climb that would blur every speed. There it is the speed below which standing for a part of the time
     beats driving steadily.
     """
-    _, linear, square = road_n(rules) / pt.GEAR_EFFICIENCY
+    _, linear, square = np.array(rules.car.road_load) / rules.car.gear_efficiency
     level_w, climbing_w = standing_saves_w(rules, np.array([0.0, rules.terrain.slope.max()]))
     return float(max(np.sqrt(level_w / linear), np.cbrt(climbing_w / (2 * square))))
 
@@ -51,25 +50,14 @@ def blurred_energy_kj(rules: Rules, drive: SpeedProfile, blur_mps: float) -> flo
     middle_mps, slope = _middles(rules, drive)
     share = np.maximum(1 - middle_mps / blur_mps, 0.0) ** 2 * (middle_mps > 0)
     saved_kj = float(standing_saves_w(rules, slope) * share @ np.diff(drive.time_s)) / 1e3
-    return drive.lost_kj(rules.powertrain, lambda _: slope, samples=1) - saved_kj
+    return drive.lost_kj(rules.car, lambda _: slope, samples=1) - saved_kj
 
 
 def friction_heat_kj(rules: Rules, drive: SpeedProfile) -> float:
     """What the friction brakes burn."""
     (middle_mps, slope), step_s = _middles(rules, drive), np.diff(drive.time_s)
-    braking_n = -rules.powertrain.wheel_force_n(middle_mps, np.diff(drive.speed_mps) / step_s, slope)
-    return float(np.maximum(braking_n - most_regen_n(middle_mps), 0.0) @ (middle_mps * step_s)) / 1e3
-
-
-def most_regen_n(speed_mps: Array) -> Array:
-    fade = np.minimum(speed_mps / pt.REGEN_FADE_MPS, 1.0)
-    return np.asarray(np.minimum(pt.REGEN_FORCE_N * fade, pt.REGEN_POWER_W / (speed_mps + 0.01)))
-
-
-def road_n(rules: Rules) -> Array:
-    """Road load as a polynomial in speed, lowest power first."""
-    share = rules.powertrain.mass_kg / pt.TEST_MASS_KG
-    return np.array([pt.ROAD_A_N * share, pt.ROAD_B_N_PER_MPS * share, pt.ROAD_C_N_PER_MPS2])
+    braking_n = -rules.car.wheel_force_n(middle_mps, np.diff(drive.speed_mps) / step_s, slope)
+    return float(np.maximum(braking_n - rules.car.most_regen_n(middle_mps), 0.0) @ (middle_mps * step_s)) / 1e3
 
 
 def _middles(rules: Rules, drive: SpeedProfile) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vil.core.energy import kinetic_kj
-from vil.core.powertrain import Powertrain
+from vil.core.powertrain import CarType
 from vil.kinematics import GRAVITY_MPS2, Array, speed_after_mps
 
 
@@ -52,14 +52,14 @@ class SpeedProfile:
         time_s = np.append(self.time_s[self.time_s < end_s - 1e-9], end_s)
         return SpeedProfile(time_s, self.speed_at(time_s))
 
-    def lost_kj(self, powertrain: Powertrain, slope: Callable[[Array], Array], samples: int) -> float:
+    def lost_kj(self, car: CarType, slope: Callable[[Array], Array], samples: int) -> float:
         """Battery energy less the kinetic and potential energy gained. `slope` takes positions."""
         step_s, gain_mps = np.diff(self.time_s), np.diff(self.speed_mps)
         # Even samples of each step: power has kinks, which a rule of higher order would not mend.
         shares = (np.arange(samples)[:, None] + 0.5) / samples
         speeds = self.speed_mps[:-1] + shares * gain_mps
         slopes = slope(self.position_m[:-1] + (self.speed_mps[:-1] + speeds) / 2 * shares * step_s)
-        lifting_w = powertrain.mass_kg * GRAVITY_MPS2 * slopes * speeds
-        drawn_j = (powertrain.power_w(speeds, gain_mps / step_s, slopes) - lifting_w).mean(axis=0) @ step_s
-        first_kj, last_kj = kinetic_kj(powertrain.mass_kg, self.speed_mps[[0, -1]])
+        lifting_w = car.mass_kg * GRAVITY_MPS2 * slopes * speeds
+        drawn_j = (car.power_w(speeds, gain_mps / step_s, slopes) - lifting_w).mean(axis=0) @ step_s
+        first_kj, last_kj = kinetic_kj(car.mass_kg, self.speed_mps[[0, -1]])
         return float(drawn_j / 1e3 - (last_kj - first_kj))

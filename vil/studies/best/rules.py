@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vil.core.powertrain import ROTATING_SHARE, Powertrain
 from vil.core.scenario import Scenario
 from vil.core.scenario.light import Light
 from vil.kinematics import Array, flat_out
@@ -48,14 +47,13 @@ class GreenWindows(NamedTuple):
 class Rules:
     def __init__(self, scenario: Scenario, lights: LightRecord, margin_m: float, aim_s: float) -> None:
         car, road = scenario.vehicle, scenario.road
-        self.powertrain = Powertrain(car.mass_kg, car.aux_w)
-        self.inertia_kg = car.mass_kg * (1 + ROTATING_SHARE)
+        self.car = car.car_type
         self.accel_min_mps2 = car.accel_min_mps2 * car.response
         self.accel_max_mps2 = car.accel_max_mps2 * car.response
         self.limit_mps = road.top_mps
         self.start_mps = scenario.start.speed_mps
         speeds = np.linspace(self.limit_mps / 50, self.limit_mps, 50)
-        self.cheapest_mps = float(speeds[np.argmin(self.powertrain.power_w(speeds, 0 * speeds) / speeds)])
+        self.cheapest_mps = float(speeds[np.argmin(self.car.power_w(speeds, 0 * speeds) / speeds)])
         # The plan runs on to the last point that it must prove to have passed.
         self.end_m = scenario.length_m + margin_m
         self.latest_s = aim_s
@@ -72,11 +70,11 @@ class Rules:
         """When a car that is always at the limit passes each light, and the end."""
 
     def lost_kj(self, drive: SpeedProfile) -> float:
-        return drive.lost_kj(self.powertrain, self.terrain.true_slope, samples=16)
+        return drive.lost_kj(self.car, self.terrain.true_slope, samples=16)
 
     def top_mps(self, limit_mps: Array, time_s: Array) -> Array:
         """The speeds allowed under limits in the road's order. A fast start may be coasted off."""
-        coasting_mps2 = self.powertrain.wheel_force_n(self.limit_mps, 0.0) / self.inertia_kg
+        coasting_mps2 = self.car.wheel_force_n(self.limit_mps, 0.0) / self.car.inertia_kg
         slowing_mps2 = min(coasting_mps2, -self.accel_min_mps2)
         main_mps = np.maximum(self.limit_mps, self.start_mps - slowing_mps2 * time_s)
         return np.where(np.minimum.accumulate(limit_mps) < self.limit_mps, limit_mps, main_mps)

@@ -1,7 +1,7 @@
 """One step of sequential quadratic programming towards the least energy past given corners.
 
 The force at the tyres is split as F = drive - regen - friction, each at least 0, which puts the kink at
-coasting into the constraints, where it is exact. With gear efficiency η, `Powertrain.power_w` is then
+coasting into the constraints, where it is exact. With gear efficiency η, `CarType.power_w` is then
 
     F (v + inverter) / η + iron v + aux
     + regen ((1/η - η) v + (1/η + η) inverter) + friction (v + inverter) / η
@@ -20,15 +20,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from vil.core import powertrain as pt
 from vil.kinematics import GRAVITY_MPS2, Array
-from vil.studies.best.energy import most_regen_n, road_n, standing_saves_w
+from vil.studies.best.energy import standing_saves_w
 from vil.studies.best.grid import StretchableDrive
 from vil.studies.best.profile import SpeedProfile
 from vil.studies.best.qp import Index, QuadraticProgram, Term
 from vil.studies.best.rules import Corner, Rules
 
-_ETA = pt.GEAR_EFFICIENCY
 _MISS_PRICE_MPS2 = 100.0  # Times the mass, in J/m: far above what any metre gained can save.
 _LANDMARK_PRICE_MPS2 = 500.0  # Higher still, so that no deadline is met by moving a sign.
 _PLAY_M = 0.01
@@ -85,18 +83,19 @@ class _Subproblem:
     def __init__(self, rules: Rules, layout: StretchableDrive, region: TrustRegion) -> None:
         self.rules, self.layout, self.region = rules, layout, region
         self.guess = guess = layout.guess
-        self.kg = rules.inertia_kg
+        self.car = car = rules.car
+        self.kg = car.inertia_kg
         self.h = np.diff(guess.time_s)
         leg = layout.legs.searchsorted(np.arange(len(self.h)), side="right") - 1
         self.leg, self.dh = np.maximum(leg, 0), self.h * (leg >= 0)
         self.pieces = layout.pieces
         self.slope = rules.terrain.slope[self.pieces]
-        self.gravity = GRAVITY_MPS2 * self.slope * rules.powertrain.mass_kg / self.kg
+        self.gravity = GRAVITY_MPS2 * self.slope * car.mass_kg / self.kg
         limits_mps = np.pad(rules.terrain.limit_mps[self.pieces], 1, mode="edge")
         self.limit_mps = np.minimum(limits_mps[:-1], limits_mps[1:])  # At each knot.
         self.middle = (guess.speed_mps[1:] + guess.speed_mps[:-1]) / 2
         self.accel = np.diff(guess.speed_mps) / self.h
-        self.road = road_n(rules) / self.kg
+        self.road = np.array(car.road_load) / self.kg
 
         self.program = program = QuadraticProgram()
         steps = len(self.h)
@@ -107,10 +106,10 @@ class _Subproblem:
         self.stretch = self.legs[self.leg]  # Of each step.
         self.shift_s = program.variables(len(layout.legs) + 1)  # Of the start of each leg, and of the finish.
 
-        power_n = pt.REGEN_POWER_W / (self.middle + 0.01)
-        self.most_regen = np.minimum(pt.REGEN_FORCE_N, power_n) / self.kg
-        self.most_regen_slope = -self.most_regen / (self.middle + 0.01) * (power_n < pt.REGEN_FORCE_N)
-        self.fade = pt.REGEN_FORCE_N / pt.REGEN_FADE_MPS / self.kg
+        power_n = car.regen_power_w / (self.middle + 0.01)
+        self.most_regen = np.minimum(car.regen_force_n, power_n) / self.kg
+        self.most_regen_slope = -self.most_regen / (self.middle + 0.01) * (power_n < car.regen_force_n)
+        self.fade = car.regen_force_n / car.regen_fade_mps / self.kg
 
     def move(self) -> None:
         program, h, dh, v0, v1 = self.program, self.h, self.dh, self.v0, self.v1
@@ -164,17 +163,18 @@ class _Subproblem:
             (1, self.regen), (-slope / 2, v0), (-slope / 2, v1), bound=self.most_regen - slope * self.middle
         )
         top_mps = max(rules.limit_mps, rules.start_mps)
-        if rules.powertrain.most_accel_mps2(top_mps, slope=max(self.slope.max(), 0.0)) < rules.accel_max_mps2:
+        if self.car.most_accel_mps2(top_mps, slope=max(self.slope.max(), 0.0)) < rules.accel_max_mps2:
             # The tangent to force = power / speed, taken no lower than where the motor becomes the limit.
-            power = pt.MOTOR_POWER_W * _ETA / self.kg
+            power = self.car.motor_power_w * self.car.gear_efficiency / self.kg
             at = np.maximum(self.middle, max(power / (rules.accel_max_mps2 + self.road[0]), 1.0))
             half = power / at**2 / 2
             program.at_most((1, self.drive), (half, v0), (half, v1), bound=2 * power / at)
 
     def pay_for_speed(self, blur_mps: float) -> None:
         program, rules, speed = self.program, self.rules, self.guess.speed_mps
-        rate = np.convolve(self.road, [pt.INVERTER_W_PER_N, 1.0]) / _ETA
-        rate[:2] += np.array([rules.powertrain.aux_w, pt.IRON_W_PER_MPS]) / self.kg
+        eta, inverter = self.car.gear_efficiency, self.car.inverter_w_per_n
+        rate = np.convolve(self.road, [inverter, 1.0]) / eta
+        rate[:2] += np.array([self.car.aux_w, self.car.iron_n]) / self.kg
         slope_of, saving = polyder(rate), standing_saves_w(rules, self.slope) / self.kg
         for share, weight in ((0.0, 1 / 6), (0.5, 2 / 3), (1.0, 1 / 6)):  # Simpson's rule is exact here.
             at = speed[:-1] + share * np.diff(speed)
@@ -187,21 +187,22 @@ class _Subproblem:
             program.product_cost(curve * share * (1 - share), self.v0, self.v1)
             program.product_cost(curve * share**2 / 2, self.v1, self.v1)
             program.cost(weight * self.dh * (polyval(at, rate) - saving * still**2), self.stretch)
-        program.cost(self.dh * self.gravity * pt.INVERTER_W_PER_N / _ETA, self.stretch)
+        program.cost(self.dh * self.gravity * inverter / eta, self.stretch)
         last = self.v[-1:]
-        program.product_cost((1 / _ETA - rules.powertrain.mass_kg / self.kg) / 2, last, last)
-        program.cost(pt.INVERTER_W_PER_N / _ETA, last)
+        program.product_cost((1 / eta - self.car.mass_kg / self.kg) / 2, last, last)
+        program.cost(inverter / eta, last)
 
     def pay_for_force(self) -> None:
         program, h, middle = self.program, self.h, self.middle
+        eta, inverter = self.car.gear_efficiency, self.car.inverter_w_per_n
         force = self.accel + polyval(middle, self.road) + self.gravity
         drive, braking = np.maximum(force, 0.0), np.maximum(-force, 0.0)
-        regen = np.minimum(braking, most_regen_n(middle) / self.kg)
-        copper = pt.COPPER_W_PER_N2 * self.kg
+        regen = np.minimum(braking, self.car.most_regen_n(middle) / self.kg)
+        copper = self.car.copper_w_per_n2 * self.kg
         for variable, now, square, per_mps, fixed in (
-            (self.drive, drive, copper / _ETA**2, 0.0, 0.0),
-            (self.regen, regen, copper * _ETA**2, 1 / _ETA - _ETA, (1 / _ETA + _ETA) * pt.INVERTER_W_PER_N),
-            (self.friction, braking - regen, 0.0, 1 / _ETA, pt.INVERTER_W_PER_N / _ETA),
+            (self.drive, drive, copper / eta**2, 0.0, 0.0),
+            (self.regen, regen, copper * eta**2, 1 / eta - eta, (1 / eta + eta) * inverter),
+            (self.friction, braking - regen, 0.0, 1 / eta, inverter / eta),
         ):
             price = per_mps * middle + fixed
             program.product_cost(square * h, variable, variable)

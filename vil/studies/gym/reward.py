@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 from vil.core.energy import potential_kj
-from vil.core.powertrain import Powertrain
 from vil.core.vehicle import VehicleState
 from vil.errors import InputError
 from vil.loop.episode import Episode
@@ -73,7 +72,7 @@ class Account:
         self._totals_kj = dict.fromkeys(_PARTS, 0.0)
         mission = episode.mission
         pace_mps = max(mission.length_m / mission.aim_s, _SLOWEST_AIM_MPS)
-        steady_kw = Powertrain(mission.mass_kg, mission.aux_w).power_w(pace_mps, 0.0) / 1e3 + prices.time_kw
+        steady_kw = mission.car_type.power_w(pace_mps, 0.0) / 1e3 + prices.time_kw
         self._kj_per_m = prices.progress * steady_kw / pace_mps
 
     def add(self, ticks: Iterable[VehicleState]) -> None:

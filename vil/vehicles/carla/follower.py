@@ -2,7 +2,6 @@
 
 import math
 
-from vil.core.powertrain import TEST_MASS_KG, Powertrain
 from vil.core.scenario import Car
 from vil.errors import VehicleError
 from vil.kinematics import GRAVITY_MPS2, clipped, on_slope_mps2
@@ -36,11 +35,6 @@ _TRUST_PER_M = 2e-5
 """How much evidence, in curvature² × distance, the reported steering geometry counts for."""
 
 
-def motor_of(car: Car) -> Powertrain:
-    """The Ioniq 5's. A heavier car has one that is stronger in proportion."""
-    return Powertrain(min(car.mass_kg, TEST_MASS_KG), car.aux_w)
-
-
 class PathFollower:
     """After `line_up` and each `drive`, the public attributes describe the latest tick."""
 
@@ -49,7 +43,7 @@ class PathFollower:
         self.position_m = self.speed_mps = self.accel_mps2 = 0.0
         self.controls = (0.0, 0.0, 0.0)
         """Throttle, brake and steer."""
-        self._car, self._motor, self._frame = car, motor_of(car), 0
+        self._car, self._motor, self._frame = car, car.car_type, 0
         self._origin_m = 0.0
         self._motion = self._tick(0.0, 1.0, 0.0)  # Until now the server has not shown the car.
         actor.make_electric(car)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from vil.core.cars import CarsAhead
-from vil.core.powertrain import Pack, Powertrain
+from vil.core.powertrain import Pack
 from vil.core.scenario import Scenario
 from vil.core.vehicle import Camera, Capability, Finding, PhasesAt, Vehicle, VehicleState
 from vil.errors import InputError, VehicleError, VilError
@@ -22,7 +22,7 @@ from vil.system import plugins
 from vil.system.interrupts import interruptible, uninterrupted
 from vil.vehicles.carla import course, preflight
 from vil.vehicles.carla.car import MODEL, Actor, ChaseCamera
-from vil.vehicles.carla.follower import PathFollower, motor_of
+from vil.vehicles.carla.follower import PathFollower
 from vil.vehicles.carla.lights import Lamps
 from vil.vehicles.carla.others import OtherCars
 from vil.vehicles.carla.response import DEAD_TIMES_S
@@ -70,7 +70,8 @@ class Carla(Vehicle):
         self._server = Server(self.link)
         self._model, self._render, self._follow, self._reload = model, render, follow, reload
         self._ticks_per_s = round(1 / step_s)
-        self._powertrain, self._pack = Powertrain(scenario.vehicle.mass_kg, scenario.vehicle.aux_w), Pack()
+        self._type = scenario.car_type
+        self._pack = Pack(self._type)
         self._course: MapCourse | None = None
         self._follower: PathFollower | None = None
         self._phases_at: PhasesAt = lambda _time_s: ["green"] * len(scenario.lights)
@@ -90,7 +91,7 @@ class Carla(Vehicle):
             lag_s=max(car.lag_s, _LEAST_LAG_S),
             delay_s=max(car.delay_s, *DEAD_TIMES_S),
             speed_error_mps=_OVERSHOOT_MPS,
-            accel_at_limit_mps2=motor_of(car).most_accel_mps2(self.scenario.road.top_mps),
+            accel_at_limit_mps2=self._type.most_accel_mps2(self.scenario.road.top_mps),
         )
 
     def connect(self) -> None:
@@ -250,7 +251,7 @@ class Carla(Vehicle):
         mean_mps = max(speed_mps - accel_mps2 * step_s / 2, 0.0)
         assert self._course is not None
         slope = self._course.line.slope(position_m - mean_mps * step_s / 2)  # At the bumper, as on `sim`.
-        power_w = self._powertrain.power_w(*((mean_mps, accel_mps2) if mean_mps > 1e-3 else (0.0, 0.0)), slope)
+        power_w = self._type.power_w(*((mean_mps, accel_mps2) if mean_mps > 1e-3 else (0.0, 0.0)), slope)
         voltage_v, current_a = self._pack.draw(power_w, step_s if self._ticks else 0.0)
         extra = (reference_mps2, error_mps2, follower.projection.right_m, *follower.controls)
         time_s = self._ticks / self._ticks_per_s
