@@ -5,7 +5,9 @@ The names here are the public API. Everything in the submodules may change.
 
 from vil import kinematics
 from vil.core.agent import Agent, GiveWayLine, Lead, Mission, Observation, Signal, StopLine
+from vil.core.car_types import CAR_TYPES
 from vil.core.history import SignalHistory
+from vil.core.powertrain import CarType
 from vil.core.road import Road
 from vil.core.scenario import Scenario
 from vil.core.timing import Phase, Timing
@@ -42,11 +44,13 @@ from vil.studies.training import CurvePoint, Lesson, Training, train
 from vil.system.files import cached_text
 
 __all__ = [
+    "CAR_TYPES",
     "ActuatorModel",
     "Agent",
     "BestPlan",
     "Camera",
     "Capability",
+    "CarType",
     "Comparison",
     "CurvePoint",
     "DriveEnergy",

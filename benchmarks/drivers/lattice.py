@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from vil.core.powertrain import Powertrain
 from vil.kinematics import GRAVITY_MPS2
 
 STEP_S = 2.0
@@ -40,7 +39,7 @@ def _move_kj(scenario, from_m, before_mps, after_mps):
     speeds = before_mps + (after_mps - before_mps) * SHARES
     points_m = [at_m for at_m, _ in road.elevation]
     slopes = np.array([0.0, *map(road.slope, points_m)])[:, None]
-    power_w = Powertrain(car.mass_kg, car.aux_w).power_w(speeds, accel, slopes)
+    power_w = car.car_type.power_w(speeds, accel, slopes)
     power_w -= car.mass_kg * GRAVITY_MPS2 * slopes * speeds
     pull = GRAVITY_MPS2 * slopes[:, 0]
     power_w[

@@ -11,7 +11,6 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from vil.core.powertrain import Powertrain
 from vil.core.scenario import Scenario
 from vil.core.scenario.light import Light
 from vil.kinematics import Array
@@ -94,7 +93,7 @@ def drive(scenario: Scenario, driver: SumoDriver) -> Judged:
             samples.append(simulation.step())
     time_s, position_m, speed_mps, accel_mps2, sumo_w = np.array(samples).T
     middle_mps = np.append(speed_mps[0], (speed_mps[1:] + speed_mps[:-1]) / 2)
-    sim_w = Powertrain(scenario.vehicle.mass_kg, scenario.vehicle.aux_w).power_w(middle_mps, accel_mps2)
+    sim_w = scenario.car_type.power_w(middle_mps, accel_mps2)
     volts = np.full_like(time_s, given.model.voltage_v)
 
     def figures(step_w: Array) -> Figures:

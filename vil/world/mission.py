@@ -46,6 +46,7 @@ def mission_in(world: World, place: int = 0) -> Mission:
         gap_error_m=scenario.sensor.gap_error_m,
         jerk_mps3=car.jerk_mps3 or math.inf,
         accept_risk=scenario.safety.accept_risk,
+        car_type=car.car_type,
     )
 
 
