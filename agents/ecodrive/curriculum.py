@@ -13,11 +13,12 @@ import numpy as np
 
 import vil
 from ecodrive.cruise import Cruise
-from ecodrive.learning.cost_to_go import learn_by_steps_left, learn_time_free, stage_matrix
+from ecodrive.learning.cost_to_go import learn_time_free
 from ecodrive.learning.model import EnergyModel, Scope, TrainedModel
 from ecodrive.learning.sets import cells, thinned
-from ecodrive.mpc.data_driven import DataDrivenMpc
+from ecodrive.mpc.controller import Mpc
 from ecodrive.planning.cost import RouteCost
+from ecodrive.tuning import Tuning
 from vil import EnergySteps
 from vil.kinematics import Array, clipped, stopping_distance_m
 
@@ -46,10 +47,9 @@ def learn(
         steps = _pooled(EnergySteps.joined(simulated), recorded, scope)
         pairs = thinned(_within(_pairs(steps), scope), scope.speed_mps)
         fitted = energy or _fit_energy(steps)
-        costs = learn_by_steps_left(pairs, stage_matrix(fitted.matrix), scope.limits, scope.gps_bound_m)
         whole = whole_rounds or number == len(STAGES)
         time_free = learn_time_free(pairs, fitted.matrix, scope.gps_bound_m) if whole else np.zeros((1, 3))
-        model = TrainedModel(scope, pairs, fitted, costs, time_free)
+        model = TrainedModel(scope, pairs, fitted, time_free)
         yield model, len(steps.speed_mps)
 
 
@@ -95,7 +95,7 @@ def _cruise_runs(scope: Scope, rng: random.Random) -> Iterator[vil.Run]:
 
 
 def _mpc_runs(model: TrainedModel, stage: str, rng: random.Random) -> list[vil.Run]:
-    scope, agent = model.scope, functools.partial(DataDrivenMpc, model=model)
+    scope, agent = model.scope, functools.partial(Mpc, model=model, cost=model.energy.route, tuning=Tuning())
     legs = _random_legs(scope, rng) if stage == "random legs" else [single_light(scope)] * _RUNS_ON_SINGLE_LIGHT
     return [vil.run(leg, agent, seed=rng.randrange(10**6, 10**9)) for leg in legs]
 

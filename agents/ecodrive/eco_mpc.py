@@ -1,15 +1,42 @@
 """`eco-mpc`: the data-driven MPC of Joa, Choi and Borrelli, with the changes that docs/method.md lists."""
 
-from ecodrive.mpc.data_driven import DataDrivenMpc
+import inspect
+from typing import Annotated
+
+from pydantic import Field
+
+from ecodrive.mpc.controller import Mpc
 from ecodrive.qp import Solver
-from ecodrive.store import ModelSource, model_for
+from ecodrive.store import ModelSource, cost_for, model_with_sets
+from ecodrive.tuning import Tuning
 from vil import Mission
 
 
-class EcoMpc(DataDrivenMpc):
-    """The paper's learned MPC with a green-wave search above it. The default."""
+class EcoMpc(Mpc):
+    """The paper's learned MPC, on a cost-to-go that weighs what the lights and the car ahead may do. The default."""
+
+    tuning = Tuning()
 
     def __init__(
-        self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None, margins: bool = True
+        self,
+        mission: Mission,
+        solver: Solver = "daqp",
+        model: ModelSource = None,
+        margins: bool = True,
+        **constants: float,
     ) -> None:
-        super().__init__(mission, model_for(mission, model), solver, margins)
+        tuning = Tuning(*map(float, self.tuning._replace(**constants)))
+        super().__init__(mission, model_with_sets(mission, model), cost_for(mission, model), tuning, solver, margins)
+
+
+def _with_constants(signature: inspect.Signature) -> inspect.Signature:
+    """Each constant as an option of its own, so that the harness checks its name and its value."""
+    number = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+    constants = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value, annotation=number)
+        for name, value in Tuning()._asdict().items()
+    ]
+    return signature.replace(parameters=[*list(signature.parameters.values())[:-1], *constants])
+
+
+EcoMpc.__init__.__signature__ = _with_constants(inspect.signature(EcoMpc.__init__))  # type: ignore[attr-defined]

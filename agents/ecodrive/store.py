@@ -11,9 +11,11 @@ from pydantic import InstanceOf
 
 from ecodrive.curriculum import learn
 from ecodrive.learning.model import EnergyModel, Scope, TrainedModel
-from vil import EnergyFit, InputError, Mission, cached_text
+from ecodrive.planning.cost import RouteCost
+from vil import CAR_TYPES, EnergyFit, InputError, Mission, cached_text
 
 SHIPPED = Path(__file__).parent / "learning" / "ioniq5.json"
+IONIQ_5 = CAR_TYPES["ioniq-5"]
 ModelSource = Path | InstanceOf[TrainedModel] | None
 _log = logging.getLogger(__name__)
 
@@ -37,6 +39,19 @@ def model_for(mission: Mission, source: ModelSource = None) -> TrainedModel:
         return stored
     _warn_once(f"{path} does not cover this scenario: {uncovered}. Using a wider model with its energy fit.")
     return _trained(Scope.around(mission), stored.energy)
+
+
+def cost_for(mission: Mission, source: ModelSource = None) -> RouteCost:
+    """What driving costs: as the user's model or fit says, or else as the car's type does."""
+    return RouteCost.of_car(mission.car_type) if source is None else model_for(mission, source).energy.route
+
+
+def model_with_sets(mission: Mission, source: ModelSource = None) -> TrainedModel:
+    """For an agent that needs only its terminal sets, which do not depend on the car's type or on the GPS."""
+    if source is not None:
+        return model_for(mission, source)
+    usual = {"mass_kg": IONIQ_5.mass_kg, "aux_w": IONIQ_5.aux_w, "car_type": IONIQ_5, "gps_bound_m": 0.0}
+    return model_for(dataclasses.replace(mission, **usual))
 
 
 @functools.lru_cache(maxsize=8)

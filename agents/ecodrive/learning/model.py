@@ -96,8 +96,6 @@ class TrainedModel:
     pairs: Array
     """The recorded (speed, acceleration) pairs. The terminal sets are made from them for each road."""
     energy: EnergyModel
-    by_steps_left: list[Array]
-    """The planes of V_k, for k = 0, 1, 2 ..."""
     time_free: Array
     """The planes of the paper's V."""
 
@@ -115,7 +113,6 @@ class TrainedModel:
             "energy": dataclasses.asdict(self.energy),
             "pairs": self.pairs.tolist(),
             "time_free": self.time_free.tolist(),
-            "by_steps_left": [planes.tolist() for planes in self.by_steps_left],
         }
         compact = functools.partial(json.dumps, separators=(",", ":"))
         return "{\n" + ",\n".join(f'"{key}":{compact(value)}' for key, value in parts.items()) + "\n}\n"
@@ -136,8 +133,7 @@ class TrainedModel:
         P = stored.energy.matrix
         if np.linalg.eigvalsh((P + P.T) / 2)[0] < -1e-6:
             raise InputError(f"{source}: P is not positive semidefinite, so the file is damaged. Train again.")
-        costs = [np.array(planes) for planes in stored.by_steps_left]
-        return cls(stored.scope, np.array(stored.pairs), stored.energy, costs, np.array(stored.time_free))
+        return cls(stored.scope, np.array(stored.pairs), stored.energy, np.array(stored.time_free))
 
 
 class _ModelFile(BaseModel, allow_inf_nan=False):
@@ -147,4 +143,3 @@ class _ModelFile(BaseModel, allow_inf_nan=False):
     energy: EnergyModel
     pairs: list[tuple[float, float]] = Field(min_length=3)
     time_free: _Planes
-    by_steps_left: list[_Planes] = Field(min_length=2)

@@ -1,1 +1,1 @@
-"""The paper's MPC problem, and two ways to solve it."""
+"""The controller of `eco-mpc`: a cost-to-go, and one convex program on top of it."""

@@ -1,96 +1,202 @@
-"""What the MPC agents share: a planner, cruise control as the fallback, and the choice of solver."""
+"""The controller of `eco-mpc`: belief, then cost-to-go, then one convex program. docs/method.md explains it."""
 
+import itertools
 import math
-from abc import abstractmethod
+from collections.abc import Iterator
 
+import numpy as np
+
+from ecodrive.belief.lead import NO_LEAD, LeadBelief
+from ecodrive.belief.lines import PlannedLight, UnsureLight
+from ecodrive.belief.road import LinesAhead
 from ecodrive.controller import Controller
 from ecodrive.cruise import cruise
-from ecodrive.dynamics import N
-from ecodrive.estimation import Belief, GpsMargin
-from ecodrive.following.planner import TrafficPlanner
-from ecodrive.learning.cost_to_go import noise_samples_m
-from ecodrive.mpc.daqp_solver import DaqpSolver
-from ecodrive.mpc.problem import SAMPLES, MpcSolver
+from ecodrive.adaptive import STANDING_GAP_M
+from ecodrive.dynamics import STANDING_MPS, Limits
+from ecodrive.estimation import Belief
+from ecodrive.learning.model import TrainedModel
+from ecodrive.learning.sets import Sets
+from ecodrive.mpc import rules
+from ecodrive.mpc.cost_to_go import CostToGo, front_of, is_sure
+from ecodrive.mpc.program import Bound, knots_s, program
+from ecodrive.mpc.rollout import state_at
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import Lights
-from ecodrive.planning.planner import Planner
-from ecodrive.qp import Solver, check_solver
-from ecodrive.stochastic.course import Course
-from ecodrive.stochastic.planner import StochasticPlanner
+from ecodrive.planning.terrain import Terrain
+from ecodrive.qp import Solver, check_solver, solve_qp
+from ecodrive.tuning import Tuning
 from vil import Mission
-from vil.kinematics import Array
+from vil.kinematics import Array, speed_to_stop_within_mps
+
+# The price of each metre, or each m/s, by which a bound is broken. Each outweighs the next.
+_RED_KJ, _GREEN_KJ, _LATE_KJ, _SIGN_KJ, _JERK_KJ = 500.0, 100.0, 30.0, 10.0, 4.0
+_BLUR_S = 1.5  # The table's drive may be this late for a green or a deadline that the MPC can still meet.
+_WATCHED = 4  # The lines ahead that may bound the next second.
+_QUEUE_M, _AT_THE_LINE_M = 30.0, 5.0  # A car that stands this near a red stays there: the next line, or a later.
+_NOT_WORTH_MOVING_M = 1.5
+_STARTING_MPS2, _CREEPING_MPS2, _ROLLING_UP_MPS2 = 0.6, 0.2, 0.8
 
 
-class PlanningController(Controller):
-    def __init__(self, mission: Mission, planner: Planner, gps_margin: GpsMargin) -> None:
-        super().__init__(mission, gps_margin)
-        self._planner = planner
-
-    @property
-    def plan(self) -> list[tuple[float, float]]:
-        plan = self._planner.plan
-        return [] if plan is None else list(zip(plan.times_s, plan.positions_m, strict=True))
-
-    def _fall_back(self, belief: Belief, lights: Lights) -> float:
-        self.fell_back = True
-        plan = self._planner.plan
-        pace_mps = (self.mission.length_m - belief.least_m) / max(self.mission.aim_s - belief.time_s, 1.0)
-        return cruise(belief, lights, max(pace_mps if plan is None else plan.at(belief.time_s + 3)[1], 1.0))
-
-
-class EcoController(PlanningController):
-    """It plans for the expected cost as far as the last light that tells no plan, and exactly from there on.
-
-    In traffic nothing is sure, so it plans for the expected cost all the way.
-    """
-
-    def __init__(self, mission: Mission, cost: RouteCost, planner: Planner, margins: bool) -> None:
-        super().__init__(mission, planner, "interval" if margins else "none")
-        lines = mission.stop_lines
-        self._unsure = max((i + 1 for i, line in enumerate(lines) if line.tells != "plan"), default=0)
-        """How many lights there are, up to that one."""
-        self._stochastic = StochasticPlanner(mission, cost) if self._unsure or mission.has_traffic else None
-        self._traffic = (
-            TrafficPlanner(mission, self._stochastic) if self._stochastic and mission.has_traffic else None
-        )
-        timed_after = not mission.has_traffic and (self._unsure < len(lines) or mission.arrive_by_s is not None)
-        self._sure_from_m = lines[self._unsure - 1].at_m if self._unsure and timed_after else math.inf
-        self._course: tuple[Belief, Course] | None = None
+class Mpc(Controller):
+    def __init__(
+        self,
+        mission: Mission,
+        model: TrainedModel,
+        cost: RouteCost,
+        tuning: Tuning,
+        solver: Solver = "daqp",
+        margins: bool = True,
+    ) -> None:
+        check_solver(solver)
+        super().__init__(mission, "interval" if margins else "none")
+        self._model, self._tuning, self._solver, self._sure = model, tuning, solver, is_sure(mission)
+        self._road, self._terrain = LinesAhead(mission, tuning), Terrain(mission)
+        self._lead = LeadBelief(mission, tuning) if mission.has_traffic else None
+        self._cost_to_go = CostToGo(mission, cost, tuning)
+        self._queue_m = min(_QUEUE_M, max(mission.feed_range_m, mission.sight_m) / 2)
+        self._drive: Array = np.empty((4, 0))
+        self._last_mps2 = 0.0
+        model.sets(Limits.of(mission))  # Made now, so that the first step is as quick as the rest.
 
     @property
     def plan(self) -> list[tuple[float, float]]:
-        if self._course is None:
-            return super().plan
-        belief, course = self._course
-        return [(belief.time_s + i, belief.position_m + gone_m) for i, gone_m in enumerate(course.distances_m)]
+        return list(zip(*self._drive[:2].tolist(), strict=True))
 
     def decide(self, belief: Belief, lights: Lights) -> float:
-        if (stochastic := self._stochastic) is not None:
-            if belief.least_m <= self._sure_from_m:
-                stochastic.hear(self._memory.signals, belief)
-                traffic = self._traffic
-                course = traffic.course(belief, self._observation) if traffic else stochastic.course(belief)
-                self._course = belief, course
-                return self._follow_course(belief, course)
-            if self.mission.arrive_by_s is None:
-                self._planner.aim_for(belief.time_s + stochastic.learned.expected_s(self._unsure, belief))
-            self._stochastic = self._course = None
-        return self._follow_greens(belief, lights)
+        if self._road.update(belief, lights, self._memory.signals):
+            self._cost_to_go.forget()
+        if self._lead is not None:
+            self._lead.update(belief, self._observation)
+        self._cost_to_go.update(belief, self._road.lines)
+        least_mps, most_mps = self._next_speeds_mps(belief)
+        then_mps = most_mps if least_mps >= most_mps else self._solve(belief, least_mps, most_mps)
+        if then_mps is None:
+            self.fell_back = True
+            then_mps = belief.speed_mps + cruise(belief, lights, self._pace_mps(belief))
+        self._last_mps2 = max(then_mps - belief.speed_mps, -belief.limits.brake_mps2)
+        return self._last_mps2
 
-    @abstractmethod
-    def _follow_course(self, belief: Belief, course: Course) -> float:
-        """The acceleration, while a light that tells no plan is ahead."""
+    def _pace_mps(self, belief: Belief) -> float:
+        return max(state_at(self._drive, belief.time_s + 3)[1], 1.0)
 
-    @abstractmethod
-    def _follow_greens(self, belief: Belief, lights: Lights) -> float:
-        """The acceleration, where every light ahead tells its plan."""
+    def _next_speeds_mps(self, belief: Belief) -> tuple[float, float]:
+        """The least and the most that the rules allow a second from now. To stop comes first."""
+        speed, (top, accel, _), car = belief.speed_mps, belief.limits, self._cost_to_go.car
+        most_mps2 = min(accel, top - speed, self._adaptive.for_lead_mps2(belief, self._observation.lead))
+        least_mps, most_mps = 0.0, speed + self._terrain.lawful_mps2(belief, most_mps2)
+        room_m, stays_m, may_cross = math.inf, self._queue_m, True  # To the first place where it must stop.
+        for line in self._road.lines[:_WATCHED]:
+            shut = False
+            if isinstance(line, UnsureLight):
+                crossing_mps = rules.crossing_mps(line, belief, car) if may_cross else None
+                line.committed = crossing_mps is not None
+                if crossing_mps is None:
+                    most_mps = min(most_mps, rules.most_mps(line, belief, car))
+                    may_cross, shut = False, line.signal.phase != "green"
+                else:
+                    least_mps = max(least_mps, crossing_mps)
+            elif isinstance(line, PlannedLight) and room_m == math.inf and speed < 2 * car.rolling_mps:
+                shut = line.window(belief, -math.inf).open_s > belief.time_s + 1
+                shut &= not (self._sure and line.light.heard)
+            if shut and room_m == math.inf:
+                room_m = belief.room_m(line.at_m, 0.0)
+            elif room_m == math.inf:
+                stays_m = _AT_THE_LINE_M
+        if self._lead is not None and (lead := self._lead.seen) is not None:
+            behind_m = lead.gap_m - STANDING_GAP_M + 2 * lead.speed_mps
+            if behind_m < room_m:
+                room_m, stays_m = behind_m, _NOT_WORTH_MOVING_M
+        if speed < STANDING_MPS and room_m < stays_m:
+            return 0.0, 0.0
+        if not self._sure:  # A car that would creep rolls up to the line or the queue, and stands there.
+            rolling_mps = speed_to_stop_within_mps(min(room_m, 1e3) - speed / 2, _ROLLING_UP_MPS2, 0.5)
+            least_mps = max(least_mps, min(car.rolling_mps, speed + _STARTING_MPS2, rolling_mps))
+        return least_mps, max(most_mps, 0.0)
 
+    def _solve(self, belief: Belief, least_mps: float, most_mps: float) -> float | None:
+        """The speed a second from now, or `None` if the solver fails."""
+        cost_to_go, tuning, lines, now_s = self._cost_to_go, self._tuning, self._road.lines, belief.time_s
+        lead, seen = NO_LEAD, False
+        if self._lead is not None:
+            lead = self._lead.forecast(belief, lines, front_of(belief))
+            seen = bool(lines) and (lead.size > 0 or lines[0].at_m < belief.most_m + self.mission.sensor_range_m)
+        horizon_s = tuning.doubt_horizon_s if self._lead is not None else tuning.sure_horizon_s
+        self._drive, crossings = cost_to_go.drive(belief, lines, lead, seen, now_s + horizon_s)
+        crossings_s = crossings.tolist()[cost_to_go.leg_of(lines) :]
+        horizon_s = self._horizon_s(belief, horizon_s, crossings_s)
 
-def make_solver(name: Solver, P: Array, bound_m: float) -> MpcSolver:
-    check_solver(name)
-    noise_m = noise_samples_m(bound_m, N, SAMPLES)
-    if name == "daqp":
-        return DaqpSolver(P, noise_m).solve
-    from ecodrive.mpc.cvxpy_solver import CvxpySolver  # CVXPY takes a second to import.
+        bounds = list(self._bounds(belief, horizon_s, crossings_s))
+        matrices = program(
+            cost_to_go.table,
+            cost_to_go.car,
+            tuning,
+            lead,
+            self._drive,
+            knots_s(horizon_s),
+            np.array(bounds),
+            (self._last_mps2, float(least_mps), float(most_mps)),
+        )
+        if (solution := solve_qp(*matrices, self._solver)) is None:
+            return None
+        then_mps: float = solution.item(0)
+        creeps = belief.speed_mps < STANDING_MPS and then_mps < min(_CREEPING_MPS2, belief.limits.accel_mps2 / 4)
+        return 0.0 if creeps else then_mps
 
-    return CvxpySolver(P, noise_m, name).solve
+    def _horizon_s(self, belief: Belief, most_s: float, crossings_s: list[float]) -> float:
+        """Up to the finish, and no further than all is promised."""
+        sure_s = belief.time_s
+        for line, crosses_s in zip(self._road.lines, crossings_s, strict=False):
+            if not line.promised:
+                most_s = min(most_s, max(sure_s - belief.time_s, self._tuning.doubt_horizon_s))
+                break
+            if (sure_s := crosses_s) > belief.time_s + most_s:
+                break
+        clearing_s = self._cost_to_go.table.clear_m / max(self._drive.item(2, -1), 2.0)
+        return max(min(most_s, crossings_s[-1] + clearing_s - belief.time_s), 2.0)
+
+    def _bounds(self, belief: Belief, horizon_s: float, crossings_s: list[float]) -> Iterator[Bound]:
+        """What the greens of the table's drive, the deadlines and the signs ask of the MPC."""
+        now_s, speed, drive, tuning = belief.time_s, belief.speed_mps, self._drive, self._tuning
+        steady_mps = speed + max(self._last_mps2, -speed)
+        yield Bound(1.0, 0.0, 1.0, max(steady_mps, speed - tuning.gentle_mps2) + tuning.jerk_mps3, _JERK_KJ)
+        yield Bound(1.0, 0.0, -1.0, tuning.jerk_mps3 - steady_mps, _JERK_KJ)
+        staying, passing = self._model.sets(belief.limits)
+        end_mps = state_at(drive, now_s + horizon_s)[1]
+
+        def bound(sets: Sets, side: float, by_s: float, distance_m: float, price_kj: float) -> Iterator[Bound]:
+            """Beyond the horizon, the last state must lie in a terminal set: on its side of the nearest facet."""
+            if (in_s := max(by_s - now_s, 0.1)) <= horizon_s:
+                yield Bound(in_s, side, 0.0, side * distance_m, price_kj)
+            elif tuning.sets and in_s < 1e4 and (found := sets.at(int(in_s - horizon_s))) is not None:
+                edge, shift_m = found
+                facet = edge.facet(end_mps)
+                per_mps = edge.slopes_s[facet] + (in_s - horizon_s) % 1
+                edge_m = distance_m - shift_m - edge.intercepts_m[facet]
+                yield Bound(horizon_s, side, side * per_mps, side * edge_m, price_kj)
+
+        def be_past(line_m: float, by_s: float, price_kj: float) -> Iterator[Bound]:
+            return bound(passing, -1.0, by_s, belief.needed_m(line_m, max(by_s - now_s, 0.0)), price_kj)
+
+        for line, crosses_s in zip(self._road.lines, crossings_s[:-1], strict=False):
+            if crosses_s == math.inf:
+                if line.at_m > drive.item(1, -1):
+                    break
+                crosses_s = now_s  # The front is past it already.
+            if isinstance(line, PlannedLight):
+                open_s, close_s = line.window(belief, crosses_s - _BLUR_S)
+                if open_s > now_s:
+                    room_m = max(belief.room_m(line.at_m, open_s - now_s), 0.0)
+                    yield from bound(staying, 1.0, open_s, room_m, _RED_KJ)
+                yield from be_past(line.at_m, close_s, _GREEN_KJ)
+            if crosses_s < line.due_s + _BLUR_S < math.inf:
+                yield from be_past(line.at_m, line.due_s - belief.timing_margin_s, _LATE_KJ)
+        mission = self.mission
+        timed = self._sure or mission.arrive_by_s is not None
+        if timed and drive.item(1, -1) >= mission.length_m and crossings_s[-1] < mission.aim_s + _BLUR_S:
+            yield from be_past(mission.length_m, mission.aim_s - belief.timing_margin_s, _LATE_KJ)
+        front_m = drive.item(1, 0)
+        for at_m, limit_mps in itertools.dropwhile(lambda sign: sign[0] <= front_m, self._cost_to_go.signs):
+            if (in_s := float(np.interp(at_m, drive[1], drive[0], right=math.inf)) - now_s) > horizon_s:
+                break
+            yield Bound(in_s, 0.0, 1.0, limit_mps, _SIGN_KJ)
+            yield Bound(in_s, 1.0, 0.0, at_m - front_m, _SIGN_KJ / 10)

@@ -1,1 +1,1 @@
-"""The green-wave search and the whole-route plan."""
+"""What all the planning agents know of the road: its energy, its limits and the plans of its lights."""

@@ -8,7 +8,7 @@ import daqp
 import numpy as np
 
 from ecodrive.dynamics import N
-from ecodrive.mpc.problem import LATE_KJ_PER_M, PAST, SAMPLES, Problem, Solution
+from ecodrive.paper.problem import LATE_KJ_PER_M, PAST, SAMPLES, Problem, Solution
 from ecodrive.qp import FAR
 from vil.kinematics import Array
 

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from ecodrive.dynamics import N
-from ecodrive.mpc.problem import LATE_KJ_PER_M, PAST, SAMPLES, Problem, Solution
+from ecodrive.paper.problem import LATE_KJ_PER_M, PAST, SAMPLES, Problem, Solution
 from ecodrive.qp import Solver, solve_cvxpy
 from vil.kinematics import Array
 

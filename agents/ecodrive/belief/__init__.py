@@ -1,0 +1,1 @@
+"""What the car believes of each line ahead, and of the car ahead."""

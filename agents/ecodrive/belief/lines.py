@@ -1,0 +1,203 @@
+"""One belief about each line: its coming greens, in one or more equally likely versions.
+
+A promised plan or a timetable has one version, and any other light has one for each of its analogues.
+"""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ecodrive.belief.analogues import COLOURS, Message, Past, learn_past, told_s
+from ecodrive.belief.timetable import Timetable
+from ecodrive.estimation import Belief
+from ecodrive.planning.lights import GreenWindow, LightAhead, can_stop, earliest_s, windows
+from vil import Signal, SignalHistory, StopLine
+from vil.kinematics import Array
+
+ALWAYS_OPEN = np.array([[[-math.inf, math.inf]]])
+_UNBROKEN_S = 3.0  # After a longer silence, nobody knows when a new colour began.
+_COMMITTED_S = 3.0
+
+
+class Line(ABC):
+    promised = False
+    """Whether the car may count on a green before it sees it."""
+
+    def __init__(self, line: StopLine) -> None:
+        self.at_m, self.due_s = line.at_m, line.pass_by_s or math.inf
+
+    @property
+    @abstractmethod
+    def red_s(self) -> float:
+        """About how long it is shut for."""
+
+    @property
+    def varies(self) -> bool:
+        """Whether its versions differ, so that to see its colour is news."""
+        return False
+
+    @abstractmethod
+    def greens(self, belief: Belief, until_s: float) -> Array:
+        """By version and then by green: from when and until when the car may cross."""
+
+    @abstractmethod
+    def green_start_s(self, now_s: float, arrives_s: float) -> float:
+        """When the green begins, or began, in which a car that arrives at a time is likely to cross."""
+
+    @abstractmethod
+    def news(self, belief: Belief) -> object:
+        """Changes when `greens` does, other than by the passing of time."""
+
+
+class PlannedLight(Line):
+    """A light that tells its plan."""
+
+    promised = True
+
+    def __init__(self, line: StopLine) -> None:
+        super().__init__(line)
+        self.light = LightAhead(self.at_m, self.due_s, None, False)
+
+    @property
+    def red_s(self) -> float:
+        timing = self.light.timing
+        return 0.0 if timing is None else timing.cycle_s - timing.green_s
+
+    def window(self, belief: Belief, crosses_s: float) -> GreenWindow:
+        """The first that is in reach, and is not over at a time."""
+        return next(windows(belief, self.light, max(crosses_s, earliest_s(belief, self.at_m))))
+
+    def greens(self, belief: Belief, until_s: float) -> Array:
+        found = []
+        for open_s, close_s in windows(belief, self.light, earliest_s(belief, self.at_m)):
+            found.append((open_s, close_s + _COMMITTED_S * (not can_stop(belief, self.light))))
+            if close_s > until_s:
+                break
+        return np.array([found])
+
+    def green_start_s(self, now_s: float, arrives_s: float) -> float:
+        return arrives_s if self.light.timing is None else self.light.timing.green(arrives_s)[0]
+
+    def news(self, belief: Belief) -> object:
+        open_s, close_s = self.window(belief, -math.inf)
+        return round(close_s, 1), self.light.heard or round(open_s, 1)
+
+
+class UnsureLight(Line):
+    """A light that tells only its colour, and perhaps bounds on its end."""
+
+    def __init__(self, line: StopLine, analogues: int) -> None:
+        super().__init__(line)
+        self.yellow_s, self._history = line.yellow_s, line.history if analogues else SignalHistory()
+        self._analogues = analogues or 32
+        self.signal = Signal(self.at_m, None, None, None)
+        self.shown_s = self.green_until_s = -math.inf
+        """When it last showed its colour, and until when it is sure to be green or to have been."""
+        self.committed = False
+        """Whether the car will cross whatever the light does next."""
+        self._heard = self.signal
+        self._began_s = -math.inf, -math.inf  # The earliest and the latest that the colour can have.
+        self._greens = ALWAYS_OPEN
+        if len(history := self._history) and (phase := history.phase[-1].item()) in COLOURS:
+            ends_s = (ends_s[-1].item() for ends_s in (history.min_end_s, history.likely_end_s, history.max_end_s))
+            self._heard, self.shown_s = Signal(self.at_m, None, phase, None, *ends_s), history.end_s
+            began_s = history.time_s[np.flatnonzero(history.phase != phase).max(initial=-1) + 1].item()
+            self._began_s = began_s, began_s
+
+    @functools.cached_property
+    def _timetable(self) -> Timetable | None:
+        return Timetable.seen_in(self._history)
+
+    @functools.cached_property
+    def _past(self) -> Past:
+        return learn_past(self._history)
+
+    @functools.cached_property
+    def red_s(self) -> float:
+        if (timetable := self._timetable) is None:
+            return self._past.red_s
+        return timetable.cycle_s - sum(until_s - from_s for from_s, until_s in timetable.greens_s)
+
+    @property
+    def varies(self) -> bool:
+        return self._timetable is None
+
+    def hear(self, signal: Signal, time_s: float) -> bool:
+        """Returns whether it has left its timetable."""
+        self.signal, phase, shown_s = signal, signal.phase, time_s - signal.age_s
+        if phase is None:
+            return False
+        if shown_s - self.shown_s > _UNBROKEN_S:
+            self._began_s = -math.inf, shown_s
+        elif phase != self._heard.phase:
+            self._began_s = self.shown_s, shown_s
+        self._heard, self.shown_s = signal, shown_s
+        if phase == "green":
+            self.green_until_s = max(self.sure_until_s, shown_s)
+        else:
+            self.green_until_s = min(self.green_until_s, shown_s) if phase == "yellow" else -math.inf
+        if self._timetable is None or self._timetable.agrees_with(phase == "green", shown_s):
+            return False
+        self._timetable = None
+        return True
+
+    @property
+    def sure_until_s(self) -> float:
+        """The earliest that it tells that its colour will end. Ends at odds count as the first."""
+        ends_s = self.signal.min_end_s, self.signal.likely_end_s, self.signal.max_end_s
+        return -math.inf if ends_s[0] is None else min(end_s for end_s in ends_s if end_s is not None)
+
+    def greens(self, belief: Belief, until_s: float) -> Array:
+        now_s, phase = belief.clock_s, self.signal.phase
+        if self._timetable is not None:
+            self._greens = self._timetable.greens(now_s, until_s)[None]
+        else:
+            from_s = now_s if phase is None else self.shown_s
+            self._greens = self._past.greens(self._message(), from_s, until_s, self._analogues)
+        if self.committed:
+            return ALWAYS_OPEN
+        # The car acts on a green only once it has heard of it.
+        greens = self._greens + (belief.time_s - now_s + self.signal.age_s, 0.0)
+        if phase == "green":
+            greens[:, 0, 0] = -math.inf
+        return greens
+
+    def green_start_s(self, now_s: float, arrives_s: float) -> float:
+        greens = self._greens
+        starts_s = np.sort(greens[np.arange(len(greens)), (greens[:, :, 1] > arrives_s).argmax(axis=1), 0])
+        start_s: float = starts_s.item(len(greens) // 2)
+        return self._began_s[1] if self.signal.phase == "green" and start_s <= now_s else start_s
+
+    def news(self, belief: Belief) -> object:
+        return self.signal.phase, self.committed, self.varies and belief.clock_s
+
+    def _message(self) -> Message:
+        heard, sent_s = self._heard, self.shown_s
+        if heard.phase is None:  # Any moment of any red is as likely.
+            return Message(0.0, COLOURS.index("red"), 0.0, 1e4, *[told_s(None)] * 3)
+        least_s, most_s = (min(sent_s - began_s, 1e4) for began_s in self._began_s[::-1])
+        ends_s = (heard.min_end_s, heard.likely_end_s, heard.max_end_s)
+        told = (float(told_s(None if end_s is None else end_s - sent_s)) for end_s in ends_s)
+        return Message(float(sent_s), COLOURS.index(heard.phase), float(least_s), float(most_s), *told)
+
+
+class GiveWay(Line):
+    """A line at which the car may have to wait for others. If it must, the line shows as a standing car."""
+
+    promised = True
+    red_s = 0.0
+
+    def __init__(self, at_m: float, chance: float) -> None:
+        super().__init__(StopLine(at_m, None))
+        self._greens = np.where(np.arange(10)[:, None, None] < 10 * chance, math.inf, ALWAYS_OPEN)
+
+    def greens(self, belief: Belief, until_s: float) -> Array:
+        return self._greens
+
+    def green_start_s(self, now_s: float, arrives_s: float) -> float:
+        return -math.inf
+
+    def news(self, belief: Belief) -> object:
+        return None

@@ -1,1 +1,0 @@
-"""Driving behind another car: the queue that it may meet at a light, and the gap as a spring."""

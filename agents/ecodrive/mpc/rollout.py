@@ -1,0 +1,162 @@
+"""Reading the table: the drive that it leads to, and its convex likeness round a state."""
+
+import math
+
+import numpy as np
+
+from ecodrive.mpc.moves import MOVES, NEVER_KJ, Car, compiled, move, rate_kw
+from ecodrive.mpc.sweep import (
+    AT,
+    CLOCK,
+    LEG,
+    OPEN,
+    ORIGIN,
+    SLOPE,
+    TOP,
+    Table,
+    between,
+    free_from_s,
+    layers,
+    waiting_kw,
+)
+from ecodrive.tuning import Tuning
+from vil.kinematics import Array
+
+_LIKELY = 0.4  # A line with this chance of being open is taken to be.
+_BLUR_S = 1.5  # A drive that the grid brings this much too early is not stopped for it.
+_NEAR_M = 0.5
+_SHORTEST_S = 0.5  # A row that is nearer leaves no room for a choice, so the one after is read.
+_SPREAD_MPS, _SPREAD_S = 0.7, 0.4  # Of the states round one, from which its slopes and curvature are taken.
+
+
+@compiled
+def open_chance(table: Table, leg: int, time_s: float) -> float:
+    chances = table.chances[leg, OPEN]
+    column = min(max((time_s - table.legs[leg, ORIGIN]) / table.step_s, 0.0), len(chances) - 1.001)
+    return float(chances[int(column)] + (column - int(column)) * (chances[int(column) + 1] - chances[int(column)]))
+
+
+@compiled
+def _read_kj(table: Table, row: int, speed_mps: float, time_s: float) -> float:
+    j, up = between(table.speeds_mps, speed_mps)
+    column = min(max((time_s - table.rows[row, CLOCK]) / table.step_s, 0.0), table.costs_kj.shape[3] - 1.001)
+    k, on, count, costs = int(column), column - int(column), layers(table, row), table.costs_kj
+    chance, cost_kj = open_chance(table, int(table.rows[row, LEG]), time_s) if count == 2 else 1.0, 0.0
+    for layer in range(count):
+        slow_kj = (1 - on) * costs[layer, row, j, k] + on * costs[layer, row, j, k + 1]
+        fast_kj = (1 - on) * costs[layer, row, j + 1, k] + on * costs[layer, row, j + 1, k + 1]
+        cost_kj += (1 - chance if layer else chance) * ((1 - up) * slow_kj + up * fast_kj)
+    return cost_kj
+
+
+@compiled
+def _best_move(
+    table: Table, car: Car, tuning: Tuning, row: int, time_s: float, at_m: float, speed_mps: float
+) -> tuple[float, float, float]:
+    """From any state to a row: the cost-to-go, and the time and the speed at the row."""
+    length_m, road = table.rows[row, AT] - at_m, table.rows[max(row - 1, 0)]
+    if length_m < _NEAR_M:
+        span_s = length_m / max(speed_mps, car.rolling_mps)
+        own_kj = rate_kw(car, tuning, speed_mps, 0.0, road[SLOPE]) * span_s
+        return own_kj + _read_kj(table, row, speed_mps, time_s + span_s), time_s + span_s, speed_mps
+    best = math.inf, time_s, speed_mps
+    for number in range(MOVES):
+        cost_kj, span_s, then_mps = move(car, tuning, number, speed_mps, length_m, road[SLOPE], road[TOP])
+        if cost_kj < NEVER_KJ:
+            cost_kj += _read_kj(table, row, then_mps, time_s + span_s)
+            if cost_kj < best[0]:
+                best = cost_kj, time_s + span_s, then_mps
+    return best
+
+
+@compiled
+def _next_row(table: Table, row: int, at_m: float, speed_mps: float) -> int:
+    """The first from `row` on that is far enough ahead, or else the line."""
+    rows = table.rows
+    while (
+        row < len(rows) - 1
+        and rows[row + 1, LEG] == rows[row, LEG]
+        and rows[row, AT] < at_m + max(_SHORTEST_S * speed_mps, 4 * _NEAR_M)
+    ):
+        row += 1
+    return row
+
+
+@compiled
+def roll_out(
+    table: Table, car: Car, tuning: Tuning, lead: Array, row: int, state: tuple[float, float, float], until_s: float
+) -> tuple[Array, Array]:
+    """The table's own drive from a state before a row, if no news comes, to the first line after a time.
+
+    Returns rows of its times, places, speeds and the table's rows, and when it crosses each leg's line.
+    """
+    rows, (time_s, at_m, speed_mps) = table.rows, state
+    drive, crossings_s = np.empty((4, 2 * (len(rows) - row) + 2)), np.full(len(table.legs), math.inf)
+    row, count, last_s = _next_row(table, row, at_m, speed_mps), 0, table.rows[-1, CLOCK] + 1e3
+    while True:
+        count = _note(drive, count, time_s, at_m, speed_mps, row)
+        cost_kj, then_s, then_mps = _best_move(table, car, tuning, row, time_s, at_m, speed_mps)
+        while speed_mps < 0.1 and layers(table, row) == 1 and time_s < last_s:
+            later = _best_move(table, car, tuning, row, time_s + table.step_s, at_m, speed_mps)
+            if later[0] + waiting_kw(car, tuning) * table.step_s > cost_kj - 1e-3:
+                break
+            time_s, (cost_kj, then_s, then_mps) = time_s + table.step_s, later
+        if time_s > drive[0, count - 1]:
+            count = _note(drive, count, time_s, at_m, speed_mps, row)
+        at_m, speed_mps, leg = max(rows[row, AT], at_m), then_mps, int(rows[row, LEG])
+        time_s = max(then_s, time_s + 1e-3, free_from_s(car, lead, at_m, speed_mps))
+        if row < len(rows) - 1 and rows[row + 1, LEG] == leg:
+            row += 1
+            continue
+        open_s = time_s
+        while row < len(rows) - 1 and open_chance(table, leg, open_s) < _LIKELY and open_s < last_s:
+            open_s += table.step_s / 2
+        if open_s > time_s + _BLUR_S:
+            speed_mps = 0.0
+            count = _note(drive, count, time_s, at_m, speed_mps, row)
+        time_s = crossings_s[leg] = open_s
+        if row == len(rows) - 1 or time_s > until_s:
+            return drive[:, : _note(drive, count, time_s, at_m, speed_mps, row)].copy(), crossings_s
+        row = _next_row(table, row + 1, at_m, speed_mps)
+
+
+@compiled
+def _note(drive: Array, count: int, time_s: float, at_m: float, speed_mps: float, row: int) -> int:
+    drive[0, count], drive[1, count], drive[2, count], drive[3, count] = time_s, at_m, speed_mps, row
+    return count + 1
+
+
+@compiled
+def state_at(drive: Array, time_s: float) -> tuple[float, float, int]:
+    """The place and the speed of a drive at a time, and the row that it is making for."""
+    i, part = between(drive[0], time_s)
+    from_mps, to_mps = drive[2, i], drive[2, i + 1]
+    gone = part * (2 * from_mps + part * (to_mps - from_mps)) / (from_mps + to_mps) if from_mps + to_mps else part
+    at_m = drive[1, i] + gone * (drive[1, i + 1] - drive[1, i]) + drive[2, -1] * max(time_s - drive[0, -1], 0.0)
+    return at_m, from_mps + part * (to_mps - from_mps), int(drive[3, i])
+
+
+@compiled
+def convex_likeness(
+    table: Table, car: Car, tuning: Tuning, drive: Array, time_s: float
+) -> tuple[float, float, float, float, float, float, float]:
+    """The cost-to-go at a time, as a convex quadratic round where a drive then is.
+
+    Returns its centre (s, v), its gradient, and its second derivatives by ss, sv and vv.
+    """
+    at_m, speed_mps, row = state_at(drive, time_s)
+    row = _next_row(table, row, at_m, speed_mps)
+    dv = min(_SPREAD_MPS, table.speeds_mps[-1] / 8)
+    speed_mps = max(min(speed_mps, table.rows[max(row - 1, 0), TOP] - dv), dv)
+    ds = _SPREAD_S * max(speed_mps, car.rolling_mps) * table.step_s
+    by_s = by_v = by_ss = by_sv = by_vv = 0.0
+    for i in range(-1, 2):  # Least squares, on three places by three speeds.
+        for j in range(-1, 2):
+            cost_kj = _best_move(table, car, tuning, row, time_s, at_m + i * ds, speed_mps + j * dv)[0]
+            by_s, by_v = by_s + cost_kj * i / (6 * ds), by_v + cost_kj * j / (6 * dv)
+            by_ss += cost_kj * (3 * i * i - 2) / (3 * ds**2)
+            by_vv += cost_kj * (3 * j * j - 2) / (3 * dv**2)
+            by_sv += cost_kj * i * j / (4 * ds * dv)
+    by_ss, by_vv = max(by_ss, 0.0), max(by_vv, 0.0)
+    most = math.sqrt(by_ss * by_vv)
+    return at_m, speed_mps, by_s, by_v, by_ss, min(max(by_sv, -most), most), by_vv

@@ -1,0 +1,279 @@
+"""Dynamic programming back along the road, for the least expected cost from each place, speed and time.
+
+Time counts as a *delay* behind a car that holds every limit, so a row needs few columns. Where the next light's
+colour is news, the table has a layer for each: the light opens and shuts at random, at the rates that its belief
+gives for each second. A promised plan is the case with no doubt in it, and needs only one layer.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecodrive.belief.lead import FURTHEST, NEAREST, ROOM, TIME, TRUST
+from ecodrive.mpc.moves import MOVES, NEVER_KJ, Car, compiled, move
+from ecodrive.tuning import Tuning
+from vil.kinematics import Array
+
+AT, CLOCK, SLOPE, LIMIT, TOP, LEG = range(6)
+"""Of a row: its place, the time of its first column, the slope and the limit on the way to the next row, the top
+speed at that row, and the number of the next line. A line has two rows in one place, before it and after it."""
+LINE, ORIGIN, LAYERS, WARY, DUE, LATE = range(6)
+"""Of a leg: where it ends, when its chances begin, its layers, whether the car must be ready to stop until it
+sees green, its deadline, and the price of each second after that. The last leg ends at the finish."""
+OPEN, OPENING, SHUTTING = range(3)
+"""Of a line's chances, for each column: that it is open, and the rates at which it changes."""
+_FASTEST_PER_S = 4.0
+_LAST_WAIT_S = 30.0  # For a line that is still shut at the table's end.
+_LUCK = ((0.5, 0.0), (0.3, 0.35), (0.2, 1.0))  # The chance that other cars take each share of the most that they may.
+
+Single = NDArray[np.float32]
+
+
+class Table(NamedTuple):
+    rows: Array
+    legs: Array
+    chances: Single
+    speeds_mps: Array
+    costs_kj: Single
+    """By layer (open, then shut), row, speed and column."""
+    step_s: float
+    """Between columns."""
+    clear_m: float
+    """From surely behind a line to surely past it."""
+
+
+@compiled
+def set_chances(table: Table, leg: int, greens_s: Array, margins_s: tuple[float, float, float, float]) -> None:
+    """Each green opens later and closes sooner by two margins, and by up to two more for the other cars."""
+    chances, origin_s = table.chances[leg], table.legs[leg, ORIGIN]
+    size = chances.shape[1]
+    changes = np.zeros((2, size + 2))
+    for version in range(greens_s.shape[0]):
+        for green in range(greens_s.shape[1]):
+            for chance, share in _LUCK:
+                from_s = greens_s[version, green, 0] + margins_s[0] + share * margins_s[2]
+                until_s = max(greens_s[version, green, 1] - margins_s[1] - share * margins_s[3], from_s)
+                for side, time_s in enumerate((from_s, until_s)):
+                    column = min(max((time_s - origin_s) / table.step_s + 0.5, 0.0), size)
+                    part = column - int(column)
+                    changes[side, int(column)] += (1 - part) * chance / len(greens_s)
+                    changes[side, int(column) + 1] += part * chance / len(greens_s)
+    is_open = 0.0
+    for k in range(size):
+        is_open = min(max(is_open + changes[0, k] - changes[1, k], 0.0), 1.0)
+        chances[OPEN, k] = is_open
+        for side, could in enumerate((1 - is_open, is_open)):
+            stays = 1 - changes[side, k + 1] / could if could > 1e-6 else 0.0
+            rate = -math.log(stays) / table.step_s if stays > 1e-3 else _FASTEST_PER_S
+            chances[OPENING + side, k] = min(rate, _FASTEST_PER_S)
+
+
+@compiled
+def chances_at(table: Table, row: int, kind: int, later_s: float) -> Single:
+    """One kind of the next line's chances, for each column of a row or a little later."""
+    leg = int(table.rows[row, LEG])
+    first = int((table.rows[row, CLOCK] + later_s - table.legs[leg, ORIGIN]) / table.step_s + 0.5)
+    return table.chances[leg, kind, min(max(first, 0), table.chances.shape[2] - table.costs_kj.shape[3] - 1) :]
+
+
+@compiled
+def between(grid: Array, value: float) -> tuple[int, float]:
+    """The cell of a rising grid that holds a value, and how far along it that lies, from 0 to 1."""
+    i = 0
+    while i < len(grid) - 2 and grid[i + 1] <= value:
+        i += 1
+    return i, min(max((value - grid[i]) / max(grid[i + 1] - grid[i], 1e-9), 0.0), 1.0)
+
+
+@compiled
+def reach_m(car: Car, speed_mps: float) -> float:
+    """The room that a speed needs behind the car ahead."""
+    return speed_mps * (car.late_s + speed_mps / (2 * car.firm_mps2))
+
+
+@compiled
+def free_from_s(car: Car, lead: Array, at_m: float, speed_mps: float) -> float:
+    """When the car ahead first leaves room to pass a place at a speed."""
+    needed_m = at_m + reach_m(car, speed_mps)
+    if lead.shape[1] == 0 or needed_m <= lead[ROOM, 0]:
+        return -math.inf
+    i, part = between(lead[ROOM], needed_m)
+    return float(lead[TIME, i] + part * (lead[TIME, i + 1] - lead[TIME, i]))
+
+
+@compiled
+def clearing_s(table: Table, car: Car, speed_mps: float) -> float:
+    """How long it takes to be surely past a line."""
+    then_mps = min(math.sqrt(speed_mps**2 + 2 * car.motor[0] * table.clear_m), table.speeds_mps[-1])
+    return float(2 * table.clear_m / (speed_mps + then_mps))
+
+
+@compiled
+def overspeed_kj(car: Car, tuning: Tuning, speed_mps: float, allowed_mps: float) -> float:
+    """As if the car braked the excess away at once, and more."""
+    return (speed_mps - allowed_mps) * (car.braking[0] + car.braking[1] * speed_mps + tuning.overspeed_kj)
+
+
+@compiled
+def sweep(
+    table: Table, car: Car, tuning: Tuning, lead: Array, rows: tuple[int, int], columns: tuple[int, int]
+) -> None:
+    """Fill in a range of rows and of columns from what lies beyond them."""
+    onward = np.empty(table.costs_kj[:, 0].shape, np.float32)
+    for row in range(rows[1] - 1, rows[0] - 1, -1):
+        if row == len(table.rows) - 1 or table.rows[row + 1, LEG] != table.rows[row, LEG]:
+            _at_the_line(table, car, tuning, row, columns)
+        else:
+            _foresee(table, car, row, columns[0], onward)
+            _across(table, car, tuning, row, columns, onward)
+            if table.legs[int(table.rows[row, LEG]), WARY]:
+                _ready_to_stop(table, car, tuning, row, columns)
+        if lead.shape[1]:
+            _behind_the_lead(table, car, tuning, row, columns, lead)
+
+
+@compiled
+def layers(table: Table, row: int) -> int:
+    return int(table.legs[int(table.rows[row, LEG]), LAYERS])
+
+
+@compiled
+def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int]) -> None:
+    """Go on if the line is open. If not, stop and wait."""
+    costs, speeds, step_s = table.costs_kj, table.speeds_mps, table.step_s
+    leg, last, layered = table.legs[int(table.rows[row, LEG])], row == len(table.rows) - 1, layers(table, row) == 2
+    size, idle_kj = costs.shape[3], car.steady[0] * step_s
+    beyond = row if last else row + 1
+    next_open, is_open = chances_at(table, beyond, OPEN, 0.0), chances_at(table, row, OPEN, 0.0)
+    opening, shut_layer = chances_at(table, row, OPENING, 0.0), layers(table, beyond) - 1
+    for j in range(len(speeds)):
+        past_s = clearing_s(table, car, speeds[j])
+        still_open = chances_at(table, row, OPEN, past_s)
+        stop_kj = overspeed_kj(car, tuning, speeds[j], 0.0) + (0.0 if layered else speeds[j] ** 2 / 2)
+        for k in range(columns[1] - 1, columns[0] - 1, -1):
+            go_kj = leg[LATE] * max(table.rows[row, CLOCK] + k * step_s + past_s - leg[DUE], 0.0)
+            if last:
+                costs[0, row, j, k] = go_kj + speeds[j] * (car.speed_up[0] + car.speed_up[1] * speeds[j] / 2)
+                continue
+            go_kj += next_open[k] * costs[0, beyond, j, k] + (1 - next_open[k]) * costs[shut_layer, beyond, j, k]
+            if j > 0:
+                wait_kj = costs[1, row, 0, k] + stop_kj
+            elif k == size - 1:
+                wait_kj = go_kj + car.steady[0] * _LAST_WAIT_S
+            else:
+                opens = 1 - math.exp(-opening[k] * step_s) if layered else 1.0
+                wait_kj = idle_kj + opens * costs[0, row, 0, k + 1] + (1 - opens) * costs[1, row, 0, k + 1]
+            goes = 1.0 if layered else min(is_open[k], still_open[k])
+            costs[0, row, j, k], costs[1, row, j, k] = goes * go_kj + (1 - goes) * wait_kj, wait_kj
+
+
+@compiled
+def _foresee(table: Table, car: Car, row: int, first: int, onward: Single) -> None:
+    """The cost at the next row, to be expected from each colour at this one."""
+    length_m = table.rows[row + 1, AT] - table.rows[row, AT]
+    for j in range(len(table.speeds_mps)):
+        if_open, if_shut = table.costs_kj[0, row + 1, j, first:], table.costs_kj[1, row + 1, j, first:]
+        from_open, from_shut = onward[0, j, first:], onward[1, j, first:]
+        if layers(table, row) == 1:
+            for k in range(len(if_open)):
+                from_open[k] = if_open[k]
+            continue
+        span_s = np.float32(length_m / max(table.speeds_mps[j], car.rolling_mps))
+        opening = chances_at(table, row + 1, OPENING, -span_s / 2)[first:]
+        shutting = chances_at(table, row + 1, SHUTTING, -span_s / 2)[first:]
+        for k in range(len(if_open)):
+            worse_kj = if_shut[k] - if_open[k]
+            from_open[k] = if_open[k] + min(span_s * shutting[k], np.float32(1)) * worse_kj
+            from_shut[k] = if_shut[k] - min(span_s * opening[k], np.float32(1)) * worse_kj
+
+
+@compiled
+def _across(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int], onward: Single) -> None:
+    """The cheapest move to the next row. A standing car may also wait."""
+    here, there, (first, end) = table.rows[row], table.rows[row + 1], columns
+    size = onward.shape[2]
+    for j in range(len(table.speeds_mps)):
+        for layer in range(layers(table, row)):
+            table.costs_kj[layer, row, j, first:end] = NEVER_KJ
+        for number in range(MOVES):
+            own_kj, span_s, then_mps = move(
+                car, tuning, number, table.speeds_mps[j], there[AT] - here[AT], here[SLOPE], here[TOP]
+            )
+            if own_kj >= NEVER_KJ:
+                continue
+            i, up = between(table.speeds_mps, then_mps)
+            delay = max(span_s - there[CLOCK] + here[CLOCK], 0.0) / table.step_s
+            start, on = first + int(delay), delay - int(delay)
+            a, b = np.float32((1 - up) * (1 - on)), np.float32((1 - up) * on)
+            c, d, own = np.float32(up * (1 - on)), np.float32(up * on), np.float32(own_kj)
+            inside = max(min(end - first, size - 1 - start), 0)
+            for layer in range(layers(table, row)):
+                best = table.costs_kj[layer, row, j, first:end]
+                slow, fast = onward[layer, i, start:], onward[layer, i + 1, start:]
+                for k in range(inside):
+                    cost_kj = own + a * slow[k] + b * slow[k + 1] + c * fast[k] + d * fast[k + 1]
+                    best[k] = cost_kj if cost_kj < best[k] else best[k]
+                last_kj = own + (a + b) * onward[layer, i, -1] + (c + d) * onward[layer, i + 1, -1]
+                for k in range(inside, end - first):
+                    best[k] = min(best[k], last_kj)
+    waiting_kj, standing = waiting_kw(car, tuning) * table.step_s, table.costs_kj[0, row, 0]
+    for k in range(min(end, size - 1) - 1, first - 1, -1):
+        standing[k] = min(standing[k], waiting_kj + standing[k + 1])
+
+
+@compiled
+def waiting_kw(car: Car, tuning: Tuning) -> float:
+    """For standing with nothing in the way."""
+    return car.steady[0] + 2 * tuning.crawl_kw * (car.crawl_mps > 0)
+
+
+@compiled
+def _ready_to_stop(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int]) -> None:
+    """Charge for any speed that leaves no comfortable stop while the line is shut."""
+    gap_m = table.legs[int(table.rows[row, LEG]), LINE] - table.rows[row, AT]
+    allowed_mps, layer = max(math.sqrt(1.8 * car.stop_mps2 * gap_m), car.rolling_mps), layers(table, row) - 1
+    i, up = between(table.speeds_mps, allowed_mps)
+    costs, is_open = table.costs_kj[layer, row], chances_at(table, row, OPEN, 0.0)
+    for j in range(len(costs) - 1, i, -1):
+        charge_kj = overspeed_kj(car, tuning, table.speeds_mps[j], allowed_mps)
+        if charge_kj > 0:
+            for k in range(columns[0], columns[1]):
+                slowed_kj = charge_kj + (1 - up) * costs[i, k] + up * costs[i + 1, k]
+                costs[j, k] += (1.0 if layer else 1 - is_open[k]) * (slowed_kj - costs[j, k])
+
+
+@compiled
+def _behind_the_lead(
+    table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int], lead: Array
+) -> None:
+    """A car that comes too soon is held up until there is room. It also pays for being too near, or too far."""
+    here, (first, end), size = table.rows[row], columns, table.costs_kj.shape[3]
+    length_m = table.rows[min(row + 1, len(table.rows) - 1), AT] - here[AT]
+    spare_m, far_kw, near_kw = np.empty((3, end - first), np.float32)
+    i = 0
+    for k in range(end - first):
+        time_s = here[CLOCK] + (first + k) * table.step_s
+        while i < lead.shape[1] - 2 and lead[TIME, i + 1] < time_s:
+            i += 1
+        on = (time_s - lead[TIME, i]) / (lead[TIME, i + 1] - lead[TIME, i])
+        spare_m[k] = lead[NEAREST, i] + on * (lead[NEAREST, i + 1] - lead[NEAREST, i]) - here[AT]
+        behind_m = lead[FURTHEST, i] + on * (lead[FURTHEST, i + 1] - lead[FURTHEST, i]) - here[AT]
+        far_kw[k] = lead[TRUST, i] * tuning.far_kw * max(behind_m, 0.0) ** 2
+        near_kw[k] = lead[TRUST, i] * tuning.near_kw
+    for j in range(len(table.speeds_mps)):
+        speed_mps = table.speeds_mps[j]
+        span_s, needed_m = np.float32(length_m / max(speed_mps, car.rolling_mps)), np.float32(reach_m(car, speed_mps))
+        free = min((free_from_s(car, lead, here[AT], speed_mps) - here[CLOCK]) / table.step_s, size - 1.001)
+        held_kj = (car.steady[0] + tuning.held_up_kj * speed_mps) * table.step_s
+        for layer in range(layers(table, row)):
+            costs = table.costs_kj[layer, row, j]
+            swept = costs[first:end]
+            for k in range(end - first):
+                swept[k] += span_s * (far_kw[k] + near_kw[k] * max(needed_m - spare_m[k], np.float32(0)) ** 2)
+            if free > first:
+                whole = int(free)
+                free_kj = costs[whole] + (free - whole) * (costs[whole + 1] - costs[whole])
+                for k in range(first, min(whole + 1, end)):
+                    costs[k] = free_kj + (free - k) * held_kj

@@ -1,0 +1,1 @@
+"""The MPC as published, for `paper-mpc`."""
