@@ -106,7 +106,7 @@ def plan_by_dp(road: RoadAhead, lights: Lights, finish: tuple[float, float], cos
     accels, brakes = (np.maximum(x, _LEAST_MPS2) for x in road.accel_limits_mps2(slopes))
 
     def least_s(from_m: float) -> float:
-        return road.cruising_s(from_m - start_m, finish_m - start_m, top)
+        return road.cruising_s(from_m - start_m, finish_m - start_m)
 
     cell_s = max((finish_s - belief.time_s - least_s(start_m)) / _TIME_CELLS, 0.5)
 

@@ -1,22 +1,33 @@
 """`paper-mpc`: the method as published, with only the repairs that docs/agents.md lists."""
 
+import dataclasses
 import math
 
+import numpy as np
+
+from ecodrive.belief.lead import NO_LEAD
+from ecodrive.belief.lines import PlannedLight
+from ecodrive.belief.road import LinesAhead
+from ecodrive.controller import Controller
+from ecodrive.cruise import cruise
 from ecodrive.dynamics import Limits, N
 from ecodrive.estimation import GAIN, Belief
-from ecodrive.mpc.controller import PlanningController, make_solver
-from ecodrive.mpc.problem import TOO_SHORT_M, Problem
+from ecodrive.learning.cost_to_go import noise_samples_m
+from ecodrive.mpc.cost_to_go import CostToGo, pace_mps
+from ecodrive.mpc.rollout import BLUR_S
+from ecodrive.paper.daqp_solver import DaqpSolver
+from ecodrive.paper.problem import SAMPLES, TOO_SHORT_M, MpcSolver, Problem
 from ecodrive.planning.lights import GreenWindow, Lights
-from ecodrive.planning.planner import Planner
-from ecodrive.qp import Solver
+from ecodrive.qp import Solver, check_solver
 from ecodrive.store import ModelSource, model_for
+from ecodrive.tuning import Tuning
 from vil import Mission
-from vil.kinematics import stopping_distance_m
+from vil.kinematics import Array, stopping_distance_m
 
 _GRACE_S = 3.0  # After the planned crossing, for a light that has no deadline.
 
 
-class PaperMpc(PlanningController):
+class PaperMpc(Controller):
     """The paper's MPC as published: one leg at a time, with a terminal cost that does not know the time."""
 
     goes_by_colour = True
@@ -25,33 +36,56 @@ class PaperMpc(PlanningController):
 
     def __init__(self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None) -> None:
         self._model = model_for(mission, model)
-        super().__init__(mission, Planner(mission, self._model.energy.route, math.inf), "bound")
+        super().__init__(mission, "bound")
+        lines = tuple(dataclasses.replace(line, tells="plan") for line in mission.stop_lines)
+        as_planned = dataclasses.replace(mission, stop_lines=lines, has_traffic=False, give_way_lines=())
+        self._road = LinesAhead(as_planned, Tuning())
+        self._cost_to_go = CostToGo(as_planned, self._model.energy.route, Tuning())
+        self._drive: Array = np.empty((0, 4))
         self._solver = make_solver(solver, self._model.energy.matrix, mission.gps_bound_m)
         self._noise_m = 2 * GAIN * mission.gps_bound_m
         self._model.sets(Limits.of(mission), self._noise_m)
         self._slots: dict[float, GreenWindow] = {}
 
-    def decide(self, belief: Belief, lights: Lights) -> float:
-        accel_mps2 = None if self._planner.outdated(belief, lights) else self._solve(belief, lights)
-        if accel_mps2 is None:
-            self._choose_times(belief, lights)
-            accel_mps2 = self._solve(belief, lights)
-        return self._fall_back(belief, lights) if accel_mps2 is None else accel_mps2
+    @property
+    def plan(self) -> list[tuple[float, float]]:
+        return list(map(tuple, self._drive[:, :2].tolist()))
 
-    def _choose_times(self, belief: Belief, lights: Lights) -> None:
+    def decide(self, belief: Belief, lights: Lights) -> float:
+        if outdated := self._road.update(belief, lights, ()):
+            self._cost_to_go.forget()
+        outdated |= bool(lights) and not lights[0].heard
+        accel_mps2 = None if outdated else self._solve(belief, lights)
+        if accel_mps2 is None:
+            self._choose_times(belief)
+            accel_mps2 = self._solve(belief, lights)
+        if accel_mps2 is not None:
+            return accel_mps2
+        self.fell_back = True
+        return cruise(belief, lights, pace_mps(self._drive, belief))
+
+    def _choose_times(self, belief: Belief) -> None:
         """The high-level module: for each line, when its green opens and the time to pass it, k_pass."""
-        plan, self._slots = self._planner.update(belief, lights), {}
-        if plan is None or (wave := self._planner.wave) is None:
-            return
-        self._slots[self.mission.length_m] = GreenWindow(-math.inf, wave.due_s)
-        for light, (open_s, close_s), due_s in wave.passages:
-            if math.isinf(light.pass_by_s):
-                due_s = plan.reaches_s(light.at_m + belief.position_m - belief.least_m) + _GRACE_S
-            self._slots[light.at_m] = GreenWindow(open_s, min(close_s, due_s, wave.due_s))
+        lines, mission = self._road.lines, self.mission
+        self._cost_to_go.update(belief, lines)
+        self._drive, crossings_s = self._cost_to_go.drive(belief, lines, NO_LEAD, False, math.inf)
+        finish_s = max(mission.aim_s - belief.timing_margin_s, self._past_s(belief, mission.length_m) - _GRACE_S)
+        self._slots = {mission.length_m: GreenWindow(-math.inf, finish_s)}
+        for line, crosses_s in zip(lines, crossings_s[:-1], strict=False):
+            assert isinstance(line, PlannedLight)
+            open_s, close_s = line.window(belief, crosses_s - BLUR_S)
+            due_s = line.due_s - belief.timing_margin_s
+            if not crosses_s < due_s < math.inf:
+                due_s = self._past_s(belief, line.at_m) + _GRACE_S
+            self._slots[line.at_m] = GreenWindow(open_s, min(close_s, due_s, max(finish_s, crosses_s)))
+
+    def _past_s(self, belief: Belief, line_m: float) -> float:
+        """When the planned drive is surely past a line."""
+        times_s, fronts_m, speeds_mps, _ = self._drive.T
+        front_m = fronts_m[0] + belief.needed_m(line_m, 0.0)
+        return float(np.interp(front_m, fronts_m, times_s) + max(front_m - fronts_m[-1], 0) / max(speeds_mps[-1], 2))
 
     def _solve(self, belief: Belief, lights: Lights) -> float | None:
-        if not self._slots:
-            return None
         now_s, (top, _, brake) = belief.time_s, belief.limits
         line_m = lights[0].at_m if lights else self.mission.length_m
         problem = Problem(belief.speed_mps, belief.limits, self._model.time_free, line_m - belief.least_m)
@@ -59,6 +93,8 @@ class PaperMpc(PlanningController):
         reach_m = stopping_distance_m(top, brake, N + 1)
         in_reach = [light.at_m for light in lights[1:] if light.at_m - belief.most_m < reach_m]
         for at_m in (line_m, *in_reach):
+            if at_m not in self._slots:
+                return None
             open_s, pass_s = (time_s - now_s for time_s in self._slots[at_m])
             room_m = belief.room_m(at_m, 0.0) - self._noise_m * min(open_s, N)
             if open_s > 0 and not problem.stay_behind(belief, staying, open_s, room_m):
@@ -68,3 +104,13 @@ class PaperMpc(PlanningController):
                 return None
         solution = problem.solve(self._solver)
         return None if solution is None or solution.short_m > TOO_SHORT_M else solution.accels_mps2[0]
+
+
+def make_solver(name: Solver, P: Array, bound_m: float) -> MpcSolver:
+    check_solver(name)
+    noise_m = noise_samples_m(bound_m, N, SAMPLES)
+    if name == "daqp":
+        return DaqpSolver(P, noise_m).solve
+    from ecodrive.paper.cvxpy_solver import CvxpySolver  # CVXPY takes a second to import.
+
+    return CvxpySolver(P, noise_m, name).solve

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 class Tuning(NamedTuple):
     # The price of time, where no deadline sets it.
-    time_share: float = 0.8
+    time_share: float = 0.4
     """A second is worth this share of what a second at the limit takes, so 1% of time is 0.8% of energy."""
     least_pace: float = 0.97
     """But at least what makes this share of the limit the best speed, or fast roads would be driven slowly."""
@@ -32,15 +32,17 @@ class Tuning(NamedTuple):
     """The charge for that at a standstill. It is why the car leaves a queue briskly."""
 
     # The lights.
-    overspeed_kj: float = 2.0
+    overspeed_kj: float = 4.0
     """For each m/s that leaves no comfortable stop at a light that is shut, on top of the braking."""
+    green_start_s: float = 0.7
+    """A green that is not promised counts as beginning this much later, since the car decides once a second."""
     green_end_s: float = 1.0
     """A green that is not promised counts as ending this much sooner, so that a yellow is never a gain."""
     queue_share: float = 0.16
     """A queue that cannot be seen takes up to this share of the red to leave."""
     hold_up_s: float = 4.0
     """Other cars may take up to this long from ours on its way to a green. To miss one costs a whole red."""
-    analogues: float = 32
+    analogues: float = 100
     """How many moments of a light's history make a forecast. With none, it is taken for a usual light."""
     give_way_chance: float = 0.3
     """Of having to stop at a line where the car gives way."""
@@ -70,15 +72,22 @@ class Tuning(NamedTuple):
     """Its rows are this far apart at the limit."""
     lights: float = 5
     """How many it looks ahead through where anything is in doubt. Four times as many where nothing is."""
+    led_m: float = 400.0
+    """How far ahead it heeds the car ahead."""
+    sweep_s: float = 1.0
+    """How often it takes in what the next light tells and what the car ahead does. A new colour counts at once."""
     news_s: float = 10.0
     """How often it takes in what the lights beyond the next one tell."""
 
     # The MPC.
-    doubt_horizon_s: float = 5.0
+    doubt_horizon_s: float = 3.0
     """Its horizon where the future is in doubt, which only the cost-to-go can weigh."""
     sure_horizon_s: float = 50.0
     """And as far as all is promised. A grid blurs the ends of greens, and the MPC does not."""
-    trust_kj: float = 0.05
+    trust_kj: float = 0.3
     """For each (m/s)² by which its end leaves the point round which the cost-to-go was made convex."""
+    spread_mps: float = 1.0
+    spread_s: float = 0.5
+    """How far apart the states are from which it is made convex."""
     sets: float = 1
     """With 0, it does without the terminal sets."""

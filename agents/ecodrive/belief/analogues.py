@@ -9,8 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ecodrive.compiled import inner, kernel
 from vil import SignalHistory
 from vil.kinematics import Array
 
@@ -57,7 +57,7 @@ class Past(NamedTuple):
         cycle_s = self.greens_s[-1, 0] / (len(self.greens_s) - 1)
         greens_s = np.empty((count, math.ceil(1.3 * (until_s - from_s) / cycle_s) + 2, 2))
         moments = self.moments[message.colour]
-        _follow(self.greens_s, moments, _most_alike(moments, message, count), message, from_s, greens_s)
+        _follow(self.greens_s, moments, np.empty(moments.shape[1]), message, from_s, greens_s)
         return greens_s
 
 
@@ -110,11 +110,10 @@ def _whole_cycles(history: SignalHistory) -> Past | None:
     return Past(greens_s, (green, yellow if yellow.size else shut, shut))
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
-def _most_alike(moments: Array, message: Message, count: int) -> Array:
-    """Columns of `moments`, drawn evenly by how like the message each is. A second matters less further off."""
+@inner
+def _weigh(moments: Array, message: Message, weights: Array) -> float:
+    """Each moment, by how like the message it is. Returns the total. A second matters less further off."""
     size = moments.shape[1]
-    weights = np.empty(size)
     told = (message.earliest_s, message.likely_s, message.latest_s)
     per_s = (_AGE_COUNTS if min(told) < UNTOLD_S else 1.0) / (1.0 + 0.05 * message.least_age_s)
     for i in range(size):
@@ -130,21 +129,19 @@ def _most_alike(moments: Array, message: Message, count: int) -> Array:
     for i in range(size):
         weights[i] = 1.0 / (1.0 + (weights[i] - least) / 4) ** 4  # Nearly a bell curve, and much cheaper.
         total += weights[i]
-    chosen, i, so_far = np.empty(count), 0, weights[0]
-    for draw in range(count):
-        while so_far < (draw + 0.5) / count * total:
+    return total
+
+
+@kernel
+def _follow(past_s: Array, moments: Array, weights: Array, message: Message, from_s: float, out_s: Array) -> None:
+    """Draw moments evenly by their weights, and fill in the greens that followed each as if it were now."""
+    cycles, round_s, total = len(past_s) - 1, past_s[-1, 0], _weigh(moments, message, weights)
+    i, so_far = 0, weights[0]
+    for analogue in range(len(out_s)):
+        while so_far < (analogue + 0.5) / len(out_s) * total:
             i += 1
             so_far += weights[i]
-        chosen[draw] = i
-    return chosen
-
-
-@njit(cache=True)
-def _follow(past_s: Array, moments: Array, chosen: Array, message: Message, from_s: float, out_s: Array) -> None:
-    """Fill in the greens that followed each chosen moment, as if that had been the message's."""
-    cycles, round_s = len(past_s) - 1, past_s[-1, 0]
-    for analogue in range(len(chosen)):
-        i, cycle = int(chosen[analogue]), 0
+        cycle = 0
         then_s = moments[0, i]
         while past_s[cycle + 1, 0] <= then_s:
             cycle += 1

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ecodrive.adaptive import STANDING_GAP_M
 from ecodrive.belief.lines import Line
+from ecodrive.compiled import kernel
 from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
 from ecodrive.tuning import Tuning
@@ -109,7 +109,9 @@ class LeadBelief:
         range_m = mission.sensor_range_m - _IN_RANGE_M if open_road and not on_time else 1e9
         usual_mps = top_mps if in_town else self._usual_mps
         driver = (float(usual_mps), float(top_mps), float(mission.brake_max_mps2), float(range_m))
-        return _forecast(self._tuning, lead, place, driver, (belief.time_s, front_m))
+        forecast = np.empty((5, len(_TIMES_S)))
+        _forecast(self._tuning, lead, place, driver, (belief.time_s, front_m), forecast)
+        return forecast
 
     def _place(self, belief: Belief, lead: SeenLead, line: Line, top_mps: float) -> Place:
         (gap_m, speed_mps, accel_mps2), now_s = lead, belief.time_s
@@ -135,12 +137,11 @@ class LeadBelief:
         return Place(gap_m + room_m - queue_m, sets_off_s)
 
 
-@njit(cache=True)
+@kernel
 def _forecast(
-    tuning: Tuning, lead: SeenLead, place: Place, driver: tuple[float, ...], origin: tuple[float, float]
-) -> Array:
+    tuning: Tuning, lead: SeenLead, place: Place, driver: tuple[float, ...], origin: tuple[float, float], forecast: Array
+) -> None:
     usual_mps, top_mps, brake_mps2, range_m = driver
-    forecast = np.empty((5, len(_TIMES_S)))
     free_m, free_mps, push_mps2 = lead
     last_s, room_m = 0.0, -math.inf
     for i in range(len(_TIMES_S)):
@@ -162,4 +163,3 @@ def _forecast(
         forecast[NEAREST, i] = room_m - doubt_m * min(free_mps / 3, 1.0)
         forecast[FURTHEST, i] = origin[1] + free_m - range_m + doubt_m
         forecast[TRUST, i] = 1 / (1 + (time_s / tuning.lead_trusted_s) ** 2)
-    return forecast

@@ -13,12 +13,13 @@ from ecodrive.belief.analogues import COLOURS, Message, Past, learn_past, told_s
 from ecodrive.belief.timetable import Timetable
 from ecodrive.estimation import Belief
 from ecodrive.planning.lights import GreenWindow, LightAhead, can_stop, earliest_s, windows
-from vil import Signal, SignalHistory, StopLine
+from vil import Phase, Signal, SignalHistory, StopLine
 from vil.kinematics import Array
 
 ALWAYS_OPEN = np.array([[[-math.inf, math.inf]]])
 _UNBROKEN_S = 3.0  # After a longer silence, nobody knows when a new colour began.
 _COMMITTED_S = 3.0
+_VERSIONS = 100
 
 
 class Line(ABC):
@@ -91,7 +92,7 @@ class UnsureLight(Line):
     def __init__(self, line: StopLine, analogues: int) -> None:
         super().__init__(line)
         self.yellow_s, self._history = line.yellow_s, line.history if analogues else SignalHistory()
-        self._analogues = analogues or 32
+        self._analogues = analogues or _VERSIONS
         self.signal = Signal(self.at_m, None, None, None)
         self.shown_s = self.green_until_s = -math.inf
         """When it last showed its colour, and until when it is sure to be green or to have been."""
@@ -130,7 +131,7 @@ class UnsureLight(Line):
         if phase is None:
             return False
         if shown_s - self.shown_s > _UNBROKEN_S:
-            self._began_s = -math.inf, shown_s
+            self._began_s = self._likely_start_s(phase, shown_s)
         elif phase != self._heard.phase:
             self._began_s = self.shown_s, shown_s
         self._heard, self.shown_s = signal, shown_s
@@ -171,7 +172,20 @@ class UnsureLight(Line):
         return self._began_s[1] if self.signal.phase == "green" and start_s <= now_s else start_s
 
     def news(self, belief: Belief) -> object:
-        return self.signal.phase, self.committed, self.varies and belief.clock_s
+        return self.signal.phase, self.committed
+
+    def _likely_start_s(self, phase: Phase, shown_s: float) -> tuple[float, float]:
+        """Of a colour that is heard after a silence: what the forecast so far says, in the versions that show it."""
+        if self._heard.phase is None or self._timetable is not None:
+            return -math.inf, shown_s
+        greens = self._past.greens(self._message(), shown_s - 2 * self.red_s - self.yellow_s, shown_s, _VERSIONS)
+        edges_s = greens.reshape(len(greens), -1)
+        passed = (edges_s <= shown_s).sum(axis=1)
+        agrees = np.flatnonzero((passed > 0) & (passed % 2 == (phase == "green")))
+        if len(agrees) < _VERSIONS / 20:
+            return -math.inf, shown_s
+        starts_s = np.sort(edges_s[agrees, passed[agrees] - 1]) + self.yellow_s * (phase == "red")
+        return min(starts_s.item(len(agrees) // 8), shown_s), min(starts_s.item(-1 - len(agrees) // 8), shown_s)
 
     def _message(self) -> Message:
         heard, sent_s = self._heard, self.shown_s

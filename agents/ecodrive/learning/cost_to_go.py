@@ -8,15 +8,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ecodrive.dynamics import Limits
 from ecodrive.estimation import GAIN
-from ecodrive.learning.sets import hull_boundary, learn_sets
 from vil.kinematics import Array
 
-STEPS = 8
-"""V_k is kept for 0 to this many steps left."""
-_PLANES = 300
-_MEAN_ACCELS_MPS2 = 0.12 * np.sinh(np.linspace(-3.0, 3.0, 21))
 _TIME_FREE_GAPS_M = np.array([5, 10, 20, 35, 50, 75, 100, 140, 200, 300, 450.0])
 
 
@@ -39,40 +33,6 @@ def noise_samples_m(bound_m: float, steps: int, count: int) -> Array:
     return np.asarray(quantiles * GAIN * bound_m * np.sqrt(steps / 3))
 
 
-def stage_matrix(P: Array) -> Array:
-    """P without the terms that sum to a function of the last speed.
-
-    They price speed at the end of a trip. At a waypoint the trip goes on, and the speed keeps its worth.
-    """
-    mean_speed, accel, one = np.array([1.0, 0.5, 0.0]), np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, 1.0])
-    effort = max(P[1, 1] - P[0, 1] + P[0, 0] / 4, 0.05)
-    basis = np.array([mean_speed, one])
-    return np.asarray(basis.T @ P[::2, ::2] @ basis + effort * np.outer(accel, accel))
-
-
-def learn_by_steps_left(pairs: Array, P: Array, limits: Limits, bound_m: float) -> list[Array]:
-    """V_k for each k: the least cost of k steps, after which the car is at or past the waypoint."""
-    passing = learn_sets(hull_boundary(pairs, limits), limits.speed_mps, "pass")
-    then = pairs.sum(axis=1)
-    stage_kj, noise_m = stage_cost_kj(P, pairs), noise_samples_m(bound_m, 1, 2)
-    costs: list[Array] = [np.zeros((1, 3))]
-    for left in range(STEPS):
-        found = passing.at(left)
-        if found is None:
-            break
-        edge, shift_m = found
-        lands = (then >= edge.speeds_mps[0] - 1e-6) & (then <= edge.speeds_mps[-1] + 1e-6)
-        reach_m = np.array([edge.gap_m(v) for v in then[lands]])[:, None] + shift_m
-        # Each pair is put at a spread of gaps, closest around the one that a steady speed would close.
-        gaps_m = left * then[lands, None] + left**2 / 2 * _MEAN_ACCELS_MPS2[: None if left else 1]
-        gaps_m = np.column_stack((np.minimum(gaps_m, reach_m), reach_m))
-        points = _bellman_step(costs[-1], pairs[lands], stage_kj[lands], gaps_m, noise_m)
-        planes, states = _lower_hull(points)
-        unsteady = np.abs(states[:, 0] - (left + 1) * states[:, 1]) / ((left + 1) ** 2 / 2)
-        costs.append(_select_planes(planes, states, 1 / (0.2 + unsteady) ** 2))
-    return costs
-
-
 def learn_time_free(pairs: Array, P: Array, bound_m: float) -> Array:
     """The paper's V: the least cost of reaching the line, however long that takes."""
     pairs = pairs[:: len(pairs) // 400 + 1]
@@ -87,7 +47,7 @@ def learn_time_free(pairs: Array, P: Array, bound_m: float) -> Array:
     for _ in range(150):
         points = np.vstack((_bellman_step(planes, pairs, stage_kj, gaps_m, noise_m), arrived))
         # Every plane is kept: what dropping some takes off each step would add up, and make waiting free.
-        planes = _lower_hull(points)[0]
+        planes = _lower_hull(points)
         previous, values = values, value_kj(planes, *probes)
         if np.abs(values - previous).max() < 0.1:
             break
@@ -102,8 +62,8 @@ def _bellman_step(planes: Array, pairs: Array, stage_kj: Array, gaps_m: Array, n
     return np.column_stack((gap_m + (speed + then) / 2, speed, stage_kj.repeat(count) + expected_kj))
 
 
-def _lower_hull(points: Array) -> tuple[Array, Array]:
-    """The planes under the points, extended towards smaller gaps, and the corners' (d, v, 1)."""
+def _lower_hull(points: Array) -> Array:
+    """The planes under the points, extended towards smaller gaps."""
     from scipy.spatial import ConvexHull
 
     span = np.maximum(np.ptp(points, axis=0), 1e-6)
@@ -118,16 +78,4 @@ def _lower_hull(points: Array) -> tuple[Array, Array]:
     # A longer gap never costs less, so a plane that falls with the gap is made level in that direction.
     level = planes[planes[:, 0] < 0] * [0, 1, 1]
     level[:, 2] = (cost_kj[:, None] - states[:, 1:2] * level[:, 1]).min(axis=0)
-    return np.vstack((planes[planes[:, 0] >= 0], level)), states
-
-
-def _select_planes(planes: Array, states: Array, weights: Array) -> Array:
-    """Add, one by one, the plane of the corner at which those so far fall furthest short."""
-    heights = np.concatenate([block @ planes.T for block in np.array_split(states, len(states) // 256 + 1)])
-    owner, exact = heights.argmax(axis=1), heights.max(axis=1)
-    chosen = [int(owner[np.argmax(weights)])]
-    so_far = heights[:, chosen[0]]
-    while len(chosen) < _PLANES and (shortfall := (exact - so_far) * weights).max() > 1e-6:
-        chosen.append(int(owner[np.argmax(shortfall)]))
-        so_far = np.maximum(so_far, heights[:, chosen[-1]])
-    return np.asarray(np.round(planes[sorted(chosen)], 6))
+    return np.vstack((planes[planes[:, 0] >= 0], level))

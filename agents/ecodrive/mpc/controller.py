@@ -17,9 +17,9 @@ from ecodrive.estimation import Belief
 from ecodrive.learning.model import TrainedModel
 from ecodrive.learning.sets import Sets
 from ecodrive.mpc import rules
-from ecodrive.mpc.cost_to_go import CostToGo, front_of, is_sure
-from ecodrive.mpc.program import Bound, knots_s, program
-from ecodrive.mpc.rollout import state_at
+from ecodrive.mpc.cost_to_go import CostToGo, front_of, is_sure, pace_mps
+from ecodrive.mpc.program import Bound, program
+from ecodrive.mpc.rollout import BLUR_S
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import Lights
 from ecodrive.planning.terrain import Terrain
@@ -30,7 +30,7 @@ from vil.kinematics import Array, speed_to_stop_within_mps
 
 # The price of each metre, or each m/s, by which a bound is broken. Each outweighs the next.
 _RED_KJ, _GREEN_KJ, _LATE_KJ, _SIGN_KJ, _JERK_KJ = 500.0, 100.0, 30.0, 10.0, 4.0
-_BLUR_S = 1.5  # The table's drive may be this late for a green or a deadline that the MPC can still meet.
+_AMPLE_S = 10.0  # A bound that the table's drive keeps by more than this cannot bind.
 _WATCHED = 4  # The lines ahead that may bound the next second.
 _QUEUE_M, _AT_THE_LINE_M = 30.0, 5.0  # A car that stands this near a red stays there: the next line, or a later.
 _NOT_WORTH_MOVING_M = 1.5
@@ -54,13 +54,13 @@ class Mpc(Controller):
         self._lead = LeadBelief(mission, tuning) if mission.has_traffic else None
         self._cost_to_go = CostToGo(mission, cost, tuning)
         self._queue_m = min(_QUEUE_M, max(mission.feed_range_m, mission.sight_m) / 2)
-        self._drive: Array = np.empty((4, 0))
+        self._drive: Array = np.empty((0, 4))
         self._last_mps2 = 0.0
         model.sets(Limits.of(mission))  # Made now, so that the first step is as quick as the rest.
 
     @property
     def plan(self) -> list[tuple[float, float]]:
-        return list(zip(*self._drive[:2].tolist(), strict=True))
+        return list(map(tuple, self._drive[:, :2].tolist()))
 
     def decide(self, belief: Belief, lights: Lights) -> float:
         if self._road.update(belief, lights, self._memory.signals):
@@ -72,12 +72,9 @@ class Mpc(Controller):
         then_mps = most_mps if least_mps >= most_mps else self._solve(belief, least_mps, most_mps)
         if then_mps is None:
             self.fell_back = True
-            then_mps = belief.speed_mps + cruise(belief, lights, self._pace_mps(belief))
+            then_mps = belief.speed_mps + cruise(belief, lights, pace_mps(self._drive, belief))
         self._last_mps2 = max(then_mps - belief.speed_mps, -belief.limits.brake_mps2)
         return self._last_mps2
-
-    def _pace_mps(self, belief: Belief) -> float:
-        return max(state_at(self._drive, belief.time_s + 3)[1], 1.0)
 
     def _next_speeds_mps(self, belief: Belief) -> tuple[float, float]:
         """The least and the most that the rules allow a second from now. To stop comes first."""
@@ -121,8 +118,7 @@ class Mpc(Controller):
             lead = self._lead.forecast(belief, lines, front_of(belief))
             seen = bool(lines) and (lead.size > 0 or lines[0].at_m < belief.most_m + self.mission.sensor_range_m)
         horizon_s = tuning.doubt_horizon_s if self._lead is not None else tuning.sure_horizon_s
-        self._drive, crossings = cost_to_go.drive(belief, lines, lead, seen, now_s + horizon_s)
-        crossings_s = crossings.tolist()[cost_to_go.leg_of(lines) :]
+        self._drive, crossings_s = cost_to_go.drive(belief, lines, lead, seen, now_s + horizon_s)
         horizon_s = self._horizon_s(belief, horizon_s, crossings_s)
 
         bounds = list(self._bounds(belief, horizon_s, crossings_s))
@@ -132,8 +128,8 @@ class Mpc(Controller):
             tuning,
             lead,
             self._drive,
-            knots_s(horizon_s),
-            np.array(bounds),
+            horizon_s,
+            bounds,
             (self._last_mps2, float(least_mps), float(most_mps)),
         )
         if (solution := solve_qp(*matrices, self._solver)) is None:
@@ -151,7 +147,7 @@ class Mpc(Controller):
                 break
             if (sure_s := crosses_s) > belief.time_s + most_s:
                 break
-        clearing_s = self._cost_to_go.table.clear_m / max(self._drive.item(2, -1), 2.0)
+        clearing_s = self._cost_to_go.table.clear_m / max(self._drive.item(-1, 2), 2.0)
         return max(min(most_s, crossings_s[-1] + clearing_s - belief.time_s), 2.0)
 
     def _bounds(self, belief: Belief, horizon_s: float, crossings_s: list[float]) -> Iterator[Bound]:
@@ -161,7 +157,6 @@ class Mpc(Controller):
         yield Bound(1.0, 0.0, 1.0, max(steady_mps, speed - tuning.gentle_mps2) + tuning.jerk_mps3, _JERK_KJ)
         yield Bound(1.0, 0.0, -1.0, tuning.jerk_mps3 - steady_mps, _JERK_KJ)
         staying, passing = self._model.sets(belief.limits)
-        end_mps = state_at(drive, now_s + horizon_s)[1]
 
         def bound(sets: Sets, side: float, by_s: float, distance_m: float, price_kj: float) -> Iterator[Bound]:
             """Beyond the horizon, the last state must lie in a terminal set: on its side of the nearest facet."""
@@ -169,7 +164,7 @@ class Mpc(Controller):
                 yield Bound(in_s, side, 0.0, side * distance_m, price_kj)
             elif tuning.sets and in_s < 1e4 and (found := sets.at(int(in_s - horizon_s))) is not None:
                 edge, shift_m = found
-                facet = edge.facet(end_mps)
+                facet = edge.facet(np.interp(now_s + horizon_s, drive[:, 0], drive[:, 2]))
                 per_mps = edge.slopes_s[facet] + (in_s - horizon_s) % 1
                 edge_m = distance_m - shift_m - edge.intercepts_m[facet]
                 yield Bound(horizon_s, side, side * per_mps, side * edge_m, price_kj)
@@ -179,24 +174,23 @@ class Mpc(Controller):
 
         for line, crosses_s in zip(self._road.lines, crossings_s[:-1], strict=False):
             if crosses_s == math.inf:
-                if line.at_m > drive.item(1, -1):
-                    break
-                crosses_s = now_s  # The front is past it already.
+                break
             if isinstance(line, PlannedLight):
-                open_s, close_s = line.window(belief, crosses_s - _BLUR_S)
-                if open_s > now_s:
+                open_s, close_s = line.window(belief, crosses_s - BLUR_S)
+                if open_s > max(now_s, crosses_s - _AMPLE_S):
                     room_m = max(belief.room_m(line.at_m, open_s - now_s), 0.0)
                     yield from bound(staying, 1.0, open_s, room_m, _RED_KJ)
-                yield from be_past(line.at_m, close_s, _GREEN_KJ)
-            if crosses_s < line.due_s + _BLUR_S < math.inf:
+                if close_s < crosses_s + _AMPLE_S:
+                    yield from be_past(line.at_m, close_s, _GREEN_KJ)
+            if -BLUR_S < line.due_s - crosses_s < _AMPLE_S:
                 yield from be_past(line.at_m, line.due_s - belief.timing_margin_s, _LATE_KJ)
         mission = self.mission
         timed = self._sure or mission.arrive_by_s is not None
-        if timed and drive.item(1, -1) >= mission.length_m and crossings_s[-1] < mission.aim_s + _BLUR_S:
+        if timed and drive.item(-1, 1) >= mission.length_m and crossings_s[-1] < mission.aim_s + BLUR_S:
             yield from be_past(mission.length_m, mission.aim_s - belief.timing_margin_s, _LATE_KJ)
-        front_m = drive.item(1, 0)
+        front_m = drive.item(0, 1)
         for at_m, limit_mps in itertools.dropwhile(lambda sign: sign[0] <= front_m, self._cost_to_go.signs):
-            if (in_s := float(np.interp(at_m, drive[1], drive[0], right=math.inf)) - now_s) > horizon_s:
+            if (in_s := float(np.interp(at_m, drive[:, 1], drive[:, 0], right=math.inf)) - now_s) > horizon_s:
                 break
             yield Bound(in_s, 0.0, 1.0, limit_mps, _SIGN_KJ)
             yield Bound(in_s, 1.0, 0.0, at_m - front_m, _SIGN_KJ / 10)

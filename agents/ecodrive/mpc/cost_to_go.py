@@ -12,9 +12,9 @@ from ecodrive.belief.lead import ROOM, TIME
 from ecodrive.belief.lines import GiveWay, Line
 from ecodrive.dynamics import braking_late_s
 from ecodrive.estimation import Belief
-from ecodrive.mpc.moves import Car
+from ecodrive.mpc.moves import MOVES, Car
 from ecodrive.mpc.rollout import open_chance, roll_out
-from ecodrive.mpc.sweep import AT, CLOCK, LEG, Table, set_chances, sweep
+from ecodrive.mpc.sweep import AT, BLOCK, CLOCK, LEG, Table, set_chances, sweep
 from ecodrive.planning.cost import RouteCost
 from ecodrive.tuning import Tuning
 from vil import Mission
@@ -25,7 +25,7 @@ _BEFORE_A_LINE_M = (27.0, 13.0, 4.0)  # Rows are closest where the car stops.
 _BEHIND_M, _AHEAD_S = 10.0, 3.0  # The table begins before the car, whose position is not exact.
 _SPARE_S, _SHARE_OF_REDS = 35.0, 0.35  # The delay to allow for, besides the longest red.
 _COLUMNS = 150, 600
-_NEAR_S, _NEAR_M = 40.0, 350.0  # What a sweep for the next light or the car ahead covers, besides the red.
+_NEAR_S = 40.0  # What a sweep for the next light or the car ahead covers, besides the red.
 _SLOWEST_MPS = 0.7  # With nothing in doubt the car may crawl, if that spares it a stop.
 _SETTLING_LAGS, _SIGN_S = 1.5, 0.3  # The car is at a lower limit this much before its sign.
 _FIRM_SHARE, _STOP_SHARE, _STOP_MPS2, _SPARE_GAP_S = 0.9, 0.7, 2.0, 0.3
@@ -57,7 +57,7 @@ class CostToGo:
         self.signs: list[tuple[float, float]] = []
         """Where the limit falls, and to what."""
         self._made: Belief | None = None
-        self._near_row, self._had_lead, self._news = 0, False, object()
+        self._near_row, self._had_lead, self._news, self._swept_s = 0, False, object(), -math.inf
 
     def forget(self) -> None:
         """A light has changed its plan, or left its timetable."""
@@ -68,24 +68,32 @@ class CostToGo:
         if self._made is None or self._is_outworn(self._made, belief, lines):
             self._lay_out(belief, lines)
 
-    def drive(self, belief: Belief, lines: Sequence[Line], lead: Array, seen: bool, until_s: float) -> tuple[Array, Array]:
-        """Sweep the near rows again if there is news, and return as `roll_out` does."""
-        table, leg = self.table, self.leg_of(lines)
+    def drive(self, belief: Belief, lines: Sequence[Line], lead: Array, seen: bool, until_s: float) -> tuple[Array, list[float]]:
+        """Sweep the near rows again if there is news, and roll the table out.
+
+        Returns the drive, and when it crosses each of `lines` in the table and then the table's end.
+        """
+        table, leg = self.table, self._leg_of(lines)
         front_m, now_s = front_of(belief), belief.time_s
         news = (leg, seen, lines[0].news(belief)) if leg < len(self.lines) else None
-        if news != self._news or lead.size or self._had_lead:
-            self._news, self._had_lead = news, bool(lead.size)
+        drifts = lead.size or self._had_lead or (leg < len(self.lines) and lines[0].varies)
+        if news != self._news or (drifts and now_s >= self._swept_s + self._tuning.sweep_s - 0.5):
+            self._news, self._had_lead, self._swept_s = news, bool(lead.size), now_s
             self._sweep_near(belief, leg, lead, seen)
         row = bisect.bisect(self._rows_m, front_m, hi=len(self._rows_m) - 1)
         if leg < len(self.lines) and row > self._line_rows[leg] and open_chance(table, leg, now_s) < 0.5:
             row, front_m = self._line_rows[leg], self.lines[leg].at_m  # It stands inside its margin.
-        return roll_out(table, self.car, self._tuning, lead, row, (now_s, front_m, belief.speed_mps), until_s)
+        drive, crossings_s = np.empty((2 * len(table.rows) + 2, 4)), np.full(len(table.legs), math.inf)
+        drive[0] = now_s, front_m, belief.speed_mps, row
+        crossings_s[: int(table.rows.item(row, LEG))] = now_s
+        count = roll_out(table, self.car, self._tuning, lead, row, until_s, drive, crossings_s)
+        return drive[:count], crossings_s[leg:].tolist()
 
-    def leg_of(self, lines: Sequence[Line]) -> int:
+    def _leg_of(self, lines: Sequence[Line]) -> int:
         return bisect.bisect_left(self._lines_m, lines[0].at_m) if lines else len(self.lines)
 
     def _is_outworn(self, made: Belief, belief: Belief, lines: Sequence[Line]) -> bool:
-        ahead = self.lines[self.leg_of(lines) :]
+        ahead = self.lines[self._leg_of(lines) :]
         if belief.limits != made.limits or abs(_clear_m(belief) - self.table.clear_m) > _WIDER_M:
             return True
         if self._column(belief) > self.table.costs_kj.shape[3] - self._least_columns:
@@ -107,7 +115,7 @@ class CostToGo:
         table, front_m = self.table, front_of(belief)
         last_row = self._line_rows[leg] + 1 if leg < len(self.lines) else 0
         if lead.size:
-            led_m = min(lead.item(ROOM, -1), front_m + _NEAR_M + self._mission.sensor_range_m)
+            led_m = min(lead.item(ROOM, -1), front_m + self._tuning.led_m)
             last_row = max(last_row, bisect.bisect(self._rows_m, led_m))
         self._near_row = max(self._near_row, last_row)
         red_s = 0.0
@@ -116,7 +124,7 @@ class CostToGo:
             red_s = self.lines[leg].red_s
         first_row = max(bisect.bisect_left(self._rows_m, belief.least_m) - 1, 0)
         first = max(int(self._column(belief) - _AHEAD_S / table.step_s), 0)
-        end = min(first + int((_NEAR_S + max(red_s, _NEAR_S * bool(lead.size))) / table.step_s), table.costs_kj.shape[3])
+        end = min(first + BLOCK * math.ceil((_NEAR_S + red_s) / table.step_s / BLOCK), table.costs_kj.shape[3])
         sweep(table, self.car, self._tuning, lead, (first_row, self._near_row), (first, end))
 
     def _foresee(self, belief: Belief, leg: int, seen: bool = False) -> None:
@@ -126,7 +134,7 @@ class CostToGo:
         queue_s = hold_up_s = 0.0
         if self._mission.has_traffic:
             queue_s, hold_up_s = tuning.queue_share * line.red_s * (not seen), tuning.hold_up_s
-        margins_s = -grace_s, tuning.green_end_s * (not line.promised) - grace_s, queue_s, hold_up_s
+        margins_s = tuning.green_start_s * (not line.promised) - grace_s, tuning.green_end_s * (not line.promised) - grace_s, queue_s, hold_up_s
         until_s = table.rows.item(self._line_rows[leg], CLOCK) + table.costs_kj.shape[3] * table.step_s
         set_chances(table, leg, line.greens(belief, until_s), margins_s)
 
@@ -151,7 +159,7 @@ class CostToGo:
         least_s = _SPARE_S + max(reds_s)
         span_s = least_s + max(spare_s, _SHARE_OF_REDS * sum(reds_s), _SPARE_S * (2 if mission.has_traffic else 1))
         step_s = max(span_s / _COLUMNS[1], 0.5 if self._sure and span_s < _COLUMNS[0] else 1.0)
-        columns, self._least_columns = math.ceil(span_s / step_s), (least_s - 10) / step_s
+        columns, self._least_columns = BLOCK * math.ceil(span_s / step_s / BLOCK), (least_s - 10) / step_s
         before = math.ceil(np.diff(clocks_s, prepend=rows[0, CLOCK]).max() / step_s) + 10
         kinds = [*((1 + line.varies, not line.promised) for line in lines), (1, False)]
         legs = np.column_stack(([*self._lines_m, to_m], clocks_s - before * step_s, kinds, dues))
@@ -162,13 +170,15 @@ class CostToGo:
             np.ones((len(legs), 3, before + columns + 20), np.float32),
             speeds_mps,
             np.zeros((2, len(rows), len(speeds_mps), columns), np.float32),
+            np.empty((2, len(speeds_mps), columns + 2 * BLOCK), np.float32),
+            np.empty((len(speeds_mps), MOVES, 3), np.float32),
             step_s,
             _clear_m(belief),
         )
         for leg in range(len(lines)):
             self._foresee(belief, leg)
         sweep(self.table, self.car, tuning, np.empty((5, 0)), (0, len(rows)), (0, columns))
-        self._made, self._near_row = belief, 0
+        self._made, self._near_row, self._swept_s = belief, 0, -math.inf
         self._news = (0, False, lines[0].news(belief)) if lines else None
 
     def _dues(self, to_m: float) -> list[tuple[float, float]]:
@@ -245,6 +255,11 @@ class CostToGo:
     @functools.cached_property
     def _elevation(self) -> Array:
         return np.array(self._road.elevation or [(0.0, 0.0)]).T
+
+
+def pace_mps(drive: Array, belief: Belief) -> float:
+    """For a fallback: the speed that a drive soon has."""
+    return max(float(np.interp(belief.time_s + 3, drive[:, 0], drive[:, 2])), 1.0)
 
 
 def front_of(belief: Belief) -> float:

@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ecodrive.compiled import inner
 from ecodrive.tuning import Tuning
 from vil.kinematics import GRAVITY_MPS2
 
-compiled = njit(cache=True, fastmath={"contract", "reassoc", "nsz", "arcp"}, error_model="numpy")
 NEVER_KJ = 1e6
 _ACCELS_MPS2 = np.array([0.0, 0.2, 0.5, 1.0, 9.0, -0.35, -0.8, -1.6, -9.0])
 MOVES = len(_ACCELS_MPS2) + 2
@@ -44,25 +43,25 @@ class Car(NamedTuple):
     """Below this it holds others up. It is 0 on an empty road."""
 
 
-@compiled
+@inner
 def holding_kw(car: Car, tuning: Tuning, speed_mps: float) -> float:
     """At a steady speed on the level."""
     c0, c1, c2, c3 = car.steady
-    crawling = 1 - speed_mps / car.crawl_mps if speed_mps < car.crawl_mps else 0.0
+    crawling = max(1 - speed_mps / car.crawl_mps, 0.0) if car.crawl_mps else 0.0
     return c0 + speed_mps * (c1 + speed_mps * (c2 + speed_mps * c3)) + tuning.crawl_kw * crawling**2
 
 
-@compiled
+@inner
 def coast_mps2(car: Car, speed_mps: float, slope: float) -> float:
     return car.coast[0] + car.coast[1] * speed_mps**2 + GRAVITY_MPS2 * slope
 
 
-@compiled
+@inner
 def regen_mps2(car: Car, speed_mps: float) -> float:
     return min(car.regen[0], car.regen[1] / max(speed_mps, 1.0))
 
 
-@compiled
+@inner
 def limits_mps2(car: Car, speed_mps: float, slope: float) -> tuple[float, float]:
     """The most acceleration and braking."""
     accel, pull = min(car.motor[0], car.motor[1] / max(speed_mps, 1.0)), GRAVITY_MPS2 * slope
@@ -72,7 +71,7 @@ def limits_mps2(car: Car, speed_mps: float, slope: float) -> tuple[float, float]
     )
 
 
-@compiled
+@inner
 def rate_kw(car: Car, tuning: Tuning, speed_mps: float, accel_mps2: float, slope: float) -> float:
     """What only prices the final speed or height is left out, since it is counted once, at the finish."""
     pull, braked = GRAVITY_MPS2 * slope, max(-accel_mps2 - coast_mps2(car, speed_mps, slope), 0.0)
@@ -83,7 +82,7 @@ def rate_kw(car: Car, tuning: Tuning, speed_mps: float, accel_mps2: float, slope
     return holding_kw(car, tuning, speed_mps) + motor_kw + braking_kw + friction_kw + harsh_kw
 
 
-@compiled
+@inner
 def move(
     car: Car, tuning: Tuning, number: int, speed_mps: float, length_m: float, slope: float, top_mps: float
 ) -> tuple[float, float, float]:

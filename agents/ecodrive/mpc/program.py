@@ -4,12 +4,15 @@ The unknowns are the speed at each knot, the braking beyond coasting on the way 
 count from the car, and times from now.
 """
 
+import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ecodrive.belief.lead import ROOM, TIME
-from ecodrive.mpc.moves import Car, coast_mps2, compiled, holding_kw, limits_mps2, regen_mps2
+from ecodrive.compiled import inner, kernel
+from ecodrive.mpc.moves import Car, coast_mps2, holding_kw, limits_mps2, regen_mps2
 from ecodrive.mpc.rollout import convex_likeness, state_at
 from ecodrive.mpc.sweep import AT, LIMIT, SLOPE, Table, between, reach_m
 from ecodrive.qp import FAR
@@ -32,19 +35,39 @@ class Bound(NamedTuple):
     price_kj: float
 
 
-@compiled
-def knots_s(horizon_s: float) -> Array:
+@functools.lru_cache(maxsize=256)
+def _knots_s(horizon_s: float) -> Array:
     """From 0 to the horizon: a second apart at first, and then ever further."""
-    knots, count, span_s = np.zeros(64), 1, 1.0
-    while count < 63 and (count == 1 or knots[count - 1] + 1.4 * span_s < horizon_s):
-        knots[count] = knots[count - 1] + span_s
-        count += 1
-        span_s *= _GROWTH if count > 2 else 1.0
-    knots[count] = max(horizon_s, knots[count - 1] + 0.5)
-    return knots[: count + 1].copy()
+    knots, span_s = [0.0, 1.0], 1.0
+    while knots[-1] + 1.4 * span_s < horizon_s:
+        knots.append(knots[-1] + span_s)
+        span_s *= _GROWTH
+    return np.array([*knots, horizon_s])
 
 
-@compiled
+def program(
+    table: Table,
+    car: Car,
+    tuning: Tuning,
+    lead: Array,
+    drive: Array,
+    horizon_s: float,
+    bounds: Sequence[Bound],
+    start: tuple[float, float, float],
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The arguments of `solve_qp`, made convex round `drive`.
+
+    `start` is the last acceleration, and the least and the most speed at the first knot.
+    """
+    knots = _knots_s(horizon_s)
+    n = len(knots) - 1
+    size, rows = 2 * n + 2 + len(bounds), (4 if lead.size else 3) * n + len(bounds)
+    qp = np.zeros((size, size)), np.zeros(size), np.zeros((rows, size)), np.zeros(size + rows), np.empty(size + rows)
+    _fill(table, car, tuning, lead, drive, knots, np.array(bounds), start, qp, np.zeros((7, n + 1)))
+    return qp
+
+
+@inner
 def _weights(knots: Array, in_s: float, per_m: float, per_mps: float, row: Array) -> float:
     """Write `per_m` · distance + `per_mps` · speed at a time into a row. Returns the present speed's weight."""
     first = 0.0
@@ -63,7 +86,7 @@ def _weights(knots: Array, in_s: float, per_m: float, per_mps: float, row: Array
     return first
 
 
-@compiled
+@inner
 def _add_square(H: Array, f: Array, terms: Array, offset: float, slope: float, curvature: float) -> None:
     """Add slope · y + curvature · y² / 2 to the cost, for y = terms · speeds + offset."""
     for i in range(len(terms)):
@@ -73,8 +96,8 @@ def _add_square(H: Array, f: Array, terms: Array, offset: float, slope: float, c
                 H[i, j] += curvature * terms[i] * terms[j]
 
 
-@compiled
-def program(
+@kernel
+def _fill(
     table: Table,
     car: Car,
     tuning: Tuning,
@@ -83,22 +106,19 @@ def program(
     knots: Array,
     bounds: Array,
     start: tuple[float, float, float],
-) -> tuple[Array, Array, Array, Array, Array]:
-    """The arguments of `solve_qp`, made convex round `drive`.
-
-    `start` is the last acceleration, and the least and the most speed at the first knot.
-    """
-    n, (now_s, front_m, speed) = len(knots) - 1, (drive[0, 0], drive[1, 0], drive[2, 0])
-    harsh, too_near, size = 2 * n, 2 * n + 1, 2 * n + 2 + len(bounds)
-    rows = (4 if lead.shape[1] else 3) * n + len(bounds)
-    H, f, A = np.zeros((size, size)), np.zeros(size), np.zeros((rows, size))
-    lower, upper = np.zeros(size + rows), np.full(size + rows, FAR)
-    lower[size:] = -FAR
+    qp: tuple[Array, Array, Array, Array, Array],
+    terms: Array,
+) -> None:
+    H, f, A, lower, upper = qp
+    n, now_s, front_m, speed = len(knots) - 1, drive[0, 0], drive[0, 1], drive[0, 2]
+    harsh, too_near, size, rows = 2 * n, 2 * n + 1, len(f), len(A)
+    for i in range(size + rows):
+        lower[i], upper[i] = 0.0 if i < size else -FAR, FAR
     for i in range(n, size):
         H[i, i] = _CURVATURE if i < harsh else 1.0
 
     # Each of these is a linear function of the speeds, with its constant last.
-    accel, last_accel, mean, change = np.zeros((4, n + 1))
+    accel, last_accel, mean, change = terms[0], terms[1], terms[2], terms[3]
     last_accel[n], from_m, from_mps, slowest_mps = start[0], front_m, speed, speed
     upper[harsh] = car.brake_mps2
     for i in range(n):
@@ -106,7 +126,8 @@ def program(
         to_m, to_mps, row = state_at(drive, now_s + knots[i + 1])
         near_mps, slope = (from_mps + to_mps) / 2, _mean_slope(table, row, from_m, to_m)
         most, brake = limits_mps2(car, near_mps, slope)
-        accel[:], mean[:] = 0.0, 0.0
+        for j in range(n + 1):
+            accel[j] = mean[j] = 0.0
         accel[i], mean[i] = 1 / span_s, 0.5
         if i:
             accel[i - 1], mean[i - 1] = -1 / span_s, 0.5
@@ -157,16 +178,16 @@ def program(
         first = _weights(knots, min(bounds[b, 0], knots[n]), bounds[b, 1], bounds[b, 2], A[row])
         A[row, slack], upper[size + row], f[slack] = -1.0, bounds[b, 3] - first * speed, bounds[b, 4]
 
-    _add_cost_to_go(table, car, tuning, drive, knots, H, f)
+    _add_cost_to_go(table, car, tuning, drive, knots, H, f, terms)
     return H, f, A, lower, upper
 
 
-@compiled
-def _add_cost_to_go(table: Table, car: Car, tuning: Tuning, drive: Array, knots: Array, H: Array, f: Array) -> None:
+@inner
+def _add_cost_to_go(table: Table, car: Car, tuning: Tuning, drive: Array, knots: Array, H: Array, f: Array, terms: Array) -> None:
     n, end_s = len(knots) - 1, drive[0, 0] + knots[-1]
     centre_m, centre_mps, by_s, by_v, by_ss, by_sv, by_vv = convex_likeness(table, car, tuning, drive, end_s)
-    distance, speed, both = np.zeros((3, n))
-    off_m = drive[1, 0] + _weights(knots, knots[n], 1.0, 0.0, distance) * drive[2, 0] - centre_m
+    distance, speed, both = terms[4, :n], terms[5, :n], terms[6, :n]
+    off_m = drive[0, 1] + _weights(knots, knots[n], 1.0, 0.0, distance) * drive[0, 2] - centre_m
     speed[n - 1] = 1.0
     lean = by_sv / by_ss if by_ss > 1e-9 else 0.0  # Completing the square.
     for i in range(n):
@@ -177,7 +198,7 @@ def _add_cost_to_go(table: Table, car: Car, tuning: Tuning, drive: Array, knots:
     _add_square(H, f, speed, -state_at(drive, end_s)[1], 0.0, 2 * tuning.trust_kj)
 
 
-@compiled
+@inner
 def _limit_mps(table: Table, row: int, at_m: float) -> float:
     """At a place before a row."""
     while row > 0 and table.rows[row - 1, AT] > at_m:
@@ -185,7 +206,7 @@ def _limit_mps(table: Table, row: int, at_m: float) -> float:
     return float(table.rows[max(row - 1, 0), LIMIT])
 
 
-@compiled
+@inner
 def _mean_slope(table: Table, row: int, from_m: float, to_m: float) -> float:
     """Between two places before a row."""
     rise_m, to_m = 0.0, min(to_m, table.rows[row, AT])

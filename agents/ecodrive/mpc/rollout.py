@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
-from ecodrive.mpc.moves import MOVES, NEVER_KJ, Car, compiled, move, rate_kw
+from ecodrive.compiled import inner, kernel
+from ecodrive.mpc.moves import MOVES, NEVER_KJ, Car, move, rate_kw
 from ecodrive.mpc.sweep import (
     AT,
     CLOCK,
@@ -23,20 +22,20 @@ from ecodrive.tuning import Tuning
 from vil.kinematics import Array
 
 _LIKELY = 0.4  # A line with this chance of being open is taken to be.
-_BLUR_S = 1.5  # A drive that the grid brings this much too early is not stopped for it.
+BLUR_S = 1.5
+"""The table may bring its drive this much too early or too late for a green that an exact plan can meet."""
 _NEAR_M = 0.5
 _SHORTEST_S = 0.5  # A row that is nearer leaves no room for a choice, so the one after is read.
-_SPREAD_MPS, _SPREAD_S = 0.7, 0.4  # Of the states round one, from which its slopes and curvature are taken.
 
 
-@compiled
+@inner
 def open_chance(table: Table, leg: int, time_s: float) -> float:
     chances = table.chances[leg, OPEN]
     column = min(max((time_s - table.legs[leg, ORIGIN]) / table.step_s, 0.0), len(chances) - 1.001)
     return float(chances[int(column)] + (column - int(column)) * (chances[int(column) + 1] - chances[int(column)]))
 
 
-@compiled
+@inner
 def _read_kj(table: Table, row: int, speed_mps: float, time_s: float) -> float:
     j, up = between(table.speeds_mps, speed_mps)
     column = min(max((time_s - table.rows[row, CLOCK]) / table.step_s, 0.0), table.costs_kj.shape[3] - 1.001)
@@ -49,7 +48,7 @@ def _read_kj(table: Table, row: int, speed_mps: float, time_s: float) -> float:
     return cost_kj
 
 
-@compiled
+@inner
 def _best_move(
     table: Table, car: Car, tuning: Tuning, row: int, time_s: float, at_m: float, speed_mps: float
 ) -> tuple[float, float, float]:
@@ -69,7 +68,7 @@ def _best_move(
     return best
 
 
-@compiled
+@inner
 def _next_row(table: Table, row: int, at_m: float, speed_mps: float) -> int:
     """The first from `row` on that is far enough ahead, or else the line."""
     rows = table.rows
@@ -82,16 +81,16 @@ def _next_row(table: Table, row: int, at_m: float, speed_mps: float) -> int:
     return row
 
 
-@compiled
+@kernel
 def roll_out(
-    table: Table, car: Car, tuning: Tuning, lead: Array, row: int, state: tuple[float, float, float], until_s: float
-) -> tuple[Array, Array]:
+    table: Table, car: Car, tuning: Tuning, lead: Array, row: int, until_s: float, drive: Array, crossings_s: Array
+) -> int:
     """The table's own drive from a state before a row, if no news comes, to the first line after a time.
 
-    Returns rows of its times, places, speeds and the table's rows, and when it crosses each leg's line.
+    Each row of `drive` gets a time, a place, a speed and the table's row, from the state in its first on. Returns
+    how many. `crossings_s` gets the time at each leg's line.
     """
-    rows, (time_s, at_m, speed_mps) = table.rows, state
-    drive, crossings_s = np.empty((4, 2 * (len(rows) - row) + 2)), np.full(len(table.legs), math.inf)
+    rows, time_s, at_m, speed_mps = table.rows, drive[0, 0], drive[0, 1], drive[0, 2]
     row, count, last_s = _next_row(table, row, at_m, speed_mps), 0, table.rows[-1, CLOCK] + 1e3
     while True:
         count = _note(drive, count, time_s, at_m, speed_mps, row)
@@ -101,7 +100,7 @@ def roll_out(
             if later[0] + waiting_kw(car, tuning) * table.step_s > cost_kj - 1e-3:
                 break
             time_s, (cost_kj, then_s, then_mps) = time_s + table.step_s, later
-        if time_s > drive[0, count - 1]:
+        if time_s > drive[count - 1, 0]:
             count = _note(drive, count, time_s, at_m, speed_mps, row)
         at_m, speed_mps, leg = max(rows[row, AT], at_m), then_mps, int(rows[row, LEG])
         time_s = max(then_s, time_s + 1e-3, free_from_s(car, lead, at_m, speed_mps))
@@ -111,32 +110,32 @@ def roll_out(
         open_s = time_s
         while row < len(rows) - 1 and open_chance(table, leg, open_s) < _LIKELY and open_s < last_s:
             open_s += table.step_s / 2
-        if open_s > time_s + _BLUR_S:
+        if open_s > time_s + BLUR_S:
             speed_mps = 0.0
             count = _note(drive, count, time_s, at_m, speed_mps, row)
         time_s = crossings_s[leg] = open_s
         if row == len(rows) - 1 or time_s > until_s:
-            return drive[:, : _note(drive, count, time_s, at_m, speed_mps, row)].copy(), crossings_s
+            return _note(drive, count, time_s, at_m, speed_mps, row)
         row = _next_row(table, row + 1, at_m, speed_mps)
 
 
-@compiled
+@inner
 def _note(drive: Array, count: int, time_s: float, at_m: float, speed_mps: float, row: int) -> int:
-    drive[0, count], drive[1, count], drive[2, count], drive[3, count] = time_s, at_m, speed_mps, row
+    drive[count, 0], drive[count, 1], drive[count, 2], drive[count, 3] = time_s, at_m, speed_mps, row
     return count + 1
 
 
-@compiled
+@inner
 def state_at(drive: Array, time_s: float) -> tuple[float, float, int]:
     """The place and the speed of a drive at a time, and the row that it is making for."""
-    i, part = between(drive[0], time_s)
-    from_mps, to_mps = drive[2, i], drive[2, i + 1]
+    i, part = between(drive[:, 0], time_s)
+    from_mps, to_mps = drive[i, 2], drive[i + 1, 2]
     gone = part * (2 * from_mps + part * (to_mps - from_mps)) / (from_mps + to_mps) if from_mps + to_mps else part
-    at_m = drive[1, i] + gone * (drive[1, i + 1] - drive[1, i]) + drive[2, -1] * max(time_s - drive[0, -1], 0.0)
-    return at_m, from_mps + part * (to_mps - from_mps), int(drive[3, i])
+    at_m = drive[i, 1] + gone * (drive[i + 1, 1] - drive[i, 1]) + drive[-1, 2] * max(time_s - drive[-1, 0], 0.0)
+    return at_m, from_mps + part * (to_mps - from_mps), int(drive[i, 3])
 
 
-@compiled
+@inner
 def convex_likeness(
     table: Table, car: Car, tuning: Tuning, drive: Array, time_s: float
 ) -> tuple[float, float, float, float, float, float, float]:
@@ -146,9 +145,9 @@ def convex_likeness(
     """
     at_m, speed_mps, row = state_at(drive, time_s)
     row = _next_row(table, row, at_m, speed_mps)
-    dv = min(_SPREAD_MPS, table.speeds_mps[-1] / 8)
+    dv = min(tuning.spread_mps, table.speeds_mps[-1] / 8)
     speed_mps = max(min(speed_mps, table.rows[max(row - 1, 0), TOP] - dv), dv)
-    ds = _SPREAD_S * max(speed_mps, car.rolling_mps) * table.step_s
+    ds = tuning.spread_s * max(speed_mps, car.rolling_mps) * table.step_s
     by_s = by_v = by_ss = by_sv = by_vv = 0.0
     for i in range(-1, 2):  # Least squares, on three places by three speeds.
         for j in range(-1, 2):

@@ -12,6 +12,7 @@ from ecodrive.belief.lines import UnsureLight
 from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
 from ecodrive.mpc.moves import Car
+from ecodrive.mpc.sweep import EASING_S
 from vil.kinematics import even_accel_mps2, flat_out, speed_after_mps, speed_to_stop_within_mps, stopping_distance_m
 
 _SPARE_S = 0.2  # Kept clear of the end of a green or a yellow.
@@ -19,7 +20,6 @@ _AT_THE_LINE_M = 3.0
 _NO_WARNING_S = 0.5
 _UNSEEN_S = 1.5  # A yellow may end this much later than is known here, between steps. The filter knows when.
 _STEADY_STOP = 1.15  # A stop that has begun may be this much harder than an even one.
-_EASING_S = 0.8  # Half a step, and the end of a comfortable stop.
 _FIRM_SHARE = 0.9
 
 
@@ -51,7 +51,7 @@ def most_mps(light: UnsureLight, belief: Belief, car: Car) -> float:
     if room_m <= speed / 2:
         return 0.0
     evenly_mps = speed + _STEADY_STOP * even_accel_mps2(speed, 0.0, room_m)
-    return max(speed_to_stop_within_mps(room_m - speed / 2, car.stop_mps2, _EASING_S), evenly_mps)
+    return max(speed_to_stop_within_mps(room_m - speed / 2, car.stop_mps2, EASING_S), evenly_mps)
 
 
 def _before_a_green_mps(light: UnsureLight, belief: Belief, car: Car) -> float:

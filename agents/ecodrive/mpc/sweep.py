@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecodrive.belief.lead import FURTHEST, NEAREST, ROOM, TIME, TRUST
-from ecodrive.mpc.moves import MOVES, NEVER_KJ, Car, compiled, move
+from ecodrive.compiled import inner, kernel
+from ecodrive.mpc.moves import MOVES, NEVER_KJ, Car, move
 from ecodrive.tuning import Tuning
 from vil.kinematics import Array
 
@@ -23,8 +24,12 @@ LINE, ORIGIN, LAYERS, WARY, DUE, LATE = range(6)
 """Of a leg: where it ends, when its chances begin, its layers, whether the car must be ready to stop until it
 sees green, its deadline, and the price of each second after that. The last leg ends at the finish."""
 OPEN, OPENING, SHUTTING = range(3)
-"""Of a line's chances, for each column: that it is open, and the rates at which it changes."""
-_FASTEST_PER_S = 4.0
+"""Of a line's chances, for each column: that it is open, and the hazards that it opens and shuts, summed so far."""
+BLOCK = 32
+"""The processor sweeps a multiple of so many columns fastest. No move is slower than two such blocks."""
+EASING_S = 0.8
+"""Half a step, and the end of a comfortable stop."""
+_SURE_HAZARD = 5.0
 _LAST_WAIT_S = 30.0  # For a line that is still shut at the table's end.
 _LUCK = ((0.5, 0.0), (0.3, 0.35), (0.2, 1.0))  # The chance that other cars take each share of the most that they may.
 
@@ -38,47 +43,63 @@ class Table(NamedTuple):
     speeds_mps: Array
     costs_kj: Single
     """By layer (open, then shut), row, speed and column."""
+    scratch: Single
+    """By layer and speed, with two blocks of columns more."""
+    moves: Single
+    """A scratch too. By speed and move: its cost, and the speed and the delay at which it ends, in cells."""
     step_s: float
     """Between columns."""
     clear_m: float
     """From surely behind a line to surely past it."""
 
 
-@compiled
+@kernel
 def set_chances(table: Table, leg: int, greens_s: Array, margins_s: tuple[float, float, float, float]) -> None:
     """Each green opens later and closes sooner by two margins, and by up to two more for the other cars."""
-    chances, origin_s = table.chances[leg], table.legs[leg, ORIGIN]
-    size = chances.shape[1]
-    changes = np.zeros((2, size + 2))
+    chances, origin_s, size = table.chances[leg], table.legs[leg, ORIGIN], table.chances.shape[2]
+    for k in range(size):  # At first these hold the chance of a change just before each column.
+        chances[OPENING, k] = chances[SHUTTING, k] = 0.0
     for version in range(greens_s.shape[0]):
         for green in range(greens_s.shape[1]):
             for chance, share in _LUCK:
                 from_s = greens_s[version, green, 0] + margins_s[0] + share * margins_s[2]
                 until_s = max(greens_s[version, green, 1] - margins_s[1] - share * margins_s[3], from_s)
-                for side, time_s in enumerate((from_s, until_s)):
-                    column = min(max((time_s - origin_s) / table.step_s + 0.5, 0.0), size)
+                for kind, time_s in ((OPENING, from_s), (SHUTTING, until_s)):
+                    column = min(max((time_s - origin_s) / table.step_s + 0.5, 0.0), size - 1.001)
                     part = column - int(column)
-                    changes[side, int(column)] += (1 - part) * chance / len(greens_s)
-                    changes[side, int(column) + 1] += part * chance / len(greens_s)
-    is_open = 0.0
-    for k in range(size):
-        is_open = min(max(is_open + changes[0, k] - changes[1, k], 0.0), 1.0)
-        chances[OPEN, k] = is_open
-        for side, could in enumerate((1 - is_open, is_open)):
-            stays = 1 - changes[side, k + 1] / could if could > 1e-6 else 0.0
-            rate = -math.log(stays) / table.step_s if stays > 1e-3 else _FASTEST_PER_S
-            chances[OPENING + side, k] = min(rate, _FASTEST_PER_S)
+                    chances[kind, int(column)] += (1 - part) * chance / len(greens_s)
+                    chances[kind, int(column) + 1] += part * chance / len(greens_s)
+    is_open, opening, shutting = chances[OPENING, 0] - chances[SHUTTING, 0], 0.0, 0.0
+    for k in range(size - 1):
+        opens, shuts = chances[OPENING, k + 1], chances[SHUTTING, k + 1]
+        chances[OPEN, k], chances[OPENING, k], chances[SHUTTING, k] = is_open, opening, shutting
+        opening, shutting = opening + _hazard(opens, 1 - is_open), shutting + _hazard(shuts, is_open)
+        is_open = min(max(is_open + opens - shuts, 0.0), 1.0)
 
 
-@compiled
-def chances_at(table: Table, row: int, kind: int, later_s: float) -> Single:
-    """One kind of the next line's chances, for each column of a row or a little later."""
+@inner
+def _hazard(changes: float, could: float) -> float:
+    """From the chance of a change within a step, and that of the colour which it would end."""
+    if could - changes < 1e-4:
+        return _SURE_HAZARD
+    return min(-math.log(1 - changes / could), _SURE_HAZARD) if changes else 0.0
+
+
+@inner
+def _chance(hazard: float) -> float:
+    """Nearly 1 − exp(−hazard), and much cheaper."""
+    return min(hazard / (np.float32(1) + np.float32(0.55) * hazard), np.float32(1))
+
+
+@inner
+def _chances_from(table: Table, row: int, later_s: float) -> tuple[int, int]:
+    """A row's leg, and the column of its chances for the row's first column or a little later."""
     leg = int(table.rows[row, LEG])
     first = int((table.rows[row, CLOCK] + later_s - table.legs[leg, ORIGIN]) / table.step_s + 0.5)
-    return table.chances[leg, kind, min(max(first, 0), table.chances.shape[2] - table.costs_kj.shape[3] - 1) :]
+    return leg, min(max(first, 0), table.chances.shape[2] - table.costs_kj.shape[3] - 3)
 
 
-@compiled
+@inner
 def between(grid: Array, value: float) -> tuple[int, float]:
     """The cell of a rising grid that holds a value, and how far along it that lies, from 0 to 1."""
     i = 0
@@ -87,13 +108,13 @@ def between(grid: Array, value: float) -> tuple[int, float]:
     return i, min(max((value - grid[i]) / max(grid[i + 1] - grid[i], 1e-9), 0.0), 1.0)
 
 
-@compiled
+@inner
 def reach_m(car: Car, speed_mps: float) -> float:
     """The room that a speed needs behind the car ahead."""
     return speed_mps * (car.late_s + speed_mps / (2 * car.firm_mps2))
 
 
-@compiled
+@inner
 def free_from_s(car: Car, lead: Array, at_m: float, speed_mps: float) -> float:
     """When the car ahead first leaves room to pass a place at a speed."""
     needed_m = at_m + reach_m(car, speed_mps)
@@ -103,54 +124,61 @@ def free_from_s(car: Car, lead: Array, at_m: float, speed_mps: float) -> float:
     return float(lead[TIME, i] + part * (lead[TIME, i + 1] - lead[TIME, i]))
 
 
-@compiled
+@inner
 def clearing_s(table: Table, car: Car, speed_mps: float) -> float:
     """How long it takes to be surely past a line."""
     then_mps = min(math.sqrt(speed_mps**2 + 2 * car.motor[0] * table.clear_m), table.speeds_mps[-1])
     return float(2 * table.clear_m / (speed_mps + then_mps))
 
 
-@compiled
+@inner
 def overspeed_kj(car: Car, tuning: Tuning, speed_mps: float, allowed_mps: float) -> float:
     """As if the car braked the excess away at once, and more."""
     return (speed_mps - allowed_mps) * (car.braking[0] + car.braking[1] * speed_mps + tuning.overspeed_kj)
 
 
-@compiled
+@kernel
 def sweep(
     table: Table, car: Car, tuning: Tuning, lead: Array, rows: tuple[int, int], columns: tuple[int, int]
 ) -> None:
     """Fill in a range of rows and of columns from what lies beyond them."""
-    onward = np.empty(table.costs_kj[:, 0].shape, np.float32)
+    last_cell = 0.0, 0.0, 0.0, 0.0
     for row in range(rows[1] - 1, rows[0] - 1, -1):
         if row == len(table.rows) - 1 or table.rows[row + 1, LEG] != table.rows[row, LEG]:
             _at_the_line(table, car, tuning, row, columns)
         else:
-            _foresee(table, car, row, columns[0], onward)
-            _across(table, car, tuning, row, columns, onward)
+            here = table.rows[row]
+            cell = math.ceil(1e3 * (table.rows[row + 1, AT] - here[AT]) - 0.3) / 1e3, here[SLOPE], here[LIMIT], here[TOP]
+            if cell != last_cell:
+                _list_moves(table, car, tuning, cell)
+            last_cell = cell
+            _foresee(table, car, row, columns)
+            _across(table, car, tuning, row, columns)
             if table.legs[int(table.rows[row, LEG]), WARY]:
                 _ready_to_stop(table, car, tuning, row, columns)
         if lead.shape[1]:
             _behind_the_lead(table, car, tuning, row, columns, lead)
 
 
-@compiled
+@inner
 def layers(table: Table, row: int) -> int:
     return int(table.legs[int(table.rows[row, LEG]), LAYERS])
 
 
-@compiled
+@inner
 def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int]) -> None:
     """Go on if the line is open. If not, stop and wait."""
     costs, speeds, step_s = table.costs_kj, table.speeds_mps, table.step_s
     leg, last, layered = table.legs[int(table.rows[row, LEG])], row == len(table.rows) - 1, layers(table, row) == 2
     size, idle_kj = costs.shape[3], car.steady[0] * step_s
     beyond = row if last else row + 1
-    next_open, is_open = chances_at(table, beyond, OPEN, 0.0), chances_at(table, row, OPEN, 0.0)
-    opening, shut_layer = chances_at(table, row, OPENING, 0.0), layers(table, beyond) - 1
+    next_leg, next_first = _chances_from(table, beyond, 0.0)
+    number, first = _chances_from(table, row, 0.0)
+    next_open, shut_layer = table.chances[next_leg, OPEN, next_first:], layers(table, beyond) - 1
+    is_open, opening = table.chances[number, OPEN, first:], table.chances[number, OPENING, first:]
     for j in range(len(speeds)):
         past_s = clearing_s(table, car, speeds[j])
-        still_open = chances_at(table, row, OPEN, past_s)
+        still_open = table.chances[number, OPEN, _chances_from(table, row, past_s)[1] :]
         stop_kj = overspeed_kj(car, tuning, speeds[j], 0.0) + (0.0 if layered else speeds[j] ** 2 / 2)
         for k in range(columns[1] - 1, columns[0] - 1, -1):
             go_kj = leg[LATE] * max(table.rows[row, CLOCK] + k * step_s + past_s - leg[DUE], 0.0)
@@ -163,79 +191,92 @@ def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tupl
             elif k == size - 1:
                 wait_kj = go_kj + car.steady[0] * _LAST_WAIT_S
             else:
-                opens = 1 - math.exp(-opening[k] * step_s) if layered else 1.0
+                opens = _chance(opening[k + 1] - opening[k]) if layered else 1.0
                 wait_kj = idle_kj + opens * costs[0, row, 0, k + 1] + (1 - opens) * costs[1, row, 0, k + 1]
             goes = 1.0 if layered else min(is_open[k], still_open[k])
             costs[0, row, j, k], costs[1, row, j, k] = goes * go_kj + (1 - goes) * wait_kj, wait_kj
 
 
-@compiled
-def _foresee(table: Table, car: Car, row: int, first: int, onward: Single) -> None:
-    """The cost at the next row, to be expected from each colour at this one."""
-    length_m = table.rows[row + 1, AT] - table.rows[row, AT]
+@inner
+def _foresee(table: Table, car: Car, row: int, columns: tuple[int, int]) -> None:
+    """Into the scratch, from the first column on: the cost at the next row, to be expected from each colour here.
+
+    Beyond the table's end it stays as it is there.
+    """
+    length_m, first = table.rows[row + 1, AT] - table.rows[row, AT], columns[0]
+    count = table.costs_kj.shape[3] - first
     for j in range(len(table.speeds_mps)):
         if_open, if_shut = table.costs_kj[0, row + 1, j, first:], table.costs_kj[1, row + 1, j, first:]
-        from_open, from_shut = onward[0, j, first:], onward[1, j, first:]
+        from_open, from_shut = table.scratch[0, j], table.scratch[1, j]
         if layers(table, row) == 1:
-            for k in range(len(if_open)):
+            for k in range(count):
                 from_open[k] = if_open[k]
-            continue
-        span_s = np.float32(length_m / max(table.speeds_mps[j], car.rolling_mps))
-        opening = chances_at(table, row + 1, OPENING, -span_s / 2)[first:]
-        shutting = chances_at(table, row + 1, SHUTTING, -span_s / 2)[first:]
-        for k in range(len(if_open)):
-            worse_kj = if_shut[k] - if_open[k]
-            from_open[k] = if_open[k] + min(span_s * shutting[k], np.float32(1)) * worse_kj
-            from_shut[k] = if_shut[k] - min(span_s * opening[k], np.float32(1)) * worse_kj
+        else:
+            span = length_m / max(table.speeds_mps[j], car.rolling_mps) / table.step_s
+            (leg, start), back = _chances_from(table, row + 1, 0.0), math.ceil(span)
+            share, since = np.float32(span / back), max(start + first - back, 0)
+            opening, opened = table.chances[leg, OPENING, start + first :], table.chances[leg, OPENING, since:]
+            shutting, shut = table.chances[leg, SHUTTING, start + first :], table.chances[leg, SHUTTING, since:]
+            for k in range(count):
+                worse_kj = if_shut[k] - if_open[k]
+                from_open[k] = if_open[k] + _chance(share * (shutting[k] - shut[k])) * worse_kj
+                from_shut[k] = if_shut[k] - _chance(share * (opening[k] - opened[k])) * worse_kj
+        for layer in range(layers(table, row)):
+            beyond, last_kj = table.scratch[layer, j, count:], table.scratch[layer, j, count - 1]
+            for k in range(BLOCK * 2):
+                beyond[k] = last_kj
 
 
-@compiled
-def _across(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int], onward: Single) -> None:
+@inner
+def _list_moves(table: Table, car: Car, tuning: Tuning, cell: tuple[float, float, float, float]) -> None:
+    length_m, slope, limit_mps, top_mps = cell
+    for j in range(len(table.speeds_mps)):
+        for number in range(MOVES):
+            own_kj, span_s, then_mps = move(car, tuning, number, table.speeds_mps[j], length_m, slope, top_mps)
+            delay, (i, up) = max(span_s - length_m / limit_mps, 0.0) / table.step_s, between(table.speeds_mps, then_mps)
+            listed = table.moves[j, number]
+            listed[0], listed[1], listed[2] = own_kj if delay < 2 * BLOCK - 1 else NEVER_KJ, i + min(up, 0.9999), delay
+
+
+@inner
+def _across(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int]) -> None:
     """The cheapest move to the next row. A standing car may also wait."""
-    here, there, (first, end) = table.rows[row], table.rows[row + 1], columns
-    size = onward.shape[2]
+    (first, end), size = columns, table.costs_kj.shape[3]
     for j in range(len(table.speeds_mps)):
         for layer in range(layers(table, row)):
-            table.costs_kj[layer, row, j, first:end] = NEVER_KJ
-        for number in range(MOVES):
-            own_kj, span_s, then_mps = move(
-                car, tuning, number, table.speeds_mps[j], there[AT] - here[AT], here[SLOPE], here[TOP]
-            )
-            if own_kj >= NEVER_KJ:
-                continue
-            i, up = between(table.speeds_mps, then_mps)
-            delay = max(span_s - there[CLOCK] + here[CLOCK], 0.0) / table.step_s
-            start, on = first + int(delay), delay - int(delay)
-            a, b = np.float32((1 - up) * (1 - on)), np.float32((1 - up) * on)
-            c, d, own = np.float32(up * (1 - on)), np.float32(up * on), np.float32(own_kj)
-            inside = max(min(end - first, size - 1 - start), 0)
-            for layer in range(layers(table, row)):
-                best = table.costs_kj[layer, row, j, first:end]
-                slow, fast = onward[layer, i, start:], onward[layer, i + 1, start:]
-                for k in range(inside):
-                    cost_kj = own + a * slow[k] + b * slow[k + 1] + c * fast[k] + d * fast[k + 1]
-                    best[k] = cost_kj if cost_kj < best[k] else best[k]
-                last_kj = own + (a + b) * onward[layer, i, -1] + (c + d) * onward[layer, i + 1, -1]
-                for k in range(inside, end - first):
-                    best[k] = min(best[k], last_kj)
+            best, onward = table.costs_kj[layer, row, j, first:], table.scratch[layer]
+            for k in range(end - first):
+                best[k] = NEVER_KJ
+            for number in range(MOVES):
+                own_kj, speed, delay = table.moves[j, number, 0], table.moves[j, number, 1], table.moves[j, number, 2]
+                if own_kj < NEVER_KJ:
+                    up, on = speed - np.floor(speed), delay - np.floor(delay)
+                    slow, fast = onward[int(speed), int(delay) :], onward[int(speed) + 1, int(delay) :]
+                    for k in range(end - first):
+                        sooner_kj = slow[k] + up * (fast[k] - slow[k])
+                        later_kj = slow[k + 1] + up * (fast[k + 1] - slow[k + 1])
+                        cost_kj = own_kj + sooner_kj + on * (later_kj - sooner_kj)
+                        best[k] = cost_kj if cost_kj < best[k] else best[k]
     waiting_kj, standing = waiting_kw(car, tuning) * table.step_s, table.costs_kj[0, row, 0]
     for k in range(min(end, size - 1) - 1, first - 1, -1):
         standing[k] = min(standing[k], waiting_kj + standing[k + 1])
 
 
-@compiled
+@inner
 def waiting_kw(car: Car, tuning: Tuning) -> float:
     """For standing with nothing in the way."""
     return car.steady[0] + 2 * tuning.crawl_kw * (car.crawl_mps > 0)
 
 
-@compiled
+@inner
 def _ready_to_stop(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int]) -> None:
     """Charge for any speed that leaves no comfortable stop while the line is shut."""
     gap_m = table.legs[int(table.rows[row, LEG]), LINE] - table.rows[row, AT]
-    allowed_mps, layer = max(math.sqrt(1.8 * car.stop_mps2 * gap_m), car.rolling_mps), layers(table, row) - 1
+    eased_mps = car.stop_mps2 * EASING_S
+    allowed_mps, layer = max(math.sqrt(eased_mps**2 + 2 * car.stop_mps2 * gap_m) - eased_mps, car.rolling_mps), layers(table, row) - 1
     i, up = between(table.speeds_mps, allowed_mps)
-    costs, is_open = table.costs_kj[layer, row], chances_at(table, row, OPEN, 0.0)
+    leg, first = _chances_from(table, row, 0.0)
+    costs, is_open = table.costs_kj[layer, row], table.chances[leg, OPEN, first:]
     for j in range(len(costs) - 1, i, -1):
         charge_kj = overspeed_kj(car, tuning, table.speeds_mps[j], allowed_mps)
         if charge_kj > 0:
@@ -244,14 +285,14 @@ def _ready_to_stop(table: Table, car: Car, tuning: Tuning, row: int, columns: tu
                 costs[j, k] += (1.0 if layer else 1 - is_open[k]) * (slowed_kj - costs[j, k])
 
 
-@compiled
+@inner
 def _behind_the_lead(
     table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int], lead: Array
 ) -> None:
     """A car that comes too soon is held up until there is room. It also pays for being too near, or too far."""
     here, (first, end), size = table.rows[row], columns, table.costs_kj.shape[3]
     length_m = table.rows[min(row + 1, len(table.rows) - 1), AT] - here[AT]
-    spare_m, far_kw, near_kw = np.empty((3, end - first), np.float32)
+    spare_m, far_kw, near_kw = table.scratch[0, 0], table.scratch[0, 1], table.scratch[0, 2]
     i = 0
     for k in range(end - first):
         time_s = here[CLOCK] + (first + k) * table.step_s

@@ -23,14 +23,13 @@ class Formulation:
 
         self.v_0, self.u_min, self.u_max = cp.Parameter(), cp.Parameter(), cp.Parameter()
         self.v_min, self.v_max = cp.Parameter(N), cp.Parameter(N)
-        self.feedforward = cp.Parameter(N)
         self.hull = cp.Parameter((planes, 3))  # V(s, v) = max(hull @ (s, v, 1))
         self.lines = cp.Parameter((lines, 3 * N + 2))  # lines @ (s_i, v_i, u_i, short, 1) <= 0
         self.sets = cp.Parameter((facets, 4))  # sets @ (s_N, v_N, short, 1) <= 0
 
         values, vectors = np.linalg.eigh(P)  # P is usually singular, so Cholesky would fail.
         root = vectors * np.sqrt(np.maximum(values, 0.0))
-        stage_costs = cp.sum_squares(cp.vstack([v[:N], u - self.feedforward, np.ones(N)]).T @ root)
+        stage_costs = cp.sum_squares(cp.vstack([v[:N], u, np.ones(N)]).T @ root)
         self.problem = cp.Problem(
             cp.Minimize(stage_costs + cp.sum(V) / SAMPLES + LATE_KJ_PER_M * short),
             [
@@ -74,7 +73,6 @@ class CvxpySolver:
         mpc.v_0.value = problem.speed_mps
         mpc.u_min.value, mpc.u_max.value = -problem.limits.brake_mps2, problem.limits.accel_mps2
         mpc.v_min.value, mpc.v_max.value = map(np.array, problem.speed_bounds())
-        mpc.feedforward.value = np.array(problem.feedforward_mps2 or [0.0] * N)
         mpc.hull.value = np.column_stack((-alpha, beta, gamma + alpha * problem.waypoint_m))
         mpc.lines.value, mpc.sets.value = lines, sets
         if not solve_cvxpy(mpc.problem, self._solver):

@@ -36,7 +36,6 @@ class DaqpSolver:
         self._f_speed[:N] = 2 * (P[0, 0] * speeds + P[0, 1] * inputs).T @ ones
         self._f_fixed = np.array([0.0] * N + [LATE_KJ_PER_M] + [1 / SAMPLES] * SAMPLES)
         self._f_fixed[:N] = 2 * (P[0, 2] * speeds + P[1, 2] * inputs).T @ ones
-        self._f_feedforward = -2 * (P[0, 1] * speeds + P[1, 1] * inputs).T
         self._noise_m = tuple(noise_m.tolist())
         self._A = np.zeros((_ROOM, _SIZE))
         self._A[:N, :N] = np.tri(N)
@@ -68,8 +67,6 @@ class DaqpSolver:
         wanted = guessed.argpartition(-_SEEDS)[-_SEEDS:] if len(guessed) > _SEEDS else np.arange(len(guessed))
         state[3] = base_kj = guessed.item(wanted[0])
         f, centre_kj = self._f_speed * speed + self._f_fixed, 0.0
-        if problem.feedforward_mps2 is not None:
-            f[:N] += self._f_feedforward @ problem.feedforward_mps2
         for _ in range(_ROUNDS):
             end = rows + len(wanted) * SAMPLES
             if end + len(problem.terminals) > _ROOM:

@@ -56,10 +56,6 @@ class Problem:
     waypoint_m: float
     lines: list[LineBound] = field(default_factory=list)
     terminals: list[SetBound] = field(default_factory=list)
-    feedforward_mps2: list[float] | None = None
-    """For each step, the acceleration that the stage cost counts from, if not 0."""
-    tops_mps: list[float] | None = None
-    """For steps 1 to N, where a limit is lower than that of `limits`."""
 
     def stay_behind(self, belief: Belief, staying: Sets, in_s: float, room_m: float) -> bool:
         """Stay within `room_m` for `in_s`. False if the data shows no way to.
@@ -92,8 +88,8 @@ class Problem:
     def speed_bounds(self) -> tuple[list[float], list[float]]:
         """For steps 1 to N. A car over the limit need only brake as hard as it can."""
         top, _, brake = self.limits
-        least, tops_mps = [0.0] * N, self.tops_mps or [top] * N
-        most = [max(tops_mps[i], self.speed_mps - brake * (i + 1) + 1e-6) for i in range(N)]
+        least = [0.0] * N
+        most = [max(top, self.speed_mps - brake * (i + 1) + 1e-6) for i in range(N)]
         for terminal in self.terminals:
             speeds = terminal.edge.speeds_mps
             least[-1], most[-1] = max(least[-1], speeds[0]), min(most[-1], speeds[-1])

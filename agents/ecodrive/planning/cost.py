@@ -45,10 +45,6 @@ class RouteCost:
     def braking_kj_per_mps(self, speed_mps: Any) -> Any:
         return self.braking[0] + self.braking[1] * speed_mps
 
-    def speed_kj(self, speed_mps: Any) -> Any:
-        """What it costs to gain a speed, beyond the kinetic energy itself."""
-        return speed_mps * (self.speed_up[0] + self.speed_up[1] * speed_mps / 2)
-
     def strain_kw(self, slope: Any) -> Any:
         """What it costs to hold a speed against a slope, apart from the shares that grow with the speed."""
         pull_mps2 = GRAVITY_MPS2 * slope
@@ -68,11 +64,6 @@ class RouteCost:
         lifted = pull_mps2 * (self.speed_up[1] * mean_mps + 2 * self.effort * accel_mps2)
         lost_kj = self.braking_kj_per_mps(mean_mps) * braked + self.friction * (mean_mps * slowed) ** 2
         return np.asarray(level_kj + lost_kj + lifted + self.strain_kw(slope))
-
-    def economy_mps(self, top_mps: float) -> float:
-        """The steady speed that spends least per metre."""
-        speeds = np.arange(1, 101) * (top_mps / 100)
-        return float(speeds[np.argmin(self.steady_kw(speeds) / speeds)])
 
     @classmethod
     def of_car(cls, car: CarType) -> "RouteCost":
