@@ -227,7 +227,7 @@ def test_the_columns_of_a_trace_can_be_chosen(tmp_path):
     vil.run(with_cars(chosen), Coast, out=tmp_path / "run", report=False)
     again = vil.run(tmp_path / "run" / "scenario.yaml", Coast)
     assert again.log["lead_speed_mps"][:21:10] == pytest.approx([10, 12.5, 15])
-    with pytest.raises(vil.InputError, match=r"speed_column = Leder \(km/h\).*Did you mean"):
+    with pytest.raises(vil.InputError, match=r"speed_column 'Leder \(km/h\)'.*Did you mean"):
         vil.load_scenario(with_cars(car | {"speed_column": "Leder (km/h)"}))
 
 

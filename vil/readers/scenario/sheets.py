@@ -11,6 +11,9 @@ from vil.readers.opening import reading
 from vil.readers.scenario.spelling import unknown_key
 from vil.readers.scenario.units import UNITS, unit_named
 from vil.readers.tables import units as table_units
+from vil.readers.tables.cells import is_number, numbers
+from vil.readers.tables.files import open_table
+from vil.readers.tables.header import Subject
 from vil.readers.tables.labels import words_of
 
 _NEEDS = "A timing sheet needs columns such as at_ft, cycle_s, offset_s, green_s and yellow_s."
@@ -35,6 +38,13 @@ _ALL_RED = re.compile(r"(all red|red clear(ance)?)( \w+)?")
 _LONGEST_FOOTER = 10
 _ONE_OF = (("at",), ("green",), ("yellow",), ("cycle", "red"), ("offset", "green_start"))
 """Columns that stand for each other, and of which a light must fill one. A queue or a deadline may be empty."""
+_SHEET = Subject(
+    name="timing sheet",
+    score=lambda names: sum(_column(name.label)[0] is not None for name in names),
+    full_score=3,
+    own_start=["at_m", "green_s", "yellow_s", "red_s"],
+    needs=_NEEDS,
+)
 
 
 def read_sheet(path: Path) -> list[dict[str, Any]]:
@@ -44,34 +54,22 @@ def read_sheet(path: Path) -> list[dict[str, Any]]:
 
 
 def _read(path: Path) -> list[dict[str, Any]]:
-    from vil.readers.tables.cells import numbers  # pandas is slow to import.
-    from vil.readers.tables.files import open_table
-    from vil.readers.tables.header import Subject
-
-    subject = Subject(
-        name="timing sheet",
-        score=lambda header: sum(_column(label)[0] is not None for label in header.labels),
-        full_score=3,
-        is_name=lambda cell: _column(cell)[0] is not None,
-        own_start=["at_m", "green_s", "yellow_s", "red_s"],
-        needs=_NEEDS,
-    )
     notes: list[str] = []
-    with open_table(path, subject) as table:
-        header = table.header
-        cells = table.load(set(range(len(header.labels))), set(), notes)
+    with open_table(path, _SHEET) as table:
+        table.load(set(range(len(table.header.names))), set(), notes)
+    cells, labels = table.cells, [name.label for name in table.header.names]
     if notes:
         raise InputError("its last row is cut short. Complete it, or end it with a line break.")
     if len(cells) > MAX_LIGHTS + _LONGEST_FOOTER:
         raise InputError(f"{len(cells):,} rows, and the limit is {MAX_LIGHTS:,} lights. Is it the right file?")
 
-    columns = [_column(label, unit) for label, unit in zip(header.labels, header.units, strict=True)]
+    columns = list(map(_column, labels, table.header.units))
     stems = [stem for stem, _ in columns]
     lights: list[dict[str, Any]] = [{} for _ in range(len(cells))]
     junk: dict[int, str] = {}
     totals: set[int] = set()
-    for index, (label, (stem, unit)) in enumerate(zip(header.labels, columns, strict=True)):
-        column = table.column(cells, index)
+    for index, (label, (stem, unit)) in enumerate(zip(labels, columns, strict=True)):
+        column = table.column(index)
         texts = column.texts()
         if words_of(label) == "signal" and "at" not in stems:  # It is the map's own, and places the line.
             for light, text in zip(lights, texts, strict=True):
@@ -97,7 +95,7 @@ def _read(path: Path) -> list[dict[str, Any]]:
     if not (found := {row: light for row, light in enumerate(lights) if light and row not in totals}):
         raise InputError(f"it holds no light. {_NEEDS}")
     for row, light in found.items():
-        _check_filled(light, row, dict(zip(stems, header.labels, strict=True)))
+        _check_filled(light, row, dict(zip(stems, labels, strict=True)))
     return list(found.values())
 
 
@@ -136,8 +134,6 @@ def _key(label: str, stem: str, unit: str) -> str:
 
 def _check_unread(label: str, texts: list[str], has_cycle: bool) -> None:
     """Names and notes are passed over, and so is an all-red time that the cycle holds. No other number is."""
-    from vil.readers.tables.cells import is_number
-
     words = words_of(label)
     if _LABEL.fullmatch(words) or (has_cycle and _ALL_RED.fullmatch(words)) or not any(map(is_number, texts)):
         return

@@ -8,7 +8,6 @@ from typing import Any
 from vil.core.scenario import Scenario
 from vil.errors import InputError, about
 from vil.readers.scenario.cycles import STANDS_FOR, with_reds
-from vil.readers.scenario.sheets import read_sheet
 from vil.readers.scenario.units import ROWS, check_bare_rows, in_si, number, section_at, si_key, split_unit
 from vil.readers.scenario.yamlfile import parse_yaml
 
@@ -43,6 +42,8 @@ def resolved(data: dict[str, Any], overrides: Mapping[str, Any], label: str) -> 
 def _plain(data: dict[str, Any], label: str, check_rows: bool) -> tuple[dict[str, Any], str]:
     """In SI, and with the lights of a timing sheet in place of its name."""
     if isinstance(sheet := data.get("lights"), str | Path):
+        from vil.readers.scenario.sheets import read_sheet  # pandas is slow to import.
+
         with about(label):
             data = data | {"lights": read_sheet(Path(sheet))}
         label = f"{label} (with the lights of {Path(sheet).name})"

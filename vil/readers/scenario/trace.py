@@ -2,24 +2,21 @@
 
 import bisect
 import functools
-import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from vil.errors import InputError, abridged, suggest
+from vil.errors import InputError
 from vil.kinematics import Array
 from vil.readers.opening import reading, version_of
 from vil.readers.tables.labels import words_of
-from vil.readers.tables.units import Role, unit_named
+from vil.readers.tables.units import Role
+
+if TYPE_CHECKING:
+    from vil.readers.tables.names import Name
 
 _NEEDS = "A trace needs a column of times and one of speeds with its unit, such as time_s and speed_mps."
-_NAMES = {
-    "time": re.compile(r"\b(time(stamp)?|t|secs?|seconds|zeit|elapsed)\b"),
-    "speed": re.compile(r"\b(speed|velocity|vel|v|spd|geschwindigkeit|mps|mph|kph|kmh)\b"),
-}
-_VOLTS = re.compile(r" v$")
 _FASTEST_MPS = 70.0
 _ROLLING_BACK_MPS = 0.5  # A speed this little below zero is a sensor's noise.
 _KEPT_TRACES = 16
@@ -60,65 +57,45 @@ def _read(path: Path, _version: object, time_column: str | None, speed_column: s
 
     subject = Subject(
         name="trace",
-        score=lambda header: _roles_named(" ".join(header.labels)),
-        full_score=len(_NAMES),
-        is_name=lambda cell: _roles_named(cell) > 0,
+        score=lambda names: len({name.role for name in names} & {"time", "speed"}),
+        full_score=2,
         own_start=["time_s", "speed_mps"],
         needs=_NEEDS,
     )
     with open_table(path, subject) as table:
-        labels = table.header.labels
-        clock, speed = _column("time", time_column, labels), _column("speed", speed_column, labels)
-        cells = table.load({clock, speed}, set(), [])
-    speed_unit = table.header.unit(speed, "speed")
-    if speed_unit is None:
-        raise InputError(f"'{labels[speed]}' names no unit. Call it speed_mps, speed_kmh or speed_mph.")
-    times = read_times(table.column(cells, clock), table.header.unit(clock, "time"))
-    speeds = numbers(table.column(cells, speed))
+        names = table.header.names
+        clock, speed = _column("time", time_column, names), _column("speed", speed_column, names)
+        table.load({names.index(clock), names.index(speed)}, set(), [])
+    if (speed_unit := speed.unit_as("speed")) is None:
+        raise InputError(f"'{speed.label}' names no unit. Call it speed_mps, speed_kmh or speed_mph.")
+    times = read_times(table.column(names.index(clock)), clock.unit_as("time"))
+    speeds = numbers(table.column(names.index(speed)))
     if speeds.unreadable[0]:
-        raise InputError(
-            f"'{labels[speed]}' holds '{speeds.unreadable[1]}', which is no number. Mend that row."
-        )
+        raise InputError(f"'{speed.label}' holds '{speeds.unreadable[1]}', which is no number. Mend that row.")
     if (row := _first_untimed(times.seconds, speeds.values)) is not None:
-        raise InputError(f"'{labels[clock]}' holds no time in data row {row + 1}, which has a speed. Mend it.")
+        raise InputError(f"'{clock.label}' holds no time in data row {row + 1}, which has a speed. Mend it.")
     return _checked(times.seconds, speeds.values * speed_unit.in_si)
 
 
-def _roles_named(text: str) -> int:
-    return sum(any(name.search(words_of(line)) for line in text.splitlines()) for name in _NAMES.values())
-
-
-def _column(role: Role, chosen: str | None, labels: list[str]) -> int:
+def _column(role: Role, chosen: str | None, names: list["Name"]) -> "Name":
     """The column that the user has chosen, or else the one that must be meant."""
-    if chosen is None:
-        fitting = _unchosen(role, labels)
-    else:
-        fitting = [chosen] if chosen in labels else [one for one in labels if words_of(one) == words_of(chosen)]
-    if not fitting and chosen is not None:
-        raise InputError(f"{role}_column = {chosen}: there is no such column. {suggest(chosen, labels)}")
-    if not fitting:
-        raise InputError(f"no column of {role} among {abridged(labels, 12)}. {_NEEDS} Or give {role}_column.")
+    from vil.readers.tables.names import Rank, find, listing
+
+    if chosen is not None:
+        return find(names, chosen, f"{role}_column")
+    named = [name for name in names if name.role == role]
+    if not named:
+        raise InputError(f"no column of {role} among {listing(names)}. {_NEEDS} Or give {role}_column.")
+    if role == "time":  # Any clock will do, so the shortest name wins.
+        lengths = {name: len(words_of(name.label).split()) for name in named}
+        fitting = [name for name in named if lengths[name] == min(lengths.values())]
+    else:  # Speeds may be other cars', so only a plain one does.
+        fitting = [name for name in named if name.rank in (Rank.PLAIN, Rank.HINT) and not name.vague] or named
     if len(fitting) > 1:
         raise InputError(
-            f"{abridged(fitting, 6)} could each be the {role}. Name one with {role}_column, beside trace."
+            f"{listing(fitting)} could each be the {role}. Name one with {role}_column, beside trace."
         )
-    return labels.index(fitting[0])
-
-
-def _unchosen(role: Role, labels: list[str]) -> list[str]:
-    """Any clock will do, so the shortest name wins. Speeds may be other cars', so only a plain one does."""
-    named = [label for label in labels if _NAMES[role].search(words_of(label))]
-    if role == "time":
-        lengths = {label: len(words_of(label).split()) for label in named}
-        return [label for label in named if lengths[label] == min(lengths.values())]
-    speeds = [label for label in named if not _VOLTS.search(words_of(label))] or named
-    return [label for label in speeds if _is_plain_speed(label)] or speeds
-
-
-def _is_plain_speed(label: str) -> bool:
-    """Whether it says no more than "speed" and a unit."""
-    rest = _NAMES["speed"].sub("", words_of(label)).strip()
-    return not rest or unit_named("speed", rest) is not None
+    return fitting[0]
 
 
 def _first_untimed(time_s: Array, speeds: Array) -> int | None:

@@ -8,6 +8,7 @@ from vil.readers.spat.stored import LABELS
 from vil.readers.tables.cells import CLOCK
 from vil.readers.tables.header import Header, Subject
 from vil.readers.tables.labels import words_of
+from vil.readers.tables.names import Name
 from vil.readers.tables.units import Unit, unit_named
 
 _ID = "(id|no|nr|num|number|name|identifier)?"
@@ -54,18 +55,16 @@ _SPACED = ("min_end_s", "max_end_s", "likely_end_s")
 """These patterns see the spaces between a label's words."""
 
 
-def _fitting(labels: Sequence[str], role: str) -> list[int]:
-    names = [words_of(label).replace(" ", " " if role in _SPACED else "") for label in labels]
-    return [
-        index for pattern in _NAMES[role] for index, name in enumerate(names) if re.fullmatch(pattern, name)
-    ]
+def _fitting(names: Sequence[Name], role: str) -> list[int]:
+    texts = [words_of(name.label).replace(" ", " " if role in _SPACED else "") for name in names]
+    return [i for pattern in _NAMES[role] for i, text in enumerate(texts) if re.fullmatch(pattern, text)]
 
 
 def find_columns(header: Header) -> dict[str, int]:
     """The number of the column that holds each thing found."""
     found: dict[str, int] = {}
     for role in _NAMES:
-        free = [index for index in _fitting(header.labels, role) if index not in found.values()]
+        free = [index for index in _fitting(header.names, role) if index not in found.values()]
         if role == "state" and free:  # Of "phase" and "status", say, the one whose cells are colour words.
             free.sort(key=lambda index: not any(map(_is_colour_word, _cells(header, index))))
         if free:
@@ -74,7 +73,7 @@ def find_columns(header: Header) -> dict[str, int]:
         is_junction = "group" in found or "parameter" in found
         found.setdefault("intersection" if is_junction else "group", found.pop("signal"))
     if "time" not in found:
-        clocks = [i for i in range(len(header.labels)) if any(map(CLOCK.search, _cells(header, i)[:3]))]
+        clocks = [i for i in range(len(header.names)) if any(map(CLOCK.search, _cells(header, i)[:3]))]
         if free := [index for index in clocks if index not in found.values() or index == found.get("date")]:
             found["time"] = free[0]
     return found
@@ -90,13 +89,9 @@ def _is_colour_word(cell: str) -> bool:
 
 def unit_of(header: Header, index: int) -> Unit | None:
     """A label that ends in "min" names the earliest end, and no minutes."""
-    is_earliest = words_of(header.labels[index]).endswith("min")
-    return unit_named("time", header.units[index]) if is_earliest else header.unit(index, "time")
-
-
-def _names_in(text: str) -> int:
-    labels = re.split(r"[;,\t|\n]", text)[:200]
-    return sum(bool(_fitting(labels, role)) for role in _NAMES)
+    name = header.names[index]
+    is_earliest = words_of(name.label).endswith("min")
+    return unit_named("time", header.units[index]) if is_earliest else name.unit_as("time")
 
 
 NEEDS = (
@@ -105,9 +100,8 @@ NEEDS = (
 )
 SIGNALS = Subject(
     name="recording",
-    score=lambda header: sum(bool(_fitting(header.labels, role)) for role in _NAMES),
+    score=lambda names: sum(bool(_fitting(names, role)) for role in _NAMES),
     full_score=3,
-    is_name=lambda cell: _names_in(cell) > 0 and unit_named("time", cell) is None,
     own_start=LABELS,
     needs=NEEDS,
     if_not_text="not text, nor xlsx, Parquet or a packet capture. Export it as CSV, or capture it as pcap.",

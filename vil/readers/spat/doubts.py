@@ -10,7 +10,7 @@ from vil.readers.spat.liveness import STANDSTILL_S
 from vil.readers.spat.marks import HOUR_S
 from vil.readers.spat.states import PHASES
 from vil.readers.spat.timeline import ENDS, Mask
-from vil.readers.tables.times import DAY_S
+from vil.readers.tables.times import DAY_S, Times
 
 _GROUP = ["intersection", "group"]
 _STAMP_S = 1.0
@@ -19,7 +19,19 @@ _MOST_OVERDUE_S = 30.0
 """Antwerp's reds outlast their latest end by up to 28 s."""
 
 
-def check_summer_time(stamps_s: Array) -> None:
+def onward_s(times: Times, rows: Mask | NDArray[np.intp]) -> Array:
+    """The times of one sender's rows. A time of day is carried on past midnight."""
+    time_s = times.seconds[rows]
+    if times.counted or not times.unit:
+        return time_s
+    if times.wraps_s:
+        first_s = times.seconds[np.isnan(times.seconds).argmin()]
+        time_s = np.unwrap(np.append(first_s, time_s), period=times.wraps_s)[1:]
+    _check_summer_time(time_s + (times.origin_s or 0.0))
+    return time_s
+
+
+def _check_summer_time(stamps_s: Array) -> None:
     """Refuse stamps that run in order, but for one step back to 1, 2 or 3 at night from an hour later."""
     steps_back = np.flatnonzero(np.diff(stamps_s) < -60)
     if len(steps_back) == 1:

@@ -32,7 +32,7 @@ def event_groups(events: pd.DataFrame, notes: list[str]) -> list[SignalGroup]:
     end_s = float(events["time_s"].iloc[-1])
     groups, lost_s = [], list[float]()
     for device, own in events.groupby("intersection"):
-        gaps_s = gaps_in_changes(own["time_s"].unique(), end_s, _LEAST_GAP_S)[:, 0]
+        gaps_s = gaps_in_changes(own["time_s"].unique(), end_s, _LEAST_GAP_S)
         flashes_s = own["time_s"][(own["code"] == _FLASH_CODE) & (own["parameter"] != _NOT_FLASHING)]
         breaks = [(time_s, NOT_HEARD, 0) for time_s in gaps_s] + [
             (time_s, FLASHING_RED, 0) for time_s in flashes_s

@@ -10,7 +10,7 @@ from vil.core.history import SignalHistory
 from vil.errors import InputError
 from vil.kinematics import Array
 from vil.readers.spat.columns import NEEDS, SIGNALS, find_columns, unit_of
-from vil.readers.spat.doubts import check_summer_time, frozen_rows, present_events
+from vil.readers.spat.doubts import frozen_rows, onward_s, present_events
 from vil.readers.spat.ends import EndReader
 from vil.readers.spat.events import event_groups
 from vil.readers.spat.recording import SignalGroup, plain_name
@@ -19,11 +19,11 @@ from vil.readers.spat.stored import LABELS
 from vil.readers.spat.timeline import ENDS, disbelieve, green_starts, junction_names, signal_groups
 from vil.readers.tables.cells import TableColumn, numbers
 from vil.readers.tables.files import open_table
+from vil.readers.tables.names import listing
 from vil.readers.tables.textfile import TextTable
 from vil.readers.tables.times import Times, read_times
 from vil.readers.tables.units import Unit
 
-_MOST_LABELS_SHOWN = 25
 _MOST_STRANGE_STATES = 0.01
 _GREEN_RANGE_S = (0.05, 2000.0)
 """A usual green outside it means that bare numbers are not seconds."""
@@ -37,10 +37,12 @@ def read_table(path: Path, notes: list[str]) -> tuple[str, list[SignalGroup]]:
         found = find_columns(source.header)
         is_log = "code" in found and "parameter" in found
         if lacking := [role for role in ("time", "code" if is_log else "state") if role not in found]:
-            labels = ", ".join(f"'{label[:40]}'" for label in source.header.labels[:_MOST_LABELS_SHOWN])
-            raise InputError(f"no column of {' or '.join(lacking)} among {labels}. {NEEDS}")
+            raise InputError(
+                f"no column of {' or '.join(lacking)} among {listing(source.header.names)}. {NEEDS}"
+            )
         as_text = {found[role] for role in ("region", "intersection", "group", "state") if role in found}
-        table = _Table(source, found, source.load(set(found.values()), as_text, notes), notes)
+        source.load(set(found.values()), as_text, notes)
+    table = _Table(source, found, notes)
     if is_log:
         return f"a controller's event log, as {source.form}", event_groups(table.events(), notes)
     return f"a SPaT table, as {source.form}", table.spat_groups()
@@ -49,8 +51,8 @@ def read_table(path: Path, notes: list[str]) -> tuple[str, list[SignalGroup]]:
 class _Table:
     """The rows that have a time, by what their columns hold."""
 
-    def __init__(self, source: TextTable, found: dict[str, int], cells: pd.DataFrame, notes: list[str]) -> None:
-        self.source, self.found, self.cells, self.notes = source, found, cells, notes
+    def __init__(self, source: TextTable, found: dict[str, int], notes: list[str]) -> None:
+        self.source, self.found, self.notes = source, found, notes
         times = self._times()
         timed = ~np.isnan(times.seconds)
         if not timed.all():
@@ -62,10 +64,10 @@ class _Table:
             notes.append(f"{(~timed).sum():,} row(s) have no time and were left out, first {first}.")
         if not timed.any():
             raise InputError("no whole row below the header. Export it again.")
-        self.cells, self.times = cells[timed], times._replace(seconds=times.seconds[timed])
+        source.cells, self.times = source.cells[timed], times._replace(seconds=times.seconds[timed])
 
     def column(self, role: str) -> TableColumn:
-        return self.source.column(self.cells, self.found[role])
+        return self.source.column(self.found[role])
 
     def label(self, role: str) -> str:
         return self.column(role).label
@@ -76,7 +78,7 @@ class _Table:
     def names(self, role: str, default: str) -> NDArray[np.object_]:
         """`default` stands for a column that is not there. An empty cell gives an empty name."""
         if role not in self.found:
-            return np.full(len(self.cells), default, dtype=object)
+            return np.full(len(self.source.cells), default, dtype=object)
         codes, names = pd.factorize(self.column(role).cells)
         return np.array([*map(plain_name, names), ""], dtype=object)[codes]
 
@@ -91,27 +93,14 @@ class _Table:
         return times
 
     def _rows(self) -> pd.DataFrame:
-        rows = pd.DataFrame(
-            {
-                "time_s": self.times.seconds,
-                "intersection": self.names("intersection", ""),
-                "group": self.names("group", "1"),
-            }
-        )
+        intersections = self.names("intersection", "").tolist()
         if "region" in self.found and "intersection" in self.found:
-            rows["intersection"] = junction_names(
-                self.names("region", "").tolist(), rows["intersection"].tolist()
-            )
-        if self.times.wraps_s and not self.times.counted:  # A time of day, which may pass midnight.
-            period_s, time_s = self.times.wraps_s, self.times.seconds.copy()
-            for members in rows.groupby(["intersection", "group"]).indices.values():
-                onward_s = np.unwrap(np.append(time_s[0], time_s[members]), period=period_s)
-                time_s[members] = onward_s[1:]
-            rows["time_s"] = time_s
-        if self.times.unit and not self.times.counted:
-            for _, own_s in rows.groupby(["intersection", "group"])["time_s"]:
-                check_summer_time(own_s.to_numpy() + (self.times.origin_s or 0.0))
-        return rows
+            intersections = junction_names(self.names("region", "").tolist(), intersections)
+        rows = pd.DataFrame({"intersection": intersections, "group": self.names("group", "1")})
+        time_s = np.empty(len(rows))
+        for members in rows.groupby(["intersection", "group"]).indices.values():
+            time_s[members] = onward_s(self.times, members)
+        return rows.assign(time_s=time_s)
 
     def events(self) -> pd.DataFrame:
         return self._rows().assign(code=self.numbers("code"), parameter=self.numbers("parameter"))
@@ -146,7 +135,7 @@ class _Table:
 
     def _ahead_s(self, reader: EndReader, end: str) -> Array:
         if end not in self.found:
-            return np.full(len(self.cells), np.nan)
+            return np.full(len(self.source.cells), np.nan)
         return reader.ahead_s(self.column(end), unit_of(self.source.header, self.found[end]))
 
     def _check_seconds(self, groups: list[SignalGroup]) -> None:
@@ -186,8 +175,8 @@ def _states(column: TableColumn, notes: list[str]) -> NDArray[np.int64]:
 def _stored_groups(source: TextTable, notes: list[str]) -> list[SignalGroup]:
     """The histories as `write_table` was given them, on their own clock."""
     as_text = {LABELS.index("signal_group"), LABELS.index("phase")}
-    cells = source.load(set(range(len(LABELS))), as_text, notes)
-    columns = {label: source.column(cells, index) for index, label in enumerate(LABELS)}
+    source.load(set(range(len(LABELS))), as_text, notes)
+    columns = {label: source.column(index) for index, label in enumerate(LABELS)}
     table = pd.DataFrame({label: numbers(columns[label]).values for label in ("time_s", "until_s", *ENDS)})
     table = table.assign(signal_group=columns["signal_group"].cells, state=_states(columns["phase"], notes))
     groups = []

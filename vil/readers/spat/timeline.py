@@ -80,7 +80,7 @@ def signal_groups(rows: pd.DataFrame, notes: list[str], periodic: bool = False) 
         repeating = periodic or _is_repeating(list(tracks.values()))
         changes_only = len(own) > len(tracks) and all(np.diff(track.state).all() for track in tracks.values())
         first_change_s = _OPENING_S if changes_only else np.inf
-        shared = gaps_in_changes(own["time_s"].unique(), end_s)[:, 0]
+        shared = gaps_in_changes(own["time_s"].unique(), end_s)
         for name, sent in tracks.items():
             track = sent.not_heard_from(_gaps_in_feed(sent, end_s) if repeating else shared)
             meant = _meaning_of_unavailable(track, end_s)
@@ -203,7 +203,7 @@ def _gaps_in_feed(track: Track, end_s: float) -> Array:
 
 
 def gaps_in_changes(time_s: Array, end_s: float, least_s: float = _LEAST_GAP_IN_CHANGES_S) -> Array:
-    """Each gap's (from_s, until_s) among the distinct times at which one intersection wrote of a change.
+    """When each gap begins, among the distinct times at which one intersection wrote of a change.
 
     A junction is quieter by night, so a silence is judged against the longest of those around it.
     """
@@ -213,8 +213,8 @@ def gaps_in_changes(time_s: Array, end_s: float, least_s: float = _LEAST_GAP_IN_
         around_s = silence_s[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS]
         usual_s, long_s = np.quantile(around_s, (0.5, 0.99), method="lower")
         if silence_s[row] > _GAP_FACTOR * long_s or len(time_s) == 1:
-            gaps.append((time_s[row] + min(usual_s, 1.0), time_s[row] + silence_s[row]))
-    return np.array(gaps).reshape(-1, 2)
+            gaps.append(time_s[row] + min(usual_s, 1.0))
+    return np.array(gaps)
 
 
 def _meaning_of_unavailable(track: Track, end_s: float) -> States:

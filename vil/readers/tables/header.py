@@ -3,12 +3,13 @@
 import csv
 import io
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from vil.errors import InputError
 from vil.readers.tables.cells import is_datum
 from vil.readers.tables.labels import distinct, words_of
-from vil.readers.tables.units import Quantity, Unit, is_unit, unit_named
+from vil.readers.tables.names import Name, read_name
+from vil.readers.tables.units import is_unit
 
 MAX_COLUMNS = 10_000
 SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "spaces"}
@@ -17,12 +18,11 @@ _SAMPLE_ROWS = 200
 _ROWS_TO_DATA = 4
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     separator: str
-    labels: list[str]
+    names: list[Name]
     units: list[str]
-    """For each label, what a row of units below it says, or nothing."""
+    """For each name, what a row of units below it says, or nothing."""
     lines: int
     """Of the file, up to the end of the header and its units."""
     has_units_row: bool
@@ -31,23 +31,14 @@ class Header:
     own: bool
     """True for a table that vil wrote."""
 
-    def unit(self, index: int, quantity: Quantity) -> Unit | None:
-        """The unit that stands below a column's label, or else ends it."""
-        words = words_of(self.labels[index]).split()
-        spellings = [self.units[index], *(" ".join(words[first:]) for first in range(len(words)))]
-        return next(filter(None, (unit_named(quantity, text) for text in spellings)), None)
 
-
-@dataclass(frozen=True, kw_only=True)
-class Subject:
+class Subject(NamedTuple):
     """The kind of table that a caller looks for."""
 
     name: str
-    score: Callable[[Header], int]
-    """How many of the wanted columns a header has."""
+    score: Callable[[list[Name]], int]
+    """How many of the wanted columns these are."""
     full_score: int
-    is_name: Callable[[str], bool]
-    """Whether a cell names a wanted column."""
     own_start: list[str]
     """The first labels of such a table when vil writes it."""
     needs: str
@@ -59,7 +50,7 @@ class Subject:
 def find_header(head: str, subject: Subject) -> Header:
     """The header in the first lines of a file: of the rows of words above numbers, the one that says most."""
     found = [header for mark in SEPARATORS if mark != " " for header in _candidates(head, mark, subject)]
-    if not any(subject.score(header) > 1 for header in found):
+    if not any(subject.score(header.names) > 1 for header in found):
         found += _candidates(head, " ", subject)
     if not found and '"' in head:  # A stray quote in a title swallows the lines below it.
         return find_header(head.replace('"', ""), subject)
@@ -69,12 +60,12 @@ def find_header(head: str, subject: Subject) -> Header:
             f"below it. {subject.needs}"
         )
     return max(
-        found, key=lambda h: (h.own, subject.score(h), h.has_units_row, _fits(h), h.lines, len(h.labels))
+        found, key=lambda h: (h.own, subject.score(h.names), h.has_units_row, _fits(h), h.lines, len(h.names))
     )
 
 
 def _fits(header: Header) -> bool:
-    return abs(len(header.sample[0]) - len(header.labels)) <= 1
+    return abs(len(header.sample[0]) - len(header.names)) <= 1
 
 
 def _candidates(head: str, separator: str, subject: Subject) -> Iterator[Header]:
@@ -92,9 +83,9 @@ def _candidates(head: str, separator: str, subject: Subject) -> Iterator[Header]
         between = rows[index + 1 : first]
         units = next(((end, cells) for end, cells in between if _is_units_row(cells, subject)), None)
         stated = ((units[1] if units else []) + [""] * len(row))[: len(row)]
-        labels = distinct([row[0].lstrip("#% "), *row[1:]])
+        names = list(map(read_name, distinct([row[0].lstrip("#% "), *row[1:]]), stated))
         sample = [cells for _, cells in rows[first : first + _SAMPLE_ROWS]]
-        yield Header(separator, labels, stated, units[0] if units else line, units is not None, sample, own)
+        yield Header(separator, names, stated, units[0] if units else line, units is not None, sample, own)
 
 
 def _rows(head: str, separator: str) -> list[tuple[int, list[str]]]:
@@ -120,6 +111,5 @@ def _mostly_words(cells: list[str]) -> bool:
 
 
 def _is_units_row(cells: list[str], subject: Subject) -> bool:
-    units = sum(map(is_unit, cells))
-    named = any(subject.is_name(cell) for cell in cells if not is_unit(cell) and len(words_of(cell)) > 3)
-    return units > 0 and not named
+    words = [read_name(cell) for cell in cells if not is_unit(cell) and len(words_of(cell)) > 3]
+    return any(map(is_unit, cells)) and not subject.score(words)

@@ -42,10 +42,10 @@ class TextTable:
         commas = ", decimal commas" if mark == "comma" else ""
         self.form = form or f"text ({encoding}), {SEPARATORS[header.separator]}{commas}"
 
-    def load(self, columns: set[int], as_text: set[int], notes: list[str]) -> pd.DataFrame:
-        """The chosen columns, by their numbers. Those that are not wholly numeric hold text."""
+    def load(self, columns: set[int], as_text: set[int], notes: list[str]) -> None:
+        """Fill `cells` with these columns, by their numbers. One that is not wholly numeric holds text."""
         header = self.header
-        width = max(len(header.labels), *map(len, header.sample))
+        width = max(len(header.names), *map(len, header.sample))
         types: dict[Any, str] = {str(column): "category" for column in as_text}
         if self.mark is None:  # The table library would take every point for a decimal one.
             unclear = {i for row in header.sample for i, cell in enumerate(row) if is_unclear(cell)}
@@ -77,10 +77,10 @@ class TextTable:
         if self._is_cut_short(rows.unended):
             notes.append("The last row is cut short, and was left out.")
             table = table.iloc[:-1]
-        return pd.DataFrame(table.rename(columns=int).dropna(how="all").reset_index(drop=True))
+        self.cells: pd.DataFrame = table.rename(columns=int).dropna(how="all").reset_index(drop=True)
 
-    def column(self, loaded: pd.DataFrame, index: int) -> TableColumn:
-        return TableColumn(loaded[index], self.header.labels[index], self.mark)
+    def column(self, index: int) -> TableColumn:
+        return TableColumn(self.cells[index], self.header.names[index].label, self.mark)
 
     def _is_cut_short(self, last_row: str) -> bool:
         """A logger that loses power leaves half a row, whose last number may be half a number."""
@@ -106,9 +106,9 @@ class _Numbered(io.TextIOBase):
 
 def _check_width(header: Header) -> None:
     """More values than names means that the columns have slipped, and every value would be misread."""
-    wide = [row for row in header.sample if any(row[len(header.labels) :])]
+    wide = [row for row in header.sample if any(row[len(header.names) :])]
     if 2 * len(wide) > len(header.sample):
         raise InputError(
-            f"the header names {len(header.labels)} columns, but rows have {len(wide[0])} cells. If commas "
+            f"the header names {len(header.names)} columns, but rows have {len(wide[0])} cells. If commas "
             "mark both decimals and columns, export it again with semicolons; else complete the header."
         )

@@ -66,7 +66,7 @@ def _score(sheet: Any, subject: Subject) -> int:
     head = io.StringIO()
     _write(head, _rows(sheet, MAX_TITLE_LINES + 10))
     try:
-        return subject.score(find_header(head.getvalue(), subject))
+        return subject.score(find_header(head.getvalue(), subject).names)
     except InputError:
         return -1
 

@@ -15,10 +15,11 @@ import numpy as np
 from vil.errors import InputError
 from vil.kinematics import Array
 from vil.readers.tables.labels import distinct
+from vil.readers.tables.names import Name, read_name
 from vil.readers.tables.textfile import MAX_ROWS
 from vil.readers.tables.units import Unit
+from vil.studies.energy.logs.choose import wanted
 from vil.studies.energy.logs.elevation import elevation_names
-from vil.studies.energy.logs.names import Name, read_name, wanted
 from vil.studies.energy.logs.options import LogOptions
 from vil.studies.energy.logs.raw import RawChannel, RawLog
 from vil.system import plugins

@@ -1,13 +1,14 @@
 """Picks the channels of speed and of the battery, or says which option must."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from vil.errors import InputError
-from vil.readers.tables.units import Role, Unit, smallest_unit, unit_names
+from vil.readers.tables.names import Name, Rank, find, listing
+from vil.readers.tables.units import ROLES, Role, Unit, smallest_unit, unit_names
 from vil.studies.energy.logs.clean import LIMITS
-from vil.studies.energy.logs.names import listing, shortlist
 from vil.studies.energy.logs.options import LogOptions
 from vil.studies.energy.logs.raw import RawChannel, RawLog
 
@@ -28,6 +29,23 @@ class _Pick(NamedTuple):
     """Why there is no choice, and the option that settles it."""
     ambiguous: bool = False
     notes: tuple[str, ...] = ()
+
+
+def shortlist(names: Sequence[Name], role: Role, options: LogOptions) -> list[Name]:
+    """The columns worth loading for `role`: the one that the user named, or all that may be it."""
+    if (label := options.column(role)) is not None:
+        return [find(names, label, f"--{role}-column")]
+    taken = [find(names, column, f"--{other}-column") for other in ROLES if (column := options.column(other))]
+    found = [name for name in names if name.role == role and name.rank > Rank.DECOY and name not in taken]
+    if any(name.rank > Rank.HINT and name.unit for name in found):
+        # A log may hold a hundred nameless voltages, but anything in km/h is worth a look.
+        return [name for name in found if name.rank > Rank.HINT or (role == "speed" and name.unit)]
+    return found
+
+
+def wanted(names: Sequence[Name], options: LogOptions) -> list[Name]:
+    """The signals that may be needed, each once."""
+    return list(dict.fromkeys(name for role in ROLES[1:] for name in shortlist(names, role, options)))
 
 
 def choose(recording: RawLog, options: LogOptions, notes: list[str]) -> tuple[list[Choice], Choice | None]:

@@ -8,12 +8,12 @@ import numpy as np
 
 from vil.errors import InputError
 from vil.kinematics import Array
+from vil.readers.tables.names import Name, find
 from vil.readers.tables.units import unit_named
+from vil.readers.tables.vocabulary import ALTITUDE, GRADE, NOT_THE_ROAD
 from vil.studies.energy.logs.drive import IMPOSSIBLE_SLOPE, Elevation, Mask
-from vil.studies.energy.logs.names import Name, find
 from vil.studies.energy.logs.options import ELEVATION_UNITS, LogOptions
 from vil.studies.energy.logs.raw import RawLog
-from vil.studies.energy.logs.vocabulary import ALTITUDE, GRADE, NOT_THE_ROAD
 
 _MOST_COLUMNS = 6
 _ROAD_HEIGHTS_M = (-500.0, 6000.0)

@@ -15,7 +15,6 @@ from vil.readers.tables.units import Unit
 _UNIT = Unit("packed clock, hhmmss", 1.0)
 _PER_SECOND = (1000, 100, 10)  # Some loggers add the digits of a second's fraction without a point.
 _LEAST_VALID = 0.98
-_SURE_CARRIES = 3
 _FIRST_HOUR = 10_000
 
 
@@ -27,15 +26,6 @@ class Packed(NamedTuple):
     """False if the digits before the hour are no date."""
     small: bool
     """True if there are only minutes and seconds, so that it looks like any count from zero."""
-
-    def is_likely(self, names_unit: bool) -> bool:
-        """Whether a count would be in doubt. `names_unit` is true for a label such as `time_s`."""
-        if self.small:
-            return self.carries >= _SURE_CARRIES and not names_unit
-        return self.carries > 0
-
-    def is_sure(self, names_unit: bool) -> bool:
-        return self.carries >= _SURE_CARRIES and self.dated_well and not (self.small or names_unit)
 
 
 def unpack(values: Array) -> Packed | None:

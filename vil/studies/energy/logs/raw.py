@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from vil.kinematics import Array
+from vil.readers.tables.names import Name
 from vil.readers.tables.units import Unit
-from vil.studies.energy.logs.names import Name
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,16 +14,15 @@ from vil.kinematics import Array
 from vil.readers.opening import reading
 from vil.readers.tables.cells import UnclearMarkError
 from vil.readers.tables.files import first_bytes, open_table, text_encoding
+from vil.readers.tables.names import Rank
 from vil.studies.energy.logs import buslogs
 from vil.studies.energy.logs.choose import Choice, choose
 from vil.studies.energy.logs.clean import CleanChannel, Sign, check_by_voltage, clean, infer_sign
-from vil.studies.energy.logs.columns import DRIVE
 from vil.studies.energy.logs.drive import Column, Drive, Elevation, Gap, Mask, Reading, driven_m, runs_of
 from vil.studies.energy.logs.elevation import read_elevations
-from vil.studies.energy.logs.names import Rank
 from vil.studies.energy.logs.options import LogOptions
 from vil.studies.energy.logs.raw import RawLog
-from vil.studies.energy.logs.table import read_table
+from vil.studies.energy.logs.table import DRIVE, read_table
 
 _MOST_POWER_MISMATCH = 0.1
 # candump, Vector ASC, PEAK TRC and the CSV of python-can, panda and SavvyCAN.

@@ -10,8 +10,7 @@ from enum import IntEnum
 from vil.errors import InputError, abridged
 from vil.readers.tables.labels import LONGEST_LABEL, words_of
 from vil.readers.tables.units import ROLES, Role, Unit, is_other_unit, is_unit, unit_named
-from vil.studies.energy.logs.options import LogOptions
-from vil.studies.energy.logs.vocabulary import BATTERY, DECOYS, INDIRECT, NEUTRAL, QUANTITIES, SYMBOLS, VEHICLE
+from vil.readers.tables.vocabulary import BATTERY, DECOYS, INDIRECT, NEUTRAL, QUANTITIES, SYMBOLS, VEHICLE
 
 _MOST_LISTED = 25
 
@@ -114,23 +113,6 @@ def _ranked(label: str, words: str, role: Role, unit: Unit | None, written: tupl
     else:
         rank = Rank.HINT
     return Name(label, words, role, unit, rank, written, vague)
-
-
-def shortlist(names: Sequence[Name], role: Role, options: LogOptions) -> list[Name]:
-    """The columns worth loading for `role`: the one that the user named, or all that may be it."""
-    if (label := options.column(role)) is not None:
-        return [find(names, label, f"--{role}-column")]
-    taken = [find(names, column, f"--{other}-column") for other in ROLES if (column := options.column(other))]
-    found = [name for name in names if name.role == role and name.rank > Rank.DECOY and name not in taken]
-    if any(name.rank > Rank.HINT and name.unit for name in found):
-        # A log may hold a hundred nameless voltages, but anything in km/h is worth a look.
-        return [name for name in found if name.rank > Rank.HINT or (role == "speed" and name.unit)]
-    return found
-
-
-def wanted(names: Sequence[Name], options: LogOptions) -> list[Name]:
-    """The signals that may be needed, each once."""
-    return list(dict.fromkeys(name for role in ROLES[1:] for name in shortlist(names, role, options)))
 
 
 def find(names: Sequence[Name], label: str, flag: str) -> Name:
