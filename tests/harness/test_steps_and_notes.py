@@ -1,5 +1,7 @@
 """Agents that choose how often they step, the fixes that they then see, and the notes that they log."""
 
+import csv
+import enum
 import math
 
 import numpy as np
@@ -77,12 +79,51 @@ def test_notes_that_come_late_go_missing_or_are_tiny_are_all_logged(tmp_path):
     assert (tmp_path / "saved" / "log.csv").read_bytes() == (tmp_path / "streamed" / "log.csv").read_bytes()
 
 
-@pytest.mark.parametrize("odd", [["a list"], "text", {"mode": "eco"}, {"two\nlines": 1}, {3: 1}])
-def test_notes_that_are_not_named_numbers_cost_one_warning_and_not_the_run(odd, caplog):
+@pytest.mark.parametrize("odd", [["a list"], "text", {"modes": ["eco"]}, {"two\nlines": 1}, {3: 1}])
+def test_notes_that_are_not_named_numbers_or_words_cost_one_warning_and_not_the_run(odd, caplog):
     run = vil.run(road(), agent(notes_at=lambda time_s: odd))
     assert run.summary.passed
     assert not [name for name in run.log if name.startswith("agent_")]
     assert caplog.text.count("not logged") == 1
+
+
+def test_notes_in_words_are_logged_and_come_back_as_they_were(tmp_path):
+    words = ["glide", 'solved, "inaccurate"', "", "=1+1", "a;@b", "'quoted'", "007", "nan", "-", "緑", -2.5]
+    mode = enum.Enum("Mode", "COAST").COAST
+
+    def notes_at(time_s):
+        return {"status": words[round(time_s) % len(words)], "mode": mode, "why": "two\r\nlines" * 50}
+
+    run = vil.run(road(), agent(notes_at=notes_at), out=tmp_path / "streamed", report=False)
+    assert run.log["agent_status"][:110:10].tolist() == [str(word) for word in words]
+    assert set(run.log["agent_mode"]) == {"COAST"}
+    assert run.log["agent_why"][0] == ("two  lines" * 20)[:-1] + "…"
+    assert vil.load_run(tmp_path / "streamed").log["agent_status"].tolist() == run.log["agent_status"].tolist()
+    save_run(run, tmp_path / "saved")
+    for name in ("log.csv", "sensed.csv"):
+        assert (tmp_path / "saved" / name).read_bytes() == (tmp_path / "streamed" / name).read_bytes()
+    assert vil.measure_energy(tmp_path / "saved" / "log.csv").distance_m == pytest.approx(200, abs=2)
+
+
+@pytest.mark.parametrize("separator", ",;")
+def test_no_note_is_a_formula_in_a_spreadsheet(tmp_path, separator):
+    notes = {"a": "=SUM(A1)", "b": " +cmd", "c": "x;-y", "d": "\t@z", "e;=f": 1}
+    vil.run(road(), agent(notes_at=lambda time_s: notes), out=tmp_path, report=False)
+    with (tmp_path / "log.csv").open(encoding="utf-8") as file:
+        header, row, *_ = csv.reader(file, delimiter=separator)
+    assert not [cell for cell in header + row if cell.strip()[:1] in ("=", "+", "@") or cell.startswith("-y")]
+
+
+def test_the_record_holds_each_observation_as_the_agent_had_it(tmp_path):
+    seen, traffic = [], {"cars": [{"gap_m": 100, "speed_mps": 12}]}
+    scenario = road(traffic=traffic, gps={"dropouts_s": [[3, 6]], "rate_hz": 1})
+    vil.run(scenario, agent(0.5, seen=seen), out=tmp_path, report=False)
+    sensed = vil.load_run(tmp_path).sensed
+    for name in ("time_s", "position_m", "fix_age_s", "speed_mps", "odometer_m"):
+        np.testing.assert_allclose(sensed[name], np.array([getattr(o, name) for o in seen], float), atol=1e-5)
+    gaps_m = [o.lead.gap_m if o.lead else math.nan for o in seen]
+    np.testing.assert_allclose(sensed["lead_gap_m"], gaps_m, atol=1e-5)
+    assert 0 < np.isnan(gaps_m).sum() < len(seen)
 
 
 def test_a_new_name_at_each_step_ends_the_run_before_it_fills_the_memory():

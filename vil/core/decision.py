@@ -1,9 +1,11 @@
 """What an agent hands back, checked: its acceleration, its plan, its notes and how often it steps."""
 
+import enum
 import functools
 import logging
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -16,32 +18,60 @@ DEFAULT_STEP_S = 1.0
 LONGEST_STEP_S = 60.0
 FILTER_NOTE = "filtered_mps2"
 """The note by which the safety filter says that it changed a command, and by how much."""
+RULE_NOTE = "filter_rule"
+"""The note by which it says why: one of `RULES`."""
+RULES = {
+    "red_light": "the car might have crossed on red",
+    "car_ahead": "the car might not have stopped short of what is ahead",
+    "sensor_range": "the car could not have stopped within the sensor's range",
+    "speed_limit": "the car might have gone over a limit",
+    "no_fix": "with no fix yet, a red could be anywhere",
+}
+"""The safety filter's rules, and what a command that breaks each would risk."""
 _CLOCK_SLACK_S = 1e-6
+_LONGEST_WORDS = 200
+_NO_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 Plan = tuple[tuple[float, float], ...]
 """Points (time_s, position_m) that the agent intends to pass."""
+Notes = Mapping[str, float | str]
 
 
-class FilterNotes(dict[str, float]):
+class FilterNotes(dict[str, Any]):
     """An agent's notes as the safety filter passes them on, with what else the record needs from it."""
 
     request_mps2 = math.nan
     """What the agent returned."""
-    decided = True
-    """False at a step at which the filter only checked the agent's last command again."""
+    asked_s = math.nan
+    """The time of the observation that it answered. The filter may check that answer at later steps too."""
 
     @classmethod
-    def of(cls, notes: Mapping[str, float] | None, request_mps2: float, decided: bool) -> "FilterNotes":
+    def of(cls, notes: Notes | None, request_mps2: float, asked_s: float) -> "FilterNotes":
         """If the notes come from another filter, that one knows what the agent did."""
         made = cls(notes or ())
         if isinstance(notes, FilterNotes):
-            request_mps2, decided = notes.request_mps2, decided and notes.decided
-        made.request_mps2, made.decided = request_mps2, decided
+            request_mps2, asked_s = notes.request_mps2, notes.asked_s
+        made.request_mps2, made.asked_s = request_mps2, asked_s
         return made
 
-    def changed_by(self, change_mps2: float) -> "FilterNotes":
-        if change_mps2:
-            self[FILTER_NOTE] = self.get(FILTER_NOTE, 0.0) + change_mps2
+    def changed_to(self, sent_mps2: float) -> "FilterNotes":
+        if isinstance(sent_mps2, ChangedCommand):
+            before_mps2 = self.get(FILTER_NOTE, 0.0)
+            self[FILTER_NOTE] = sent_mps2.change_mps2 + (0.0 if isinstance(before_mps2, str) else before_mps2)
+            self[RULE_NOTE] = sent_mps2.rule
         return self
+
+
+class ChangedCommand(float):
+    """What the safety filter returns for a command that it changed.
+
+    It carries the cause, so that the record has that even from an agent that keeps its filter to itself.
+    """
+
+    __slots__ = ("asked_s", "change_mps2", "request_mps2", "rule")
+    asked_s: float
+    change_mps2: float
+    request_mps2: float
+    rule: str
 
 
 class Decision(NamedTuple):
@@ -49,7 +79,7 @@ class Decision(NamedTuple):
 
     accel_mps2: float
     """After any safety filter, and before the harness holds it to the vehicle's limits."""
-    notes: Mapping[str, float] | None = None
+    notes: Notes | None = None
     plan: Iterable[tuple[float, float]] = ()
     fell_back: bool = False
     step_ms: float = 0.0
@@ -59,16 +89,22 @@ class Decision(NamedTuple):
         """As the agent returned it."""
         return self.notes.request_mps2 if isinstance(self.notes, FilterNotes) else self.accel_mps2
 
-    @property
-    def decided(self) -> bool:
-        return not isinstance(self.notes, FilterNotes) or self.notes.decided
-
 
 def checked_decision(
     time_s: float, request: Any, notes: Any, plan: Any, fell_back: Any, step_ms: float
 ) -> Decision:
     """In plain values, which the agent can no longer change. Raises `AgentError`."""
-    return Decision(as_accel_mps2(request, time_s), as_notes(notes), _plan(plan), bool(fell_back), step_ms)
+    accel_mps2 = as_accel_mps2(request, time_s)
+    return Decision(accel_mps2, notes_on(request, notes), _plan(plan), bool(fell_back), step_ms)
+
+
+def notes_on(request: Any, notes: Any) -> Notes | None:
+    """An agent's notes, checked, and those of any filter of its own that changed its request."""
+    checked = _as_notes(notes)
+    if isinstance(checked, FilterNotes) or not isinstance(request, ChangedCommand):
+        return checked
+    own = {name: value for name, value in (checked or {}).items() if name != FILTER_NOTE}
+    return FilterNotes.of(own, request.request_mps2, request.asked_s).changed_to(request)
 
 
 def next_step_s(time_s: float, step_s: float) -> float:
@@ -113,26 +149,37 @@ def _plan(plan: Any) -> Plan:
         return ()
 
 
-def as_notes(notes: Any) -> dict[str, float] | None:
-    """Those notes that are numbers with names. The rest cost a warning, and never the run."""
+def _as_notes(notes: Any) -> Notes | None:
+    """Those notes that are numbers or words with names. The rest cost a warning, and never the run."""
     if notes is None:
         return None
     if not isinstance(notes, Mapping):
         _warn_once(f"The agent's notes are not logged: they are a {type(notes).__name__}, not a mapping.")
         return None
-    kept = FilterNotes.of({}, notes.request_mps2, notes.decided) if isinstance(notes, FilterNotes) else {}
+    kept = FilterNotes.of({}, notes.request_mps2, notes.asked_s) if isinstance(notes, FilterNotes) else {}
     for name, value in notes.items():
-        if isinstance(value, np.ndarray | np.generic) and value.size == 1:
-            value = value.item()
         if not (isinstance(name, str) and name and name.isprintable()):
             _warn_once(f"The agent's note {reprlib.repr(name)} is not logged: its name must be plain text.")
-        elif value is None or isinstance(value, numbers.Real):
-            kept[name] = math.nan if value is None else float(value)
+        elif (note := _as_note(value)) is None:
+            kind = type(value).__name__
+            _warn_once(f"The agent's note '{name}' is not logged: it is a {kind}, not a number or text.")
         else:
-            _warn_once(
-                f"The agent's note '{name}' is not logged: it is a {type(value).__name__}, not a number."
-            )
+            kept[name] = note
     return kept
+
+
+def _as_note(value: Any) -> float | str | None:
+    """Words become one short line, and an enum that is no number becomes its name."""
+    if isinstance(value, float):
+        return float(value)
+    if isinstance(value, enum.Enum) and not isinstance(value, int):
+        value = value.name
+    elif isinstance(value, (np.ndarray, np.generic)) and value.size == 1:
+        value = value.item()
+    if isinstance(value, str):
+        words = value if len(value) <= _LONGEST_WORDS else value[: _LONGEST_WORDS - 1] + "…"
+        return (words if words.isprintable() else _NO_TEXT.sub(" ", words)).strip()
+    return math.nan if value is None else float(value) if isinstance(value, numbers.Real) else None
 
 
 @functools.lru_cache(maxsize=1000)

@@ -4,7 +4,7 @@ import math
 import time
 
 from vil.core.agent import Observation
-from vil.core.decision import FILTER_NOTE, Decision, FilterNotes, checked_decision, next_step_s
+from vil.core.decision import Decision, FilterNotes, checked_decision, next_step_s
 from vil.core.scenario import Scenario
 from vil.loop.caller import Caller
 from vil.loop.episode import Episode
@@ -29,19 +29,19 @@ class GuardedCaller:
         self._filter = SafetyFilter(mission, step_s=self.step_s)
         self._decision, self._due_s = Decision(0.0), -math.inf
         self._asked: Observation | None = None
+        self._answered_s = math.nan
 
     def decide(self, observation: Observation, now_s: float) -> Decision | None:
         if self._asked is None and observation.time_s >= self._due_s:
             self._asked, self._due_s = observation, next_step_s(observation.time_s, self._caller.step_s)
-        answer = None if self._asked is None else self._caller.decide(self._asked, now_s)
-        if answer is not None:
-            self._decision, self._asked = checked_decision(observation.time_s, *answer), None
+        if self._asked is not None and (answer := self._caller.decide(self._asked, now_s)) is not None:
+            self._decision = checked_decision(observation.time_s, *answer)
+            self._answered_s, self._asked = self._asked.time_s, None
         elif self._asked is observation and now_s - observation.time_s < _PATIENCE_S:
             return None
         decision, began = self._decision, time.perf_counter()
         sent_mps2 = self._filter.command(observation, decision.accel_mps2)
-        notes = FilterNotes.of(decision.notes, decision.accel_mps2, answer is not None)
-        notes.changed_by(self._filter.notes.get(FILTER_NOTE, 0.0))
+        notes = FilterNotes.of(decision.notes, decision.accel_mps2, self._answered_s).changed_to(sent_mps2)
         step_ms = decision.step_ms + (time.perf_counter() - began) * 1e3
         return decision._replace(accel_mps2=sent_mps2, notes=notes, step_ms=step_ms)
 

@@ -14,6 +14,7 @@ from vil.errors import InputError
 from vil.readers.scenario.stored import write_scenario
 from vil.runfolder.lights import LIGHTS_FILE
 from vil.runfolder.log import LOG_FILE, PLANS_FILE
+from vil.runfolder.sensed import SENSED_FILE
 from vil.runfolder.told import TOLD_FILE
 from vil.world.drivers import with_traces
 from vil.world.recorded import with_excerpts
@@ -24,7 +25,8 @@ REPORT_FILE = "report.html"
 BATCH_FILE = "batch.json"
 STARTED_FILE = "started.json"
 _LOCK_FILE = ".lock"
-_RUN_FILES = (LOG_FILE, LIGHTS_FILE, TOLD_FILE, SUMMARY_FILE, REPORT_FILE, PLANS_FILE, STARTED_FILE, "can.log")
+_TABLES = (LOG_FILE, LIGHTS_FILE, TOLD_FILE, SENSED_FILE)
+_RUN_FILES = (*_TABLES, SUMMARY_FILE, REPORT_FILE, PLANS_FILE, STARTED_FILE, "can.log")
 
 
 def slug(text: str) -> str:

@@ -2,16 +2,20 @@
 
 import contextlib
 import csv
+import functools
 import io
 import json
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from vil.core.decision import Plan
+from vil.core.decision import FILTER_NOTE, RULE_NOTE, Plan
 from vil.errors import InputError
 from vil.kinematics import Array
+from vil.system.spreadsheet import as_text, from_text
 
 LOG_FILE = "log.csv"
 PLANS_FILE = "plans.jsonl"
@@ -30,9 +34,33 @@ COLUMNS = (
 LEAD_COLUMNS = ("lead_gap_m", "lead_speed_mps")
 """Only where there is traffic."""
 NOTE_PREFIX = "agent_"
+UNKNOWN_RULE = "not recorded"
 
 Log = Mapping[str, Array]
-"""Columns by name. An empty cell is NaN."""
+"""Columns by name. An empty cell is NaN. `filter_rule` and notes in words are strings, with "" for no value."""
+Note = float | str | None
+
+
+def is_note(name: str) -> bool:
+    """Whether a column holds from one step to the next, and may hold words."""
+    return name == RULE_NOTE or name.startswith(NOTE_PREFIX)
+
+
+def note_column_name(note: str) -> str:
+    return note if note == RULE_NOTE else NOTE_PREFIX + note
+
+
+def has_words(column: Array) -> bool:
+    return column.dtype.kind == "U"
+
+
+def filter_rules(log: Log) -> NDArray[np.str_]:
+    """Each row's `filter_rule`. A log from before that column tells only where the filter acted."""
+    rules = np.asarray(log.get(RULE_NOTE, np.full(len(log["time_s"]), "")), np.str_)
+    changes_mps2 = log.get(note_column_name(FILTER_NOTE))
+    if changes_mps2 is None or has_words(changes_mps2):
+        return rules
+    return np.where((rules == "") & (np.abs(changes_mps2) > 0), UNKNOWN_RULE, rules)
 
 
 def end_s(log: Log) -> float:
@@ -45,14 +73,52 @@ def decimal(value: float) -> str:
 
 
 def header_line(names: Iterable[str]) -> str:
+    return _csv_line(map(as_text, names))
+
+
+def log_line(values: Iterable[float], notes: Iterable[Note] = ()) -> str:
+    numbers, cells = ",".join(map(decimal, values)), ["", *map(_note_cell, notes)]
+    return numbers + (_csv_line(cells) if len(cells) > 1 else "\n")
+
+
+def note_column(name: str, notes: Sequence[Note]) -> Array:
+    """As it will be read back: in words if any note is."""
+    if str in map(type, notes):
+        return _column(name, [_note_cell(note) for note in notes])
+    return np.full(len(notes), "") if name == RULE_NOTE else np.array(notes, np.float64)
+
+
+def _csv_line(cells: Iterable[str]) -> str:
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(names)
+    csv.writer(line, lineterminator="\n").writerow(cells)
     return line.getvalue()
 
 
-def log_line(values: Iterable[float], notes: Iterable[float]) -> str:
+def _note_cell(note: Note) -> str:
     """Notes can be of any size, such as a solver's residual, so they keep digits rather than decimals."""
-    return ",".join([*map(decimal, values), *("" if note != note else f"{note:.10g}" for note in notes)]) + "\n"
+    if isinstance(note, str):
+        return _words_cell(note)
+    return "" if note is None or math.isnan(note) else f"{note:.10g}"
+
+
+@functools.lru_cache(maxsize=1000)
+def _words_cell(words: str) -> str:
+    """Words such as 007 get an apostrophe too, since they would change if they were read as a number."""
+    try:
+        return words if _note_cell(float(words)) == words else f"'{words}"
+    except ValueError:
+        return as_text(words)
+
+
+def _column(name: str, cells: Sequence[str]) -> Array:
+    if name != RULE_NOTE:
+        try:
+            return np.array([float(cell.strip() or "nan") for cell in cells], np.float64)
+        except ValueError:
+            if not is_note(name):
+                raise
+    words = {cell: from_text(cell.strip()) for cell in set(cells)}
+    return np.array([words[cell] for cell in cells], np.str_)
 
 
 def read_rows(path: Path) -> tuple[list[str], list[list[str]]]:
@@ -68,26 +134,30 @@ def read_rows(path: Path) -> tuple[list[str], list[list[str]]]:
         rows.pop()
     if ragged := [i for i, row in enumerate(rows) if len(row) != len(names)]:
         raise ValueError(f"row {ragged[0] + 1} does not have {len(names)} cells")
-    return [name.strip() for name in names], rows
+    return [from_text(name.strip()) for name in names], rows
+
+
+def read_table(path: Path, needed: Sequence[str]) -> Log:
+    """A table in the order of time, whose first three `needed` columns have no gaps. Raises `ValueError`."""
+    names, rows = read_rows(path)
+    names = names or list(needed)
+    if missing := [name for name in needed if name not in names]:
+        raise ValueError(f"it has no column {missing[0]}")
+    table = {name: _column(name, [row[i] for row in rows]) for i, name in enumerate(names)}
+    if holed := [name for name in needed[:3] if not np.isfinite(table[name]).all()]:
+        raise ValueError(f"a row has no {holed[0]}")
+    if (np.diff(table["time_s"]) < 0).any():
+        raise ValueError("time_s goes backwards")
+    return table
 
 
 def read_log(path: Path) -> Log:
     try:
-        names, rows = read_rows(path)
-        names = names or list(COLUMNS)
-        if missing := [name for name in COLUMNS if name not in names]:
-            raise ValueError(f"it has no column {missing[0]}")
-        table = np.array([[float(cell.strip() or "nan") for cell in row] for row in rows], dtype=np.float64)
-        log = dict(zip(names, table.reshape(-1, len(names)).T, strict=True))
-        if holed := [name for name in COLUMNS[:3] if not np.isfinite(log[name]).all()]:
-            raise ValueError(f"a row has no {holed[0]}")
-        if (np.diff(log["time_s"]) < 0).any():
-            raise ValueError("time_s goes backwards")
+        return read_table(path, COLUMNS)
     except ValueError as error:
         raise InputError(
             f"{path}: not a log as vil wrote it ({error}). Restore the original; `vil energy` reads others."
         ) from None
-    return log
 
 
 def read_plans(path: Path) -> list[tuple[float, Plan]]:

@@ -9,7 +9,8 @@ from typing import TextIO
 
 from vil.errors import InputError
 from vil.runfolder.lights import LIGHTS_FILE, LIGHTS_HEADER, light_lines
-from vil.runfolder.log import LOG_FILE, NOTE_PREFIX, PLANS_FILE, Log, header_line, log_line
+from vil.runfolder.log import LOG_FILE, PLANS_FILE, Log, Note, header_line, is_note, log_line
+from vil.runfolder.sensed import SENSED_COLUMNS, SENSED_FILE
 from vil.runfolder.told import TOLD_FILE, TOLD_HEADER, Told, told_lines
 from vil.system.files import write_text
 from vil.world.lights import LightChange, LightChanges
@@ -27,18 +28,22 @@ class RunWriter:
             self._open(LOG_FILE, header_line(columns))
             self._open(LIGHTS_FILE, LIGHTS_HEADER + light_lines(self._changes.until(0.0)))
             self._open(TOLD_FILE, TOLD_HEADER)
+            self._open(SENSED_FILE, header_line(SENSED_COLUMNS))
             self._open(PLANS_FILE, "")
         except OSError as error:
             self.close()
             raise InputError(f"{folder}: cannot write the log: {error.strerror}.") from None
 
-    def write_row(self, time_s: float, values: Iterable[float], notes: Iterable[float]) -> None:
+    def write_row(self, time_s: float, values: Iterable[float], notes: Iterable[Note]) -> None:
         """The lights come first, so that a kill leaves no row without them."""
         self._files[LIGHTS_FILE].write(light_lines(self._changes.until(time_s)))
         self._files[LOG_FILE].write(log_line(values, notes))
 
     def write_told(self, rows: Iterable[Told]) -> None:
         self._files[TOLD_FILE].write(told_lines(rows))
+
+    def write_sensed(self, row: Iterable[float]) -> None:
+        self._files[SENSED_FILE].write(log_line(row))
 
     def write_plan(self, time_s: float, plan: Iterable[tuple[float, float]]) -> None:
         """An agent may step ten times for each plan that it makes. The same plan is written once a second."""
@@ -63,11 +68,18 @@ class RunWriter:
         self._files[name] = (self._folder / name).open("a", buffering=1, encoding="utf-8", newline="\n")
 
 
-def write_tables(folder: Path, log: Log, changes: Iterable[LightChange], told: Iterable[Told]) -> None:
+def write_tables(
+    folder: Path, log: Log, changes: Iterable[LightChange], told: Iterable[Told], sensed: Log
+) -> None:
     """Write a finished run's tables just as a `RunWriter` would have."""
-    first_note = next((i for i, name in enumerate(log) if name.startswith(NOTE_PREFIX)), len(log))
-    rows = zip(*(column.tolist() for column in log.values()), strict=True)
-    lines = (log_line(row[:first_note], row[first_note:]) for row in rows)
-    write_text(folder / LOG_FILE, header_line(log) + "".join(lines))
+    write_text(folder / LOG_FILE, _table_text(log))
     write_text(folder / LIGHTS_FILE, LIGHTS_HEADER + light_lines(changes))
     write_text(folder / TOLD_FILE, TOLD_HEADER + told_lines(told))
+    if sensed:
+        write_text(folder / SENSED_FILE, _table_text(sensed))
+
+
+def _table_text(table: Log) -> str:
+    first_note = next((i for i, name in enumerate(table) if is_note(name)), len(table))
+    rows = zip(*(column.tolist() for column in table.values()), strict=True)
+    return header_line(table) + "".join(log_line(row[:first_note], row[first_note:]) for row in rows)

@@ -20,6 +20,9 @@ _LOOKS_PER_S = 5  # Between two looks, the gap is at most 0.2 m less.
 class Barrier(Protocol):
     """A rule that a lower command, or an earlier start of the braking, never breaks by more."""
 
+    name: str
+    """Its key in `RULES`."""
+
     def miss_m(self, backup: Backup) -> float:
         """By how far a backup breaks it. It is kept at zero or less."""
         ...
@@ -31,6 +34,8 @@ class LeadRule:
     That car can stop behind its own leader. So the road is clear as far as its stop, even beyond the sensor's
     range, and stays so if it turns off or draws out of sight. With no car to go by, one may stand just unseen.
     """
+
+    name = "sensor_range"
 
     def __init__(self, mission: Mission) -> None:
         self._brake_mps2, self._error_m = mission.brake_max_mps2, mission.gap_error_m
@@ -50,6 +55,7 @@ class LeadRule:
         """Narrow the gap by each reading, so that an unlucky one takes no room away that a backup counts on."""
         span_s, self._time_s = observation.time_s - self._time_s, observation.time_s
         moved_m, self._odometer_m = observation.odometer_m - self._odometer_m, observation.odometer_m
+        self.name = "sensor_range" if observation.lead is None else "car_ahead"
         if (lead := observation.lead) is None:
             left_m = self._clear_m - (1 + DRIFT) * moved_m
             self._clear_m = left_m if left_m > self._range_m else self._range_m
@@ -97,6 +103,8 @@ class LeadRule:
 
 class LimitRule:
     """The car must be within each limit from when the front reaches its sign until the rear is past its end."""
+
+    name = "speed_limit"
 
     def __init__(self, road: Road) -> None:
         self._stretches = road.stretches

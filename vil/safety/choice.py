@@ -28,6 +28,7 @@ class Choice:
     ) -> None:
         self._outlook, self._lights, self._barriers, self._held = outlook, lights, barriers, held
         self._misses_m: dict[tuple[float, Relaxation], float] = {}
+        self._barrier_misses_m: dict[float, list[float]] = {}
         self.goings: dict[float, Going | None] = {}
         """For each command that was tried, how its best backup goes on."""
 
@@ -46,6 +47,18 @@ class Choice:
             if self._barrier_miss_m(Backup(self._outlook, self._outlook.brake_mps2)) >= _JITTER_M:
                 break  # No relaxation helps with that.
         return None
+
+    def rule(self, sent_mps2: float, wanted_mps2: float) -> str:
+        """After `nearest_mps2`: the rule that the first unsafe command on the way to the wanted one breaks."""
+        if sent_mps2 > wanted_mps2:  # No barrier is kept by going faster.
+            return RedLightRule.name
+        last_misses_m = {command_mps2: miss_m for (command_mps2, _), miss_m in self._misses_m.items()}
+        unsafe_mps2 = [
+            tried for tried, miss_m in last_misses_m.items() if tried >= sent_mps2 and miss_m > ROUNDING_M
+        ]
+        misses_m = self._barrier_misses_m[min(unsafe_mps2, default=wanted_mps2)]
+        worst_m = max(misses_m)
+        return self._barriers[misses_m.index(worst_m)].name if worst_m > ROUNDING_M else RedLightRule.name
 
     def has_safe_command(self) -> bool:
         return any(self._safe(first_mps2, Relaxation.MEMORY) for first_mps2 in self._firsts_mps2())
@@ -86,7 +99,10 @@ class Choice:
     def _best_miss_m(self, command_mps2: float, relaxation: Relaxation) -> float:
         """By how far the command's best backup breaks the worst of the rules. Any safe one is good enough."""
         braking = Backup(self._outlook, command_mps2)
-        least_m, self.goings[command_mps2] = self._barrier_miss_m(braking), None
+        self._barrier_misses_m[command_mps2] = misses_m = [
+            barrier.miss_m(braking) for barrier in self._barriers
+        ]
+        least_m, self.goings[command_mps2] = max(misses_m, default=-math.inf), None
         if self._lights is None or least_m >= _JITTER_M:
             return least_m
         least_m = max(least_m, self._lights.miss_m(braking, relaxation))

@@ -7,7 +7,15 @@ import math
 from typing import Any
 
 from vil.core.agent import Agent, Mission, Observation
-from vil.core.decision import DEFAULT_STEP_S, FilterNotes, as_accel_mps2, as_notes, as_step_s, next_step_s
+from vil.core.decision import (
+    DEFAULT_STEP_S,
+    ChangedCommand,
+    FilterNotes,
+    as_accel_mps2,
+    as_step_s,
+    next_step_s,
+    notes_on,
+)
 from vil.errors import InputError
 from vil.kinematics import clipped, stopping_distance_m
 from vil.safety import refusals
@@ -96,14 +104,15 @@ class SafetyFilter:
         self._held: Going | None = None  # How the last command's backup goes on.
         self.proved = True
         self._trying_brakes = False  # From a flying start, until some command is safe.
-        self._due_s, self._last_s, self._decided = -math.inf, math.inf, True
-        self._request_mps2 = self._change_mps2 = 0.0
+        self._due_s, self._last_s, self._asked_s = -math.inf, math.inf, math.nan
+        self._answer: Any = None  # As the agent gave it.
+        self._request_mps2 = self._sent_mps2 = 0.0
 
     @property
     def notes(self) -> FilterNotes:
-        """The agent's, and `filtered_mps2` if the last command was changed: what was added to it."""
-        notes = as_notes(getattr(self._agent, "notes", None))
-        return FilterNotes.of(notes, self._request_mps2, self._decided).changed_by(self._change_mps2)
+        """The agent's and, after a change, what was added and why: `filtered_mps2`, `filter_rule`."""
+        notes = notes_on(self._answer, getattr(self._agent, "notes", None))
+        return FilterNotes.of(notes, self._request_mps2, self._asked_s).changed_to(self._sent_mps2)
 
     @property
     def plan(self) -> Any:
@@ -122,9 +131,8 @@ class SafetyFilter:
         """Ask the wrapped agent if it is due, and return its command made safe. Raises as `command` does."""
         if self._agent is None:
             raise InputError("This safety filter wraps no agent. Give it one, or call command() instead.")
-        self._decided = observation.time_s >= self._due_s
-        if not self._decided:
-            return self.command(observation, self._request_mps2)
+        if observation.time_s < self._due_s:
+            return self._made_safe(observation)
         self._due_s = next_step_s(observation.time_s, self._agent_step_s)
         return self.command(observation, self._agent.step(observation))
 
@@ -144,8 +152,12 @@ class SafetyFilter:
             InputError: The observation is older than the last one. Or it is the one at 0 s, of a car that
                 starts too fast to be kept safe, and the mission does not accept the risk.
         """
+        self._request_mps2 = as_accel_mps2(accel_mps2, observation.time_s)
+        self._answer, self._asked_s = accel_mps2, observation.time_s
+        return self._made_safe(observation)
+
+    def _made_safe(self, observation: Observation) -> float:
         now_s = observation.time_s
-        self._request_mps2 = as_accel_mps2(accel_mps2, now_s)
         self.actuator.update(observation)
         self.position.update(observation)
         self._lights.update(observation)
@@ -157,27 +169,38 @@ class SafetyFilter:
         if now_s == 0 and observation.speed_mps > 0:
             self._trying_brakes = refusals.must_brake_at_start(self._mission, observation, step_s)
         wanted_mps2 = clipped(self._request_mps2, *self.actuator.limits_mps2)
-        sent_mps2 = self._safe_mps2(observation, wanted_mps2, step_s)
+        sent_mps2, rule = self._safe_mps2(observation, wanted_mps2, step_s)
         self._trying_brakes &= not self.proved
         self.actuator.send(sent_mps2)
-        self._change_mps2 = sent_mps2 - wanted_mps2
-        return sent_mps2
+        self._sent_mps2 = sent_mps2
+        if sent_mps2 != wanted_mps2:
+            self._sent_mps2 = changed = ChangedCommand(sent_mps2)
+            changed.request_mps2, changed.asked_s = self._request_mps2, self._asked_s
+            changed.change_mps2, changed.rule = sent_mps2 - wanted_mps2, rule
+        return self._sent_mps2
 
-    def _safe_mps2(self, observation: Observation, wanted_mps2: float, step_s: float) -> float:
+    def _safe_mps2(self, observation: Observation, wanted_mps2: float, step_s: float) -> tuple[float, str]:
+        """The command to send, and the rule that stood between it and the wanted one, if they differ."""
         mission, actuator = self._mission, self.actuator
         held, self._held, self.proved = self._held, None, True
         known = Known(self.position.least_m, self.position.most_m, *responses(actuator))
         if not self._within_reach(observation, known, wanted_mps2, step_s):
-            return wanted_mps2
+            return wanted_mps2, ""
         outlook = Outlook(mission, self._road, observation, known, actuator, step_s)
         if observation.lights and not outlook.located:  # A red could be anywhere.
             self.proved = outlook.standing
-            return min(wanted_mps2, HOLD_MPS2 if outlook.standing else outlook.emergency_mps2)
+            return min(wanted_mps2, HOLD_MPS2 if outlook.standing else outlook.emergency_mps2), "no_fix"
         choice = Choice(outlook, self._lights, self._barriers, held)
-        if (sent_mps2 := choice.nearest_mps2(min(wanted_mps2, outlook.flat_out_mps2))) is not None:
+        lawful_mps2 = min(wanted_mps2, outlook.flat_out_mps2)
+        if (sent_mps2 := choice.nearest_mps2(lawful_mps2)) is not None:
             self._held = choice.goings.get(sent_mps2)
-            return sent_mps2
-        self.proved = False
+        else:
+            self.proved = False
+            sent_mps2 = self._least_harmful_mps2(observation, outlook, known)
+        return sent_mps2, self._limits.name if sent_mps2 == lawful_mps2 else choice.rule(sent_mps2, lawful_mps2)
+
+    def _least_harmful_mps2(self, observation: Observation, outlook: Outlook, known: Known) -> float:
+        mission, actuator, step_s = self._mission, self.actuator, outlook.step_s
         if self._trying_brakes:
             return outlook.emergency_mps2
         likely = known._replace(weak=max(_LIKELY_SHARE * min(actuator.response, 1.0), known.weak))

@@ -112,6 +112,8 @@ class RedLightRule:
     followed by so long without red.
     """
 
+    name = "red_light"
+
     def __init__(self, mission: Mission, assumed_warnings_s: Mapping[float, float]) -> None:
         self._yellows_s = {line.at_m: line.yellow_s for line in mission.stop_lines}
         self._assumed_warnings_s = assumed_warnings_s

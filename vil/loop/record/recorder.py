@@ -1,8 +1,9 @@
 """Keeps a run's record in memory and, if the run has a folder, writes it there as the run goes."""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from vil.core.agent import Observation
 from vil.core.cars import OtherCar
-from vil.core.decision import FILTER_NOTE, Decision
+from vil.core.decision import FILTER_NOTE, RULE_NOTE, Decision, FilterNotes, Notes
 from vil.core.scenario import Scenario
 from vil.core.vehicle import VehicleState
 from vil.errors import AgentError, VehicleError
@@ -18,7 +19,8 @@ from vil.kinematics import Array
 from vil.loop.record import runs
 from vil.loop.record.summary import Ending, Labels, Step, summarise
 from vil.runfolder.lights import LightRecord
-from vil.runfolder.log import COLUMNS, LEAD_COLUMNS, NOTE_PREFIX, end_s
+from vil.runfolder.log import COLUMNS, LEAD_COLUMNS, Note, end_s, note_column, note_column_name
+from vil.runfolder.sensed import SENSED_COLUMNS, sensed_row
 from vil.runfolder.told import Told, ToldRows
 from vil.runfolder.writer import RunWriter
 from vil.world.live import datagram_counts
@@ -39,33 +41,46 @@ class Recorder:
         self._lead_columns, self._extra_columns = LEAD_COLUMNS if scenario.has_traffic else (), extra_columns
         self._columns = [*COLUMNS, *self._lead_columns, *extra_columns]
         self._cells: list[float] = []
-        """The log, row after row."""
-        self._notes: list[str] = []
-        self._note_cells: tuple[float, ...] = ()
+        """The log without its notes, row after row."""
+        self._note_names = dict.fromkeys([RULE_NOTE])
+        self._notes: list[tuple[Note, ...]] = [(None,)]
+        self._notes_from = [0]
+        """How many cells the log had when each of those came into force."""
         self._steps: list[Step] = []
+        self._sensed: list[float] = []
+        self._asked_s = math.nan
         self._told: list[Told] = []
         self._told_rows = ToldRows()
-        self._writer = None if folder is None else RunWriter(folder, self._columns, lights)
+        self._writer = None if folder is None else RunWriter(folder, [*self._columns, RULE_NOTE], lights)
 
     def observed(self, observation: Observation) -> None:
+        self._observation = observation
         rows = self._told_rows.of(observation.time_s, observation.lights)
         self._told += rows
         if self._writer is not None:
             self._writer.write_told(rows)
 
     def decided(self, time_s: float, decision: Decision) -> None:
-        decision_ms = decision.step_ms if decision.decided else None
-        self._steps.append((decision_ms, decision.fell_back, FILTER_NOTE in (decision.notes or ())))
-        if decision.notes or self._notes:
-            self.note(decision.notes or {})
-        if self._writer is not None and decision.plan:
-            self._writer.write_plan(time_s, decision.plan)
+        """Add the step that answers the last observation."""
+        notes = decision.notes or {}
+        asked_s = decision.notes.asked_s if isinstance(decision.notes, FilterNotes) else time_s
+        is_new, self._asked_s = asked_s != self._asked_s, asked_s
+        self._steps.append((decision.step_ms if is_new else None, decision.fell_back, FILTER_NOTE in notes))
+        self._sensed += (sensed := sensed_row(self._observation, asked_s))
+        if notes or len(self._notes) > 1:
+            self.note(notes)
+        if self._writer is not None:
+            self._writer.write_sensed(sensed)
+            if decision.plan:
+                self._writer.write_plan(time_s, decision.plan)
 
-    def note(self, notes: Mapping[str, float]) -> None:
+    def note(self, notes: Notes) -> None:
         """Set the agent's notes for the rows from now on. One that is left out gets empty cells."""
-        if new := [name for name in notes if name not in self._notes]:
-            self._add_notes(new)
-        self._note_cells = tuple(notes.get(name, math.nan) for name in self._notes)
+        if not notes.keys() <= self._note_names.keys():
+            self._add_notes([name for name in notes if name not in self._note_names])
+        if (cells := tuple(map(notes.get, self._note_names))) != self._notes[-1]:
+            self._notes.append(cells)
+            self._notes_from.append(len(self._cells))
 
     def record(
         self, state: VehicleState, fix_m: float, command_mps2: float, decision: Decision, lead: OtherCar | None
@@ -82,9 +97,8 @@ class Recorder:
         row = (time_s, position_m, speed_mps, accel_mps2, command_mps2, fix_m, volts, amps, request, fell_back)
         self._cells += row
         self._cells += extra
-        self._cells += self._note_cells
         if self._writer is not None:
-            self._writer.write_row(time_s, (*row, *extra), self._note_cells)
+            self._writer.write_row(time_s, (*row, *extra), self._notes[-1])
 
     def finish(
         self,
@@ -93,30 +107,34 @@ class Recorder:
         vehicle_details: Mapping[str, Any],
         traffic_figures: Mapping[str, Any],
     ) -> runs.Run:
-        log = dict(zip(self._columns, self._table().T, strict=True))
+        log = _table(self._columns, self._cells) | self._note_columns()
         lights = LightRecord(self._lights, end_s(log))
         summary = summarise(self._scenario, log, lights, ending, self._steps, labels, vehicle_details)
         live_spat = datagram_counts(self._lights.values())
         summary = dataclasses.replace(summary, live_spat=live_spat, **traffic_figures)
         if self._folder is not None:
             summary = runs.finish(self._folder, summary)
-        return runs.Run(self._scenario, log, summary, self._folder, lights, tuple(self._told))
+        sensed = _table(SENSED_COLUMNS, self._sensed)
+        return runs.Run(self._scenario, log, summary, self._folder, lights, tuple(self._told), sensed)
 
     def close(self) -> None:
         if self._writer is not None:
             self._writer.close()
 
-    def _table(self) -> Array:
-        return np.array(self._cells, np.float64).reshape(-1, len(self._columns))
+    def _note_columns(self) -> dict[str, Array]:
+        rows_held = np.diff([*self._notes_from, len(self._cells)]) // len(self._columns)
+        columns = zip(map(note_column_name, self._note_names), itertools.zip_longest(*self._notes), strict=True)
+        return {name: note_column(name, notes).repeat(rows_held) for name, notes in columns}
 
     def _add_notes(self, names: list[str]) -> None:
         """A note can first appear at any step. The rows before it get empty cells."""
-        if len(self._notes) + len(names) > _MOST_NOTES:
+        if len(self._note_names) - 1 + len(names) > _MOST_NOTES:
             raise AgentError(f"The agent's notes have had over {_MOST_NOTES} names. Each is a column.")
-        columns, empty = [NOTE_PREFIX + name for name in names], (math.nan,) * len(names)
-        self._cells = [cell for row in self._table().tolist() for cell in (*row, *empty)]
-        self._columns += columns
-        self._notes += names
-        self._note_cells += empty
+        self._note_names |= dict.fromkeys(names)
+        self._notes[-1] += (None,) * len(names)
         if self._writer is not None:
-            self._writer.add_columns(columns)
+            self._writer.add_columns([note_column_name(name) for name in names])
+
+
+def _table(names: Sequence[str], cells: list[float]) -> dict[str, Array]:
+    return dict(zip(names, np.fromiter(cells, np.float64, len(cells)).reshape(-1, len(names)).T, strict=True))

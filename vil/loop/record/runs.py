@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,8 @@ from vil.loop.record.summary import RUN_FORMAT, Ending, Labels, Summary, summari
 from vil.readers.scenario.load import read_scenario
 from vil.runfolder.folder import SCENARIO_FILE, STARTED_FILE, SUMMARY_FILE, cannot_write, clear, find_summary
 from vil.runfolder.lights import LIGHTS_FILE, LightRecord, read_lights
-from vil.runfolder.log import LOG_FILE, Log, end_s, read_log
+from vil.runfolder.log import LOG_FILE, Log, end_s, filter_rules, read_log
+from vil.runfolder.sensed import SENSED_FILE, read_sensed
 from vil.runfolder.told import TOLD_FILE, Told, read_told
 from vil.runfolder.writer import write_tables
 from vil.system.files import read_record, write_text
@@ -28,13 +29,15 @@ class Run:
 
     scenario: Scenario
     log: Log
-    """The columns of `log.csv`, as NumPy arrays."""
+    """The columns of `log.csv`, as NumPy arrays. `filter_rule` and notes in words are strings."""
     summary: Summary
     folder: Path | None = None
     lights: LightRecord = _NOT_RECORDED
     """What each light truly showed. A run that was stored without that gets it from its signal plans."""
     told: tuple[Told, ...] = ()
     """The rows of `told.csv`: what the car was told of the lights ahead."""
+    sensed: Log = field(default_factory=dict)
+    """The columns of `sensed.csv`: the rest of each observation. Empty if it was stored without that."""
 
     def __post_init__(self) -> None:
         if self.lights is _NOT_RECORDED:
@@ -71,7 +74,7 @@ def finish(folder: Path, summary: Summary) -> Summary:
 def save_run(run: Run, folder: Path, overwrite: bool = False) -> Run:
     """Store a run that was driven without a folder, in one that nobody else writes."""
     begin(folder, run.scenario, overwrite, Labels.of(run.summary))
-    write_tables(folder, run.log, run.lights.changes, run.told)
+    write_tables(folder, run.log, run.lights.changes, run.told, run.sensed)
     return dataclasses.replace(run, summary=finish(folder, run.summary), folder=folder)
 
 
@@ -95,7 +98,8 @@ def load_run(folder: str | Path) -> Run:
     if (folder / LIGHTS_FILE).exists():
         lights = LightRecord.of(read_lights(folder / LIGHTS_FILE, lines_m), end_s(log))
     told = read_told(folder / TOLD_FILE, lines_m) if (folder / TOLD_FILE).exists() else ()
-    run = Run(scenario, log, summary, folder, lights, told)
+    sensed = read_sensed(folder / SENSED_FILE) if (folder / SENSED_FILE).exists() else {}
+    run = Run(scenario, log, summary, folder, lights, told, sensed)
     return _summarised_afresh(run) if stored.name == STARTED_FILE else run
 
 
@@ -104,7 +108,8 @@ def _summarised_afresh(run: Run) -> Run:
     log, labels = run.log, Labels.of(run.summary)
     in_charge = ~np.isnan(log["accel_request_mps2"])
     _, first = np.unique(np.floor(log["time_s"][in_charge] / labels.agent_step_s + 1e-6), return_index=True)
-    steps = [(0.0, bool(fell_back > 0), False) for fell_back in log["fallback"][in_charge][first]]
+    fell_back, filtered = log["fallback"] > 0, filter_rules(log) != ""
+    steps = [(0.0, bool(fell_back[row]), bool(filtered[row])) for row in np.flatnonzero(in_charge)[first]]
     summary = summarise(run.scenario, log, run.lights, _UNFINISHED, steps, labels, {})
     return dataclasses.replace(run, summary=summary)
 

@@ -218,7 +218,7 @@ def _charts(entries: Sequence[_Entry]) -> dict[str, Markup]:
         name
         for trace in traces
         for name, values in trace.log.items()
-        if name not in (*COLUMNS, *LEAD_COLUMNS) and np.isfinite(values).any()
+        if name not in (*COLUMNS, *LEAD_COLUMNS) and values.dtype.kind == "f" and np.isfinite(values).any()
     )
     if panels := [partial(signals.column, traces=traces, name=name) for name in extra][:_MOST_EXTRA_COLUMNS]:
         about = "The vehicle's own signals and the agent's notes against time"
