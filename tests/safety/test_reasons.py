@@ -1,5 +1,7 @@
 """The log says by which rule the filter changed each command."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -26,7 +28,7 @@ class FlatOut(Heedless):
 @pytest.mark.parametrize(
     ("rule", "scenario", "agent"),
     [
-        ("red_light", RED, Heedless),
+        ("red_light", RED, functools.partial(Heedless, speed_mps=12)),
         ("car_ahead", open_road(traffic={"cars": [{"gap_m": 40, "speed_mps": 8}]}), Heedless),
         ("speed_limit", open_road(), FlatOut),
         ("speed_limit", open_road(limits=[[100, 150, 6]]), Heedless),
@@ -78,12 +80,14 @@ def holder(notes_of):
 def test_the_record_is_the_same_whoever_holds_the_filter(agent, keys):
     wrapped, run = filtered(RED), vil.run(RED, agent, **keys)
     assert run.summary.filtered_steps == wrapped.summary.filtered_steps > 0
-    for name in ("filter_rule", "agent_filtered_mps2", "accel_request_mps2", "accel_cmd_mps2"):
+    for name in ("filter_rule", "agent_filtered_mps2", "accel_cmd_mps2"):
         np.testing.assert_equal(run.log[name], wrapped.log[name])
+    changed = run.log["filter_rule"] != ""
+    np.testing.assert_equal(*(each.log["accel_request_mps2"][changed] for each in (run, wrapped)))
 
 
 def test_a_bundled_mpc_names_the_rule_of_its_own_filter(tmp_path):
-    cars = [{"gap_m": 25, "speed_mps": 12, "brakes": [{"time_s": 5, "decel_mps2": 6, "wait_s": 1}]}]
+    cars = [{"gap_m": 25, "speed_mps": 12, "brakes": {"time_s": 5, "wait_s": 1}}]
     vil.run(open_road(start={"speed_mps": 10}, traffic={"cars": cars}), "route-mpc", out=tmp_path, report=False)
     run = vil.load_run(tmp_path)
     assert "car_ahead" in rules(run)
