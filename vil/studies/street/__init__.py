@@ -1,0 +1,1 @@
+"""`vil street`: scenarios from a map. Start at `make.py`."""

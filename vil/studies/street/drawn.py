@@ -1,0 +1,143 @@
+"""Draws routes with signals from a city's demand."""
+
+import contextlib
+import itertools
+import math
+import os
+import random
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from vil.errors import InputError
+from vil.readers.opening import reading
+from vil.readers.sumo.config import SumoConfig, read_config
+from vil.readers.sumo.demand import Demand, read_demand
+from vil.readers.sumo.layout import CityRoute, read_layout
+from vil.readers.sumo.network import read_network
+from vil.readers.sumo.routing import VEHICLE_CLASS
+from vil.readers.sumo.tools import run_tool
+from vil.readers.sumo.xmlfiles import children
+
+MOST_ROUTES = 2000
+_FILLING_S = 300.0
+_DEPARTING_S = 600.0
+"""Routes depart within so long once the roads have filled, since the city has to run until then."""
+_DRAWN_FROM_S = 3600.0
+_WORTH_A_DRIVE_M = 300.0
+_ROUTING_OPTIONS = "junction-taz", "with-taz"
+_CARS = VEHICLE_CLASS, "private", "evehicle", "hov", "taxi"
+
+
+@dataclass(frozen=True)
+class DrawnRoute:
+    """`edges` and `depart_s` are the keys of a scenario's `street`."""
+
+    edges: tuple[str, ...]
+    depart_s: float
+    length_m: float
+    signals: int
+
+
+def draw_routes(config: str | Path, count: int, seed: int = 0) -> list[DrawnRoute]:
+    """Draw routes with at least one signal from the first hour of a SUMO city's demand.
+
+    Each car's trip is as likely as any other. Routes under 300 m come last, and no route comes twice
+    until all have come. Each departs 5 to 15 minutes after the demand begins, as far as that lasts.
+
+    Args:
+        config: A `.sumocfg`. Its demand may be routes, trips or flows.
+        count: How many routes.
+        seed: The same seed gives the same routes. A larger `count` only adds to them.
+
+    Raises:
+        InputError: No car of the demand passes a signal.
+    """
+    check_count(count)
+    with reading(config):
+        city = read_config(Path(config).expanduser().resolve())
+    demand = read_demand(city, (element for path in city.included for element in children(path)))
+    net, chance = read_network(city.network), random.Random(f"routes {seed}")
+    trips = [edges for edges in _routes_of_cars(city, demand, seed) if _passes_a_signal(net, edges)]
+    chance.shuffle(trips)
+    routes = sorted(dict.fromkeys(trips), key=lambda edges: _length_m(net, edges) < _WORTH_A_DRIVE_M)
+    layouts = list(itertools.islice(_drivable(city, routes), count))
+    if not layouts:
+        raise InputError(
+            f"{config}: no car in the first hour of its demand passes a signal, so there is no route to draw. "
+            "Give --from and --to instead."
+        )
+    return [
+        DrawnRoute(layout.edges, early_departure_s(demand, chance), layout.length_m, len(layout.signals))
+        for layout in itertools.islice(itertools.cycle(layouts), count)
+    ]
+
+
+def check_count(count: int) -> None:
+    if not 1 <= count <= MOST_ROUTES:
+        raise InputError(f"--routes {count}: it must be from 1 to {MOST_ROUTES:,}.")
+
+
+def early_departure_s(demand: Demand, chance: random.Random) -> float:
+    third_s = max(demand.until_s - demand.from_s, 0.0) / 3
+    return math.ceil(demand.from_s + min(_FILLING_S, third_s) + chance.random() * min(_DEPARTING_S, third_s))
+
+
+def _routes_of_cars(city: SumoConfig, demand: Demand, seed: int) -> Iterator[tuple[str, ...]]:
+    """`duarouter` spells out the flows and routes the trips. A route that is stated stays as it is."""
+    folder = city.network.parent
+
+    def listed(paths: Iterable[Path]) -> str:
+        """SUMO splits a list at commas, which the folder's own path may have."""
+        return ",".join(os.path.relpath(path, folder) for path in paths)
+
+    with tempfile.TemporaryDirectory(prefix="vil-street-") as scratch:
+        routed = Path(scratch) / "routed.xml"
+        files = {"net-file": [city.network], "route-files": city.routes, "additional-files": city.additional}
+        options = {
+            **{key: listed(paths) for key, paths in files.items() if paths},
+            **{key: city.options[key] for key in _ROUTING_OPTIONS if key in city.options},
+            **dict.fromkeys(("ignore-errors", "no-warnings", "skip-new-routes", "unsorted-input"), True),
+            "xml-validation": "never",
+            "begin": city.begin_s,
+            "end": min(demand.from_s + _DRAWN_FROM_S, demand.until_s + 1),
+            "seed": seed % 2**31,
+            "output-file": routed,
+            "alternatives-output": "NUL",
+        }
+        run_tool("duarouter", options, folder)
+        yield from _driven_by_cars(children(routed))
+
+
+def _driven_by_cars(elements: Iterable[Element]) -> Iterator[tuple[str, ...]]:
+    other_types = {"DEFAULT_BIKETYPE", "DEFAULT_RAILTYPE"}
+    for element in elements:
+        kinds = element.iter("vType")
+        other_types.update(
+            kind.attrib["id"] for kind in kinds if kind.get("vClass", VEHICLE_CLASS) not in _CARS
+        )
+        if element.tag == "vehicle" and element.get("type") not in other_types:
+            yield from (tuple(route.attrib["edges"].split()) for route in element.findall("route"))
+
+
+def _passes_a_signal(net: Any, edges: tuple[str, ...]) -> bool:
+    return any(
+        connection.getTLSID()
+        for edge, onward in itertools.pairwise(map(net.getEdge, edges))
+        for connection in edge.getConnections(onward)
+    )
+
+
+def _length_m(net: Any, edges: tuple[str, ...]) -> float:
+    return float(sum(net.getEdge(name).getLength() for name in edges))
+
+
+def _drivable(city: SumoConfig, routes: Iterable[tuple[str, ...]]) -> Iterator[CityRoute]:
+    """Without those that a scenario would refuse, such as a taxi's along a bus lane."""
+    for edges in routes:
+        with contextlib.suppress(InputError):
+            if (layout := read_layout(city, edges)).signals:
+                yield layout
