@@ -39,6 +39,8 @@ from vil.studies.hunt.results import StressResult
 from vil.studies.hunt.stress import stress
 from vil.studies.recordings import emulate_spat, signals
 from vil.studies.single import check, installed, run, write_report
+from vil.studies.street.drawn import DrawnRoute, draw_routes
+from vil.studies.street.make import Streets, street
 from vil.studies.track_day import decode_recording, emulate_ioniq5, survey
 from vil.studies.training import CurvePoint, Lesson, Training, train
 from vil.system.files import cached_text
@@ -53,6 +55,7 @@ __all__ = [
     "CarType",
     "Comparison",
     "CurvePoint",
+    "DrawnRoute",
     "DriveEnergy",
     "EnergyFit",
     "EnergySteps",
@@ -77,6 +80,7 @@ __all__ = [
     "Signal",
     "SignalHistory",
     "StopLine",
+    "Streets",
     "StressResult",
     "SuiteResult",
     "Summary",
@@ -93,6 +97,7 @@ __all__ = [
     "check_contract",
     "compare",
     "decode_recording",
+    "draw_routes",
     "emulate_ioniq5",
     "emulate_spat",
     "fit_energy",
@@ -105,6 +110,7 @@ __all__ = [
     "run",
     "score_run",
     "signals",
+    "street",
     "stress",
     "suite",
     "survey",
