@@ -3,6 +3,9 @@
 import dataclasses
 import math
 from collections.abc import Mapping
+from typing import Annotated
+
+from pydantic import Field
 
 from ecodrive.adaptive import is_plain, signed_mps
 from ecodrive.cruise import Positive
@@ -11,6 +14,7 @@ from ecodrive.estimation import Actuator
 from vil import Mission, Observation, SafetyFilter, Signal
 from vil.kinematics import idm_mps2, stopping_distance_m
 
+Share = Annotated[float, Field(gt=0, le=1)]
 ACCEL_MPS2 = 1.5
 COMFORT_MPS2 = 2.0
 TIME_GAP_S = 1.5
@@ -26,12 +30,13 @@ class Idm:
     Args:
         mission: The drive's mission.
         speed_mps: The speed that the driver likes, wherever the limit is higher. By default the limit.
+        speed_factor: The share of each speed limit that the driver keeps to.
     """
 
     step_s = 0.2
 
-    def __init__(self, mission: Mission, speed_mps: Positive | None = None) -> None:
-        self._mission, self._road = mission, mission.road
+    def __init__(self, mission: Mission, speed_mps: Positive | None = None, speed_factor: Share = 1.0) -> None:
+        self._mission, self._road, self._speed_factor = mission, mission.road, speed_factor
         self._liked_mps = min(speed_mps or math.inf, mission.speed_limit_mps)
         # The model takes its brakes to be prompt and as good as its leader's. The guard is shown no lights.
         unlit = dataclasses.replace(mission, stop_lines=(), accept_risk=True)  # So it refuses no drive.
@@ -64,7 +69,7 @@ class Idm:
         mission, position, speed_mps = self._mission, self._position, observation.speed_mps
         if math.isnan(position.most_m) and observation.lights:
             return mission.accel_min_mps2 if speed_mps else -_HOLD_MPS2  # A red could be anywhere.
-        desired_mps = min(self._liked_mps, self._limit_mps(position.most_m))
+        desired_mps = min(self._liked_mps, self._speed_factor * self._limit_mps(position.most_m))
         stops = (light for light in observation.lights if self._stops_at(light, observation.time_s, speed_mps))
         line_m = next((light.at_m for light in stops), math.inf)
         gap_m = math.inf if line_m == math.inf else line_m - position.most_m
