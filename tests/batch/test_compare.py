@@ -68,7 +68,7 @@ def test_the_table_and_the_paired_saving(comparison):
     own, other = energies(comparison, STEADY), energies(comparison, FASTER)
     spread = comparison.by_agent[STEADY].energy_kj
     assert dataclasses.astuple(spread) == pytest.approx((statistics.mean(own), min(own), max(own)))
-    saving = comparison.saving(STEADY)
+    saving = dataclasses.replace(comparison, charge_finish=False).saving(STEADY)
     assert comparison.reference == FASTER
     interval = stats.ttest_rel(other, own).confidence_interval(0.95)
     assert (saving.energy_kj.low, saving.energy_kj.high) == pytest.approx(tuple(interval))

@@ -60,7 +60,7 @@ def test_each_point_has_its_own_best_plan(tmp_path):
 
 def test_the_report_draws_each_key_and_lists_each_point(sweep):
     page = (sweep.folder / "report.html").read_text()
-    assert page.count("<svg") == 2
+    assert page.count("<svg") == 4  # Two keys, and energy against time at each auxiliary load.
     assert all(f"Each figure against {key}," in page for key in GRID)
     assert all(c.mean("steady").text(digits=1) in page for c in sweep.comparisons)
     assert "Least gap in a run" in page
@@ -162,7 +162,9 @@ def test_values_that_change_no_drive_are_named_and_a_descent_inflates_no_percent
     downhill = {"speed_limit_mps": 10, "length_m": 100, "elevation": [[0, 2], [100, 0]]}
     agents = {"slow": f"{STEADY}:speed_mps=4", "fast": f"{STEADY}:speed_mps=8"}
     values = {"vehicle.jerk_mps3": "1,null", "safety.accept_risk": "false,true"}
-    sweep = vil.compare(road(tmp_path, "down", route=downhill), agents, 1, sweep=values, jobs=1)
+    sweep = vil.compare(
+        road(tmp_path, "down", route=downhill), agents, 1, sweep=values, charge_finish=False, jobs=1
+    )
     assert [note.partition(" gave")[0] for note in sweep.notes() if "same drives" in note] == [
         "safety.accept_risk = false, true"
     ]

@@ -32,6 +32,8 @@ def test_each_step_of_the_tutorial_does_what_it_says(cli, tmp_path):
             with (tmp_path / FILES[language]).open("a", encoding="utf-8") as file:
                 file.write(block)
             continue
+        if language == "sh":  # It needs a map of the reader's own.
+            continue
         command, *shown = block.splitlines()
         arguments = shlex.split(command.removeprefix("$ vil "))
         one_worker = [] if arguments[0] == "run" else ["--jobs", 1]

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 import vil
 from vil.cli import flags
-from vil.cli.batch_results import show_comparison, show_suite, show_sweep
+from vil.cli.batch_results import show_comparison, show_suite
 from vil.cli.console import progress_bar, say, show_table
 from vil.studies.batch.compare import COMPARE_AGENTS
 from vil.studies.batch.inputs.sweep import sweep_flags
@@ -60,21 +60,30 @@ Agents = Annotated[list[str], Option("--agents", "--agent", metavar="A,B", help=
             help="Compare at each value of a scenario key, or of agent.OPTION. Repeatable, for a grid.",
         ),
     ],
+    time_allowance_percent=Annotated[
+        float, Option("--time-allowance", help="A sweep's best point may take this many percent longer.")
+    ],
+    charge_finish=Annotated[
+        bool, Option(help="Charge a slower finish the energy and time of regaining speed.")
+    ],
+    export=Annotated[
+        bool, Option("--export", help="Write each figure as PDF, and each table as LaTeX and CSV.")
+    ],
     **_SHARED,
 )
 def compare(
-    scenario: flags.ScenarioName = "paper-track",
+    roads: Annotated[
+        list[str] | None,
+        Argument(metavar="SCENARIO...", help="Files, folders or bundled names. Default: paper-track."),
+    ] = None,
     agents: Agents = [COMPARE_AGENTS],  # noqa: B006
     **keywords: Any,
 ) -> None:
-    """Compare agents on one scenario, over many runs on the same seeds."""
+    """Compare agents on one road or many, over many runs on the same seeds."""
     keywords["sweep"] = sweep_flags(keywords["sweep"] or ()) or None
     with progress_bar("Runs") as progress:
-        result = vil.compare(scenario, agents, under="runs", progress=progress, **keywords)
-    if isinstance(result, vil.Sweep):
-        show_sweep(result)
-    else:
-        show_comparison(result)
+        result = vil.compare(roads or "paper-track", agents, under="runs", progress=progress, **keywords)
+    show_comparison(result, keywords["export"])
     raise Exit(result.exit_status)
 
 

@@ -1,8 +1,9 @@
-"""Monte Carlo comparison of agents on one scenario, each meeting the same lights and GPS errors."""
+"""Monte Carlo comparison of agents on any number of roads, each meeting the same lights and GPS errors."""
 
-import contextlib
+import dataclasses
+import logging
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, overload
 
 from typing_extensions import Unpack
@@ -11,66 +12,78 @@ from vil.errors import InputError, suggest
 from vil.readers.scenario.load import ScenarioSource
 from vil.studies.batch.engine import Request, finished_batch
 from vil.studies.batch.inputs.agents import Agents
-from vil.studies.batch.inputs.cases import BatchSpec, ScenarioEntry
+from vil.studies.batch.inputs.cases import BatchSpec
 from vil.studies.batch.inputs.options import BatchOptions, takes_batch_options
-from vil.studies.batch.inputs.sweep import grid, swept_entries
-from vil.studies.batch.results.batch import Batch
+from vil.studies.batch.inputs.scenarios import listed
+from vil.studies.batch.inputs.sweep import grid, swept_roads
+from vil.studies.batch.results.batch import Batch, RunResult
 from vil.studies.batch.results.comparison import Comparison
+from vil.studies.batch.results.plans import Plans, best_plans
 from vil.studies.batch.results.sweep import Sweep
 from vil.studies.batch.results.table import write_results
-from vil.studies.best.plan import BestPlan, best_plan
 
 COMPARE_AGENTS = "eco-mpc,cruise"
-_BASELINES = ("cruise", "idm")
-_COSTLY_MARGIN = 0.01
-_Plans = tuple[BestPlan | None, BestPlan | None, str]
-"""The best plan, that with the GPS margin, and a note on them."""
+_REFERENCES = ("cruise", "idm")
+_BASELINES = (*_REFERENCES, "glosa")
+Scenarios = ScenarioSource | Iterable[ScenarioSource]
 
 
 @overload
 def compare(
-    scenario: ScenarioSource = ...,
+    scenario: Scenarios = ...,
     agents: Agents = ...,
     runs: int = ...,
     *,
     reference: str | None = ...,
     sweep: None = ...,
+    time_allowance_percent: float = ...,
+    charge_finish: bool = ...,
+    export: bool = ...,
     **options: Unpack[BatchOptions],
 ) -> Comparison: ...
 
 
 @overload
 def compare(
-    scenario: ScenarioSource = ...,
+    scenario: Scenarios = ...,
     agents: Agents = ...,
     runs: int = ...,
     *,
     reference: str | None = ...,
     sweep: Mapping[str, Iterable[Any]],
+    time_allowance_percent: float = ...,
+    charge_finish: bool = ...,
+    export: bool = ...,
     **options: Unpack[BatchOptions],
 ) -> Sweep: ...
 
 
 @takes_batch_options
 def compare(
-    scenario: ScenarioSource = "paper-track",
+    scenario: Scenarios = "paper-track",
     agents: Agents = COMPARE_AGENTS,
     runs: int = 100,
     *,
     reference: str | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
+    time_allowance_percent: float = 5.0,
+    charge_finish: bool = True,
+    export: bool = False,
     **options: Unpack[BatchOptions],
 ) -> Comparison | Sweep:
-    """Drive one scenario with each agent on the same seeds, and compare their energy.
+    """Drive one road or many with each agent on the same seeds, and compare their energy.
 
     Args:
-        scenario: A bundled name, a file, a mapping with a file's keys, or a `Scenario`.
+        scenario: A bundled name, a file, a folder, a mapping with a file's keys or a `Scenario`; or a list.
         agents: Names, `file.py:Class`, or callables that make an agent from a mission; or a mapping of labels
             to those. One text may name several, with commas between.
-        runs: How many seeds each agent drives.
+        runs: How many seeds each agent drives on each road.
         reference: The agent over which savings are stated. Default: the first cruise, else idm, else the last.
         sweep: Scenario keys, or `agent.NAME` for an agent's option, each with a list of values. The comparison
             is repeated for every combination.
+        time_allowance_percent: How much longer than the reference a swept agent may take at its best point.
+        charge_finish: Whether a saving counts the energy and the time of regaining the other's final speed.
+        export: Whether to write each figure as PDF, and each table as LaTeX and CSV, in the folder's `export`.
         **options: See `BatchOptions`.
 
     Returns:
@@ -78,81 +91,83 @@ def compare(
         holds one such comparison for each combination.
 
     Raises:
-        InputError: For bad input.
+        InputError: For bad input. Among several roads, a bad one only fails its own runs.
         RunAbortedError: If interrupted. The runs so far stay in the folder.
     """
+    has_folder = bool(options["out"] or options["under"])
+    if export and not has_folder:
+        raise InputError("export needs a folder to write in. Give `out` or `under`.")
+    if not math.isfinite(time_allowance_percent):
+        raise InputError(f"--time-allowance {time_allowance_percent}: give a percentage, such as 5.")
     points = grid({} if sweep is None else sweep, options)
-    entries = swept_entries(scenario, points, options)
+    roads = swept_roads(listed(scenario), points, options)
+    entries = [entry for at_one_point in roads.values() for entry in at_one_point.values()]
+    for problem in dict.fromkeys(entry.problem for entry in entries if entry.problem):
+        logging.getLogger(__name__).warning("%s The other roads go on.", problem)
+    draws = has_folder and (options["report"] or export)
+    draws_trade_off = draws and (not sweep or any(setting.option for setting in points[0]))
     request = Request(
-        "compare", list(entries.values()), agents, runs, options, points if sweep else (), entries
+        "compare", entries, agents, runs, options, points if sweep else (), roads, draws_trade_off
     )
 
     def check(spec: BatchSpec) -> None:
-        _reference(reference, list(spec.points[0].agents) if spec.points else [a.label for a in spec.agents])
+        _reference(reference, list(spec.points[0].agents) if spec.points else [a.label for a in spec.asked_for])
 
     with finished_batch(request, check) as batch:
-        plans = {name: _best_plans(entry, batch) for name, entry in batch.scenarios.items()}
-        comparisons = tuple(_comparison(part, reference, plans) for part in batch.at_each_point())
-        result = Sweep(**batch.fields(), comparisons=comparisons) if sweep else comparisons[0]
+        if all(run.refused for run in batch.results):
+            raise InputError(batch.results[0].summary.reason)
+        batch = _with_baselines_excused(batch, reference)
+        parts = batch.at_each_point()
+        plans = {
+            name: best_plans(entry.scenario, batch.seeds[0], batch.vehicle, alone=len(parts[0].scenarios) == 1)
+            for name, entry in batch.scenarios.items()
+            if entry.scenario is not None
+        }
+        comparisons = tuple(_comparison(part, reference, charge_finish, plans) for part in parts)
+        result: Comparison | Sweep = comparisons[0]
+        if sweep:
+            result = Sweep(
+                **batch.fields(), comparisons=comparisons, time_allowance_percent=time_allowance_percent
+            )
         if batch.folder is not None:
             write_results(comparisons)
-            if options["report"]:
-                _write_report(result, batch.folder)
+        if draws:
+            from vil.studies.batch.reports.comparison import write_report  # Matplotlib is slow to import.
+
+            write_report(result, page=options["report"], export=export)
     return result
 
 
-def _comparison(batch: Batch, reference: str | None, plans: Mapping[str, _Plans]) -> Comparison:
-    (entry,) = batch.scenarios.values()
-    assert entry.scenario is not None
-    best, with_margin, note = plans[entry.name]
+def _with_baselines_excused(batch: Batch, reference: str | None) -> Batch:
+    """A scenario's limit on energy is for the agents under test. A baseline is there to take more."""
+    baselines = {a for a in batch.agents if (batch.command(a) or a).partition(":")[0] in _BASELINES}
+    for labels in batch.labels_at_each_point():
+        if len(labels) > 1:
+            baselines.add(labels[_reference(reference, list(labels))])
+
+    def excused(result: RunResult) -> RunResult:
+        if result.summary.passed or result.summary.agent not in baselines:
+            return result
+        missed = tuple(criterion for criterion in result.summary.criteria if criterion.unit != "kJ")
+        passed = result.summary.status == "completed" and not any(criterion.required for criterion in missed)
+        summary = dataclasses.replace(result.summary, criteria=missed, passed=passed)
+        return dataclasses.replace(result, summary=summary)
+
+    return dataclasses.replace(batch, results=tuple(map(excused, batch.results)))
+
+
+def _comparison(batch: Batch, reference: str | None, charge: bool, plans: Mapping[str, Plans]) -> Comparison:
+    by_road = {road: plans[entry.name] for road, entry in batch.scenarios.items() if entry.scenario is not None}
     return Comparison(
-        **batch.fields(),
-        scenario=entry.scenario,
-        reference=_reference(reference, batch.agents),
-        best=best,
-        best_with_margin=with_margin,
-        plan_note=note,
+        **batch.fields(), reference=_reference(reference, batch.agents), charge_finish=charge, _plans=by_road
     )
-
-
-def _write_report(result: Comparison | Sweep, folder: Path) -> None:
-    from vil.studies.batch.reports import (
-        comparison,  # Matplotlib is slow to import.
-        sweep,  # Matplotlib is slow to import.
-    )
-
-    if isinstance(result, Sweep):
-        sweep.write_sweep_report(result, folder)
-    else:
-        comparison.write_comparison_report(result, folder)
 
 
 def _reference(wanted: str | None, agents: Sequence[str]) -> str:
     """An agent may be named without the options at the end of its name."""
-    for name in [wanted] if wanted else _BASELINES:
+    for name in [wanted] if wanted else _REFERENCES:
         if matches := [a for a in agents if a == name] or [a for a in agents if a.startswith(f"{name}:")]:
             return matches[0]
     if wanted:
         raise InputError(f"--reference {wanted}: it is not among --agents. {suggest(wanted, agents)}")
     return agents[-1]
-
-
-def _best_plans(entry: ScenarioEntry, batch: Batch) -> _Plans:
-    scenario, vehicle = entry.scenario, batch.vehicle
-    assert scenario is not None
-    try:
-        best = best_plan(scenario, seed=batch.seeds[0])
-    except InputError as error:
-        return None, None, str(error)
-    note = (
-        "" if vehicle == "sim" else f"The best plan is for sim's physics, so on {vehicle} it is only a guide."
-    )
-    if scenario.has_traffic:
-        note = f"The best plan has the road to itself, so in traffic it is only a guide. {note}".strip()
-    if scenario.seeded_lights:
-        return best, None, f"Each seed has its own lights, and its own best plan in hindsight. {note}".strip()
-    with contextlib.suppress(InputError):
-        careful = best_plan(scenario, keep_margin=True)
-        costly = careful.energy_kj - best.energy_kj > _COSTLY_MARGIN * abs(best.energy_kj)
-        return best, careful if costly else None, note
-    return best, None, f"No drive can keep the GPS margin here and still be on time. {note}".strip()

@@ -14,9 +14,9 @@ from vil.loop.agent_spec import with_filter
 from vil.studies.batch import preflight
 from vil.studies.batch.inputs import fingerprint
 from vil.studies.batch.inputs.agents import Agents, agent_plugins
-from vil.studies.batch.inputs.cases import BatchSpec, Case, Point, ScenarioEntry, Timeouts
+from vil.studies.batch.inputs.cases import YARDSTICK_SEEDS, BatchSpec, Case, Point, ScenarioEntry, Timeouts
 from vil.studies.batch.inputs.options import BatchOptions, check_numbers, rerun_flags
-from vil.studies.batch.inputs.sweep import Settings
+from vil.studies.batch.inputs.sweep import Roads, Settings
 from vil.studies.batch.results.batch import Batch, RunOutput, RunResult, unfinished
 from vil.studies.batch.results.store import BatchFolder, Manifest, folder_under
 from vil.studies.batch.results.table import write_results
@@ -38,8 +38,10 @@ class Request:
     options: BatchOptions
     grid: Sequence[Settings] = ()
     """The points of a sweep."""
-    swept: Mapping[Settings, ScenarioEntry] = dataclasses.field(default_factory=dict)
-    """Which of the entries goes with which of the sweep's values."""
+    swept: Mapping[Settings, Roads] = dataclasses.field(default_factory=dict)
+    """Which of the entries go with which of the sweep's values."""
+    with_slower: bool = False
+    """Whether ordinary drivers are to drive too, each slower than the last."""
 
 
 @contextlib.contextmanager
@@ -51,8 +53,8 @@ def finished_batch(
     """Run the batch, and hold its folder while the caller writes the reports.
 
     `check` may refuse the batch before anything is written. Bad input that only a worker finds ends a
-    comparison, but costs a suite only the cases that it touches. `notable` picks runs whose logs turn out to
-    be wanted, and those are driven again. Ctrl-C raises `RunAbortedError`.
+    comparison on one road, but otherwise costs only the cases that it touches. `notable` picks runs whose logs
+    turn out to be wanted, and those are driven again. Ctrl-C raises `RunAbortedError`.
     """
     options = request.options
     with started(request, check) as (workers, spec), contextlib.ExitStack() as cleanup:
@@ -117,18 +119,24 @@ def _checked_spec(supervisor: Supervisor, request: Request) -> BatchSpec:
     )
     if request.grid:
         agents, points = preflight.swept_agents(supervisor, agents, request.grid, request.swept)
+    slower = (
+        preflight.slower_drivers(supervisor, agents, options["safety_filter"]) if request.with_slower else {}
+    )
+    extras = [driver for driver in slower.values() if driver not in agents]
     scenarios = [entry.scenario for entry in request.entries if entry.scenario is not None]
     trials = scenarios if options["cluster"] is None else []  # A cluster may reach a server that we cannot.
     has_folder = options["out"] or options["under"]
     return BatchSpec(
         request.command,
         request.entries,
-        agents,
+        [*agents, *extras],
         preflight.checked_vehicle(supervisor, options["vehicle"], options["vehicle_options"] or {}, trials),
         range(options["seed"], options["seed"] + request.runs),
         fingerprint.of_harness(),
         keep_logs="none" if not has_folder else "all" if options["keep_logs"] else "notable",
         points=points,
+        slower={share: driver.label for share, driver in slower.items()},
+        extras=frozenset(driver.label for driver in extras),
     )
 
 
@@ -151,8 +159,9 @@ class _Collector:
             for key in (map(spec.key, spec.cases()) if earlier else ())
             if key in earlier and earlier[key].hung_under in (None, _timeouts(options))
         }
-        self._resumed, self._total = len(self._results), 0
-        for (s, entry), (a, agent) in itertools.product(enumerate(spec.entries), enumerate(spec.agents)):
+        self._done = self._resumed = sum(agent not in spec.extras for _, agent, _ in self._results)
+        self._total = 0
+        for (s, entry), (a, agent) in itertools.product(enumerate(spec.entries), enumerate(spec.asked_for)):
             if problem := entry.problem or agent.problem:  # It fails once, not once for each seed.
                 self._accept(unfinished(spec, Case(s, a, spec.seeds[0]), problem, refused=True))
             self._total += 1 if problem else len(spec.seeds)
@@ -160,18 +169,21 @@ class _Collector:
             _log.info("%s already holds %d of the %d runs.", store.folder, self._resumed, self._total)
 
     def drive_the_rest(self, workers: Workers) -> None:
-        spec = self._spec
-        to_do = (case for case in spec.cases() if spec.key(case) not in self._results)
-        for _, output in workers.drive(spec, to_do, self._total - len(self._results), self._tick):
+        def to_do() -> Iterator[Case]:
+            return (case for case in self._spec.cases() if self._spec.key(case) not in self._results)
+
+        for _, output in workers.drive(self._spec, to_do(), sum(1 for _ in to_do()), self._tick):
             self._accept(output)
         self._tick()
 
     def batch(self) -> Batch:
         spec = self._spec
-        scenarios, agents = {entry.name: entry for entry in spec.entries}, tuple(a.label for a in spec.agents)
-        keys = itertools.product(scenarios, agents, spec.seeds)
+        scenarios, agents = (
+            {entry.name: entry for entry in spec.entries},
+            tuple(a.label for a in spec.asked_for),
+        )
         return Batch(
-            results=tuple(self._results[key] for key in keys if key in self._results),
+            results=self._found(scenarios, agents, spec.seeds),
             scenarios=scenarios,
             agents=agents,
             vehicle=spec.vehicle.label,
@@ -181,6 +193,10 @@ class _Collector:
             _flags=rerun_flags(self._options),
             _commands={agent.label: agent.command for agent in spec.agents if spec.vehicle.name},
             _points=spec.points,
+            _slower={
+                share: {name: self._found([name], [label], spec.seeds[:YARDSTICK_SEEDS]) for name in scenarios}
+                for share, label in spec.slower.items()
+            },
         )
 
     def add_logs(self, output: RunOutput) -> None:
@@ -195,17 +211,23 @@ class _Collector:
             return ""
         with contextlib.suppress(OSError):
             write_results(self.batch().at_each_point())
-        kept = f"{len(self._results)} of {self._total} runs are kept in {self._store.folder}"
+        kept = f"{self._done} of {self._total} runs are kept in {self._store.folder}"
         return (
             f" {kept}; the same command{' without --overwrite' * self._options['overwrite']} finishes the rest."
         )
 
+    def _found(self, scenarios: Iterable[str], agents: Iterable[str], seeds: range) -> tuple[RunResult, ...]:
+        keys = itertools.product(scenarios, agents, seeds)
+        return tuple(self._results[key] for key in keys if key in self._results)
+
     def _tick(self) -> None:
         if (progress := self._options["progress"]) is not None:
-            progress(len(self._results), self._total)
+            progress(self._done, self._total)
 
     def _accept(self, output: RunOutput) -> None:
-        result = output.result
-        if result.refused and self._spec.command == "compare":
+        spec, result = self._spec, output.result
+        asked_for = result.summary.agent not in spec.extras
+        if asked_for and result.refused and spec.command == "compare" and spec.road_count == 1:
             raise InputError(result.summary.reason)
         self._results[result.key] = result if self._store is None else self._store.add(output)
+        self._done += asked_for

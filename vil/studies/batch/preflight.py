@@ -8,14 +8,17 @@ from typing import Any
 
 from vil.core.scenario import Scenario
 from vil.errors import AgentError, InputError, suggest
-from vil.studies.batch.inputs.cases import Plugin, Point, ScenarioEntry
-from vil.studies.batch.inputs.sweep import Settings, of_scenario, with_settings
+from vil.loop.agent_spec import with_filter
+from vil.studies.batch.inputs.agents import agent_plugins
+from vil.studies.batch.inputs.cases import Plugin, Point
+from vil.studies.batch.inputs.sweep import Roads, Settings, of_scenario, with_settings
 from vil.studies.batch.workers.supervisor import Supervisor, why_halted
 from vil.studies.batch.workers.worker import Worker
-from vil.system import plugins
+from vil.system import digest, plugins
 from vil.system.watchdog import HaltError
 
 _TRIAL_CONNECTIONS = 3
+_SHARES_OF_THE_LIMIT = (1.0, 0.85, 0.7, 0.55)
 
 
 def checked_agents(
@@ -46,7 +49,7 @@ def swept_agents(
     supervisor: Supervisor,
     agents: Sequence[Plugin],
     grid: Sequence[Settings],
-    entries: Mapping[Settings, ScenarioEntry],
+    swept: Mapping[Settings, Roads],
 ) -> tuple[list[Plugin], list[Point]]:
     """Each agent at each value of the swept options that it takes, and who drives at each point."""
     free = {agent.label: supervisor.ask(Worker.free_options, agent) for agent in agents}
@@ -60,14 +63,15 @@ def swept_agents(
     variants: dict[str, Plugin] = {}
     points = []
     for settings in grid:
-        entry, labels = entries[of_scenario(settings)], {}
-        assert entry.scenario is not None
+        roads, labels = swept[of_scenario(settings)], {}
+        trial = next(entry.scenario for entry in roads.values() if entry.scenario is not None)
         for agent in agents:
             taken = tuple(s for s in settings if s.option is not None and s.option in free[agent.label])
             labels[agent.label] = label = with_settings(agent.label, taken)
             if label not in variants:
-                variants[label] = _variant(supervisor, agent, taken, entry.scenario) if taken else agent
-        points.append(Point({setting.key: setting.cell for setting in settings}, entry.name, labels))
+                variants[label] = _variant(supervisor, agent, taken, trial) if taken else agent
+        values = {setting.key: setting.cell for setting in settings}
+        points.append(Point(values, {name: entry.name for name, entry in roads.items()}, labels))
     return list(variants.values()), points
 
 
@@ -82,6 +86,20 @@ def _variant(supervisor: Supervisor, agent: Plugin, settings: Settings, scenario
         why = why_halted(error) if isinstance(error, HaltError) else error
         raise InputError(f"--sweep {', '.join(map(str, settings))}: {why}") from None
     return made
+
+
+def slower_drivers(supervisor: Supervisor, agents: Sequence[Plugin], filtered: bool) -> dict[float, Plugin]:
+    """`idm` at each share of the speed limit. One of `agents` that is the same driver stands for it."""
+    names = ["idm" if share == 1 else f"idm:speed_factor={share}" for share in _SHARES_OF_THE_LIMIT]
+    drivers = checked_agents(supervisor, agent_plugins(names), with_filter({}, filtered), must_load=True)
+    asked_for = {agent.command: agent for agent in agents}
+
+    def extra(driver: Plugin) -> Plugin:
+        """Its label changes with its code, so that a resumed batch passes over an older driver's runs."""
+        return dataclasses.replace(driver, label=f"{driver.label} {digest.of_values(driver.fingerprint)}")
+
+    chosen = (asked_for.get(driver.command) or extra(driver) for driver in drivers)
+    return dict(zip(_SHARES_OF_THE_LIMIT, chosen, strict=True))
 
 
 def checked_vehicle(

@@ -15,7 +15,7 @@ from vil.studies.batch.inputs.agents import Agents
 from vil.studies.batch.inputs.cases import BatchSpec
 from vil.studies.batch.inputs.known import load_known_failures
 from vil.studies.batch.inputs.options import BatchOptions, takes_batch_options
-from vil.studies.batch.inputs.scenarios import load_entries
+from vil.studies.batch.inputs.scenarios import listed, load_entries
 from vil.studies.batch.results.baseline import Baseline, baseline_of, load_baseline, write_baseline
 from vil.studies.batch.results.batch import Batch, RunResult
 from vil.studies.batch.results.changes import BaselineChange, Tolerances, changes_from, check_comparable
@@ -78,8 +78,7 @@ def suite(
     marks = () if known_failures is None else load_known_failures(Path(known_failures))
     new_file = None if save_baseline is None else _writable("--save-baseline", Path(save_baseline))
     _protect(junit_file, new_file, options["overwrite"])
-    sources = scenarios if isinstance(scenarios, Sequence) and not isinstance(scenarios, str) else [scenarios]
-    entries = load_entries(sources, options)
+    entries = load_entries(listed(scenarios), options)
 
     def check(spec: BatchSpec) -> None:
         if old is not None and baseline is not None:

@@ -1,7 +1,8 @@
 """What a batch is made of. A case is one scenario, one agent and one seed."""
 
+import itertools
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -12,7 +13,9 @@ from vil.loop.record.runs import Run
 from vil.loop.record.summary import Summary
 
 DRAWN_SEEDS = 5
-"""A comparison's report draws the drives of this many seeds."""
+"""A comparison's report draws the drives of this many seeds, shared out among its roads."""
+YARDSTICK_SEEDS = 10
+"""How many of a comparison's seeds get the costly yardsticks: the slower drivers, and hindsight in traffic."""
 
 Fingerprint = Mapping[str, str]
 """A digest of each thing on which results depend, under the words that a message uses for it."""
@@ -85,10 +88,10 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Point:
-    """One combination of a sweep's values, and what stands for the scenario and for each agent there."""
+    """One combination of a sweep's values, and what stands for each road and each agent there."""
 
     values: Mapping[str, str | int | float]
-    scenario: str
+    roads: Mapping[str, str]
     agents: Mapping[str, str]
 
 
@@ -106,14 +109,39 @@ class BatchSpec:
     points: Sequence[Point] = ()
     examine: Callable[[Run], object] | None = None
     """Is given each whole run in the worker. What it returns is sent back."""
+    slower: Mapping[float, str] = field(default_factory=dict)
+    """By share of the speed limit, the label of the ordinary driver who keeps to it."""
+    extras: frozenset[str] = frozenset()
+    """Those of the `agents` that nobody asked for. They drive only to be among the `slower`."""
+
+    @property
+    def road_count(self) -> int:
+        return len(self.points[0].roads if self.points else self.entries)
+
+    @property
+    def asked_for(self) -> list[Plugin]:
+        return [agent for agent in self.agents if agent.label not in self.extras]
+
+    @property
+    def drawn_seeds(self) -> range:
+        return self.seeds[: max(DRAWN_SEEDS // self.road_count, 1)]
 
     def cases(self) -> Iterator[Case]:
         """Seed by seed, so that workers seldom wait for the same model, and a part of a batch is paired."""
         scenarios = [i for i, entry in enumerate(self.entries) if not entry.problem]
-        agents = [i for i, agent in enumerate(self.agents) if not agent.problem]
-        return (
-            Case(scenario, agent, seed) for seed in self.seeds for scenario in scenarios for agent in agents
-        )
+        for seed in self.seeds:
+            resting = () if seed in self.seeds[:YARDSTICK_SEEDS] else self.extras
+            agents = [i for i, agent in enumerate(self.agents) if not (agent.problem or agent.label in resting)]
+            yield from (Case(scenario, agent, seed) for scenario in scenarios for agent in agents)
+
+    def bundles(self, cases: Iterable[Case]) -> Iterator[list[Case]]:
+        """The cases that one worker is to drive in a row. Those of a street and seed share a warmed city."""
+
+        def city(case: Case) -> object:
+            scenario = None if case.drawn else self.entries[case.scenario].scenario
+            return (case.scenario, case.seed) if scenario and scenario.street else object()
+
+        return (list(bundle) for _, bundle in itertools.groupby(cases, city))
 
     def key(self, case: Case) -> tuple[str, str, int]:
         return (case.drawn or self.entries[case.scenario]).name, self.agents[case.agent].label, case.seed
@@ -125,13 +153,13 @@ class BatchSpec:
 
     def keeps(self, summary: Summary) -> bool:
         """Whether a run's full log is kept."""
+        if summary.agent in self.extras:
+            return False
         if self.keep_logs != "notable":
             return self.keep_logs == "all"
         if self.command == "suite":
             return not summary.passed
-        return (
-            summary.seed in self.seeds[:DRAWN_SEEDS] or summary.red_crossings > 0 or summary.status == "aborted"
-        )
+        return summary.seed in self.drawn_seeds or summary.red_crossings > 0 or summary.status == "aborted"
 
 
 def flag_text(value: object) -> str:

@@ -1,10 +1,10 @@
-"""Finds the scenarios that a suite's paths stand for."""
+"""Finds the scenarios that a batch's paths stand for."""
 
 import dataclasses
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,19 +38,25 @@ def refuse_live_lights(scenario: Scenario) -> None:
         )
 
 
-def load_entries(sources: Sequence[ScenarioSource], options: BatchOptions) -> tuple[ScenarioEntry, ...]:
+def listed(sources: ScenarioSource | Iterable[ScenarioSource]) -> list[ScenarioSource]:
+    return [sources] if isinstance(sources, str | Path | Mapping | Scenario) else list(sources)
+
+
+def load_entries(
+    sources: Sequence[ScenarioSource], options: BatchOptions, swept: Mapping[str, Any] | None = None
+) -> tuple[ScenarioEntry, ...]:
     """With no sources, the bundled scenarios. A bad file becomes an entry that says what is wrong with it."""
     entries: list[ScenarioEntry] = []
     seen: set[str] = set()
     for source in _expand(sources) if sources else _bundled(options["vehicle"]):
         if not isinstance(source, str | Path):
-            entries.append(load_entry(source, options))
+            entries.append(load_entry(source, options, swept))
             continue
         path = Path(source) if Path(source).is_file() else bundled_scenarios().get(str(source), Path(source))
         if (real := os.path.realpath(path)) not in seen:
             seen.add(real)
             try:
-                entries.append(load_entry(source, options))
+                entries.append(load_entry(source, options, swept))
             except InputError as error:
                 entries.append(ScenarioEntry(encodable(path.stem), str(source), None, str(error)))
     return _named_apart(entries)

@@ -1,4 +1,4 @@
-"""The keys that a comparison is repeated over, their values, and the scenario at each."""
+"""The keys that a comparison is repeated over, their values, and the roads at each."""
 
 import dataclasses
 import itertools
@@ -14,7 +14,7 @@ from vil.errors import InputError
 from vil.readers.scenario.load import ScenarioSource
 from vil.studies.batch.inputs.cases import ScenarioEntry, encodable, flag_text
 from vil.studies.batch.inputs.options import BatchOptions
-from vil.studies.batch.inputs.scenarios import load_entry
+from vil.studies.batch.inputs.scenarios import load_entries
 
 AGENT_PREFIX = "agent."
 MAX_POINTS = 1000
@@ -51,6 +51,8 @@ class Setting:
 
 
 Settings = tuple[Setting, ...]
+Roads = Mapping[str, ScenarioEntry]
+"""By their plain names, without a sweep's values."""
 
 
 def grid(sweep: Mapping[str, Iterable[Any]], options: BatchOptions) -> list[Settings]:
@@ -96,21 +98,26 @@ def with_settings(name: str, settings: Settings) -> str:
     return encodable(f"{name} ({', '.join(map(str, settings))})") if settings else name
 
 
-def swept_entries(
-    source: ScenarioSource, points: Sequence[Settings], options: BatchOptions
-) -> dict[Settings, ScenarioEntry]:
-    """The scenario under each combination of its own keys' values."""
-    entries = {}
+def swept_roads(
+    sources: Sequence[ScenarioSource], points: Sequence[Settings], options: BatchOptions
+) -> dict[Settings, Roads]:
+    """The roads under each combination of their own keys' values. Some may be bad, but not all."""
+    if not sources:
+        raise InputError("There is no scenario to compare on. Name one or more, or a folder of them.")
+    roads: dict[Settings, Roads] = {}
     for settings in dict.fromkeys(map(of_scenario, points)):
-        changes = {setting.key: setting.given for setting in settings}
         try:
-            entry = load_entry(source, options, changes)
+            entries = load_entries(sources, options, {setting.key: setting.given for setting in settings})
+            if all(entry.problem for entry in entries):
+                raise InputError(entries[0].problem)
         except InputError as error:
             if not settings:
                 raise
             raise InputError(f"--sweep {', '.join(map(str, settings))}: {error}") from None
-        entries[settings] = dataclasses.replace(entry, name=with_settings(entry.name, settings))
-    return entries
+        roads[settings] = {
+            e.name: dataclasses.replace(e, name=with_settings(e.name, settings)) for e in entries
+        }
+    return roads
 
 
 def _axis(key: str, values: Any) -> list[Setting]:

@@ -1,21 +1,20 @@
-"""The report of a sweep: each figure against each key, with its interval."""
+"""The figures of a sweep: energy against time, and each result against each key."""
 
+import contextlib
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from vil.runfolder.folder import REPORT_FILE
-from vil.show.report.figure import MUTED, chart, colour, label, svg
-from vil.show.report.page import write_page
+from vil.show.report.figure import MUTED, chart, label
 from vil.studies.batch.inputs.sweep import Cell
-from vil.studies.batch.results.batch import seeds_of
+from vil.studies.batch.reports.figures import Figures
+from vil.studies.batch.reports.trade_off import draw_curves
 from vil.studies.batch.results.comparison import Comparison
 from vil.studies.batch.results.stats import Estimate, share_percent
 from vil.studies.batch.results.sweep import Sweep, point_text
@@ -38,30 +37,22 @@ class _Panel:
     counts: bool = False
 
 
-def write_sweep_report(sweep: Sweep, folder: Path) -> None:
-    first = sweep.comparisons[0]
-    colours = {agent: colour(i) for i, agent in enumerate(first.agents)}
+def draw_sweep(figures: Figures, sweep: Sweep, colours: Mapping[str, str]) -> None:
+    for _, curves in itertools.islice(itertools.groupby(sweep.curves, lambda curve: curve.held), _MOST_CHARTS):
+        draw_curves(figures, sweep, list(curves), colours)
     panels = [
         panel
         for panel in _panels(sweep)
         if any(panel.estimate(c, agent) for c in sweep.comparisons for agent in c.agents)
     ]
-    charts, left_out = {}, False
     for key in sweep.keys:
         others = [other for other in sweep.keys if other != key]
         held = [dict(zip(others, v, strict=True)) for v in itertools.product(*map(sweep.values, others))]
         groups = [held[i : i + len(_LOOKS)] for i in range(0, len(held), len(_LOOKS))]
-        charts[key] = [_chart(sweep, key, group, panels, colours) for group in groups[:_MOST_CHARTS]]
-        left_out |= len(groups) > _MOST_CHARTS
-    write_page(
-        folder / REPORT_FILE,
-        "sweep.html",
-        batch=sweep,
-        colours=colours,
-        charts=charts,
-        left_out=left_out,
-        seeds_of=seeds_of,
-    )
+        caption = "The grid is too large to draw whole." if len(groups) > _MOST_CHARTS else ""
+        for group in groups[:_MOST_CHARTS]:
+            with _chart(sweep, key, group, panels, colours) as figure:
+                figures.add(figure, "sweep", f"Each figure against {key}, with its 95% interval", caption)
 
 
 def _panels(sweep: Sweep) -> list[_Panel]:
@@ -69,7 +60,7 @@ def _panels(sweep: Sweep) -> list[_Panel]:
     first = sweep.comparisons[0]
 
     def saving(c: Comparison, agent: str) -> Estimate | None:
-        saved = None if agent == c.reference else c.saving(agent)
+        saved = c.savings.get(agent)
         return saved.energy_percent if saved else None
 
     def failed(c: Comparison, agent: str) -> Estimate | None:
@@ -78,23 +69,25 @@ def _panels(sweep: Sweep) -> list[_Panel]:
     return [
         _Panel(f"Energy (kJ, {first.energy_source})", lambda c, agent: c.mean(agent), 1),
         _Panel("Travel time (s)", lambda c, agent: c.mean(agent, "travel_time_s"), 1),
-        _Panel(f"Saving over {label(first.reference)[:20]} (%)", saving, 1),
+        _Panel(f"Saving (%) over\n{label(first.reference)[:24]}", saving, 1),
         _Panel("Over the best plan (%)", Comparison.excess_percent, 1),
         _Panel("Stops in a run", lambda c, agent: c.mean(agent, "stops"), 1, counts=True),
         _Panel("Hardest braking (m/s²)", lambda c, agent: c.mean(agent, "max_braking_mps2"), 0.2),
+        _Panel("RMS jerk (m/s³)", lambda c, agent: c.mean(agent, "jerk_rms_mps3"), 0.1),
         _Panel("Least gap in a run (m)", lambda c, agent: c.mean(agent, "min_gap_m"), 1),
         _Panel("Least time to collision (s)", lambda c, agent: c.mean(agent, "min_ttc_s"), 1),
         _Panel("Failed runs (%)", failed, 10, counts=True),
     ]
 
 
+@contextlib.contextmanager
 def _chart(
     sweep: Sweep,
     key: str,
     held: Sequence[Mapping[str, Cell]],
     panels: Sequence[_Panel],
     colours: Mapping[str, str],
-) -> Markup:
+) -> Iterator[Figure]:
     """A panel for each figure, with a line for each agent at each of the `held` values of the other keys."""
     places = _places(sweep.values(key))
     entries = [(Line2D([], [], color=tint, linewidth=2), agent) for agent, tint in colours.items()]
@@ -118,7 +111,7 @@ def _chart(
         )
         for artist, text in zip(box.get_texts(), texts, strict=True):  # A leading underscore would hide it.
             artist.set_text(label(text))
-        return svg(figure, f"Each figure against {key}, with its 95% interval")
+        yield figure
 
 
 def _places(values: Sequence[Cell]) -> dict[Cell, float]:

@@ -38,7 +38,7 @@ class RunResult:
     """True if bad input kept the run from starting."""
     hung_under: Timeouts | None = None
     best_kj: float | None = None
-    """The energy of this seed's best plan, in a comparison whose lights depend on the seed."""
+    """The energy of this seed's best plan, in a comparison whose lights or traffic depend on the seed."""
     along: AlongRoad | None = None
     """In a suite, the drive in brief, for its baseline."""
 
@@ -71,6 +71,8 @@ class RunResult:
 
 
 Columns = Mapping[str, Callable[[RunResult], str | float | None]]
+ByRoad = Mapping[str, Sequence[RunResult]]
+"""One driver's runs."""
 
 
 class RunOutput(NamedTuple):
@@ -129,7 +131,7 @@ def _missed(criterion: Criterion) -> str:
 
 @dataclass(frozen=True)
 class Tally:
-    """The runs of one agent on one scenario. Energy and time are of the `finished` ones, the rest of all."""
+    """Some runs of one agent. Energy and time are of the `finished` ones, the rest of all."""
 
     runs: int
     finished: int
@@ -200,6 +202,8 @@ class Batch:
     _commands: Mapping[str, str] = field(repr=False)
     """What `--agent` takes for each agent."""
     _points: Sequence[Point] = field(default=(), repr=False)
+    _slower: Mapping[float, ByRoad] = field(default_factory=dict, repr=False)
+    """The runs of the ordinary driver, by the share of the speed limit that it kept to."""
 
     @functools.cached_property
     def groups(self) -> Mapping[tuple[str, str], list[RunResult]]:
@@ -234,25 +238,35 @@ class Batch:
         return {part.name: getattr(self, part.name) for part in dataclasses.fields(Batch)}
 
     def at_each_point(self) -> list["Batch"]:
-        """A batch for each point of a sweep, in which the scenario and the agents have their plain names."""
+        """A batch for each point of a sweep, in which the roads and the agents have their plain names."""
         return [self._at(point) for point in self._points] or [self]
 
+    def labels_at_each_point(self) -> list[Mapping[str, str]]:
+        """By each agent's plain name, what the batch calls it there."""
+        return [point.agents for point in self._points] or [{agent: agent for agent in self.agents}]
+
+    def command(self, agent: str) -> str:
+        """What `--agent` takes for it; empty if it, or the vehicle, exists only in Python."""
+        return self._commands.get(agent, "")
+
     def _at(self, point: Point) -> "Batch":
-        entry = self.scenarios[point.scenario]
-        assert entry.scenario is not None
-        name = encodable(entry.scenario.name)
         results = tuple(
-            dataclasses.replace(result, summary=dataclasses.replace(result.summary, scenario=name, agent=agent))
+            dataclasses.replace(result, summary=dataclasses.replace(result.summary, scenario=road, agent=agent))
+            for road, entry in point.roads.items()
             for agent, variant in point.agents.items()
-            for result in self.groups.get((point.scenario, variant), ())
+            for result in self.groups.get((entry, variant), ())
         )
         changed: dict[str, Any] = {
             "results": results,
-            "scenarios": {name: entry},
+            "scenarios": {road: self.scenarios[entry] for road, entry in point.roads.items()},
             "agents": tuple(point.agents),
             "swept": point.values,
-            "_commands": {agent: self._commands.get(variant, "") for agent, variant in point.agents.items()},
+            "_commands": {agent: self.command(variant) for agent, variant in point.agents.items()},
             "_points": (),
+            "_slower": {
+                share: {road: runs[entry] for road, entry in point.roads.items()}
+                for share, runs in self._slower.items()
+            },
         }
         return Batch(**self.fields() | changed)
 
@@ -300,7 +314,7 @@ class Batch:
         source = self.scenarios[scenario].source
         if not source and self.folder is not None and result.logs is not None:
             source = str(self.folder / result.logs / SCENARIO_FILE)
-        if not source or not (command := self._commands.get(agent)):
+        if not source or not (command := self.command(agent)):
             return None
         flags = *self._flags, *pair_flags("--set", self.scenarios[scenario].overrides)
         return rerun_command(source, command, seed, *flags)

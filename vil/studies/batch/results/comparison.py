@@ -1,133 +1,241 @@
-"""How agents compare on one scenario: with each other, and with the best plan."""
+"""How agents compare on one road or many: with each other, with slower drivers and with the best plan."""
 
+import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 
 from vil.core.scenario import Scenario
-from vil.errors import InputError, suggest
+from vil.errors import InputError, abridged, suggest
 from vil.kinematics import GRAVITY_MPS2
 from vil.show.caveats import understated_gps
-from vil.studies.batch.results.batch import Batch, Columns, RunResult, Tally
-from vil.studies.batch.results.stats import Estimate, mean_of, percent_of
+from vil.studies.batch.results.batch import Batch, ByRoad, Columns, RunResult, Tally
+from vil.studies.batch.results.plans import Plans
+from vil.studies.batch.results.saving import Cost, Pair, Saving, finish_speed_mps, regaining
+from vil.studies.batch.results.stats import Estimate, Sample, pooled
 from vil.studies.best.plan import BestPlan
 
-
-@dataclass(frozen=True)
-class Saving:
-    """What one agent saves over another, on the seeds that both drove to the finish."""
-
-    pairs: int
-    energy_kj: Estimate
-    energy_percent: Estimate | None
-    extra_time_s: Estimate
+_LISTED_PLACES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Batch):
-    """What `compare` returns. An `Estimate` has a `value`, and `low` and `high` for its 95% interval."""
+    """What `compare` returns. Its figures are pooled over its roads, and `by_road` has each road's own.
 
-    scenario: Scenario
+    An `Estimate` has a `value`, and `low` and `high` for its 95% interval.
+    """
+
     reference: str
     """The agent over which savings are stated."""
-    best: BestPlan | None
-    """The scenario's best plan, or the first seed's if the lights depend on it. If there is none,
-    `plan_note` says why."""
-    best_with_margin: BestPlan | None
-    """The best plan that keeps the GPS margin, where that costs over 1%."""
-    plan_note: str
+    charge_finish: bool
+    """Whether savings count the energy and the time of regaining the other's speed at the finish."""
+    _plans: Mapping[str, Plans] = field(repr=False)
+
+    @functools.cached_property
+    def roads(self) -> Mapping[str, Scenario]:
+        """By name. A file that could not be read is not among them."""
+        return {name: entry.scenario for name, entry in self.scenarios.items() if entry.scenario is not None}
+
+    @functools.cached_property
+    def by_road(self) -> Mapping[str, "Comparison"]:
+        """The comparison on each road alone."""
+
+        def on(road: str) -> Comparison:
+            results = tuple(result for agent in self.agents for result in self.groups[road, agent])
+            return dataclasses.replace(self, results=results, scenarios={road: self.scenarios[road]})
+
+        return {road: on(road) for road in self.roads}
 
     @functools.cached_property
     def by_agent(self) -> Mapping[str, Tally]:
         """Each agent's mean, least and most energy and travel time, and its counts of crossings and stops."""
-        return {agent: tally for (_, agent), tally in self.tallies.items()}
+        return {a: Tally.of([r for road in self.scenarios for r in self.groups[road, a]]) for a in self.agents}
+
+    @property
+    def scenario(self) -> Scenario:
+        """The first road."""
+        return next(iter(self.roads.values()))
+
+    @property
+    def best(self) -> BestPlan | None:
+        """The first road's best plan, for the first seed. If there is none, `plan_note` says why."""
+        return self._plans[next(iter(self.roads))].best
+
+    @property
+    def best_with_margin(self) -> BestPlan | None:
+        """On a single road, the best plan that keeps the GPS margin, where that costs over 1%."""
+        return self._plans[next(iter(self.roads))].with_margin
+
+    @property
+    def plan_note(self) -> str:
+        return self._plans[next(iter(self.roads))].note.strip()
 
     @property
     def exit_status(self) -> int:
         """That of the worst run: 0 if it passed, 1 if it failed a check, 3 if it was aborted."""
         return max(result.summary.exit_status for result in self.results)
 
-    def finished(self, agent: str) -> list[RunResult]:
-        """The runs of one agent whose energy and time are those of the whole route."""
+    def runs_of(self, agent: str) -> ByRoad:
         if agent not in self.agents:
             raise InputError(f"No agent '{agent}' is in this comparison. {suggest(agent, self.agents)}")
-        return [result for result in self.groups[next(iter(self.scenarios)), agent] if result.comparable]
+        return {road: self.groups[road, agent] for road in self.roads}
 
-    def saving(self, agent: str, over: str | None = None) -> Saving | None:
-        """What `agent` saves over `over`, or over the reference. `None` if no seed was finished by both."""
-        theirs = {result.summary.seed: result.summary for result in self.finished(over or self.reference)}
-        pairs = [(r.summary, theirs[r.summary.seed]) for r in self.finished(agent) if r.summary.seed in theirs]
-        if not pairs:
-            return None
-        saved_kj = [other.energy_kj - own.energy_kj for own, other in pairs]
-        return Saving(
-            len(pairs),
-            mean_of(saved_kj),
-            self.energy_percent(saved_kj, [other.energy_kj for _, other in pairs]),
-            mean_of([own.travel_time_s - other.travel_time_s for own, other in pairs]),
-        )
-
-    def excess_percent(self, agent: str, *, keep_margin: bool = False) -> Estimate | None:
-        """Mean energy over the best plan's; with `keep_margin`, over `best_with_margin`'s if there is one."""
-        pairs = [(r.summary.energy_kj, self.best_kj(r, keep_margin=keep_margin)) for r in self.finished(agent)]
-        known = [(spent_kj - best_kj, best_kj) for spent_kj, best_kj in pairs if best_kj is not None]
-        return self.energy_percent(*zip(*known, strict=True)) if known else None
-
-    def energy_percent(self, differences_kj: Sequence[float], energies_kj: Sequence[float]) -> Estimate | None:
-        """As a share of the energy, and of any descent that outweighs it."""
-        return percent_of(differences_kj, [energy_kj + self._descent_kj for energy_kj in energies_kj])
-
-    @functools.cached_property
-    def _descent_kj(self) -> float:
-        """What a descent gives, if it pays for most of a drive. The energy alone may then be near zero."""
-        gift_kj = self.scenario.vehicle.mass_kg * GRAVITY_MPS2 * max(-self.scenario.road.climb_m, 0.0) / 1e3
-        energies_kj = (result.summary.energy_kj for agent in self.by_agent for result in self.finished(agent))
-        return gift_kj if gift_kj > min(energies_kj, default=gift_kj) else 0.0
-
-    def best_kj(self, result: RunResult, *, keep_margin: bool = False) -> float | None:
-        """The energy of the best plan through the lights that one run met."""
-        if self.scenario.seeded_lights:
-            return result.best_kj
-        plan = (self.best_with_margin or self.best) if keep_margin else self.best
-        return plan.energy_kj if plan else None
+    def finished(self, agent: str) -> list[RunResult]:
+        """The runs of one agent whose energy and time are those of the whole route."""
+        return [result for results in self.runs_of(agent).values() for result in results if result.comparable]
 
     def mean(self, agent: str, figure: str = "energy_kj") -> Estimate | None:
         """The mean of one of the summary's figures, over the finished runs that have it."""
-        values = [getattr(result.summary, figure) for result in self.finished(agent)]
-        known = [value for value in values if value is not None]
-        return mean_of(known) if known else None
+        values = ((result.summary, getattr(result.summary, figure)) for result in self.finished(agent))
+        return pooled(Sample(s.scenario, s.seed, value) for s, value in values if value is not None)
+
+    def saving(self, agent: str, over: str | None = None) -> Saving | None:
+        """What `agent` saves over `over`, or over the reference. `None` if no drive was finished by both."""
+        return self.saving_between(self.runs_of(agent), self.runs_of(over or self.reference))
+
+    @functools.cached_property
+    def savings(self) -> Mapping[str, Saving]:
+        """Those over the reference, by agent."""
+        found = {agent: self.saving(agent) for agent in self.agents if agent != self.reference}
+        return {agent: saving for agent, saving in found.items() if saving is not None}
+
+    @functools.cached_property
+    def slower(self) -> Mapping[float, Saving]:
+        """What `idm` saves over the reference by keeping to a share of the speed limit, on the first seeds.
+
+        These drives are made only for a report or an export.
+        """
+        reference = self.runs_of(self.reference)
+        found = {s: self.saving_between(runs, reference, may_be_late=True) for s, runs in self._slower.items()}
+        return {share: saving for share, saving in found.items() if saving is not None}
+
+    def saving_between(self, own: ByRoad, other: ByRoad, *, may_be_late: bool = False) -> Saving | None:
+        """`saving`, for any two drivers' runs on these roads."""
+        matched = [(road, *runs) for road in self.roads for runs in on_the_same_seeds(own[road], other[road])]
+        if not any(run.comparable for _, run, _ in matched):
+            return None
+        return Saving.of([self._pair(*match, may_be_late) for match in matched])
+
+    def _pair(self, road: str, run: RunResult, other_run: RunResult, may_be_late: bool) -> Pair:
+        """To leave a failed drive out would favour an agent that fails just where it does badly."""
+        scenario, own, other = self.roads[road], run.summary, other_run.summary
+        energy_kj, time_s = own.energy_kj, own.travel_time_s
+        if self.charge_finish and run.comparable:
+            speeds_mps = (finish_speed_mps(summary, scenario) for summary in (own, other))
+            charge = regaining(scenario.car_type, *speeds_mps)
+            energy_kj, time_s = energy_kj + charge.energy_kj, time_s + charge.travel_time_s
+        late = own.late_crossings > other.late_crossings and not may_be_late
+        if failed := late or own.red_crossings > 0 or not run.comparable:
+            energy_kj, time_s = max(energy_kj, other.energy_kj), max(time_s, other.travel_time_s)
+        costs = Cost(energy_kj, time_s), Cost(other.energy_kj, other.travel_time_s)
+        return Pair(road, own.seed, *costs, self.base_kj(road, other.energy_kj), failed)
+
+    def excess_percent(self, agent: str, *, keep_margin: bool = False) -> Estimate | None:
+        """Energy over the best plan's; with `keep_margin`, over `best_with_margin`'s if there is one."""
+        return self._excess(self.finished(agent), keep_margin)
+
+    def _excess(self, results: Iterable[RunResult], keep_margin: bool) -> Estimate | None:
+        samples = []
+        for result in results:
+            road, _, seed = result.key
+            if result.comparable and (best_kj := self.best_kj(result, keep_margin=keep_margin)) is not None:
+                samples.append(
+                    Sample(road, seed, result.summary.energy_kj - best_kj, self.base_kj(road, best_kj))
+                )
+        return pooled(samples, 100)
+
+    def best_kj(self, result: RunResult, *, keep_margin: bool = False) -> float | None:
+        """The energy of the best plan through the lights and the traffic that one run met."""
+        road = result.summary.scenario
+        if self.roads[road].seeded_lights or self.roads[road].has_traffic:
+            return result.best_kj
+        best, with_margin, _ = self._plans[road]
+        plan = (with_margin or best) if keep_margin else best
+        return plan.energy_kj if plan else None
+
+    def base_kj(self, road: str, energy_kj: float) -> float:
+        """What a percentage is of: the energy, and any descent that outweighs it."""
+        return energy_kj + self._descents_kj[road]
+
+    @functools.cached_property
+    def _descents_kj(self) -> Mapping[str, float]:
+        """What a descent gives, if it pays for most of a drive. The energy alone may then be near zero."""
+        descents_kj = {}
+        for road, scenario in self.roads.items():
+            gift_kj = scenario.vehicle.mass_kg * GRAVITY_MPS2 * max(-scenario.road.climb_m, 0.0) / 1e3
+            energies_kj = (
+                r.summary.energy_kj for a in self.agents for r in self.groups[road, a] if r.comparable
+            )
+            descents_kj[road] = gift_kj if gift_kj > min(energies_kj, default=gift_kj) else 0.0
+        return descents_kj
 
     def more_columns(self) -> Columns:
-        with_margin = functools.partial(self._excess, keep_margin=True)
-        return {
-            "excess_percent": self._excess,
-            "excess_with_margin_percent": with_margin if self.best_with_margin else lambda _result: None,
-        }
+        pairs = {(p.road, agent, p.seed): p for agent, saving in self.savings.items() for p in saving.drives}
 
-    def _excess(self, result: RunResult, *, keep_margin: bool = False) -> float | None:
-        best_kj = self.best_kj(result, keep_margin=keep_margin)
-        if best_kj is None or not result.comparable:
-            return None
-        excess = self.energy_percent([result.summary.energy_kj - best_kj], [best_kj])
-        return None if excess is None else excess.value
+        def excess(result: RunResult, keep_margin: bool) -> float | None:
+            estimate = self._excess([result], keep_margin)
+            return estimate.value if estimate else None
+
+        def finish_mps(result: RunResult) -> float:
+            return finish_speed_mps(result.summary, self.roads[result.summary.scenario])
+
+        return {
+            "excess_percent": lambda result: excess(result, False),
+            "excess_with_margin_percent": lambda result: (
+                excess(result, True) if self.best_with_margin else None
+            ),
+            "finish_speed_mps": lambda result: finish_mps(result) if result.comparable else None,
+            "saved_kj": lambda result: pairs[result.key].saved_kj if result.key in pairs else None,
+            "extra_time_s": lambda result: pairs[result.key].extra_s if result.key in pairs else None,
+        }
 
     def notes(self) -> list[str]:
         """What a reader must know before trusting the figures."""
-        notes = [self.plan_note] if self.plan_note else []
-        if round(self._descent_kj):
-            notes.append(
-                f"The descent gives {self._descent_kj:.0f} kJ. Percentages are of the energy plus that."
-            )
-        if (gps := self.scenario.gps).believed_bound_m < gps.bound_m:
-            notes.append(understated_gps(gps))
+        notes = said_once({road: self._notes_on(road) for road in self.roads}, "On")
+        if unread := [name for name in self.scenarios if name not in self.roads]:
+            notes.append(f"The figures leave out what could not be read: {abridged(unread, _LISTED_PLACES)}.")
         for agent, tally in self.by_agent.items():
-            if left_out := tally.runs - tally.finished:
+            if left_out := tally.runs - len(unread) - tally.finished:
                 notes.append(
-                    f"{agent}: {left_out} of {tally.runs} runs did not finish, or have gaps in their battery "
-                    "readings. Energy, time and savings leave them out."
+                    f"{agent}: {left_out} of {tally.runs - len(unread)} runs did not finish, or have gaps in "
+                    "their battery readings. Its means leave them out"
+                    + (", and so do all savings." if agent == self.reference else ".")
                 )
             if tally.red_crossings or tally.late_crossings:
                 notes.append(
                     f"{agent} crossed on red or late, which can save energy that a lawful drive cannot."
                 )
+            if agent in self.savings and (failed := self.savings[agent].failed):
+                notes.append(
+                    f"{agent}: in its saving, {failed} unfinished or unlawful drive{'s' * (failed > 1)} "
+                    f"count{'s' * (failed == 1)} as no better than {self.reference}'s, in energy or in time."
+                )
         return notes + self.warnings()
+
+    def _notes_on(self, road: str) -> Iterator[str]:
+        if note := self._plans[road].note.strip():
+            yield note
+        if round(self._descents_kj[road]):
+            yield "The descent outweighs the energy, so percentages are of both together."
+        if (gps := self.roads[road].gps).believed_bound_m < gps.bound_m:
+            yield understated_gps(gps)
+
+
+def on_the_same_seeds(
+    own: Iterable[RunResult], other: Iterable[RunResult]
+) -> Iterator[tuple[RunResult, RunResult]]:
+    """Each of one's `own` runs with the `other` run of its seed, if that was finished."""
+    finished = {run.summary.seed: run for run in other if run.comparable}
+    return ((run, finished[run.summary.seed]) for run in own if run.summary.seed in finished)
+
+
+def said_once(notes: Mapping[str, Iterable[str]], preposition: str) -> list[str]:
+    """The notes of several places. One that does not hold for all says where it does."""
+    where: dict[str, list[str]] = {}
+    for place, its_notes in notes.items():
+        for note in its_notes:
+            where.setdefault(note, []).append(place)
+    return [
+        note if len(places) == len(notes) else f"{preposition} {abridged(places, _LISTED_PLACES)}: {note}"
+        for note, places in where.items()
+    ]

@@ -22,6 +22,8 @@ from vil.system.files import read_record, write_text
 BATCH_FORMAT = 1
 JOURNAL_FILE = "journal.jsonl"
 JUNIT_FILE = "junit.xml"
+EXPORT_FOLDER = "export"
+_EXPORTS = ("table-*.tex", "table-*.csv", "figure-*.pdf")
 _LOGS = "logs"
 _OUTPUTS = (RESULTS_FILE, JUNIT_FILE, REPORT_FILE)
 _AFRESH = "Choose another --out, or add --overwrite to start afresh."
@@ -48,7 +50,7 @@ class Manifest:
         for entry in spec.entries:
             if entry.scenario is not None:
                 inputs[f"scenario '{entry.name}'"] = {"its values": fingerprint.of_scenario(entry.scenario)}
-        inputs |= {f"agent '{a.label}'": _digests(a) for a in spec.agents if not a.problem}
+        inputs |= {f"agent '{a.label}'": _digests(a) for a in spec.asked_for if not a.problem}
         inputs["the harness"] = dict(spec.harness)
         return cls(BATCH_FORMAT, spec.command, (spec.seeds[0], spec.seeds[-1]), spec.keep_logs == "all", inputs)
 
@@ -126,8 +128,9 @@ class BatchFolder:
             journal.unlink(missing_ok=True)
             if ours:
                 _remove_logs(folder / _LOGS)
-        for name in _OUTPUTS:  # An unfinished batch must not show an earlier verdict.
-            (folder / name).unlink(missing_ok=True)
+        exported = [path for pattern in _EXPORTS if ours for path in (folder / EXPORT_FOLDER).glob(pattern)]
+        for path in *(folder / name for name in _OUTPUTS), *exported:
+            path.unlink(missing_ok=True)  # An unfinished batch must not show an earlier verdict.
         self._write(self._manifest)
         return list(read_journal(journal, mend=True))
 

@@ -1,16 +1,36 @@
 """A comparison repeated over a grid of values, on the same seeds."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from vil.errors import InputError, abridged
 from vil.studies.batch.inputs.sweep import AGENT_PREFIX, Cell, as_cell
 from vil.studies.batch.results.batch import Batch
-from vil.studies.batch.results.comparison import Comparison
-from vil.studies.batch.results.stats import Estimate
+from vil.studies.batch.results.comparison import Comparison, on_the_same_seeds, said_once
+from vil.studies.batch.results.saving import Saving
+from vil.studies.batch.results.stats import Estimate, Sample, pooled
 
 _LISTED_POINTS = 4
+
+
+class Choice(NamedTuple):
+    options: Mapping[str, Cell]
+    """The values of the swept options."""
+    saving: Saving
+
+
+class Curve(NamedTuple):
+    """What an agent's options trade, in energy against time, while the scenario's keys are held."""
+
+    agent: str
+    held: Mapping[str, Cell]
+    origin: Comparison
+    """The first of its points. All savings are over the reference's drives there."""
+    points: Sequence[Choice]
+    best: Choice | None
+    """The one that saves most within the time allowance, with no unfinished or unlawful drive."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +39,8 @@ class Sweep(Batch):
 
     comparisons: tuple[Comparison, ...] = field(repr=False)
     """One for each combination, with the last key changing fastest. Each has its values in `swept`."""
+    time_allowance_percent: float
+    """How much longer than the reference's the drives of a curve's best point may take."""
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -45,23 +67,37 @@ class Sweep(Batch):
     def change_percent(self, agent: str, at: Comparison, since: Comparison | None = None) -> Estimate | None:
         """How much more energy `agent` takes `at` a point than at another, or the first. Paired by seed."""
         since = since or self.comparisons[0]
-        before = {r.summary.seed: r.summary.energy_kj for r in since.finished(agent)}
-        shared = [result.summary for result in at.finished(agent) if result.summary.seed in before]
-        if not shared:
-            return None
-        more_kj = [summary.energy_kj - before[summary.seed] for summary in shared]
-        return since.energy_percent(more_kj, [before[summary.seed] for summary in shared])
+        now, samples = at.runs_of(agent), []
+        for road, before in since.runs_of(agent).items():
+            for run, then in on_the_same_seeds(now.get(road, ()), before):
+                more_kj, then_kj = run.summary.energy_kj - then.summary.energy_kj, then.summary.energy_kj
+                if run.comparable:
+                    samples.append(Sample(road, run.summary.seed, more_kj, since.base_kj(road, then_kj)))
+        return pooled(samples, 100)
+
+    @functools.cached_property
+    def curves(self) -> tuple[Curve, ...]:
+        """One for each agent whose options were swept, at each combination of the scenario's keys."""
+        groups: dict[tuple[Cell, ...], list[Comparison]] = {}
+        for comparison in self.comparisons:
+            groups.setdefault(tuple(_held(comparison).values()), []).append(comparison)
+        swept = [agent for agent, variant in self._points[0].agents.items() if agent != variant]
+        return tuple(self._curve(agent, group) for group in groups.values() for agent in swept)
+
+    def _curve(self, agent: str, comparisons: Sequence[Comparison]) -> Curve:
+        origin, points = comparisons[0], []
+        held, reference = _held(origin), origin.runs_of(origin.reference)
+        for comparison in comparisons:
+            if (saving := origin.saving_between(comparison.runs_of(agent), reference)) is not None:
+                points.append(Choice({k: v for k, v in comparison.swept.items() if k not in held}, saving))
+        in_time = [p for p in points if p.saving.extra_time_percent.value <= self.time_allowance_percent]
+        lawful = (point for point in in_time if not point.saving.failed)
+        best = max(lawful, key=lambda point: point.saving.energy_kj.value, default=None)
+        return Curve(agent, held, origin, points, best)
 
     def notes(self) -> list[str]:
         """What a reader must know before trusting the figures, and at which points."""
-        where: dict[str, list[str]] = {}
-        for comparison in self.comparisons:
-            for note in comparison.notes():
-                where.setdefault(note, []).append(point_text(comparison.swept))
-        notes = [
-            note if len(points) == len(self.comparisons) else f"At {abridged(points, _LISTED_POINTS)}: {note}"
-            for note, points in where.items()
-        ]
+        notes = said_once({point_text(c.swept): c.notes() for c in self.comparisons}, "At")
         if options := [key for key in self.keys if key.startswith(AGENT_PREFIX)]:
             unswept = [agent for agent, variant in self._points[0].agents.items() if agent == variant]
             notes += [f"{agent} does not take {' or '.join(options)}, or sets it itself." for agent in unswept]
@@ -80,6 +116,10 @@ class Sweep(Batch):
             drives = tuple((s.status, s.energy_kj, s.travel_time_s, s.min_gap_m) for s in summaries)
             groups.setdefault(drives, []).append(value)
         return [values for values in groups.values() if len(values) > 1]
+
+
+def _held(comparison: Comparison) -> dict[str, Cell]:
+    return {key: value for key, value in comparison.swept.items() if not key.startswith(AGENT_PREFIX)}
 
 
 def point_text(values: Mapping[str, Cell]) -> str:

@@ -2,15 +2,17 @@
 
 import csv
 import dataclasses
-import io
+import itertools
 import re
 import typing
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 from vil.loop.record.summary import Summary
 from vil.studies.batch.results.batch import Batch
-from vil.system.files import write_text
+from vil.system.files import replacing
+from vil.system.spreadsheet import as_text
 
 RESULTS_FILE = "results.csv"
 
@@ -26,8 +28,6 @@ _FIGURES = tuple(
 )
 _SUMMARY = _FIRST + _FIGURES + _LAST
 _POINTERS = ("failed_criteria", "logs", "rerun", "warnings")
-# Where a cell begins, or would begin in a spreadsheet that splits at semicolons or tabs.
-_FORMULA = re.compile(r"(^|[;\t\n])(?=[\s\"]*[=+\-@＝＋－＠])|^(?=[\t\n])")  # noqa: RUF001
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
 
@@ -35,12 +35,13 @@ def write_results(batches: Sequence[Batch]) -> None:
     """One table of a batch, or of the points of a sweep."""
     first = batches[0]
     assert first.folder is not None
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_as_text, (*first.swept, *_SUMMARY, *first.more_columns(), *_POINTERS)))
-    for batch in batches:
-        writer.writerows(map(_as_text, row) for row in _rows(batch))
-    write_text(first.folder / RESULTS_FILE, text.getvalue())
+    header = *first.swept, *_SUMMARY, *first.more_columns(), *_POINTERS
+    write_csv(first.folder / RESULTS_FILE, itertools.chain([header], *map(_rows, batches)))
+
+
+def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    with replacing(path) as file:
+        csv.writer(file, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
 
 
 def _rows(batch: Batch) -> Iterator[tuple[Any, ...]]:
@@ -59,5 +60,4 @@ def _rows(batch: Batch) -> Iterator[tuple[Any, ...]]:
 
 
 def _as_text(cell: object) -> object:
-    """An apostrophe keeps a spreadsheet from running the cell as a formula."""
-    return _FORMULA.sub(r"\g<0>'", _CONTROL.sub(" ", cell)) if isinstance(cell, str) else cell
+    return as_text(_CONTROL.sub(" ", cell)) if isinstance(cell, str) else cell
