@@ -5,7 +5,9 @@ The names here are the public API. Everything in the submodules may change.
 
 from vil import kinematics
 from vil.core.agent import Agent, GiveWayLine, Lead, Mission, Observation, Signal, StopLine
+from vil.core.car_types import CAR_TYPES
 from vil.core.history import SignalHistory
+from vil.core.powertrain import CarType
 from vil.core.road import Road
 from vil.core.scenario import Scenario
 from vil.core.timing import Phase, Timing
@@ -37,18 +39,23 @@ from vil.studies.hunt.results import StressResult
 from vil.studies.hunt.stress import stress
 from vil.studies.recordings import emulate_spat, signals
 from vil.studies.single import check, installed, run, write_report
+from vil.studies.street.drawn import DrawnRoute, draw_routes
+from vil.studies.street.make import Streets, street
 from vil.studies.track_day import decode_recording, emulate_ioniq5, survey
 from vil.studies.training import CurvePoint, Lesson, Training, train
 from vil.system.files import cached_text
 
 __all__ = [
+    "CAR_TYPES",
     "ActuatorModel",
     "Agent",
     "BestPlan",
     "Camera",
     "Capability",
+    "CarType",
     "Comparison",
     "CurvePoint",
+    "DrawnRoute",
     "DriveEnergy",
     "EnergyFit",
     "EnergySteps",
@@ -73,6 +80,7 @@ __all__ = [
     "Signal",
     "SignalHistory",
     "StopLine",
+    "Streets",
     "StressResult",
     "SuiteResult",
     "Summary",
@@ -89,6 +97,7 @@ __all__ = [
     "check_contract",
     "compare",
     "decode_recording",
+    "draw_routes",
     "emulate_ioniq5",
     "emulate_spat",
     "fit_energy",
@@ -101,6 +110,7 @@ __all__ = [
     "run",
     "score_run",
     "signals",
+    "street",
     "stress",
     "suite",
     "survey",
