@@ -247,3 +247,18 @@ def test_a_trace_in_tenths_of_a_second_is_played_at_its_own_pace(tmp_path):
     road = {"route": {"speed_limit_mps": 15, "length_m": 200}}
     scenario = vil.load_scenario(road, {"traffic.cars": [{"gap_m": 30, "trace": str(trace)}]})
     assert trace_of(scenario.traffic.cars[0]).time_s == (0, 5, 10)
+
+
+@pytest.mark.parametrize(
+    ("header", "top_mps"),
+    [
+        ("Date,Time,Speed (m/s)", 12),
+        ("Date,Temps (s),Vitesse (m/s)", 12),
+        ("wind (m/s),t,lead_speed_mps", 12),
+        ("x,t,Speed [0.1 m/s]", 1.2),
+    ],
+)
+def test_a_traces_columns_may_be_named_as_a_logs(tmp_path, header, top_mps):
+    (trace := tmp_path / "lead.csv").write_text(f"{header}\n1,0,10\n1,5,12\n")
+    scenario = vil.load_scenario(with_cars({"gap_m": 30, "trace": str(trace)}))
+    assert trace_of(scenario.traffic.cars[0]).at(4) == pytest.approx(top_mps * 11.6 / 12)

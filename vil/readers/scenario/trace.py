@@ -2,6 +2,7 @@
 
 import bisect
 import functools
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,12 +12,17 @@ from vil.errors import InputError
 from vil.kinematics import Array
 from vil.readers.opening import reading, version_of
 from vil.readers.tables.labels import words_of
-from vil.readers.tables.units import Role
+from vil.readers.tables.units import Role, unit_named
 
 if TYPE_CHECKING:
     from vil.readers.tables.names import Name
 
 _NEEDS = "A trace needs a column of times and one of speeds with its unit, such as time_s and speed_mps."
+_PLAIN_WORDS = {
+    "time": re.compile(r"\b(time(stamp)?|t|secs?|seconds|zeit|elapsed)\b"),
+    "speed": re.compile(r"\b(speed|velocity|vel|v|spd|geschwindigkeit|mps|mph|kph|kmh)\b"),
+}
+"""A column with one of these goes before any other that may be a time or a speed, such as a date or a wind."""
 _FASTEST_MPS = 70.0
 _ROLLING_BACK_MPS = 0.5  # A speed this little below zero is a sensor's noise.
 _KEPT_TRACES = 16
@@ -67,7 +73,7 @@ def _read(path: Path, _version: object, time_column: str | None, speed_column: s
         clock, speed = _column("time", time_column, names), _column("speed", speed_column, names)
         table.load({names.index(clock), names.index(speed)}, set(), [])
     if (speed_unit := speed.unit_as("speed")) is None:
-        raise InputError(f"'{speed.label}' names no unit. Call it speed_mps, speed_kmh or speed_mph.")
+        raise InputError(f"'{speed.label}' names no unit, or two. Call it speed_mps, speed_kmh or speed_mph.")
     times = read_times(table.column(names.index(clock)), clock.unit_as("time"))
     speeds = numbers(table.column(names.index(speed)))
     if speeds.unreadable[0]:
@@ -79,18 +85,21 @@ def _read(path: Path, _version: object, time_column: str | None, speed_column: s
 
 def _column(role: Role, chosen: str | None, names: list["Name"]) -> "Name":
     """The column that the user has chosen, or else the one that must be meant."""
-    from vil.readers.tables.names import Rank, find, listing
+    from vil.readers.tables.names import find, listing
 
     if chosen is not None:
         return find(names, chosen, f"{role}_column")
     named = [name for name in names if name.role == role]
     if not named:
         raise InputError(f"no column of {role} among {listing(names)}. {_NEEDS} Or give {role}_column.")
-    if role == "time":  # Any clock will do, so the shortest name wins.
+    named = [name for name in named if _PLAIN_WORDS[role].search(words_of(name.label))] or named
+    if role == "time":  # Any clock will do, so the shortest name wins. A date is none.
+        named = [name for name in named if not name.words.startswith("dat")] or named
         lengths = {name: len(words_of(name.label).split()) for name in named}
         fitting = [name for name in named if lengths[name] == min(lengths.values())]
-    else:  # Speeds may be other cars', so only a plain one does.
-        fitting = [name for name in named if name.rank in (Rank.PLAIN, Rank.HINT) and not name.vague] or named
+    else:  # Speeds may be other cars', so only one does that says no more than "speed" and a unit.
+        rests = {name: _PLAIN_WORDS[role].sub("", words_of(name.label)).strip() for name in named}
+        fitting = [name for name, rest in rests.items() if not rest or unit_named(role, rest)] or named
     if len(fitting) > 1:
         raise InputError(
             f"{listing(fitting)} could each be the {role}. Name one with {role}_column, beside trace."
