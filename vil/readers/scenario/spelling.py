@@ -7,17 +7,7 @@ from collections.abc import Sequence
 from vil.readers.scenario.units import ROWS, UNITS, split_unit
 from vil.readers.tables.labels import words_of
 
-_UNIT_NAMES = {
-    "m": "metres",
-    "mps": "m/s",
-    "mps2": "m/s²",
-    "mps3": "m/s³",
-    "s": "seconds",
-    "kg": "kilograms",
-    "w": "watts",
-    "kj": "kilojoules",
-    "hz": "hertz",
-}
+_SI_UNITS = ("m", "mps", "mps2", "mps3", "s", "kg", "w", "kj", "hz")
 _USUAL = {"m": ("m", "ft"), "mps": ("mps", "mph", "kmh")}
 _SYNONYMS = {"amber": "yellow", "weight": "mass", "velocity": "speed", "maximum": "max", "minimum": "min"}
 _LONGEST_UNIT = 7
@@ -34,7 +24,7 @@ def _hint(word: str, known: Sequence[str], other_units: bool) -> str:
     typed_stem, typed_unit = split_unit(plain)
     for key in sorted(known, key=lambda key: -difflib.SequenceMatcher(None, plain, key).ratio()):
         stem, unit = split_unit(key)
-        if unit not in _UNIT_NAMES or not stem:
+        if unit not in _SI_UNITS or not stem:
             if _is_typo(plain, key):
                 return f"Did you mean '{key}'?"
             if other_units and key in ROWS and typed_stem == key:

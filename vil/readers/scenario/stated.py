@@ -26,7 +26,8 @@ def resolved(data: dict[str, Any], overrides: Mapping[str, Any], label: str) -> 
     label = f"{label} (with overrides)" if overrides else label
     for target, key in targets.items():
         value, parts = overrides[key], paths[key]
-        value = parse_yaml(value, f"--set {key}") if isinstance(value, str) and key != "name" else value
+        with about(f"--set {key}"):
+            value = parse_yaml(value) if isinstance(value, str) and key != "name" else value
         if _column(parts) is not None:
             unit = split_unit(parts[-1])[1]
             parts, value = list(target), value if number(value) is None else f"{value} {unit}"

@@ -1,5 +1,6 @@
 """Speeds and lengths in other units than SI. The schema's own key names say where they can stand."""
 
+import contextlib
 import math
 import re
 import typing
@@ -158,41 +159,28 @@ def _cell(cell: Any, column: str, key: str) -> Any:
 
 def check_bare_rows(data: Mapping[str, Any]) -> None:
     """Bare numbers in a row are SI. In a file of other units, refuse those that look like such units."""
-    route, lights = data.get("route"), data.get("lights")
-    if not isinstance(route, Mapping):
-        return
-    limit_mps = route.get("speed_limit_mps")
-    for key, (*_, speed) in _whole_rows(route, "limits"):
-        speed_mps = _bare(speed)
-        if _is_foreign(limit_mps) and speed_mps and (speed_mps >= limit_mps or speed_mps % 5 == 0):
-            raise _unclear(key, speed_mps, "m/s", limit_mps.unit)
-    lines = [light.get("at_m") for light in lights if isinstance(light, Mapping)] if _is_list(lights) else []
-    ends_m = [end_m for end_m in (route.get("length_m"), *lines) if number(end_m)]
-    if not (foreign := [end_m for end_m in ends_m if _is_foreign(end_m)]):
-        return
-    finish_m = max(filter(None, map(number, ends_m)))
-    for name, column in (("limits", 1), ("elevation", 0)):
-        for key, row in _whole_rows(route, name):
-            if (at_m := _bare(row[column])) and at_m > 1.5 * finish_m:
-                raise _unclear(key, at_m, "m", foreign[0].unit)
+    with contextlib.suppress(AttributeError, LookupError, TypeError):  # The schema will say what is misshapen.
+        route = data["route"]
+        if _is_foreign(limit_mps := route.get("speed_limit_mps")):
+            for key, speed_mps in _bare_numbers(route, "limits", 2):
+                if speed_mps >= limit_mps or speed_mps % 5 == 0:
+                    raise _unclear(key, speed_mps, "m/s", limit_mps.unit)
+        ends_m = [route.get("length_m"), *(light.get("at_m") for light in data.get("lights") or ())]
+        if foreign := [end_m for end_m in ends_m if _is_foreign(end_m) and end_m]:
+            finish_m = max(filter(None, map(number, ends_m)))
+            for key, at_m in _bare_numbers(route, "limits", 1) + _bare_numbers(route, "elevation", 0):
+                if at_m > 1.5 * finish_m:
+                    raise _unclear(key, at_m, "m", foreign[0].unit)
 
 
-def _is_list(value: Any) -> typing.TypeGuard[Sequence[Any]]:
-    return isinstance(value, list | tuple)
-
-
-def _whole_rows(route: Mapping[str, Any], name: str) -> list[tuple[str, Sequence[Any]]]:
-    if not _is_list(rows := route.get(name)):
-        return []
-    return [(f"route.{name}[{i}]", r) for i, r in enumerate(rows) if _is_list(r) and len(r) == len(ROWS[name])]
+def _bare_numbers(route: Mapping[str, Any], name: str, column: int) -> list[tuple[str, float]]:
+    """Those in one column of the rows, each with its row's key. Zero is the same in any unit."""
+    cells = {f"route.{name}[{i}]": row[column] for i, row in enumerate(route.get(name) or ())}
+    return [(key, float(cell)) for key, cell in cells.items() if number(cell) and type(cell) is not Converted]
 
 
 def _is_foreign(value: Any) -> typing.TypeGuard[Converted]:
     return isinstance(value, Converted) and value.unit not in UNITS
-
-
-def _bare(value: Any) -> float | None:
-    return None if isinstance(value, Converted) else number(value)
 
 
 def _unclear(key: str, value: float, si: str, unit: str) -> InputError:

@@ -13,6 +13,7 @@ from typing import TextIO
 import can
 
 from vil.errors import InputError
+from vil.readers.opening import reading
 from vil.readers.tables.encoding import encoding_of
 
 CAN_LOG_FILE = "can.log"
@@ -30,18 +31,16 @@ Parser = Callable[[str], can.Message | None]
 def read_frames(path: Path) -> Iterator[can.Message]:
     """A frame's `dlc` is more than the length of its data if the log has kept only a part."""
     count = 0
-    try:
-        for frame in _frames(path):
-            count += 1
-            yield frame
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror or error}. Check the path.") from None
-    except Exception as error:  # Each of python-can's readers fails in its own way.
-        raise InputError(
-            f"{path}: cannot read frame {count + 1} of this CAN log ({str(error)[:200]}). {_FORMS}"
-        ) from None
+    with reading(path):
+        try:
+            for frame in _frames(path):
+                count += 1
+                yield frame
+        except (InputError, OSError):
+            raise
+        except Exception as error:  # Each of python-can's readers fails in its own way.
+            why = f"cannot read frame {count + 1} of this CAN log ({error!s:.200})"
+            raise InputError(f"{why}. {_FORMS}") from None
 
 
 def _frames(path: Path) -> Iterator[can.Message]:
@@ -53,10 +52,10 @@ def _frames(path: Path) -> Iterator[can.Message]:
         head = io.StringIO(start.decode(encoding, errors="replace"), newline=None).readlines()
         if form := _text_form(path, head):
             with io.TextIOWrapper(opener(path, "rb"), encoding, errors="replace") as file:
-                yield from _parsed(path, file, *form)
+                yield from _parsed(file, *form)
             return
     if path.suffix.lower() == ".csv" and not "".join(head).startswith("timestamp,arbitration_id"):
-        raise InputError(f"{path}: its header is not that of a CAN log. {_FORMS}")
+        raise InputError(f"its header is not that of a CAN log. {_FORMS}")
     with can.LogReader(path) as reader:
         yield from reader
 
@@ -70,16 +69,14 @@ def _text_form(path: Path, head: list[str]) -> tuple[Parser, int] | None:
         names = [re.sub(r"[\W_]", "", cell).lower() for cell in line.split(separator)]
         if {"bus", "messageid", "message"} <= set(names):
             if "time" not in names:
-                raise InputError(
-                    f"{path}: this panda log has no Time column. Record it with a newer can_logger.py."
-                )
+                raise InputError("this panda log has no Time column. Record it with a newer can_logger.py.")
             return _table(_panda, names, separator), index + 1
         if {"timestamp", "id", "len", "d1"} <= set(names):
             return _table(_savvycan, names, separator), index + 1
     return (_candump, 0) if path.suffix.lower() == ".log" else None
 
 
-def _parsed(path: Path, file: TextIO, parse: Parser, skipped: int) -> Iterator[can.Message]:
+def _parsed(file: TextIO, parse: Parser, skipped: int) -> Iterator[can.Message]:
     lines = enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1)
     unreadable, any_frame = "", False
     for number, line in itertools.islice(lines, skipped, None):
@@ -92,7 +89,7 @@ def _parsed(path: Path, file: TextIO, parse: Parser, skipped: int) -> Iterator[c
             if frame is not None and not math.isfinite(frame.timestamp):
                 raise ValueError
         except (ValueError, LookupError, csv.Error):
-            unreadable = f"{path}: cannot read line {number} of this CAN log: {line[:80]!r}. {_FORMS}"
+            unreadable = f"cannot read line {number} of this CAN log: {line[:80]!r}. {_FORMS}"
             continue
         if frame is not None:
             any_frame = True
