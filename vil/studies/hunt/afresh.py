@@ -4,7 +4,7 @@ from vil.core.cars import CAR_LENGTH_M
 from vil.core.scenario import Gps, Scenario
 from vil.core.scenario.traffic import STANDING_GAP_M
 from vil.studies.hunt.fair import Stopping
-from vil.studies.hunt.genes import Data, Genes, kept, rounded, rounded_up
+from vil.studies.hunt.genes import Data, Genes, rounded, rounded_up
 
 _MOST_LIGHTS = 3
 _STEEPEST = 0.08
@@ -82,7 +82,7 @@ def draw_cars(genes: Genes, stopping: Stopping, limit_mps: float, start_mps: flo
     """Perhaps a car ahead from the start, and perhaps one that cuts in."""
     lead = genes.chance(0.7), _other_car(genes, stopping, limit_mps, start_mps, 0)
     cut_in = genes.chance(0.3), _other_car(genes, stopping, limit_mps, limit_mps, genes.between(1, 20))
-    return kept([lead, cut_in])
+    return [car for comes, car in (lead, cut_in) if comes]
 
 
 def draw_late_green(genes: Genes, light: Data) -> list[Data]:
@@ -149,6 +149,8 @@ def _other_car(genes: Genes, stopping: Stopping, limit_mps: float, our_mps: floa
     car: Data = {"time_s": time_s, "gap_m": gap_m, "speed_mps": liked_mps, "start_speed_mps": speed_mps}
     brakes = {"time_s": time_s + genes.between(0, 25), "wait_s": genes.between(2, 8)}
     leaves_s = time_s + genes.between(2, 30)
-    return car | dict(
-        kept([(genes.chance(0.7), ("brakes", brakes)), (genes.chance(0.2), ("leaves_s", leaves_s))])
-    )
+    if genes.chance(0.7):
+        car["brakes"] = brakes
+    if genes.chance(0.2):
+        car["leaves_s"] = leaves_s
+    return car

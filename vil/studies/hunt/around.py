@@ -7,6 +7,7 @@ from vil.core.scenario.light import Light
 from vil.errors import InputError
 from vil.studies.hunt.afresh import draw_cars, draw_feed, draw_gps, draw_late_green
 from vil.studies.hunt.drive import briefly
+from vil.studies.hunt.edits import move_light
 from vil.studies.hunt.fair import Stopping
 from vil.studies.hunt.genes import Data, Genes, rounded, without
 
@@ -50,18 +51,10 @@ class Neighbourhood:
             keys["queue"] = genes.between(0, 2 * light.queue)
         if light.kind == "recorded":
             keys["recording"].pop("start_s", None)  # The seed picks a moment.
-        elif light.green_start_s is not None:
-            keys["green_start_s"] = rounded(light.green_start_s + shift_s, 0.1)
-        if light.kind != "fixed-time":
-            return
-        changes = [
-            change | {"time_s": rounded(change["time_s"] + shift_s, 0.1)} for change in keys.get("changes", ())
-        ]
-        for change, stated in zip(changes, light.changes, strict=True):
-            if stated.green_start_s is not None:
-                change["green_start_s"] = rounded(stated.green_start_s + shift_s, 0.1)
-        late = draw_late_green(genes, keys)
-        keys["changes"] = [change for change in changes if change["time_s"] > 0] or late
+        move_light(keys, shift_s)
+        if light.kind == "fixed-time":
+            late = draw_late_green(genes, keys)
+            keys["changes"] = keys["changes"] or late
 
     def _vary_traffic(self, genes: Genes, traffic: Data, start_mps: float) -> None:
         scenario = self._scenario

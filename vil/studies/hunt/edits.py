@@ -19,6 +19,7 @@ STEPS = (100, 50, 10, 5, 1, 0.5, 0.1, 0.01)
 _RUN_OUT_M = 10
 _RUN_UPS_S = (6, 10, 15, 25)
 _SLOWING_MPS2 = 0.3
+_PHASES = ("green_s", "yellow_s", "red_s")
 _OF_TRAFFIC = ("queue", "flow_per_h")
 
 
@@ -63,7 +64,7 @@ def with_fewer_keys(data: Data, outcome: Outcome) -> Iterator[Data]:
     """Each key at its default, and less that depends on the seed."""
     for i, light in enumerate(data.get("lights", ())):
         if (timing := outcome.cycles.get(light["at_m"])) is not None:
-            plan = {key: getattr(timing, key) for key in ("green_s", "yellow_s", "red_s", "green_start_s")}
+            plan = {key: getattr(timing, key) for key in (*_PHASES, "green_start_s")}
             fixed = replaced(data, ("lights", i), light | plan)
             # An actuated light tells its bounds even on a feed that tells plans.
             yield fixed | {"feed": {"tells": "bounds"} | data.get("feed", {})}
@@ -77,7 +78,7 @@ def with_fewer_keys(data: Data, outcome: Outcome) -> Iterator[Data]:
 
 def with_rounder_numbers(data: Data) -> Iterator[Data]:
     for i, light in enumerate(data.get("lights", ())):
-        lengths_s = [light.get(key) for key in ("green_s", "yellow_s", "red_s")]
+        lengths_s = [light.get(key) for key in _PHASES]
         if "green_start_s" in light and not any(isinstance(length_s, list) for length_s in lengths_s):
             yield replaced(
                 data, ("lights", i, "green_start_s"), rounded(light["green_start_s"] % sum(lengths_s), 0.01)
@@ -137,32 +138,29 @@ def started_at(data: Data, outcome: Outcome, time_s: float, failed_s: float) -> 
 def earlier(data: Data, by_s: float) -> Data:
     """With every light, dropout and car's script that much earlier. What is then past is left out."""
     data = copy.deepcopy(data)
-
-    def moved(time_s: float) -> float:
-        return rounded(time_s - by_s, 0.01)
-
     for light in data.get("lights", ()):
-        if not any(isinstance(value, list) for key, value in light.items() if key.endswith("_s")):
-            light.setdefault("green_start_s", 0)
-        changes = light.get("changes", [])
-        for part, key in itertools.product([light, *changes], ("green_start_s", "time_s")):
-            if key in part:
-                part[key] = moved(part[key])
-        for change in (change for change in changes if change["time_s"] <= 0):
-            light |= {key: value for key, value in change.items() if key != "time_s"}
-        light["changes"] = [change for change in changes if change["time_s"] > 0]
-        if "recording" in light:
-            del light["green_start_s"]
+        move_light(light, -by_s)
     for section in data.get("gps", {}), data.get("feed", {}):
-        spans_s = section.get("dropouts_s", ())
-        section["dropouts_s"] = [
-            [max(moved(start_s), 0), moved(end_s)] for start_s, end_s in spans_s if end_s > by_s
-        ]
+        spans_s = [span_s for span_s in section.get("dropouts_s", ()) if span_s[1] > by_s]
+        section["dropouts_s"] = [[max(rounded(at_s - by_s, 0.01), 0) for at_s in span_s] for span_s in spans_s]
     for car in data.get("traffic", {}).get("cars", ()):
         for part, key in (car, "time_s"), (car, "leaves_s"), (car.get("brakes", {}), "time_s"):
             if key in part:
-                part[key] = max(moved(part[key]), 0)
+                part[key] = max(rounded(part[key] - by_s, 0.01), 0)
     return data
+
+
+def move_light(light: Data, later_s: float) -> None:
+    """Moves its greens and its changes of plan. A change that is then past becomes part of the plan."""
+    if "recording" not in light and not any(isinstance(light.get(key), list) for key in _PHASES):
+        light.setdefault("green_start_s", 0)
+    changes = light.get("changes", [])
+    for part, key in itertools.product([light, *changes], ("green_start_s", "time_s")):
+        if key in part:
+            part[key] = rounded(part[key] + later_s, 0.01)
+    for change in (change for change in changes if change["time_s"] <= 0):
+        light |= without(change, ["time_s"])
+    light["changes"] = [change for change in changes if change["time_s"] > 0]
 
 
 def _car_ahead(outcome: Outcome, now: dict[str, float], failed_s: float) -> Data:

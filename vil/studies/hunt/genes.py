@@ -54,9 +54,5 @@ def rounded_up(value: float, step: float = 1) -> float:
     return round(math.ceil(value / step - 1e-9) * step, 6)
 
 
-def kept(items: Sequence[tuple[bool, _Option]]) -> list[_Option]:
-    return [item for wanted, item in items if wanted]
-
-
 def without(data: Data, keys: Sequence[str]) -> Data:
     return {key: value for key, value in data.items() if key not in keys}

@@ -100,7 +100,7 @@ class _Climber:
 
 class Search:
     def __init__(self, draw: Drawing, referee: Referee, seed: int, runs: int, *, steer: bool) -> None:
-        self._draw, self._referee, self._runs, self._steer = draw, referee, runs, steer
+        self._draw, self.referee, self._runs, self._steer = draw, referee, runs, steer
         self._rng, self._genes = np.random.default_rng(seed), gene_count(draw)
         self._teams = min(max(runs // _RUNS_FOR_A_TEAM, 1), _MOST_TEAMS)
         self._climbers: list[_Climber] = []
@@ -136,7 +136,7 @@ class Search:
 
     def _provoked(self, trials: Sequence[Trial]) -> list[tuple[Array, Drive | None]]:
         return [
-            (trial.genes, self._referee.drive(data, trial.drive.seed))
+            (trial.genes, self.referee.drive(data, trial.drive.seed))
             for margin in self._wanted()
             for trial in sorted(trials, key=lambda trial: trial.left(margin))[: _PROVOKED * self._teams]
             if margin in trial.outcome.misses
@@ -171,8 +171,8 @@ class Search:
                 return genes, drive
         raise InputError(
             f"None of {_MOST_REFUSALS} drives that were drawn can be used. Change the scenario, or --set. "
-            f"The last one's fault: {self._referee.objection}"
+            f"The last one's fault: {self.referee.objection}"
         )
 
     def _drive(self, genes: Array, seed: int) -> Drive | None:
-        return self._referee.eased(self._draw(Genes(genes.tolist())), seed)
+        return self.referee.eased(self._draw(Genes(genes.tolist())), seed)

@@ -28,7 +28,7 @@ from vil.studies.hunt.genes import Drawing
 from vil.studies.hunt.margins import MARGINS, SPEEDING_MPS
 from vil.studies.hunt.outcome import Outcome, aborted, examine
 from vil.studies.hunt.results import StressFailure, StressResult
-from vil.studies.hunt.search import Catch, Search
+from vil.studies.hunt.search import Search
 from vil.studies.hunt.shrink import Shrinker, size
 
 _log = logging.getLogger(__name__)
@@ -77,14 +77,13 @@ def stress(
     check_numbers(request.options, runs, 1)
     if len(agents := agent_plugins(agent)) > 1:
         raise InputError(f"--agent names {len(agents)} agents. A hunt steers by one, so make a hunt for each.")
-    referee = Referee(overrides or {})
-    search = Search(_drawing(scenario, overrides), referee, seed, runs, steer=steer)
+    search = Search(_drawing(scenario, overrides), Referee(overrides or {}), seed, runs, steer=steer)
     with started(request) as (workers, spec), contextlib.ExitStack() as held:
         folder = Path(out) if out is not None else None
         if folder is not None:
             held.enter_context(locked(folder))
             results.claim(folder, overwrite)
-        hunt = _Hunt(workers, dataclasses.replace(spec, examine=examine), referee, search.catch, folder, under)
+        hunt = _Hunt(workers, dataclasses.replace(spec, examine=examine), search, folder, under)
         held.enter_context(aborting(workers, hunt.salvage))
         while not search.done and not (first and search.catch.counts):
             search.round(hunt.outcomes)
@@ -107,15 +106,9 @@ class _Hunt:
     """Has the workers drive for the search and for the shrinking, and writes what they find."""
 
     def __init__(
-        self,
-        workers: Workers,
-        spec: BatchSpec,
-        referee: Referee,
-        catch: Catch,
-        folder: Path | None,
-        under: str | Path | None,
+        self, workers: Workers, spec: BatchSpec, search: Search, folder: Path | None, under: str | Path | None
     ) -> None:
-        self._workers, self._spec, self._referee, self._catch = workers, spec, referee, catch
+        self._workers, self._spec, self._referee, self._catch = workers, spec, search.referee, search.catch
         self._folder, self._under, self._agent = folder, under, spec.agents[0]
         self._written: set[str] = set()
         self.refusal = ""
