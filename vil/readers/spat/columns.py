@@ -9,7 +9,6 @@ from vil.readers.tables.cells import CLOCK
 from vil.readers.tables.header import Header, Subject
 from vil.readers.tables.labels import words_of
 from vil.readers.tables.names import Name
-from vil.readers.tables.units import Unit, unit_named
 
 _ID = "(id|no|nr|num|number|name|identifier)?"
 _UNIT = "(in)?(s|secs?|seconds?|ms|millis|milliseconds?|us|ns)?"
@@ -85,13 +84,6 @@ def _cells(header: Header, index: int) -> list[str]:
 
 def _is_colour_word(cell: str) -> bool:
     return not cell[:1].isdigit() and state_named(cell) is not None
-
-
-def unit_of(header: Header, index: int) -> Unit | None:
-    """A label that ends in "min" names the earliest end, and no minutes."""
-    name = header.names[index]
-    is_earliest = words_of(name.label).endswith("min")
-    return unit_named("time", header.units[index]) if is_earliest else name.unit_as("time")
 
 
 NEEDS = (

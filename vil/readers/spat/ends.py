@@ -1,6 +1,7 @@
 """The ends that a SPaT table tells: as stamps, as TimeMarks or as countdowns."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -51,16 +52,18 @@ class EndReader:
             return False
         return bool(np.quantile(steps_s, 0.95) < 1.5 * np.median(steps_s))
 
-    def stale(self, min_s: Array, likely_s: Array, max_s: Array) -> NDArray[np.bool_]:
-        """The rows whose earliest end is a TimeMark that may have passed long ago. The ends are `ahead_s`'s."""
-        green = np.array(PHASES)[self._state] == "green"
-        return np.asarray(may_be_stale(min_s, likely_s, max_s, self._clock_s, green) & (self._way == _MARKS))
+    def ends_s(self, columns: Sequence[tuple[TableColumn, Unit | None] | None]) -> Array:
+        """Each row's three ends, from the columns of those that the table has. NaN where one is not told."""
+        untold_s = np.full(len(self._time_s), np.nan)
+        min_s, likely_s, max_s = (self._ahead_s(*column) if column else untold_s for column in columns)
+        if self._way == _MARKS:
+            green = np.array(PHASES)[self._state] == "green"
+            min_s = np.where(may_be_stale(min_s, likely_s, max_s, self._clock_s, green), np.nan, min_s)
+        return np.column_stack([self._time_s + ahead_s for ahead_s in (min_s, likely_s, max_s)])
 
-    def ahead_s(self, source: TableColumn, unit: Unit | None) -> Array:
-        """How long after its row each end lies. NaN where it is not told."""
+    def _ahead_s(self, source: TableColumn, unit: Unit | None) -> Array:
+        """How long after its row each end lies."""
         column, label, _ = source
-        if column.isna().all():
-            return np.full(len(column), np.nan)
         stamps = read_times(source)
         if stamps.counted:
             values, _, (unread, first) = numbers(source)

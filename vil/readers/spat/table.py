@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from vil.core.history import SignalHistory
 from vil.errors import InputError
 from vil.kinematics import Array
-from vil.readers.spat.columns import NEEDS, SIGNALS, find_columns, unit_of
+from vil.readers.spat.columns import NEEDS, SIGNALS, find_columns
 from vil.readers.spat.doubts import frozen_rows, onward_s, present_events
 from vil.readers.spat.ends import EndReader
 from vil.readers.spat.events import event_groups
@@ -19,10 +19,11 @@ from vil.readers.spat.stored import LABELS
 from vil.readers.spat.timeline import ENDS, disbelieve, green_starts, junction_names, signal_groups
 from vil.readers.tables.cells import TableColumn, numbers
 from vil.readers.tables.files import open_table
+from vil.readers.tables.labels import words_of
 from vil.readers.tables.names import listing
 from vil.readers.tables.textfile import TextTable
 from vil.readers.tables.times import Times, read_times
-from vil.readers.tables.units import Unit
+from vil.readers.tables.units import Unit, unit_named
 
 _MOST_STRANGE_STATES = 0.01
 _GREEN_RANGE_S = (0.05, 2000.0)
@@ -37,9 +38,8 @@ def read_table(path: Path, notes: list[str]) -> tuple[str, list[SignalGroup]]:
         found = find_columns(source.header)
         is_log = "code" in found and "parameter" in found
         if lacking := [role for role in ("time", "code" if is_log else "state") if role not in found]:
-            raise InputError(
-                f"no column of {' or '.join(lacking)} among {listing(source.header.names)}. {NEEDS}"
-            )
+            labels = listing(source.header.names)
+            raise InputError(f"no column of {' or '.join(lacking)} among {labels}. {NEEDS}")
         as_text = {found[role] for role in ("region", "intersection", "group", "state") if role in found}
         source.load(set(found.values()), as_text, notes)
     table = _Table(source, found, notes)
@@ -72,6 +72,12 @@ class _Table:
     def label(self, role: str) -> str:
         return self.column(role).label
 
+    def unit(self, role: str) -> Unit | None:
+        """A label that ends in "min" names the earliest end, and no minutes."""
+        header, index = self.source.header, self.found[role]
+        is_earliest = words_of(self.label(role)).endswith("min")
+        return unit_named("time", header.units[index]) if is_earliest else header.names[index].unit_as("time")
+
     def numbers(self, role: str) -> Array:
         return numbers(self.column(role)).values
 
@@ -85,7 +91,7 @@ class _Table:
     def _times(self) -> Times:
         found = self.found
         dates = self.column("date").cells if found.get("date", found["time"]) != found["time"] else None
-        times = read_times(self.column("time"), unit_of(self.source.header, found["time"]), dates=dates)
+        times = read_times(self.column("time"), self.unit("time"), dates=dates)
         if "minute" in found and times.counted and not times.unit and not (times.seconds > 65535).any():
             # The messages' own clock: the minute of the year, and milliseconds in it.
             in_minute_s = np.where(times.seconds < 61_000, times.seconds / 1000, np.nan)
@@ -119,9 +125,8 @@ class _Table:
                 "the rows of the present event."
             )
         reader = EndReader(rows, self.times, self.notes)
-        min_s, likely_s, max_s = (self._ahead_s(reader, end) for end in ENDS)
-        min_s = np.where(reader.stale(min_s, likely_s, max_s), np.nan, min_s)
-        rows[ENDS] = rows[["time_s"]].to_numpy() + np.column_stack((min_s, likely_s, max_s))
+        told = [(self.column(end), self.unit(end)) if end in self.found else None for end in ENDS]
+        rows[ENDS] = reader.ends_s(told)
         if "sent" in self.found:
             rows["sent"] = self.column("sent").cells.to_numpy()
         if nameless := int((rows["group"] == "").sum()):
@@ -132,11 +137,6 @@ class _Table:
         if self.times.unit is None:
             self._check_seconds(groups)
         return groups
-
-    def _ahead_s(self, reader: EndReader, end: str) -> Array:
-        if end not in self.found:
-            return np.full(len(self.source.cells), np.nan)
-        return reader.ahead_s(self.column(end), unit_of(self.source.header, self.found[end]))
 
     def _check_seconds(self, groups: list[SignalGroup]) -> None:
         phases = [phase for group in groups for phase in group.history.phases()[:-1]]

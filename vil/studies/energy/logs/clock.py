@@ -70,10 +70,9 @@ class Clocks:
         if unit_column is not None and len(stated := cells[unit_column].dropna().unique()) == 1:
             name = read_name(name.label, str(stated[0]))
         dates = None if self.date in (None, index) else cells[self.date]
-        time = TimeColumn(
-            index, name, read_times(column, name.unit_as("time"), self.options.unit("time"), dates)
-        )
-        if not time.times.counted or self.options.clock == "count":
+        times = read_times(column, name.unit_as("time"), self.options.unit("time"), dates)
+        time = TimeColumn(index, name, times)
+        if not times.counted or self.options.clock == "count":
             return time
         return _if_packed(time, numbers(column).values, asked=self.options.clock == "packed")
 

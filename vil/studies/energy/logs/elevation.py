@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from vil.errors import InputError
 from vil.kinematics import Array
 from vil.readers.tables.names import Name, find
-from vil.readers.tables.units import unit_named
+from vil.readers.tables.units import sizes, unit_named
 from vil.readers.tables.vocabulary import ALTITUDE, GRADE, NOT_THE_ROAD
 from vil.studies.energy.logs.drive import IMPOSSIBLE_SLOPE, Elevation, Mask
 from vil.studies.energy.logs.options import ELEVATION_UNITS, LogOptions
@@ -19,10 +18,8 @@ _MOST_COLUMNS = 6
 _ROAD_HEIGHTS_M = (-500.0, 6000.0)
 _FIX_JUMP_M = 15.0
 
-
-class _Sampled(NamedTuple):
-    time_s: Array
-    values: Array
+_Heights = tuple[Array, Array] | None
+"""Times, and the heights at them. `None` for values that are no road's."""
 
 
 def elevation_names(names: Sequence[Name], options: LogOptions) -> list[Name]:
@@ -44,9 +41,15 @@ def read_elevations(
         if not units:
             raise InputError(f"'{label}' names no unit. Give --elevation-unit: {', '.join(ELEVATION_UNITS)}.")
         given = np.abs(channel.values) < 1e9
-        logged = _Sampled(channel.time_s[given] - start_s, channel.values[given])
-        tried = (_elevation(label, logged, unit, len(units) == 1, time_s, distance_m) for unit in units)
-        if not (found := [each for each in tried if each is not None]):
+        logged_s, values = channel.time_s[given] - start_s, channel.values[given]
+        found = []
+        for unit in units:
+            heights = _from_altitude if unit_named("length", unit) else _from_grade
+            if read := heights(logged_s, values, unit, time_s, distance_m):
+                at_s, height_m = read
+                span_s = (float(at_s[0]), float(at_s[-1]))
+                found.append(Elevation(label, unit, len(units) == 1, np.interp(time_s, at_s, height_m), span_s))
+        if not found:
             if options.elevation_column:
                 raise InputError(f"'{label}' holds no altitude or grade of a road. Check --elevation-column.")
             notes.append(f"Passed over '{label}', which holds no altitude or grade of a road.")
@@ -74,26 +77,13 @@ def _units(name: Name, given: str | None) -> tuple[str, ...]:
     return tuple(unit for unit in possible if unit in stated) if stated else possible[:3]
 
 
-def _elevation(
-    label: str, logged: _Sampled, unit: str, is_known: bool, time_s: Array, distance_m: Array
-) -> Elevation | None:
-    if length := unit_named("length", unit):
-        height = _from_altitude(logged, length.in_si, time_s, distance_m)
-    else:
-        height = _from_grade(logged, unit, time_s, distance_m)
-    if height is None:
-        return None
-    span_s = (float(height.time_s[0]), float(height.time_s[-1]))
-    return Elevation(label, unit, is_known, np.interp(time_s, *height), span_s)
-
-
-def _from_altitude(logged: _Sampled, metres: float, time_s: Array, distance_m: Array) -> _Sampled | None:
-    altitude_m = logged.values * metres
+def _from_altitude(logged_s: Array, values: Array, unit: str, time_s: Array, distance_m: Array) -> _Heights:
+    altitude_m = values * sizes("length", unit)[unit]
     fixed = (_ROAD_HEIGHTS_M[0] < altitude_m) & (altitude_m < _ROAD_HEIGHTS_M[1]) & ~_is_no_fix(altitude_m)
     if fixed.sum() < max(2, len(fixed) / 10):
         return None
-    fix_s = logged.time_s[fixed]
-    return _Sampled(fix_s, _without_jumps(altitude_m[fixed], np.interp(fix_s, time_s, distance_m)))
+    fix_s = logged_s[fixed]
+    return fix_s, _without_jumps(altitude_m[fixed], np.interp(fix_s, time_s, distance_m))
 
 
 def _without_jumps(altitude_m: Array, at_m: Array) -> Array:
@@ -121,12 +111,12 @@ def _is_no_fix(altitude_m: Array) -> Mask:
     return np.asarray(zero & (beside_m > _FIX_JUMP_M))
 
 
-def _from_grade(logged: _Sampled, unit: str, time_s: Array, distance_m: Array) -> _Sampled | None:
+def _from_grade(logged_s: Array, values: Array, unit: str, time_s: Array, distance_m: Array) -> _Heights:
     """Grade is the rise over the run, and a car's distance is along the road."""
-    values = logged.values * (named.in_si if (named := unit_named("grade", unit)) else 1.0)
+    values = values * sizes("grade", unit).get(unit, 1.0)
     angle = np.arctan(values) if unit in ("%", "ratio") else values
     possible = np.abs(angle) < IMPOSSIBLE_SLOPE
     if possible.sum() < max(2, 0.7 * len(possible)):
         return None
-    slope = np.interp(time_s, logged.time_s[possible], np.sin(angle[possible]), left=0.0, right=0.0)
-    return _Sampled(time_s, np.append(0.0, np.cumsum(np.diff(distance_m) * (slope[1:] + slope[:-1]) / 2)))
+    slope = np.interp(time_s, logged_s[possible], np.sin(angle[possible]), left=0.0, right=0.0)
+    return time_s, np.append(0.0, np.cumsum(np.diff(distance_m) * (slope[1:] + slope[:-1]) / 2))
