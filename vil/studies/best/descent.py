@@ -65,7 +65,7 @@ class Descent:
         self, corners: Sequence[Corner], drive: SpeedProfile, grid: Grid, blur_mps: float, exact: bool = False
     ) -> Candidate | None:
         rules = self._rules
-        soonest_s = _finish_s(rules, corners, max(rules.limit_mps, rules.start_mps))
+        soonest_s = max(_finish_s(rules, corners, max(rules.limit_mps, rules.start_mps)), rules.soonest_s)
         latest_s = min(c.time_s for c in corners if c.side < 0 and c.position_m >= rules.end_m)
         if soonest_s > latest_s + 1e-9:
             return None

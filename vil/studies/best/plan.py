@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ from vil.errors import InputError
 from vil.kinematics import GRAVITY_MPS2, Array
 from vil.readers.scenario.load import ScenarioSource, load_scenario
 from vil.runfolder.lights import LightRecord
-from vil.studies.best.rules import Rules
+from vil.studies.best.rules import INSIDE_S, Finish, GreenWindows, Rules
 from vil.system import digest
 from vil.system.files import cached_text
 from vil.world import pace
@@ -117,7 +118,7 @@ def compute(scenario: Scenario, margin_m: float = 0.0, seed: int = 0) -> BestPla
 
     lights = LightRecord.planned(scenario, 2 * MAX_TIME_S, seed)
     for aim_s in _aims_s(scenario, lights):
-        rules = Rules(scenario, lights, margin_m, aim_s)
+        rules = rules_of(scenario, lights, margin_m, aim_s)
         if (result := search(rules)) is not None:
             break
     else:
@@ -141,6 +142,22 @@ def compute(scenario: Scenario, margin_m: float = 0.0, seed: int = 0) -> BestPla
         speed_mps=drive.speed_mps,
         potential_kj=potential_kj,
     )
+
+
+def rules_of(scenario: Scenario, lights: LightRecord, margin_m: float, aim_s: float) -> Rules:
+    road, start_mps = scenario.road, scenario.start.speed_mps
+    # The plan runs on to the last point that it must prove to have passed.
+    end_m, latest_s = scenario.length_m + margin_m, aim_s
+    if pace.final_deadline_s(scenario) is None:  # An aim is no deadline, and needs no margin.
+        end_m = max([scenario.length_m, *(light.at_m + margin_m for light in scenario.lights)])
+        latest_s += (end_m - scenario.length_m) / max(road.lowest_limit_mps(scenario.length_m, end_m), start_mps)
+    windows = []
+    for light in scenario.lights:
+        deadline_s = min(light.pass_by_s or math.inf, latest_s)
+        spans = lights.spans(light.at_m, 0.0, deadline_s + INSIDE_S)
+        greens_s = [(from_s, until_s) for from_s, until_s, phase in spans if phase == "green"]
+        windows.append(GreenWindows.of(light.at_m, greens_s, end_m, margin_m))
+    return Rules(scenario.vehicle, road, start_mps, windows, Finish(end_m, latest_s))
 
 
 def _aims_s(scenario: Scenario, lights: LightRecord) -> Iterator[float]:

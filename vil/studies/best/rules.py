@@ -1,20 +1,18 @@
 """What a plan must obey: the limits of car and road, and the greens in which each line may be crossed."""
 
-import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from vil.core.scenario import Scenario
-from vil.core.scenario.light import Light
+from vil.core.road import Road
+from vil.core.scenario import Car
 from vil.kinematics import Array, flat_out
-from vil.runfolder.lights import LightRecord
 from vil.studies.best.profile import SpeedProfile
 from vil.studies.best.terrain import Terrain
-from vil.world import pace
 
 # A plan keeps this far inside a green, and stands this far from a line, so that no rounding matters.
-_INSIDE_S = 1e-3
+INSIDE_S = 1e-3
 CLEAR_M = 1e-3
 _LAST_MOMENT_S = 0.5
 """A plan that waits at the finish line keeps clear of it until this long before the green."""
@@ -43,25 +41,55 @@ class GreenWindows(NamedTuple):
     opens_s: Array
     closes_s: Array
 
+    @classmethod
+    def of(
+        cls, at_m: float, greens_s: Iterable[tuple[float, float]], end_m: float, margin_m: float = 0.0
+    ) -> "GreenWindows":
+        """From the times at which each green begins and ends, in order."""
+        windows = [(from_s and from_s + INSIDE_S, until_s - INSIDE_S) for from_s, until_s in greens_s]
+        opens_s, closes_s = np.array([w for w in windows if w[0] <= w[1]]).reshape(-1, 2).T
+        # A drive that ends on a line cannot be short of it as the green opens, nor go beyond it.
+        clear_m = 0.0 if at_m == end_m else max(margin_m, CLEAR_M)
+        return cls(at_m, max(at_m - clear_m, 0.0), min(at_m + clear_m, end_m), opens_s, closes_s)
+
+
+class Finish(NamedTuple):
+    at_m: float
+    latest_s: float
+    soonest_s: float = 0.0
+    speed_mps: float | None = None
+    """`None` if any will do."""
+
+
+class Ceiling(NamedTuple):
+    """At each of these times, the traffic lets the car be no further than this."""
+
+    time_s: Array
+    position_m: Array
+
+
+EMPTY_ROAD = Ceiling(np.empty(0), np.empty(0))
+
 
 class Rules:
-    def __init__(self, scenario: Scenario, lights: LightRecord, margin_m: float, aim_s: float) -> None:
-        car, road = scenario.vehicle, scenario.road
+    def __init__(
+        self,
+        car: Car,
+        road: Road,
+        start_mps: float,
+        lights: Sequence[GreenWindows],
+        finish: Finish,
+        ceiling: Ceiling = EMPTY_ROAD,
+    ) -> None:
         self.car = car.car_type
         self.accel_min_mps2 = car.accel_min_mps2 * car.response
         self.accel_max_mps2 = car.accel_max_mps2 * car.response
         self.limit_mps = road.top_mps
-        self.start_mps = scenario.start.speed_mps
+        self.start_mps = start_mps
         speeds = np.linspace(self.limit_mps / 50, self.limit_mps, 50)
         self.cheapest_mps = float(speeds[np.argmin(self.car.power_w(speeds, 0 * speeds) / speeds)])
-        # The plan runs on to the last point that it must prove to have passed.
-        self.end_m = scenario.length_m + margin_m
-        self.latest_s = aim_s
-        if pace.final_deadline_s(scenario) is None:  # An aim is no deadline, and needs no margin.
-            self.end_m = max([scenario.length_m, *(light.at_m + margin_m for light in scenario.lights)])
-            last_mps = road.lowest_limit_mps(scenario.length_m, self.end_m)
-            self.latest_s += (self.end_m - scenario.length_m) / max(last_mps, self.start_mps)
-        self.lights = [self._windows(light, lights, margin_m) for light in scenario.lights]
+        self.lights, self.ceiling = lights, ceiling
+        self.end_m, self.latest_s, self.soonest_s, self.final_mps = finish
         self.terrain = terrain = Terrain(road, car, self.end_m)
         passing_s = terrain.passing_s(self.top_mps(terrain.limit_mps, np.zeros(1)))
         self._at_the_limits_s = np.interp(
@@ -130,16 +158,3 @@ class Rules:
         halves = (choice[i][0], red), (red + 1, choice[i][1])
         narrowed = (self.narrowed((*choice[:i], half, *choice[i + 1 :])) for half in halves)
         return [part for part in narrowed if part is not None]
-
-    def _windows(self, light: Light, lights: LightRecord, margin_m: float) -> GreenWindows:
-        deadline_s = min(light.pass_by_s or math.inf, self.latest_s)
-        windows = [
-            (from_s and from_s + _INSIDE_S, min(until_s - _INSIDE_S, deadline_s))
-            for from_s, until_s, phase in lights.spans(light.at_m, 0.0, deadline_s + 1)
-            if phase == "green"
-        ]
-        opens_s, closes_s = np.array([w for w in windows if w[0] <= w[1]]).reshape(-1, 2).T
-        # A drive that ends on a line cannot be short of it as the green opens, nor go beyond it.
-        clear_m = 0.0 if light.at_m == self.end_m else max(margin_m, CLEAR_M)
-        near_m, far_m = max(light.at_m - clear_m, 0.0), min(light.at_m + clear_m, self.end_m)
-        return GreenWindows(light.at_m, near_m, far_m, opens_s, closes_s)

@@ -64,7 +64,7 @@ def improve(
         misses = [step.keep_accelerations(elastic)]
         step.pay_for_speed(blur_mps)
         step.pay_for_force()
-        misses += [step.pass_corners(corners), step.pass_landmarks()]
+        misses += [step.pass_corners(corners), step.pass_landmarks(), step.keep_behind(), step.end_at_speed()]
         if (values := step.program.solve(1e-9 if rigid else 1e-7)) is not None:
             break
     else:
@@ -213,23 +213,26 @@ class _Subproblem:
 
     def pass_corners(self, corners: Sequence[Corner]) -> Index:
         """Corners may be missed at a price, so that a poor guess still leads somewhere."""
-        program, guess = self.program, self.guess
         time_s, position_m, side = np.array(corners).reshape(-1, 3).T
-        knots = guess.time_s.searchsorted(time_s - 1e-9)
         misses = self._misses(len(corners) + 1, _MISS_PRICE_MPS2)
-        # A stretch moves a knot to a later time, and the corner stays where it is.
-        leg, speed_mps = self.leg[np.minimum(knots, len(self.h) - 1)], guess.speed_mps[knots]
-        into_s = np.maximum(guess.time_s[knots] - guess.time_s[self.layout.legs[leg]], 0.0)
-        program.at_most(
-            (side, self.s[knots]),
-            (-side * speed_mps, self.shift_s[leg]),
-            (-side * speed_mps * into_s, self.legs[leg]),
-            (-1, misses[:-1]),
-            bound=side * position_m,
-        )
+        self.program.at_most(*self._position(time_s, side), (-1, misses[:-1]), bound=side * position_m)
         both = np.array([1.0, -1.0])
-        program.at_most((both, self.s[-1]), (-1, misses[-1]), bound=both * self.rules.end_m)
+        self.program.at_most((both, self.s[-1]), (-1, misses[-1]), bound=both * self.rules.end_m)
         return misses
+
+    def keep_behind(self) -> Index:
+        time_s, position_m = self.rules.ceiling
+        misses = self._misses(len(time_s), _MISS_PRICE_MPS2)
+        self.program.at_most(*self._position(time_s, 1.0), (-1, misses), bound=position_m)
+        return misses
+
+    def end_at_speed(self) -> Index:
+        """Returns by how much the final speed is missed, in m/s."""
+        if self.rules.final_mps is None:
+            return self._misses(0, _LANDMARK_PRICE_MPS2)
+        miss, both = self._misses(1, _LANDMARK_PRICE_MPS2), np.array([1.0, -1.0])
+        self.program.at_most((both, self.v[-1]), (-1, miss), bound=both * self.rules.final_mps)
+        return miss
 
     def pass_landmarks(self) -> Index:
         knots, at_m = self.layout.landmarks, self.rules.terrain.landmarks_m
@@ -239,6 +242,23 @@ class _Subproblem:
         for side in (1, -1):
             self.program.at_most((side, self.s[knots]), (-1, misses), bound=side * at_m + play_m)
         return misses
+
+    def _position(self, time_s: Array, sign: Array | float) -> list[Term]:
+        """Where the car is at these times. A stretch moves each knot to a later time, and they stay."""
+        knots_s = self.guess.time_s
+        step = np.minimum(knots_s.searchsorted(time_s + 1e-9) - 1, len(self.h) - 1)
+        into_step_s, leg = time_s - knots_s[step], self.leg[step]
+        into_leg_s = np.maximum(time_s - knots_s[self.layout.legs[leg]], 0.0)
+        next_knots_s = into_step_s**2 / (2 * self.h[step])
+        speed_mps = self.guess.speed_at(time_s)
+        gained_m = self.guess.position_at(time_s) - self.guess.position_m[step]
+        return [
+            (sign, self.s[step]),
+            (sign * (into_step_s - next_knots_s), self.v0[step]),
+            (sign * next_knots_s, self.v1[step]),
+            (-sign * speed_mps, self.shift_s[leg]),
+            (sign * (gained_m * (self.dh[step] > 0) - speed_mps * into_leg_s), self.legs[leg]),
+        ]
 
     def _misses(self, count: int, price_mps2: float) -> Index:
         misses = self.program.variables(count)
