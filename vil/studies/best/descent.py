@@ -18,6 +18,7 @@ from vil.studies.best.step import Iterate, TrustRegion, improve
 _LEAST_SHARE = 1e-3
 _BLURS_MPS = (3.0, 2.0, 1.2, 0.6, 0.2)
 _SHARP_MPS = 0.05
+_FAR_ABOVE = 0.02
 
 
 class Candidate(NamedTuple):
@@ -34,10 +35,13 @@ class Descent:
         self.work = 0
         """Knots solved for so far: a measure of effort that is the same on every machine."""
 
-    def bound(self, corners: Sequence[Corner], guess: SpeedProfile) -> Candidate | None:
-        """A quick estimate from below, or `None` if no drive passes the corners."""
+    def bound(self, corners: Sequence[Corner], guess: SpeedProfile, least_kj: float) -> Candidate | None:
+        """A quick estimate from below, or `None` if no drive passes the corners.
+
+        `least_kj` is the bound with fewer corners. The further above it this one lies, the rougher it may be.
+        """
         blur_mps = convex_blur_mps(self._rules)
-        found = self._descend(corners, guess, self._coarse, blur_mps)
+        found = self._descend(corners, guess, self._coarse, blur_mps, least_kj=least_kj)
         if found is None or found.miss_m <= self._fine.miss_m:
             return found
         return self._descend(corners, found.drive, self._fine, blur_mps)  # Is the miss the grid's fault?
@@ -62,7 +66,13 @@ class Descent:
         return found and found._replace(energy_kj=self._rules.lost_kj(found.drive))
 
     def _descend(
-        self, corners: Sequence[Corner], drive: SpeedProfile, grid: Grid, blur_mps: float, exact: bool = False
+        self,
+        corners: Sequence[Corner],
+        drive: SpeedProfile,
+        grid: Grid,
+        blur_mps: float,
+        exact: bool = False,
+        least_kj: float = math.inf,
     ) -> Candidate | None:
         rules = self._rules
         soonest_s = max(_finish_s(rules, corners, max(rules.limit_mps, rules.start_mps)), rules.soonest_s)
@@ -75,6 +85,7 @@ class Descent:
         # Most corners never bind, so one is only taken up once a drive comes near it.
         held = _touched(inner, drive, 1.0)
         control, closing, missed_before_m = _StepControl(grid), False, math.inf
+        energies_kj = []
         for count in itertools.count(1):
             now = sorted(corner for corner in held if corner.time_s < end_s)
             layout = laid_out(rules, drive, now, end_s, grid)
@@ -85,6 +96,9 @@ class Descent:
                 raise InputError("There is no best plan: the solver failed on this scenario. Please report it.")
             drive, end_s, miss_m = iterate.drive, iterate.drive.end_s, iterate.miss_m
             energy_kj = blurred_energy_kj(rules, drive, blur_mps)
+            energies_kj.append(energy_kj if miss_m <= grid.miss_m else math.nan)
+            if _far_above(energies_kj, least_kj):
+                return Candidate((energy_kj + least_kj) / 2, drive, 0.0)
             missed = _touched(inner, drive, -1e-6) - set(now)
             held |= missed
             settled = control.settled(energy_kj, layout, iterate)
@@ -144,6 +158,13 @@ class _StepControl:
             self._share = min((1.5 if iterate.miss_m <= self._grid.miss_m else 4) * self._share, 1.0)
             return False
         return True
+
+
+def _far_above(energies_kj: Sequence[float], least_kj: float) -> bool:
+    """Whether the last rounds lie so far above an energy, and so close together, that none will get halfway."""
+    last_kj = np.array(energies_kj[-3:])
+    above_kj = last_kj.min() - least_kj
+    return bool(len(last_kj) == 3 and _FAR_ABOVE * last_kj[-1] + 10 * np.ptp(last_kj) < above_kj < math.inf)
 
 
 def _finish_s(rules: Rules, corners: Iterable[Corner], speed_mps: float) -> float:

@@ -8,6 +8,7 @@ from vil.studies.best.rules import Rules
 
 _SLOW_MPS = 3.0
 _MOVING_OFF_MPS2 = 0.3
+_LEAST_BLUR_MPS = 0.05
 
 
 def standing_saves_w(rules: Rules, slope: Array) -> Array:
@@ -31,15 +32,26 @@ def climbing_strain_kj(rules: Rules, drive: SpeedProfile) -> float:
     return float(strain_w * (middle_mps < _SLOW_MPS) @ np.diff(drive.time_s)) / 1e3
 
 
+def descending_strain_kj(rules: Rules, drive: SpeedProfile) -> float:
+    """What the motor loses in holding the car back on descents, where it is slow enough to stand instead."""
+    car, (middle_mps, slope) = rules.car, _middles(rules, drive)
+    holding_n = np.clip(-car.wheel_force_n(middle_mps, 0 * slope, slope), 0.0, car.most_regen_n(middle_mps))
+    strain_w = (car.copper_w_per_n2 * holding_n + car.inverter_w_per_n) * holding_n
+    slow = 2 * car.road_load[2] * middle_mps**3 < strain_w  # Making up for a stand would cost less in drag.
+    return float(strain_w * slow @ np.diff(drive.time_s)) / 1e3
+
+
 def convex_blur_mps(rules: Rules) -> float:
     """The least blur at which the cost of speed is still convex.
 
-    On a climb that would blur every speed. There it is the speed below which standing for a part of the time
-    beats driving steadily.
+    On a climb, or where the road load has next to no linear part, that would blur every speed. There it goes by
+    the speed below which standing for a part of the time beats driving steadily.
     """
     _, linear, square = np.array(rules.car.road_load) / rules.car.gear_efficiency
-    level_w, climbing_w = standing_saves_w(rules, np.array([0.0, rules.terrain.slope.max()]))
-    return float(max(np.sqrt(level_w / linear), np.cbrt(climbing_w / (2 * square))))
+    saves_w = standing_saves_w(rules, np.array([0.0, rules.terrain.slope.max()]))
+    level_mps, climbing_mps = np.cbrt(saves_w / (2 * max(square, 1e-3)))
+    convex_mps = np.sqrt(saves_w[0] / max(linear, 1e-9))
+    return float(max(min(convex_mps, 2 * level_mps), climbing_mps, _LEAST_BLUR_MPS))
 
 
 def blurred_energy_kj(rules: Rules, drive: SpeedProfile, blur_mps: float) -> float:

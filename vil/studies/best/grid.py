@@ -24,6 +24,8 @@ class Grid(NamedTuple):
     growth: float
     """Further away, a step's length as a share of its distance from there."""
     most_s: float
+    most_in_traffic_s: float
+    """A car ahead can change its speed anywhere, and not only near a light."""
     most_change_mps: float
     """A step in which the speed changes by more is divided."""
     settled: float
@@ -33,8 +35,10 @@ class Grid(NamedTuple):
     most_rounds: int
 
 
-COARSE = Grid(1.5, 0.35, 30.0, 2.0, 1e-4, 3.0, 40)
-FINE = Grid(0.3, 0.08, 4.0, 0.5, 1e-5, 1.001 * CLEAR_M, 100)
+COARSE = Grid(1.5, 0.35, 30.0, 4.0, 2.0, 1e-4, 3.0, 40)
+FINE = Grid(0.3, 0.08, 4.0, 2.0, 0.5, 1e-5, 1.001 * CLEAR_M, 100)
+QUICK = Grid(0.6, 0.15, 4.0, 2.0, 0.8, 1e-4, 1.001 * CLEAR_M, 20)
+"""In place of `FINE` for hindsight, which a comparison needs for each run."""
 
 
 class StretchableDrive(NamedTuple):
@@ -103,6 +107,8 @@ def _regridded(rules: Rules, drive: SpeedProfile, events_s: Sequence[float], gri
     """`drive` with a knot at each of the ordered `events_s`, the last of which is its new end."""
     end_s = events_s[-1]
     least_s, most_s = grid.least_s * min(end_s / 15, 1.0), grid.most_s * max(end_s / 2000, 1.0)
+    if len(rules.ceiling.time_s):
+        most_s = grid.most_in_traffic_s
     knots = [np.zeros(1)]
     for from_s, until_s in itertools.pairwise([0.0, *events_s]):
         if until_s > knots[-1][-1] + 1e-9:

@@ -15,6 +15,7 @@ from vil.errors import InputError
 from vil.kinematics import GRAVITY_MPS2, Array
 from vil.readers.scenario.load import ScenarioSource, load_scenario
 from vil.runfolder.lights import LightRecord
+from vil.studies.best.profile import Optimum
 from vil.studies.best.rules import INSIDE_S, Finish, GreenWindows, Rules
 from vil.system import digest
 from vil.system.files import cached_text
@@ -105,10 +106,10 @@ def why_no_plan(scenario: Scenario) -> str | None:
     if scenario.has_traffic:
         return (
             "it is for an empty road, and this one has traffic, which decides when the car can move. "
-            "Compare with another agent on the same seeds, such as idm."
+            "Drive it first: `vil best RUN` gives the least energy in hindsight."
         )
     if any(light.kind == "live" for light in scenario.lights):
-        return "nobody knows what a live light will do."
+        return "nobody knows what a live light will do. Drive it first, and ask `vil best RUN`."
     return None
 
 
@@ -123,25 +124,27 @@ def compute(scenario: Scenario, margin_m: float = 0.0, seed: int = 0) -> BestPla
             break
     else:
         return None
-    drive = result.drive
-    if rules.end_m > scenario.length_m:
-        drive = drive.until(drive.reaches_s(scenario.length_m))
-    lines_m = [light.at_m for light in scenario.lights]
-    potential_kj = scenario.vehicle.mass_kg * GRAVITY_MPS2 * scenario.road.climb_m / 1e3
+    return BestPlan(**plan_fields(scenario, rules, result, scenario.length_m), margin_m=margin_m)
+
+
+def plan_fields(scenario: Scenario, rules: Rules, optimum: Optimum, finish_m: float) -> dict[str, Any]:
+    """What a `BestPlan` says of a drive, as far as `finish_m`."""
+    drive, road = optimum.drive, scenario.road
+    if rules.end_m > finish_m:
+        drive = drive.until(drive.reaches_s(finish_m))
+    potential_kj = rules.car.mass_kg * GRAVITY_MPS2 * (road.height_m(finish_m) - road.height_m(0.0)) / 1e3
     energy_kj = rules.lost_kj(drive) + potential_kj
-    return BestPlan(
-        energy_kj=energy_kj,
-        travel_time_s=drive.end_s,
-        crossings_s=tuple(
-            drive.reaches_s(at_m) if at_m < scenario.length_m else drive.end_s for at_m in lines_m
-        ),
-        tolerance=round(float(result.doubt_kj) / max(abs(energy_kj), 1e-3), 4),
-        margin_m=margin_m,
-        time_s=drive.time_s,
-        position_m=drive.position_m,
-        speed_mps=drive.speed_mps,
-        potential_kj=potential_kj,
-    )
+    lines_m = [light.at_m for light in rules.lights]
+    return {
+        "energy_kj": energy_kj,
+        "travel_time_s": drive.end_s,
+        "crossings_s": tuple(drive.reaches_s(at_m) if at_m < finish_m else drive.end_s for at_m in lines_m),
+        "tolerance": round(float(optimum.doubt_kj) / max(abs(energy_kj), 1e-3), 4),
+        "time_s": drive.time_s,
+        "position_m": drive.position_m,
+        "speed_mps": drive.speed_mps,
+        "potential_kj": potential_kj,
+    }
 
 
 def rules_of(scenario: Scenario, lights: LightRecord, margin_m: float, aim_s: float) -> Rules:
@@ -150,7 +153,9 @@ def rules_of(scenario: Scenario, lights: LightRecord, margin_m: float, aim_s: fl
     end_m, latest_s = scenario.length_m + margin_m, aim_s
     if pace.final_deadline_s(scenario) is None:  # An aim is no deadline, and needs no margin.
         end_m = max([scenario.length_m, *(light.at_m + margin_m for light in scenario.lights)])
-        latest_s += (end_m - scenario.length_m) / max(road.lowest_limit_mps(scenario.length_m, end_m), start_mps)
+        latest_s += (end_m - scenario.length_m) / max(
+            road.lowest_limit_mps(scenario.length_m, end_m), start_mps
+        )
     windows = []
     for light in scenario.lights:
         deadline_s = min(light.pass_by_s or math.inf, latest_s)

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,3 +64,9 @@ class SpeedProfile:
         drawn_j = (car.power_w(speeds, gain_mps / step_s, slopes) - lifting_w).mean(axis=0) @ step_s
         first_kj, last_kj = kinetic_kj(car.mass_kg, self.speed_mps[[0, -1]])
         return float(drawn_j / 1e3 - (last_kj - first_kj))
+
+
+class Optimum(NamedTuple):
+    drive: SpeedProfile
+    doubt_kj: float
+    """What some other drive might still save."""

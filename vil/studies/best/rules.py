@@ -1,5 +1,6 @@
 """What a plan must obey: the limits of car and road, and the greens in which each line may be crossed."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -92,10 +93,11 @@ class Rules:
         self.end_m, self.latest_s, self.soonest_s, self.final_mps = finish
         self.terrain = terrain = Terrain(road, car, self.end_m)
         passing_s = terrain.passing_s(self.top_mps(terrain.limit_mps, np.zeros(1)))
-        self._at_the_limits_s = np.interp(
-            [*(x.at_m for x in self.lights), self.end_m], terrain.edges_m, passing_s
-        )
+        self._at_the_limits_s = np.interp([*(x.at_m for x in lights), self.end_m], terrain.edges_m, passing_s)
         """When a car that is always at the limit passes each light, and the end."""
+        delays_s = ceiling.time_s - np.interp(ceiling.position_m, terrain.edges_m, passing_s)
+        self._held_up_s = [delays_s[ceiling.position_m < x.far_m].max(initial=-math.inf) for x in lights]
+        """How much later than that the traffic lets it pass each light."""
 
     def lost_kj(self, drive: SpeedProfile) -> float:
         return drive.lost_kj(self.car, self.terrain.true_slope, samples=16)
@@ -117,7 +119,7 @@ class Rules:
         time_s, legs_s = 0.0, np.diff(self._at_the_limits_s, prepend=0.0).tolist()
         for i, light in enumerate(self.lights):
             from_start_s, _ = flat_out(light.at_m, self.start_mps, top_mps, self.accel_max_mps2)
-            time_s = max(time_s + legs_s[i], from_start_s)
+            time_s = max(time_s + legs_s[i], from_start_s, self._at_the_limits_s[i] + self._held_up_s[i])
             firsts[i] = max(firsts[i], int(light.closes_s.searchsorted(time_s - 1e-6)))
             if firsts[i] > lasts[i]:
                 return None

@@ -13,9 +13,9 @@ import numpy as np
 
 from vil.errors import InputError
 from vil.studies.best.descent import Candidate, Descent
-from vil.studies.best.energy import climbing_strain_kj, friction_heat_kj
+from vil.studies.best.energy import climbing_strain_kj, descending_strain_kj, friction_heat_kj
 from vil.studies.best.grid import COARSE, FINE, Grid
-from vil.studies.best.profile import SpeedProfile
+from vil.studies.best.profile import Optimum, SpeedProfile
 from vil.studies.best.rules import Choice, Rules
 
 GAP = 0.001
@@ -29,12 +29,8 @@ _GRID_DOUBT = 0.002
 _NONCONVEX_DOUBT = 0.1
 """The problem is far from convex only where the friction brakes work, or where the car might stand on a climb.
 So this share of the energy at stake there is added."""
-
-
-class Optimum(NamedTuple):
-    drive: SpeedProfile
-    doubt_kj: float
-    """What some other drive might still save."""
+_DESCENT_DOUBT = 0.3
+"""The same where it might stand on a descent. The share is larger, since the solver does not try that."""
 
 
 class _Node(NamedTuple):
@@ -44,12 +40,19 @@ class _Node(NamedTuple):
     drive: SpeedProfile
 
 
-def search(rules: Rules, gap: float = GAP, coarse: Grid = COARSE, fine: Grid = FINE) -> Optimum | None:
-    """`None` if no drive crosses every line on green and in time."""
+def search(
+    rules: Rules,
+    gap: float = GAP,
+    coarse: Grid = COARSE,
+    fine: Grid = FINE,
+    guess: SpeedProfile | None = None,
+    effort: float = 1.0,
+) -> Optimum | None:
+    """`None` if no drive crosses every line on green and in time. `effort` scales `ENOUGH_WORK`."""
     descent, order = Descent(rules, coarse, fine), itertools.count()
 
     def nodes(choices: list[Choice], guess: SpeedProfile, least_kj: float) -> list[_Node]:
-        bounds = ((choice, descent.bound(rules.corners(choice), guess)) for choice in choices)
+        bounds = ((choice, descent.bound(rules.corners(choice), guess, least_kj)) for choice in choices)
         return sorted(_Node(max(b.energy_kj, least_kj), next(order), c, b.drive) for c, b in bounds if b)
 
     everything = rules.every_window()
@@ -58,14 +61,14 @@ def search(rules: Rules, gap: float = GAP, coarse: Grid = COARSE, fine: Grid = F
     best: Candidate | None = None
     worth_kj = math.inf
     waiting: list[_Node] = []
-    children = nodes([everything], _first_guess(rules), -math.inf)
+    children = nodes([everything], guess or _first_guess(rules), -math.inf)
     while True:
         # Following the better child down to a lawful drive gives an energy to prune against.
         node = children.pop(0) if children and children[0].bound_kj < worth_kj else None
         for child in children:
             heapq.heappush(waiting, child)
         if node is None:
-            if not waiting or waiting[0].bound_kj >= worth_kj or (best and descent.work > ENOUGH_WORK):
+            if not waiting or waiting[0].bound_kj >= worth_kj or (best and descent.work > effort * ENOUGH_WORK):
                 break
             node = heapq.heappop(waiting)
         if best is None and descent.work > MOST_WORK:
@@ -84,6 +87,7 @@ def search(rules: Rules, gap: float = GAP, coarse: Grid = COARSE, fine: Grid = F
     lowest_kj = min(worth_kj, waiting[0].bound_kj) if waiting else worth_kj
     at_stake_kj = friction_heat_kj(rules, best.drive) + climbing_strain_kj(rules, best.drive)
     doubt_kj = best.energy_kj - lowest_kj + _NONCONVEX_DOUBT * at_stake_kj
+    doubt_kj += _DESCENT_DOUBT * descending_strain_kj(rules, best.drive)
     return Optimum(best.drive, doubt_kj + _GRID_DOUBT * best.energy_kj)
 
 

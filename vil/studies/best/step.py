@@ -179,7 +179,8 @@ class _Subproblem:
         for share, weight in ((0.0, 1 / 6), (0.5, 2 / 3), (1.0, 1 / 6)):  # Simpson's rule is exact here.
             at = speed[:-1] + share * np.diff(speed)
             still = np.maximum(1 - at / blur_mps, 0.0)
-            curve = weight * self.h * (polyval(at, polyder(slope_of)) + self.region.damping)
+            bend = np.maximum(polyval(at, polyder(slope_of)), 0.0)  # A fitted road load can have B < 0.
+            curve = weight * self.h * (bend + self.region.damping)
             slope = weight * self.h * (polyval(at, slope_of) + 2 * saving * still / blur_mps) - curve * at
             program.cost(slope * (1 - share), self.v0)
             program.cost(slope * share, self.v1)
