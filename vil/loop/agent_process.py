@@ -46,7 +46,7 @@ def agent_error(halt: HaltError, when: str, *, realtime: bool = False) -> AgentE
         return AgentError(f"{when} the agent's process died ({halt.cause}).")
     remedy = "" if realtime else " If it needs longer, set VIL_AGENT_TIMEOUT_S."
     place = "" if halt.beat.stage is Stage.CLOSING else f" ({halt.place})"  # Only a request tells its line.
-    return AgentError(f"{when} the agent hung: no answer in {halt.limit_s:g} s{place}.{remedy}")
+    return AgentError(f"{when} the agent hung: no answer in {halt.limit_s:g} s{place}.{remedy}{halt.detail}")
 
 
 class AgentProcess:

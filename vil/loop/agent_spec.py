@@ -1,4 +1,4 @@
-"""An agent as users name it: `eco-mpc`, `my.py:Mine`, or either with options, `cruise:speed_mps=5.2`."""
+"""An agent as users name it: `eco-mpc`, `my.py:Mine`, `my.fmu` or `./program`, with any options, `:gain=2`."""
 
 import functools
 import inspect
@@ -13,7 +13,10 @@ import cloudpickle
 
 from vil.core.agent import Agent, Mission
 from vil.errors import InputError
+from vil.loop.fmu_agent import fmu_agent
+from vil.loop.program_agent import program_agent
 from vil.system import plugins
+from vil.system.fmu import load_unit
 
 AgentFactory = Callable[[Mission], Agent]
 FILTER_OPTION = "safety_filter"
@@ -47,8 +50,9 @@ class AgentSpec:
 
     @classmethod
     def of(
-        cls, agent: "str | Callable[..., Agent] | AgentSpec", options: Mapping[str, Any] | None = None
+        cls, agent: "str | Path | Callable[..., Agent] | AgentSpec", options: Mapping[str, Any] | None = None
     ) -> "AgentSpec":
+        agent = str(agent.absolute()) if isinstance(agent, Path) else agent
         source, own = (agent.source, dict(agent.options)) if isinstance(agent, AgentSpec) else (agent, {})
         if not isinstance(source, str) and not callable(source):
             remedy = "Give its class, so that each run makes its own"
@@ -56,7 +60,7 @@ class AgentSpec:
                 remedy = "Give a name, file.py:Class, or a callable that makes an agent from a mission"
             raise InputError(f"An object of type {type(source).__name__} cannot make an agent. {remedy}.")
         if isinstance(agent, str):
-            source, *pairs = re.split(r":(?=\w+=)", agent.strip())
+            source, *pairs = re.split(r":(?=\w[\w.\[\]]*=)", agent.strip())
             own = dict(pair.split("=", 1) for pair in pairs)
         return cls(source, tuple((own | dict(options or {})).items()))
 
@@ -81,17 +85,18 @@ class AgentSpec:
         return bool(given and plugins.typed_options(self.label, _harness_options, given)[FILTER_OPTION])
 
     def takes(self, option: str) -> bool:
-        return option == FILTER_OPTION or option in inspect.signature(self.maker()).parameters
+        return option == FILTER_OPTION or option in plugins.options_of(self.maker())[0]
 
     def free_options(self) -> FreeOptions:
-        parameters = list(inspect.signature(self.maker()).parameters.values())[1:]
-        names = {p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-        names.add(FILTER_OPTION)
-        takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
-        return FreeOptions(names - self.set_options, takes_any, self.set_options)
+        named, takes_any = plugins.options_of(self.maker())
+        return FreeOptions({*named, FILTER_OPTION} - self.set_options, takes_any, self.set_options)
 
     def maker(self) -> Callable[..., Agent]:
-        return plugins.find("agent", self.source) if isinstance(self.source, str) else self.source
+        if not isinstance(source := self.source, str):
+            return source
+        if plugins.is_unit(source):
+            return fmu_agent(source, load_unit(source))
+        return program_agent(source) if plugins.is_program(source) else plugins.find("agent", source)
 
     def factory(self) -> AgentFactory:
         """Import the agent and check its options, without making one."""

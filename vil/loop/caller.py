@@ -8,6 +8,7 @@ from vil.core.agent import Mission, Observation
 from vil.core.decision import DEFAULT_STEP_S, Decision, as_step_s
 from vil.errors import AgentError, InputError, describe
 from vil.loop.agent_spec import AgentFactory
+from vil.system.child import CrashError
 from vil.system.watchdog import Beater, Stage
 
 
@@ -34,7 +35,7 @@ class DirectCaller:
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            raise AgentError(f"While starting, the agent raised {describe(error)}") from error
+            raise AgentError(f"While starting, the agent {_what_it_did(error)}") from error
         beat(Stage.VEHICLE, -1.0)
 
     def decide(self, observation: Observation, now_s: float) -> Decision:
@@ -48,7 +49,7 @@ class DirectCaller:
             plan = getattr(agent, "plan", ()) if self._wants_plan else ()
             return Decision(request, notes, plan, fell_back, step_ms)
         except (Exception, SystemExit) as error:
-            raise AgentError(f"At {observation.time_s:.1f} s the agent raised {describe(error)}") from error
+            raise AgentError(f"At {observation.time_s:.1f} s the agent {_what_it_did(error)}") from error
         finally:
             self._beat(Stage.VEHICLE, observation.time_s)
 
@@ -59,4 +60,9 @@ class DirectCaller:
             if callable(close := getattr(self._agent, "close", None)):
                 close()
         except (Exception, SystemExit) as error:
-            logging.getLogger(__name__).warning("While closing, the agent raised %s", describe(error))
+            logging.getLogger(__name__).warning("While closing, the agent %s", _what_it_did(error))
+
+
+def _what_it_did(error: BaseException) -> str:
+    """A program or a unit has no line of Python to blame."""
+    return str(error) if isinstance(error, CrashError) else f"raised {describe(error)}"

@@ -14,8 +14,9 @@ from vil.loop.guard import GuardedCaller, check_start
 from vil.loop.record.runs import Run
 from vil.loop.watcher import WatcherFactory
 from vil.readers.scenario.load import ScenarioSource
+from vil.system import plugins
 from vil.system.watchdog import Beater, HaltError, Limits, no_beat, watched_here
-from vil.vehicles.choice import VehicleChoice
+from vil.vehicles.choice import VehicleChoice, isolated
 
 
 def run_once(
@@ -35,9 +36,11 @@ def run_once(
     """Raises `InputError` before anything moves. After that, every ending is told by the summary.
 
     The agent has a process of its own on a real-time vehicle, or with `isolate`. Otherwise it runs here, where
-    a script can see it. In a process that is supervised already, `beat` is that process's.
+    a script can see it. In a process that is supervised already, `beat` is that process's, and an interrupt is
+    passed on to it.
     """
-    spec = AgentSpec.of(agent)
+    spec, supervised = AgentSpec.of(agent), beat is not no_beat
+    vehicle = isolated(vehicle, hang_limits_s()) if isolate else vehicle
     episode = Episode(
         scenario, vehicle, seed, out=out, overwrite=overwrite, vehicle_options=vehicle_options, agent=spec.label
     )
@@ -46,7 +49,7 @@ def run_once(
     try:
         # The car is stopped first, and then the agent is closed.
         with contextlib.ExitStack() as afterwards, episode, contextlib.ExitStack() as meanwhile:
-            limits_s = hang_limits_s() if attended or isolate else {}
+            limits_s = hang_limits_s() if attended or isolate or plugins.is_program(spec.source) else {}
             caller: AgentProcess | DirectCaller
             if episode.realtime or (isolate and limits_s):
                 rehearsal = episode.preview() if episode.realtime else None
@@ -56,8 +59,8 @@ def run_once(
                 caller = DirectCaller(spec.factory(), episode.mission, beat, wants_plan=attended)
             afterwards.callback(caller.close)
             _drive(_guarded(caller, episode, seed, safety_filter or spec.wants_safety_filter), episode)
-    except (Exception, KeyboardInterrupt):
-        if episode.result is None:
+    except (Exception, KeyboardInterrupt) as error:
+        if episode.result is None or (supervised and isinstance(error, KeyboardInterrupt)):
             raise
     assert episode.result is not None
     return episode.result

@@ -24,7 +24,7 @@ from vil.readers.scenario.load import load_scenario
 from vil.safety.filter import SafetyFilter
 from vil.system import plugins
 from vil.system.interrupts import interruptible, uninterrupted
-from vil.vehicles.choice import as_driven_by
+from vil.vehicles.choice import as_driven_by, vehicle_maker
 from vil.vehicles.sim import Sim
 
 _ROUTE = {"speed_limit_mps": 8, "length_m": 50, "usable_length_m": 100}
@@ -121,7 +121,7 @@ def check_contract(
     """Drive a vehicle through the contract suite. It is made anew for each of four trials.
 
     Args:
-        make: A vehicle's registered name, `file.py:Class`, or what makes one as `make(scenario)`.
+        make: A vehicle's registered name, `file.py:Class`, `FILE.fmu`, or what makes one as `make(scenario)`.
         vehicle_options: The vehicle's options, as for `run`.
 
     Returns:
@@ -131,8 +131,8 @@ def check_contract(
     Raises:
         InputError: There is no such vehicle, or it has no such option.
     """
-    factory = plugins.find("vehicle", make) if isinstance(make, str) else make
-    name = make if isinstance(make, str) else getattr(make, "__name__", "vehicle")
+    factory = vehicle_maker(make)
+    name = plugins.name_of(make)
     make = functools.partial(factory, **plugins.typed_options(name, factory, vehicle_options or {}))
     findings: list[Finding] = []
     trials = {"closing": _closing, "drive": _from_rest, "flying start": _flying_start, "filter": _filtered}

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,10 @@ from vil.core.agent import Agent
 from vil.core.scenario import Scenario
 from vil.core.vehicle import Finding
 from vil.errors import InputError, VilError
+from vil.loop.agent_process import AgentProcess, hang_limits_s
 from vil.loop.agent_spec import AgentSpec, with_filter
 from vil.loop.episode import Episode
+from vil.loop.fmu_agent import agent_variables
 from vil.loop.guard import can_be_rehearsed, check_start
 from vil.loop.record.runs import Run
 from vil.loop.run import run_once
@@ -21,14 +23,15 @@ from vil.readers.scenario.load import ScenarioSource, bundled_scenarios, load_sc
 from vil.runfolder.folder import locked
 from vil.safety.filter import SafetyFilter
 from vil.system import plugins
+from vil.system.fmu import load_unit
 from vil.system.interrupts import interruptible, uninterrupted
 from vil.vehicles.carla import map_server
-from vil.vehicles.choice import VehicleChoice, as_driven_by, make_vehicle
+from vil.vehicles.choice import VehicleChoice, as_driven_by, isolated, make_vehicle
 
 
 def run(
     scenario: ScenarioSource = "paper-track",
-    agent: str | Callable[..., Agent] = "eco-mpc",
+    agent: str | Path | Callable[..., Agent] = "eco-mpc",
     vehicle: VehicleChoice = "sim",
     seed: int = 0,
     *,
@@ -47,8 +50,9 @@ def run(
 
     Args:
         scenario: A bundled name, a file, a mapping with a file's keys, or a `Scenario`.
-        agent: A registered name or `file.py:Class`, with any options (`cruise:speed_mps=5.2`), or a class.
-        vehicle: A registered name, `file.py:Class`, or a subclass of `Vehicle`.
+        agent: A registered name, `file.py:Class`, `FILE.fmu` or `./PROGRAM`, with any options
+            (`cruise:speed_mps=5.2`), or a class.
+        vehicle: A registered name, `file.py:Class`, `FILE.fmu`, or a subclass of `Vehicle`.
         seed: Decides the GPS error, and what actuated and recorded lights do.
         out: The run's folder. Without it, nothing is written.
         overwrite: Whether to replace a run that `out` holds.
@@ -59,7 +63,8 @@ def run(
         view: Whether to show the window. If so, this returns once it has played the drive or is closed.
         mirror: `HOST:PORT` of a CARLA server that is to show the drive.
         safety_filter: Whether to put the agent behind the safety filter, if it has none.
-        isolate: Whether to give the agent a process of its own, so that even its crash leaves a record.
+        isolate: Whether to give the agent, and a vehicle that is an FMU, a process of its own, so that even a
+            crash leaves a record.
 
     Returns:
         The run. Its summary tells every ending once the car has moved, Ctrl-C included.
@@ -129,16 +134,18 @@ def check(
     scenario: ScenarioSource = "paper-track",
     vehicle: VehicleChoice = "sim",
     *,
+    agent: str | Callable[..., Agent] | None = None,
     overrides: Mapping[str, Any] | None = None,
     vehicle_options: Mapping[str, Any] | None = None,
 ) -> list[Finding]:
-    """The pre-flight check of a scenario and a vehicle.
+    """The pre-flight check of a scenario, a vehicle and, if one is given, an agent.
 
     Args:
-        scenario, vehicle, overrides, vehicle_options: As for `run`.
+        scenario, vehicle, agent, overrides, vehicle_options: As for `run`.
 
     Returns:
-        What was understood of the scenario, then a finding for each thing checked on the vehicle.
+        What was understood of the scenario, then a finding for each thing checked on the vehicle and the agent.
+        An FMU's tell which of its variables were matched.
 
     Raises:
         InputError: The scenario is bad.
@@ -148,7 +155,7 @@ def check(
     findings = [Finding("scenario", True, f"{loaded.name}: {loaded.length_m:g} m, {lights}")]
     findings += [Finding(subject, True, detail) for subject, detail in echo(loaded)]
     try:
-        car = make_vehicle(vehicle, loaded, vehicle_options)
+        car = make_vehicle(isolated(vehicle, hang_limits_s()), loaded, vehicle_options)
         try:
             findings += _as_told(as_driven_by(car, loaded), loaded)
             with interruptible():
@@ -158,7 +165,23 @@ def check(
                 car.close()
     except VilError as error:
         findings.append(Finding("vehicle", False, str(error)))
-    return findings
+    return findings if agent is None else [*findings, *_tried(AgentSpec.of(agent), loaded)]
+
+
+def _tried(spec: AgentSpec, scenario: Scenario) -> Iterator[Finding]:
+    """One step, in a process of its own. The vehicle takes no part."""
+    try:
+        if isinstance(spec.source, str) and plugins.is_unit(spec.source):
+            yield from agent_variables(load_unit(spec.source), dict(spec.options))
+        with Episode(scenario) as episode:
+            mission, first = episode.mission, episode.preview()
+        with interruptible(), contextlib.closing(AgentProcess(spec, mission, None, wants_plan=False)) as agent:
+            decision = agent.decide(first, 0.0)
+        assert decision is not None
+        asked = f"steps every {agent.step_s:g} s, and first asks for {decision.request_mps2:.2f} m/s²"
+        yield Finding("agent", True, f"{spec.label} {asked}")
+    except VilError as error:
+        yield Finding("agent", False, str(error))
 
 
 def _as_told(driven: Scenario, stated: Scenario) -> list[Finding]:

@@ -86,9 +86,7 @@ class Child(Channel):
 
     @property
     def cause(self) -> str:
-        """What ended it: a signal's name, or its exit status in words."""
-        status = self._process.returncode
-        return next((s.name for s in signal.Signals if -s == status), f"exit status {status}")
+        return cause_of(self._process.returncode)
 
     def ends_within(self, limit_s: float | None) -> bool:
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -132,6 +130,11 @@ class Child(Channel):
         if not self.ends_within(limit_s):
             self.kill()
         self._incoming.close()
+
+
+def cause_of(status: int | None) -> str:
+    """What ended a process: a signal's name, or its exit status in words."""
+    return next((s.name for s in signal.Signals if -s == status), f"exit status {status}")
 
 
 def serve(main: Callable[[Channel], None]) -> None:

@@ -7,6 +7,7 @@ import importlib
 import inspect
 import io
 import json
+import os
 import re
 import sys
 import traceback
@@ -19,8 +20,24 @@ from typing import Any, Literal
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from vil.errors import InputError, VilError, suggest
+from vil.system.digest import is_file
 
 Kind = Literal["agent", "trainer", "vehicle"]
+_FILES = {
+    "agent": "file.py:Class, FILE.fmu or ./PROGRAM",
+    "trainer": "file.py:function",
+    "vehicle": "file.py:Class or FILE.fmu",
+}
+
+
+class Maker:
+    """Stands in for a class, where the plug-in is a file whose options need not have Python's kind of name."""
+
+    def __init__(self, name: str, make: Callable[..., Any], option_types: Mapping[str, Any]) -> None:
+        self.__name__, self._make, self.option_types = name, make, option_types
+
+    def __call__(self, first: object, /, **options: Any) -> Any:
+        return self._make(first, **options)
 
 
 @functools.cache
@@ -38,14 +55,38 @@ def is_bundled(kind: Kind, name: str) -> bool:
     return point is not None and point.dist is not None and point.dist.name == "vil"
 
 
+def is_unit(source: object) -> bool:
+    """Whether it names an FMU."""
+    return isinstance(source, str) and source.lower().endswith(".fmu")
+
+
+def is_program(source: object) -> bool:
+    """Whether it names an agent by a file alone. A file of Python counts only as a script to run."""
+    if not isinstance(source, str) or is_unit(source) or source in registered("agent"):
+        return False
+    path = os.path.expanduser(source)  # noqa: PTH111
+    if not is_file(path):
+        return "/" in source and ":" not in source and not source.endswith(".py")
+    if source.endswith(".py"):
+        return os.access(path, os.R_OK | os.X_OK) and Path(path).read_bytes().startswith(b"#!")
+    return True
+
+
+def file_of(name: str) -> Path | None:
+    """The unit, the program, or the file in `file.py:Class`. A registered name has none."""
+    file = name if is_unit(name) or is_program(name) else name.rpartition(":")[0]
+    return Path(os.path.expanduser(file)).resolve() if file else None  # noqa: PTH111
+
+
 def find(kind: Kind, name: str) -> Callable[..., Any]:
     """The class or function behind a registered name or `file.py:Class`."""
     file, _, attribute = name.rpartition(":")
     if name.endswith(".py"):
-        raise InputError(f"{kind} '{name}' names no class. Write it as {name}:ClassName.")
+        script = " To run it as a program, give it a #! line and chmod +x." if kind == "agent" else ""
+        raise InputError(f"{kind} '{name}' names no class. Write it as {name}:ClassName.{script}")
     rivals = {point.value: point for point in _entry_points(kind) if point.name == name}
     if not file and not rivals:
-        raise InputError(f"Unknown {kind} '{name}'. {suggest(name, registered(kind))} Or give file.py:Class.")
+        raise InputError(f"Unknown {kind} '{name}'. {suggest(name, registered(kind))} Or give {_FILES[kind]}.")
     if not file and len(rivals) > 1:
         raise InputError(f"The {kind} name '{name}' is taken by {' and '.join(sorted(rivals))}. Rename one.")
     try:
@@ -67,17 +108,25 @@ def name_of(source: object) -> str:
     return source if isinstance(source, str) else getattr(source, "__name__", type(source).__name__)
 
 
-def typed_options(name: str, factory: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """Check `options` against the parameters after `factory`'s first, converting text to their types."""
-    if not options:
-        return {}
+def options_of(factory: Callable[..., Any]) -> tuple[dict[str, inspect.Parameter], bool]:
+    """Its parameters after the first, and whether it takes any other keyword too."""
+    if isinstance(factory, Maker):
+        option = functools.partial(inspect.Parameter, "option", inspect.Parameter.KEYWORD_ONLY)
+        return {name: option(annotation=kind) for name, kind in factory.option_types.items()}, False
     try:
         signature = inspect.signature(factory, eval_str=True)
     except NameError:  # An annotation that only type checkers can resolve.
         signature = inspect.signature(factory)
     parameters = list(signature.parameters.values())[1:]
     named = {p.name: p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
+    return named, any(p.kind is p.VAR_KEYWORD for p in parameters)
+
+
+def typed_options(name: str, factory: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Check `options` against the parameters after `factory`'s first, converting text to their types."""
+    if not options:
+        return {}
+    named, takes_any = options_of(factory)
     typed = dict(options)
     for key, value in options.items():
         if key not in named:
@@ -85,7 +134,7 @@ def typed_options(name: str, factory: Callable[..., Any], options: Mapping[str, 
                 continue
             raise InputError(f"'{name}' has no option '{key}'. {suggest(key, named)}")
         try:
-            typed[key] = _convert(value, named[key])
+            typed[key] = _convert(str(value) if isinstance(factory, Maker) else value, named[key])
         except ValidationError as error:
             raise InputError(f"'{name}': option {key} = {value!r}: {error.errors()[0]['msg']}.") from None
     return typed

@@ -10,10 +10,12 @@ import faulthandler
 import os
 import pickle
 import queue
+import shutil
 import signal
 import sys
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -25,6 +27,7 @@ from vil.system.watchdog import HaltError, Heartbeat, Limits, Stage, place_of
 
 _GRACE_S = 2.0  # Between SIGTERM and SIGKILL, so that a vehicle can put its simulator back as it was.
 _PR_SET_PDEATHSIG = 1
+_scratch: Path | None = None
 
 
 class SupervisedProcess:
@@ -67,7 +70,7 @@ class SupervisedProcess:
         self._child.kill()
         halt = self._join()
         if isinstance(reply, KeyboardInterrupt):
-            halt.cause, halt.place = "SIGTERM", str(reply)
+            halt.cause, (halt.place, halt.detail) = "SIGTERM", reply.args
         raise halt
 
     def finish(self) -> HaltError | None:
@@ -97,12 +100,26 @@ class SupervisedProcess:
             self._halt = heartbeat.wait_for_hang(limits_s, ends_within)
             self._child.kill(_GRACE_S)
             self._halt = self._halt or HaltError(heartbeat.read(), None)
+            shutil.rmtree(_scratch_of(heartbeat), ignore_errors=True)
+
+
+def scratch_folder() -> Path | None:
+    """Inside a supervised process: a folder that its parent removes, even after a crash."""
+    if _scratch is not None:
+        _scratch.mkdir(0o700, exist_ok=True)
+    return _scratch
+
+
+def _scratch_of(heartbeat: Heartbeat) -> Path:
+    return heartbeat.path.with_suffix(".files")
 
 
 def _serve(channel: Channel) -> None:
     """The process itself. A reply is what a call returned, or else its error. `None` ends the requests."""
+    global _scratch
     make, path, streams = channel.receive()
     heartbeat = Heartbeat(path)
+    _scratch = _scratch_of(heartbeat)
     heartbeat.unlink()  # Now, in case the parent is killed.
     for standard, stream in enumerate(streams):
         os.dup2(stream, standard)
@@ -118,7 +135,7 @@ def _serve(channel: Channel) -> None:
                 sys.stdout.flush()
                 channel.send(reply)
     except KeyboardInterrupt as interrupt:
-        channel.send(KeyboardInterrupt(place_of(interrupt)))
+        channel.send(KeyboardInterrupt(*place_of(interrupt)))
     else:
         heartbeat.beat(Stage.CLOSING)
     getattr(served, "close", lambda: None)()

@@ -51,6 +51,16 @@ class HaltError(Exception):
     """What ended its process: a signal's name, or an exit status in words."""
     place: str = "in compiled code"
     """Where it hung."""
+    detail: str = ""
+    """Sentences to append, if it hung while it waited for another program."""
+
+
+class ExplainedInterrupt(KeyboardInterrupt):
+    """Stands for an interrupt that came while waiting for another program, and says what is known of that."""
+
+    def __init__(self, interrupt: KeyboardInterrupt, detail: str) -> None:
+        super().__init__(*interrupt.args)
+        self.detail = detail
 
 
 class Heartbeat:
@@ -123,14 +133,16 @@ def watched_here(limits_s: Limits) -> Iterator[Beater]:
     except KeyboardInterrupt as interrupt:
         if hang is None:
             raise
-        hang.place = place_of(interrupt)
+        hang.place, hang.detail = place_of(interrupt)
         raise hang from None
     finally:
         over.set()
         watchdog.join()
 
 
-def place_of(interrupt: KeyboardInterrupt) -> str:
-    """The line that SIGTERM interrupted. The last frame is the signal's handler."""
+def place_of(interrupt: KeyboardInterrupt) -> tuple[str, str]:
+    """The line that SIGTERM interrupted, and any detail. The last frame is the signal's handler."""
+    if isinstance(interrupt, ExplainedInterrupt):
+        return "from its program", interrupt.detail
     frame = traceback.extract_tb(interrupt.__traceback__)[-2:][0]
-    return f"{frame.filename}, line {frame.lineno}"
+    return f"{frame.filename}, line {frame.lineno}", ""

@@ -11,15 +11,37 @@ from vil.errors import InputError, VilError, describe
 from vil.readers.scenario.load import load_scenario
 from vil.readers.scenario.messages import validated
 from vil.system import plugins
+from vil.system.fmu import load_unit
+from vil.system.watchdog import Limits
+from vil.vehicles.fmu import fmu_vehicle
 
 VehicleChoice = str | Callable[..., Vehicle]
-"""A registered name, `file.py:Class`, or the class itself."""
+"""A registered name, `file.py:Class`, `FILE.fmu`, or the class itself."""
+
+
+def vehicle_maker(vehicle: VehicleChoice) -> Callable[..., Vehicle]:
+    if callable(vehicle):
+        return vehicle
+    if not isinstance(vehicle, str):
+        raise InputError(f"{vehicle!r} is no vehicle. Give a class, or a name or a path as text.")
+    return (
+        fmu_vehicle(vehicle, load_unit(vehicle))
+        if plugins.is_unit(vehicle)
+        else plugins.find("vehicle", vehicle)
+    )
+
+
+def isolated(vehicle: VehicleChoice, limits_s: Limits) -> VehicleChoice:
+    """An FMU gets a supervised process of its own, since it is compiled code. Others stay as they are."""
+    if isinstance(vehicle, str) and plugins.is_unit(vehicle) and limits_s:
+        return fmu_vehicle(vehicle, load_unit(vehicle), limits_s)
+    return vehicle
 
 
 def make_vehicle(
     vehicle: VehicleChoice, scenario: Scenario, options: Mapping[str, Any] | None = None
 ) -> Vehicle:
-    maker = plugins.find("vehicle", vehicle) if isinstance(vehicle, str) else vehicle
+    maker = vehicle_maker(vehicle)
     with before_moving(vehicle):
         made = maker(scenario, **plugins.typed_options(plugins.name_of(vehicle), maker, options or {}))
     if not isinstance(made, Vehicle):

@@ -4,6 +4,7 @@ import ast
 import contextlib
 import importlib.util
 import io
+import os
 import pickle
 import re
 import site
@@ -14,9 +15,11 @@ from types import ModuleType
 from typing import Any
 
 from vil.core.scenario import Scenario
-from vil.studies.batch.inputs.cases import Fingerprint
+from vil.studies.batch.inputs.cases import Fingerprint, Plugin
+from vil.studies.batch.inputs.companions import is_code, with_companions
 from vil.system import digest, plugins
 
+CODE = "its code or data"
 OPTION_FILE = "the file "
 """How the key begins for a file that some option names. The agent may be writing it, not reading it."""
 
@@ -44,14 +47,11 @@ def of_plugin(
     kind: plugins.Kind, source: str | Callable[..., Any], pickled: bytes, options: Mapping[str, Any]
 ) -> Fingerprint:
     """The code of an agent or vehicle that has been loaded, and the files that its options name."""
-    if not isinstance(source, str):
-        home = _locations(getattr(source, "func", source).__module__)  # That of a partial's function.
-        code = digest.of_bytes(_CLASS_ID.sub(b"", pickled)) + _of_code(home, _ModuleFinder.within(pickled))
-    elif (file := file_of(source)) is not None:
-        code = _of_code([file])
-    else:
-        code = _of_code(_locations(plugins.registered(kind)[source].module))
-    found = {"its code or data": code}
+    pickle_digest = "" if isinstance(source, str) else digest.of_bytes(_CLASS_ID.sub(b"", pickled))
+    found = {CODE: pickle_digest + digest.of_paths(code := code_of(kind, source, pickled))}
+    if plugins.is_program(source):
+        data = (path for path in with_companions(code) if path not in code)
+        found |= {OPTION_FILE + path.name: digest.of_paths([path]) for path in data}
     for key, value in options.items():
         if digest.is_file(value):
             subject = "its model " if key == "model" else OPTION_FILE
@@ -59,10 +59,33 @@ def of_plugin(
     return found
 
 
-def file_of(name: str) -> Path | None:
-    """The file in `file.py:Class`. A registered name has none."""
-    file = name.rpartition(":")[0]
-    return Path(file).expanduser().resolve() if file else None
+def code_of(kind: plugins.Kind, source: str | Callable[..., Any], pickled: bytes) -> list[Path]:
+    """The files and packages of an agent or vehicle that has been loaded."""
+    if not isinstance(source, str):
+        home = _locations(getattr(source, "func", source).__module__)  # That of a partial's function.
+        return _with_imports(home, _ModuleFinder.within(pickled))
+    if (file := plugins.file_of(source)) is None:
+        return _with_imports(_locations(plugins.registered(kind)[source].module))
+    if plugins.is_program(source):
+        return [file, *filter(is_code, with_companions([file])[1:])]
+    return [file] if plugins.is_unit(source) else _with_imports([file])
+
+
+def files_of(kind: plugins.Kind, plugin: Plugin) -> dict[str, Path]:
+    """All that it needs on a machine with the same packages, under the texts by which it names them."""
+    source, named = plugin.opened().source, dict[str, Path]()
+    if (file := plugins.file_of(plugin.name)) is not None:
+        is_whole = plugins.is_unit(source) or plugins.is_program(source)
+        named[plugin.name if is_whole else plugin.name.rpartition(":")[0]] = file
+    if not plugins.is_unit(source) and plugin.name not in plugins.registered(kind):
+        own = [place for place in code_of(kind, source, plugin.pickled) if not _is_installed(place)]
+        files = with_companions(filter(Path.is_file, own))
+        files += [path for folder in own for path in digest.files_in(folder)]
+        named |= {str(path): path for path in files}
+    for value in plugin.options.values():
+        if isinstance(value, str | Path) and digest.is_file(path := os.path.expanduser(value)):  # noqa: PTH111
+            named[str(value)] = Path(os.path.abspath(path))  # noqa: PTH100
+    return named
 
 
 def changed(old: Fingerprint, new: Fingerprint) -> list[str]:
@@ -92,24 +115,26 @@ class _ModuleFinder(pickle.Unpickler):
         return importlib.import_module(module)
 
 
-def _of_code(roots: list[Path], used: Sequence[str] = ()) -> str:
+def _with_imports(roots: list[Path], used: Sequence[str] = ()) -> list[Path]:
     """`roots`, and the user's own code or the agents' packages that are `used` or that its files import."""
     agents = {point.module.partition(".")[0] for point in plugins.registered("agent").values()}
-    installed = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-    libraries = [Path(folder).resolve() for folder in installed]
     found = list(roots)
 
     def follow(names: Sequence[str]) -> None:
         for name in names:
             for place in _locations(name):
-                own = name in agents or not any(place.is_relative_to(folder) for folder in libraries)
-                if own and place not in found:
+                if (name in agents or not _is_installed(place)) and place not in found:
                     found.append(place)
 
     follow(used)
     for path in found:  # The list grows as it is walked.
         follow(_imports(path))
-    return digest.of_paths(found)
+    return found
+
+
+def _is_installed(place: Path) -> bool:
+    libraries = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
+    return any(place.is_relative_to(Path(folder).resolve()) for folder in libraries)
 
 
 def _imports(path: Path) -> list[str]:

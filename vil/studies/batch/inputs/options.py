@@ -34,7 +34,7 @@ class WorkerOptions(TypedDict, total=False):
 
 class BatchOptions(WorkerOptions, total=False):
     seed: Annotated[int, 0, "The first seed."]
-    vehicle: Annotated[str | Callable[..., Vehicle], "sim", "A name, `file.py:Class` or a class."]
+    vehicle: Annotated[str | Callable[..., Vehicle], "sim", "A name, a file as for `run`, or a class."]
     out: Annotated[str | Path | None, None, "The results' folder. An unfinished batch in it is resumed."]
     under: Annotated[str | Path | None, None, "Without `out`, where to find or make that folder, if at all."]
     overwrite: Annotated[bool, False, "Whether to start afresh in a folder that holds results."]

@@ -10,14 +10,17 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from vil.studies.batch.inputs.cases import BatchSpec, Case, Timeouts
 from vil.studies.batch.inputs.options import MAX_JOBS
 from vil.studies.batch.results.batch import RunOutput
-from vil.studies.batch.workers.cluster import Cluster
 from vil.studies.batch.workers.supervisor import LaunchSettings, Supervisor
+from vil.system import plugins
 from vil.system.interrupts import uninterrupted
+
+if TYPE_CHECKING:
+    from vil.studies.batch.workers.cluster import Cluster
 
 _PROGRESS_S = 0.2
 
@@ -31,12 +34,15 @@ class Workers:
         self._jobs, self._address = jobs, address
         local = _Machine(self._launch, 1 if address else min(jobs or core_count(), core_count(), runs))
         self.checker = local.idle[-1]  # The others start up meanwhile.
+        self._local = local
         self._place: _Machine | Cluster = local
 
     def connect(self) -> None:
         if self._address is not None:
-            self._place.close()
-            self._place = Cluster(self._address, self._launch)
+            plugins.require("distributed", "cluster")
+            from vil.studies.batch.workers.cluster import Cluster
+
+            self._place = Cluster(self._address, self._launch, self.checker)
 
     def drive(
         self, spec: BatchSpec, cases: Iterable[Case], count: int, tick: Callable[[], None] = lambda: None
@@ -67,6 +73,7 @@ class Workers:
 
     def close(self) -> None:
         with uninterrupted():
+            self._local.close()
             self._place.close()
 
 

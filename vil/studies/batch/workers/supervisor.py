@@ -45,7 +45,7 @@ def why_halted(halt: HaltError) -> str:
     if halt.limit_s is None:
         return f"{who} crashed its process ({halt.cause})."
     flag = "--step-timeout" if stage == Stage.STEPPING else "--start-timeout"
-    return f"{who} hung: no answer within {halt.limit_s:g} s. If it is only slow, raise {flag}."
+    return f"{who} hung: no answer within {halt.limit_s:g} s. If it is only slow, raise {flag}.{halt.detail}"
 
 
 class Supervisor:

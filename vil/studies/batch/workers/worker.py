@@ -24,7 +24,7 @@ from vil.studies.batch.workers.imports import ImportIsolation
 from vil.studies.best.plan import best_plan
 from vil.system import plugins
 from vil.system.watchdog import Heartbeat, Stage
-from vil.vehicles.choice import make_vehicle
+from vil.vehicles.choice import make_vehicle, vehicle_maker
 
 
 class CrashPoint(NamedTuple):
@@ -74,7 +74,7 @@ class Worker:
         """Check that the vehicle is simulated, and that it connects for one of `scenarios` if there are any."""
         self._beat(Stage.LOADING)
         source: Any = vehicle.opened().source
-        maker = plugins.find("vehicle", source) if isinstance(source, str) else source
+        maker = vehicle_maker(source)
         _refuse_realtime(maker, vehicle.label)
         plugins.typed_options(vehicle.label, maker, vehicle.options)
         refusals = []
@@ -92,15 +92,30 @@ class Worker:
         exclusive = bool(getattr(maker, "exclusive", False))
         return dataclasses.replace(vehicle, fingerprint=_fingerprint("vehicle", vehicle), exclusive=exclusive)
 
+    def files(self, spec: BatchSpec) -> dict[str, Path]:
+        """Those that the agents and the vehicle need on a cluster, by the texts that name them."""
+        self._beat(Stage.LOADING)
+        vehicle: Any = spec.vehicle.opened().source
+        vehicle_maker(vehicle)
+        files = fingerprint.files_of("vehicle", spec.vehicle)
+        for agent in spec.agents:
+            if not agent.problem:
+                self._opened(agent)
+                files |= fingerprint.files_of("agent", agent)
+        return files
+
     def prepare(self, spec: BatchSpec) -> None:
         self._spec = spec
-        self._vehicle: Any = spec.vehicle.opened().source
-        self._agent_files = [
-            None if agent.problem else fingerprint.file_of(agent.name) for agent in spec.agents
-        ]
+        source: Any = spec.vehicle.opened().source
+        self._agent_files = [None if agent.problem else plugins.file_of(agent.name) for agent in spec.agents]
+        self._programs = {
+            index: fingerprint.code_of("agent", agent.name, agent.pickled)
+            for index, agent in enumerate(spec.agents)
+            if plugins.is_program(agent.name)
+        }
         _check_unchanged("The harness", spec.harness, fingerprint.of_harness())
-        if isinstance(self._vehicle, str):
-            plugins.find("vehicle", self._vehicle)
+        maker = vehicle_maker(source)
+        self._vehicle = maker if plugins.is_unit(source) else source  # A unit's holds the file as it is now.
         now = _fingerprint("vehicle", spec.vehicle)
         _check_unchanged(f"Vehicle '{spec.vehicle.label}'", spec.vehicle.fingerprint, now)
 
@@ -136,24 +151,20 @@ class Worker:
         except BaseException as error:
             return unfinished(spec, case, f"{type(error).__name__}: {error}")
         self._beat(Stage.VEHICLE, run.summary.travel_time_s)
-        summary = dataclasses.replace(run.summary, agent=label)
-        if summary.interrupted:
-            raise KeyboardInterrupt
+        summary = dataclasses.replace(run.summary, agent=label, vehicle=spec.vehicle.label)
         if crash is not None:
             summary = dataclasses.replace(summary, status="aborted", passed=False, reason=crash.reason)
         run = dataclasses.replace(run, summary=summary)
         files = _files(run) if case.keep or spec.keeps(summary) else {}
         result = RunResult(cut_down(summary, name, label), has_figures=len(run.log["time_s"]) > 0)
         if spec.command == "compare" and scenario.seeded_lights and summary.status == "completed":
-            result = dataclasses.replace(result, best_kj=self._best_kj(case.scenario, seed))
+            result = dataclasses.replace(result, best_kj=self._best_kj(scenario, seed))
         if spec.command == "suite" and result.comparable and seed in spec.seeds[:TRACED_SEEDS]:
             result = dataclasses.replace(result, along=AlongRoad.of(run))
         examined = spec.examine(run) if spec.examine else None
         return RunOutput(dataclasses.replace(result, wall_s=time.perf_counter() - began), files, examined)
 
-    def _plan_kj(self, entry: int, seed: int) -> float | None:
-        scenario = self._spec.entries[entry].scenario
-        assert scenario is not None
+    def _plan_kj(self, scenario: Scenario, seed: int) -> float | None:
         try:
             return best_plan(scenario, seed=seed).energy_kj
         except InputError:
@@ -163,7 +174,8 @@ class Worker:
         """And whether to filter it. Loaded once, so that an edit while the batch runs cannot slip in."""
         agent = self._spec.agents[index]
         self._imports.switch_to(self._agent_files[index])
-        key = index, _stamp(agent.options.get("model"))  # The agent may read its model anew for each run.
+        read_anew = agent.options.get("model"), *self._programs.get(index, ())  # For each run.
+        key = index, *map(_stamp, read_anew)
         if key not in self._factories:
             recipe = self._opened(agent)
             self._factories[key] = recipe.factory(), recipe.wants_safety_filter
@@ -172,7 +184,7 @@ class Worker:
 
     def _opened(self, agent: Plugin) -> AgentSpec:
         self._beat(Stage.LOADING)
-        self._imports.switch_to(fingerprint.file_of(agent.name))
+        self._imports.switch_to(plugins.file_of(agent.name))
         return agent.opened()
 
 
