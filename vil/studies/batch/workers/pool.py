@@ -43,13 +43,14 @@ class Workers:
     ) -> Iterator[tuple[int, RunOutput]]:
         """Each of `count` cases' number and output, as it is finished. `tick` is called now and then."""
         place, jobs = self._place, 1 if spec.vehicle.exclusive else self._jobs
-        waiting, given, ticked_s = iter(cases), 0, time.monotonic()
+        waiting, given, ticked_s = spec.bundles(cases), 0, time.monotonic()
         busy: dict[Any, int] = {}
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while busy or given < count:
             room = place.room(jobs)
             while given < count and len(busy) < room:
-                chunk = list(itertools.islice(waiting, place.chunk_size((count - given) / room)))
+                bundles = itertools.islice(waiting, place.chunk_size((count - given) / room))
+                chunk = list(itertools.chain.from_iterable(bundles))
                 future = place.submit(spec, chunk)
                 future.add_done_callback(done.put)
                 busy[future], given = given, given + len(chunk)
