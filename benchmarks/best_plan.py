@@ -19,14 +19,13 @@ from benchmarks.roads.hills import hilly_road
 from benchmarks.roads.stated import light, road
 from vil.runfolder.lights import LightRecord
 from vil.studies.best.grid import COARSE, FINE, Grid
-from vil.studies.best.plan import compute
-from vil.studies.best.rules import Rules
+from vil.studies.best.plan import compute, rules_of
 from vil.studies.best.search import search
 from vil.world import pace
 
 
 def finer(grid: Grid) -> Grid:
-    return grid._replace(**{key: getattr(grid, key) / 2 for key in grid._fields[:5]})
+    return grid._replace(**{key: getattr(grid, key) / 2 for key in grid._fields[:6]})
 
 
 def against_a_thorough_search(name: str, scenarios: list[vil.Scenario]) -> None:
@@ -36,7 +35,7 @@ def against_a_thorough_search(name: str, scenarios: list[vil.Scenario]) -> None:
         plan = compute(scenario)
         times_s.append(time.process_time() - began_s)
         aim_s = pace.aim_s(scenario)
-        rules = Rules(scenario, LightRecord.planned(scenario, 2 * aim_s), 0.0, aim_s)
+        rules = rules_of(scenario, LightRecord.planned(scenario, 2 * aim_s), 0.0, aim_s)
         thorough = search(rules, -0.01, finer(COARSE), finer(FINE))
         excesses.append((plan.energy_kj - plan.potential_kj) / rules.lost_kj(thorough.drive) - 1)
     print(

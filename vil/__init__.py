@@ -27,6 +27,7 @@ from vil.studies.batch.results.comparison import Comparison
 from vil.studies.batch.results.suite import SuiteResult
 from vil.studies.batch.results.sweep import Sweep
 from vil.studies.batch.suite import suite
+from vil.studies.best.hindsight import Hindsight, hindsight
 from vil.studies.best.plan import BestPlan, best_plan
 from vil.studies.contract import check_contract
 from vil.studies.energy.fit import fit_energy
@@ -63,6 +64,7 @@ __all__ = [
     "Finding",
     "FitResult",
     "GiveWayLine",
+    "Hindsight",
     "InputError",
     "Lead",
     "Lesson",
@@ -101,6 +103,7 @@ __all__ = [
     "emulate_ioniq5",
     "emulate_spat",
     "fit_energy",
+    "hindsight",
     "installed",
     "kinematics",
     "load_run",
