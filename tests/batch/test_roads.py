@@ -14,6 +14,7 @@ from vil.studies.batch.inputs.cases import BatchSpec, Plugin, ScenarioEntry
 from vil.studies.batch.reports.export import latex_text
 from vil.studies.batch.results.saving import regaining
 from vil.studies.batch.results.stats import Sample, pooled
+from vil.studies.best.hindsight import hindsight
 
 ODD = r"a_b & 5% $x^2$ #1 {\input{z}} ~<>| [道] --é"
 SLOW, FAST = f"{STEADY}:speed_mps=6", f"{STEADY}:speed_mps=9"
@@ -229,3 +230,10 @@ def test_no_road_and_an_export_with_no_folder_are_refused():
         vil.compare([])
     with pytest.raises(vil.InputError, match="needs a folder"):
         vil.compare(export=True)
+
+
+def test_in_traffic_the_excess_is_over_each_drives_hindsight():
+    result = vil.compare("queue-at-red", "idm", 1, jobs=1)
+    plan = hindsight(vil.run("queue-at-red", "idm"))
+    assert result.excess_percent("idm").value == pytest.approx(100 * plan.excess)
+    assert plan.excess > 0.05

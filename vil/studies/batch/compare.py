@@ -18,7 +18,6 @@ from vil.studies.batch.inputs.scenarios import listed
 from vil.studies.batch.inputs.sweep import grid, swept_roads
 from vil.studies.batch.results.batch import Batch, RunResult
 from vil.studies.batch.results.comparison import Comparison
-from vil.studies.batch.results.plans import Plans, best_plans
 from vil.studies.batch.results.sweep import Sweep
 from vil.studies.batch.results.table import write_results
 
@@ -117,13 +116,12 @@ def compare(
         if all(run.refused for run in batch.results):
             raise InputError(batch.results[0].summary.reason)
         batch = _with_baselines_excused(batch, reference)
-        parts = batch.at_each_point()
-        plans = {
-            name: best_plans(entry.scenario, batch.seeds[0], batch.vehicle, alone=len(parts[0].scenarios) == 1)
-            for name, entry in batch.scenarios.items()
-            if entry.scenario is not None
-        }
-        comparisons = tuple(_comparison(part, reference, charge_finish, plans) for part in parts)
+        comparisons = tuple(
+            Comparison(
+                **part.fields(), reference=_reference(reference, part.agents), charge_finish=charge_finish
+            )
+            for part in batch.at_each_point()
+        )
         result: Comparison | Sweep = comparisons[0]
         if sweep:
             result = Sweep(
@@ -154,13 +152,6 @@ def _with_baselines_excused(batch: Batch, reference: str | None) -> Batch:
         return dataclasses.replace(result, summary=summary)
 
     return dataclasses.replace(batch, results=tuple(map(excused, batch.results)))
-
-
-def _comparison(batch: Batch, reference: str | None, charge: bool, plans: Mapping[str, Plans]) -> Comparison:
-    by_road = {road: plans[entry.name] for road, entry in batch.scenarios.items() if entry.scenario is not None}
-    return Comparison(
-        **batch.fields(), reference=_reference(reference, batch.agents), charge_finish=charge, _plans=by_road
-    )
 
 
 def _reference(wanted: str | None, agents: Sequence[str]) -> str:

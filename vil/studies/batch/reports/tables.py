@@ -102,7 +102,7 @@ def _main(c: Comparison) -> Table:
     caption = f"Means on {subject(c)}, {seeds_text(c.seeds)}; energy is {c.energy_source}. {_method(c)}"
     if any(saving.failed for saving in c.savings.values()):
         caption += f" An unfinished or unlawful drive counts as no better than {c.reference}'s."
-    if c.best and len(c.roads) == 1 and not c.scenario.seeded_lights:
+    if c.best and not c.scenario.seeded_lights:
         caption += f" The best plan ({c.best.energy_kj:.1f} kJ) has perfect knowledge and no lag."
     if c.best_with_margin:
         caption += f" An agent must keep the GPS margin ({c.best_with_margin.energy_kj:.1f} kJ)."

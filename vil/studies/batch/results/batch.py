@@ -38,7 +38,7 @@ class RunResult:
     """True if bad input kept the run from starting."""
     hung_under: Timeouts | None = None
     best_kj: float | None = None
-    """The energy of this seed's best plan, in a comparison whose lights or traffic depend on the seed."""
+    """In a comparison, the energy of the best plan through the lights and the traffic that this run met."""
     along: AlongRoad | None = None
     """In a suite, the drive in brief, for its baseline."""
 

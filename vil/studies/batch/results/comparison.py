@@ -3,12 +3,13 @@
 import dataclasses
 import functools
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from vil.core.scenario import Scenario
 from vil.errors import InputError, abridged, suggest
 from vil.kinematics import GRAVITY_MPS2
 from vil.show.caveats import understated_gps
+from vil.studies.batch.inputs.cases import YARDSTICK_SEEDS
 from vil.studies.batch.results.batch import Batch, ByRoad, Columns, RunResult, Tally
 from vil.studies.batch.results.plans import Plans
 from vil.studies.batch.results.saving import Cost, Pair, Saving, finish_speed_mps, regaining
@@ -29,7 +30,6 @@ class Comparison(Batch):
     """The agent over which savings are stated."""
     charge_finish: bool
     """Whether savings count the energy and the time of regaining the other's speed at the finish."""
-    _plans: Mapping[str, Plans] = field(repr=False)
 
     @functools.cached_property
     def roads(self) -> Mapping[str, Scenario]:
@@ -58,17 +58,23 @@ class Comparison(Batch):
 
     @property
     def best(self) -> BestPlan | None:
-        """The first road's best plan, for the first seed. If there is none, `plan_note` says why."""
-        return self._plans[next(iter(self.roads))].best
+        """A single road's best plan, for the first seed. If there is none, `plan_note` says why."""
+        return self._plans.best
 
     @property
     def best_with_margin(self) -> BestPlan | None:
-        """On a single road, the best plan that keeps the GPS margin, where that costs over 1%."""
-        return self._plans[next(iter(self.roads))].with_margin
+        """The best plan that keeps the GPS margin, where that costs over 1%."""
+        return self._plans.with_margin
 
     @property
     def plan_note(self) -> str:
-        return self._plans[next(iter(self.roads))].note.strip()
+        return self._plans.note
+
+    @functools.cached_property
+    def _plans(self) -> Plans:
+        if len(self.roads) > 1:
+            return Plans(None, note="Each road has its own best plan. See `by_road`.")
+        return Plans.of(self.scenario, self.seeds[0])
 
     @property
     def exit_status(self) -> int:
@@ -146,12 +152,7 @@ class Comparison(Batch):
 
     def best_kj(self, result: RunResult, *, keep_margin: bool = False) -> float | None:
         """The energy of the best plan through the lights and the traffic that one run met."""
-        road = result.summary.scenario
-        if self.roads[road].seeded_lights or self.roads[road].has_traffic:
-            return result.best_kj
-        best, with_margin, _ = self._plans[road]
-        plan = (with_margin or best) if keep_margin else best
-        return plan.energy_kj if plan else None
+        return self.best_with_margin.energy_kj if keep_margin and self.best_with_margin else result.best_kj
 
     def base_kj(self, road: str, energy_kj: float) -> float:
         """What a percentage is of: the energy, and any descent that outweighs it."""
@@ -213,12 +214,25 @@ class Comparison(Batch):
         return notes + self.warnings()
 
     def _notes_on(self, road: str) -> Iterator[str]:
-        if note := self._plans[road].note.strip():
-            yield note
+        yield from self._notes_on_the_best_plan(road)
         if round(self._descents_kj[road]):
             yield "The descent outweighs the energy, so percentages are of both together."
         if (gps := self.roads[road].gps).believed_bound_m < gps.bound_m:
             yield understated_gps(gps)
+
+    def _notes_on_the_best_plan(self, road: str) -> Iterator[str]:
+        scenario = self.roads[road]
+        if len(self.roads) == 1 and self.plan_note and not scenario.has_traffic:
+            yield self.plan_note
+        elif all(run.best_kj is None for agent in self.agents for run in self.groups[road, agent]):
+            yield "No drive has a best plan to be set against."
+        elif scenario.has_traffic:
+            first = f", on the first {YARDSTICK_SEEDS} seeds" if len(self.seeds) > YARDSTICK_SEEDS else ""
+            yield f"In traffic, the best plan is each drive's own hindsight, at its arrival time{first}."
+        elif scenario.seeded_lights:
+            yield "Each seed has its own lights, and its own best plan in hindsight."
+        if self.vehicle != "sim":
+            yield f"A best plan is for sim's physics, so on {self.vehicle} it is only a guide."
 
 
 def on_the_same_seeds(
