@@ -26,6 +26,7 @@ class Stage(IntEnum):
     STEPPING = 4
     VEHICLE = 5
     CLOSING = 6
+    JUDGING = 7
 
 
 Limits = Mapping[Stage, float]

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -16,8 +17,8 @@ from vil.studies.batch.workers.worker import CrashPoint, Worker
 from vil.system.supervised import SupervisedProcess
 from vil.system.watchdog import HaltError, Stage
 
-# An idle worker is let go, in case a cluster's client has vanished.
-_OWN_LIMITS_S = {Stage.BOOTING: 120.0, Stage.IDLE: 60.0}
+# An idle worker is let go, in case a cluster's client has vanished. A long road's best plan takes minutes.
+_OWN_LIMITS_S = {Stage.BOOTING: 120.0, Stage.IDLE: 60.0, Stage.JUDGING: math.inf}
 # The problems are tiny, and there is a worker for each core already.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP")

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
@@ -20,8 +19,8 @@ from vil.studies.batch.inputs import fingerprint
 from vil.studies.batch.inputs.cases import BatchSpec, Case, Fingerprint, Plugin, encodable
 from vil.studies.batch.results.along import TRACED_SEEDS, AlongRoad
 from vil.studies.batch.results.batch import RunOutput, RunResult, cut_down, unfinished
+from vil.studies.batch.results.plans import Yardstick
 from vil.studies.batch.workers.imports import ImportIsolation
-from vil.studies.best.plan import best_plan
 from vil.system import plugins
 from vil.system.watchdog import Heartbeat, Stage
 from vil.vehicles.choice import make_vehicle
@@ -41,7 +40,6 @@ class Worker:
         self._beat = heartbeat.beat
         self._imports = ImportIsolation()
         self._factories: dict[object, tuple[AgentFactory, bool]] = {}
-        self._best_kj = functools.lru_cache(1)(self._plan_kj)  # The agents drive a seed one after another.
 
     def check_agent(self, agent: Plugin, shared: Mapping[str, Any]) -> tuple[Plugin, set[str]]:
         """The agent with those of the `shared` options that it takes, and which they are."""
@@ -93,7 +91,7 @@ class Worker:
         return dataclasses.replace(vehicle, fingerprint=_fingerprint("vehicle", vehicle), exclusive=exclusive)
 
     def prepare(self, spec: BatchSpec) -> None:
-        self._spec = spec
+        self._spec, self._yardstick = spec, Yardstick(spec)
         self._vehicle: Any = spec.vehicle.opened().source
         self._agent_files = [
             None if agent.problem else fingerprint.file_of(agent.name) for agent in spec.agents
@@ -144,20 +142,12 @@ class Worker:
         run = dataclasses.replace(run, summary=summary)
         files = _files(run) if case.keep or spec.keeps(summary) else {}
         result = RunResult(cut_down(summary, name, label), has_figures=len(run.log["time_s"]) > 0)
-        if spec.command == "compare" and scenario.seeded_lights and summary.status == "completed":
-            result = dataclasses.replace(result, best_kj=self._best_kj(case.scenario, seed))
+        self._beat(Stage.JUDGING)
+        result = dataclasses.replace(result, best_kj=self._yardstick.least_kj(case.scenario, run))
         if spec.command == "suite" and result.comparable and seed in spec.seeds[:TRACED_SEEDS]:
             result = dataclasses.replace(result, along=AlongRoad.of(run))
         examined = spec.examine(run) if spec.examine else None
         return RunOutput(dataclasses.replace(result, wall_s=time.perf_counter() - began), files, examined)
-
-    def _plan_kj(self, entry: int, seed: int) -> float | None:
-        scenario = self._spec.entries[entry].scenario
-        assert scenario is not None
-        try:
-            return best_plan(scenario, seed=seed).energy_kj
-        except InputError:
-            return None
 
     def _factory(self, index: int) -> tuple[AgentFactory, bool]:
         """And whether to filter it. Loaded once, so that an edit while the batch runs cannot slip in."""
