@@ -2,10 +2,9 @@
 
 import logging
 import math
-from collections.abc import Collection
-from dataclasses import dataclass
 from typing import NamedTuple
 
+from vil.core.scenario.light import LiveSpat
 from vil.readers.spat import states
 from vil.readers.spat.liveness import Liveness
 from vil.readers.spat.messages import Message, Movement
@@ -14,38 +13,6 @@ _SILENCE_S, _SLOW_SILENCE_S = 1.0, 2.5
 """A group is down after this long without a message. The second is for a feed that sends once a second."""
 _LASTING_DISPUTE_S = 5.0
 """Senders that disagree for so long are not two relays of one junction."""
-
-
-class Source(NamedTuple):
-    """Where a datagram came from."""
-
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"{self.host}:{self.port}"
-
-
-@dataclass(frozen=True)
-class Subscription:
-    """The messages that are about one light. `None` fits any."""
-
-    group: int
-    intersection: int | None
-    region: int | None
-    sender: str | None
-    ignore_status: Collection[str]
-
-    def __str__(self) -> str:
-        return str(self.group) if self.intersection is None else f"{self.intersection}:{self.group}"
-
-    def fits(self, message: Message, source: Source) -> bool:
-        return (
-            str(self.group) in message.movements
-            and self.sender in (None, source.host, str(source))
-            and (self.intersection is None or message.intersection in ("", str(self.intersection)))
-            and (self.region is None or message.region == self.region)
-        )
 
 
 class Heard(NamedTuple):
@@ -63,12 +30,14 @@ class Heard(NamedTuple):
 class Listener:
     """Each cause for which the light becomes unknown, but silence, is logged once."""
 
-    def __init__(self, wanted: Subscription, address: str) -> None:
+    def __init__(self, wanted: LiveSpat, address: str) -> None:
         self.wanted, self._address = wanted, address
+        whose = "" if wanted.intersection is None else f"{wanted.intersection}:"
+        self.name = f"{whose}{wanted.group}"
         self.junction: str | None = None
         """The one that is followed, once it has been heard. NTCIP 1202's has an empty name."""
         self._liveness = Liveness()
-        self._by_source: dict[Source, Heard] = {}
+        self._by_source: dict[str, Heard] = {}
         """The last word of each sender that is still up, the newest last."""
         self._believed: Heard | None = None
         self._colours_s: dict[str, float] = {}
@@ -79,11 +48,21 @@ class Listener:
         self._red_amber_s = 0.0
         self._warned: set[str] = set()
 
+    def wants(self, message: Message, source: str) -> bool:
+        """Whether a message is about this light. Its `source` is `host:port`."""
+        wanted = self.wanted
+        return (
+            str(wanted.group) in message.movements
+            and wanted.sender in (None, source.rpartition(":")[0], source)
+            and (wanted.intersection is None or message.intersection in ("", str(wanted.intersection)))
+            and wanted.region in (None, message.region)
+        )
+
     def latest(self, now_s: float) -> Heard | None:
         believed = self._believed
         return believed if believed and now_s <= believed.down_s and not self._given_up else None
 
-    def hear(self, message: Message, source: Source, now_s: float, utc_s: float) -> None:
+    def hear(self, message: Message, source: str, now_s: float, utc_s: float) -> None:
         if not self._follows(message) or self._is_overtaken(message, source, now_s):
             return
         said_s, movement = self._read(message, now_s, utc_s)
@@ -119,7 +98,7 @@ class Listener:
             )
         return junction == self.junction
 
-    def _is_overtaken(self, message: Message, source: Source, now_s: float) -> bool:
+    def _is_overtaken(self, message: Message, source: str, now_s: float) -> bool:
         """By a newer message. One late message after another is from a second sender with a slow clock."""
         last = self._by_source.get(source)
         just_heard = last is not None and now_s - last.heard_s < _SILENCE_S / 2
@@ -144,13 +123,13 @@ class Listener:
             return said_s, movements[group]
         return now_s, Movement.not_heard()
 
-    def _others(self, source: Source, now_s: float) -> dict[Source, Heard]:
+    def _others(self, source: str, now_s: float) -> dict[str, Heard]:
         """Some programs send each datagram from a new port, so a new sender is held only against the last."""
         words = list(self._by_source.items())
         words = words if source in self._by_source else words[-1:]
         return {other: word for other, word in words if other != source and now_s <= word.down_s}
 
-    def _is_disputed(self, heard: Heard, source: Source, others: dict[Source, Heard]) -> bool:
+    def _is_disputed(self, heard: Heard, source: str, others: dict[str, Heard]) -> bool:
         """By another sender; or by a colour that returns at once, as when one relay forwards two senders."""
         now_s, colours_s = heard.heard_s, self._colours_s
         last_s = colours_s.pop(heard.colour, -math.inf)
@@ -160,7 +139,7 @@ class Listener:
         from_s, until_s = self._dispute_s
         if returns:
             from_s, until_s = self._dispute_s = from_s if now_s <= until_s else now_s, now_s + states.FLICKER_S
-            senders = " and ".join(map(str, (*rivals, source))) if rivals else f"two senders behind {source}"
+            senders = " and ".join((*rivals, source)) if rivals else f"two senders behind {source}"
             cause = f"{senders} disagree. Give live.sender, or a port to each."
             self.warn("disputed", f"while {cause}")
             if now_s - from_s >= _LASTING_DISPUTE_S:
@@ -176,7 +155,7 @@ class Listener:
         if kind not in self._warned:
             self._warned.add(kind)
             logging.getLogger(__name__).warning(
-                "Group %s on UDP %s is unknown %s", self.wanted, self._address, when
+                "Group %s on UDP %s is unknown %s", self.name, self._address, when
             )
 
 

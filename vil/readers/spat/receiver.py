@@ -4,8 +4,9 @@ import socket
 import time
 from collections import Counter
 
+from vil.core.scenario.light import LiveSpat
 from vil.errors import InputError
-from vil.readers.spat.listener import Listener, Source, Subscription
+from vil.readers.spat.listener import Listener
 from vil.readers.spat.messages import Message, codec, decode
 from vil.readers.spat.wrappers import unwrap
 
@@ -49,7 +50,7 @@ class SpatReceiver:
                 "port, or change live.port or live.host."
             ) from None
 
-    def listen(self, wanted: Subscription) -> Listener:
+    def listen(self, wanted: LiveSpat) -> Listener:
         self._listeners.append(Listener(wanted, self.address))
         return self._listeners[-1]
 
@@ -62,7 +63,7 @@ class SpatReceiver:
         unattended = now_s - self._polled_s > _LONGEST_PAUSE_S  # Then nobody knows how old these are.
         least_s, most_s = _BUDGET_RANGE_S
         stop_s = time.perf_counter() + min(max(_BUDGET_SHARE * (now_s - self._polled_s), least_s), most_s)
-        messages: list[tuple[Message, Source]] = []
+        messages: list[tuple[Message, str]] = []
         while datagrams and not unattended:
             data, source = datagrams.pop()
             body = unwrap(data)
@@ -83,23 +84,23 @@ class SpatReceiver:
         """A finished run keeps its lights, and may be pickled."""
         return {name: value for name, value in vars(self).items() if name != "_socket"}
 
-    def _drain(self) -> list[tuple[bytes, Source]]:
+    def _drain(self) -> list[tuple[bytes, str]]:
         datagrams = []
         for _ in range(_MOST_DATAGRAMS):
             try:
-                data, address = self._socket.recvfrom(_LONGEST_DATAGRAM)
-                datagrams.append((data, Source(*address[:2])))
+                data, (host, port, *_) = self._socket.recvfrom(_LONGEST_DATAGRAM)
+                datagrams.append((data, f"{host}:{port}"))
             except BlockingIOError:
                 break
             except OSError:  # Windows reports a datagram that is too long in this way.
-                datagrams.append((b"", Source("", 0)))
+                datagrams.append((b"", ""))
         return datagrams
 
-    def _deliver(self, message: Message, source: Source, now_s: float) -> None:
+    def _deliver(self, message: Message, source: str, now_s: float) -> None:
         for group in message.movements:
             if len(self.groups) < _MOST_GROUPS_LISTED:
                 self.groups[f"{message.junction}:{group}".lstrip(":")] = None
-        listeners = [listener for listener in self._listeners if listener.wanted.fits(message, source)]
+        listeners = [listener for listener in self._listeners if listener.wants(message, source)]
         # NTCIP 1202 stands in for any intersection, but one controller is not two.
         unclear = not message.intersection and len({one.wanted.intersection for one in listeners} - {None}) > 1
         for listener in listeners:

@@ -105,7 +105,7 @@ class _Table:
         rows = pd.DataFrame({"intersection": intersections, "group": self.names("group", "1")})
         time_s = np.empty(len(rows))
         for members in rows.groupby(["intersection", "group"]).indices.values():
-            time_s[members] = onward_s(self.times, members)
+            time_s[members] = onward_s(self.times, np.asarray(members))
         return rows.assign(time_s=time_s)
 
     def events(self) -> pd.DataFrame:
