@@ -2,6 +2,7 @@
 
 from vil.core.scenario import Car, Scenario
 from vil.core.vehicle import Capability
+from vil.vehicles.choice import weaker_figures
 from vil.vehicles.ioniq5.commands import ramp_step_mps2
 from vil.vehicles.ioniq5.profile import BusLayout
 
@@ -23,10 +24,6 @@ def capability(layout: BusLayout, stated: Car) -> Capability:
 
 def behind_the_bus(layout: BusLayout, scenario: Scenario) -> Scenario:
     """The scenario with the car that agents are told of, but with its delay counted from the command frame."""
-    stated, best = scenario.vehicle, capability(layout, scenario.vehicle)
-    weaker = {
-        "accel_min_mps2": max(stated.accel_min_mps2, best.accel_min_mps2),
-        "accel_max_mps2": min(stated.accel_max_mps2, best.accel_max_mps2),
-        "delay_s": max(round((best.delay_s or stated.delay_s) - 1 / layout.command.spec.rate_hz, 6), 0.0),
-    }
-    return scenario.model_copy(update={"vehicle": stated.model_copy(update=weaker)})
+    weaker = weaker_figures(scenario.vehicle, capability(layout, scenario.vehicle))
+    weaker["delay_s"] = max(round(weaker["delay_s"] - 1 / layout.command.spec.rate_hz, 6), 0.0)
+    return scenario.model_copy(update={"vehicle": scenario.vehicle.model_copy(update=weaker)})
