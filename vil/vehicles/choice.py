@@ -27,6 +27,17 @@ def make_vehicle(
     return made
 
 
+def weaker_figures(car: Car, best: Capability) -> dict[str, Any]:
+    jerk_mps3 = min(best.jerk_mps3, car.jerk_mps3 or math.inf)
+    return {
+        "accel_min_mps2": max(best.accel_min_mps2, car.accel_min_mps2),
+        "accel_max_mps2": min(best.accel_max_mps2, car.accel_max_mps2),
+        "jerk_mps3": None if jerk_mps3 == math.inf else jerk_mps3,
+        "lag_s": max(best.lag_s or 0.0, car.lag_s),
+        "delay_s": max(best.delay_s or 0.0, car.delay_s),
+    }
+
+
 def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
     """The scenario with the weaker of its own car and the vehicle, figure by figure."""
     car = scenario.vehicle
@@ -36,14 +47,7 @@ def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
             raise InputError(
                 f"{type(vehicle).__name__}.capability() returned {best!r}. Return a vil.Capability."
             )
-        jerk_mps3 = min(best.jerk_mps3, car.jerk_mps3 or math.inf)
-        weaker = {
-            "accel_min_mps2": max(best.accel_min_mps2, car.accel_min_mps2),
-            "accel_max_mps2": min(best.accel_max_mps2, car.accel_max_mps2),
-            "jerk_mps3": None if jerk_mps3 == math.inf else jerk_mps3,
-            "lag_s": max(best.lag_s or 0.0, car.lag_s),
-            "delay_s": max(best.delay_s or 0.0, car.delay_s),
-        }
+        weaker = weaker_figures(car, best)
     if all(value == getattr(car, key) for key, value in weaker.items()):
         return scenario
     label = f"{scenario.name}, with what the vehicle {type(vehicle).__name__} says that it can do"

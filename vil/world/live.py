@@ -13,7 +13,6 @@ from vil.core.history import SignalHistory
 from vil.core.scenario import Scenario
 from vil.core.scenario.light import Light
 from vil.core.timing import PHASES, Shown
-from vil.readers.spat.listener import Subscription
 from vil.readers.spat.receiver import SpatReceiver
 from vil.world.pace import RedStatistics
 from vil.world.sources import LightSource
@@ -38,10 +37,7 @@ class Live(LightSource):
         assert light.live is not None
         assert isinstance(light.yellow_s, float)
         self.yellow_s, self.receiver = light.yellow_s, receiver
-        live = light.live
-        self._listener = receiver.listen(
-            Subscription(live.group, live.intersection, live.region, live.sender, live.ignore_status)
-        )
+        self._listener = receiver.listen(light.live)
         self._silent = Signal(light.at_m, light.pass_by_s, None, None)
         self._told_s, self._told = [-math.inf], [self._silent]
         self._origin_s = math.nan
@@ -86,8 +82,8 @@ class Live(LightSource):
 
     def close(self) -> None:
         if self._reached_s and self._listener.junction is None and not self._closed:
-            wanted, others = self._listener.wanted, ", ".join(self.receiver.groups) or "no SPaT at all"
-            name = f"{wanted} from {wanted.sender}" if wanted.sender else wanted
+            sender, others = self._listener.wanted.sender, ", ".join(self.receiver.groups) or "no SPaT at all"
+            name = f"{self._listener.name} from {sender}" if sender else self._listener.name
             _log.warning(
                 "Group %s was never heard on UDP %s, which brought %s.", name, self.receiver.address, others
             )
