@@ -55,7 +55,6 @@ class FmuAgent:
         }
         told = {name: source.read(mission) for name, source in _matched(unit, Mission).items()}
         settings = told | options | {"step_s": self.step_s}
-        settings = {name: value for name, value in settings.items() if name in unit.settable}
         unit.warn_of_unset(name for name in _unmatched(unit) if name not in settings)
         self._worded = [output for output in unit.outputs.values() if output.words]
         varying = [*self._observed, *self._at_the_fix]

@@ -155,7 +155,7 @@ def _loaded(path: Path, _changed_ns: int, _size: int) -> Unit:
 class Instance:
     """One simulation of a unit, from 0 s in steps of `step_s`. Once it is made, a failure raises `CrashError`.
 
-    `settings` holds parameters, and inputs that never change. `varying` names the other inputs that get values.
+    It takes from `settings` its parameters, and inputs that never change. `varying` names its other inputs.
     """
 
     def __init__(
@@ -170,10 +170,11 @@ class Instance:
                 self._fmu = _instantiated(unit.description, cleanup.enter_context(unit.unpacked()))
                 self._setters = self._accessors("set", [unit.inputs[name] for name in varying])
                 self._getters = self._accessors("get", unit.outputs.values())
-                self._set(self._accessors("set", [unit.settable[name] for name in settings]), settings)
+                self._set_among(unit.parameters, settings)
                 if self._is_fmi2:
                     self._fmu.setupExperiment()
                 self._fmu.enterInitializationMode()
+                self._set_among(unit.inputs, settings)
             except Exception as error:  # FMPy raises no narrower kind.
                 raise InputError(f"{unit.path} could not start: {error}{_Log.output.ending()}") from None
             self._cleanup = cleanup.pop_all()
@@ -230,6 +231,9 @@ class Instance:
             )
             for kind, group in by_type.items()
         ]
+
+    def _set_among(self, variables: Mapping[str, Variable], values: Mapping[str, Value]) -> None:
+        self._set(self._accessors("set", [variables[name] for name in values if name in variables]), values)
 
     @staticmethod
     def _set(setters: Iterable["_Accessor"], values: Mapping[str, Value]) -> None:

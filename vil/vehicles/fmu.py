@@ -50,7 +50,6 @@ class FmuVehicle(Vehicle):
         unit, car, start_mps = self._unit, self.scenario.vehicle, self.scenario.start.speed_mps
         settings = {name: getattr(car, name) for name in _FROM_THE_CAR if name in unit.inputs}
         settings |= {_START_SPEED: start_mps} | self._options
-        settings = {name: value for name, value in settings.items() if name in unit.settable}
         unit.warn_of_unset(name for name in _unmatched(unit) if name not in settings)
         arguments = unit, unit.step_within(self._tick_s), settings, [n for n in _VARYING if n in unit.inputs]
         self._instance = (
