@@ -71,7 +71,7 @@ def _given(**values: Any) -> dict[str, Any]:
 
 
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name (see `vil list`) or a file.")]
-VehicleName = Annotated[str, Option(help="sim, carla, ioniq5, sumo, or file.py:Class.")]
+VehicleName = Annotated[str, Option(help="sim, carla, ioniq5, sumo, file.py:Class or FILE.fmu.")]
 Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace what --out already holds.")]
 Report = Annotated[bool, Option(help="Write report.html.")]
 SafetyFilter = Annotated[bool, Option("--safety-filter", help="Put each agent that has no filter behind one.")]

@@ -19,7 +19,7 @@ from vil.studies.catalogue import catalogue
 from vil.system import plugins
 from vil.vehicles.carla import map_server
 
-_AGENT_HELP = "A name or file.py:Class, with any options, as in cruise:speed_mps=5.2."
+_AGENT_HELP = "A name, file.py:Class, FILE.fmu or ./PROGRAM, with any options, as in cruise:speed_mps=5.2."
 _ARM_HELP = "Command the car. Without it the run only listens."
 
 
@@ -47,7 +47,7 @@ def run(
     """Drive one scenario in closed loop."""
     if arm:
         vehicle_options["arm"] = True
-    keywords["isolate"] = not plugins.is_bundled("agent", agent.partition(":")[0])
+    keywords["isolate"] = plugins.is_unit(vehicle) or not plugins.is_bundled("agent", agent.partition(":")[0])
     loaded = vil.load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
     with flags.out_folder(out, loaded.name) as folder:
         result = vil.run(loaded, agent, vehicle, out=folder, vehicle_options=vehicle_options, **keywords)
@@ -58,12 +58,13 @@ def run(
 def check(
     scenario: flags.ScenarioName = "paper-track",
     *,
+    agent: Annotated[str | None, Option(help=_AGENT_HELP)] = None,
     vehicle: flags.VehicleName = "sim",
     overrides: flags.Overrides,
     vehicle_options: flags.VehicleOptions,
 ) -> None:
-    """Check a scenario and a vehicle before a run."""
-    findings = vil.check(scenario, vehicle, overrides=overrides, vehicle_options=vehicle_options)
+    """Check a scenario, a vehicle and any agent before a run."""
+    findings = vil.check(scenario, vehicle, agent=agent, overrides=overrides, vehicle_options=vehicle_options)
     for finding in findings:
         verdict, style = ("ok  ", "") if finding.ok else ("FAIL", "bold red")
         say(f"{verdict}  {finding.subject}: {finding.detail}", style)

@@ -14,7 +14,7 @@ from vil.studies.hunt.results import LOGS
 
 @flags.with_flags(
     vil.stress,
-    agent=Annotated[str, Option(help="A name or file.py:Class, with any options.")],
+    agent=Annotated[str, Option(help="A name or a file, as for `vil run`, with any options.")],
     runs=Annotated[int, Option(help="How many drives the search may try. Shrinking takes more.")],
     seed=Annotated[int, Option(help="Decides the whole hunt.")],
     out=Annotated[Path | None, Option(help="The folder for failures/*.yaml. Default: one under runs/.")],

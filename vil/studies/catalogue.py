@@ -14,6 +14,7 @@ from vil.system import plugins
 _EXTRAS = {
     "carla": "--vehicle carla, --mirror and maps",
     "cluster": "batches on a Dask cluster",
+    "fmu": "an FMU as the agent or the vehicle",
     "gym": "vil.gym, the Gymnasium environment",
     "ioniq5": "--vehicle ioniq5, vil emulate and CAN logs",
     "mdf": "logs in ASAM MDF 4",
