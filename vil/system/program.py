@@ -22,7 +22,7 @@ ONE_LINE = "Answer each observation with one line and the mission with none. Pri
 _LINE_BUFFERED = ["stdbuf", "-oL"] if shutil.which("stdbuf") else []
 _ENVIRONMENT = {"PYTHONUNBUFFERED": "1", "ASAN_OPTIONS": "verify_asan_link_order=0"}  # It would refuse stdbuf.
 _TETHER = 'read _; kill -s KILL -- "-$0" 2>/dev/null'
-"""Ends a group of processes once its input closes, which it does even if we are killed outright."""
+"""Ends a group of processes once it reads a line, or its input closes because we were killed outright."""
 
 
 def check_program(path: Path) -> None:
@@ -65,7 +65,7 @@ class Program:
         tether = subprocess.Popen(
             ["/bin/sh", "-c", _TETHER, str(process.pid)], stdin=pipe, start_new_session=True
         )
-        self._cleanup.enter_context(tether)
+        self._cleanup.callback(tether.communicate, b"\n")
         streams = process.stdin, process.stdout, process.stderr
         self._input, self._output, self._errors = (stream.fileno() for stream in streams if stream)
         os.set_blocking(self._input, False)

@@ -13,8 +13,8 @@ from pathlib import Path
 from vil.system.digest import is_file
 
 _NAME = re.compile(rb"\w[\w./+-]{2,200}")
-_IMPORTED = ("", ".py", ".m")
-"""Python and MATLAB leave the suffix out."""
+_IMPORT = re.compile(rb"(?:import|from) +(\w+)")
+_COMPILED_FROM = (".c", ".cc", ".cpp", ".h", ".hpp", ".o")
 _CODE_SUFFIXES = (".py", ".m", ".jl", ".js", ".jar", ".class", ".dylib")
 _CODE_HEADS = (b"#!", b"\x7fELF")
 
@@ -38,10 +38,19 @@ def is_code(path: Path) -> bool:
 
 def _named_in(path: Path) -> Iterator[Path]:
     with contextlib.suppress(OSError):
-        names = {os.fsdecode(name).rstrip(".") for name in set(_NAME.findall(path.read_bytes()))}
-        names |= {name.partition("/")[2] for name in names}  # As in $HERE/gains.csv.
+        names = _names(path.read_bytes())
         for folder in (path.parent, Path.cwd()):
             entries = {entry.name for entry in folder.iterdir()}
-            for name in (name + suffix for name in names if "/." not in f"/{name}" for suffix in _IMPORTED):
-                if name.partition("/")[0] in entries and is_file(folder / name):
-                    yield folder / name
+            near = (folder / name for name in names if name.partition("/")[0] in entries)
+            yield from filter(is_file, near)
+
+
+def _names(code: bytes) -> set[str]:
+    """All that may be the relative path of a file that is not hidden."""
+    names = {os.fsdecode(name).rstrip(".") for name in set(_NAME.findall(code))}
+    names |= {name.partition("/")[2] for name in names}  # As in $HERE/gains.csv.
+    if b"\0" in code:  # A binary is full of words such as `main`, and names its own source.
+        names = {name for name in names if "." in name and not name.endswith(_COMPILED_FROM)}
+    else:  # MATLAB and Python leave the suffix out.
+        names |= {f"{name}.m" for name in names} | {f"{os.fsdecode(name)}.py" for name in _IMPORT.findall(code)}
+    return {name for name in names if "/." not in f"/{name}"}
