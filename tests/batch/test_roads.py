@@ -10,7 +10,7 @@ import pytest
 
 import vil
 from tests.batch.support import STEADY, road, rows
-from vil.studies.batch.inputs.cases import BatchSpec, Plugin, ScenarioEntry
+from vil.studies.batch.inputs.cases import BatchSpec, Case, Plugin, ScenarioEntry
 from vil.studies.batch.reports.export import latex_text
 from vil.studies.batch.results.saving import regaining
 from vil.studies.batch.results.stats import Sample, pooled
@@ -237,3 +237,11 @@ def test_in_traffic_the_excess_is_over_each_drives_hindsight():
     plan = hindsight(vil.run("queue-at-red", "idm"))
     assert result.excess_percent("idm").value == pytest.approx(100 * plan.excess)
     assert plan.excess > 0.05
+
+
+def test_a_road_keeps_its_name_where_a_worker_drives_its_own_copy():
+    scenario, plugin = vil.load_scenario(rolling(100)), Plugin.of("idm", "idm", {})
+    spec = BatchSpec(
+        "compare", [ScenarioEntry("twin (a.yaml)", "", scenario)], [plugin], plugin, range(1), {}, "none"
+    )
+    assert spec.key(Case(0, 0, 0, drawn=scenario)) == ("twin (a.yaml)", "idm", 0)

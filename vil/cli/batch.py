@@ -1,7 +1,6 @@
-"""The commands for many runs, `compare` and `suite`, and their yardstick, `best`."""
+"""The commands for many runs, `compare` and `suite`."""
 
 import functools
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,7 @@ from typer import Argument, Exit, Option
 import vil
 from vil.cli import flags
 from vil.cli.batch_results import show_comparison, show_suite
-from vil.cli.console import progress_bar, say, show_table
+from vil.cli.console import progress_bar, say
 from vil.studies.batch.compare import COMPARE_AGENTS
 from vil.studies.batch.inputs.sweep import sweep_flags
 
@@ -109,30 +108,3 @@ def suite(paths: Paths = None, agents: Agents = ["eco-mpc"], **keywords: Any) ->
         remedy = " To accept the change, add --accept." if result.regressions else ""
         say(f"No baseline was saved.{remedy}", "yellow")
     raise Exit(result.exit_status)
-
-
-def best(
-    scenario: flags.ScenarioName = "paper-track",
-    *,
-    keep_margin: Annotated[
-        bool, Option("--keep-margin", help="Keep the GPS bound as a margin at every window and deadline.")
-    ] = False,
-    seed: Annotated[int, Option(min=0, help="Decides what actuated and recorded lights do.")] = 0,
-    overrides: flags.Overrides,
-    as_json: Annotated[bool, Option("--json", help="Print the whole plan, with its speeds, as JSON.")] = False,
-) -> None:
-    """Find the least energy that any lawful drive of a scenario needs."""
-    loaded = vil.load_scenario(scenario, overrides)
-    plan = vil.best_plan(loaded, keep_margin=keep_margin, seed=seed)
-    if as_json:
-        print(json.dumps(plan.to_dict()))
-        return
-    say(f"Best plan for {loaded.name}" + (f", with a margin of {plan.margin_m:g} m" if keep_margin else ""))
-    say(f"Energy {plan.energy_kj:.1f} kJ (modelled, within {plan.tolerance:.1%}), {plan.travel_time_s:.1f} s")
-    rows = []
-    for light, time_s in zip(loaded.lights, plan.crossings_s, strict=True):
-        deadline = "" if light.pass_by_s is None else f"{light.pass_by_s:g} s"
-        rows.append((f"{light.at_m:g} m", f"{time_s:.1f} s", f"{plan.speed_at(time_s):.1f} m/s", deadline))
-    if rows:
-        say("")
-        show_table(("Stop line", "Crossed", "Speed", "Deadline"), rows)

@@ -83,7 +83,7 @@ class Case(NamedTuple):
     keep: bool = False
     """True to keep the log, whatever the run turns out to be."""
     drawn: Scenario | None = None
-    """In a hunt, whose scenarios are not known beforehand, it stands in for the entry."""
+    """Stands in for the entry's: in a hunt, and on a cluster's worker that has its own copy of the files."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,8 @@ class BatchSpec:
         return (list(bundle) for _, bundle in itertools.groupby(cases, city))
 
     def key(self, case: Case) -> tuple[str, str, int]:
-        return (case.drawn or self.entries[case.scenario]).name, self.agents[case.agent].label, case.seed
+        named = case.drawn if self.command == "stress" and case.drawn else self.entries[case.scenario]
+        return named.name, self.agents[case.agent].label, case.seed
 
     def case_to_keep(self, key: tuple[str, str, int]) -> Case:
         scenario, agent, seed = key

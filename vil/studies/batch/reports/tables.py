@@ -70,6 +70,8 @@ def _method(c: Comparison) -> str:
             "Finishing slower is charged the energy and time of regaining its final speed "
             f"at {REGAIN_MPS2:g} m/s², and finishing faster is credited."
         )
+    elif len(c.agents) > 1:
+        sentences.append("Finishing slower is not charged.")
     if covered := [name for name, many in (("roads", c.roads), ("seeds", c.seeds)) if len(many) > 1]:
         sentences.append(f"Intervals are 95%, over {' and '.join(covered)}.")
     return " ".join(sentences)
