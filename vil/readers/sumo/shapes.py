@@ -1,7 +1,7 @@
 """What a street looks like from above. All points are (x, y) in the network's metres, with y to the north."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from vil.kinematics import Array
 from vil.readers.sumo.config import SumoConfig
 from vil.readers.sumo.layout import CityRoute
-from vil.readers.sumo.network import read_network
+from vil.readers.sumo.network import edges_near, read_network
 from vil.readers.sumo.routing import VEHICLE_CLASS
+from vil.system import plugins
 
 _NEARBY_M = 250.0
 _SAMPLE_M = 50.0
@@ -28,6 +29,8 @@ class StreetShapes:
     signals_at_m: list[float]
     lanes: list[list[list[float]]]
     """The line of each lane for cars near the route, those through junctions too."""
+    lon_lat: list[list[float]] = field(default_factory=list)
+    """Each point of `route` in degrees, if the network has a projection."""
 
     def points_at(self, at_m: Iterable[float]) -> Array:
         """A row (x, y) for each position along the route."""
@@ -36,25 +39,33 @@ class StreetShapes:
 
 
 def read_shapes(config: SumoConfig, layout: CityRoute) -> StreetShapes:
-    from scipy.spatial import KDTree
-
     net = read_network(config.network)
+    shape = route_shape(net, layout)
+    return replace(shape, lanes=lanes_near(net, [shape]))
+
+
+def route_shape(net: Any, layout: CityRoute) -> StreetShapes:
+    """Without the `lanes`."""
     at_m, points = route_line(net, layout)
-    line = StreetShapes(at_m.round(2).tolist(), points[:, :2].round(2).tolist(), [], [])
-    samples = KDTree(line.points_at(np.arange(0.0, layout.length_m + _SAMPLE_M, _SAMPLE_M)))
-    lanes = [
-        np.round(lane.getShape(), 1).tolist()
-        for edge in net.getEdges()
-        for lane in edge.getLanes()
-        if lane.allows(VEHICLE_CLASS) and lane.getShape()
-    ]
-    apart_m, _ = samples.query([[lane[0], lane[len(lane) // 2], lane[-1]] for lane in lanes])
-    nearby = [lane for lane, near in zip(lanes, apart_m.min(axis=1) < _NEARBY_M, strict=True) if near]
-    return StreetShapes(line.at_m, line.route, [signal.at_m for signal in layout.signals], nearby)
+    degrees = lon_lat(net, points).round(7).tolist() if net.hasGeoProj() else []
+    signals_at_m = [signal.at_m for signal in layout.signals]
+    return StreetShapes(at_m.tolist(), points.round(2).tolist(), signals_at_m, [], degrees)
+
+
+def lanes_near(net: Any, routes: Iterable[StreetShapes]) -> list[list[list[float]]]:
+    points = [route.points_at(np.arange(0.0, route.at_m[-1] + _SAMPLE_M, _SAMPLE_M)) for route in routes]
+    edges = map(net.getEdge, edges_near(net, np.concatenate(points), _NEARBY_M, with_internal=True))
+    lanes = (lane for edge in edges for lane in edge.getLanes() if lane.allows(VEHICLE_CLASS))
+    return [np.round(_corners(lane)[1], 1).tolist() for lane in lanes]
+
+
+def lon_lat(net: Any, points: Array) -> Array:
+    plugins.require("pyproj", "sumo")
+    return np.column_stack(net.convertXY2LonLat(*points.T.copy()))  # It changes what it is given.
 
 
 def route_line(net: Any, layout: CityRoute) -> tuple[Array, Array]:
-    """Rising positions, and the point (x, y, z) at each. A change of lane is drawn midway along its edge."""
+    """Rising positions, and the point at each. A change of lane is drawn midway along its edge."""
     at_m, points = [], []
     for piece in layout.pieces:
         first, last = net.getLane(piece.lanes[0]), net.getLane(piece.lanes[-1])
@@ -70,13 +81,13 @@ def route_line(net: Any, layout: CityRoute) -> tuple[Array, Array]:
 
 
 def along_lane(lane: Any, shares: Array) -> Array:
-    """Points (x, y, z) at shares of a lane's length. SUMO's length need not be that of the shape."""
+    """Points at shares of a lane's length. SUMO's length need not be that of the shape."""
     corner_shares, corners = _corners(lane)
     return np.column_stack([np.interp(shares, corner_shares, axis) for axis in corners.T])
 
 
 def _corners(lane: Any) -> tuple[Array, Array]:
     """The points of a lane's shape, after how far along it each lies, from 0 to 1."""
-    corners = np.array(lane.getShape3D() or [lane.getEdge().getFromNode().getCoord3D()], dtype=float)
+    corners = np.array(lane.getShape() or [lane.getEdge().getFromNode().getCoord()], dtype=float)
     along_m = np.append(0.0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum())
     return along_m / max(along_m[-1], 1e-9), corners

@@ -112,7 +112,7 @@ def _flows(folder: Path) -> bool:
 
 
 def _write_config(path: Path) -> None:
-    sections = {
+    sections: dict[str, dict[str, object]] = {
         "input": {
             "net-file": NETWORK,
             "route-files": f"{CARS},{CYCLISTS},{WALKERS}",
@@ -123,7 +123,7 @@ def _write_config(path: Path) -> None:
     }
     elements = [Element(name) for name in sections]
     for element, options in zip(elements, sections.values(), strict=True):
-        for key, value in options.items():  # type: ignore[attr-defined]
+        for key, value in options.items():
             SubElement(element, key, value=str(value))
     _write(path, "configuration", elements)
 

@@ -9,13 +9,14 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
+from vil.core.scenario.street import seconds
 from vil.errors import InputError
 from vil.readers.opening import reading
 from vil.readers.sumo.config import SumoConfig, read_config
-from vil.readers.sumo.demand import Demand, read_demand
+from vil.readers.sumo.demand import read_demand
 from vil.readers.sumo.layout import CityRoute, read_layout
 from vil.readers.sumo.network import read_network
 from vil.readers.sumo.routing import VEHICLE_CLASS
@@ -26,7 +27,7 @@ MOST_ROUTES = 2000
 _FILLING_S = 300.0
 _DEPARTING_S = 600.0
 """Routes depart within so long once the roads have filled, since the city has to run until then."""
-_DRAWN_FROM_S = 3600.0
+_HOUR_S = 3600.0
 _WORTH_A_DRIVE_M = 300.0
 _ROUTING_OPTIONS = "junction-taz", "with-taz"
 _CARS = VEHICLE_CLASS, "private", "evehicle", "hov", "taxi"
@@ -42,11 +43,16 @@ class DrawnRoute:
     signals: int
 
 
+class _Trip(NamedTuple):
+    depart_s: float
+    edges: tuple[str, ...]
+
+
 def draw_routes(config: str | Path, count: int, seed: int = 0) -> list[DrawnRoute]:
     """Draw routes with at least one signal from the first hour of a SUMO city's demand.
 
     Each car's trip is as likely as any other. Routes under 300 m come last, and no route comes twice
-    until all have come. Each departs 5 to 15 minutes after the demand begins, as far as that lasts.
+    until all have come. Each departs 5 to 15 minutes after the first such car, as far as the demand lasts.
 
     Args:
         config: A `.sumocfg`. Its demand may be routes, trips or flows.
@@ -61,18 +67,26 @@ def draw_routes(config: str | Path, count: int, seed: int = 0) -> list[DrawnRout
         city = read_config(Path(config).expanduser().resolve())
     demand = read_demand(city, (element for path in city.included for element in children(path)))
     net, chance = read_network(city.network), random.Random(f"routes {seed}")
-    trips = [edges for edges in _routes_of_cars(city, demand, seed) if _passes_a_signal(net, edges)]
+    for until_s in dict.fromkeys((min(demand.from_s + _HOUR_S, demand.until_s), demand.until_s)):
+        if trips := [trip for trip in _trips_of_cars(city, until_s, seed) if _passes_a_signal(net, trip.edges)]:
+            break  # A city that begins with a night bus has its cars later.
     chance.shuffle(trips)
-    routes = sorted(dict.fromkeys(trips), key=lambda edges: _length_m(net, edges) < _WORTH_A_DRIVE_M)
+    different = dict.fromkeys(trip.edges for trip in trips)
+    routes = sorted(different, key=lambda edges: _length_m(net, edges) < _WORTH_A_DRIVE_M)
     layouts = list(itertools.islice(_drivable(city, routes), count))
     if not layouts:
         raise InputError(
-            f"{config}: no car in the first hour of its demand passes a signal, so there is no route to draw. "
+            f"{config}: no car of its demand passes a signal, so there is no route to draw. "
             "Give --from and --to instead."
         )
+    first_s = min(trip.depart_s for trip in trips)
+    third_s = max(demand.until_s - first_s, 0.0) / 3
+    earliest_s, span_s = first_s + min(_FILLING_S, third_s), min(_DEPARTING_S, third_s)
     return [
-        DrawnRoute(layout.edges, early_departure_s(demand, chance), layout.length_m, len(layout.signals))
-        for layout in itertools.islice(itertools.cycle(layouts), count)
+        DrawnRoute(
+            each.edges, math.ceil(earliest_s + span_s * chance.random()), each.length_m, len(each.signals)
+        )
+        for each in itertools.islice(itertools.cycle(layouts), count)
     ]
 
 
@@ -81,12 +95,7 @@ def check_count(count: int) -> None:
         raise InputError(f"--routes {count}: it must be from 1 to {MOST_ROUTES:,}.")
 
 
-def early_departure_s(demand: Demand, chance: random.Random) -> float:
-    third_s = max(demand.until_s - demand.from_s, 0.0) / 3
-    return math.ceil(demand.from_s + min(_FILLING_S, third_s) + chance.random() * min(_DEPARTING_S, third_s))
-
-
-def _routes_of_cars(city: SumoConfig, demand: Demand, seed: int) -> Iterator[tuple[str, ...]]:
+def _trips_of_cars(city: SumoConfig, until_s: float, seed: int) -> Iterator[_Trip]:
     """`duarouter` spells out the flows and routes the trips. A route that is stated stays as it is."""
     folder = city.network.parent
 
@@ -103,7 +112,7 @@ def _routes_of_cars(city: SumoConfig, demand: Demand, seed: int) -> Iterator[tup
             **dict.fromkeys(("ignore-errors", "no-warnings", "skip-new-routes", "unsorted-input"), True),
             "xml-validation": "never",
             "begin": city.begin_s,
-            "end": min(demand.from_s + _DRAWN_FROM_S, demand.until_s + 1),
+            "end": until_s + 1,
             "seed": seed % 2**31,
             "output-file": routed,
             "alternatives-output": "NUL",
@@ -112,15 +121,16 @@ def _routes_of_cars(city: SumoConfig, demand: Demand, seed: int) -> Iterator[tup
         yield from _driven_by_cars(children(routed))
 
 
-def _driven_by_cars(elements: Iterable[Element]) -> Iterator[tuple[str, ...]]:
+def _driven_by_cars(elements: Iterable[Element]) -> Iterator[_Trip]:
     other_types = {"DEFAULT_BIKETYPE", "DEFAULT_RAILTYPE"}
     for element in elements:
         kinds = element.iter("vType")
         other_types.update(
             kind.attrib["id"] for kind in kinds if kind.get("vClass", VEHICLE_CLASS) not in _CARS
         )
-        if element.tag == "vehicle" and element.get("type") not in other_types:
-            yield from (tuple(route.attrib["edges"].split()) for route in element.findall("route"))
+        depart_s, route = seconds(element.get("depart")), element.find("route")
+        if route is not None and depart_s is not None and element.get("type") not in other_types:
+            yield _Trip(depart_s, tuple(route.attrib["edges"].split()))
 
 
 def _passes_a_signal(net: Any, edges: tuple[str, ...]) -> bool:

@@ -2,33 +2,27 @@
 
 import contextlib
 import itertools
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element, ElementTree
 
 import numpy as np
 
 from vil.errors import InputError
 from vil.kinematics import Array
+from vil.readers.mapfiles import packing_of
 from vil.readers.sumo.xmlfiles import children
 from vil.studies.street.points import extent_hint
 from vil.system import plugins
 
-_FORMATS = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2", b"\x00\x00": "pbf"}
-_SMALL_BYTES = {"osm": 20e6, "osm.gz": 2e6}
-"""`netconvert` reads such a file itself, and so heeds the edits in one that JOSM saved."""
+_SMALL_BYTES = {"": 20e6, "gz": 2e6}
+"""Such a file is passed on whole, and so keeps the edits that JOSM has saved in it."""
 _ROADS = "motorway", "trunk", "primary", "secondary", "tertiary"
 _FOR_CARS = *_ROADS, *(f"{road}_link" for road in _ROADS), "unclassified", "residential", "living_street"
 _METRES_PER_DEGREE = 111_200.0
+_NEAR_M = 2000.0, 10_000.0
 _DISTRICT_M = 1000.0
-
-
-def is_extract(path: Path) -> bool:
-    if _format(path) in ("pbf", "osm.bz2"):
-        return True
-    first = next(children(path), None)
-    return first is not None and first.tag in ("bounds", "bound", "note", "meta", "node", "way", "relation")
 
 
 def busiest_place(extract: Path) -> Array:
@@ -46,14 +40,19 @@ def busiest_place(extract: Path) -> Array:
     return np.asarray(signals[neighbours.argmax()])
 
 
-def roads_near(extract: Path, line: Array, within_m: float, folder: Path) -> Path:
-    """An XML file in `folder` with at least the roads near a line of (latitude, longitude)."""
-    kind = _format(extract)
-    if extract.stat().st_size < _SMALL_BYTES.get(kind, 0):
-        return shutil.copyfile(extract, folder / f"extract.{kind}")
+def roads_near(extract: Path, line: Array, more_m: float, folder: Path) -> Path:
+    """An XML file in `folder` with at least the roads near a line of (latitude, longitude).
+
+    The farther its points are apart, the farther a way between them may stray. `more_m` adds to that.
+    """
+    part = folder / "extract.osm"
+    if extract.stat().st_size < _SMALL_BYTES.get(packing_of(extract), 0):
+        return _in_order(extract, part)
+    apart_m = np.linalg.norm(np.diff(_in_metres(line, line[0, 0]), axis=0), axis=1).max(initial=0.0)
+    within_m = more_m + float(np.clip(apart_m / 3, *_NEAR_M))
     with _osmium(extract) as (osmium, file):
         ways, nodes = _ways_near(osmium, file, line, within_m)
-        with osmium.SimpleWriter(part := folder / "extract.osm", overwrite=True) as writer:
+        with osmium.SimpleWriter(part, overwrite=True) as writer:
             for entity, wanted in (
                 (osmium.osm.NODE, osmium.filter.IdFilter(nodes)),
                 (osmium.osm.WAY, osmium.filter.IdFilter(ways)),
@@ -65,6 +64,15 @@ def roads_near(extract: Path, line: Array, within_m: float, folder: Path) -> Pat
                 if all(member.ref in ways for member in relation.members if member.type == "w"):
                     writer.add(relation)
     return part
+
+
+def _in_order(extract: Path, copy: Path) -> Path:
+    """`netconvert` needs the nodes first, and Overpass lists them last."""
+    root, elements = Element("osm"), list(children(extract))
+    for tag in ("node", "way", "relation"):
+        root.extend(element for element in elements if element.tag == tag)
+    ElementTree(root).write(copy, encoding="utf-8")
+    return copy
 
 
 def _ways_near(osmium: Any, file: Any, line: Array, within_m: float) -> tuple[set[int], set[int]]:
@@ -113,18 +121,12 @@ def _in_metres(lat_lon: Array, near_lat: float) -> Array:
     return np.asarray(lat_lon * _METRES_PER_DEGREE * np.array([1.0, np.cos(np.radians(near_lat))]))
 
 
-def _format(path: Path) -> str:
-    """By its first bytes, since a download may have any name."""
-    with path.open("rb") as file:
-        return _FORMATS.get(file.read(2), "osm")
-
-
 @contextlib.contextmanager
 def _osmium(extract: Path) -> Iterator[tuple[Any, Any]]:
     """The module, and the extract as its file."""
     osmium = plugins.require("osmium", "sumo")
     try:
-        yield osmium, osmium.io.File(str(extract.resolve()), _format(extract))
+        yield osmium, osmium.io.File(str(extract.resolve()), f"osm.{packing_of(extract)}".rstrip("."))
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise InputError(f"{extract}: this is no OpenStreetMap extract, or it is damaged ({error}).") from None
     except InputError as error:

@@ -1,7 +1,8 @@
 """The picture of a street's routes and signals on their network."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,9 @@ _ROUTES = "#1f6feb", "#1a9850", "#8e44ad", "#00a0b0", "#a6761d", "#e7298a"
 _MOST_LABELS = 30
 
 
-def draw_streets(path: Path, title: str, streets: Mapping[str, StreetShapes], given: Array | None) -> None:
+def draw_streets(
+    path: Path, title: str, streets: Sequence[StreetShapes], lanes: Sequence[Any], given: Array | None
+) -> None:
     """`given` are the points or the track that the route was to follow."""
     from matplotlib.collections import LineCollection
     from matplotlib.figure import Figure
@@ -21,14 +24,13 @@ def draw_streets(path: Path, title: str, streets: Mapping[str, StreetShapes], gi
 
     figure = Figure(figsize=(9, 9), dpi=120, layout="constrained")
     axes = figure.subplots()
-    lanes = {str(lane): lane for shapes in streets.values() for lane in shapes.lanes}
-    axes.add_collection(LineCollection(list(lanes.values()), colors=_LANE, linewidths=0.7))
-    text = {
+    axes.add_collection(LineCollection(lanes, colors=_LANE, linewidths=0.7))
+    text: dict[str, Any] = {
         "fontsize": 8,
         "textcoords": "offset points",
         "path_effects": [withStroke(linewidth=2, foreground="w")],
     }
-    for number, (name, shapes) in enumerate(streets.items()):
+    for number, shapes in enumerate(streets):
         colour, route = _ROUTES[number % len(_ROUTES)], np.array(shapes.route)
         signals = shapes.points_at(shapes.signals_at_m)
         axes.plot(*route.T, color=colour, linewidth=2, alpha=0.85)
@@ -38,7 +40,7 @@ def draw_streets(path: Path, title: str, streets: Mapping[str, StreetShapes], gi
             *signals.T, "o", color=_SIGNAL, markersize=5, markeredgecolor="white", zorder=3, label="signal"
         )
         if 1 < len(streets) <= _MOST_LABELS:
-            axes.annotate(name.rpartition("-")[2], route[0], (5, 5 - 9 * (number % 3)), color=colour, **text)
+            axes.annotate(str(number + 1), route[0], (5, 5 - 9 * (number % 3)), color=colour, **text)
         elif len(streets) == 1 and len(signals) <= _MOST_LABELS:
             for at_m, point in zip(shapes.signals_at_m, signals, strict=True):
                 axes.annotate(f"{at_m:.0f} m", point, (6, 3), color=_TEXT, **text)

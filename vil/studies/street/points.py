@@ -11,6 +11,7 @@ import numpy as np
 from vil.errors import InputError
 from vil.kinematics import Array
 from vil.readers.sumo.network import read_network
+from vil.readers.sumo.shapes import lon_lat
 from vil.studies.street.roads import Match, Roads, Way
 from vil.system import plugins
 
@@ -56,14 +57,14 @@ def projected(net: Any, lat_lon: Array) -> Array:
 
 def covered(net: Any, roads: Roads) -> Array:
     """The south-west and the north-east corner of the roads, as rows (latitude, longitude)."""
-    lat_lon = np.column_stack(net.convertXY2LonLat(*roads.spots.T.copy())[::-1])
+    lat_lon = lon_lat(net, roads.spots)[:, ::-1]
     return np.array([lat_lon.min(axis=0), lat_lon.max(axis=0)])
 
 
 def extent_hint(corners: Array, lat: float, lon: float) -> str:
     """What a map covers, for the message about a point that is not on it."""
     (south, west), (north, east) = corners
-    hint = f"The map's roads lie between {south:.4f},{west:.4f} and {north:.4f},{east:.4f}."
+    hint = f"The roads that were read lie between {south:.4f},{west:.4f} and {north:.4f},{east:.4f}."
     if south - 0.01 <= lon <= north + 0.01 and west - 0.01 <= lat <= east + 0.01:
         return f"{hint} It looks swapped: the latitude comes first, as in {lon:.10g},{lat:.10g}."
     return hint
@@ -90,12 +91,14 @@ def route_past(network: Path, points: Sequence[Point]) -> Match:
             )
             raise InputError(f"{point} is {far(off_m)} from the nearest road that a car may use. {hint}")
         spots = roads.near(place, off_m + _OTHER_CARRIAGEWAY_M)
-        ways = roads.extended(ways, number, {spot: m * _OFF_THE_POINT_S_PER_M for spot, m in spots.items()})
-        if not ways:
+        fees = {spot: apart_m * _OFF_THE_POINT_S_PER_M for spot, apart_m in spots.items()}
+        if not number:
+            ways = {spot: Way(fee, spot, None, number) for spot, fee in fees.items()}
+        elif not (ways := roads.extended(ways, number, fees)):
             raise NoWayError(
-                f"There is no way for a car from {points[number - 1]} to {point}: their roads are not connected "
-                "in that direction. Near a map's border, one-way streets often lead only out or in. Move a point, "
-                "or take a larger map."
+                f"There is no way for a car from {points[number - 1]} to {point}: their roads are not "
+                "connected in that direction. Near a map's border, one-way streets often lead only out or in. "
+                "Move a point, or take a larger map."
             )
     return roads.match(ways)
 

@@ -42,6 +42,9 @@ class Passed(NamedTuple):
 class Match:
     edges: list[str]
     passed: list[Passed]
+    start_m: float
+    finish_m: float
+    """How far into the first edge it begins, and how far into the last it ends."""
 
 
 class Roads:
@@ -59,7 +62,7 @@ class Roads:
         self._edge_of = np.repeat(np.arange(len(counts)), counts)
         self._offset_m = np.concatenate([s * e.getLength() for e, s in zip(self._edges, shares, strict=True)])
         self.spots: Array = np.concatenate(
-            [along_lane(_middle_lane(e), s)[:, :2] for e, s in zip(self._edges, shares, strict=True)]
+            [along_lane(_middle_lane(e), s) for e, s in zip(self._edges, shares, strict=True)]
         )
         self._tree = KDTree(self.spots)
         tails, heads, lengths_m = self._arcs(net, counts)
@@ -87,7 +90,7 @@ class Roads:
         from scipy.sparse.csgraph import dijkstra
 
         if not ways:
-            return {spot: Way(fee, spot, None, point) for spot, fee in fees.items()}
+            return {}
         # One more node leads to the end of every way at that way's cost, so a single search serves them all.
         base, graph, source = min(way.cost for way in ways.values()) - 1, self._graph, len(self.spots)
         costs = np.append(graph.data, [way.cost - base for way in ways.values()])
@@ -125,13 +128,13 @@ class Roads:
             if step.point is not None:
                 passed.append(Passed(step.point, len(edges) - 1, float(self._offset_m[step.spot])))
             last_spot = step.spot
-        first, last = 0, len(edges) - 1
-        if first < last and _only_touches(edges[0], edges[0].getLength() - passed[0].offset_m):
-            first += 1
-        if first < last and _only_touches(edges[-1], passed[-1].offset_m):
-            last -= 1
+        first, last, start_m, finish_m = 0, len(edges) - 1, passed[0].offset_m, passed[-1].offset_m
+        if first < last and _only_touches(edges[first], edges[first].getLength() - start_m):
+            first, start_m = first + 1, 0.0
+        if first < last and _only_touches(edges[last], finish_m):
+            last, finish_m = last - 1, edges[last - 1].getLength()
         kept = [each._replace(edge=each.edge - first) for each in passed if first <= each.edge <= last]
-        return Match([edge.getID() for edge in edges[first : last + 1]], kept)
+        return Match([edge.getID() for edge in edges[first : last + 1]], kept, start_m, finish_m)
 
     def _arcs(self, net: Any, counts: list[int]) -> tuple[Any, Any, Array]:
         """Tails, heads and lengths: from each spot to the next on its edge, and through the junctions."""
