@@ -38,7 +38,7 @@ def lamps_of(opendrive):
 
 
 def ground_of(opendrive):
-    """The height of the road nearest to a point.
+    """The height of the ground at a point: the highest road there, below any bridge, or else the nearest.
 
     Where a road is one line and no record of its elevation bends, a server meshes only the ends of each 50 m
     (Lane::IsStraight), and so cuts across any corner between.
@@ -47,12 +47,14 @@ def ground_of(opendrive):
     if not any(float(record.get(key)) for record in records for key in "abcd"):
         return lambda x, y, z: 0.0
     import carla
+    from scipy.spatial import KDTree
 
     road_map = carla.Map("map", opendrive)
+    samples = road_map.generate_waypoints(1.0)
+    tree = KDTree([(sample.transform.location.x, sample.transform.location.y) for sample in samples])
     bends = any(float(record.get(key)) for record in records for key in "cd")
 
-    def height(x, y, z):
-        here = road_map.get_waypoint(carla.Location(x, y, z))
+    def surface(here, x, y):
         place, yaw = here.transform.location, math.radians(here.transform.rotation.yaw)
         s_m = here.s + (x - place.x) * math.cos(yaw) + (y - place.y) * math.sin(yaw)  # The search is rough.
         step_m = 2.0 if bends else 50.0
@@ -62,6 +64,13 @@ def ground_of(opendrive):
             return place.z
         low, high = (end.transform.location.z for end in ends)
         return low + (high - low) * (s_m - first_m) / step_m
+
+    def height(x, y, z):
+        lanes = {
+            (samples[i].road_id, samples[i].lane_id): samples[i] for i in tree.query_ball_point((x, y), 1.0)
+        }
+        beneath = [top for here in lanes.values() if (top := surface(here, x, y)) < z + 1]
+        return max(beneath) if beneath else surface(road_map.get_waypoint(carla.Location(x, y, z)), x, y)
 
     return height
 

@@ -80,21 +80,27 @@ def place_lights(route: Route, wanted: Sequence[Placement], town_map: Any = None
     return _on_map(_place, route, town_map, wanted)
 
 
-def _straight(scenario: Scenario) -> MapCourse:
+def own_road(scenario: Scenario, profile: VerticalProfile) -> tuple[Document, tuple[tuple[str, ...], ...]]:
+    """A straight road with the scenario's hills, limits and lights, and the signal that shows each light."""
     road = scenario.road
-    profile = VerticalProfile(road, RUN_IN_M, RUN_OUT_M)
     document = Document.straight(profile.length_m)
     document.set_elevation(profile.records)
-    end_m = road.length_m + RUN_OUT_M
-    document.set_limits([(profile.s_m(from_m), mps) for from_m, _, mps in road.stretches if from_m < end_m])
+    limits = [(profile.s_m(from_m), mps) for from_m, _, mps in road.stretches]
+    document.set_limits([(s_m, mps) for s_m, mps in limits if s_m < profile.length_m])
     names = document.add_lights([(1, -1, profile.s_m(light.at_m), -LANE_WIDTH_M) for light in scenario.lights])
+    return document, tuple((name,) for name in names)
+
+
+def _straight(scenario: Scenario) -> MapCourse:
+    profile = VerticalProfile(scenario.road, RUN_IN_M, RUN_OUT_M)
+    document, lamps = own_road(scenario, profile)
     points = [Point(at_m, s_m, LANE_WIDTH_M / 2, z_m, LANE_WIDTH_M) for at_m, s_m, z_m in profile.outline()]
-    poles = _poles(client_module().Map("map", document.text()))
-    lamps, lamp_poles = tuple((name,) for name in names), {name: poles[name] for name in names}
+    poles = poles_of(client_module().Map("map", document.text()))
+    lamp_poles = {name: poles[name] for (name,) in lamps}
     return MapCourse("a straight road", document.text(), LaneCentre(points), lamps, lamp_poles)
 
 
-def _poles(road_map: Any) -> dict[str, tuple[float, float, float]]:
+def poles_of(road_map: Any) -> dict[str, tuple[float, float, float]]:
     """The parser moves a pole that stands in a lane, so it is asked rather than the text."""
     places = {landmark.id: landmark.transform.location for landmark in road_map.get_all_landmarks()}
     return {signal: (place.x, place.y, place.z) for signal, place in places.items()}
@@ -165,7 +171,7 @@ def _course_from(road_map: Any, document: Document, route: Route, scenario: Scen
         None if in_town else document.text(),
         LaneCentre(path.points),
         tuple(lamps),
-        _poles(road_map),
+        poles_of(road_map),
         start,
         tuple(junction for junction in path.junctions if junction.at_m <= scenario.length_m),
         tuple(line for line in own if line.at_m <= scenario.length_m + _OWN_LAMP_M),

@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 from xml.etree import ElementTree as xml
 
@@ -19,6 +19,9 @@ _POLE_CLEARANCE_M = 1.0
 _SPEED_SIGN = "274"
 _SIGN_T_M = -LANE_WIDTH_M - 1.8
 """On the shoulder, clear of the lights' poles."""
+
+_MESHED_FINELY = 1e-9
+"""A server meshes only the ends of a straight road, unless its heights have a quadratic term."""
 
 _STRAIGHT = """\
 <OpenDRIVE>
@@ -101,9 +104,8 @@ class Document:
         """For the straight road. Each record is OpenDRIVE's (s, a, b, c)."""
         (profile,) = self._root.findall("road/elevationProfile")
         profile.clear()
-        for record in records:
-            numbers = {key: f"{number:.12g}" for key, number in zip("sabc", record, strict=True)}
-            xml.SubElement(profile, "elevation", numbers, d="0")
+        for s_m, a, b, c in records:
+            xml.SubElement(profile, "elevation", _written(s=s_m, a=a, b=b, c=c, d=0))
 
     def set_limits(self, limits: Sequence[tuple[float, float]]) -> None:
         """For the straight road: the speed limit from each s on, and a sign wherever it changes.
@@ -130,6 +132,51 @@ class Document:
                     signals, "signal", place | what, id=str(number), name="limit", dynamic="no"
                 )
                 xml.SubElement(sign, "validity", fromLane="-1", toLane="-1")
+
+    def bend(self, s_m: Sequence[float], points: Sequence[Sequence[float]]) -> None:
+        """For the straight road: lead the middle of its lane through a point (x, y) at each s."""
+        (road,) = self._root.findall("road")
+        (plan,), (offset,) = road.findall("planView"), road.findall("lanes/laneOffset")
+        plan.clear()
+        for (from_m, (x_m, y_m)), (to_m, onward) in itertools.pairwise(zip(s_m, points, strict=True)):
+            heading_rad = math.atan2(onward[1] - y_m, onward[0] - x_m)
+            numbers = _written(s=from_m, x=x_m, y=y_m, hdg=heading_rad, length=to_m - from_m)
+            xml.SubElement(xml.SubElement(plan, "geometry", numbers), "line")
+        offset.set("a", str(LANE_WIDTH_M / 2))
+        for signal in road.findall("signals/signal"):
+            signal.attrib |= _written(t=_number(signal, "t") + LANE_WIDTH_M / 2)
+
+    def make_scenery(self) -> None:
+        """Take away the signals, the kerbs and the heights, and the junctions that would crash a server."""
+        self._root[:] = self._root.findall("road") + self._root.findall("junction[connection]")
+        for parent in self._root.findall("*"):
+            parent[:] = [part for part in parent if part.tag not in ("signals", "objects", "controller")]
+        for lane in self._root.findall("road/lanes/laneSection/*/lane[@type='sidewalk']"):
+            lane.set("type", "shoulder")
+        self.set_heights(dict.fromkeys(self.road_lengths_m(), ((0.0, 0.0),)))
+
+    def set_heights(self, heights: Mapping[int, Sequence[tuple[float, float]]]) -> None:
+        """For each road, the points (s, height) between which it rises evenly."""
+        for road in self._root.findall("road"):
+            (profile,), points = road.findall("elevationProfile"), heights[int(road.attrib["id"])]
+            profile.clear()
+            for (s_m, z_m), (to_m, to_z_m) in zip(points, [*points[1:], (math.inf, 0.0)], strict=True):
+                grade = (to_z_m - z_m) / max(to_m - s_m, 0.01)
+                xml.SubElement(profile, "elevation", _written(s=s_m, a=z_m, b=grade, c=_MESHED_FINELY, d=0))
+
+    def add_roads(self, other: "Document") -> None:
+        """For the straight road. It gets a new id, since CARLA takes a junction for the road of its id."""
+        (road,) = self._root.findall("road")
+        road.set("id", str(1 + max(int(part.attrib["id"]) for part in other._root)))
+        self._root.extend(other._root)
+
+    def roads_by_sumo_id(self) -> dict[str, int]:
+        """The roads outside the junctions, in a map that `netconvert` wrote."""
+        return {
+            data.attrib["value"]: int(road.attrib["id"])
+            for road in self._root.findall("road[@junction='-1']")
+            for data in road.findall("userData[@code='sumoId']")
+        }
 
     def text(self) -> str:
         return '<?xml version="1.0" encoding="UTF-8"?>\n' + xml.tostring(self._root, encoding="unicode") + "\n"
@@ -244,6 +291,10 @@ class Document:
 
     def _ids(self, path: str) -> set[str | None]:
         return {element.get("id") for element in self._root.findall(path)}
+
+
+def _written(**numbers: float) -> dict[str, str]:
+    return {key: f"{number:.12g}" for key, number in numbers.items()}
 
 
 def _number(element: xml.Element, key: str) -> float:

@@ -57,7 +57,7 @@ class Mirror:
 
     def __init__(self, scenario: Scenario, link: ServerLink) -> None:
         self._link = link
-        self._order = (scenario, plan_offline(scenario), link)
+        self._order = (scenario, plan_offline(scenario, with_physics=False), link)
         self._newest: tuple[tuple[Shown, ...], float, Sequence[OtherCar]] | None = None
         self._phases: dict[float, Shown] = {}
         self._closing = self._gone = False

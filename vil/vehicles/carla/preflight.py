@@ -8,10 +8,10 @@ from vil.core.vehicle import Finding, Vehicle, VehicleState
 from vil.kinematics import clipped, on_slope_mps2, stopping_distance_m
 from vil.readers.maps import hills
 from vil.readers.maps.course import MapCourse
+from vil.readers.maps.street import GRIP_MPS2
 from vil.vehicles.carla.pedals import Pedals
 from vil.vehicles.carla.server import SetupError
 
-_GRIP_MPS2 = 6.0
 _STEP_MPS2, _LEAST_STEP_MPS2 = 1.5, 0.1
 _STEP_S = 2.0
 _ABOVE_GRAB_MPS = 7.5
@@ -24,16 +24,18 @@ _TRY_ANOTHER = "Try another -V model=NAME, or a shorter -V step_s=0.025."
 
 def too_sharp(scenario: Scenario, course: MapCourse) -> str:
     """A warning if the speed limit would take a bend faster than tyres allow. Agents know of no bends."""
+    if scenario.street is not None and scenario.route.map is None:
+        return ""  # Its bends were made to fit the speed that a car can have in each.
     bends = [
         (*course.line.tightest(min(to_m, scenario.length_m), from_m), limit_mps)
         for from_m, to_m, limit_mps in scenario.road.stretches
     ]
     curvature_per_m, at_m, limit_mps = max(bends, key=lambda bend: bend[0] * bend[2] ** 2)
-    if curvature_per_m * limit_mps**2 <= _GRIP_MPS2:
+    if curvature_per_m * limit_mps**2 <= GRIP_MPS2:
         return ""
     return (
         f"The bend at {at_m:.0f} m has a radius of {1 / curvature_per_m:.0f} m. Above "
-        f"{math.sqrt(_GRIP_MPS2 / curvature_per_m):.1f} m/s the car may leave its lane there: "
+        f"{math.sqrt(GRIP_MPS2 / curvature_per_m):.1f} m/s the car may leave its lane there: "
         "consider a lower route.speed_limit_mps, or one of route.limits there."
     )
 
@@ -131,7 +133,7 @@ def _drive_steps(vehicle: Vehicle, course: MapCourse) -> list[VehicleState]:
     push_mps2, brake_mps2 = _steps(scenario)
     late_s = scenario.vehicle.delay_s + scenario.vehicle.lag_s
     curvature_per_m, _ = course.line.tightest(min(scenario.length_m, _STEP_ROOM_M))
-    bend_mps = math.sqrt(_GRIP_MPS2 / curvature_per_m) if curvature_per_m else math.inf
+    bend_mps = math.sqrt(GRIP_MPS2 / curvature_per_m) if curvature_per_m else math.inf
     top_mps = min(_ABOVE_GRAB_MPS, scenario.road.lowest_limit_mps(0.0, _STEP_ROOM_M), bend_mps)
 
     def may_go_faster(state: VehicleState) -> bool:
