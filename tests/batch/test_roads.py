@@ -173,6 +173,7 @@ def test_a_failed_drive_saves_nothing_and_is_not_left_out(keys, agent):
     saving = result.saving("it")
     assert (saving.pairs, saving.failed) == (2, 1)
     assert saving.drives[0].saved_kj <= 0 <= saving.drives[0].extra_s
+    assert result.by_road["100 m"].lawful_excess_percent("it") is None
     assert any("no better than idm's" in note for note in result.notes())
 
 

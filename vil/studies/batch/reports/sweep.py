@@ -70,7 +70,7 @@ def _panels(sweep: Sweep) -> list[_Panel]:
         _Panel(f"Energy (kJ, {first.energy_source})", lambda c, agent: c.mean(agent), 1),
         _Panel("Travel time (s)", lambda c, agent: c.mean(agent, "travel_time_s"), 1),
         _Panel(f"Saving (%) over\n{label(first.reference)[:24]}", saving, 1),
-        _Panel("Over the best plan (%)", Comparison.excess_percent, 1),
+        _Panel("Over the best plan (%)", Comparison.lawful_excess_percent, 1),
         _Panel("Stops in a run", lambda c, agent: c.mean(agent, "stops"), 1, counts=True),
         _Panel("Hardest braking (m/s²)", lambda c, agent: c.mean(agent, "max_braking_mps2"), 0.2),
         _Panel("RMS jerk (m/s³)", lambda c, agent: c.mean(agent, "jerk_rms_mps3"), 0.1),

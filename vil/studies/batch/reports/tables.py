@@ -99,7 +99,7 @@ def _main(c: Comparison) -> Table:
         return _mean(c, agent, figure) if agent == c.reference else None
 
     def with_margin(agent: str) -> Value:
-        return c.excess_percent(agent, keep_margin=True) if c.best_with_margin else None
+        return c.lawful_excess_percent(agent, keep_margin=True) if c.best_with_margin else None
 
     caption = f"Means on {subject(c)}, {seeds_text(c.seeds)}; energy is {c.energy_source}. {_method(c)}"
     if any(saving.failed for saving in c.savings.values()):
@@ -114,13 +114,13 @@ def _main(c: Comparison) -> Table:
         Column("travel_time_s", "Time\n", lambda a: compared(a, "travel_time_s"), "s", brief=False),
         Column("saving_percent", "Saving\n", lambda a: _saved(c.savings.get(a)), "%"),
         Column("extra_time_percent", "Extra\ntime", lambda a: _later(c.savings.get(a)), "%"),
-        Column("excess_percent", "Over the best\nplan", c.excess_percent, "%"),
+        Column("excess_percent", "Over the best\nplan", c.lawful_excess_percent, "%"),
         Column("excess_with_margin_percent", "With GPS\nmargin", with_margin, "%"),
         Column("jerk_rms_mps3", "RMS jerk\n", lambda a: _mean(c, a, "jerk_rms_mps3"), "m/s³", 2),
         Column("jerk_max_mps3", "Peak jerk\n", lambda a: _mean(c, a, "jerk_max_mps3"), "m/s³", brief=False),
-        Column("failed", "Failed\nruns", lambda a: c.by_agent[a].failed, brief=False, alarming=True),
+        Column("failed", "Failed\nruns", lambda a: c.by_agent[a].failed, brief=bool(c.failed), alarming=True),
     ]
-    return Table.of("main", "Energy, time and comfort", caption.strip(), c.agents, columns)
+    return Table.of("main", "Energy, time and comfort", " ".join(caption.split()), c.agents, columns)
 
 
 def _tally(c: Comparison, name: str) -> Callable[[str], Value]:
@@ -221,7 +221,9 @@ def _roads(c: Comparison) -> Table:
             of(agent, "saving_percent", "saves", _saved),
             of(agent, "extra_time_percent", "later", _later),
         )
-    columns.append(Column("failed", "Failed\nruns", lambda on: len(on.failed), brief=False, alarming=True))
+    columns.append(
+        Column("failed", "Failed\nruns", lambda on: len(on.failed), brief=bool(c.failed), alarming=True)
+    )
     caption = f"Energy saved and extra time over {c.reference}, on {seeds_text(c.seeds)}."
     return Table.of(
         "roads", "Each road", caption, c.by_road.values(), columns, brief=len(c.roads) <= _MOST_PRINTED

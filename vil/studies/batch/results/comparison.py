@@ -140,6 +140,11 @@ class Comparison(Batch):
         """Energy over the best plan's; with `keep_margin`, over `best_with_margin`'s if there is one."""
         return self._excess(self.finished(agent), keep_margin)
 
+    def lawful_excess_percent(self, agent: str, *, keep_margin: bool = False) -> Estimate | None:
+        """The same without the drives that crossed on red or late, which the best plan may not do."""
+        lawful = (r for r in self.finished(agent) if not (r.summary.red_crossings or r.summary.late_crossings))
+        return self._excess(lawful, keep_margin)
+
     def _excess(self, results: Iterable[RunResult], keep_margin: bool) -> Estimate | None:
         samples = []
         for result in results:
