@@ -27,6 +27,7 @@ from vil.studies.batch.results.comparison import Comparison
 from vil.studies.batch.results.suite import SuiteResult
 from vil.studies.batch.results.sweep import Sweep
 from vil.studies.batch.suite import suite
+from vil.studies.best.hindsight import Hindsight, hindsight
 from vil.studies.best.plan import BestPlan, best_plan
 from vil.studies.contract import check_contract
 from vil.studies.energy.fit import fit_energy
@@ -39,6 +40,8 @@ from vil.studies.hunt.results import StressResult
 from vil.studies.hunt.stress import stress
 from vil.studies.recordings import emulate_spat, signals
 from vil.studies.single import check, installed, run, write_report
+from vil.studies.street.drawn import DrawnRoute, draw_routes
+from vil.studies.street.make import Streets, street
 from vil.studies.track_day import decode_recording, emulate_ioniq5, survey
 from vil.studies.training import CurvePoint, Lesson, Training, train
 from vil.system.files import cached_text
@@ -53,6 +56,7 @@ __all__ = [
     "CarType",
     "Comparison",
     "CurvePoint",
+    "DrawnRoute",
     "DriveEnergy",
     "EnergyFit",
     "EnergySteps",
@@ -60,6 +64,7 @@ __all__ = [
     "Finding",
     "FitResult",
     "GiveWayLine",
+    "Hindsight",
     "InputError",
     "Lead",
     "Lesson",
@@ -77,6 +82,7 @@ __all__ = [
     "Signal",
     "SignalHistory",
     "StopLine",
+    "Streets",
     "StressResult",
     "SuiteResult",
     "Summary",
@@ -93,9 +99,11 @@ __all__ = [
     "check_contract",
     "compare",
     "decode_recording",
+    "draw_routes",
     "emulate_ioniq5",
     "emulate_spat",
     "fit_energy",
+    "hindsight",
     "installed",
     "kinematics",
     "load_run",
@@ -105,6 +113,7 @@ __all__ = [
     "run",
     "score_run",
     "signals",
+    "street",
     "stress",
     "suite",
     "survey",
