@@ -51,9 +51,14 @@ class Tuning(NamedTuple):
     lead_push_s: float = 4.0
     """Its acceleration fades in this time."""
     lead_settles_s: float = 25.0
-    """Its speed returns to its usual one in this time."""
+    town_settles_s: float = 8.0
+    """Its speed returns to its usual one in this time, or among junctions to the limit."""
     lead_doubt_mps: float = 1.0
+    town_doubt_mps: float = 0.5
     """How fast that forecast goes wrong."""
+    lead_doubt_s: float = 15.0
+    """And for how long, since our car reacts."""
+    far_share: float = 1.0
     lead_trusted_s: float = 15.0
     """After this long it counts half as much."""
     near_kw: float = 0.003
@@ -87,7 +92,7 @@ class Tuning(NamedTuple):
     trust_kj: float = 0.3
     """For each (m/s)² by which its end leaves the point round which the cost-to-go was made convex."""
     spread_mps: float = 1.0
-    spread_s: float = 0.5
+    spread_s: float = 1.0
     """How far apart the states are from which it is made convex."""
     sets: float = 1
     """With 0, it does without the terminal sets."""

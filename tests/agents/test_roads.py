@@ -9,7 +9,7 @@ import pytest
 import vil
 from benchmarks.roads.corridors import long_corridor, random_corridor
 from ecodrive.eco_mpc import EcoMpc
-from ecodrive.planning.search import WaveSearch
+from ecodrive.mpc.cost_to_go import CostToGo
 from tests.agents.roads import awkward_road, faults, treacherous_road
 from vil.readers.scenario.load import bundled_scenarios
 from vil.studies.best.plan import best_plan
@@ -144,8 +144,8 @@ def test_being_late_at_the_finish_excuses_no_yellow_on_the_way(agent):
 
 
 def counting_searches(monkeypatch):
-    searches, waves = [], WaveSearch.waves
-    monkeypatch.setattr(WaveSearch, "waves", lambda self: searches.append(1) or waves(self))
+    searches, lay_out = [], CostToGo._lay_out
+    monkeypatch.setattr(CostToGo, "_lay_out", lambda *args: searches.append(1) or lay_out(*args))
     return searches
 
 

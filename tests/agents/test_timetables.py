@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vil
-from ecodrive.stochastic.timetable import Timetable
+from ecodrive.belief.timetable import Timetable
 
 
 def history(phases_s, cycles):
@@ -18,15 +18,13 @@ def history(phases_s, cycles):
 def test_a_history_that_repeats_foretells_both_greens_of_its_cycle():
     cycle = [("green", 30), ("yellow", 3), ("red", 12), ("green", 8), ("yellow", 3), ("red", 34)]
     timetable = Timetable.seen_in(history(cycle, 8))
-    times_s = 900 + np.arange(90) + 0.5
-    assert np.flatnonzero(~timetable.is_shut(times_s)).tolist() == [*range(30), *range(45, 53)]
-    assert (timetable.cycle_s, timetable.shut_s) == (90, 52)
+    assert timetable.cycle_s == 90
+    assert timetable.greens(900, 960)[:2].tolist() == [[900, 930], [945, 953]]
 
 
-def test_a_wait_ends_at_the_next_green_and_follows_that_greens_own_red():
+def test_a_wait_ends_at_the_next_green():
     timetable = Timetable(90, ((0, 30), (45, 53)))
-    opens_s, shut_s = timetable.opening_s(np.array([100.0, 120.5, 122.0, 150.0]), grace_s=1)
-    assert (opens_s.tolist(), shut_s.tolist()) == ([90, 90, 135, 180], [37, 37, 15, 37])
+    assert [timetable.greens(time_s, time_s)[0, 0] for time_s in (100, 119.5, 122, 150)] == [90, 90, 135, 180]
 
 
 @pytest.mark.parametrize(
@@ -45,9 +43,7 @@ def test_other_histories_give_no_timetable(seen):
 
 def test_a_colour_counts_against_a_timetable_only_well_away_from_a_change():
     timetable = Timetable(60, ((0, 30),))
-    red = vil.Signal(100, None, "red", None)
-    assert [timetable.agrees_with(red, time_s) for time_s in (15, 29, 45, 61, 63)] == [0, 1, 1, 1, 0]
-    assert timetable.agrees_with(vil.Signal(100, None, "red", None, age_s=5), 63)
+    assert [timetable.agrees_with(False, time_s) for time_s in (15, 29, 45, 61, 63)] == [0, 1, 1, 1, 0]
 
 
 def scenario_of(lights, **keys):

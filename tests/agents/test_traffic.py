@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import vil
+from ecodrive.belief.lead import LeadBelief
 from ecodrive.estimation import Belief
-from ecodrive.following.lead import LeadTracker
+from ecodrive.tuning import Tuning
 from vil.world import mission_for
 
 MPCS = ("eco-mpc", "route-mpc")
@@ -86,11 +87,12 @@ def test_in_traffic_it_slows_for_a_limit_by_itself_and_lets_a_hill_carry_it():
 
 
 def test_a_car_that_cuts_in_is_not_taken_for_the_old_one_braking():
-    tracker = LeadTracker(mission_for(vil.load_scenario(at_a_queue(1))))
+    tracker = LeadBelief(mission_for(vil.load_scenario(at_a_queue(1))), Tuning())
 
     def seen(time_s, gap_m, speed_mps):
         belief = Belief(time_s, time_s + 0.5, 0, 10, 0, 0, None, 0, 0)
-        return tracker.update(belief, vil.Lead(gap_m, speed_mps), 10)
+        tracker.update(belief, vil.Observation(time_s, 0, 10, 0, (), lead=vil.Lead(gap_m, speed_mps)))
+        return tracker.seen
 
     seen(0, 50, 10)
     assert seen(1, 49.5, 9).accel_mps2 == -1

@@ -31,11 +31,8 @@ def test_vil_train_reproduces_the_shipped_model(cli, tmp_path):
     assert fresh.energy.route.steady_kw(speeds) == pytest.approx(
         shipped.energy.route.steady_kw(speeds), rel=0.01
     )
-    for steps in (2, 8):
-        ours, theirs = (
-            value_kj(model.by_steps_left[steps], steps * speeds, speeds) for model in (fresh, shipped)
-        )
-        assert ours == pytest.approx(theirs, rel=0.03)
+    ours, theirs = (value_kj(model.time_free, 8 * speeds, speeds) for model in (fresh, shipped))
+    assert ours == pytest.approx(theirs, rel=0.03)
     driven = vil.run(agent_options={"model": tmp_path / "fresh.json"}).summary
     assert driven.energy_kj == pytest.approx(vil.run().summary.energy_kj, rel=0.002)
 
@@ -75,6 +72,7 @@ def test_two_runs_that_need_the_same_new_model_train_it_once(tmp_path, monkeypat
         "vil",
         "run",
         "--no-report",
+        "--agent=dp-track",
         "--set=vehicle.mass_kg=1500",
         "--set=expect={}",
     ]
@@ -127,7 +125,7 @@ def test_a_model_of_another_car_is_used_with_a_warning(caplog):
         ({"format": 2}, "format 2"),
         ({"kind": "other"}, "kind"),
         ({"pairs": [[1, "x"]] * 3}, r"pairs\[0\]\[1\]"),
-        ({"by_steps_left": []}, "by_steps_left"),
+        ({"time_free": []}, "time_free"),
         ({"time_free": [[0, 0, float("nan")]]}, "time_free"),
     ],
 )

@@ -8,9 +8,9 @@ import pytest
 
 import vil
 from benchmarks.roads.corridors import unsure_corridor
+from ecodrive.belief.lines import UnsureLight
 from ecodrive.eco_mpc import EcoMpc
-from ecodrive.stochastic.chain import GREEN, RED, learn_chain
-from ecodrive.stochastic.tracker import Tracker
+from ecodrive.estimation import Belief
 from vil.world import mission_for
 
 CAREFUL = ["eco-mpc", "route-mpc"]
@@ -23,9 +23,16 @@ def road(*lights, length_m=None, **keys):
     return vil.load_scenario({"route": route, "lights": list(lights), **keys})
 
 
-def tracker_of(light, **feed):
+def light_of(light, **feed):
     (line,) = mission_for(road({"at_m": 300, **light}, feed=feed)).stop_lines
-    return Tracker(learn_chain(line.history, line.tells != "colour", line.yellow_s), line.history)
+    return UnsureLight(line, 100)
+
+
+def waits_s(light, now_s, times_s):
+    """By version and time: how long a car that came then would wait for green, as is believed now."""
+    greens_s = light.greens(Belief(now_s, now_s, 0, 0, 0, 0, None, 0, 0), max(times_s))[:, None]
+    times_s = np.array(times_s, float)[:, None]
+    return np.where(greens_s[..., 1] > times_s, np.maximum(greens_s[..., 0] - times_s, 0), np.inf).min(axis=2)
 
 
 def summaries(roads, agent):
@@ -37,32 +44,31 @@ def total(runs, figure):
 
 
 @pytest.mark.parametrize("tells", ["bounds", "colour"])
-def test_the_chain_has_the_lights_share_of_green_and_its_mean_wait(tells):
-    chain = tracker_of(ACTUATED, tells=tells, history_s=14_000).chain
-    assert chain.long_run[chain.colours == GREEN].sum() == pytest.approx(25 / 73.5, abs=0.02)
-    assert chain.long_run @ chain.wait_s == pytest.approx((48.5**2 + 50**2 / 12) / (2 * 73.5), rel=0.1)
+def test_the_forecast_has_the_lights_share_of_green_and_its_mean_wait(tells):
+    found_s = waits_s(light_of(ACTUATED, tells=tells, history_s=14_000), 0, range(1000, 2000, 7))
+    assert (found_s == 0).mean() == pytest.approx(25 / 73.5, abs=0.02)
+    assert found_s.mean() == pytest.approx((48.5**2 + 50**2 / 12) / (2 * 73.5), rel=0.1)
 
 
 def test_a_red_past_its_earliest_end_is_expected_to_last_half_way_to_its_latest():
-    tracker = tracker_of(ACTUATED, history_s=14_000)
-    tracker.hear(vil.Signal(300, None, "red", None, 100, 115, 130), 100)
-    assert tracker.chances(100) @ tracker.chain.wait_s == pytest.approx(15, abs=2.5)
+    light = light_of(ACTUATED, history_s=14_000)
+    light.hear(vil.Signal(300, None, "red", None, 80, 105, 130), 100)
+    assert waits_s(light, 100, [100]).mean() == pytest.approx(15, abs=2.5)
 
 
 def test_a_fixed_cycle_is_foretold_from_its_colours_alone():
-    tracker = tracker_of(FIXED | {"green_start_s": 50}, tells="colour")
-    green = [tracker.chances(time_s)[tracker.chain.colours == GREEN].sum() for time_s in (30, 62, 100, 132)]
-    assert green == pytest.approx([0, 1, 0, 1], abs=0.1)
+    light = light_of(FIXED | {"green_start_s": 50}, tells="colour")
+    assert (waits_s(light, 0, [30, 62, 100, 132]) == 0).mean(axis=0).tolist() == [0, 1, 0, 1]
 
 
 def test_a_light_that_always_overruns_its_latest_end_is_expected_to():
-    starts_s = np.arange(-7000.0, 0, 70).repeat(3) + np.tile([0, 25, 29], 100)
-    ends_s = starts_s + np.tile([25, 4, 31], 100)  # Each red truly lasts 41 s.
+    lengths_s = np.array([(25, 4, 36 + i * 7 % 11) for i in range(100)], float)
+    starts_s = np.cumsum(lengths_s) - lengths_s.ravel() - lengths_s.sum()
+    ends_s = starts_s + (lengths_s - [0, 0, 10]).ravel()
     history = vil.SignalHistory(starts_s, np.tile(["green", "yellow", "red"], 100), ends_s, ends_s, ends_s)
-    tracker = Tracker(learn_chain(history, True, 4), history)
-    tracker.hear(vil.Signal(300, None, "red", None, 55, 55, 55), 40)
-    assert tracker.chances(40)[tracker.chain.colours == RED].sum() == 1
-    assert tracker.chances(40) @ tracker.chain.wait_s == pytest.approx(25, abs=2)
+    light = UnsureLight(vil.StopLine(300, None, 4, "bounds", history), 100)
+    light.hear(vil.Signal(300, None, "red", None, 55, 55, 55), 40)
+    assert waits_s(light, 40, [40]) == pytest.approx(25, abs=2)
 
 
 @pytest.mark.parametrize(
@@ -161,18 +167,3 @@ def test_ends_unlike_any_in_the_history_cost_no_red_and_no_time_out(ends):
 def test_awkward_roads_with_close_lights_are_driven_to_the_end(keys):
     roads = [road({"at_m": 150, **ACTUATED}, {"at_m": 170, **ACTUATED}, length_m=170, **keys)] * 2
     assert all(summary.passed for summary in summaries(roads, "eco-mpc"))
-
-
-def test_passing_a_light_does_not_make_it_take_that_lights_plan_for_the_next_ones():
-    long_green = {"at_m": 200, "green_s": 60, "yellow_s": 3, "red_s": 7}
-    short_green = {"at_m": 500, "green_s": 14, "yellow_s": 3, "red_s": 53}
-    scenario = road(long_green, short_green, {"at_m": 700, **ACTUATED})
-    with vil.Episode(scenario) as episode:
-        agent, seen = EcoMpc(episode.mission), episode.reset(step_s=0.1)
-        shares = []
-        while episode.state.position_m < 400:
-            seen = episode.step(agent.step(seen))
-            if episode.state.position_m > 210:
-                chain = agent._stochastic.learned.trackers[1].chain
-                shares.append(chain.long_run[chain.colours == GREEN].sum())
-    assert shares == pytest.approx([14 / 70] * len(shares), abs=0.03)

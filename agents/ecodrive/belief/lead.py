@@ -52,6 +52,18 @@ class Place(NamedTuple):
     sets_off_s: float
 
 
+class _Driver(NamedTuple):
+    """What is expected of the car ahead while nothing holds it."""
+
+    usual_mps: float
+    settles_s: float
+    doubt_mps: float
+    top_mps: float
+    brake_mps2: float
+    range_m: float
+    """The most by which our car lets it get ahead."""
+
+
 _NO_PLACE = Place(1e9, 0.0)
 
 
@@ -104,11 +116,16 @@ class LeadBelief:
             lead = lead._replace(accel_mps2=max(lead.accel_mps2, 0.0))
         elif lead.speed_mps < STANDING_MPS and lead.accel_mps2 <= 0:
             place = Place(lead.gap_m, _UNEXPLAINED_S)
-        in_town = bool(mission.stop_lines)
+        tuning, in_town = self._tuning, bool(mission.stop_lines or mission.give_way_lines)
         on_time = mission.arrive_by_s is not None and belief.time_s / mission.aim_s < rear_m / mission.length_m
-        range_m = mission.sensor_range_m - _IN_RANGE_M if open_road and not on_time else 1e9
-        usual_mps = top_mps if in_town else self._usual_mps
-        driver = (float(usual_mps), float(top_mps), float(mission.brake_max_mps2), float(range_m))
+        driver = _Driver(
+            float(top_mps if in_town else self._usual_mps),
+            tuning.town_settles_s if in_town else tuning.lead_settles_s,
+            tuning.town_doubt_mps if in_town else tuning.lead_doubt_mps,
+            float(top_mps),
+            float(mission.brake_max_mps2),
+            mission.sensor_range_m - _IN_RANGE_M if open_road and not on_time else 1e9,
+        )
         forecast = np.empty((5, len(_TIMES_S)))
         _forecast(self._tuning, lead, place, driver, (belief.time_s, front_m), forecast)
         return forecast
@@ -139,14 +156,14 @@ class LeadBelief:
 
 @kernel
 def _forecast(
-    tuning: Tuning, lead: SeenLead, place: Place, driver: tuple[float, ...], origin: tuple[float, float], forecast: Array
+    tuning: Tuning, lead: SeenLead, place: Place, driver: _Driver, origin: tuple[float, float], forecast: Array
 ) -> None:
-    usual_mps, top_mps, brake_mps2, range_m = driver
+    usual_mps, settles_s, doubt_mps, top_mps, brake_mps2, range_m = driver
     free_m, free_mps, push_mps2 = lead
     last_s, room_m = 0.0, -math.inf
     for i in range(len(_TIMES_S)):
         time_s, span_s, last_s = _TIMES_S[i], _TIMES_S[i] - last_s, _TIMES_S[i]
-        fading, settling = math.exp(-span_s / tuning.lead_push_s), math.exp(-span_s / tuning.lead_settles_s)
+        fading, settling = math.exp(-span_s / tuning.lead_push_s), math.exp(-span_s / settles_s)
         then_mps = usual_mps + (free_mps - usual_mps) * settling + push_mps2 * tuning.lead_push_s * (1 - fading)
         then_mps, push_mps2 = min(max(then_mps, 0.0), top_mps), push_mps2 * fading
         free_m, free_mps = free_m + (free_mps + then_mps) / 2 * span_s, then_mps
@@ -158,8 +175,8 @@ def _forecast(
             free_m, free_mps = queued_m, queued_mps
         stops_m = min(free_m + free_mps**2 / (2 * brake_mps2), queued_m + queued_mps**2 / (2 * brake_mps2))
         room_m = max(room_m, origin[1] + stops_m - STANDING_GAP_M)
-        doubt_m = tuning.lead_doubt_mps * min(time_s, tuning.lead_trusted_s)
+        doubt_m = doubt_mps * min(time_s, tuning.lead_doubt_s)
         forecast[TIME, i], forecast[ROOM, i] = origin[0] + time_s, room_m
         forecast[NEAREST, i] = room_m - doubt_m * min(free_mps / 3, 1.0)
-        forecast[FURTHEST, i] = origin[1] + free_m - range_m + doubt_m
+        forecast[FURTHEST, i] = origin[1] + free_m - range_m + tuning.far_share * doubt_m
         forecast[TRUST, i] = 1 / (1 + (time_s / tuning.lead_trusted_s) ** 2)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ecodrive.belief.lead import ROOM, TIME
 from ecodrive.compiled import inner, kernel
+from ecodrive.dynamics import STANDING_MPS
 from ecodrive.mpc.moves import Car, coast_mps2, holding_kw, limits_mps2, regen_mps2
 from ecodrive.mpc.rollout import convex_likeness, state_at
 from ecodrive.mpc.sweep import AT, LIMIT, SLOPE, Table, between, reach_m
@@ -142,7 +143,7 @@ def _fill(
         by_v, by_vv = (faster_kw - slower_kw) / 0.2, max((faster_kw + slower_kw - 2 * own_kw) / 0.01, 1e-4)
         pull = GRAVITY_MPS2 * slope
         if near_mps < 0.1:  # To stand is no crawl, and on a climb it rests the motor.
-            by_v = car.steady[1] + max(pull, 0.0) * (car.speed_up[0] + car.effort * pull)
+            by_v = car.steady[1] + max(pull, 0.0) * (car.speed_up[0] + car.effort * pull) / STANDING_MPS
         _add_square(H, f, mean[:n], mean[n] - near_mps, span_s * by_v, span_s * by_vv)
         _add_square(H, f, accel[:n], accel[n] + pull, 0.0, span_s * (2 * car.effort + by_vv * span_s**2 / 12))
         for j in range(n + 1):
