@@ -14,6 +14,11 @@ class OtherCar(NamedTuple):
     speed_mps: float
     length_m: float = CAR_LENGTH_M
 
+    @property
+    def is_line(self) -> bool:
+        """Whether it is no car, but a line on a street that ours must not yet pass."""
+        return self.length_m == 0
+
 
 CarsAhead = Callable[[], Sequence[OtherCar]]
 """The nearest few cars ahead at the present, nearest first."""

@@ -220,6 +220,8 @@ class Episode:
         self._limiter, self._padding = CommandLimiter(car), Padding(car, capability)
         self.world = World(self.scenario, self._seed)
         self._cleanup.callback(self.world.close)
+        if self.scenario.street is not None:  # Its speed signs may vary.
+            self.scenario = self.scenario.model_copy(update={"route": self.world.scenario.route})
         self._cleanup.callback(_close, self._car)
         self._sensors, self._time_out = Sensors(self.world, self._seed), TimeOut(self.world)
         self.mission = dataclasses.replace(self._sensors.mission, speed_error_mps=capability.speed_error_mps)
@@ -301,7 +303,8 @@ class Episode:
         if lead is not None and lead.rear_m <= min(state.position_m, finish_m):
             closing_mps = state.speed_mps - lead.speed_mps
             where = f"{state.time_s:.1f} s and {lead.rear_m:.1f} m"
-            return Ending("collision", f"Hit the car ahead at {where}, closing at {closing_mps:.1f} m/s.")
+            what = "Ran a line at which it had to give way" if lead.is_line else "Hit the car ahead"
+            return Ending("collision", f"{what} at {where}, closing at {closing_mps:.1f} m/s.")
         if traffic is not None and traffic.collision is not None:
             return Ending("collision", traffic.collision)
         if state.position_m <= finish_m + 1e-3 and state.time_s < self._time_out.at_s:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vil.core.agent import Mission, StopLine
+from vil.core.agent import GiveWayLine, Mission, StopLine
 from vil.core.history import SignalHistory
 from vil.core.scenario import Scenario
 from vil.core.scenario.light import Light
@@ -46,6 +46,9 @@ def mission_in(world: World, place: int = 0) -> Mission:
         gap_error_m=scenario.sensor.gap_error_m,
         jerk_mps3=car.jerk_mps3 or math.inf,
         accept_risk=scenario.safety.accept_risk,
+        give_way_lines=tuple(GiveWayLine(*line) for line in scenario.street.give_way)
+        if scenario.street
+        else (),
         car_type=car.car_type,
     )
 

@@ -25,6 +25,10 @@ class Traffic(ABC):
     def ahead(self, most: int = SHOWN_CARS) -> Sequence[OtherCar]:
         """The nearest cars, nearest first. One that we have run into is still the first."""
 
+    def lead(self) -> OtherCar | None:
+        """What our car must stay behind."""
+        return next(iter(self.ahead(1)), None)
+
     def figures(self) -> Mapping[str, Any]:
         """Keys of the summary that only the traffic knows."""
         return {}

@@ -18,7 +18,7 @@ class World:
 
     Attributes:
         lights: The source of each, by position.
-        scenario: On a street, with the plans that its fixed-time lights have in this run.
+        scenario: On a street, with the speed limits and the plans of fixed-time lights that hold in this run.
         reds: What a driver must expect of each light that does not tell its plan.
     """
 
@@ -53,7 +53,7 @@ class World:
                 raise InputError(f"{self.scenario.name}: SUMO's city has room for only one controlled car.")
             state = self._states[place - 1]
             return OtherCar(-place, state.position_m - CAR_LENGTH_M, state.speed_mps)
-        return None if self.traffic is None else next(iter(self.traffic.ahead(1)), None)
+        return None if self.traffic is None else self.traffic.lead()
 
     def close(self) -> None:
         for source in self.lights.values():

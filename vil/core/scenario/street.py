@@ -57,5 +57,11 @@ class Street(Section):
     edges: Edges = ()
     depart_s: Annotated[float, BeforeValidator(_clock), Field(ge=0, le=1e9)] | None = None
     """On SUMO's clock. Without it, the seed picks one."""
+    warm_up_s: float | None = Field(default=None, ge=0, le=1e9)
+    """For how long the city runs before that. Without it, it runs from the configuration's own `begin`."""
+    elevation: tuple[tuple[float, float], ...] = ()
+    """Points (at_m, height_m) to use in place of the network's heights."""
+    give_way: tuple[tuple[float, bool], ...] = ()
+    """Each line at which others may go first, and whether it asks for a full stop. Loading sets it."""
     digest: str | None = None
     """Of all the files that SUMO reads. Loading sets it, when it fills in the route and the lights."""

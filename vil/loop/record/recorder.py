@@ -19,7 +19,7 @@ from vil.kinematics import Array
 from vil.loop.record import runs
 from vil.loop.record.summary import Ending, Labels, Step, summarise
 from vil.runfolder.lights import LightRecord
-from vil.runfolder.log import COLUMNS, LEAD_COLUMNS, Note, end_s, note_column, note_column_name
+from vil.runfolder.log import COLUMNS, LEAD_COLUMNS, LINE_COLUMN, Note, end_s, note_column, note_column_name
 from vil.runfolder.sensed import SENSED_COLUMNS, sensed_row
 from vil.runfolder.told import Told, ToldRows
 from vil.runfolder.writer import RunWriter
@@ -38,7 +38,9 @@ class Recorder:
         lights: Mapping[float, Showing],
     ) -> None:
         self._scenario, self._folder, self._lights = scenario, folder, lights
-        self._lead_columns, self._extra_columns = LEAD_COLUMNS if scenario.has_traffic else (), extra_columns
+        self._lead_columns: tuple[str, ...] = LEAD_COLUMNS if scenario.has_traffic else ()
+        self._lead_columns += (LINE_COLUMN,) if scenario.street else ()
+        self._extra_columns = extra_columns
         self._columns = [*COLUMNS, *self._lead_columns, *extra_columns]
         self._cells: list[float] = []
         """The log without its notes, row after row."""
@@ -90,6 +92,8 @@ class Recorder:
         if len(extra) != len(self._extra_columns):
             wanted = self._extra_columns
             raise VehicleError(f"The vehicle gave {len(extra)} extra values for its extra_columns {wanted}.")
+        if self._scenario.street is not None:
+            extra = (lead is not None and lead.is_line, *extra)
         if self._lead_columns:
             ahead = (math.nan, math.nan) if lead is None else (lead.rear_m - position_m, lead.speed_mps)
             extra = (*ahead, *extra)

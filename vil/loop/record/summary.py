@@ -103,6 +103,8 @@ class Summary(Figures):
     """On a street: how many cars drove behind ours."""
     follower_delay_s: float | None = None
     """The mean time that they lost, against driving at the speed that each wanted."""
+    junction_overlaps: int | None = None
+    """On a street: how many others overlapped ours in a junction while one of the two stood."""
 
     @property
     def exit_status(self) -> int:

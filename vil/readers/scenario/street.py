@@ -1,6 +1,6 @@
 """The route, lights and traffic that a scenario takes from its SUMO network."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from vil.core.scenario.street import Edge, Street
 from vil.errors import InputError, about
 from vil.readers.scenario.messages import validated
 from vil.readers.sumo.config import SumoConfig, read_config
+from vil.readers.sumo.lanes import Piece
 from vil.readers.sumo.layout import CityRoute, read_layout
 from vil.system import plugins
 
@@ -61,16 +62,18 @@ def filled(data: dict[str, Any], label: str) -> dict[str, Any]:
     if not isinstance(route, Mapping):
         return data  # The schema will say what is wrong.
     with about(label):
-        plugins.require("libsumo", "sumo")
+        plugins.require("sumolib", "sumo")
         config = config_of(stated)
         ends = [name for name in (stated.first, stated.to) if name]
         layout = read_layout(config, stated.edges or ends, ends_only=not stated.edges)
         check_departure(stated.depart_s, layout)
-    network = _route(layout)
+    network = speed_limits(layout.pieces) | {"length_m": layout.length_m}
+    network["elevation"] = stated.elevation or layout.elevation
     given = [f"route.{key}" for key in network if route.get(key) and str(route[key]) != str(network[key])]
     if given := given + [key for key in ("lights", "traffic") if data.get(key)]:
         raise InputError(f"{label}: {given[0]}: the street's network gives this. Remove it, or the street.")
     street = stated.model_dump(exclude={"first", "to"}) | {"edges": layout.edges, "digest": config.digest}
+    street["give_way"] = [(line.at_m, line.full_stop) for line in layout.give_way]
     lights = [
         {"at_m": line.at_m, "sumo": {"signal": line.signal, "link": line.link, "plan": line.program.has_plan}}
         for line in layout.signals
@@ -90,12 +93,13 @@ def check_departure(depart_s: float | None, layout: CityRoute) -> None:
         )
 
 
-def _route(layout: CityRoute) -> dict[str, Any]:
+def speed_limits(pieces: Iterable[Piece]) -> dict[str, Any]:
+    """As the keys of `route`."""
     limits: list[tuple[float, float, float]] = []
-    for piece in layout.pieces:
+    for piece in pieces:
         limit_mps = min(max(piece.limit_mps, _SLOWEST_MPS), _FASTEST_MPS)
         from_m = limits.pop()[0] if limits and limits[-1][2] == limit_mps else piece.from_m
         limits.append((from_m, piece.to_m, limit_mps))
     top_mps = max(limit_mps for _, _, limit_mps in limits)
     lower = [(from_m, to_m, mps) for from_m, to_m, mps in limits if mps < top_mps and from_m < to_m]
-    return dict(zip(_FROM_THE_NETWORK, (top_mps, layout.length_m, lower, layout.elevation), strict=True))
+    return {"speed_limit_mps": top_mps, "limits": tuple(lower)}

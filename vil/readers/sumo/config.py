@@ -1,51 +1,27 @@
 """A user's `.sumocfg`: the files that it names, and those of its options that shape the traffic."""
 
 import functools
+import json
 import os
 import re
-import shutil
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote
-from xml.etree.ElementTree import Element, ElementTree
 
 from vil.core.scenario.street import seconds
 from vil.errors import InputError
-from vil.readers.sumo.xmlfiles import children, whole
+from vil.readers.opening import reading, version_of
+from vil.readers.sumo.tools import run_tool
+from vil.readers.sumo.xmlfiles import children
 from vil.system import digest
+from vil.system.files import cached_text
 
-_SYNONYMS = {
-    **dict.fromkeys(("n", "net"), "net-file"),
-    **dict.fromkeys(("r", "routes"), "route-files"),
-    **dict.fromkeys(("a", "additional"), "additional-files"),
-    **dict.fromkeys(("w", "weights"), "weight-files"),
-    "b": "begin",
-    "e": "end",
-}
-_IGNORED_SECTIONS = ("output", "report", "gui_only", "traci_server", "mesoscopic")
-_IGNORED_OPTIONS = re.compile(
-    # What writes, prints, shows or listens.
-    r".*(output|dump|log$|statistics|save-|print-|gui|xml-validation|device\.(ssm|toc|fcd\.)).*"
-    r"|v|verbose|W|no-warnings|start|quit-on-end|delay|remote-port|num-clients"
-    # What the run itself decides: its steps, its seed, its state and its collisions.
-    r"|step-length|step-method.*|seed|srand|random|abs-rand|(.*\.)?threads|load-state.*"
-    r"|(intermodal-)?collision\..*|meso.*|max-num-teleports"
-)
-_OUTPUT_OF = {
-    **dict.fromkeys(("e1Detector", "inductionLoop", "instantInductionLoop", "e2Detector"), "file"),
-    **dict.fromkeys(("laneAreaDetector", "e3Detector", "entryExitDetector"), "file"),
-    **dict.fromkeys(("edgeData", "laneData", "routeProbe", "vTypeProbe"), "file"),
-    "timedEvent": "dest",
-    "calibrator": "output",
-}
-"""The elements of an additional file that write a file, each with the attribute that names it."""
-_INPUT_OF = {
-    **dict.fromkeys(("rerouter", "variableSpeedSign", "calibrator"), "file"),
-    **dict.fromkeys(("edgeData", "laneData"), "edgesFile"),
-    "include": "href",
-}
-_NOWHERE = "NUL"
+_UNUSED_SECTIONS = ("configuration", "output", "report", "gui_only", "traci_server", "mesoscopic")
+"""Their options only write, show or listen, or else replace the cars by queues."""
+_DRAWS_IN = {"include": "href", "rerouter": "file", "variableSpeedSign": "file", "calibrator": "file"}
+_SPLITS_A_LIST = re.compile("[,;%]")
 
 
 @dataclass(frozen=True)
@@ -58,8 +34,8 @@ class SumoConfig:
     additional: tuple[Path, ...]
     begin_s: float
     end_s: float | None
-    options: Mapping[str, str]
-    """The others that are passed on to SUMO."""
+    options: Mapping[str, str] = field(hash=False)
+    """The others that are passed on to SUMO, under their full names."""
 
     @functools.cached_property
     def included(self) -> tuple[Path, ...]:
@@ -67,20 +43,24 @@ class SumoConfig:
         return tuple(path for first in (*self.additional, *self.routes) for path in _with_included(first))
 
     @functools.cached_property
-    def digest(self) -> str:
-        """It changes with the content of any file that SUMO reads, and not with their place."""
+    def files(self) -> tuple[Path, ...]:
+        """All that SUMO reads."""
         named = [Path(part) for value in self.options.values() for part in value.split(",")]
         others = [path for path in named if path.is_absolute() and digest.is_file(path)]
-        files = self.path, self.network, *self.included, *others
-        return digest.of_values([_file_digest(path, _stamp(path)) for path in files])
+        return self.path, self.network, *self.included, *others
 
-    def arguments(self, scratch: Path, more_additional: Sequence[Path] = ()) -> dict[str, object]:
-        """SUMO's options for this city. Files that must be changed first are copied to `scratch`."""
-        additional = [*(_without_outputs(path, scratch) for path in self.additional), *more_additional]
+    @functools.cached_property
+    def digest(self) -> str:
+        """It changes with the content of any of those files, and not with their place."""
+        return digest.of_values([_file_digest(path) for path in self.files])
+
+    def arguments(self, scratch: Path, *more_additional: Path) -> dict[str, object]:
+        """SUMO's options for this city."""
+        additional = *self.additional, *more_additional
         lists = {"net-file": [self.network], "route-files": self.routes, "additional-files": additional}
         files = {key: ",".join(_listable(path, scratch) for path in paths) for key, paths in lists.items()}
-        end = {} if self.end_s is None else {"end": self.end_s}  # A flow without an end lasts until then.
-        return {**self.options, **end, **{key: value for key, value in files.items() if value}}
+        times = {"begin": self.begin_s, "end": -1 if self.end_s is None else self.end_s}
+        return {**self.options, **times, **{key: value for key, value in files.items() if value}}
 
 
 def read_config(path: Path, additional: Sequence[Path] = ()) -> SumoConfig:
@@ -99,13 +79,28 @@ def read_config(path: Path, additional: Sequence[Path] = ()) -> SumoConfig:
 
 
 def _options(path: Path) -> Iterator[tuple[str, str]]:
-    for section in children(path):
-        if section.tag in ("location", "edge", "vehicle", "trip", "flow", "tlLogic"):
+    """SUMO takes any option in any section, and under several names."""
+    for top in children(path):
+        if top.tag in ("location", "edge", "vehicle", "trip", "flow", "tlLogic"):
             raise InputError(f"{path}: this is one of SUMO's inputs. Name the .sumocfg that lists them.")
-        for option in () if section.tag in _IGNORED_SECTIONS else section.iter():
+        for option in top.iter():
+            section, name = _known_options().get(option.tag, (top.tag, option.tag))
             value = option.get("value", option.get("v", (option.text or "").strip()))
-            if value and not _IGNORED_OPTIONS.fullmatch(option.tag):
-                yield _SYNONYMS.get(option.tag, option.tag), os.path.expandvars(value)
+            if value and section not in _UNUSED_SECTIONS:
+                yield name, os.path.expandvars(value)
+
+
+@functools.cache
+def _known_options() -> dict[str, tuple[str, str]]:
+    """The section and the full name of an option, under each of its names, as SUMO itself lists them."""
+    with tempfile.TemporaryDirectory() as folder:
+        run_tool("sumo", {"save-template": "options.xml"}, Path(folder))
+        return {
+            name: (section.tag, option.tag)
+            for section in children(Path(folder, "options.xml"))
+            for option in section
+            for name in (option.tag, *option.get("synonymes", "").split())
+        }
 
 
 def _named_files(config: Path, key: str, value: str) -> tuple[Path, ...]:
@@ -126,7 +121,7 @@ def _existing(name: str, folder: Path) -> Path | None:
 
 
 def _anchored(value: str, folder: Path) -> str:
-    return ",".join(str(_existing(part, folder) or part) for part in value.split(","))
+    return ",".join(str(_existing(part.strip(), folder) or part) for part in value.split(","))
 
 
 def _time_s(config: Path, key: str, text: str | None) -> float | None:
@@ -135,64 +130,34 @@ def _time_s(config: Path, key: str, text: str | None) -> float | None:
     return time_s
 
 
-def _stamp(path: Path) -> tuple[int, int]:
-    try:
-        status = path.stat()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
-    return status.st_mtime_ns, status.st_size
+def _file_digest(path: Path) -> str:
+    with reading(path):
+        return _digest_of_version(version_of(path))
 
 
 @functools.lru_cache(maxsize=256)
-def _file_digest(path: Path, stamp: tuple[int, int]) -> str:
-    return digest.of_paths([path])
-
-
-@functools.lru_cache(maxsize=256)
-def _references(path: Path, stamp: tuple[int, int]) -> tuple[tuple[Path, ...], bool]:
-    """The XML files that one file draws in, and whether it asks for any output."""
-    included: list[Path] = []
-    writes = False
-    for element in (inner for child in children(path) for inner in child.iter()):
-        writes = writes or _output_key(element) is not None
-        if (key := _INPUT_OF.get(element.tag)) in ("file", "href") and (name := element.get(key)):
-            included += _named_files(path, element.tag, name)
-    return tuple(included), writes
+def _digest_of_version(version: tuple[Path, int, int]) -> str:
+    return digest.of_paths(version[:1])
 
 
 def _with_included(first: Path) -> list[Path]:
     found = [first]
     for path in found:  # The list grows as it is walked.
-        found += [other for other in _references(path, _stamp(path))[0] if other not in found]
+        listed = cached_text(f"streets/includes-{_file_digest(path)}.json", functools.partial(_includes, path))
+        for tag, name in json.loads(listed):
+            found += [other for other in _named_files(path, tag, name) if other not in found]
     return found
 
 
-def _output_key(element: Element) -> str | None:
-    """The attribute that names a file to write. An actuated program names its detectors' in a `param`."""
-    key = "value" if element.tag == "param" and element.get("key") == "file" else _OUTPUT_OF.get(element.tag)
-    return key if key in element.attrib else None
-
-
-def _without_outputs(path: Path, scratch: Path) -> Path:
-    """Runs come by the thousand and side by side, so no detector may write into the user's folder."""
-    copy = scratch / f"{digest.of_bytes(os.fsencode(path))}.add.xml"
-    if copy.exists():
-        return copy
-    if not any(_references(one, _stamp(one))[1] for one in _with_included(path)):
-        return path
-    copy.touch()
-    root = whole(path)
-    for element in root.iter():
-        if (key := _output_key(element)) is not None:
-            element.set(key, _NOWHERE)
-        if (key := _INPUT_OF.get(element.tag)) and (source := _existing(element.get(key, ""), path.parent)):
-            element.set(key, str(_without_outputs(source, scratch) if key == "href" else source))
-    ElementTree(root).write(copy, encoding="utf-8")
-    return copy
+def _includes(path: Path) -> str:
+    elements = (inner for child in children(path) for inner in child.iter() if inner.tag in _DRAWS_IN)
+    return json.dumps([(element.tag, element.get(_DRAWS_IN[element.tag], "")) for element in elements])
 
 
 def _listable(path: Path, scratch: Path) -> str:
-    """SUMO splits a list of files at commas and semicolons, and decodes `%`."""
-    if not re.search("[,;%]", str(path)):
+    """SUMO splits a list of files at commas and semicolons, and decodes `%`. So such a path gets a link."""
+    if not _SPLITS_A_LIST.search(str(path)):
         return str(path)
-    return str(shutil.copyfile(path, scratch / f"{digest.of_bytes(os.fsencode(path))}.xml"))
+    link = scratch / digest.of_bytes(os.fsencode(path))
+    link.symlink_to(path if _SPLITS_A_LIST.search(path.name) else path.parent)
+    return str(link / path.name if link.is_dir() else link)

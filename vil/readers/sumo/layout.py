@@ -6,19 +6,23 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element
 
 from pydantic import TypeAdapter, ValidationError
 
+from vil.core.agent import GiveWayLine
 from vil.errors import InputError
 from vil.readers.sumo import lanes, routing
 from vil.readers.sumo.config import SumoConfig
 from vil.readers.sumo.demand import Demand, read_demand
+from vil.readers.sumo.network import read_network
 from vil.readers.sumo.programs import LinkProgram, SignalPrograms
-from vil.readers.sumo.xmlfiles import children
-from vil.system import digest, plugins
+from vil.readers.sumo.xmlfiles import children, is_true
+from vil.system import digest
 from vil.system.files import cached_text
+
+_STOP_SIGNS, _GIVES_WAY = "sw", "m=Zgo"
+"""SUMO's letters for links without right of way."""
 
 
 @dataclass(frozen=True)
@@ -32,27 +36,15 @@ class SignalLink:
 
 
 @dataclass(frozen=True)
-class GiveWay:
-    """A junction at which others may have right of way over our car."""
-
-    from_m: float
-    to_m: float
-    before: tuple[str, ...]
-    """The edges on which they come."""
-    signal: str | None
-    link: int
-
-
-@dataclass(frozen=True)
 class CityRoute:
     edges: tuple[str, ...]
     pieces: tuple[lanes.Piece, ...]
-    overlaps: tuple[lanes.Overlap, ...]
-    crossing_lanes: tuple[lanes.CrossingLane, ...]
     elevation: tuple[tuple[float, float], ...]
     signals: tuple[SignalLink, ...]
-    give_way: tuple[GiveWay, ...]
+    give_way: tuple[GiveWayLine, ...]
     demand: Demand
+    limits_vary: bool
+    """Whether anything in the city can change a lane's speed limit."""
 
     @property
     def length_m(self) -> float:
@@ -67,7 +59,7 @@ def read_layout(config: SumoConfig, edges: Sequence[str], *, ends_only: bool = F
 
     key = digest.of_values([_source_digest(), config.digest, list(edges), ends_only])
     try:
-        return _parsed(cached_text(f"street-{key}.json", as_json))
+        return _parsed(cached_text(f"streets/route-{key}.json", as_json))
     except ValidationError:  # Whole JSON, but not as it was written.
         return _read(config, edges, ends_only)
 
@@ -83,63 +75,56 @@ def _parsed(text: str) -> CityRoute:
 
 
 def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> CityRoute:
-    programs = SignalPrograms()
-    demand = read_demand(config, _elements(config, programs))
-    net = _network(config.network)
+    programs, demand, tags = _survey(config, config.digest)
+    net = read_network(config.network)
     edges = routing.fastest_route(net, *names) if ends_only else routing.named_edges(net, names, "street.edges")
-    pieces, overlaps, passed = lanes.lay_out(net, routing.choose_lanes(edges))
+    pieces, junctions = lanes.lay_out(net, routing.choose_lanes(edges))
+    signals, give_way = [], []
+    for junction in junctions:
+        letters = junction.connection.getState()
+        if junction.connection.getTLSID() and junction.connection.getTLLinkIndex() >= 0:
+            signals.append(_signal_link(junction, programs))
+            letters = signals[-1].program.letters.replace("s", "r")
+        if set(letters) & set(_STOP_SIGNS):
+            give_way.append(GiveWayLine(junction.at_m, full_stop=True))
+        elif set(letters) & set(_GIVES_WAY):
+            give_way.append(GiveWayLine(junction.waits_at_m))
     return CityRoute(
         tuple(edge.getID() for edge in edges),
         tuple(pieces),
-        tuple(overlaps),
-        tuple(lanes.crossing_lanes(net, passed)),
         tuple(lanes.elevation(net, pieces)),
-        tuple(_signal_link(at_m, link, programs) for at_m, link in passed if _is_signalled(link)),
-        tuple(_give_way(pieces, passed)),
+        tuple(signals),
+        tuple(give_way),
         demand,
+        limits_vary=bool(tags & {"variableSpeedSign", "calibrator"}),
     )
 
 
-def _elements(config: SumoConfig, programs: SignalPrograms) -> Iterator[Element]:
-    """One pass over the XML files serves both the demand and the signals."""
-    for element in itertools.chain.from_iterable(map(children, (config.network, *config.included))):
-        programs.add(element)
-        yield element
+@functools.lru_cache(maxsize=1)
+def _survey(config: SumoConfig, digest: str) -> tuple[SignalPrograms, Demand, set[str]]:
+    """One pass over the XML files gives the signals, the demand and the kinds of thing in the city."""
+    programs, tags = SignalPrograms(is_true(config.options.get("tls.all-off"))), set()
+
+    def elements() -> Iterator[Element]:
+        for element in itertools.chain.from_iterable(map(children, (config.network, *config.included))):
+            programs.add(element)
+            tags.add(element.tag)
+            yield element
+
+    return programs, read_demand(config, elements()), tags
 
 
-def _network(path: Path) -> Any:
-    sumolib = plugins.require("sumolib", "sumo")
+def _signal_link(junction: lanes.Junction, programs: SignalPrograms) -> SignalLink:
+    way, at_m = junction.connection, junction.at_m
+    signal, link = way.getTLSID(), way.getTLLinkIndex()
     try:
-        net = sumolib.net.readNet(str(path), withInternal=True, lxml=False)
-    except Exception as error:  # Its reader checks nothing, so a wrong file can raise anything.
-        raise InputError(f"{path}: this is no SUMO network, or it is damaged ({error!r}).") from None
-    if not net.getEdges():
-        raise InputError(f"{path}: this is no SUMO network: it has no edges. netconvert makes one.")
-    return net
-
-
-def _give_way(pieces: Sequence[lanes.Piece], passed: Sequence[tuple[float, Any]]) -> Iterator[GiveWay]:
-    exits_m = [piece.from_m for piece in pieces if not piece.edge.startswith(":")]
-    for at_m, link in passed:
-        if before := routing.edges_with_priority(link):
-            to_m = next(exit_m for exit_m in exits_m if exit_m >= at_m)
-            yield GiveWay(at_m, to_m, before, link.getTLSID() or None, link.getTLLinkIndex())
-
-
-def _is_signalled(connection: Any) -> bool:
-    return bool(connection.getTLSID()) and connection.getTLLinkIndex() >= 0
-
-
-def _signal_link(at_m: float, connection: Any, programs: SignalPrograms) -> SignalLink:
-    signal, link = connection.getTLSID(), connection.getTLLinkIndex()
-    try:
-        program = programs.of_link(signal, link)
+        program = programs.of_link(signal, link, way.getState())
     except (LookupError, ValueError):
         raise InputError(
             f"The program of signal '{signal}' is damaged: each phase needs a state with a letter for link "
             f"{link}, and `next` must name phases that exist."
         ) from None
-    if program.phases and all(phase.colour != "green" for phase in program.phases):
+    if not program.turns_green:
         raise InputError(
             f"Signal '{signal}' never shows green to link {link}, at {at_m:g} m. Choose another route."
         )

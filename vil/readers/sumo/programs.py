@@ -17,6 +17,9 @@ SignalKind = Literal["fixed", "bounded", "opaque"]
 
 _MAY_OUTLAST = {"earliestEnd", "latestEnd", "earlyTarget", "finalTarget"}
 """A phase with one of these keys may not keep to its `maxDur`."""
+_HOLDS_A_GREEN = ("extendMaxDur", "linkMinDur")
+"""Nor may any phase of a program with such a parameter."""
+_DAY_S = 86_400.0
 _LEVEL_CROSSING_YELLOW_S = 5.0  # SUMO's default.
 
 
@@ -42,6 +45,14 @@ class LinkProgram:
     """Empty for an opaque controller."""
     yellow_s: float
     """The shortest time from the end of a green to a red."""
+    letters: str
+    """Each of SUMO's letters that it can show."""
+
+    @property
+    def turns_green(self) -> bool:
+        if not self.phases:
+            return any(colour(letter) == "green" for letter in self.letters)
+        return math.isfinite(_soonest_s(self.phases, 0, lambda phase: phase.colour == "green"))
 
     @functools.cached_property
     def later_s(self) -> list[tuple[float, float]]:
@@ -91,31 +102,44 @@ class LinkProgram:
 class SignalPrograms:
     """Takes the elements of the network and the additional files, in the order in which SUMO loads them."""
 
-    def __init__(self) -> None:
+    def __init__(self, all_off: bool = False) -> None:
+        self._all_off = all_off
+        self._off: set[str] = set()
         self._loaded: dict[str, list[Element]] = defaultdict(list)
         self._switched: set[str] = set()
         self._crossing_yellows_s: dict[str, float] = {}
 
     def add(self, element: Element) -> None:
-        if element.tag == "tlLogic" and (stated := element.find("param[@key='yellow-time']")) is not None:
-            self._crossing_yellows_s[element.get("id", "")] = seconds(stated.get("value")) or 0.0
-        if element.tag == "tlLogic" and element.find("phase") is not None:  # Without, it only moves an offset.
-            self._loaded[element.get("id", "")].append(element)
-        elif element.tag == "wautJunction" or (element.tag == "tlLogic" and element.get("programID") == "off"):
-            self._switched.add(element.get("junctionID") or element.get("id", ""))
+        signal = element.get("junctionID") or element.get("id", "")
+        if element.tag == "wautJunction":
+            self._switched.add(signal)
+        if element.tag != "tlLogic":
+            return
+        if (stated := element.find("param[@key='yellow-time']")) is not None:
+            self._crossing_yellows_s[signal] = seconds(stated.get("value")) or 0.0
+        if element.get("programID") == "off":
+            self._off.add(signal)
+        elif element.find("phase") is not None:  # Without, it only moves an offset.
+            self._loaded[signal].append(element)
+            self._off.discard(signal)
 
-    def of_link(self, signal: str, link: int) -> LinkProgram:
+    def of_link(self, signal: str, link: int, when_off: str = "O") -> LinkProgram:
         """The program loaded last is the active one. A level crossing has none."""
-        logics = self._loaded[signal]
-        if signal not in self._switched and logics and _is_readable(logics[-1]):
-            phases = _phases(logics[-1], link)
-            cyclic = all(phase.following == ((i + 1) % len(phases),) for i, phase in enumerate(phases))
-            fixed = cyclic and logics[-1].get("type", "static") == "static"
-            return LinkProgram("fixed" if fixed else "bounded", phases, _shortest_yellow_s(phases))
+        logics, switched = self._loaded[signal], signal in self._switched
+        if not switched and (self._all_off or signal in self._off):
+            return LinkProgram("fixed", (LinkPhase("green", _DAY_S, _DAY_S, (0,)),), 0.0, when_off)
         if not logics:
-            return LinkProgram("opaque", (), self._crossing_yellows_s.get(signal, _LEVEL_CROSSING_YELLOW_S))
-        possible = logics if signal in self._switched else logics[-1:]
-        return LinkProgram("opaque", (), min(_any_yellow_s(logic, link) for logic in possible))
+            yellow_s = self._crossing_yellows_s.get(signal, _LEVEL_CROSSING_YELLOW_S)
+            return LinkProgram("opaque", (), yellow_s, "Gry")
+        possible = logics if switched else logics[-1:]
+        shown = {phase.attrib["state"][link] for logic in possible for phase in logic.iter("phase")}
+        letters, yellow_s = "".join(sorted(shown)), min(_any_yellow_s(logic, link) for logic in possible)
+        if switched or not _is_readable(logics[-1]):
+            return LinkProgram("opaque", (), yellow_s, letters)
+        phases = _phases(logics[-1], link)
+        cyclic = all(phase.following == ((i + 1) % len(phases),) for i, phase in enumerate(phases))
+        fixed = cyclic and logics[-1].get("type", "static") == "static"
+        return LinkProgram("fixed" if fixed else "bounded", phases, yellow_s, letters)
 
 
 def _is_readable(logic: Element) -> bool:
@@ -126,7 +150,7 @@ def _phases(logic: Element, link: int) -> tuple[LinkPhase, ...]:
     elements, phases = logic.findall("phase"), []
     static = logic.get("type", "static") == "static"
     keys = {param.get("key", "") for param in logic.iter("param")}
-    overridden = logic.find("condition") is not None or "extendMaxDur" in keys
+    overridden = logic.find("condition") is not None or any(key.startswith(_HOLDS_A_GREEN) for key in keys)
     for i, element in enumerate(elements):
         following = tuple(int(word) for word in element.get("next", "").split() if int(word) >= 0)
         min_s, max_s = _duration_s(element, static)

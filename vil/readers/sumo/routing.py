@@ -33,7 +33,7 @@ def named_edges(net: Any, names: Sequence[str], key: str) -> list[Any]:
             near = difflib.get_close_matches(name, list(known), n=3)
             hint = f"Did you mean {' or '.join(near)}?" if near else "netedit shows each edge's id."
             raise InputError(f"{key}: the network has no edge '{name}'. {hint}")
-        if not _open_lanes(net.getEdge(name)):
+        if not open_lanes(net.getEdge(name)):
             raise InputError(f"{key}: edge '{name}' has no lane that a car may use. Choose another.")
     return [net.getEdge(name) for name in names]
 
@@ -51,7 +51,7 @@ def fastest_route(net: Any, first: str, last: str) -> list[Any]:
 
 def choose_lanes(edges: Sequence[Any]) -> list[Leg]:
     """With the fewest changes of lane, made on the longest edges; otherwise with right of way, on the right."""
-    best: dict[Any, tuple[float, list[Leg]]] = {lane: (0.0, []) for lane in _open_lanes(edges[0])}
+    best: dict[Any, tuple[float, list[Leg]]] = {lane: (0.0, []) for lane in open_lanes(edges[0])}
     for edge, following in itertools.pairwise(edges):
         reached: dict[Any, tuple[float, list[Leg]]] = {}
         for lane, (so_far, legs) in best.items():
@@ -66,43 +66,42 @@ def choose_lanes(edges: Sequence[Any]) -> list[Leg]:
     return [*legs, Leg((lane,), None)]
 
 
-def through_junction(net: Any, connection: Any) -> list[Any]:
-    """The connections that lead through a junction. Each but the first starts on one of its inner lanes."""
-    hops = [connection]
-    while via := hops[-1].getViaLaneID():
-        hops.append(net.getLane(via).getOutgoing()[0])
-    return hops
+def inner_lanes(net: Any, connection: Any) -> list[Any]:
+    """The lanes by which a connection leads through its junction."""
+    lanes = []
+    while via := connection.getViaLaneID():
+        lanes.append(net.getLane(via))
+        connection = lanes[-1].getOutgoing()[0]
+    return lanes
 
 
-def edges_with_priority(connection: Any) -> tuple[str, ...]:
-    """The other edges whose traffic a connection must let pass, unless a signal protects it."""
-    own, node = connection.getFrom(), connection.getJunction()
-    if own.getFunction() or not node.hasFoes():
-        return ()
-    others = (c for c in node.getConnections() if c.getFrom() is not own and not c.getFrom().getFunction())
-    return tuple(sorted({other.getFrom().getID() for other in others if node.forbids(other, connection)}))
+def open_connections(edge: Any, following: Any) -> list[Any]:
+    return [
+        way
+        for way in edge.getOutgoing().get(following, ())
+        if all(part.allows(VEHICLE_CLASS) for part in (way.getFromLane(), way, way.getToLane()))
+    ]
 
 
-def _open_lanes(edge: Any) -> list[Any]:
+def open_lanes(edge: Any) -> list[Any]:
     return [lane for lane in edge.getLanes() if lane.allows(VEHICLE_CLASS)]
 
 
 def _legs(arrival: Any, following: Any) -> Iterator[Leg]:
     edge = arrival.getEdge()
-    for connection in edge.getOutgoing().get(following, ()):
+    for connection in open_connections(edge, following):
         first, last = arrival.getIndex(), connection.getFromLane().getIndex()
         way = 1 if last >= first else -1
         lanes = tuple(edge.getLane(i) for i in range(first, last + way, way))
-        if all(part.allows(VEHICLE_CLASS) for part in (*lanes, connection, connection.getToLane())):
+        if all(lane.allows(VEHICLE_CLASS) for lane in lanes):
             yield Leg(lanes, connection)
 
 
 def _cost(leg: Leg) -> float:
     last = leg.lanes[-1]
     changes = (len(leg.lanes) - 1) * (1 + _EASY_CHANGE_M / max(last.getLength(), 0.1))
-    return float(
-        changes + _GIVING_WAY_COST * (leg.onward.getState() in _GIVES_WAY) + _KEEP_RIGHT_COST * last.getIndex()
-    )
+    gives_way = leg.onward.getState() in _GIVES_WAY
+    return float(changes + _GIVING_WAY_COST * gives_way + _KEEP_RIGHT_COST * last.getIndex())
 
 
 def _not_connected(edge: Any, following: Any) -> str:

@@ -14,6 +14,7 @@ from vil.system import plugins
 STEP_S = 0.1
 STEPS_PER_S = round(1 / STEP_S)
 _WAIT_S = 600
+_DEEPEST_FOLDER = 64
 _ALWAYS = {
     "step-length": STEP_S,
     "step-method.ballistic": True,  # Else each step's distance is taken at its final speed.
@@ -35,12 +36,20 @@ def command_line(options: Mapping[str, object]) -> list[str]:
     return ["sumo", *itertools.chain.from_iterable(pairs)]
 
 
+def _prefix_into(folder: Path) -> str:
+    """SUMO puts a prefix before the name of every file that it writes, whoever has asked for that file.
+
+    This one climbs from wherever the file was meant to go up to the root, and from there down to `folder`.
+    """
+    return "../" * _DEEPEST_FOLDER + folder.resolve().relative_to(folder.resolve().anchor).as_posix() + "/"
+
+
 class Simulator:
     """A running SUMO. It is closed by `close`, or else when it is no longer referred to.
 
     Attributes:
         sumo: The module `libsumo`.
-        scratch: A folder that lasts as long as the simulation.
+        scratch: A folder that lasts as long as the simulation. SUMO can write nowhere else.
         errors: What `libsumo` raises.
     """
 
@@ -59,7 +68,8 @@ class Simulator:
                     "SUMO runs one simulation in a process, and one is open. Close that one first."
                 )
             self.scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="vil-sumo-")))
-            options = {**write_input(self.scratch), "error-log": self.scratch / "errors.txt"}
+            outputs = {"output-prefix": _prefix_into(self.scratch), "error-log": "errors.txt"}
+            options = {**write_input(self.scratch), **outputs}
             cleanup.callback(sumo.close)
             try:
                 sumo.start(command_line(options))

@@ -1,4 +1,4 @@
-"""Reads SUMO's XML files, packed or not, and its way of writing times."""
+"""Reads SUMO's XML files, packed or not."""
 
 import gzip
 import zlib
@@ -25,10 +25,8 @@ def children(path: Path) -> Iterator[Element]:
             root.clear()
 
 
-def whole(path: Path) -> Element:
-    """The root, with all below it."""
-    root, *_ = (element for _, element in _events(path))
-    return root
+def is_true(text: str | None) -> bool:
+    return (text or "").lower() in ("1", "yes", "true", "on", "x", "t")
 
 
 def _events(path: Path) -> Iterator[tuple[str, Element]]:

@@ -3,8 +3,7 @@
 import bisect
 import itertools
 import math
-from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,22 +14,27 @@ from vil.core.timing import Phase, Shown
 from vil.readers.sumo.layout import SignalLink
 from vil.readers.sumo.programs import LinkProgram, colour
 from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S
-from vil.world.city.past import Observed, SignalState
 from vil.world.pace import RedStatistics
 from vil.world.sources import LightSource
 
-_GAP_S = 10.0
-"""The unknown stretch between two parts of a history."""
 _LONGEST_RED_S = 180.0
 """What the time-out allows for a light whose program sets no bound."""
-_COLUMNS = ("time_s", "phase", "min_end_s", "likely_end_s", "max_end_s")
 
 
-def green_start_s(lights: Any, line: SignalLink, origin_s: float) -> float:
-    """When a fixed program's cycle starts, on a clock that reads 0 at `origin_s`."""
+class SignalState(NamedTuple):
+    """From a time on SUMO's clock, a signal is in a phase, and shows a letter to each link."""
+
+    time_s: float
+    phase: int
+    letters: str
+
+
+def green_start_s(line: SignalLink, phase: int, ends_s: float) -> float:
+    """When a fixed program's cycle starts, given when one of its phases ends."""
     order, phases = line.program.order, line.program.phases
-    so_far = order[: order.index(lights.getPhase(line.signal)) + 1]
-    return float(round(lights.getNextSwitch(line.signal) - origin_s - sum(phases[i].min_s for i in so_far), 3))
+    if len(line.program.cycle()) == 1:
+        return 0.0
+    return round(ends_s - sum(phases[i].min_s for i in order[: order.index(phase) + 1]), 3)
 
 
 def as_fixed_time(line: SignalLink, start_s: float) -> Light:
@@ -69,15 +73,12 @@ class FixedCycle(LightSource):
 class WatchedSignal(LightSource):
     """It shows what SUMO has been seen to show, so each change comes one step late, and its bounds with it."""
 
-    def __init__(
-        self, line: SignalLink, recent: Observed, origin_s: float, other_day: Sequence[Observed]
-    ) -> None:
-        """`recent` grows as the city runs. `origin_s` is the run's start on SUMO's clock."""
-        self._line, self._program, self.yellow_s = line, line.program, line.program.yellow_s
-        self._recent, self._states, self._other_day = recent, recent.states[line.signal], other_day
+    def __init__(self, line: SignalLink, states: list[SignalState], origin_s: float) -> None:
+        """`states` grows as the city runs. `origin_s` is the run's start on SUMO's clock."""
+        self._line, self._program, self._states = line, line.program, states
+        self.yellow_s = line.program.yellow_s
         self._origin_s = origin_s - STEP_S
         self._before_the_run = len(self._states)
-        self._histories: dict[float, SignalHistory] = {}
         self._told_of: SignalState | None = None
         self._signal, self._told_from_s, self._same_until_s = Signal(line.at_m, None, None, None), 0.0, 0.0
         """The last message. It is asked for at every tick, since the next step may bring a change."""
@@ -108,18 +109,6 @@ class WatchedSignal(LightSource):
         signal = Signal(at_m, None, shown, None, min_end_s, likely_end_s, max_end_s)
         return signal, max(start_s + least_s, time_s)
 
-    def history(self, span_s: float) -> SignalHistory:
-        """The warm-up, and before it another day's traffic, with an unknown stretch between the parts."""
-        if span_s not in self._histories:
-            from_s = self._recent.from_s - self._origin_s
-            parts = [self._told(self._states[: self._before_the_run], self._origin_s, from_s, 0.0)]
-            for day in self._other_day:
-                until_s, origin_s = from_s - _GAP_S, day.until_s - (from_s - _GAP_S)
-                from_s = day.from_s - origin_s
-                parts.insert(0, self._told(day.states[self._line.signal], origin_s, from_s, until_s))
-            self._histories[span_s] = _joined(parts).between(-span_s, 0.0)
-        return self._histories[span_s]
-
     def reds(self, span_s: float) -> RedStatistics:
         longest_s = sum(phase.max_s or _LONGEST_RED_S for phase in self._program.phases) or _LONGEST_RED_S
         return RedStatistics.seen_in(self.history(span_s), longest_s)
@@ -141,11 +130,11 @@ class WatchedSignal(LightSource):
             until_s = ((max(self.reached_s, time_s) + 1e-6) // STEP_S + 1) / STEPS_PER_S
         return states[after - 1], until_s
 
-    def _told(
-        self, states: Sequence[SignalState], origin_s: float, from_s: float, until_s: float
-    ) -> SignalHistory:
-        """What `tells` would have said, at each change of phase and each second."""
-        starts_s = np.array([state.time_s for state in states]) - origin_s
+    def history(self, span_s: float) -> SignalHistory:
+        """What `tells` would have said during the warm-up, at each change of phase and each second."""
+        states, until_s = self._states[: self._before_the_run], 0.0
+        starts_s = np.array([state.time_s for state in states]) - self._origin_s
+        from_s = max(-span_s, starts_s[0])
         time_s = np.union1d(starts_s, np.arange(from_s, until_s))
         time_s = time_s[(time_s >= from_s) & (time_s < until_s)]
         row = np.maximum(np.searchsorted(starts_s, time_s, side="right") - 1, 0)
@@ -159,24 +148,10 @@ class WatchedSignal(LightSource):
         new = np.ones(len(time_s), bool)
         new[1:] = (row[1:] != row[:-1]) | (ends_s[0, 1:] > ends_s[0, :-1])
         min_s, likely_s, max_s = np.where(np.isfinite(ends_s), ends_s, math.nan)[:, new]
-        return SignalHistory(time_s[new], phases[new], min_s, likely_s, max_s, until_s)
+        return SignalHistory(time_s[new], phases[new], min_s, likely_s, max_s).between(from_s, until_s)
 
 
 def _durations_s(program: LinkProgram, number: int) -> tuple[float, float, float]:
     """The least for a phase, the least for which its colour outlasts it, and the most for both together."""
     phase, (least_later_s, most_later_s) = program.phases[number], program.later_s[number]
     return phase.min_s, least_later_s, math.inf if phase.max_s is None else phase.max_s + most_later_s
-
-
-def _joined(parts: Sequence[SignalHistory]) -> SignalHistory:
-    """One after the other, and unknown from the end of each to the start of the next."""
-    untold_s, rows = np.array([math.nan]), []
-    for part in parts:
-        rows += [
-            part,
-            SignalHistory(np.array([part.end_s]), np.array(["unknown"]), untold_s, untold_s, untold_s),
-        ]
-    time_s, phase, min_s, likely_s, max_s = (
-        np.concatenate([getattr(part, name) for part in rows[:-1]]) for name in _COLUMNS
-    )
-    return SignalHistory(time_s, phase, min_s, likely_s, max_s, parts[-1].end_s)

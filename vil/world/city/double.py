@@ -1,0 +1,262 @@
+"""Our car's double in SUMO, which others see as one of their own.
+
+Before each step it is given the true car's speed. SUMO's driver then drives it for that one step, and changes
+its lanes. The acceleration which that driver picks is SUMO's verdict on the way ahead.
+"""
+
+import bisect
+import enum
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element, ElementTree, SubElement
+
+from vil.core.scenario import Scenario
+from vil.kinematics import GRAVITY_MPS2, clipped, stopping_distance_m
+from vil.readers.sumo.layout import CityRoute
+from vil.readers.sumo.routing import VEHICLE_CLASS
+from vil.readers.sumo.simulator import STEP_S
+
+OUR_CAR = "vil"
+MIN_GAP_M = 2.0
+FORESIGHT_S = 3.0
+"""SUMO's driver picks an acceleration that it could hold for this long, and then still stop in time."""
+_LAUNCH_MPS2 = 1.5
+"""It judges a gap in the traffic for a launch no brisker than this."""
+_CATCH_UP_MPS = 1.0
+_ASTRAY_M = 0.5
+_HEADROOM_MPS = 0.2
+_FREE_OF_LIMITS = 50
+"""As its speed factor. Agents mind the limits themselves, so its driver must not brake for them."""
+_DEVICES_THAT_DRIVE = ("rerouting", "glosa", "driverstate", "toc", "bluelight", "taxi", "stationfinder")
+
+
+class Rules(enum.IntEnum):
+    """What SUMO's driver minds, as one of SUMO's speed modes. It always minds those who are in its way."""
+
+    ALL = 0b11111
+    AS_IF_AT_THE_LINE = 0b01111
+    """It looks beyond a red light, and judges a gap before it has driven up to the line."""
+    COMMITTED = 0b10111
+    """It has taken its turn, and no longer waits for those who approach."""
+
+
+class Build(NamedTuple):
+    """What SUMO is told of our car. Others judge the gaps that they leave it by these."""
+
+    length_m: float
+    accel_mps2: float
+    brake_mps2: float
+    """What it can count on anywhere along the route."""
+    hardest_mps2: float
+    late_s: float
+    """From a command until it has its effect."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Build":
+        car = scenario.vehicle
+        downhill_mps2 = GRAVITY_MPS2 * max(-scenario.road.slope_range(0.0, scenario.length_m)[0], 0.0)
+        ramp_s = -car.accel_min_mps2 / car.jerk_mps3 / 2 if car.jerk_mps3 else 0.0
+        return cls(
+            scenario.car_type.length_m,
+            min(car.accel_max_mps2 * car.response, _LAUNCH_MPS2),
+            max(-car.accel_min_mps2 - downhill_mps2, 0.1) * min(car.response, 1.0),
+            -car.accel_min_mps2 * max(car.response, 1.0),
+            car.delay_s + car.lag_s + ramp_s,
+        )
+
+    @property
+    def headway_s(self) -> float:
+        return max(1.0, 0.5 + self.late_s)
+
+    @property
+    def foresight_s(self) -> float:
+        return round(max(FORESIGHT_S, 2 * self.headway_s + 1), 1)
+
+    def write_type(self, path: Path) -> Path:
+        attributes = {
+            **{"id": OUR_CAR, "vClass": VEHICLE_CLASS, "length": self.length_m, "minGap": MIN_GAP_M},
+            **{"carFollowModel": "Krauss", "sigma": 0, "tau": self.headway_s, "actionStepLength": STEP_S},
+            **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
+            **{"apparentDecel": self.hardest_mps2, "speedFactor": _FREE_OF_LIMITS, "speedDev": 0},
+            **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1, "impatience": "off"},
+            **{"lcCooperativeSpeed": 0, "lcOpposite": 0, "timeToTeleport": -1, "collisionMinGapFactor": 0},
+        }
+        root = Element("additional")
+        kind = SubElement(root, "vType", {key: str(value) for key, value in attributes.items()})
+        for device in _DEVICES_THAT_DRIVE:
+            SubElement(kind, "param", key=f"has.{device}.device", value="false")
+        ElementTree(root).write(path, encoding="utf-8")
+        return path
+
+
+class Verdict(NamedTuple):
+    """Something ahead has kept SUMO's driver, at this place and speed, to this acceleration."""
+
+    position_m: float
+    speed_mps: float
+    accel_mps2: float
+
+    def stop_m(self, brake_mps2: float, hold_s: float) -> float:
+        """Where it comes to rest if it holds that for a time, and then brakes. That is where the thing is."""
+        if (then_mps := self.speed_mps + self.accel_mps2 * hold_s) < 0:
+            return self.position_m + stopping_distance_m(self.speed_mps, -self.accel_mps2)
+        held_m = (self.speed_mps + then_mps) / 2 * hold_s
+        return self.position_m + held_m + stopping_distance_m(then_mps, brake_mps2)
+
+
+class Lane(NamedTuple):
+    """A lane of SUMO's, laid along the route."""
+
+    name: str
+    leg: int
+    """The number of the route's edge that it belongs to, or that it leaves."""
+    from_m: float
+    scale: float
+    """The route's metres for each of its own. The ways through a junction differ in length."""
+
+    def at_m(self, along_m: float) -> float:
+        return self.from_m + self.scale * along_m
+
+
+class Double:
+    """It is queued for departure as it is made.
+
+    Attributes:
+        path: The lane that it is on, and those that follow until it must change lane.
+        trail: The lanes that it has left.
+        on_road: True from its departure until the end of its route.
+    """
+
+    def __init__(self, sumo: Any, layout: CityRoute, build: Build, speed_mps: float) -> None:
+        self._sumo, self._vehicle, self.layout, self.build = sumo, sumo.vehicle, layout, build
+        self._legs = [piece for piece in layout.pieces if not piece.edge.startswith(":")]
+        self._starts_m = [piece.from_m for piece in layout.pieces]
+        self.path, self.trail = [Lane("", 0, 0.0, 1.0)], list[Lane]()
+        self.position_m, self.on_road, self.on_path = 0.0, False, True
+        self._speed_mps, self._accel_mps2, self._top_mps = speed_mps, 0.0, 0.0
+        self._rules: Rules | None = None
+        sumo.route.add(OUR_CAR, layout.edges)
+        self._route = OUR_CAR
+        self._queue()
+
+    def has_departed(self) -> bool:
+        """Ask after each step until it has."""
+        try:
+            self.on_road = bool(self._vehicle.getLaneID(OUR_CAR))
+        except self._sumo.TraCIException:  # The configuration drops cars that wait long.
+            self._queue()
+        if self.on_road:
+            self._keep_route()
+            self._locate(0.0)
+        return self.on_road
+
+    def aim(self, position_m: float, speed_mps: float, rules: Rules) -> None:
+        """Before a step: where the true car is at its end. It is moved by speed, which others react to."""
+        if not self.on_road:
+            return
+        needed_mps = (position_m - self.position_m) / STEP_S / self.path[
+            0
+        ].scale - self._accel_mps2 * STEP_S / 2
+        most_mps = speed_mps / self.path[0].scale + _CATCH_UP_MPS
+        self._speed_mps = (
+            clipped(needed_mps, max(most_mps - 2 * _CATCH_UP_MPS, 0.0), most_mps) if speed_mps else 0.0
+        )
+        self._vehicle.setPreviousSpeed(OUR_CAR, self._speed_mps, 0.0)
+        self._vehicle.setActionStepLength(OUR_CAR, self.build.foresight_s)  # It makes the driver decide anew.
+        limit_mps = self.layout.pieces[self._piece(position_m)].limit_mps
+        if (top_mps := max(limit_mps, self._speed_mps) + _HEADROOM_MPS) != self._top_mps:
+            self._vehicle.setMaxSpeed(OUR_CAR, top_mps)
+        if rules != self._rules:
+            self._vehicle.setSpeedMode(OUR_CAR, int(rules))
+        self._top_mps, self._rules = top_mps, rules
+
+    def settle(self, position_m: float) -> Verdict | None:
+        """After a step. Returns `None` if the way is free."""
+        if not self.on_road:
+            return None
+        from_m = self.position_m
+        if not self._locate(position_m) or abs(self.position_m - position_m) > _ASTRAY_M:
+            self._place(position_m)
+            return None
+        self._keep_route()
+        self._accel_mps2 = self._vehicle.getAcceleration(OUR_CAR)
+        free_mps2 = min(self.build.accel_mps2, (self._top_mps - self._speed_mps) / self.build.foresight_s)
+        return (
+            Verdict(from_m, self._speed_mps, self._accel_mps2) if self._accel_mps2 < free_mps2 - 1e-3 else None
+        )
+
+    def _queue(self) -> None:
+        lane, speed = self._legs[0].lanes[0].rpartition("_")[2], str(self._speed_mps)
+        self._vehicle.add(OUR_CAR, OUR_CAR, OUR_CAR, departLane=lane, departPos="0", departSpeed=speed)
+
+    def _piece(self, position_m: float) -> int:
+        return max(bisect.bisect_right(self._starts_m, position_m) - 1, 0)
+
+    def _keep_route(self) -> None:
+        """A rerouter acts on any car."""
+        if self._vehicle.getRouteID(OUR_CAR) != self._route and not self.path[0].name.startswith(":"):
+            self._vehicle.setRoute(OUR_CAR, self.layout.edges[self.path[0].leg :])
+            self._route, self.path = self._vehicle.getRouteID(OUR_CAR), list(self._lanes_from(self.path[0]))
+
+    def _locate(self, position_m: float) -> bool:
+        """Says whether it is on the road. Beside its path, as on the opposite lane, it is taken to keep up."""
+        try:
+            name = self._vehicle.getLaneID(OUR_CAR)
+        except self._sumo.TraCIException:  # It has arrived, or a calibrator has removed it.
+            return False
+        if name != self.path[0].name:
+            self._turn_onto(name)
+        self.on_path = name == self.path[0].name
+        self.position_m = (
+            self.path[0].at_m(self._vehicle.getLanePosition(OUR_CAR)) if self.on_path else position_m
+        )
+        return bool(name)
+
+    def _turn_onto(self, name: str) -> None:
+        names, edge, leg = [lane.name for lane in self.path], name.rpartition("_")[0], self.path[0].leg
+        if name in names:
+            self.trail += self.path[: names.index(name)]
+            self.path = self.path[names.index(name) :]
+        elif edge in self.layout.edges[leg:]:
+            leg = self.layout.edges.index(edge, leg)
+            self.trail.append(self.path[0])
+            self.path = [Lane(name, leg, self._legs[leg].from_m, 1.0)]
+        if name == self.path[0].name and not name.startswith(":"):
+            self.path = list(self._lanes_from(self.path[0]))
+
+    def _lanes_from(self, lane: Lane) -> Iterator[Lane]:
+        """By the links that its driver means to take."""
+        yield lane
+        links = self._vehicle.getNextLinks(OUR_CAR)
+        for leg, (beyond, *_, via, _, _, _) in zip(range(lane.leg, len(self._legs) - 1), links, strict=False):
+            inner = []
+            while via:
+                inner.append(via)
+                via = self._sumo.lane.getLinks(via)[0][4]
+            lengths_m = [self._sumo.lane.getLength(name) for name in inner]
+            entry_m, exit_m = self._legs[leg].to_m, self._legs[leg + 1].from_m
+            scale = (exit_m - entry_m) / (sum(lengths_m) or 1.0)
+            for name, before_m in zip(inner, itertools.accumulate(lengths_m, initial=0.0), strict=False):
+                yield Lane(name, leg, entry_m + scale * before_m, scale)
+            yield Lane(beyond, leg + 1, exit_m, 1.0)
+
+    def _place(self, position_m: float) -> None:
+        """It creeps while the true car stands, and SUMO holds it at a red light or where its lane ends."""
+        if position_m > self.layout.length_m - _ASTRAY_M:
+            self.on_road = False
+            return
+        piece = self.layout.pieces[self._piece(position_m)]
+        leg = bisect.bisect_right(self._legs, position_m, key=lambda one: one.from_m) - 1
+        lanes = [
+            lane for lane in (*self.trail[-3:], *self.path) if lane.leg == leg and lane.from_m <= position_m
+        ]
+        fits = lanes and position_m <= lanes[-1].at_m(self._sumo.lane.getLength(lanes[-1].name))
+        lane = lanes[-1] if fits else Lane(piece.lanes[-1], leg, piece.from_m, 1.0)
+        if OUR_CAR not in self._vehicle.getLoadedIDList():
+            self._queue()
+            self._route, self._rules, self._top_mps = OUR_CAR, None, 0.0
+        self._vehicle.moveTo(OUR_CAR, lane.name, max(position_m - lane.from_m, 0.0) / lane.scale)
+        self.path = self.path[self.path.index(lane) :] if lane in self.path else [lane]
+        self.position_m = position_m

@@ -1,0 +1,148 @@
+"""The city inside SUMO's own process. It is SUMO alone until our car enters."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from vil.core.cars import OtherCar
+from vil.errors import InputError, RunAbortedError
+from vil.readers.sumo.config import SumoConfig
+from vil.readers.sumo.layout import CityRoute
+from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S, Simulator
+from vil.system import plugins
+from vil.world.city.contacts import Contact, Contacts
+from vil.world.city.double import Build, Double, Rules, Verdict
+from vil.world.city.neighbours import CarsAhead, Followers
+from vil.world.city.signals import SignalState
+
+DECISION_S = 0.5
+"""How often SUMO's drivers decide, unless the configuration says. Deciding is most of SUMO's work."""
+_WAIT_FOR_ROOM_S = 300.0
+
+
+class WarmUp(NamedTuple):
+    """All that decides what the city is like as our car enters."""
+
+    config: SumoConfig
+    digest: str
+    seed: int
+    begin_s: float
+    depart_s: float
+    watched: tuple[str, ...]
+    """The signals whose changes are noted."""
+    build: Build
+
+    def options(self, scratch: Path) -> dict[str, object]:
+        return {
+            "default.action-step-length": DECISION_S,
+            **self.config.arguments(scratch, self.build.write_type(scratch / "our-car.add.xml")),
+            **{"begin": self.begin_s, "step-length": STEP_S, "step-method.ballistic": True},
+            **{"seed": self.seed % 2**31, "random": False},
+            **{"threads": 1, "device.rerouting.threads": 0},  # No thread outlives a fork.
+        }
+
+
+class Seen(NamedTuple):
+    """What one step has brought."""
+
+    car_ahead: OtherCar | None
+    verdict: Verdict | None
+    contacts: list[Contact]
+    changes: list[tuple[str, SignalState]]
+
+
+class Simulation:
+    """Attributes:
+    sumo: The module `libsumo`.
+    states: What each watched signal has done so far.
+    """
+
+    def __init__(self) -> None:
+        self.sumo = plugins.require("libsumo", "sumo")
+
+    def load(self, warm_up: WarmUp) -> None:
+        self._warm_up, self._simulator = warm_up, Simulator(warm_up.options)
+        self.states: dict[str, list[SignalState]] = {name: [] for name in warm_up.watched}
+
+    def warm_up(self, span_s: float) -> bool:
+        """Go on for at most so long. Says whether the next step is that of the departure."""
+        left = round((self._warm_up.depart_s - self.time_s()) * STEPS_PER_S) - 1
+        for _ in range(min(left, round(span_s * STEPS_PER_S))):
+            self._step(InputError)
+        return left <= span_s * STEPS_PER_S
+
+    def lowest_limits_mps(self, layout: CityRoute, span_s: float) -> list[float]:
+        """For each piece, from when our car could first be there. It uses up this copy of the city."""
+        lowest_mps = [float("inf")] * len(layout.pieces)
+        top_mps = 2 * max(piece.limit_mps for piece in layout.pieces)  # A sign may raise it.
+        for step in range(round(span_s * STEPS_PER_S)):
+            self._step(InputError)
+            for i, piece in enumerate(layout.pieces if step % STEPS_PER_S == 0 else ()):
+                if piece.from_m <= top_mps * (step * STEP_S + 1):
+                    lowest_mps[i] = min(lowest_mps[i], *map(self.sumo.lane.getMaxSpeed, piece.usable))
+        return lowest_mps
+
+    def enter(self, layout: CityRoute, speed_mps: float) -> Seen:
+        """SUMO lets our car in only where it and those behind can stop in time."""
+        depart_s = self._warm_up.depart_s
+        self.double = double = Double(self.sumo, layout, self._warm_up.build, speed_mps)
+        self._step(InputError)
+        while not double.has_departed():
+            if self.time_s() > depart_s + _WAIT_FOR_ROOM_S:
+                too_fast = f", or too fast to stop at start.speed_mps = {speed_mps:g}" if speed_mps else ""
+                raise InputError(
+                    f"street: from {depart_s:g} s on, for {_WAIT_FOR_ROOM_S:g} s, our car would start "
+                    f"inside another car on edge '{layout.edges[0]}' or too near one{too_fast}. Choose "
+                    "another street.depart_s or first edge."
+                )
+            self._step(InputError)
+        self._ahead, self._followers = CarsAhead(self.sumo, double), Followers(self.sumo, double)
+        self._contacts, self._steps = Contacts(self.sumo, double), 0
+        return Seen(self._ahead.nearest(), None, [], [])
+
+    def step(self, position_m: float, speed_mps: float, rules: Rules) -> Seen:
+        """One step, at the end of which our car is at this place and speed."""
+        self.double.aim(position_m, speed_mps, rules)
+        changes = self._step(RunAbortedError)
+        contacts = self._contacts.found_by_sumo()  # SUMO may have moved our car away for it.
+        verdict = self.double.settle(position_m)
+        if not self.double.on_road:
+            return Seen(None, None, contacts, changes)
+        self._steps += 1
+        if self._steps % STEPS_PER_S == 0:
+            self._followers.look()
+        return Seen(self._ahead.nearest(), verdict, contacts + self._contacts.in_junction(), changes)
+
+    def cars_ahead(self, most: int) -> Sequence[OtherCar]:
+        return self._ahead.several(most) if self.double.on_road else []
+
+    def followers_losses_s(self) -> list[float]:
+        return list(self._followers.losses_s.values())
+
+    def time_s(self) -> float:
+        return float(self.sumo.simulation.getTime())
+
+    def signals(self, names: Sequence[str]) -> dict[str, tuple[int, float, list[SignalState]]]:
+        """Of each: its phase, when that is due to end, and its past if it is watched."""
+        lights = self.sumo.trafficlight
+        return {
+            name: (lights.getPhase(name), lights.getNextSwitch(name), self.states.get(name, []))
+            for name in names
+        }
+
+    def _step(self, failure: type[Exception]) -> list[tuple[str, SignalState]]:
+        """Returns the signals' changes. SUMO switches as a step begins, so a change is one step old."""
+        try:
+            self.sumo.simulationStep()
+        except self._simulator.errors as error:
+            raise failure(
+                f"At {self.time_s():.1f} s on its clock, SUMO failed: {self._simulator.explain(error)}"
+            ) from None
+        changes, lights = [], self.sumo.trafficlight
+        for name, states in self.states.items():
+            phase, letters = lights.getPhase(name), lights.getRedYellowGreenState(name)
+            if not states or (phase, letters) != states[-1][1:]:
+                age_s = STEP_S if states else lights.getSpentDuration(name)
+                states.append(SignalState(round(self.time_s() - age_s, 3), phase, letters))
+                changes.append((name, states[-1]))
+        return changes
