@@ -133,7 +133,7 @@ class Double:
         self._sumo, self._vehicle, self.layout, self.build = sumo, sumo.vehicle, layout, build
         self._legs = [piece for piece in layout.pieces if not piece.edge.startswith(":")]
         self._starts_m = [piece.from_m for piece in layout.pieces]
-        self.path, self.trail = [Lane("", 0, 0.0, 1.0)], list[Lane]()
+        self.path, self.trail = [Lane(self._legs[0].lanes[0], 0, 0.0, 1.0)], list[Lane]()
         self.position_m, self.on_road, self.on_path = 0.0, False, True
         self._speed_mps, self._accel_mps2, self._top_mps = speed_mps, 0.0, 0.0
         self._rules: Rules | None = None
@@ -149,7 +149,7 @@ class Double:
             self._queue()
         if self.on_road:
             self._keep_route()
-            self._locate(0.0)
+            self._look_ahead()
         return self.on_road
 
     def aim(self, position_m: float, speed_mps: float, rules: Rules) -> None:
@@ -198,7 +198,8 @@ class Double:
         """A rerouter acts on any car."""
         if self._vehicle.getRouteID(OUR_CAR) != self._route and not self.path[0].name.startswith(":"):
             self._vehicle.setRoute(OUR_CAR, self.layout.edges[self.path[0].leg :])
-            self._route, self.path = self._vehicle.getRouteID(OUR_CAR), list(self._lanes_from(self.path[0]))
+            self._route = self._vehicle.getRouteID(OUR_CAR)
+            self._look_ahead()
 
     def _locate(self, position_m: float) -> bool:
         """Says whether it is on the road. Beside its path, as on the opposite lane, it is taken to keep up."""
@@ -223,7 +224,11 @@ class Double:
             leg = self.layout.edges.index(edge, leg)
             self.trail.append(self.path[0])
             self.path = [Lane(name, leg, self._legs[leg].from_m, 1.0)]
-        if name == self.path[0].name and not name.startswith(":"):
+        if name == self.path[0].name:
+            self._look_ahead()
+
+    def _look_ahead(self) -> None:
+        if not self.path[0].name.startswith(":"):
             self.path = list(self._lanes_from(self.path[0]))
 
     def _lanes_from(self, lane: Lane) -> Iterator[Lane]:
@@ -259,4 +264,5 @@ class Double:
             self._route, self._rules, self._top_mps = OUR_CAR, None, 0.0
         self._vehicle.moveTo(OUR_CAR, lane.name, max(position_m - lane.from_m, 0.0) / lane.scale)
         self.path = self.path[self.path.index(lane) :] if lane in self.path else [lane]
-        self.position_m = position_m
+        self.position_m, self.on_path = position_m, True
+        self._look_ahead()
