@@ -123,19 +123,17 @@ class City(Traffic):
             del self._ahead[0]
         rules = self._right_of_way.rules
         if rules is Rules.ALL and self._may_pass_the_light(time_s - STEP_S, position_m, speed_mps):
-            rules = Rules.AS_IF_AT_THE_LINE
-        seen = self.ask(Simulation.step, position_m, speed_mps, rules)
+            rules = Rules.NO_LIGHTS
+        seen = self.ask(Simulation.step, position_m, speed_mps, rules, self._right_of_way.is_waiting)
         self._car, self._steps = seen.car_ahead, self._steps + 1
         for name, state in seen.changes:
             self._states[name].append(state)
         for source in self._watched:
             source.reached_s = time_s
-        red_m = (
-            math.inf
-            if rules is Rules.AS_IF_AT_THE_LINE or not seen.verdict
-            else self._red_m(time_s, position_m)
-        )
-        self._right_of_way.step(time_s, position_m, speed_mps, seen.verdict, self._car, red_m)
+        if (verdict := seen.verdict) is not None:
+            minds_lights = verdict.is_held and rules is not Rules.NO_LIGHTS
+            red_m = self._red_m(time_s, position_m) if minds_lights else math.inf
+            self._right_of_way.step(time_s, position_m, speed_mps, verdict, self._car, red_m)
         for contact in seen.contacts:
             if not self._is_collision(contact, position_m, speed_mps):
                 self._overlapped.add(contact.name)

@@ -7,6 +7,7 @@ its lanes. The acceleration which that driver picks is SUMO's verdict on the way
 import bisect
 import enum
 import itertools
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,8 +21,7 @@ from vil.readers.sumo.simulator import STEP_S
 
 OUR_CAR = "vil"
 MIN_GAP_M = 2.0
-FORESIGHT_S = 3.0
-"""SUMO's driver picks an acceleration that it could hold for this long, and then still stop in time."""
+_SEEN_AT_REST_M = 3.0
 _LAUNCH_MPS2 = 1.5
 """It judges a gap in the traffic for a launch no brisker than this."""
 _CATCH_UP_MPS = 1.0
@@ -36,10 +36,9 @@ class Rules(enum.IntEnum):
     """What SUMO's driver minds, as one of SUMO's speed modes. It always minds those who are in its way."""
 
     ALL = 0b11111
-    AS_IF_AT_THE_LINE = 0b01111
-    """It looks beyond a red light, and judges a gap before it has driven up to the line."""
+    NO_LIGHTS = 0b01111
     COMMITTED = 0b10111
-    """It has taken its turn, and no longer waits for those who approach."""
+    """It no longer waits for those who approach."""
 
 
 class Build(NamedTuple):
@@ -67,17 +66,14 @@ class Build(NamedTuple):
         )
 
     @property
-    def headway_s(self) -> float:
-        return max(1.0, 0.5 + self.late_s)
-
-    @property
     def foresight_s(self) -> float:
-        return round(max(FORESIGHT_S, 2 * self.headway_s + 1), 1)
+        """SUMO's driver picks an acceleration that it could hold for this long, and then still stop in time."""
+        return round(max(1.5 + self.late_s, math.sqrt(2 * _SEEN_AT_REST_M / self.accel_mps2)), 1)
 
     def write_type(self, path: Path) -> Path:
         attributes = {
             **{"id": OUR_CAR, "vClass": VEHICLE_CLASS, "length": self.length_m, "minGap": MIN_GAP_M},
-            **{"carFollowModel": "Krauss", "sigma": 0, "tau": self.headway_s, "actionStepLength": STEP_S},
+            **{"carFollowModel": "Krauss", "sigma": 0, "tau": self.foresight_s, "actionStepLength": STEP_S},
             **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
             **{"apparentDecel": self.hardest_mps2, "speedFactor": _FREE_OF_LIMITS, "speedDev": 0},
             **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1, "impatience": "off"},
@@ -92,18 +88,12 @@ class Build(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """Something ahead has kept SUMO's driver, at this place and speed, to this acceleration."""
+    """How far SUMO's driver sees the way to be free."""
 
-    position_m: float
-    speed_mps: float
+    free_to_m: float
+    is_held: bool
+    """Whether there is something in the way there. If not, it has looked no further."""
     accel_mps2: float
-
-    def stop_m(self, brake_mps2: float, hold_s: float) -> float:
-        """Where it comes to rest if it holds that for a time, and then brakes. That is where the thing is."""
-        if (then_mps := self.speed_mps + self.accel_mps2 * hold_s) < 0:
-            return self.position_m + stopping_distance_m(self.speed_mps, -self.accel_mps2)
-        held_m = (self.speed_mps + then_mps) / 2 * hold_s
-        return self.position_m + held_m + stopping_distance_m(then_mps, brake_mps2)
 
 
 class Lane(NamedTuple):
@@ -131,11 +121,11 @@ class Double:
 
     def __init__(self, sumo: Any, layout: CityRoute, build: Build, speed_mps: float) -> None:
         self._sumo, self._vehicle, self.layout, self.build = sumo, sumo.vehicle, layout, build
-        self._legs = [piece for piece in layout.pieces if not piece.edge.startswith(":")]
+        self.legs = [piece for piece in layout.pieces if not piece.edge.startswith(":")]
         self._starts_m = [piece.from_m for piece in layout.pieces]
-        self.path, self.trail = [Lane(self._legs[0].lanes[0], 0, 0.0, 1.0)], list[Lane]()
+        self.path, self.trail = [Lane(self.legs[0].lanes[0], 0, 0.0, 1.0)], list[Lane]()
         self.position_m, self.on_road, self.on_path = 0.0, False, True
-        self._speed_mps, self._accel_mps2, self._top_mps = speed_mps, 0.0, 0.0
+        self._speed_mps, self._accel_mps2, self._top_mps, self._may_lead_m = speed_mps, 0.0, 0.0, 0.0
         self._rules: Rules | None = None
         sumo.route.add(OUR_CAR, layout.edges)
         self._route = OUR_CAR
@@ -152,18 +142,23 @@ class Double:
             self._look_ahead()
         return self.on_road
 
-    def aim(self, position_m: float, speed_mps: float, rules: Rules) -> None:
-        """Before a step: where the true car is at its end. It is moved by speed, which others react to."""
+    def aim(self, position_m: float, speed_mps: float, rules: Rules, roll_up: bool) -> None:
+        """Before a step: where the true car is at its end. It is moved by speed, which others react to.
+
+        A real car waits a little short of a line. With `roll_up` the double goes on to the line, as SUMO's
+        rules expect, and the car catches up with it when both move off.
+        """
         if not self.on_road:
             return
-        needed_mps = (position_m - self.position_m) / STEP_S / self.path[
-            0
-        ].scale - self._accel_mps2 * STEP_S / 2
-        most_mps = speed_mps / self.path[0].scale + _CATCH_UP_MPS
-        self._speed_mps = (
-            clipped(needed_mps, max(most_mps - 2 * _CATCH_UP_MPS, 0.0), most_mps) if speed_mps else 0.0
-        )
-        self._vehicle.setPreviousSpeed(OUR_CAR, self._speed_mps, 0.0)
+        ahead_m = self.position_m - position_m
+        self._may_lead_m = math.inf if roll_up else clipped(ahead_m, 0.0, self._may_lead_m)
+        if roll_up:
+            self._speed_mps = self._vehicle.getSpeed(OUR_CAR)
+        else:
+            needed_mps = -ahead_m / STEP_S - self._accel_mps2 * STEP_S / 2
+            most_mps = min(speed_mps + _CATCH_UP_MPS, 2 * speed_mps)
+            self._speed_mps = clipped(needed_mps, speed_mps / 2, most_mps) / self.path[0].scale
+            self._vehicle.setPreviousSpeed(OUR_CAR, self._speed_mps, 0.0)
         self._vehicle.setActionStepLength(OUR_CAR, self.build.foresight_s)  # It makes the driver decide anew.
         limit_mps = self.layout.pieces[self._piece(position_m)].limit_mps
         if (top_mps := max(limit_mps, self._speed_mps) + _HEADROOM_MPS) != self._top_mps:
@@ -173,22 +168,30 @@ class Double:
         self._top_mps, self._rules = top_mps, rules
 
     def settle(self, position_m: float) -> Verdict | None:
-        """After a step. Returns `None` if the way is free."""
+        """After a step. There is no verdict if the double had to be put back."""
         if not self.on_road:
             return None
-        from_m = self.position_m
-        if not self._locate(position_m) or abs(self.position_m - position_m) > _ASTRAY_M:
+        from_m, build = self.position_m, self.build
+        if (
+            not self._locate(position_m)
+            or not -_ASTRAY_M < self.position_m - position_m < self._may_lead_m + _ASTRAY_M
+        ):
             self._place(position_m)
             return None
         self._keep_route()
-        self._accel_mps2 = self._vehicle.getAcceleration(OUR_CAR)
-        free_mps2 = min(self.build.accel_mps2, (self._top_mps - self._speed_mps) / self.build.foresight_s)
-        return (
-            Verdict(from_m, self._speed_mps, self._accel_mps2) if self._accel_mps2 < free_mps2 - 1e-3 else None
-        )
+        self._accel_mps2 = accel_mps2 = self._vehicle.getAcceleration(OUR_CAR)
+        free_mps2 = min(build.accel_mps2, (self._top_mps - self._speed_mps) / build.foresight_s)
+        return Verdict(from_m + self._room_m(accel_mps2), accel_mps2 < free_mps2 - 1e-3, accel_mps2)
+
+    def _room_m(self, accel_mps2: float) -> float:
+        """The room that leads to an acceleration: the inverse of the safe speed of SUMO's Krauss model."""
+        speed_mps, hold_s = self._speed_mps, self.build.foresight_s
+        if (then_mps := speed_mps + accel_mps2 * hold_s) < 0:
+            return stopping_distance_m(speed_mps, -accel_mps2)
+        return (speed_mps + then_mps) / 2 * hold_s + stopping_distance_m(then_mps, self.build.brake_mps2)
 
     def _queue(self) -> None:
-        lane, speed = self._legs[0].lanes[0].rpartition("_")[2], str(self._speed_mps)
+        lane, speed = self.legs[0].lanes[0].rpartition("_")[2], str(self._speed_mps)
         self._vehicle.add(OUR_CAR, OUR_CAR, OUR_CAR, departLane=lane, departPos="0", departSpeed=speed)
 
     def _piece(self, position_m: float) -> int:
@@ -223,7 +226,7 @@ class Double:
         elif edge in self.layout.edges[leg:]:
             leg = self.layout.edges.index(edge, leg)
             self.trail.append(self.path[0])
-            self.path = [Lane(name, leg, self._legs[leg].from_m, 1.0)]
+            self.path = [Lane(name, leg, self.legs[leg].from_m, 1.0)]
         if name == self.path[0].name:
             self._look_ahead()
 
@@ -235,13 +238,13 @@ class Double:
         """By the links that its driver means to take."""
         yield lane
         links = self._vehicle.getNextLinks(OUR_CAR)
-        for leg, (beyond, *_, via, _, _, _) in zip(range(lane.leg, len(self._legs) - 1), links, strict=False):
+        for leg, (beyond, *_, via, _, _, _) in zip(range(lane.leg, len(self.legs) - 1), links, strict=False):
             inner = []
             while via:
                 inner.append(via)
                 via = self._sumo.lane.getLinks(via)[0][4]
             lengths_m = [self._sumo.lane.getLength(name) for name in inner]
-            entry_m, exit_m = self._legs[leg].to_m, self._legs[leg + 1].from_m
+            entry_m, exit_m = self.legs[leg].to_m, self.legs[leg + 1].from_m
             scale = (exit_m - entry_m) / (sum(lengths_m) or 1.0)
             for name, before_m in zip(inner, itertools.accumulate(lengths_m, initial=0.0), strict=False):
                 yield Lane(name, leg, entry_m + scale * before_m, scale)
@@ -253,7 +256,7 @@ class Double:
             self.on_road = False
             return
         piece = self.layout.pieces[self._piece(position_m)]
-        leg = bisect.bisect_right(self._legs, position_m, key=lambda one: one.from_m) - 1
+        leg = bisect.bisect_right(self.legs, position_m, key=lambda one: one.from_m) - 1
         lanes = [
             lane for lane in (*self.trail[-3:], *self.path) if lane.leg == leg and lane.from_m <= position_m
         ]

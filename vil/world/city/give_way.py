@@ -12,26 +12,27 @@ from vil.kinematics import stopping_distance_m
 from vil.world.city.double import MIN_GAP_M, Build, Rules, Verdict
 
 _SAME_PLACE_M = 0.6
-_EASING_MPS2, _NEAR_M = -0.3, 12.0
+_EASING_MPS2, _NEAR_M = -0.1, 12.0
 """A line first shows once SUMO's driver brakes so hard for it, or once it is so near."""
 _AGENT_STEP_S, _FAIR_SHARE, _FAIR_MARGIN_M = 1.0, 0.8, 2.0
 """A line is early enough for any agent if one so slow to react can stop, with this share of its brakes."""
 _QUICK_STEP_S, _LEAST_GAP_M = 0.2, 0.5
-_HALTED_MPS, _PATIENCE_S = 0.1, 2.0
+_HALTED_MPS, _ROLLING_MPS, _PATIENCE_S = 0.1, 1.0, 2.0
 
 
 class RightOfWay:
     """Attributes:
     line_m: Where the car must stop for now, if anywhere.
     rules: What SUMO's driver is to mind in the next step.
+    is_waiting: Whether the car has stood before that line for a while.
     """
 
     def __init__(self, lines: Sequence[GiveWayLine], build: Build, others_brake_mps2: float) -> None:
-        self._lines, self._build, self._others_brake_mps2 = list(lines), build, others_brake_mps2
+        self._lines_m = [line.at_m for line in lines]
+        self._build, self._others_brake_mps2 = build, others_brake_mps2
         self.line_m: float | None = None
         self._is_fair = False
-        self.rules, self._rules_until_m = Rules.ALL, -math.inf
-        self._moved_s = 0.0
+        self.rules, self.is_waiting, self._moved_s = Rules.ALL, False, 0.0
 
     def lead(self, position_m: float, car: OtherCar | None) -> OtherCar | None:
         """The line or the car ahead, whichever could make ours stop sooner.
@@ -47,58 +48,54 @@ class RightOfWay:
         time_s: float,
         position_m: float,
         speed_mps: float,
-        verdict: Verdict | None,
+        verdict: Verdict,
         car: OtherCar | None,
         red_m: float,
     ) -> None:
-        """`red_m` is the first light for which SUMO's driver has braked. To stop there is the agent's own job."""
-        while self._lines and self._lines[0].at_m < position_m:
-            del self._lines[0]
-        if position_m > self._rules_until_m:
+        """`red_m` is the first light for which SUMO's driver may brake. To stop there is the agent's own job."""
+        while self._lines_m and self._lines_m[0] < position_m:
+            del self._lines_m[0]
             self.rules = Rules.ALL
-        place_m = self._place_m(verdict, car, red_m)
-        if self._is_fair and self.line_m is not None and self._stop_m(position_m, speed_mps, 0.0) > self.line_m:
-            return  # SUMO's driver goes on once it cannot stop, which makes the way no freer.
-        if self.line_m is None or place_m is None or place_m < self.line_m - _SAME_PLACE_M:
-            self._is_fair = place_m is not None and self._is_early(place_m, position_m, speed_mps, car)
-        self.line_m = self._at_junction(time_s, position_m, speed_mps, place_m, car)
-
-    def _place_m(self, verdict: Verdict | None, car: OtherCar | None, red_m: float) -> float | None:
-        """What SUMO's driver minds, unless that is the car ahead or a light, or is still far off."""
-        if verdict is None:
-            return None
-        build = self._build
-        place_m = verdict.stop_m(build.brake_mps2, build.foresight_s)
-        following_m = verdict.stop_m(build.brake_mps2, build.headway_s) + MIN_GAP_M + _SAME_PLACE_M
-        if place_m > red_m - _SAME_PLACE_M or (car is not None and following_m > self._soonest_stop_m(car)):
-            return None
-        matters = verdict.accel_mps2 < _EASING_MPS2 or place_m < verdict.position_m + _NEAR_M
-        return place_m if matters or self.line_m is not None else None
-
-    def _at_junction(
-        self, time_s: float, position_m: float, speed_mps: float, place_m: float | None, car: OtherCar | None
-    ) -> float | None:
-        """SUMO's drivers decide on the line itself and at once. Our car waits further back, and is slower."""
-        if not self._lines or self.rules is Rules.COMMITTED:
-            return place_m
-        line = self._lines[0]
-        was_held = self.line_m is not None and abs(self.line_m - line.at_m) < _SAME_PLACE_M
-        is_held = place_m is not None and place_m < line.at_m + _SAME_PLACE_M
-        if speed_mps >= _HALTED_MPS or not was_held or (car is not None and car.rear_m < line.at_m):
+        if not self._line_stands(position_m, speed_mps, verdict):
+            place_m = self._place_m(position_m, verdict, car, red_m)
+            if place_m is not None and self._is_too_late_to_give_way(place_m, position_m, speed_mps):
+                self.rules, place_m = Rules.COMMITTED, None
+            if self.line_m is None or place_m is None or place_m < self.line_m - _SAME_PLACE_M:
+                self._is_fair = place_m is not None and self._is_early(place_m, position_m, speed_mps)
+            self.line_m = place_m
+        if speed_mps >= _HALTED_MPS or self.lead(position_m, car) is car:
             self._moved_s = time_s
-        if time_s > self._moved_s + _PATIENCE_S:
-            self.rules, self._rules_until_m = Rules.AS_IF_AT_THE_LINE, line.at_m
-        if was_held and not is_held and line.full_stop:
-            if speed_mps >= _HALTED_MPS:
-                return self.line_m
-            self.rules, self._rules_until_m = Rules.COMMITTED, line.at_m
-        too_late = self._stop_m(position_m, speed_mps, _QUICK_STEP_S + self._build.late_s) > line.at_m
-        if too_late and not was_held and place_m is not None and place_m > line.at_m - _SAME_PLACE_M:
-            self.rules, self._rules_until_m = Rules.COMMITTED, line.at_m
-            return None
-        return place_m
+        self.is_waiting = time_s > self._moved_s + _PATIENCE_S
 
-    def _is_early(self, place_m: float, position_m: float, speed_mps: float, car: OtherCar | None) -> bool:
+    def _line_stands(self, position_m: float, speed_mps: float, verdict: Verdict) -> bool:
+        """Whether a verdict says nothing of the line that is shown.
+
+        SUMO's driver goes on once it cannot stop, and does not yet mind a junction for which it has slowed early.
+        """
+        if self.line_m is None:
+            return False
+        overruns = self._is_fair and self._stop_m(position_m, speed_mps, 0.0) > self.line_m
+        out_of_sight = not verdict.is_held and verdict.free_to_m < self.line_m and speed_mps > _ROLLING_MPS
+        return overruns or (out_of_sight and self._is_at_next_junction(self.line_m))
+
+    def _place_m(self, position_m: float, verdict: Verdict, car: OtherCar | None, red_m: float) -> float | None:
+        """Of what holds SUMO's driver, unless that is a light or the car ahead, or is still far off."""
+        place_m = verdict.free_to_m
+        known_m = min(red_m, math.inf if car is None else self._soonest_stop_m(car) - MIN_GAP_M)
+        matters = self.line_m is not None or verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M
+        return place_m if verdict.is_held and matters and place_m < known_m - _SAME_PLACE_M else None
+
+    def _is_too_late_to_give_way(self, place_m: float, position_m: float, speed_mps: float) -> bool:
+        """To brake then would only leave the car standing in the others' path."""
+        if not self._lines_m or self.rules is Rules.COMMITTED or self._is_at_next_junction(self.line_m):
+            return False
+        stop_m = self._stop_m(position_m, speed_mps, _QUICK_STEP_S + self._build.late_s)
+        return min(stop_m, place_m + _SAME_PLACE_M) > self._lines_m[0]
+
+    def _is_at_next_junction(self, place_m: float | None) -> bool:
+        return place_m is not None and any(abs(place_m - at_m) < _SAME_PLACE_M for at_m in self._lines_m[:1])
+
+    def _is_early(self, place_m: float, position_m: float, speed_mps: float) -> bool:
         late_s = _AGENT_STEP_S + self._build.late_s
         speed_mps += self._build.accel_mps2 * late_s
         needed_m = stopping_distance_m(speed_mps, _FAIR_SHARE * self._build.brake_mps2, late_s)

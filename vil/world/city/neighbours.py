@@ -4,6 +4,7 @@ SUMO's own `getLeader` also names cars that cross a junction, even beyond a red 
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,7 +21,7 @@ class CarsAhead:
         self._known: dict[str, tuple[int, float]] = {}
         """Each car's number and length."""
         self._nearest = ""
-        self._came_our_way: set[str] = set()
+        self._joined_m: dict[str, float] = {}
 
     def nearest(self) -> OtherCar | None:
         """After each step. A car that turns off stays ahead while SUMO has our car follow it."""
@@ -48,13 +49,24 @@ class CarsAhead:
         return OtherCar(number, rear_m, self._vehicle.getSpeed(name), length_m)
 
     def _rear_m(self, name: str, lane: Lane) -> float:
-        """A car that turns in has its rear in another street, so it reaches back to the junction's exit only."""
+        """Of the part of a car that is on our path. One that turns in has its rear in another street."""
         if name not in self._known:
             self._known[name] = len(self._known), self._vehicle.getLength(name)
-        rear_m = lane.at_m(self._vehicle.getLanePosition(name)) - self._known[name][1]
-        if rear_m >= lane.from_m:
-            self._came_our_way.add(name)
-        return rear_m if name in self._came_our_way else lane.from_m
+            self._joined_m[name] = self._joins_at_m(name, lane)
+        rear_m = max(
+            lane.at_m(self._vehicle.getLanePosition(name)) - self._known[name][1], self._joined_m[name]
+        )
+        if rear_m <= self._double.position_m and name != self._nearest:  # It has merged from beside us.
+            self._joined_m[name] = rear_m = max(rear_m, lane.from_m)
+        return rear_m
+
+    def _joins_at_m(self, name: str, lane: Lane) -> float:
+        """Where its route has joined ours."""
+        theirs = self._vehicle.getRoute(name)[: self._vehicle.getRouteIndex(name)]
+        for leg, edge in zip(range(lane.leg, 0, -1), reversed(theirs), strict=False):
+            if edge != self._double.legs[leg - 1].edge:
+                return self._double.legs[leg].from_m
+        return -math.inf
 
     def _is_beside(self, name: str) -> bool:
         vehicle = self._vehicle

@@ -100,9 +100,9 @@ class Simulation:
         self._contacts, self._steps = Contacts(self.sumo, double), 0
         return Seen(self._ahead.nearest(), None, [], [])
 
-    def step(self, position_m: float, speed_mps: float, rules: Rules) -> Seen:
+    def step(self, position_m: float, speed_mps: float, rules: Rules, roll_up: bool) -> Seen:
         """One step, at the end of which our car is at this place and speed."""
-        self.double.aim(position_m, speed_mps, rules)
+        self.double.aim(position_m, speed_mps, rules, roll_up)
         changes = self._step(RunAbortedError)
         contacts = self._contacts.found_by_sumo()  # SUMO may have moved our car away for it.
         verdict = self.double.settle(position_m)
