@@ -131,7 +131,7 @@ def test_a_runs_folder_opens_without_the_network_or_the_extra(tmp_path, monkeypa
     run = vil.run(street(city, car("a", "main1 main2", departPos=60)), Blind, out=tmp_path / "run")
     assert vil.load_scenario(tmp_path / "run" / "scenario.yaml").street == run.scenario.street
     shutil.rmtree(city)
-    monkeypatch.setitem(sys.modules, "libsumo", None)
+    monkeypatch.setitem(sys.modules, "sumolib", None)
     stored = vil.load_run(tmp_path / "run")
     assert (stored.summary, stored.scenario.road) == (run.summary, run.scenario.road)
     assert stored.lights.changes == run.lights.changes == [(0, MILL_M, "green"), *run.lights.changes[1:]]
@@ -139,7 +139,7 @@ def test_a_runs_folder_opens_without_the_network_or_the_extra(tmp_path, monkeypa
 
 
 def test_without_the_extra_a_street_is_refused_and_the_suite_skips_its_own(monkeypatch, caplog):
-    monkeypatch.setitem(sys.modules, "libsumo", None)
+    monkeypatch.setitem(sys.modules, "sumolib", None)
     with pytest.raises(vil.InputError, match=r"pip install .*\[sumo\]"):
         vil.load_scenario("sumo-street")
     monkeypatch.setattr(vil.studies.batch.inputs.scenarios, "load_entry", lambda source, options: None)
@@ -148,13 +148,13 @@ def test_without_the_extra_a_street_is_refused_and_the_suite_skips_its_own(monke
     assert "Skipped sumo-street. This needs the 'sumo' extra" in caplog.text
 
 
-def test_the_sumo_vehicle_and_a_second_city_are_refused_and_leave_sumo_free(tmp_path):
-    scenario = street(tmp_path, edges="main1")
-    with pytest.raises(vil.InputError, match="vil score"):
-        vil.run(scenario, Blind, "sumo")
-    with vil.Episode(scenario), pytest.raises(vil.InputError, match="one simulation in a process"):
-        vil.Episode(scenario)
-    assert vil.run(scenario, Blind).summary.passed
+def test_the_sumo_vehicle_can_drive_a_street_and_two_cities_can_be_open(tmp_path):
+    scenario = street(tmp_path, car("a", "main1", departPos=60), "main1")
+    with vil.Episode(scenario) as other:
+        other.reset()
+        run = vil.run(scenario, "idm", "sumo")
+        assert other.step(0.0).lead.gap_m == pytest.approx(run.log["lead_gap_m"][10], abs=1)
+    assert run.summary.passed
 
 
 def test_what_libsumo_prints_on_import_reaches_no_output(cli):

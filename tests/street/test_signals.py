@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import vil
-from tests.street.streets import FOLDER, config, street
+from tests.street.streets import FOLDER, Inside, config, street
 from vil.readers.sumo.programs import SignalPrograms, colour
 
 CROSSING = '<flow id="f" from="-hill-south" to="hill-north" begin="0" end="900" probability="0.2"/>'
@@ -23,14 +23,14 @@ def program(kind, *phases):
 
 def watch(scenario, span_s):
     """With our car at rest: each step's observation, and what SUMO's signals showed during that step."""
-    import libsumo
-
     rows = []
     with vil.Episode(scenario, step_s=0.1) as episode:
         seen = episode.reset()
         while seen.time_s < span_s:
             later = episode.step(-1.0)
-            states = (libsumo.trafficlight.getRedYellowGreenState(x.sumo.signal) for x in scenario.lights)
+            states = (
+                Inside(episode).trafficlight.getRedYellowGreenState(x.sumo.signal) for x in scenario.lights
+            )
             shown = [colour(state[x.sumo.link]) for state, x in zip(states, scenario.lights, strict=True)]
             rows.append((seen, shown))
             seen = later
@@ -100,12 +100,12 @@ def test_a_program_that_may_skip_phases_promises_only_its_shortest_way():
         'state="r" duration="9"',
     )
     assert (link.yellow_s, link.phases[0].max_s, link.has_plan) == (2, None, False)
-    assert program("NEMA", 'state="G" duration="99" yellow="3.5" red="2"') == type(link)("opaque", (), 3.5)
+    assert program("NEMA", 'state="G" duration="99" yellow="3.5" red="2"') == type(link)("opaque", (), 3.5, "G")
 
 
-def test_an_actuated_lights_history_is_long_honest_and_blind_to_the_run(tmp_path):
+def test_an_actuated_lights_history_is_what_it_told_since_the_city_began(tmp_path):
     def history(demand):
-        scenario = street(tmp_path, demand, "main1 main2 main3", 300, feed={})
+        scenario = street(tmp_path, demand, "main1 main2 main3", 900, feed={})
         with vil.Episode(scenario) as episode:
             return episode.mission.stop_lines[1].history
 

@@ -1,6 +1,7 @@
 """Our car among SUMO's drivers."""
 
 import itertools
+import math
 import random
 
 import numpy as np
@@ -8,16 +9,9 @@ import pytest
 
 import vil
 from ecodrive.idm import Idm
-from tests.street.streets import MILL_M, Blind, car, drive, parked, street
+from tests.street.streets import MILL_M, Blind, Inside, car, drive, flow, lines_m, parked, street
 from vil.core.vehicle import Vehicle, VehicleState
-from vil.world.city import junctions
-from vil.world.city.own_car import OWN_CAR
-
-
-def flow(name, first, last, period_s, **attributes):
-    text = " ".join(f'{key}="{value}"' for key, value in attributes.items())
-    times = f'begin="0" end="99" period="{period_s}"'
-    return f'<flow id="{name}" type="car" from="{first}" to="{last}" {times} {text}/>'
+from vil.world.city.double import OUR_CAR
 
 
 class Uneven(Vehicle):
@@ -32,8 +26,7 @@ class Uneven(Vehicle):
         return VehicleState(time_s, time_s**2 / 2, time_s, 1, time_s**2 / 2, 700, 0)
 
 
-def test_a_seed_repeats_exactly_with_or_without_the_cache_and_another_differs(tmp_path, monkeypatch):
-    monkeypatch.setenv("VIL_CACHE_DIR", str(tmp_path))
+def test_a_seed_repeats_exactly_in_a_new_city_and_in_a_copy_and_another_differs():
     scenario = vil.load_scenario(
         "sumo-street", {"street.from": None, "street.to": None, "street.edges": "main1"}
     )
@@ -81,15 +74,13 @@ def test_a_bus_that_turns_in_does_not_reach_back_over_our_stop_line(tmp_path):
 
 
 def test_sumos_car_keeps_with_a_real_cars_uneven_ticks(tmp_path):
-    import libsumo
-
     scenario = street(tmp_path, car("a", "main1", departPos=60, departSpeed="max"), "main1")
     with vil.Episode(scenario, Uneven, step_s=0.1) as episode:
         episode.reset()
         while episode.step(0.0).time_s < 9:
-            time_s = libsumo.simulation.getTime() - 0.1
+            time_s = Inside(episode).simulation.getTime() - 0.1
             assert episode.state.time_s - 0.1 < time_s <= episode.state.time_s + 1e-6
-            assert libsumo.vehicle.getLanePosition(OWN_CAR) == pytest.approx(time_s**2 / 2, abs=0.01)
+            assert Inside(episode).vehicle.getLanePosition(OUR_CAR) == pytest.approx(time_s**2 / 2, abs=0.01)
     log = episode.result.log
     assert log["position_m"] + log["lead_gap_m"] == pytest.approx(55.5 + 13.89 * log["time_s"], abs=0.01)
 
@@ -104,15 +95,15 @@ def test_our_car_waits_for_room_and_is_refused_if_there_never_is_any(tmp_path):
 
 
 def test_a_car_that_stands_is_not_teleported_and_those_behind_wait(tmp_path):
-    import libsumo
-
     hasty = '<processing><time-to-teleport value="5"/></processing>'
     with vil.Episode(street(tmp_path, edges="main4", more=hasty)) as episode:
         episode.reset()
         for accel_mps2 in [1.0] * 3 + [-3.0] * 15:
             episode.step(accel_mps2)
-        assert libsumo.vehicle.getLanePosition(OWN_CAR) == pytest.approx(episode.state.position_m, abs=0.05)
-        assert libsumo.simulation.getParameter("", "stats.teleports.total") == "0"
+        assert Inside(episode).vehicle.getLanePosition(OUR_CAR) == pytest.approx(
+            episode.state.position_m, abs=0.05
+        )
+        assert Inside(episode).simulation.getParameter("", "stats.teleports.total") == "0"
 
 
 def test_those_behind_lose_the_time_by_which_we_hold_them_up(tmp_path):
@@ -134,27 +125,28 @@ def test_being_hit_from_behind_is_a_collision_with_its_cause(tmp_path):
     assert summary.reason.startswith("Hit from behind by 'late' at ")
 
 
-def test_oncoming_cars_give_way_to_our_left_turn_and_else_it_is_a_collision(tmp_path, monkeypatch):
-    oncoming = flow("f", "-main2", "-main1", 1.5, departSpeed="max")
-    scenario = street(tmp_path, oncoming, "main1 mill-north", 8)
-    run = vil.run(scenario, "idm")
-    assert (run.summary.passed, run.summary.speeding_mps) == (True, 0)
-    monkeypatch.setattr(junctions.CrossTraffic, "step", lambda *_: None)
-    summary = vil.run(scenario, "idm").summary
-    assert (summary.status, summary.collisions) == ("collision", 1)
-    assert summary.reason.startswith("Collision in a junction with 'f.")
+def test_our_left_turn_waits_for_oncoming_cars_and_holds_none_of_them_up(tmp_path):
+    oncoming = flow("f", "-main2", "-main1", 2, 16, departSpeed="max", departLane=0)
+    with vil.Episode(street(tmp_path, oncoming, "main1 mill-north", 8)) as episode:
+        cars, slowest_mps = Inside(episode).vehicle, math.inf
+        for _ in drive(episode):
+            near = (name for name in cars.getIDList() if name != OUR_CAR and cars.getRoadID(name)[0] == ":")
+            slowest_mps = min(slowest_mps, *map(cars.getSpeed, near), math.inf)
+    run, (line,) = episode.result, episode.mission.give_way_lines
+    assert (run.summary.passed, run.summary.stops, line.full_stop) == (True, 1, False)
+    assert MILL_M < line.at_m < MILL_M + 8
+    assert lines_m(run) == pytest.approx(line.at_m, abs=1)
+    assert 11 < slowest_mps < 14
 
 
 @pytest.mark.parametrize("short_m", [12, 20])
-def test_a_car_that_enters_the_city_just_before_our_left_turn_gives_way_too(tmp_path, short_m):
-    import libsumo
-
+def test_a_car_that_enters_the_city_just_before_our_left_turn_is_not_hit(tmp_path, short_m):
     with vil.Episode(street(tmp_path, edges="main1 mill-north"), step_s=0.1) as episode:
         driver, seen = Idm(episode.mission), episode.reset()
         while episode.state.position_m < MILL_M - 7:
             seen = episode.step(driver.step(seen))
-        libsumo.route.add("oncoming", ["-main2", "-main1"])
-        libsumo.vehicle.add("a", "oncoming", "car", departPos=str(-short_m), departSpeed="13")
+        Inside(episode).route.add("oncoming", ["-main2", "-main1"])
+        Inside(episode).vehicle.add("a", "oncoming", "car", departPos=str(-short_m), departSpeed="13")
         while not episode.done:
             seen = episode.step(driver.step(seen))
     assert episode.result.summary.status == "completed", episode.result.summary.reason
@@ -163,11 +155,11 @@ def test_a_car_that_enters_the_city_just_before_our_left_turn_gives_way_too(tmp_
 @pytest.mark.parametrize("period_s", [99, 2.5])
 def test_our_car_leaves_a_lane_that_ends_in_good_time(tmp_path, period_s):
     """The left turn from the north arrives on the main street's left lane, which ends at the narrows."""
-    import libsumo
-
     others = flow("f", "main3", "main4", period_s, departLane=0, departSpeed="max")
     with vil.Episode(street(tmp_path, others, "-hill-north main3 main4", 25)) as episode:
-        visited = [(libsumo.vehicle.getLaneID(OWN_CAR), episode.state.position_m) for _ in drive(episode, 22)]
+        visited = [
+            (Inside(episode).vehicle.getLaneID(OUR_CAR), episode.state.position_m) for _ in drive(episode, 22)
+        ]
     lanes = [lane for lane, _ in itertools.groupby(lane for lane, _ in visited) if lane.startswith("main")]
     assert lanes[-1] in ("main3_0", "main4_0")
     assert max((at_m for lane, at_m in visited if lane == "main3_1"), default=0) < 190
@@ -176,18 +168,16 @@ def test_our_car_leaves_a_lane_that_ends_in_good_time(tmp_path, period_s):
 
 @pytest.mark.parametrize("ahead_m", [0, 3])
 def test_a_car_that_keeps_alongside_lets_ours_in_before_its_lane_ends(tmp_path, ahead_m):
-    import libsumo
-
-    cars = libsumo.vehicle
     steady = '<vType id="steady" length="4.5" sigma="0" speedDev="0" maxSpeed="8" lcKeepRight="0"/>'
     scenario = street(tmp_path, steady, "-hill-north main3 main4")
     with vil.Episode(scenario) as episode:
+        cars = Inside(episode).vehicle
         driver, seen = Idm(episode.mission, 8), episode.reset(step_s=0.1)
-        while cars.getRoadID(OWN_CAR) != "main3":
+        while cars.getRoadID(OUR_CAR) != "main3":
             seen = episode.step(driver.step(seen))
-        libsumo.route.add("beside", ["main3", "main4"])
+        Inside(episode).route.add("beside", ["main3", "main4"])
         cars.add("b", "beside", "steady")
-        cars.moveTo("b", "main3_0", cars.getLanePosition(OWN_CAR) + ahead_m)
+        cars.moveTo("b", "main3_0", cars.getLanePosition(OUR_CAR) + ahead_m)
         cars.setPreviousSpeed("b", seen.speed_mps, 0)
         while not episode.done:
             cars.setMaxSpeed("b", max(seen.speed_mps, 1))
@@ -215,14 +205,12 @@ def test_our_car_waits_for_one_that_is_stuck_across_its_path(tmp_path, agent):
 
 @pytest.mark.parametrize(("out_m", "status"), [(3.4, "completed"), (6, "collision")])
 def test_a_car_that_noses_out_of_a_side_street_is_hit_only_if_the_two_touch(tmp_path, out_m, status):
-    import libsumo
-
     with vil.Episode(street(tmp_path, car("a", "-mill-south main2", departPos=85)), step_s=0.1) as episode:
         seen, driver = episode.reset(), Blind(episode.mission)
         while episode.state.position_m < MILL_M:
             seen = episode.step(driver.step(seen) - 3)
-        libsumo.vehicle.setSpeed("a", 0)
-        libsumo.vehicle.moveTo("a", ":mill_6_0", out_m)
+        Inside(episode).vehicle.setSpeed("a", 0)
+        Inside(episode).vehicle.moveTo("a", ":mill_6_0", out_m)
         while not episode.done:
             seen = episode.step(driver.step(seen) - 3)
     assert episode.result.summary.min_gap_m < 1.1
@@ -231,21 +219,21 @@ def test_a_car_that_noses_out_of_a_side_street_is_hit_only_if_the_two_touch(tmp_
 
 @pytest.mark.parametrize(("out_m", "in_our_way"), [(3, False), (10, True)])
 def test_a_car_that_gives_way_to_ours_goes_first_only_if_it_is_in_our_way(tmp_path, out_m, in_our_way):
-    import libsumo
-
     with vil.Episode(street(tmp_path, car("a", "-mill-north mill-south", departPos=85)), step_s=0.1) as episode:
         driver, seen = Idm(episode.mission), episode.reset()
         while (short_m := MILL_M + 2 - episode.state.position_m) > 0.1:
             seen = episode.step(2 * (min(10, short_m / 2.5) - seen.speed_mps))
-        libsumo.vehicle.moveTo("a", ":mill_1_0", out_m)  # Ours was in the junction first, so it gives way.
+        Inside(episode).vehicle.moveTo(
+            "a", ":mill_1_0", out_m
+        )  # Ours was in the junction first, so it gives way.
         began_s = seen.time_s
         while seen.time_s < began_s + 3:
             seen = episode.step(-1)
         assert (seen.lead is not None) == in_our_way
-        assert libsumo.vehicle.getSpeed("a") < 0.1
+        assert Inside(episode).vehicle.getSpeed("a") < 0.1
         while episode.state.position_m < MILL_M + 20 and seen.time_s < began_s + 60:
             seen = episode.step(driver.step(seen))
         assert seen.time_s < began_s + 20
-        assert (libsumo.vehicle.getRoadID("a") == "mill-south") == in_our_way
-        assert libsumo.vehicle.getSpeedMode("a") == 31
+        assert (Inside(episode).vehicle.getRoadID("a") == "mill-south") == in_our_way
+        assert Inside(episode).vehicle.getSpeedMode("a") == 31
     assert episode.result.summary.collisions == 0

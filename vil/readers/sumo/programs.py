@@ -47,6 +47,8 @@ class LinkProgram:
     """The shortest time from the end of a green to a red."""
     letters: str
     """Each of SUMO's letters that it can show."""
+    name: str | None = None
+    """SUMO's `programID`, if the phases are known."""
 
     @property
     def turns_green(self) -> bool:
@@ -127,7 +129,7 @@ class SignalPrograms:
         """The program loaded last is the active one. A level crossing has none."""
         logics, switched = self._loaded[signal], signal in self._switched
         if not switched and (self._all_off or signal in self._off):
-            return LinkProgram("fixed", (LinkPhase("green", _DAY_S, _DAY_S, (0,)),), 0.0, when_off)
+            return LinkProgram("fixed", (LinkPhase("green", _DAY_S, _DAY_S, (0,)),), 0.0, when_off, "off")
         if not logics:
             yellow_s = self._crossing_yellows_s.get(signal, _LEVEL_CROSSING_YELLOW_S)
             return LinkProgram("opaque", (), yellow_s, "Gry")
@@ -139,7 +141,7 @@ class SignalPrograms:
         phases = _phases(logics[-1], link)
         cyclic = all(phase.following == ((i + 1) % len(phases),) for i, phase in enumerate(phases))
         fixed = cyclic and logics[-1].get("type", "static") == "static"
-        return LinkProgram("fixed" if fixed else "bounded", phases, yellow_s, letters)
+        return LinkProgram("fixed" if fixed else "bounded", phases, yellow_s, letters, logics[-1].get("programID"))
 
 
 def _is_readable(logic: Element) -> bool:

@@ -14,13 +14,16 @@ _GZIP = b"\x1f\x8b"
 
 
 def children(path: Path) -> Iterator[Element]:
-    """The elements below the root, one at a time, since a city's demand can be larger than memory."""
+    """The elements below the root, one at a time, since a city's demand can be larger than memory.
+
+    A file may also hold one thing, such as a signal program, with no list round it.
+    """
     depth, root = 0, None
     for event, element in _events(path):
         depth += 1 if event == "start" else -1
         if root is None:
             root = element
-        elif event == "end" and depth == 1:
+        elif event == "end" and depth == (0 if "id" in root.attrib else 1):
             yield element
             root.clear()
 

@@ -26,11 +26,6 @@ class Sumo(Vehicle):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        if scenario.street is not None:
-            raise InputError(
-                "The sumo vehicle cannot drive a street from SUMO: a process holds one simulation, and the "
-                "city needs it. Drive sim, which moves alike. `vil score RUN` then gives SUMO's energy."
-            )
         self._model, self._road = Mmpevem(scenario.vehicle), scenario.road
         self.scenario = as_driven_by(self, scenario)
         self._actuator = Reference(scenario.vehicle, STEP_S)

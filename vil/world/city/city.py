@@ -20,7 +20,7 @@ from vil.world.city.contacts import IN_A_JUNCTION, WALKER, Contact
 from vil.world.city.double import Build, Rules
 from vil.world.city.give_way import RightOfWay
 from vil.world.city.process import warmed_city
-from vil.world.city.signals import FixedCycle, WatchedSignal, as_fixed_time, green_start_s
+from vil.world.city.signals import FixedCycle, SignalState, WatchedSignal, as_fixed_time, green_start_s
 from vil.world.city.simulation import Simulation, WarmUp
 from vil.world.sources import FixedTime, LightSource
 from vil.world.traffic import SHOWN_CARS, Traffic
@@ -102,12 +102,12 @@ class City(Traffic):
         return car._replace(rear_m=car.rear_m + car.speed_mps * self._beyond_s) if self._beyond_s else car
 
     def _sources(self, scenario: Scenario, layout: CityRoute) -> tuple[dict[float, LightSource], Scenario]:
-        signals = self.ask(Simulation.signals, [line.signal for line in layout.signals])
-        self._states = {name: states for name, (_, _, states) in signals.items()}
+        self._states: dict[str, list[SignalState]] = {}
         sources: dict[float, LightSource] = {}
         lights = {light.at_m: light for light in scenario.lights}
         for line in layout.signals:
-            phase, switch_s, states = signals[line.signal]
+            phase, switch_s, states = self.ask(Simulation.signal, line)
+            states = self._states.setdefault(line.signal, states)
             if line.program.kind != "fixed":
                 sources[line.at_m] = WatchedSignal(line, states, self._depart_s)
             elif line.program.has_plan:

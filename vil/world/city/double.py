@@ -20,7 +20,8 @@ from vil.readers.sumo.routing import VEHICLE_CLASS
 from vil.readers.sumo.simulator import STEP_S
 
 OUR_CAR = "vil"
-MIN_GAP_M = 2.0
+MIN_GAP_M = 0.9
+"""Less than any agent keeps. SUMO's driver does not pull out from behind a car that is nearer."""
 _SEEN_AT_REST_M = 3.0
 _LAUNCH_MPS2 = 1.5
 """It judges a gap in the traffic for a launch no brisker than this."""
@@ -77,7 +78,7 @@ class Build(NamedTuple):
             **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
             **{"apparentDecel": self.hardest_mps2, "speedFactor": _FREE_OF_LIMITS, "speedDev": 0},
             **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1, "impatience": "off"},
-            **{"lcCooperativeSpeed": 0, "lcOpposite": 0, "timeToTeleport": -1, "collisionMinGapFactor": 0},
+            **{"lcCooperativeSpeed": 0, "timeToTeleport": -1, "collisionMinGapFactor": 0},
         }
         root = Element("additional")
         kind = SubElement(root, "vType", {key: str(value) for key, value in attributes.items()})

@@ -14,8 +14,8 @@ from vil.world.city.double import MIN_GAP_M, Build, Rules, Verdict
 _SAME_PLACE_M = 0.6
 _EASING_MPS2, _NEAR_M = -0.1, 12.0
 """A line first shows once SUMO's driver brakes so hard for it, or once it is so near."""
-_AGENT_STEP_S, _FAIR_SHARE, _FAIR_MARGIN_M = 1.0, 0.8, 2.0
-"""A line is early enough for any agent if one so slow to react can stop, with this share of its brakes."""
+_AGENT_STEP_S, _MARGIN_M = 1.0, 1.0
+"""A line is early enough if an agent that is so slow to react can stop before it."""
 _QUICK_STEP_S, _LEAST_GAP_M = 0.2, 0.5
 _HALTED_MPS, _ROLLING_MPS, _PATIENCE_S = 0.1, 1.0, 2.0
 
@@ -96,10 +96,7 @@ class RightOfWay:
         return place_m is not None and any(abs(place_m - at_m) < _SAME_PLACE_M for at_m in self._lines_m[:1])
 
     def _is_early(self, place_m: float, position_m: float, speed_mps: float) -> bool:
-        late_s = _AGENT_STEP_S + self._build.late_s
-        speed_mps += self._build.accel_mps2 * late_s
-        needed_m = stopping_distance_m(speed_mps, _FAIR_SHARE * self._build.brake_mps2, late_s)
-        return position_m + needed_m + _FAIR_MARGIN_M < place_m
+        return self._stop_m(position_m, speed_mps, _AGENT_STEP_S + self._build.late_s) + _MARGIN_M < place_m
 
     def _stop_m(self, position_m: float, speed_mps: float, late_s: float) -> float:
         return position_m + stopping_distance_m(speed_mps, self._build.brake_mps2, late_s)

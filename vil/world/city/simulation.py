@@ -7,7 +7,7 @@ from typing import NamedTuple
 from vil.core.cars import OtherCar
 from vil.errors import InputError, RunAbortedError
 from vil.readers.sumo.config import SumoConfig
-from vil.readers.sumo.layout import CityRoute
+from vil.readers.sumo.layout import CityRoute, SignalLink
 from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S, Simulator
 from vil.system import plugins
 from vil.world.city.contacts import Contact, Contacts
@@ -122,13 +122,15 @@ class Simulation:
     def time_s(self) -> float:
         return float(self.sumo.simulation.getTime())
 
-    def signals(self, names: Sequence[str]) -> dict[str, tuple[int, float, list[SignalState]]]:
-        """Of each: its phase, when that is due to end, and its past if it is watched."""
-        lights = self.sumo.trafficlight
-        return {
-            name: (lights.getPhase(name), lights.getNextSwitch(name), self.states.get(name, []))
-            for name in names
-        }
+    def signal(self, line: SignalLink) -> tuple[int, float, list[SignalState]]:
+        """Its phase, when that is due to end, and its past if it is watched."""
+        lights, name = self.sumo.trafficlight, line.signal
+        if line.program.name not in (None, running := lights.getProgram(name)):
+            raise InputError(
+                f"Signal '{name}' runs program '{running}', where the files have '{line.program.name}' last, so "
+                "its timing cannot be told. List the program that is to run last in street.additional."
+            )
+        return lights.getPhase(name), lights.getNextSwitch(name), self.states.get(name, [])
 
     def _step(self, failure: type[Exception]) -> list[tuple[str, SignalState]]:
         """Returns the signals' changes. SUMO switches as a step begins, so a change is one step old."""
