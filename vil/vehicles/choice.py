@@ -11,20 +11,53 @@ from vil.errors import InputError, VilError, describe
 from vil.readers.scenario.load import load_scenario
 from vil.readers.scenario.messages import validated
 from vil.system import plugins
+from vil.system.fmu import load_unit
+from vil.system.watchdog import Limits
+from vil.vehicles.fmu import fmu_vehicle
 
 VehicleChoice = str | Callable[..., Vehicle]
-"""A registered name, `file.py:Class`, or the class itself."""
+"""A registered name, `file.py:Class`, `FILE.fmu`, or the class itself."""
+
+
+def vehicle_maker(vehicle: VehicleChoice) -> Callable[..., Vehicle]:
+    if callable(vehicle):
+        return vehicle
+    if not isinstance(vehicle, str):
+        raise InputError(f"{vehicle!r} is no vehicle. Give a class, or a name or a path as text.")
+    return (
+        fmu_vehicle(vehicle, load_unit(vehicle))
+        if plugins.is_unit(vehicle)
+        else plugins.find("vehicle", vehicle)
+    )
+
+
+def isolated(vehicle: VehicleChoice, limits_s: Limits) -> VehicleChoice:
+    """An FMU gets a supervised process of its own, since it is compiled code. Others stay as they are."""
+    if isinstance(vehicle, str) and plugins.is_unit(vehicle) and limits_s:
+        return fmu_vehicle(vehicle, load_unit(vehicle), limits_s)
+    return vehicle
 
 
 def make_vehicle(
     vehicle: VehicleChoice, scenario: Scenario, options: Mapping[str, Any] | None = None
 ) -> Vehicle:
-    maker = plugins.find("vehicle", vehicle) if isinstance(vehicle, str) else vehicle
+    maker = vehicle_maker(vehicle)
     with before_moving(vehicle):
         made = maker(scenario, **plugins.typed_options(plugins.name_of(vehicle), maker, options or {}))
     if not isinstance(made, Vehicle):
         raise InputError(f"Vehicle '{plugins.name_of(vehicle)}' must be a subclass of vil.Vehicle.")
     return made
+
+
+def weaker_figures(car: Car, best: Capability) -> dict[str, Any]:
+    jerk_mps3 = min(best.jerk_mps3, car.jerk_mps3 or math.inf)
+    return {
+        "accel_min_mps2": max(best.accel_min_mps2, car.accel_min_mps2),
+        "accel_max_mps2": min(best.accel_max_mps2, car.accel_max_mps2),
+        "jerk_mps3": None if jerk_mps3 == math.inf else jerk_mps3,
+        "lag_s": max(best.lag_s or 0.0, car.lag_s),
+        "delay_s": max(best.delay_s or 0.0, car.delay_s),
+    }
 
 
 def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
@@ -36,14 +69,7 @@ def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
             raise InputError(
                 f"{type(vehicle).__name__}.capability() returned {best!r}. Return a vil.Capability."
             )
-        jerk_mps3 = min(best.jerk_mps3, car.jerk_mps3 or math.inf)
-        weaker = {
-            "accel_min_mps2": max(best.accel_min_mps2, car.accel_min_mps2),
-            "accel_max_mps2": min(best.accel_max_mps2, car.accel_max_mps2),
-            "jerk_mps3": None if jerk_mps3 == math.inf else jerk_mps3,
-            "lag_s": max(best.lag_s or 0.0, car.lag_s),
-            "delay_s": max(best.delay_s or 0.0, car.delay_s),
-        }
+        weaker = weaker_figures(car, best)
     if all(value == getattr(car, key) for key, value in weaker.items()):
         return scenario
     label = f"{scenario.name}, with what the vehicle {type(vehicle).__name__} says that it can do"
