@@ -48,7 +48,7 @@ def test_a_real_street_has_its_length_lines_and_greens(shared_data, city, length
 def test_a_u_turn_into_our_lane_ends_in_no_standoff(shared_data):
     """Its nose is in our way, and SUMO's driver would wait for ours until it is teleported after 300 s."""
     stated = {"sumo": shared_data / "streets/cologne3/cologne3.sumocfg", "from": "-130160207#0"}
-    run = vil.run({"street": stated | {"to": "-241660955#3"}}, "idm", seed=1)
+    run = vil.run({"street": stated | {"to": "-241660955#3", "warm_up_s": 300}}, "idm", seed=1)
     assert run.summary.passed
     assert run.summary.travel_time_s < 200
 
@@ -64,5 +64,6 @@ def test_a_u_turn_into_our_lane_ends_in_no_standoff(shared_data):
 )
 def test_a_merge_that_no_agent_can_see_ends_in_no_collision(shared_data, city, first, last, seed):
     stated = {"sumo": shared_data / "streets" / city / f"{city}.sumocfg", "from": first, "to": last}
+    stated["warm_up_s"] = 200
     summary = vil.run({"street": stated}, "idm", seed=seed).summary
     assert summary.status == "completed", summary.reason

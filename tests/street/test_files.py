@@ -142,7 +142,7 @@ def test_without_the_extra_a_street_is_refused_and_the_suite_skips_its_own(monke
     monkeypatch.setitem(sys.modules, "sumolib", None)
     with pytest.raises(vil.InputError, match=r"pip install .*\[sumo\]"):
         vil.load_scenario("sumo-street")
-    monkeypatch.setattr(vil.studies.batch.inputs.scenarios, "load_entry", lambda source, options: None)
+    monkeypatch.setattr(vil.studies.batch.inputs.scenarios, "load_entry", lambda *_: None)
     monkeypatch.setattr(vil.studies.batch.inputs.scenarios, "_named_apart", list)
     assert len(load_entries((), {"vehicle": "sim"})) == len(bundled_scenarios()) - 1
     assert "Skipped sumo-street. This needs the 'sumo' extra" in caplog.text

@@ -81,17 +81,21 @@ def test_our_car_waits_for_walkers_on_a_zebra(tmp_path, agent):
 
 
 def test_to_hit_a_walker_is_a_collision(tmp_path):
-    with vil.Episode(crossroads(tmp_path, edges="n s", convert=ZEBRAS), step_s=0.1) as episode:
+    """The walker is put in front of the bumper, too late for any line to be shown."""
+    with vil.Episode(
+        crossroads(tmp_path, walkers(1), "n s", convert=ZEBRAS, depart_s=8), step_s=0.1
+    ) as episode:
         sumo, seen = Inside(episode), episode.reset()
-        while not episode.done and sumo.vehicle.getRoadID(OUR_CAR) != "s":
+        sumo.person.setSpeed("p.0", 0.01)
+        while episode.state.position_m < LINE_M + 3:
             seen = episode.step(10 - seen.speed_mps)
-            if sumo.vehicle.getRoadID(OUR_CAR).startswith(":") and not sumo.person.getIDCount():
-                sumo.person.add("child", "s", 1)
-                sumo.person.appendWalkingStage("child", ["s", "-s"], 190)
-                x_m, y_m = sumo.simulation.convert2D("s", 0, 1)
-                sumo.person.moveToXY("child", "", x_m, y_m + 2, keepRoute=2)
+        x_m, _ = sumo.vehicle.getPosition(OUR_CAR)
+        (_, y_m), _ = sumo.lane.getShape(sumo.lane.getLinks("n_1")[1][4])[:-3:-1]
+        sumo.person.moveToXY("p.0", "", x_m, y_m + 2, keepRoute=2)
+        while not episode.done:
+            seen = episode.step(10 - seen.speed_mps)
+    assert episode.result.summary.reason.startswith("Hit the walker 'p.0'")
     assert episode.result.summary.status == "collision"
-    assert episode.result.summary.reason.startswith("Hit the walker 'child'")
 
 
 @AGENTS

@@ -138,7 +138,7 @@ def test_our_car_lengthens_an_actuated_green(tmp_path):
 
 
 def test_two_drives_that_an_actuated_signal_answers_differently_are_on_one_road(tmp_path):
-    stated = {"sumo": str(FOLDER / "street.sumocfg"), "edges": "main1 main2 main3", "depart_s": 100}
+    stated = {"sumo": str(FOLDER / "street.sumocfg"), "edges": "main1 main2 main3", "depart_s": 120}
     scenario = {"street": stated, "feed": {"history_s": 0}}
     one, other = (vil.run(scenario, agent, seed=1) for agent in ("idm", "cruise:speed_mps=4"))
     assert not one.lights.agrees_with(other.lights)

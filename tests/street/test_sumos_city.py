@@ -67,7 +67,12 @@ def test_until_our_car_enters_the_city_is_sumo_alone(tmp_path, sumo_alone):
         '<flow id="x" from="w" to="e" end="3600" number="300"/><flow id="y" from="n" to="e" period="exp(0.1)"/>'
     )
     demand += '<personFlow id="p" begin="0" end="999" probability="0.1"><walk from="s" to="-w"/></personFlow>'
-    convert = {"sidewalks.guess": True, "crossings.guess": True, "tls.default-type": "actuated"}
+    convert = {
+        "sidewalks.guess": True,
+        "sidewalks.guess.max-speed": 20,
+        "crossings.guess": True,
+        "tls.default-type": "actuated",
+    }
     more = '<begin value="50"/><device.rerouting.probability value="0.5"/><scale value="1.3"/><seed value="3"/>'
     scenario = crossroads(tmp_path, demand, "w e", "traffic_light", convert, more, depart_s=700)
     time_s, cars, walkers, _ = assert_is_sumo_alone(scenario, sumo_alone)

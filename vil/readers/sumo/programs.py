@@ -141,7 +141,9 @@ class SignalPrograms:
         phases = _phases(logics[-1], link)
         cyclic = all(phase.following == ((i + 1) % len(phases),) for i, phase in enumerate(phases))
         fixed = cyclic and logics[-1].get("type", "static") == "static"
-        return LinkProgram("fixed" if fixed else "bounded", phases, yellow_s, letters, logics[-1].get("programID"))
+        return LinkProgram(
+            "fixed" if fixed else "bounded", phases, yellow_s, letters, logics[-1].get("programID")
+        )
 
 
 def _is_readable(logic: Element) -> bool:

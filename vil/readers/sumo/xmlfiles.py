@@ -23,9 +23,11 @@ def children(path: Path) -> Iterator[Element]:
         depth += 1 if event == "start" else -1
         if root is None:
             root = element
-        elif event == "end" and depth == (0 if "id" in root.attrib else 1):
+        elif event == "end" and depth == 1 and "id" not in root.attrib:
             yield element
             root.clear()
+    if root is not None and "id" in root.attrib:
+        yield root
 
 
 def is_true(text: str | None) -> bool:

@@ -130,10 +130,9 @@ class City(Traffic):
             self._states[name].append(state)
         for source in self._watched:
             source.reached_s = time_s
-        if (verdict := seen.verdict) is not None:
-            minds_lights = verdict.is_held and rules is not Rules.NO_LIGHTS
-            red_m = self._red_m(time_s, position_m) if minds_lights else math.inf
-            self._right_of_way.step(time_s, position_m, speed_mps, verdict, self._car, red_m)
+        minds_lights = seen.verdict is not None and seen.verdict.is_held and rules is not Rules.NO_LIGHTS
+        red_m = self._red_m(time_s, position_m) if minds_lights else math.inf
+        self._right_of_way.step(time_s, position_m, speed_mps, seen.verdict, self._car, red_m)
         for contact in seen.contacts:
             if not self._is_collision(contact, position_m, speed_mps):
                 self._overlapped.add(contact.name)
@@ -167,8 +166,7 @@ class City(Traffic):
         """A network's lanes lie so close that SUMO's own drivers overlap one who stands in a junction."""
         if contact.kind not in (IN_A_JUNCTION, WALKER):
             return True
-        line_m = self._right_of_way.line_m
-        was_told = line_m is not None and line_m < position_m + _MOVING_MPS + speed_mps**2 / 4
+        was_told = self._right_of_way.is_overrunning(position_m, speed_mps)
         return speed_mps > _MOVING_MPS and (
             contact.kind == WALKER or contact.speed_mps > _MOVING_MPS or was_told
         )

@@ -20,6 +20,7 @@ from vil.readers.sumo.routing import VEHICLE_CLASS
 from vil.readers.sumo.simulator import STEP_S
 
 OUR_CAR = "vil"
+_ENTRY_GAP_M = 2.5
 MIN_GAP_M = 0.9
 """Less than any agent keeps. SUMO's driver does not pull out from behind a car that is nearer."""
 _SEEN_AT_REST_M = 3.0
@@ -27,6 +28,9 @@ _LAUNCH_MPS2 = 1.5
 """It judges a gap in the traffic for a launch no brisker than this."""
 _CATCH_UP_MPS = 1.0
 _ASTRAY_M = 0.5
+_CREEP_M, _CREEP_MPS = 0.1, 0.2
+"""Its driver creeps by a few millimetres in each step, so it is held once it is this far ahead of a car so slow."""
+_OWN_DRIVER = -1
 _HEADROOM_MPS = 0.2
 _FREE_OF_LIMITS = 50
 """As its speed factor. Agents mind the limits themselves, so its driver must not brake for them."""
@@ -73,7 +77,7 @@ class Build(NamedTuple):
 
     def write_type(self, path: Path) -> Path:
         attributes = {
-            **{"id": OUR_CAR, "vClass": VEHICLE_CLASS, "length": self.length_m, "minGap": MIN_GAP_M},
+            **{"id": OUR_CAR, "vClass": VEHICLE_CLASS, "length": self.length_m, "minGap": _ENTRY_GAP_M},
             **{"carFollowModel": "Krauss", "sigma": 0, "tau": self.foresight_s, "actionStepLength": STEP_S},
             **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
             **{"apparentDecel": self.hardest_mps2, "speedFactor": _FREE_OF_LIMITS, "speedDev": 0},
@@ -128,6 +132,7 @@ class Double:
         self.position_m, self.on_road, self.on_path = 0.0, False, True
         self._speed_mps, self._accel_mps2, self._top_mps, self._may_lead_m = speed_mps, 0.0, 0.0, 0.0
         self._rules: Rules | None = None
+        self._is_parked = False
         sumo.route.add(OUR_CAR, layout.edges)
         self._route = OUR_CAR
         self._queue()
@@ -139,6 +144,7 @@ class Double:
         except self._sumo.TraCIException:  # The configuration drops cars that wait long.
             self._queue()
         if self.on_road:
+            self._vehicle.setMinGap(OUR_CAR, MIN_GAP_M)
             self._keep_route()
             self._look_ahead()
         return self.on_road
@@ -160,16 +166,19 @@ class Double:
             most_mps = min(speed_mps + _CATCH_UP_MPS, 2 * speed_mps)
             self._speed_mps = clipped(needed_mps, speed_mps / 2, most_mps) / self.path[0].scale
             self._vehicle.setPreviousSpeed(OUR_CAR, self._speed_mps, 0.0)
+        is_parked = speed_mps < _CREEP_MPS and ahead_m > self._may_lead_m + _CREEP_M
+        if is_parked != self._is_parked:
+            self._vehicle.setSpeed(OUR_CAR, 0.0 if is_parked else _OWN_DRIVER)
         self._vehicle.setActionStepLength(OUR_CAR, self.build.foresight_s)  # It makes the driver decide anew.
         limit_mps = self.layout.pieces[self._piece(position_m)].limit_mps
         if (top_mps := max(limit_mps, self._speed_mps) + _HEADROOM_MPS) != self._top_mps:
             self._vehicle.setMaxSpeed(OUR_CAR, top_mps)
         if rules != self._rules:
             self._vehicle.setSpeedMode(OUR_CAR, int(rules))
-        self._top_mps, self._rules = top_mps, rules
+        self._top_mps, self._rules, self._is_parked = top_mps, rules, is_parked
 
     def settle(self, position_m: float) -> Verdict | None:
-        """After a step. There is no verdict if the double had to be put back."""
+        """After a step. There is no verdict if the double was held, or had to be put back."""
         if not self.on_road:
             return None
         from_m, build = self.position_m, self.build
@@ -180,6 +189,8 @@ class Double:
             self._place(position_m)
             return None
         self._keep_route()
+        if self._is_parked:
+            return None
         self._accel_mps2 = accel_mps2 = self._vehicle.getAcceleration(OUR_CAR)
         free_mps2 = min(build.accel_mps2, (self._top_mps - self._speed_mps) / build.foresight_s)
         return Verdict(from_m + self._room_m(accel_mps2), accel_mps2 < free_mps2 - 1e-3, accel_mps2)
@@ -252,7 +263,7 @@ class Double:
             yield Lane(beyond, leg + 1, exit_m, 1.0)
 
     def _place(self, position_m: float) -> None:
-        """It creeps while the true car stands, and SUMO holds it at a red light or where its lane ends."""
+        """SUMO holds it at a red light and where its lane ends, whatever the true car does."""
         if position_m > self.layout.length_m - _ASTRAY_M:
             self.on_road = False
             return

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from vil.core.agent import GiveWayLine
 from vil.core.cars import OtherCar
 from vil.kinematics import stopping_distance_m
+from vil.readers.sumo.simulator import STEP_S
 from vil.world.city.double import MIN_GAP_M, Build, Rules, Verdict
 
 _SAME_PLACE_M = 0.6
@@ -43,12 +44,16 @@ class RightOfWay:
             return car
         return OtherCar(-1, self.line_m if self._is_fair else max(self.line_m, position_m + _LEAST_GAP_M), 0, 0)
 
+    def is_overrunning(self, position_m: float, speed_mps: float) -> bool:
+        """Whether the car can no longer stop before the line that is shown."""
+        return self.line_m is not None and self._stop_m(position_m, speed_mps, STEP_S) > self.line_m
+
     def step(
         self,
         time_s: float,
         position_m: float,
         speed_mps: float,
-        verdict: Verdict,
+        verdict: Verdict | None,
         car: OtherCar | None,
         red_m: float,
     ) -> None:
@@ -56,7 +61,7 @@ class RightOfWay:
         while self._lines_m and self._lines_m[0] < position_m:
             del self._lines_m[0]
             self.rules = Rules.ALL
-        if not self._line_stands(position_m, speed_mps, verdict):
+        if verdict is not None and not self._line_stands(position_m, speed_mps, verdict):
             place_m = self._place_m(position_m, verdict, car, red_m)
             if place_m is not None and self._is_too_late_to_give_way(place_m, position_m, speed_mps):
                 self.rules, place_m = Rules.COMMITTED, None
@@ -74,7 +79,7 @@ class RightOfWay:
         """
         if self.line_m is None:
             return False
-        overruns = self._is_fair and self._stop_m(position_m, speed_mps, 0.0) > self.line_m
+        overruns = self._is_fair and self.is_overrunning(position_m, speed_mps)
         out_of_sight = not verdict.is_held and verdict.free_to_m < self.line_m and speed_mps > _ROLLING_MPS
         return overruns or (out_of_sight and self._is_at_next_junction(self.line_m))
 
