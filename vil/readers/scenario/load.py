@@ -8,6 +8,7 @@ from typing import Any
 from vil.core.scenario import SCENARIO_FORMAT, Scenario
 from vil.core.scenario.light import Light
 from vil.errors import InputError, suggest
+from vil.readers.mapfiles import refuse_as_scenario
 from vil.readers.maps.names import is_file_name
 from vil.readers.opening import reading
 from vil.readers.scenario import from_map, street
@@ -75,7 +76,8 @@ def _stated(source: ScenarioSource) -> tuple[dict[str, Any], str]:
         return from_map.without_heights(source).model_dump(), source.name
     if isinstance(source, Mapping):
         return dict(source), "scenario"
-    data = read_yaml(path := _locate(source))
+    refuse_as_scenario(path := _locate(source))
+    data = read_yaml(path)
     if not isinstance(data, dict):
         raise InputError(f"{path}: holds no scenario. It needs at least route.speed_limit_mps and a finish.")
     if data.get("name") is None:

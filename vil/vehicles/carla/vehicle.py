@@ -66,11 +66,11 @@ class Carla(Vehicle):
         if not model.startswith("vehicle."):
             raise InputError(f"'carla': option model = {model}: name a vehicle's blueprint, such as {MODEL}.")
         self.link = ServerLink(host, port, timeout_s, load_timeout_s, any_version)
+        self._type = scenario.car_type
         self.scenario = as_driven_by(self, scenario)  # The pedal loop gives what agents are told.
         self._server = Server(self.link)
         self._model, self._render, self._follow, self._reload = model, render, follow, reload
         self._ticks_per_s = round(1 / step_s)
-        self._type = scenario.car_type
         self._pack = Pack(self._type)
         self._course: MapCourse | None = None
         self._follower: PathFollower | None = None
@@ -154,6 +154,7 @@ class Carla(Vehicle):
             "step_s": 1 / self._ticks_per_s,
             "accel_error_rms_mps2": round(math.sqrt(self._squared_error / max(self._ticks, 1)), 4),
             "max_lateral_error_m": round(self._widest_m, 3),
+            "map": self._course and self._course.name,
             "map_start": start and str(start),
             "not_followed_s": round(self._shortfall.total_s, 2) or None,
             "brakes_grab_below_mps": round(grab_mps, 1) if grab_mps else None,
