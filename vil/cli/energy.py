@@ -15,13 +15,22 @@ from vil.cli.console import complain, err, plain, progress_bar, say, show_table
 from vil.cli.flags import text_flag
 from vil.kinematics import GRAVITY_MPS2
 from vil.readers.tables.units import ROLES, unit_names
+from vil.studies.energy.judges import OUTSIDE
 from vil.studies.energy.logs.drive import Reading
 from vil.studies.energy.logs.options import ELEVATION_UNITS
-from vil.system import plugins
+from vil.studies.energy.score import judged_car
 
 _MOST_GAPS = 5
 _USUAL_PERCENT = 10
+_ROAD_LOAD = "{:.0f} + {:.2f} v + {:.3f} v² N"
 _FIT_FILE = Path("energy-fit.json")
+_RECORDED = {
+    "agent": "agent",
+    "status": "status",
+    "recorded_energy_kj": "energy_kj",
+    "recorded_energy_source": "energy_source",
+}
+"""The keys of a score that come from a run's summary."""
 _COLUMNS, _FILE = "Columns and units, where the log does not say", "The file"
 _JOIN_HELP = "Add up drives or laps in each of which the time starts again."
 _GAP_HELP = "Leave out longer times between samples."
@@ -87,7 +96,7 @@ def fit(
     *,
     options: Annotated[vil.LogOptions, _LOG_FLAGS],
 ) -> None:
-    """Fit the energy model to recorded drives."""
+    """Fit a type of car, and the paper's energy model, to recorded drives."""
     result = vil.fit_energy(logs, mass_kg, options, out=out, overwrite=overwrite)
     understood = "\n".join(line for reading in result.readings for line in _describe(reading))
     if result.earlier:
@@ -98,14 +107,17 @@ def fit(
         return
     say(understood + "\n")
     _show_fit(result)
-    model = shlex.quote(str(out))
     say(f"\nFit:  {out}\nPlot: {result.plot}")
-    say(f"Use it: vil train --energy {model}, or vil run --model {model}")
+    say(f"Use it: vil run --model {shlex.quote(str(out))}, or as a scenario's vehicle.type")
 
 
 def _show_fit(result: vil.FitResult) -> None:
+    physical, car = result.physical, result.physical.car_type
     amount = f"{len(result.steps.energy_kj):,} s and {result.distance_m / 1e3:.2f} km"
     say(f"Fitted to {amount} of {result.energy_source} energy.")
+    regen = f"regeneration up to {car.regen_force_n:.0f} N and {car.regen_power_w / 1e3:.0f} kW"
+    say(f"The type: {car.mass_kg:.0f} kg, a road load of {_ROAD_LOAD.format(*car.road_load)},")
+    say(f"          auxiliaries of {car.aux_w:.0f} W, and {regen}.")
     say("P, in kJ per step of 1 s, in the order speed, acceleration, 1:")
     for row in result.fit.P:
         say("".join(f"{value:12.5f}" for value in row))
@@ -113,21 +125,26 @@ def _show_fit(result: vil.FitResult) -> None:
     named = len({part.name for part in result.held_out}) > 1
     rows = (
         (
-            f"{n}  {h.name}" if named else f"{n}",
-            f"{h.steps} s",
-            f"{h.measured_kj:.1f} kJ",
-            f"{h.modelled_kj:.1f} kJ",
-            f"{h.error_percent:+.1f}%",
+            f"{n}  {by_p.name}" if named else f"{n}",
+            f"{by_p.steps} s",
+            f"{by_p.measured_kj:.1f} kJ",
+            f"{by_type.error_percent:+.1f}%",
+            f"{by_p.error_percent:+.1f}%",
         )
-        for n, h in enumerate(result.held_out, 1)
+        for n, (by_type, by_p) in enumerate(zip(physical.held_out, result.held_out, strict=True), 1)
     )
-    show_table((f"Held-out {result.held_out_unit}", "Length", "In the log", "Model of the rest", "Error"), rows)
-    say(f"\nTotal error     {result.total_error_percent:+.2f}%", "bold")
-    say(f"Held-out error  {result.held_out_error_percent:.1f}%", "bold")
+    show_table((f"Held-out {result.held_out_unit}", "Length", "In the log", "Type's error", "P's error"), rows)
+    total = f"{physical.total_error_percent:+.2f}% for the type, {result.total_error_percent:+.2f}% for P"
+    say(f"\nTotal error     {total}", "bold")
+    held_out = (
+        f"{physical.held_out_error_percent:.1f}% for the type, {result.held_out_error_percent:.1f}% for P"
+    )
+    say(f"Held-out error  {held_out}", "bold")
     say(_elevation_use(result))
+    say("The logs        " + "\n                ".join(physical.notes))
     unknown = "wind nor heating" if result.elevation and result.elevation.used else "slope, wind nor heating"
     say(f"On public roads expect 10% or more over a whole trip: the model knows neither {unknown}.")
-    if result.held_out_error_percent > _USUAL_PERCENT:
+    if physical.held_out_error_percent > _USUAL_PERCENT:
         say("For a better model, fit more drives, on a level road or both ways along one.", "yellow")
 
 
@@ -137,40 +154,62 @@ def _elevation_use(result: vil.FitResult) -> str:
     share = f" in {use.logs} of {len(result.readings)} logs" if use.logs < len(result.readings) else ""
     return (
         f"Elevation       {'used' if use.used else 'not used'}: {'; '.join(use.columns)}{share}\n"
-        f"                The drives climb {use.climb_m:+.0f} m in all. The held-out error is "
+        f"                The drives climb {use.climb_m:+.0f} m in all. P's held-out error is "
         f"{use.held_out_with_percent:.1f}% with it and {use.held_out_without_percent:.1f}% without."
     )
 
 
 def score(
-    folders: Annotated[list[Path], Argument(metavar="RUN", help="Folders of runs, from any vehicle.")],
-    as_json: Annotated[bool, Option("--json", help="Print a JSON list, with an entry for each run.")] = False,
+    drives: Annotated[
+        list[Path], Argument(metavar="RUN_OR_TRACE", help="Runs' folders, or tables of times and speeds.")
+    ],
+    by: Annotated[
+        str, Option(metavar="JUDGE", help="sumo, fastsim, or a type of car: its name or file.")
+    ] = "sumo",
+    time_column: Annotated[str | None, Option(metavar="NAME", help="A table's column of times.")] = None,
+    speed_column: Annotated[str | None, Option(metavar="NAME", help="A table's column of speeds.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print a JSON list, with an entry for each drive.")] = False,
+    *,
+    overrides: flags.Overrides,
 ) -> None:
-    """Score recorded runs with SUMO's energy model of the Ioniq 5."""
-    plugins.require("libsumo", "sumo")
-    scored = []
-    for folder in folders:
+    """Score runs or speed traces with SUMO's energy model, FASTSim's, or any type of car."""
+    judged_car(by, overrides)  # What would spoil every score is said once.
+    entries = []
+    for drive in drives:
         try:
-            run = vil.load_run(folder)
-            scored.append((folder, run.summary, vil.score_run(run)))
-        except vil.InputError as error:  # One bad run does not cost the others their scores.
+            run = None if drive.is_file() else vil.load_run(drive)
+            found = vil.score_run(
+                run or drive, by, overrides=overrides, time_column=time_column, speed_column=speed_column
+            )
+        except vil.InputError as error:  # One bad drive does not cost the others their scores.
             complain(str(error))
+            continue
+        recorded = {key: run and getattr(run.summary, name) for key, name in _RECORDED.items()}
+        entries.append(
+            {"run": str(drive), "by": by, "energy_source": "modelled"} | dataclasses.asdict(found) | recorded
+        )
     if as_json:
-        entries = [
-            {"run": str(folder), "agent": s.agent, "status": s.status, "energy_source": "modelled"}
-            | dataclasses.asdict(score)
-            | {"recorded_energy_kj": s.energy_kj, "recorded_energy_source": s.energy_source}
-            for folder, s, score in scored
-        ]
         print(json.dumps(entries, indent=2))
-    elif scored:
-        rows = []
-        for folder, s, score in scored:
-            time = f"{score.duration_s:.1f} s" + ("" if s.status == "completed" else f", {s.status}")
-            recorded = f"{s.energy_kj:.1f} kJ ({s.energy_source})"
-            rows.append((str(folder), s.agent, time, recorded, f"{score.energy_kj:.1f} kJ"))
-        show_table(("Run", "Agent", "Time", "As recorded", "By SUMO (modelled)"), rows)
-    raise Exit(0 if len(scored) == len(folders) else 2)
+    elif entries:
+        rows = [_score_row(entry) for entry in entries]
+        filled = [title for title in rows[0] if any(row[title] for row in rows)]
+        show_table(filled, ([row[title] for title in filled] for row in rows))
+        cars = ", ".join(dict.fromkeys(entry["car"] for entry in entries))
+        say(f"The last figures are modelled, by {by if by in OUTSIDE else 'vil'}, for the type {cars}.")
+    raise Exit(0 if len(entries) == len(drives) else 2)
+
+
+def _score_row(entry: dict[str, Any]) -> dict[str, str]:
+    ending = "" if entry["status"] in (None, "completed") else f", {entry['status']}"
+    source, battery_kj, distance_m = entry["recorded_energy_source"], entry["battery_kj"], entry["distance_m"]
+    return {
+        "Drive": entry["run"],
+        "Agent": entry["agent"] or "",
+        "Time": f"{entry['duration_s']:.1f} s{ending}",
+        "As recorded": f"{entry['recorded_energy_kj']:.1f} kJ ({source})" if source else "",
+        "Energy": f"{entry['energy_kj']:.1f} kJ",
+        "Battery": f"{battery_kj / 3.6e-3 / distance_m:.1f} Wh/km" if distance_m >= 1 else "",
+    }
 
 
 @flags.with_flags(

@@ -138,7 +138,7 @@ class Agent(Protocol):
 
     Five attributes are optional. Two are read once: `step_s` is how often the agent is called, a multiple of
     0.1 s and 1 by default, and `has_safety_filter` is true if all its commands pass a `SafetyFilter`. The
-    others are read after each step. `notes` maps names to numbers for the log, `fell_back` is true if its
+    others are read after each step. `notes` maps names to numbers or words to log, `fell_back` is true if its
     fallback chose the command, and `plan` holds points (time_s, position_m) to display. If it has a `close()`,
     that is called once the run is over.
     """

@@ -1,7 +1,7 @@
 """The bundled types of car, with the source of each number.
 
 "EPA" is the 2022 test car list, by test number: the test weight, the rated power and the target road load. A
-length or a pack is the maker's figure as commonly quoted, and unverified; neither changes a drive's energy.
+length, a pack or a limit to regeneration that stands beside those is as commonly quoted, and unverified.
 Whatever else a type does not state is the Ioniq 5's, scaled to its mass, and so is assumed.
 """
 
@@ -64,12 +64,26 @@ _BUNDLED = {
     _from_epa("ioniq-5-awd", 4750, 320, (26.849, 0.40922, 0.020726), pack_kwh=IONIQ_5.pack_kwh): (
         "Hyundai Ioniq 5, all-wheel drive (EPA NHYX10071496)"
     ),
-    _from_epa("bolt", 3875, 200, (30.51, 0.0152, 0.02151), length_m=4.145, pack_v=350.0, pack_kwh=65.0): (
-        "Chevrolet Bolt EV, a small car (EPA NGMX10068599)"
-    ),
-    _from_epa("model-3", 4250, 257, (37.17, 0.047, 0.0144), length_m=4.694, pack_v=345.0, pack_kwh=60.0): (
-        "Tesla Model 3, a rear-wheel-drive saloon (EPA NTSL10071574)"
-    ),
+    _from_epa(
+        "bolt",
+        3875,
+        200,
+        (30.51, 0.0152, 0.02151),
+        length_m=4.145,
+        regen_power_w=70e3,
+        pack_v=350.0,
+        pack_kwh=65.0,
+    ): ("Chevrolet Bolt EV, a small car (EPA NGMX10068599)"),
+    _from_epa(
+        "model-3",
+        4250,
+        257,
+        (37.17, 0.047, 0.0144),
+        length_m=4.694,
+        regen_power_w=75e3,
+        pack_v=345.0,
+        pack_kwh=60.0,
+    ): ("Tesla Model 3, a rear-wheel-drive saloon (EPA NTSL10071574)"),
     _from_epa("r1t", 7000, 872, (44.81, 0.9309, 0.01765), length_m=5.514, pack_v=400.0, pack_kwh=135.0): (
         "Rivian R1T, a pick-up (EPA NRIV10071338)"
     ),

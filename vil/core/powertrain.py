@@ -56,6 +56,11 @@ class CarType:
             self, mass_kg=mass_kg, road_load=(a * mass_kg / self.mass_kg, b * mass_kg / self.mass_kg, c)
         )
 
+    def rolling_and_drag(self) -> tuple[float, float]:
+        """A and C for a model that has no B. They give the same road load at 10 and 25 m/s."""
+        a, b, c = self.road_load
+        return a + b * 10 * 25 / (10 + 25), c + b / (10 + 25)
+
     def wheel_force_n(self, speed_mps: Value, accel_mps2: Value, slope: Any = 0.0) -> Value:
         """Force at the tyres. At rest, the brakes hold a slope."""
         a, b, c = self.road_load

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vil.core.cars import CarsAhead
+from vil.core.powertrain import CarType
 from vil.core.scenario import Scenario
 from vil.core.timing import Shown
 
@@ -61,6 +62,8 @@ class Capability:
     """The command that the motor's power still follows at the road's highest speed limit."""
     speed_error_mps: float = 0.0
     """By how much its own control loop may overshoot the speed that the commands lead to."""
+    car_type: CarType | None = None
+    """The car that it is, which replaces the scenario's. Without one, its energy is set against no model's."""
 
 
 class Vehicle(ABC):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from importlib import machinery, metadata, util
 from pathlib import Path
 
+from vil.core.car_types import CAR_TYPES, DESCRIPTIONS
 from vil.readers.maps.names import bundled_maps
 from vil.readers.scenario.load import bundled_scenarios, has_street, read_scenario
 from vil.system import plugins
@@ -14,6 +15,7 @@ from vil.system import plugins
 _EXTRAS = {
     "carla": "--vehicle carla, --mirror and maps",
     "cluster": "batches on a Dask cluster",
+    "fastsim": "vil score --by fastsim",
     "gym": "vil.gym, the Gymnasium environment",
     "ioniq5": "--vehicle ioniq5, vil emulate and CAN logs",
     "mdf": "logs in ASAM MDF 4",
@@ -42,6 +44,10 @@ def catalogue() -> dict[str, list[Item]]:
             for name, path in bundled_scenarios().items()
         ],
         "maps": [Item(name, "For route.map, in CARLA.") for name in bundled_maps()],
+        "types of car": [
+            Item(name, f"{DESCRIPTIONS[name]}: {car.mass_kg:g} kg, {car.motor_power_w / 1e3:.0f} kW.")
+            for name, car in CAR_TYPES.items()
+        ],
         "agents": [Item(name, _about(point)) for name, point in sorted(plugins.registered("agent").items())],
         "vehicles": [
             Item(name, _about(point), lacking.get(name, ""))

@@ -79,7 +79,7 @@ class Sim(Vehicle):
     def capability(self) -> Capability:
         car = self.scenario.vehicle
         motor_mps2 = car.car_type.most_accel_mps2(self.scenario.road.top_mps)
-        return Capability(accel_at_limit_mps2=motor_mps2 / max(car.response, 1))
+        return Capability(accel_at_limit_mps2=motor_mps2 / max(car.response, 1), car_type=car.car_type)
 
     def start(self, folder: Path | None) -> VehicleState:
         return self._physics.state()

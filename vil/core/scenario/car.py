@@ -1,12 +1,13 @@
 """The keys of a scenario's `vehicle`, and of a file that defines a type of car."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Annotated, Any
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    SerializationInfo,
     SerializerFunctionWrapHandler,
     model_serializer,
     model_validator,
@@ -19,7 +20,8 @@ from vil.errors import suggest
 
 ODOMETER_ERROR = 0.005
 """The most that an odometer errs, as a share of the distance."""
-LEAST_MASS_KG, MOST_MASS_KG = 200, 45_000
+LEAST_MASS_KG, MOST_MASS_KG = 100, 50_000
+_ALWAYS_KNOWN = {"mass_kg", "aux_w"}
 
 
 def _always_slows(road_load: tuple[float, float, float]) -> tuple[float, float, float]:
@@ -92,10 +94,14 @@ class OwnType(TypeKeys):
 
     @property
     def car_type(self) -> CarType:
-        return replace(self._changed(scaled(nearest_in_mass(self.mass_kg), self.mass_kg)), name=self.name)
+        like = scaled(nearest_in_mass(self.mass_kg), self.mass_kg)
+        regen_w = min(like.regen_power_w, self.motor_power_w)
+        return self._changed(replace(like, name=self.name, regen_power_w=regen_w))
 
 
 def _known_type(value: Any) -> str | OwnType:
+    if isinstance(value, CarType):
+        value = value.name if value == CAR_TYPES.get(value.name) else asdict(value)
     if isinstance(value, dict | OwnType):
         return OwnType.model_validate(value)
     if (name := str(value).lower()) not in CAR_TYPES:
@@ -108,8 +114,8 @@ def _known_type(value: Any) -> str | OwnType:
 class Car(TypeKeys):
     """A type, any of its figures that differ, and how the car answers a command."""
 
-    type: Annotated[str | OwnType, BeforeValidator(_known_type)] = IONIQ_5.name
-    """A bundled name. Loading puts a file's keys in place of its path, so that a stored run has them."""
+    type: Annotated[str | OwnType, BeforeValidator(_known_type)] | None = None
+    """Default: the Ioniq 5. Loading puts a file's keys in place of its path, so that a stored run has them."""
     mass_kg: Mass = IONIQ_5.mass_kg
     aux_w: AuxPower = IONIQ_5.aux_w
     """Unless they are stated, these two are the type's."""
@@ -123,10 +129,18 @@ class Car(TypeKeys):
     """The share of a command that the built-in car delivers. Agents are not told."""
     odometer_error: float = Field(default=0.0, ge=-ODOMETER_ERROR, le=ODOMETER_ERROR)
     """The built-in car's odometer error, as a share of the distance. Agents are not told."""
+    own_physics: bool | None = None
+    """Set by the harness if the vehicle states no type. The type's energy is then another car's."""
 
     @property
     def unchanged_type(self) -> CarType:
-        return CAR_TYPES[self.type] if isinstance(self.type, str) else self.type.car_type
+        return self.type.car_type if isinstance(self.type, OwnType) else CAR_TYPES[self.type or IONIQ_5.name]
+
+    @property
+    def types_own_keys(self) -> set[str]:
+        """Those of the mass and the auxiliaries that are just as the type has them."""
+        unchanged = self.unchanged_type
+        return {key for key in _ALWAYS_KNOWN if getattr(self, key) == getattr(unchanged, key)}
 
     @property
     def car_type(self) -> CarType:
@@ -135,16 +149,17 @@ class Car(TypeKeys):
 
     @model_validator(mode="after")
     def _with_the_types_own(self) -> "Car":
-        for key in {"mass_kg", "aux_w"} - self.model_fields_set:
+        for key in _ALWAYS_KNOWN - self.model_fields_set:
             object.__setattr__(self, key, getattr(self.unchanged_type, key))
         return self
 
     @model_serializer(mode="wrap")
-    def _without_the_types_own(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Or else another type, set later, would get this one's mass."""
-        keys, own = handler(self), self.unchanged_type
-        for key in ("mass_kg", "aux_w"):
-            keys.pop(key, None)
-            if getattr(self, key) != getattr(own, key):
-                keys[key] = getattr(self, key)
-        return dict(keys)
+    def _by_the_types_defaults(
+        self, handler: SerializerFunctionWrapHandler, info: SerializationInfo
+    ) -> dict[str, Any]:
+        """Where defaults are left out, they are the type's: 2041 kg is no default for a Bolt."""
+        keys: dict[str, Any] = handler(self)
+        if not info.exclude_defaults:
+            return keys
+        changed = {key: getattr(self, key) for key in sorted(_ALWAYS_KNOWN - self.types_own_keys)}
+        return changed | {key: value for key, value in keys.items() if key not in _ALWAYS_KNOWN}

@@ -1,11 +1,13 @@
 """What the schema cannot say of a scenario, or must not, since a stored run may hold it all the same."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from vil.core.car_types import nearest_in_mass
 from vil.core.cars import CAR_LENGTH_M
-from vil.core.scenario import Gps, Scenario
+from vil.core.scenario import Car, Gps, Scenario
 from vil.core.scenario.light import Light, Playback
 from vil.core.scenario.traffic import StatedCar, Traffic, can_stop_behind, queue_rears_m
 from vil.errors import InputError, about
@@ -15,10 +17,14 @@ from vil.readers.scenario.drivable import why_undrivable
 from vil.readers.scenario.from_map import with_heights
 from vil.readers.spat.read import played_history
 
+_MASS_RATIO = 1.5
+"""A load changes a car's mass by less than this factor."""
+
 
 def checked(scenario: Scenario, label: str, listed: Sequence[Light]) -> Scenario:
     """The scenario with its map's heights. `listed` has its lights in the order by which messages count."""
     with about(label):
+        check_mass(scenario.vehicle)
         _check_bias(scenario.gps)
         check_map(scenario.route)
         scenario = with_heights(scenario)
@@ -29,6 +35,20 @@ def checked(scenario: Scenario, label: str, listed: Sequence[Light]) -> Scenario
         if reason := why_undrivable(scenario, tuple(light.at_m for light in listed)):
             raise InputError(reason)
     return scenario
+
+
+def check_mass(car: Car) -> None:
+    own = car.unchanged_type
+    least_kg, most_kg = own.mass_kg / _MASS_RATIO, own.mass_kg * _MASS_RATIO
+    if not least_kg <= car.mass_kg <= most_kg:
+        near = nearest_in_mass(car.mass_kg)
+        fits = 1 / _MASS_RATIO <= near.mass_kg / car.mass_kg <= _MASS_RATIO
+        choice = f"Set vehicle.type to {near.name} ({near.mass_kg:g} kg), or" if fits else "Set vehicle.type"
+        raise InputError(
+            f"vehicle.mass_kg = {car.mass_kg:g}: it would keep the motor, drag and regeneration of the type "
+            f"{own.name}, which suit {math.ceil(least_kg)} to {math.floor(most_kg)} kg. {choice} to a file "
+            "with your car's mass_kg, road_load and motor_power_w."
+        )
 
 
 def _check_bias(gps: Gps) -> None:

@@ -1,4 +1,4 @@
-"""`vil fit`: the paper's energy model from recorded drives, with its error on data that it has not seen."""
+"""`vil fit`: a type of car and the paper's energy model from recorded drives, with their held-out errors."""
 
 import dataclasses
 import os
@@ -11,6 +11,7 @@ import numpy as np
 from vil.core.energy import potential_kj
 from vil.errors import InputError
 from vil.kinematics import Array
+from vil.readers.energy_fit import keys_of
 from vil.studies.energy.fitfile import (
     ElevationUse,
     EnergyFit,
@@ -26,6 +27,7 @@ from vil.studies.energy.logs.drive import Mask
 from vil.studies.energy.logs.options import LogOptions
 from vil.studies.energy.measure import CHARGING_W, COARSE_S, STANDING_MPS, OpenedLog, open_log
 from vil.studies.energy.model import EnergySteps, cut_into_steps
+from vil.studies.energy.physical import fit_physically
 
 _LEAST_STEPS = 60
 _MOST_STEPS = 10_000_000
@@ -41,9 +43,9 @@ def fit_energy(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> FitResult:
-    """Fit the energy model to recorded drives of one car.
+    """Fit a type of car, and the paper's energy model P, to recorded drives of one car.
 
-    The model is of a level road. The logs' elevation is taken out if that makes the held-out error smaller.
+    Both are of a level road. The logs' elevation is taken out if that makes P's held-out error smaller.
 
     Args:
         logs: A log file or a run's folder, or several.
@@ -141,7 +143,7 @@ class _Basis(NamedTuple):
     """What P is fitted to."""
 
     level: EnergySteps
-    climb_kj: Array
+    climb_m: Array
     usable: Mask
     held_out: tuple[HeldOut, ...]
 
@@ -149,12 +151,17 @@ class _Basis(NamedTuple):
 def _basis(
     steps: EnergySteps, logs: list[LoggedSteps], parts: list[Part], sources: list[OpenedLog]
 ) -> tuple[_Basis, ElevationUse | None]:
-    no_climb_kj, every = np.zeros(len(steps.energy_kj)), np.ones(len(steps.energy_kj), dtype=np.bool_)
-    as_logged = _Basis(steps, no_climb_kj, every, hold_out(steps, no_climb_kj, every, parts))
+    def basis(level: EnergySteps, climb_m: Array, usable: Mask) -> _Basis:
+        climb_kj = potential_kj(sources[0].mass_kg, climb_m)
+        held_out = hold_out(
+            steps.energy_kj, lambda rest: level.modelled_kj(level[rest].fit()) + climb_kj, usable, parts
+        )
+        return _Basis(level, climb_m, usable, held_out)
+
+    as_logged = basis(steps, np.zeros(len(steps.energy_kj)), np.ones(len(steps.energy_kj), dtype=np.bool_))
     if (hills := find_hills(logs, sources[0].mass_kg)) is None:
         return as_logged, None
-    climb_kj = potential_kj(sources[0].mass_kg, hills.climb_m)
-    levelled = _Basis(hills.level, climb_kj, hills.usable, hold_out(hills.level, climb_kj, hills.usable, parts))
+    levelled = basis(hills.level, hills.climb_m, hills.usable)
     with_percent, without_percent = error_percent(levelled.held_out), error_percent(as_logged.held_out)
     hilly = [source for source in sources if source.drive.elevations]
     # A simulated car has surely felt its scenario's hills, though on one steady slope no error would show it.
@@ -168,18 +175,26 @@ def _basis(
 
 def _fitted(steps: EnergySteps, logs: list[LoggedSteps], sources: list[OpenedLog]) -> FitResult:
     unit, parts = cut(logs)
-    (level, climb_kj, usable, held_out), elevation = _basis(steps, logs, parts, sources)
+    (level, climb_m, usable, held_out), elevation = _basis(steps, logs, parts, sources)
     if (level_kj := level.energy_kj.sum()) <= 0:
         raise InputError(
             f"Over these drives the car gains {-level_kj:.0f} kJ, which a model of a level road cannot fit. "
             "Check --discharge, name the altitude with --elevation-column, or add the way up the hill."
         )
-    P = level[usable].fit()
+    P, climb_kj = level[usable].fit(), potential_kj(sources[0].mass_kg, climb_m)
+    physical = fit_physically(logs, sources[0].mass_kg, climb_m, usable, parts)
     measured_kj, modelled_kj = float(steps.energy_kj.sum()), float((level.modelled_kj(P) + climb_kj).sum())
     total_percent, held_out_percent = percent(modelled_kj - measured_kj, measured_kj), error_percent(held_out)
     distance_m = float((steps.speed_mps + steps.accel_mps2 / 2).sum())
     energy_source = " and ".join(sorted({source.energy_source for source in sources}))
     details = {
+        "type": keys_of(physical.car_type),
+        "type_fit": {
+            "total_error_percent": physical.total_error_percent,
+            "held_out_error_percent": physical.held_out_error_percent,
+            "held_out": [dataclasses.asdict(part) for part in physical.held_out],
+            "notes": list(physical.notes),
+        },
         "logs": [Path(source.drive.reading.file).as_posix() for source in sources],
         "energy_source": energy_source,
         "steps": len(steps.energy_kj),
@@ -203,5 +218,7 @@ def _fitted(steps: EnergySteps, logs: list[LoggedSteps], sources: list[OpenedLog
         energy_source,
         level,
         tuple(source.drive.reading for source in sources),
+        physical,
+        climb_kj,
         elevation=elevation,
     )

@@ -1,52 +1,21 @@
-"""An energy fit, its errors, and the file that `vil fit` writes and `vil train` and `vil run` read."""
+"""A fit's errors, and the writing of its file."""
 
 import itertools
 import json
 import shutil
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
+from vil.core.powertrain import CarType
 from vil.errors import InputError
 from vil.kinematics import Array
+from vil.readers.energy_fit import EnergyFit as EnergyFit
 from vil.runfolder.log import LOG_FILE
 from vil.studies.energy.logs.drive import Reading
 from vil.studies.energy.model import EnergySteps
-from vil.system.files import read_stored, write_text
+from vil.system.files import write_text
 
-FIT_FORMAT = 1
-FIT_KIND = "energy-fit"
-_ROUNDING = 1e-6
-_REMEDY = "Run `vil fit` again."
 PLOT_SOFTWARE = "vil fit"
-
-
-@dataclass(frozen=True, eq=False)
-class EnergyFit:
-    """A step of 1 s costs `[v a 1] P [v a 1]ᵀ` kJ, for a car of `mass_kg`."""
-
-    P: Array
-    mass_kg: float
-    details: Mapping[str, Any] = field(default_factory=dict)
-    """The file's other keys: where the data came from and how well it was fitted."""
-
-    def to_dict(self) -> dict[str, Any]:
-        model = {"format": FIT_FORMAT, "kind": FIT_KIND, "P": self.P.tolist(), "mass_kg": self.mass_kg}
-        return model | dict(self.details)
-
-    @classmethod
-    def load(cls, path: str | Path) -> "EnergyFit":
-        """Open a file from `vil fit`, or raise `InputError`. P is made exactly symmetric and semidefinite."""
-        data = read_stored(Path(path), "energy fit", FIT_FORMAT)
-        if (kind := data.get("kind")) != FIT_KIND:
-            raise InputError(f"{path}: kind = {kind!r}, not '{FIT_KIND}'. Give a file from `vil fit`.")
-        if not _is_number(data.get("mass_kg")) or data["mass_kg"] <= 0:
-            raise InputError(f"{path}: mass_kg = {data.get('mass_kg')!r} is not a positive number. {_REMEDY}")
-        details = {key: value for key, value in data.items() if key not in ("format", "kind", "P", "mass_kg")}
-        return cls(_checked(Path(path), data.get("P")), float(data["mass_kg"]), details)
 
 
 @dataclass(frozen=True)
@@ -81,8 +50,25 @@ class ElevationUse:
 
 
 @dataclass(frozen=True, eq=False)
+class TypeFit:
+    """The fitted type of car. Its errors are defined as those of P, and on the same parts."""
+
+    car_type: CarType
+    total_error_percent: float
+    held_out_error_percent: float
+    held_out: tuple[HeldOut, ...]
+    notes: tuple[str, ...]
+    """What the logs could not show."""
+    modelled_kj: Array
+    """For each step, with its climb."""
+
+
+@dataclass(frozen=True, eq=False)
 class FitResult:
-    """What `fit_energy` found. `readings` tell how each log was understood, and `plot` is the PNG written."""
+    """What `fit_energy` found: P with its errors, and as `physical` a type of car with its own.
+
+    `readings` tell how each log was understood, and `plot` is the PNG written.
+    """
 
     fit: EnergyFit
     total_error_percent: float
@@ -97,6 +83,9 @@ class FitResult:
     steps: EnergySteps
     """Those that were fitted. Where the elevation was used, they are as on a level road."""
     readings: tuple[Reading, ...]
+    physical: TypeFit
+    climb_kj: Array
+    """What was taken out of each step to make it level."""
     plot: Path | None = None
     elevation: ElevationUse | None = None
     """`None` if no log has one."""
@@ -106,33 +95,6 @@ class FitResult:
 
 def percent(part: float, whole: float) -> float:
     return 100 * part / max(abs(whole), 1e-9)
-
-
-def _is_number(value: Any) -> bool:
-    return type(value) in (int, float) and abs(value) < 1e100  # NaN fails too.
-
-
-def _checked(path: Path, rows: Any) -> Array:
-    if not (
-        isinstance(rows, list)
-        and len(rows) == 3
-        and all(isinstance(row, list) and len(row) == 3 and all(map(_is_number, row)) for row in rows)
-    ):
-        raise InputError(f"{path}: P = {rows!r:.200} is not 3 rows of 3 finite numbers. {_REMEDY}")
-    P = np.array(rows, dtype=np.float64)
-    slack = _ROUNDING * np.abs(P).max()
-    if not slack:
-        raise InputError(f"{path}: P is all zeros, so driving would cost nothing. {_REMEDY}")
-    if np.abs(P - P.T).max() > slack:
-        raise InputError(f"{path}: P = {rows} is not symmetric. {_REMEDY}")
-    P = (P + P.T) / 2
-    least = np.linalg.eigvalsh(P)[0]
-    if least < -slack:
-        raise InputError(
-            f"{path}: P has the eigenvalue {least:.3g}, so it is not positive semidefinite and some steps "
-            f"would gain energy. {_REMEDY}"
-        )
-    return np.asarray(P - min(least, 0.0) * np.eye(3))
 
 
 def check_free(out: Path, logs: list[Path], overwrite: bool) -> None:

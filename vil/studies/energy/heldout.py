@@ -1,7 +1,7 @@
 """Cuts recorded driving into parts, and predicts each from a fit to the rest."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,6 @@ from vil.runfolder.log import LOG_FILE
 from vil.studies.energy.fitfile import HeldOut, percent
 from vil.studies.energy.hills import LoggedSteps
 from vil.studies.energy.logs.drive import Mask
-from vil.studies.energy.model import EnergySteps
 
 _STRETCHES = 5
 _LEAST_DRIVES = 3
@@ -64,8 +63,10 @@ def _drive_edges(log: LoggedSteps) -> list[int]:
     return edges
 
 
-def hold_out(level: EnergySteps, climb_kj: Array, usable: Mask, parts: Sequence[Part]) -> tuple[HeldOut, ...]:
-    """Only `usable` steps are fitted, and all are predicted.
+def hold_out(
+    measured_kj: Array, by_a_fit_to: Callable[[Mask], Array], usable: Mask, parts: Sequence[Part]
+) -> tuple[HeldOut, ...]:
+    """`by_a_fit_to` gives the energy of all steps by a fit to some, which are all `usable`.
 
     Of many parts, neighbours share a fit that has seen none of them. Each still has its own error.
     """
@@ -73,12 +74,9 @@ def hold_out(level: EnergySteps, climb_kj: Array, usable: Mask, parts: Sequence[
     for first, last in itertools.pairwise(_even_edges(0, len(parts), min(len(parts), _MOST_FITS))):
         rest = usable.copy()
         rest[parts[first].start : parts[last - 1].stop] = False
-        modelled_kj = level.modelled_kj(level[rest].fit())
+        modelled_kj = by_a_fit_to(rest)
         for start, stop, name in parts[first:last]:
-            climbed_kj = float(climb_kj[start:stop].sum())
-            measured, modelled = (
-                float(kj[start:stop].sum()) + climbed_kj for kj in (level.energy_kj, modelled_kj)
-            )
+            measured, modelled = (float(kj[start:stop].sum()) for kj in (measured_kj, modelled_kj))
             held_out.append(HeldOut(start, stop - start, measured, modelled, name))
     return tuple(held_out)
 

@@ -4,6 +4,7 @@ A logged altitude is noisy, and may not name its unit. Each way of reading and s
 one that best explains the energy of single steps is kept.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -27,6 +28,11 @@ class LoggedSteps:
     start_s: Array
     exact: bool
     """True if its heights are a scenario's, which have no noise."""
+
+    @functools.cached_property
+    def stretches_s(self) -> Array:
+        """Two rows: when each stretch between gaps begins, and when it ends."""
+        return self.drive.time_s[np.array(runs_of(self.drive.known)).T]
 
     def climb_m(self, reading: int, smoothing_m: float) -> Array:
         """The height gained in each step, by one of the drive's elevations."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from vil.core.energy import cumulative_kj, kinetic_kj
+from vil.core.scenario.car import LEAST_MASS_KG, MOST_MASS_KG
 from vil.errors import InputError
 from vil.kinematics import GRAVITY_MPS2
 from vil.loop.record.summary import RUN_FORMAT
@@ -21,7 +22,6 @@ from vil.studies.energy.logs.options import LogOptions
 from vil.studies.energy.model import run_height_m
 from vil.system.files import read_record
 
-_MASS_KG = (100.0, 50_000.0)
 COARSE_S = 2.5
 """Samples further apart than this miss the changes of speed on which the energy depends."""
 STANDING_MPS = 0.1
@@ -60,9 +60,9 @@ def open_log(log: str | Path, mass_kg: float | None, options: LogOptions | None)
     from vil.studies.energy.logs.read import read_drive  # pandas is slow to import.
 
     path = Path(log)
-    if mass_kg is not None and not _MASS_KG[0] <= mass_kg <= _MASS_KG[1]:
+    if mass_kg is not None and not LEAST_MASS_KG <= mass_kg <= MOST_MASS_KG:
         raise InputError(
-            f"--mass-kg {mass_kg:g}: give the loaded car's mass, {_MASS_KG[0]:g} to {_MASS_KG[1]:,.0f} kg."
+            f"--mass-kg {mass_kg:g}: give the loaded car's mass, {LEAST_MASS_KG} to {MOST_MASS_KG:,} kg."
         )
     if path.is_dir() and not (path := path / LOG_FILE).is_file():
         raise InputError(f"{log} is a folder, but not a run's: it has no {LOG_FILE}. Name the log itself.")

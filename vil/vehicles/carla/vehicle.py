@@ -92,6 +92,7 @@ class Carla(Vehicle):
             delay_s=max(car.delay_s, *DEAD_TIMES_S),
             speed_error_mps=_OVERSHOOT_MPS,
             accel_at_limit_mps2=self._type.most_accel_mps2(self.scenario.road.top_mps),
+            car_type=self._type,
         )
 
     def connect(self) -> None:

@@ -28,7 +28,7 @@ class SumoState(NamedTuple):
 class Simulation:
     def __init__(self, given: SumoInput) -> None:
         self._simulator = Simulator(functools.partial(write_input, given))
-        self._sumo, self._steps = self._simulator.sumo, 0
+        self._sumo, self._steps, self._size = self._simulator.sumo, 0, given.model.size
         try:
             self._sumo.simulationStep()
         except self._simulator.errors as error:
@@ -67,12 +67,12 @@ class Simulation:
             vehicle.getDistance(CAR),
             vehicle.getSpeed(CAR),
             vehicle.getAcceleration(CAR),
-            vehicle.getElectricityConsumption(CAR) * 3600,  # From Wh/s.
+            vehicle.getElectricityConsumption(CAR) * 3600 * self._size,  # From Wh/s.
         )
         if not math.isfinite(sample.power_w):
             raise VehicleError(
                 f"At {sample.time_s:.1f} s, {sample.accel_mps2:.2f} m/s² at {sample.speed_mps:.1f} m/s is more "
-                "than the motor of SUMO's Ioniq 5 can give, so its model has no energy for this drive. "
+                "than the motor of SUMO's model can give, so it has no energy for this drive. "
                 "Lower vehicle.accel_max_mps2, the speed or the mass."
             )
         return sample

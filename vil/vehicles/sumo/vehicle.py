@@ -22,7 +22,7 @@ _UNDER_THE_CAR_M = 6.0
 
 
 class Sumo(Vehicle):
-    """SUMO's MMPEVEM model of the Ioniq 5. It has no actuator, so a delay and a lag are put in front of it."""
+    """SUMO's MMPEVEM model of the car. It has no actuator, so a delay and a lag are put in front of it."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -44,7 +44,11 @@ class Sumo(Vehicle):
             self._model.most_accel_mps2(speed_mps) / max(self.scenario.vehicle.response, 1)
             for speed_mps in (_FULL_TORQUE_MPS, self._road.top_mps)
         )
-        return Capability(accel_max_mps2=math.floor(100 * torque_mps2) / 100, accel_at_limit_mps2=power_mps2)
+        return Capability(
+            accel_max_mps2=math.floor(100 * torque_mps2) / 100,
+            accel_at_limit_mps2=power_mps2,
+            car_type=self.scenario.car_type,
+        )
 
     def connect(self) -> None:
         self._simulation = Simulation.commanded(self.scenario.vehicle, self._road, self._speed_mps)
