@@ -43,7 +43,7 @@ def test_sumo_does_not_brake_for_a_red_or_the_limit_on_the_agents_behalf():
 
 @pytest.mark.parametrize(
     "vehicle",
-    [{}, {"lag_s": 0, "delay_s": 0}, {"lag_s": 2, "delay_s": 1}, {"response": 2}, {"mass_kg": 6000}],
+    [{}, {"lag_s": 0, "delay_s": 0}, {"lag_s": 2, "delay_s": 1}, {"response": 2}, {"mass_kg": 3000}],
 )
 def test_full_throttle_gets_what_the_motor_has_and_every_sample_has_a_power(vehicle):
     run = vil.run(open_road(600, accel_max_mps2=8, **vehicle), FlatOut, "sumo")
@@ -90,7 +90,7 @@ def test_after_the_motor_has_fallen_short_a_descent_still_acts_where_the_car_is(
 
 
 def test_a_speed_beyond_the_model_aborts_the_run_rather_than_losing_energy():
-    summary = vil.run(open_road(5000, 50, mass_kg=200), FlatOut, "sumo").summary
+    summary = vil.run(open_road(5000, 50, mass_kg=1400), FlatOut, "sumo").summary
     assert summary.status == "aborted"
     assert "no energy for this drive" in summary.reason
 

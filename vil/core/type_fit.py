@@ -111,7 +111,7 @@ def fit_type(driving: Driving, mass_kg: float, *, mass_is_known: bool = True) ->
     unsettled = frozenset(name for name, share in zip(names, left, strict=True) if share > _UNSETTLED)
     car = car_at(x)
     motor_w = max(like.motor_power_w, car.regen_power_w, _SPARE_POWER * _peak_w(car, driving))
-    return FittedType(replace(car, motor_power_w=motor_w), unsettled, _rms(errors_kj(x)[0]))
+    return FittedType(replace(car, name="fitted", motor_power_w=motor_w), unsettled, _rms(errors_kj(x)[0]))
 
 
 def _changed(like: CarType, multiple: dict[str, float]) -> CarType:

@@ -10,14 +10,17 @@ import numpy as np
 
 from vil.core.energy import kinetic_kj
 from vil.core.powertrain import CarType
+from vil.core.scenario.car import OwnType
 from vil.core.type_fit import Driving, fit_type
 from vil.errors import InputError
 from vil.kinematics import Array
+from vil.readers.scenario.messages import validated
 from vil.system.files import read_stored
 
 FIT_FORMAT = 1
 FIT_KIND = "energy-fit"
 _MOST_BYTES = 20_000_000
+_OWN_KEYS = ("format", "kind", "P", "mass_kg", "type")
 _ROUNDING = 1e-6
 _REMEDY = "Run `vil fit` again."
 _TOWN_MPS = 15.0
@@ -31,9 +34,17 @@ class EnergyFit:
     mass_kg: float
     details: Mapping[str, Any] = field(default_factory=dict)
     """The file's other keys: where the data came from and how well it was fitted."""
+    car_type: CarType | None = None
+    """The physical model beside P. The first fits had none."""
 
     def to_dict(self) -> dict[str, Any]:
-        model = {"format": FIT_FORMAT, "kind": FIT_KIND, "P": self.P.tolist(), "mass_kg": self.mass_kg}
+        model: dict[str, Any] = {
+            "format": FIT_FORMAT,
+            "kind": FIT_KIND,
+            "P": self.P.tolist(),
+            "mass_kg": self.mass_kg,
+        }
+        model |= {"type": _keys_of(self.car_type)} if self.car_type else {}
         return model | dict(self.details)
 
     @classmethod
@@ -44,13 +55,14 @@ class EnergyFit:
             raise InputError(f"{path}: kind = {kind!r}, not '{FIT_KIND}'. Give a file from `vil fit`.")
         if not _is_number(data.get("mass_kg")) or data["mass_kg"] <= 0:
             raise InputError(f"{path}: mass_kg = {data.get('mass_kg')!r} is not a positive number. {_REMEDY}")
-        details = {key: value for key, value in data.items() if key not in ("format", "kind", "P", "mass_kg")}
-        return cls(_checked(Path(path), data.get("P")), float(data["mass_kg"]), details)
+        details = {key: value for key, value in data.items() if key not in _OWN_KEYS}
+        own = validated(OwnType, data["type"], f"{path}: type") if "type" in data else None
+        return cls(_checked(Path(path), data.get("P")), float(data["mass_kg"]), details, own and own.car_type)
 
-    def type_keys(self) -> Any:
-        """The fitted type. An older fit has P alone, and gets the type that costs what P says in town."""
-        if "type" in self.details:
-            return self.details["type"]
+    def type_keys(self) -> dict[str, Any]:
+        """Of the fitted type. A fit that has P alone gets the type that costs what P says in town."""
+        if self.car_type is not None:
+            return _keys_of(self.car_type)
         time_s = np.arange(0.0, 3000.0, 0.5)
         waves = np.sin(time_s / 7.0) / 4 + np.sin(time_s / 19.0) / 4 + np.sin(time_s / 101.0) / 4
         speed_mps = np.maximum(_TOWN_MPS * (0.4 + waves), 0.0)
@@ -59,10 +71,10 @@ class EnergyFit:
         z = np.stack([start_mps, end_mps - start_mps, np.ones_like(start_mps)], axis=-1)
         gained_kj = kinetic_kj(self.mass_kg, end_mps) - kinetic_kj(self.mass_kg, start_mps)
         driving = Driving(speeds_mps, np.zeros(len(z)), ((z @ self.P) * z).sum(axis=-1) + gained_kj)
-        return keys_of(fit_type(driving, self.mass_kg).car)
+        return _keys_of(fit_type(driving, self.mass_kg).car)
 
 
-def keys_of(car: CarType) -> dict[str, Any]:
+def _keys_of(car: CarType) -> dict[str, Any]:
     """A fitted type as its file holds it. The file's name is the type's."""
     return {key: value for key, value in asdict(car).items() if key != "name"} | {"road_load": [*car.road_load]}
 

@@ -9,6 +9,7 @@ from typing import Any
 from vil.core.scenario.car import Car, OwnType
 from vil.errors import InputError, about
 from vil.readers.energy_fit import EnergyFit, is_fit
+from vil.readers.opening import reading, version_of
 from vil.readers.scenario.messages import validated
 from vil.readers.scenario.units import in_si
 from vil.readers.scenario.yamlfile import read_yaml
@@ -20,7 +21,14 @@ def is_type_file(name: str) -> bool:
 
 
 def read_type(path: Path) -> OwnType:
-    """Its name is the file's, unless it states one."""
+    """Its name is the file's, unless it states one. A file is read once in each process, unless it changes."""
+    with reading(path):
+        version = version_of(path)
+    return _read(path, version)
+
+
+@functools.lru_cache(16)
+def _read(path: Path, _version: object) -> OwnType:
     keys = EnergyFit.load(path).type_keys() if is_fit(path) else read_yaml(path)
     if not isinstance(keys, dict) or not keys.keys() & OwnType.model_fields.keys():
         raise InputError(f"{path}: holds no type of car. It needs mass_kg, road_load and motor_power_w.")
@@ -54,8 +62,12 @@ def fit_in(model: object) -> Path | None:
     return Path(model) if isinstance(model, str | Path) and is_fit(Path(model)) else None
 
 
+def is_fitted_car(car: Car, model: object) -> bool:
+    return (fit := fit_in(model)) is not None and car.type == read_type(fit)
+
+
 def warn_of_another_car(car: Car, model: object, label: str) -> None:
-    if (fit := fit_in(model)) and car.type != read_type(fit):
+    if (fit := fit_in(model)) and not is_fitted_car(car, fit):
         _warn_once(
             f"{label} names the car '{car.car_type.name}', so the energy is that car's, and only the agent "
             f"uses {fit}. To drive the fitted car, add --set vehicle.type={fit}."

@@ -11,7 +11,6 @@ import numpy as np
 from vil.core.energy import potential_kj
 from vil.errors import InputError
 from vil.kinematics import Array
-from vil.readers.energy_fit import keys_of
 from vil.studies.energy.fitfile import (
     ElevationUse,
     EnergyFit,
@@ -188,7 +187,6 @@ def _fitted(steps: EnergySteps, logs: list[LoggedSteps], sources: list[OpenedLog
     distance_m = float((steps.speed_mps + steps.accel_mps2 / 2).sum())
     energy_source = " and ".join(sorted({source.energy_source for source in sources}))
     details = {
-        "type": keys_of(physical.car_type),
         "type_fit": {
             "total_error_percent": physical.total_error_percent,
             "held_out_error_percent": physical.held_out_error_percent,
@@ -209,7 +207,7 @@ def _fitted(steps: EnergySteps, logs: list[LoggedSteps], sources: list[OpenedLog
         "elevation": elevation and dataclasses.asdict(elevation) | {"columns": list(elevation.columns)},
     }
     return FitResult(
-        EnergyFit(P, sources[0].mass_kg, details),
+        EnergyFit(P, sources[0].mass_kg, details, physical.car_type),
         total_percent,
         held_out_percent,
         held_out,
