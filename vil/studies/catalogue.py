@@ -16,6 +16,7 @@ _EXTRAS = {
     "carla": "--vehicle carla, --mirror and maps",
     "cluster": "batches on a Dask cluster",
     "fastsim": "vil score --by fastsim",
+    "fmu": "an FMU as the agent or the vehicle",
     "gym": "vil.gym, the Gymnasium environment",
     "ioniq5": "--vehicle ioniq5, vil emulate and CAN logs",
     "mdf": "logs in ASAM MDF 4",
