@@ -15,7 +15,7 @@ NOISY, _, DONGLE = LOGGERS.values()
 @pytest.fixture
 def fitted(tmp_path):
     def fit(car=UNUSUAL_CAR, logger=NOISY, mass_kg=None, hill_m=0.0, top_mps=25.0):
-        log = write_log(tmp_path / "log.csv", car, varied_speeds(car, 100, 1200, top_mps), logger, hill_m)
+        log = write_log(tmp_path / "log.csv", car, varied_speeds(car, 100, 1800, top_mps), logger, hill_m)
         return vil.fit_energy(log, mass_kg or car.mass_kg).physical
 
     return fit

@@ -90,7 +90,7 @@ def test_after_the_motor_has_fallen_short_a_descent_still_acts_where_the_car_is(
 
 
 def test_a_speed_beyond_the_model_aborts_the_run_rather_than_losing_energy():
-    summary = vil.run(open_road(5000, 50, mass_kg=1400), FlatOut, "sumo").summary
+    summary = vil.run(open_road(5000, 50, road_load=[50, 0, 0.05]), FlatOut, "sumo").summary
     assert summary.status == "aborted"
     assert "no energy for this drive" in summary.reason
 

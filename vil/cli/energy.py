@@ -174,7 +174,7 @@ def score(
 ) -> None:
     """Score runs or speed traces with SUMO's energy model, FASTSim's, or any type of car."""
     judged_car(by, overrides)  # What would spoil every score is said once.
-    entries = []
+    entries: list[dict[str, Any]] = []
     for drive in drives:
         try:
             run = None if drive.is_file() else vil.load_run(drive)

@@ -56,8 +56,8 @@ class EnergyFit:
         if not _is_number(data.get("mass_kg")) or data["mass_kg"] <= 0:
             raise InputError(f"{path}: mass_kg = {data.get('mass_kg')!r} is not a positive number. {_REMEDY}")
         details = {key: value for key, value in data.items() if key not in _OWN_KEYS}
-        own = validated(OwnType, data["type"], f"{path}: type") if "type" in data else None
-        return cls(_checked(Path(path), data.get("P")), float(data["mass_kg"]), details, own and own.car_type)
+        car = validated(OwnType, data["type"], f"{path}: type").car_type if "type" in data else None
+        return cls(_checked(Path(path), data.get("P")), float(data["mass_kg"]), details, car)
 
     def type_keys(self) -> dict[str, Any]:
         """Of the fitted type. A fit that has P alone gets the type that costs what P says in town."""

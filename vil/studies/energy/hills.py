@@ -32,7 +32,7 @@ class LoggedSteps:
     @functools.cached_property
     def stretches_s(self) -> Array:
         """Two rows: when each stretch between gaps begins, and when it ends."""
-        return self.drive.time_s[np.array(runs_of(self.drive.known)).T]
+        return np.take(self.drive.time_s, np.transpose(runs_of(self.drive.known)))
 
     def climb_m(self, reading: int, smoothing_m: float) -> Array:
         """The height gained in each step, by one of the drive's elevations."""

@@ -74,6 +74,7 @@ def score_run(
     with about(loaded.folder or loaded.scenario.name):
         known = np.isfinite(loaded.log["time_s"] + loaded.log["speed_mps"] + loaded.log["position_m"])
         log = {name: column[known] for name, column in loaded.log.items()}
+        _check(log["time_s"], log["speed_mps"])
         end_s = measure(loaded.scenario, log, loaded.lights).travel_time_s
         car, route = judged_car(by, overrides, loaded.scenario.vehicle), loaded.scenario.route
         return score_speeds(log["time_s"], log["speed_mps"], car, end_s, route.elevation, judge)
@@ -102,10 +103,9 @@ def score_speeds(
     time_s: Array, speed_mps: Array, car: Car, end_s: float, elevation: Elevation = (), judge: Judge = by_sumo
 ) -> Score:
     """Score speeds from 0 s to `end_s`, taken as linear between the times given."""
-    if len(time_s) < 2 or not 0 < end_s <= 2 * MAX_TIME_S:
-        raise InputError(f"there is no drive to score in {len(time_s)} rows that end at {end_s:g} s.")
-    if (np.diff(time_s) < 0).any() or np.abs(speed_mps).max() > _MOST_SPEED_MPS:
-        raise InputError(f"time_s runs backwards, or speed_mps passes {_MOST_SPEED_MPS:g}. Restore the log.")
+    _check(time_s, speed_mps)
+    if end_s <= 0:
+        raise InputError("there is no drive to score: it ends at 0 s.")
     steps_s = np.arange(math.ceil(end_s / STEP_S) + 1) * STEP_S
     speeds = np.maximum(np.interp(steps_s, time_s, speed_mps), 0.0)
     trace = Trace(speeds, Road(float(speeds.sum() * STEP_S), _MOST_SPEED_MPS, elevation=elevation))
@@ -115,3 +115,14 @@ def score_speeds(
     return Score(
         battery_kj, battery_kj - float(last_kj - first_kj), distance_m, float(end_s), car.car_type.name
     )
+
+
+def _check(time_s: Array, speed_mps: Array) -> None:
+    if len(time_s) < 2:
+        raise InputError(f"there is no drive to score in {len(time_s)} rows.")
+    if (np.diff(time_s) < 0).any() or np.abs(speed_mps).max() > _MOST_SPEED_MPS:
+        raise InputError(f"time_s runs backwards, or speed_mps passes {_MOST_SPEED_MPS:g}. Restore the log.")
+    if time_s[-1] > 2 * MAX_TIME_S:
+        raise InputError(
+            f"it lasts {time_s[-1]:g} s, past the limit of {2 * MAX_TIME_S} s. Check the unit of time."
+        )
