@@ -59,9 +59,10 @@ def single_light(scope: Scope, lag_s: float = 0.0, delay_s: float = 0.0) -> vil.
     return vil.load_scenario("paper-single-light", {"vehicle": car, "gps.bound_m": scope.gps_bound_m})
 
 
-def _car(scope: Scope) -> dict[str, float]:
+def _car(scope: Scope) -> dict[str, Any]:
     limits = {"accel_min_mps2": scope.accel_min_mps2, "accel_max_mps2": scope.accel_max_mps2}
-    return {"mass_kg": scope.mass_kg, "aux_w": scope.aux_w, "lag_s": 0.0, "delay_s": 0.0, **limits}
+    car = {"type": scope.car_type, "mass_kg": scope.mass_kg, "aux_w": scope.aux_w}
+    return {**car, "lag_s": 0.0, "delay_s": 0.0, **limits}
 
 
 def _leg(scope: Scope, start_mps: float, length_m: float, light: dict[str, float]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 What is fair follows from the car's physics alone, and owes nothing to the safety filter's margins.
 """
 
+import dataclasses
 import itertools
 import math
 import random
@@ -207,7 +208,8 @@ def _extremes(rng):
     )
     jerk_mps3 = rng.choice([2, 2, 5, round(rng.uniform(2, 20), 1)])
     mass_kg = rng.choice([2041] * 9 + [rng.randint(3000, 8000)])
-    return {"lag_s": lag_s, "delay_s": delay_s, "jerk_mps3": jerk_mps3, "mass_kg": mass_kg}
+    laden = dataclasses.asdict(vil.CAR_TYPES["ioniq-5"].loaded_to(mass_kg))
+    return {"lag_s": lag_s, "delay_s": delay_s, "jerk_mps3": jerk_mps3, "type": laden}
 
 
 def _late_s(car):

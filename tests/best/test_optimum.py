@@ -27,7 +27,7 @@ AWKWARD = {
     "ten links of 2 km": lambda: road(
         [light(2000 * i, 30, 45, 17 * i * i) for i in range(1, 11)], limit_mps=20
     ),
-    "a lorry at the motor's limit": lambda: road([], 2000, 105, limit_mps=30, mass_kg=12000),
+    "a lorry at the motor's limit": lambda: road([], 2000, 105, limit_mps=30, type=IONIQ_5.loaded_to(12000)),
     "half the acceleration": lambda: road([], 200, 21.5, response=0.5),
     "a sign at the light, at the foot of a hill": lambda: road(
         [light(150, 20, 30, 22)], 300, limits=[[150, 220, 6]], elevation=[[0, 12], [150, 0], [300, 9]]

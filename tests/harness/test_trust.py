@@ -143,7 +143,8 @@ def test_a_sound_car_gets_no_warning_however_it_is_driven_and_measured(seed):
         def step(self, observation):
             return self.reach * rng.uniform(-3, 3 if observation.speed_mps < 35 else 0) + 0.3
 
-    vehicle = {"mass_kg": rng.choice([800, 2041, 9000]), "lag_s": rng.choice([0, 0.3, 1.5])}
+    laden = vil.CAR_TYPES["ioniq-5"].loaded_to(rng.choice([800, 2041, 9000]))
+    vehicle = {"type": laden, "lag_s": rng.choice([0, 0.3, 1.5])}
     vehicle |= {"delay_s": rng.choice([0, 0.2, 1]), "response": rng.choice([1, 1, 0.5, 1.5])}
     scenario = {"route": {"speed_limit_mps": 40, "length_m": 600}, "vehicle": vehicle, "timeout_s": 90}
     assert warned(vil.run(scenario, Erratic, car(act, read))) == set()

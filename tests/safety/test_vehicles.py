@@ -92,7 +92,7 @@ def test_the_command_changes_no_faster_than_the_jerk_limit_and_reaches_what_is_a
 
 
 def test_a_heavy_car_is_asked_for_no_more_than_its_motor_has():
-    heavy = {"route": {"speed_limit_mps": 20, "length_m": 250}, "vehicle": {"mass_kg": 9000, "lag_s": 0}}
+    heavy = {"route": {"speed_limit_mps": 20, "length_m": 250}, "vehicle": {"type": "city-bus", "lag_s": 0}}
     log = filtered(heavy).log
     assert log["accel_cmd_mps2"].max() == 2
     np.testing.assert_allclose(log["accel_mps2"][3:], log["accel_cmd_mps2"][:-3], atol=1e-6)

@@ -48,7 +48,8 @@ def run(
     if arm:
         vehicle_options["arm"] = True
     keywords["isolate"] = plugins.is_unit(vehicle) or not plugins.is_bundled("agent", agent.partition(":")[0])
-    loaded = vil.load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
+    server, model = map_server(vehicle, vehicle_options), keywords["agent_options"].get("model")
+    loaded = vil.load_scenario(scenario, overrides, server=server, model=model)
     with flags.out_folder(out, loaded.name) as folder:
         result = vil.run(loaded, agent, vehicle, out=folder, vehicle_options=vehicle_options, **keywords)
     _show_run(result)
@@ -99,7 +100,7 @@ def replay(
 
 
 def list_() -> None:
-    """List the installed scenarios, maps, agents, vehicles and extras."""
+    """List the installed scenarios, maps, types of car, agents, vehicles and extras."""
     for index, (kind, items) in enumerate(catalogue().items()):
         say("\n" * bool(index) + kind.capitalize(), "bold")
         width = max((len(item.name) for item in items), default=0)

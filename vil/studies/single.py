@@ -72,7 +72,8 @@ def run(
     Raises:
         InputError: Bad input, or nothing to connect to. Nothing has moved.
     """
-    loaded = load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
+    model = (agent_options or {}).get("model")
+    loaded = load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options), model=model)
     spec = AgentSpec.of(agent, with_filter(agent_options, safety_filter))
     watch: list[WatcherFactory] = []
     if mirror is not None:
@@ -186,7 +187,10 @@ def _tried(spec: AgentSpec, scenario: Scenario) -> Iterator[Finding]:
 
 def _as_told(driven: Scenario, stated: Scenario) -> list[Finding]:
     """What agents are told of a weaker vehicle, and whether the safety filter could drive it there."""
-    weaker = [f"{key} = {value:g}" for key, value in driven.vehicle if value != getattr(stated.vehicle, key)]
+    figures = {key: value for key, value in driven.vehicle if isinstance(value, float)}
+    weaker = [f"{key} = {value:g}" for key, value in figures.items() if value != getattr(stated.vehicle, key)]
+    if driven.car_type != stated.car_type:
+        weaker.insert(0, f"type = {driven.car_type.name}")
     findings = [Finding("capability", True, f"agents are told {', '.join(weaker)}")] * bool(weaker)
     if can_be_rehearsed(driven):
         try:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from vil.core.scenario import Car, Scenario
+from vil.core.scenario.car import TypeKeys
 from vil.core.vehicle import Capability, Vehicle
 from vil.errors import InputError, VilError, describe
 from vil.readers.scenario.load import load_scenario
@@ -61,7 +62,7 @@ def weaker_figures(car: Car, best: Capability) -> dict[str, Any]:
 
 
 def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
-    """The scenario with the weaker of its own car and the vehicle, figure by figure."""
+    """The scenario with the vehicle's type, and the weaker of its own limits and the vehicle's."""
     car = scenario.vehicle
     with before_moving(type(vehicle)):
         best = vehicle.capability()
@@ -69,11 +70,13 @@ def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
             raise InputError(
                 f"{type(vehicle).__name__}.capability() returned {best!r}. Return a vil.Capability."
             )
-        weaker = weaker_figures(car, best)
-    if all(value == getattr(car, key) for key, value in weaker.items()):
+        told = weaker_figures(car, best) | {"own_physics": True if best.car_type is None else None}
+    if best.car_type not in (None, car.car_type):
+        told |= dict.fromkeys(TypeKeys.model_fields) | {"type": best.car_type}
+    if all(value == getattr(car, key) for key, value in told.items()):
         return scenario
     label = f"{scenario.name}, with what the vehicle {type(vehicle).__name__} says that it can do"
-    keys = {"vehicle": validated(Car, car.model_dump() | weaker, label)}
+    keys = {"vehicle": validated(Car, car.model_dump() | told, label)}
     try:
         return load_scenario(scenario.model_copy(update=keys))
     except InputError as error:

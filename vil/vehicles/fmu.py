@@ -41,10 +41,13 @@ class FmuVehicle(Vehicle):
         self.extra_columns = tuple(f"vehicle_{name}" for name in self._extras)  # type: ignore[misc]
         self._road, self._car_type = scenario.road, scenario.vehicle.car_type
         self._pack = Pack(self._car_type)
+        self._tells_power = "battery_power_w" in unit.outputs or _PACK[0] in unit.outputs
         self._cleanup, self._ticks = contextlib.ExitStack(), 0
 
     def capability(self) -> Capability:
-        return Capability(**self._stated_limits())
+        """A unit that tells its own power is of no known type, unless the scenario names one."""
+        is_known = self.scenario.vehicle.type is not None or not self._tells_power
+        return Capability(**self._stated_limits(), car_type=self._car_type if is_known else None)
 
     def connect(self) -> None:
         unit, car, start_mps = self._unit, self.scenario.vehicle, self.scenario.start.speed_mps
@@ -114,10 +117,9 @@ class FmuVehicle(Vehicle):
         yield Finding("connection", True, "ready")
 
     def details(self) -> Mapping[str, Any]:
-        own = "battery_power_w" in self._unit.outputs or _PACK[0] in self._unit.outputs
         return {
             "power_from": "the unit's battery"
-            if own
+            if self._tells_power
             else f"the type {self._car_type.name}, on the unit's motion"
         }
 

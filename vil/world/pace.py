@@ -9,7 +9,7 @@ from vil.core.history import SignalHistory
 from vil.core.scenario import Scenario
 from vil.core.scenario.fields import MAX_TIME_S
 from vil.core.scenario.light import Light
-from vil.readers.scenario.pieces import QuickestDrive, cut_up
+from vil.readers.scenario.pieces import QuickestDrive, cut_up, within_motor
 
 DAWDLING_ALLOWANCE = 1.1
 _USUAL_GREEN_S, _USUAL_RED_S = 30.0, 45.0
@@ -92,8 +92,9 @@ def _reference_time_s(
     `passage` turns the time and speed of arriving at a light, and the time that a stop there would be
     complete, into the time and speed of leaving it.
     """
-    car = scenario.vehicle
-    driver = QuickestDrive(cut_up(scenario.road, car, response, (light.at_m for light in scenario.lights)))
+    car, car_type = scenario.vehicle, scenario.car_type
+    pieces = cut_up(scenario.road, car, response, (light.at_m for light in scenario.lights))
+    driver = QuickestDrive([within_motor(piece, car_type) for piece in pieces])
     brake_mps2 = -car.accel_min_mps2 * response
     time_s, position_m, speed_mps = 0.0, 0.0, scenario.start.speed_mps
     for light in scenario.lights:

@@ -12,10 +12,11 @@ from pydantic import BaseModel, Field, ValidationError
 from ecodrive.dynamics import Limits
 from ecodrive.learning.sets import Sets, hull_boundary, learn_sets
 from ecodrive.planning.cost import RouteCost
-from vil import EnergyFit, InputError, Mission
+from vil import CAR_TYPES, CarType, EnergyFit, InputError, Mission
 from vil.kinematics import Array
 
 MODEL_FORMAT = 1
+_IONIQ_5 = CAR_TYPES["ioniq-5"]
 _Row = tuple[float, float, float]
 _Planes = Annotated[list[_Row], Field(min_length=1)]
 
@@ -30,6 +31,8 @@ class Scope:
     aux_w: float
     accel_min_mps2: float
     accel_max_mps2: float
+    car_type: CarType | None = None
+    """`None` stands for the Ioniq 5, at any load."""
 
     @property
     def limits(self) -> Limits:
@@ -45,6 +48,7 @@ class Scope:
             mission.aux_w,
             min(mission.accel_min_mps2, -3.0),
             max(mission.accel_max_mps2, 2.0),
+            None if _differ_in_load_alone(mission.car_type, _IONIQ_5) else mission.car_type,
         )
 
     def uncovered(self, mission: Mission) -> str | None:
@@ -58,10 +62,16 @@ class Scope:
 
     def car_mismatch(self, mission: Mission) -> str | None:
         """How a mission's car spends energy differently, if it does."""
+        if not _differ_in_load_alone(mission.car_type, own := self.car_type or _IONIQ_5):
+            return f"vehicle.type = {mission.car_type.name} has other figures than its {own.name}"
         return _first_outside(
             ("vehicle.mass_kg", mission.mass_kg, 0.98 * self.mass_kg, 1.02 * self.mass_kg),
             ("vehicle.aux_w", mission.aux_w, self.aux_w - 25, self.aux_w + 25),
         )
+
+
+def _differ_in_load_alone(car: CarType, other: CarType) -> bool:
+    return dataclasses.replace(other.loaded_to(car.mass_kg), name=car.name, aux_w=car.aux_w) == car
 
 
 def _first_outside(*ranges: tuple[str, float, float, float]) -> str | None:
@@ -83,7 +93,8 @@ class EnergyModel:
 
     @classmethod
     def of_fit(cls, fit: EnergyFit) -> "EnergyModel":
-        return cls.of(fit.P, RouteCost.of_quadratic(fit.P))
+        car = fit.car_type
+        return cls.of(fit.P, RouteCost.of_quadratic(fit.P) if car is None else RouteCost.of_car(car))
 
     @property
     def matrix(self) -> Array:

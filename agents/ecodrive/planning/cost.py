@@ -16,8 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from vil import EnergySteps
+from vil import CarType, EnergySteps
 from vil.kinematics import GRAVITY_MPS2, Array
+
+_TOWN_MPS = 12.0
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,26 @@ class RouteCost:
         """The steady speed that spends least per metre."""
         speeds = np.arange(1, 101) * (top_mps / 100)
         return float(speeds[np.argmin(self.steady_kw(speeds) / speeds)])
+
+    @classmethod
+    def of_car(cls, car: CarType) -> "RouteCost":
+        """From its road load and the losses of its power train, as they are at town speeds."""
+        (a, b, c), tonnes, gear = car.road_load, car.inertia_kg / 1e3, car.gear_efficiency
+        copper, inverter = car.copper_w_per_n2 / gear**2, car.inverter_w_per_n / gear
+        steady_w = (
+            car.aux_w + a * (inverter + copper * a),
+            a / gear + car.iron_n + b * (inverter + 2 * copper * a),
+            b / gear + c * (inverter + 2 * copper * a),
+            c / gear,
+        )
+        c0, c1, c2, c3 = (watts / 1e3 for watts in steady_w)
+        return cls(
+            (c0, c1, c2, c3),
+            1e3 * copper * tonnes**2,
+            (tonnes * (inverter + 2 * copper * a), tonnes / gear - car.mass_kg / 1e3),
+            (tonnes * car.inverter_w_per_n * (1 / gear + gear), tonnes * (1 / gear - gear)),
+            (a / car.inertia_kg, (c + b / _TOWN_MPS) / car.inertia_kg),
+        )
 
     @classmethod
     def of_quadratic(cls, P: Array) -> "RouteCost":

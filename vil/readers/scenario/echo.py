@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 
+from vil.core.powertrain import CarType
 from vil.core.scenario import Car, Gps, Scenario
 from vil.core.scenario.light import Light
 from vil.core.scenario.traffic import StatedCar
@@ -33,6 +34,7 @@ def echo(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "sensor", f"sees {_length(sensor.range_m)} ahead, to ±{sensor.gap_error_m:.3g} m"
     yield "start", f"at {_speed(scenario.start.speed_mps)}" if scenario.start.speed_mps else "at rest"
     yield "gps", _gps(scenario.gps)
+    yield "type", _type(scenario.car_type)
     yield "actuator", _actuator(scenario.vehicle)
     if scenario.safety.accept_risk:
         yield (
@@ -69,6 +71,10 @@ def _gps(gps: Gps) -> str:
     bias = f"a bias of {_length(gps.bias_m)}, " if gps.bias_m else ""
     told = "" if gps.told_bound_m is None else f"; agents are told ±{_length(gps.told_bound_m)}"
     return f"within ±{_length(gps.bound_m)}, {bias}{noise}, {gps.rate_hz:g} Hz{told}"
+
+
+def _type(car: CarType) -> str:
+    return f"{car.name}, {car.mass_kg:g} kg, {car.motor_power_w / 1e3:.0f} kW, auxiliaries of {car.aux_w:.0f} W"
 
 
 def _actuator(car: Car) -> str:

@@ -11,7 +11,7 @@ from vil.errors import InputError, suggest
 from vil.readers.mapfiles import refuse_as_scenario
 from vil.readers.maps.names import is_file_name
 from vil.readers.opening import reading
-from vil.readers.scenario import from_map, street
+from vil.readers.scenario import car_file, from_map, street
 from vil.readers.scenario.checks import checked
 from vil.readers.scenario.from_map import MapServer
 from vil.readers.scenario.messages import validated
@@ -27,11 +27,18 @@ _FILE_KEYS = (
     "traffic.cars.trace",
     "street.sumo",
     "street.additional",
+    "vehicle.type",
 )
+_IF_A_FILE = {"route.map": is_file_name, "vehicle.type": car_file.is_type_file}
+"""The keys that also take a name."""
 
 
 def load_scenario(
-    source: ScenarioSource, overrides: Mapping[str, Any] | None = None, *, server: MapServer | None = None
+    source: ScenarioSource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    server: MapServer | None = None,
+    model: object = None,
 ) -> Scenario:
     """Load a scenario, and check that it can be driven.
 
@@ -40,6 +47,7 @@ def load_scenario(
             is only checked.
         overrides: Dotted keys (`gps.bound_m`, `lights.0.pass_by_s`) and their values, or YAML text for them.
         server: Gives the map of one of CARLA's towns, if stop lines are to come from its signals.
+        model: The agent's option of that name. A file from `vil fit` is the car, if the scenario names none.
 
     Returns:
         The scenario, with its lights in the order of the road, and the heights of its map if that is a file.
@@ -47,11 +55,13 @@ def load_scenario(
     Raises:
         InputError: A key or value is wrong, or no lawful drive can meet the scenario.
     """
-    if isinstance(source, Scenario) and not overrides:
+    if isinstance(source, Scenario) and not overrides and (source.vehicle.type or not car_file.fit_in(model)):
+        car_file.warn_of_another_car(source.vehicle, model, source.name)
         return checked(source, source.name, source.lights)
     data, label = _stated(source)
-    data, label = _completed(street.emptied(data), label, overrides, server)
+    data, label = _completed(street.emptied(data), label, overrides, server, model)
     scenario = validated(Scenario, data, label)
+    car_file.warn_of_another_car(scenario.vehicle, model, scenario.name)
     return checked(scenario, label, [Light.model_validate(light) for light in data.get("lights") or ()])
 
 
@@ -86,12 +96,18 @@ def _stated(source: ScenarioSource) -> tuple[dict[str, Any], str]:
 
 
 def _completed(
-    data: dict[str, Any], label: str, overrides: Mapping[str, Any] | None, server: MapServer | None
+    data: dict[str, Any],
+    label: str,
+    overrides: Mapping[str, Any] | None,
+    server: MapServer | None,
+    model: object = None,
 ) -> tuple[dict[str, Any], str]:
     """The schema's own keys: overridden, in SI, and with what a street or a map gives."""
     refuse_newer(label, "scenario", data.get("format"), SCENARIO_FORMAT)
+    if any(key.startswith("vehicle.type") for key in overrides or ()):
+        data = car_file.ready_for_another_type(data)
     data, label = resolved(data, overrides or {}, label)
-    data = _anchored(data, Path())
+    data = car_file.with_type_read(_anchored(data, Path()), label, model)
     data = street.filled(data, label)
     return from_map.with_stop_lines(data, label, server), label
 
@@ -122,7 +138,7 @@ def _anchored(data: Any, folder: Path, key: str = "") -> Any:
     if isinstance(data, list | tuple):
         return [_anchored(item, folder, key) for item in data]
     is_path = key in _FILE_KEYS and isinstance(data, str | Path) and data != ""
-    if is_path and (key != "route.map" or is_file_name(str(data))):
+    if is_path and (key not in _IF_A_FILE or _IF_A_FILE[key](str(data))):
         with contextlib.suppress(OSError, RuntimeError, ValueError):  # Reading it will say what is wrong.
             return str((folder / Path(data).expanduser()).resolve())
     return data

@@ -6,12 +6,15 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from vil.core.powertrain import CarType
 from vil.core.road import Road
 from vil.core.scenario import Car
 from vil.kinematics import GRAVITY_MPS2, flat_out, speed_after_mps
 
 _STALLED_MPS = 1.0
 """The speed that is put down for a car that would stall, so that every time is finite."""
+_SPARE_MPS2 = 0.15
+"""A speed at which the motor has less than this to spare takes very long to reach."""
 
 
 class Piece(NamedTuple):
@@ -41,6 +44,15 @@ def cut_up(road: Road, car: Car, response: float, lines_m: Iterable[float] = ())
         accel_mps2, brake_mps2 = max(accel_mps2, -brake_mps2), max(brake_mps2, -accel_mps2)
         pieces.append(Piece(from_m, to_m, road.limit_mps(from_m), slope, accel_mps2, brake_mps2))
     return pieces
+
+
+def within_motor(piece: Piece, car: CarType) -> Piece:
+    """No faster than the motor can go, and with the acceleration that it gives at two thirds of that speed."""
+    limit_mps = piece.limit_mps
+    while limit_mps > _STALLED_MPS and car.most_accel_mps2(limit_mps, slope=piece.slope) < _SPARE_MPS2:
+        limit_mps *= 0.98
+    motor_mps2 = car.most_accel_mps2(2 / 3 * limit_mps, slope=piece.slope)
+    return piece._replace(limit_mps=limit_mps, accel_mps2=min(piece.accel_mps2, motor_mps2))
 
 
 def between(pieces: Sequence[Piece], from_m: float, to_m: float) -> range:

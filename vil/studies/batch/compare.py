@@ -1,5 +1,6 @@
 """Monte Carlo comparison of agents on any number of roads, each meeting the same lights and GPS errors."""
 
+import contextlib
 import dataclasses
 import logging
 import math
@@ -12,7 +13,7 @@ from vil.errors import InputError, suggest
 from vil.readers.scenario.load import ScenarioSource
 from vil.studies.batch.engine import Request, finished_batch
 from vil.studies.batch.inputs.agents import Agents
-from vil.studies.batch.inputs.cases import BatchSpec
+from vil.studies.batch.inputs.cases import BatchSpec, ScenarioEntry
 from vil.studies.batch.inputs.options import BatchOptions, takes_batch_options
 from vil.studies.batch.inputs.scenarios import listed
 from vil.studies.batch.inputs.sweep import grid, swept_roads
@@ -20,6 +21,7 @@ from vil.studies.batch.results.batch import Batch, RunResult
 from vil.studies.batch.results.comparison import Comparison
 from vil.studies.batch.results.sweep import Sweep
 from vil.studies.batch.results.table import write_results
+from vil.vehicles.choice import as_driven_by, make_vehicle
 
 COMPARE_AGENTS = "eco-mpc,cruise"
 _REFERENCES = ("cruise", "idm")
@@ -115,7 +117,9 @@ def compare(
     with finished_batch(request, check) as batch:
         if all(run.refused for run in batch.results):
             raise InputError(batch.results[0].summary.reason)
-        batch = _with_baselines_excused(batch, reference)
+        batch = _as_driven(_with_baselines_excused(batch, reference), options)
+        if any(entry.scenario and entry.scenario.vehicle.own_physics for entry in batch.scenarios.values()):
+            charge_finish = False  # The losses would be another car's.
         comparisons = tuple(
             Comparison(
                 **part.fields(), reference=_reference(reference, part.agents), charge_finish=charge_finish
@@ -134,6 +138,22 @@ def compare(
 
             write_report(result, page=options["report"], export=export)
     return result
+
+
+def _as_driven(batch: Batch, options: BatchOptions) -> Batch:
+    """With the car that the vehicle says it is, since each yardstick is for that one."""
+
+    def driven(entry: ScenarioEntry) -> ScenarioEntry:
+        if (stated := entry.scenario) is not None:
+            with contextlib.suppress(InputError):  # Its runs were refused too, and say why.
+                car = make_vehicle(options["vehicle"], stated, options["vehicle_options"])
+                with contextlib.closing(car):
+                    return dataclasses.replace(entry, scenario=as_driven_by(car, stated))
+        return entry
+
+    return dataclasses.replace(
+        batch, scenarios={name: driven(entry) for name, entry in batch.scenarios.items()}
+    )
 
 
 def _with_baselines_excused(batch: Batch, reference: str | None) -> Batch:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vil.errors import InputError
 from vil.loop.record.runs import Run, load_run
-from vil.studies.best.plan import BestPlan, plan_fields
+from vil.studies.best.plan import NO_TYPE, BestPlan, plan_fields
 from vil.studies.best.profile import Optimum, SpeedProfile
 from vil.studies.best.recorded import rules_of
 from vil.studies.best.rules import Rules
@@ -56,6 +56,8 @@ def hindsight(run: Run | str | Path) -> Hindsight:
     """
     run = run if isinstance(run, Run) else load_run(run)
     summary, refusal = run.summary, f"{run.folder or run.scenario.name}: there is no plan in hindsight"
+    if run.scenario.vehicle.own_physics:
+        raise InputError(f"{refusal}: {NO_TYPE}")
     if summary.distance_m < _LEAST_M:
         raise InputError(f"{refusal}: the car drove only {max(summary.distance_m, 0.0):.1f} m.")
     drive = _speeds(run)

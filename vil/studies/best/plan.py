@@ -22,6 +22,10 @@ from vil.system.files import cached_text
 from vil.world import pace
 
 PLAN_FORMAT = 1
+NO_TYPE = (
+    "the vehicle does not say which type of car it is, so a plan would be another car's. "
+    "Give its Capability a car_type, which `vil fit` can find from its runs."
+)
 
 _NO_EFFECT_ON_PLAN: dict[str, Any] = {
     **dict.fromkeys(("name", "gps", "feed", "sensor", "safety", "expect", "timeout_s"), True),
@@ -103,6 +107,8 @@ def best_plan(
 
 def why_no_plan(scenario: Scenario) -> str | None:
     """What makes the future of a scenario unknown, or dependent on the drive, if anything does."""
+    if scenario.vehicle.own_physics:
+        return NO_TYPE
     if scenario.has_traffic:
         return (
             "it is for an empty road, and this one has traffic, which decides when the car can move. "

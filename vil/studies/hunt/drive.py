@@ -28,15 +28,15 @@ class Drive:
 class Referee:
     """Makes drives of scenarios, with the keys that the user has fixed, and refuses those that are unfair."""
 
-    def __init__(self, overrides: Mapping[str, Any]) -> None:
-        self._overrides = overrides
+    def __init__(self, overrides: Mapping[str, Any], model: object = None) -> None:
+        self._overrides, self._model = overrides, model
         self.objection = ""
         """Why the last one was refused."""
 
     def drive(self, data: Data, seed: int) -> Drive | None:
         """As it stands, if it is valid and fair."""
         try:
-            scenario = load_scenario(data, self._overrides)
+            scenario = load_scenario(data, self._overrides, model=self._model)
             if (objection := why_unfair(scenario)) is None:
                 brief = briefly(scenario)
                 return Drive(brief, seed, load_scenario(brief))

@@ -77,7 +77,10 @@ def stress(
     check_numbers(request.options, runs, 1)
     if len(agents := agent_plugins(agent)) > 1:
         raise InputError(f"--agent names {len(agents)} agents. A hunt steers by one, so make a hunt for each.")
-    search = Search(_drawing(scenario, overrides), Referee(overrides or {}), seed, runs, steer=steer)
+    model = (request.options["agent_options"] or {}).get("model")
+    search = Search(
+        _drawing(scenario, overrides, model), Referee(overrides or {}, model), seed, runs, steer=steer
+    )
     with started(request) as (workers, spec), contextlib.ExitStack() as held:
         folder = Path(out) if out is not None else None
         if folder is not None:
@@ -94,10 +97,10 @@ def stress(
         return hunt.result(report)
 
 
-def _drawing(source: ScenarioSource | None, overrides: Mapping[str, Any] | None) -> Drawing:
+def _drawing(source: ScenarioSource | None, overrides: Mapping[str, Any] | None, model: object) -> Drawing:
     if source is None:
         return draw_road
-    scenario = load_scenario(source, overrides)
+    scenario = load_scenario(source, overrides, model=model)
     refuse_live_lights(scenario)
     return Neighbourhood(scenario)
 

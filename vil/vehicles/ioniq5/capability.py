@@ -19,6 +19,7 @@ def capability(layout: BusLayout, stated: Car) -> Capability:
         accel_max_mps2=min(limits.accel_max_mps2, codec.rounded(signal, limits.accel_max_mps2)),
         jerk_mps3=round(ramp_step_mps2(layout) * codec.spec.rate_hz, 6),
         delay_s=delay_s if delay_s > stated.delay_s else None,
+        car_type=stated.car_type,
     )
 
 

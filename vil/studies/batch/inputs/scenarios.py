@@ -10,6 +10,7 @@ from typing import Any
 
 from vil.core.scenario import Scenario
 from vil.errors import InputError, suggest
+from vil.readers.scenario.car_file import is_fitted_car
 from vil.readers.scenario.from_map import with_heights
 from vil.readers.scenario.load import ScenarioSource, bundled_scenarios, has_street, load_scenario
 from vil.studies.batch.inputs.cases import ScenarioEntry, encodable
@@ -23,11 +24,17 @@ def load_entry(
     source: ScenarioSource, options: BatchOptions, swept: Mapping[str, Any] | None = None
 ) -> ScenarioEntry:
     server = map_server(options["vehicle"], options["vehicle_options"])
-    scenario = load_scenario(source, {**(options["overrides"] or {}), **(swept or {})}, server=server)
+    overrides, model = (
+        {**(options["overrides"] or {}), **(swept or {})},
+        (options["agent_options"] or {}).get("model"),
+    )
+    scenario = load_scenario(source, overrides, server=server, model=model)
     refuse_live_lights(scenario)
     scenario = with_heights(scenario, server)
     path = str(source) if isinstance(source, str | Path) else ""
-    return ScenarioEntry(encodable(scenario.name), path, scenario, overrides=swept or {})
+    # The command that repeats a run gives the model to its agent alone.
+    fitted = {"vehicle.type": str(model)} if is_fitted_car(scenario.vehicle, model) else {}
+    return ScenarioEntry(encodable(scenario.name), path, scenario, overrides=fitted | dict(swept or {}))
 
 
 def refuse_live_lights(scenario: Scenario) -> None:

@@ -236,7 +236,7 @@ class Comparison(Batch):
             yield f"In traffic, the best plan is each drive's own hindsight, at its arrival time{first}."
         elif scenario.seeded_lights:
             yield "Each seed has its own lights, and its own best plan in hindsight."
-        if self.vehicle != "sim":
+        if self.vehicle != "sim" and not scenario.vehicle.own_physics:
             yield f"A best plan is for sim's physics, so on {self.vehicle} it is only a guide."
 
 
