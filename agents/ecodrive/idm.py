@@ -34,14 +34,16 @@ class Idm:
     """
 
     step_s = 0.2
+    has_safety_filter = False
+    """Whether the guard minds the lights too."""
 
     def __init__(self, mission: Mission, speed_mps: Positive | None = None, speed_factor: Share = 1.0) -> None:
         self._mission, self._road, self._speed_factor = mission, mission.road, speed_factor
         self._liked_mps = min(speed_mps or math.inf, mission.speed_limit_mps)
         # The model takes its brakes to be prompt and as good as its leader's. The guard is shown no lights.
         unlit = dataclasses.replace(mission, stop_lines=(), accept_risk=True)  # So it refuses no drive.
-        self._guard = SafetyFilter(unlit, step_s=self.step_s)
-        self._guarded = not is_plain(mission)
+        self._guard = SafetyFilter(mission if self.has_safety_filter else unlit, step_s=self.step_s)
+        self._guarded = self.has_safety_filter or not is_plain(mission)
         self._position, self._model = self._guard.position, self._guard.actuator
         self._actuator = Actuator(mission, self._model)
         self._yellows_s = {line.at_m: line.yellow_s for line in mission.stop_lines}
@@ -60,6 +62,8 @@ class Idm:
         self._position.update(observation)
         signs_mps2 = self._for_signs_mps2(*self._actuator.look_ahead(observation))
         command_mps2 = self._actuator.command(min(self._wanted_mps2(observation), signs_mps2), math.inf)
+        if self.has_safety_filter:
+            return self._guard.command(observation, command_mps2)
         if self._guarded:
             return self._guard.command(dataclasses.replace(observation, lights=()), command_mps2)
         self._model.send(command_mps2)
