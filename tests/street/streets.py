@@ -1,6 +1,7 @@
 """The bundled street's network with any demand, and a plain driver for it."""
 
 import operator
+import os
 from pathlib import Path
 
 import vil
@@ -83,8 +84,15 @@ class Inside:
         return Inside(self._episode, f"{self._path}.{name}")
 
     def __call__(self, *arguments, **keywords):
-        function = operator.attrgetter(f"sumo{self._path}")
-        return self._episode.world.traffic.ask(lambda city: function(city)(*arguments, **keywords))
+        return self._episode.world.traffic.ask(call_inside, f"sumo{self._path}", arguments, keywords)
+
+
+def call_inside(city, path, arguments, keywords):
+    return operator.attrgetter(path)(city)(*arguments, **keywords)
+
+
+def process_id(city):
+    return os.getpid()
 
 
 def drive(episode, until_s=float("inf")):

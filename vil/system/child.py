@@ -38,8 +38,8 @@ class Channel:
     def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
         self._incoming, self._outgoing = incoming, outgoing
 
-    def send(self, message: object) -> None:
-        pickled = cloudpickle.dumps(message)
+    def send(self, message: object, dumps: Callable[[object], bytes] = cloudpickle.dumps) -> None:
+        pickled = dumps(message)
         try:
             self._outgoing.write(pickled)
             self._outgoing.flush()

@@ -2,14 +2,14 @@
 
 import contextlib
 import os
+import pickle
 import shutil
-import signal
 import tempfile
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from vil.errors import VilError
-from vil.system.child import Channel, ChannelClosedError, Child, CrashError
+from vil.system.child import Channel, ChannelClosedError, Child, CrashError, cause_of
 
 Result = TypeVar("Result")
 _FORK, _BACK = "fork", "back"
@@ -28,7 +28,7 @@ class ForkingProcess:
         self._ask(make)
 
     def call(self, method: Callable[..., Result], *arguments: Any) -> Result:
-        """`method(the object, *arguments)`. Raises its `VilError`, or `CrashError`."""
+        """`method(the object, *arguments)`, which must be importable. Raises its `VilError`, or `CrashError`."""
         result: Result = self._ask((method, arguments))
         return result
 
@@ -50,7 +50,7 @@ class ForkingProcess:
 
     def _ask(self, request: object) -> Any:
         try:
-            self._child.send(request)
+            self._child.send(request, pickle.dumps)
             if isinstance(reply := self._child.receive(), CrashError):
                 raise reply
         except BaseException as error:
@@ -67,7 +67,8 @@ def _serve(channel: Channel) -> None:
     held: list[object] = []
     channel.send(_reply(lambda make: held.append(make()), channel.receive()))
     while (request := channel.receive()) != _BACK:
-        channel.send(_fork() if request == _FORK else _reply(request[0], *held, *request[1]))
+        reply = _fork() if request == _FORK else _reply(request[0], *held, *request[1])
+        channel.send(reply, pickle.dumps)
 
 
 def _reply(function: Callable[..., object], *arguments: Any) -> object:
@@ -96,5 +97,4 @@ def _fork() -> CrashError | None:
     shutil.rmtree(folder, ignore_errors=True)
     for descriptor, offset in offsets.items():
         os.lseek(descriptor, offset, os.SEEK_SET)
-    cause = signal.Signals(-status).name if status < 0 else f"exit status {status}"
-    return CrashError(f"crashed ({cause})") if status else None
+    return CrashError(f"crashed ({cause_of(status)})") if status else None

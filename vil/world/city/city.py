@@ -119,7 +119,7 @@ class City(Traffic):
         return sources, scenario.model_copy(update={"lights": tuple(lights.values()), "route": route})
 
     def _step(self, time_s: float, position_m: float, speed_mps: float) -> None:
-        while self._ahead and self._ahead[0][0] < position_m - 1:
+        while self._ahead and self._ahead[0][0] < position_m:
             del self._ahead[0]
         rules = self._right_of_way.rules
         if rules is Rules.ALL and self._may_pass_the_light(time_s - STEP_S, position_m, speed_mps):
@@ -144,10 +144,10 @@ class City(Traffic):
 
     def _may_pass_the_light(self, time_s: float, position_m: float, speed_mps: float) -> bool:
         """An agent may go on at a yellow, or time its arrival for the green. SUMO's driver never would."""
-        if not self._ahead or speed_mps < _MOVING_MPS:
+        if not self._ahead or speed_mps == 0:
             return False
         at_m, light = self._ahead[0]
-        if at_m > position_m + _GREEN_SOON_S * speed_mps:
+        if at_m > position_m + _GREEN_SOON_S * max(speed_mps, _MOVING_MPS):
             return False
         told = light.tells(time_s)[0]
         return told.phase == "yellow" or (

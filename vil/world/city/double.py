@@ -32,17 +32,18 @@ _CREEP_M, _CREEP_MPS = 0.1, 0.2
 """Its driver creeps by a few millimetres in each step, so it is held once it is this far ahead of a car so slow."""
 _OWN_DRIVER = -1
 _HEADROOM_MPS = 0.2
-_FREE_OF_LIMITS = 50
-"""As its speed factor. Agents mind the limits themselves, so its driver must not brake for them."""
 _DEVICES_THAT_DRIVE = ("rerouting", "glosa", "driverstate", "toc", "bluelight", "taxi", "stationfinder")
 
 
 class Rules(enum.IntEnum):
-    """What SUMO's driver minds, as one of SUMO's speed modes. It always minds those who are in its way."""
+    """What SUMO's driver minds, as one of SUMO's speed modes.
 
-    ALL = 0b11111
-    NO_LIGHTS = 0b01111
-    COMMITTED = 0b10111
+    It always minds those who are in its way, and never a speed limit: that is the agent's own job.
+    """
+
+    ALL = 0b1011111
+    NO_LIGHTS = 0b1001111
+    COMMITTED = 0b1010111
     """It no longer waits for those who approach."""
 
 
@@ -80,7 +81,7 @@ class Build(NamedTuple):
             **{"id": OUR_CAR, "vClass": VEHICLE_CLASS, "length": self.length_m, "minGap": _ENTRY_GAP_M},
             **{"carFollowModel": "Krauss", "sigma": 0, "tau": self.foresight_s, "actionStepLength": STEP_S},
             **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
-            **{"apparentDecel": self.hardest_mps2, "speedFactor": _FREE_OF_LIMITS, "speedDev": 0},
+            **{"apparentDecel": self.hardest_mps2, "speedFactor": 1, "speedDev": 0},
             **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1, "impatience": "off"},
             **{"lcCooperativeSpeed": 0, "timeToTeleport": -1, "collisionMinGapFactor": 0},
         }
@@ -203,8 +204,10 @@ class Double:
         return (speed_mps + then_mps) / 2 * hold_s + stopping_distance_m(then_mps, self.build.brake_mps2)
 
     def _queue(self) -> None:
-        lane, speed = self.legs[0].lanes[0].rpartition("_")[2], str(self._speed_mps)
-        self._vehicle.add(OUR_CAR, OUR_CAR, OUR_CAR, departLane=lane, departPos="0", departSpeed=speed)
+        lane = self.legs[0].lanes[0]
+        speed_mps = min(self._speed_mps, self._sumo.lane.getMaxSpeed(lane))  # SUMO refuses a faster start.
+        start = {"departLane": lane.rpartition("_")[2], "departPos": "0", "departSpeed": str(speed_mps)}
+        self._vehicle.add(OUR_CAR, OUR_CAR, OUR_CAR, **start)
 
     def _piece(self, position_m: float) -> int:
         return max(bisect.bisect_right(self._starts_m, position_m) - 1, 0)
