@@ -225,7 +225,7 @@ def test_a_run_can_be_sent_to_another_process():
 
 def test_runs_that_met_other_lights_get_diagrams_of_their_own(tmp_path):
     runs = [vil.run(road(ACTUATED, length_m=500), Coast, seed=seed) for seed in (1, 2, 1)]
-    assert vil.write_report(runs, tmp_path).read_text("utf-8").count("<h2>Time and distance") == 2
+    assert vil.write_report(runs, tmp_path).read_text("utf-8").count("<h3><bdi>Time and distance") == 2
 
 
 def test_a_very_long_red_is_no_reason_for_a_time_out():

@@ -134,7 +134,7 @@ def test_a_new_name_at_each_step_ends_the_run_before_it_fills_the_memory():
 def test_a_notes_name_stays_text_in_the_report(tmp_path):
     vil.run(road(), agent(notes_at=lambda time_s: {"<script>$x^$": time_s}), out=tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "<script>" not in page
+    assert "<script>$" not in page
     assert "agent_&lt;script&gt;" in page
 
 

@@ -15,6 +15,7 @@ from vil.readers.scenario.stored import write_scenario
 from vil.runfolder.lights import LIGHTS_FILE
 from vil.runfolder.log import LOG_FILE, PLANS_FILE
 from vil.runfolder.sensed import SENSED_FILE
+from vil.runfolder.street_map import MAP_FILE, street_map, write_map
 from vil.runfolder.told import TOLD_FILE
 from vil.world.drivers import with_traces
 from vil.world.recorded import with_excerpts
@@ -26,7 +27,7 @@ BATCH_FILE = "batch.json"
 STARTED_FILE = "started.json"
 _LOCK_FILE = ".lock"
 _TABLES = (LOG_FILE, LIGHTS_FILE, TOLD_FILE, SENSED_FILE)
-_RUN_FILES = (*_TABLES, SUMMARY_FILE, REPORT_FILE, PLANS_FILE, STARTED_FILE, "can.log")
+_RUN_FILES = (*_TABLES, SUMMARY_FILE, REPORT_FILE, PLANS_FILE, MAP_FILE, STARTED_FILE, "can.log")
 
 
 def slug(text: str) -> str:
@@ -100,6 +101,7 @@ def clear(folder: Path, scenario: Scenario, seed: int, overwrite: bool) -> None:
         (folder / name).unlink(missing_ok=True)
     (folder / LOG_FILE).touch()
     write_scenario(with_copies, folder / SCENARIO_FILE)
+    write_map(folder, street_map(scenario))
 
 
 def find_summary(folder: Path) -> Path:

@@ -4,10 +4,12 @@ import itertools
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vil.kinematics import Array
 from vil.runfolder.log import Log
 
+LINE_COLUMN = "lead_is_line"
 _JUMP_M = 0.4
 """Less than the shortest car, and more than rounding or a late row can explain."""
 
@@ -15,6 +17,11 @@ _JUMP_M = 0.4
 def leader_rears_m(log: Log) -> Array:
     """Where the rear of the car ahead was in each row; NaN with nobody ahead."""
     return log["position_m"] + log["lead_gap_m"]
+
+
+def leads_as_line(log: Log) -> NDArray[np.bool_]:
+    """The rows in which the lead is no car, but a line at which ours must give way."""
+    return log.get(LINE_COLUMN, np.zeros_like(log["time_s"])) > 0
 
 
 def is_same_leader(span_s: Any, moved_m: Any, before_mps: Any, after_mps: Any) -> Any:

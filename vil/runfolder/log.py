@@ -34,7 +34,7 @@ COLUMNS = (
 LEAD_COLUMNS = ("lead_gap_m", "lead_speed_mps")
 """Only where there is traffic."""
 NOTE_PREFIX = "agent_"
-UNKNOWN_RULE = "not recorded"
+UNKNOWN_RULE = "unknown"
 
 Log = Mapping[str, Array]
 """Columns by name. An empty cell is NaN. `filter_rule` and notes in words are strings, with "" for no value."""

@@ -1,17 +1,20 @@
-"""One look for every chart, and a chart as text for a page. Nothing here needs a display."""
+"""One look for every chart, and still figures for pages and papers. Only those import Matplotlib."""
 
 import contextlib
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.style
+import numpy as np
 from markupsafe import Markup, escape
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.figure import Figure
+
+from vil.show.report.chart import Chart, Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 INK = "#1c2430"
 MUTED = "#66707d"
@@ -23,6 +26,13 @@ _WIDTH_IN = 10.0
 _LEGEND_ROW_IN = 0.21
 _MOST_LEGEND_COLUMNS = 6
 _LONGEST_LABEL = 60
+_DASHES = {"solid": "-", "dash": "--", "dot": ":"}
+_MARKS: dict[str, dict[str, Any]] = {
+    "dot": {"marker": "o"},
+    "ring": {"marker": "o", "markerfacecolor": "none"},
+    "cross": {"marker": "X", "markeredgecolor": "white", "clip_on": False},
+    "arrow": {"marker": "<", "markeredgecolor": "white", "markeredgewidth": 0.5},
+}
 _STYLE: dict[Any, Any] = {
     "axes.edgecolor": "#aab2bd",
     "axes.formatter.limits": (-5, 8),
@@ -54,8 +64,11 @@ def colour(index: int) -> str:
 
 
 @contextlib.contextmanager
-def chart(height_in: float, rows: int = 1, columns: int = 1) -> Iterator[tuple[Figure, list[Axes]]]:
+def chart(height_in: float, rows: int = 1, columns: int = 1) -> Iterator[tuple["Figure", list["Axes"]]]:
     """A figure as wide as the page. Draw it and call `svg` inside the block, where the style holds."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(figsize=(_WIDTH_IN, height_in), layout="constrained")
@@ -69,8 +82,10 @@ def label(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def legend(axes: Axes, entries: Sequence[tuple[Any, str]] = ()) -> None:
+def legend(axes: "Axes", entries: Sequence[tuple[Any, str]] = ()) -> None:
     """A legend above the axes: these (handle, text) pairs, and then each `label` that was drawn, once."""
+    from matplotlib.figure import Figure
+
     labelled = {text: handle for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)}
     entries = [*entries, *((handle, text) for text, handle in labelled.items())]
     if not entries:
@@ -96,18 +111,35 @@ def legend(axes: Axes, entries: Sequence[tuple[Any, str]] = ()) -> None:
         artist.set_text(text)
 
 
-def stacked(height_in: float, description: str, *panels: Callable[[Axes], None]) -> Markup:
-    """A chart with a row for each of `panels`, which draws it. The last names the horizontal axis for all."""
-    with chart(height_in, rows=len(panels)) as (figure, rows):
-        for draw, axes in zip(panels, rows, strict=True):
-            draw(axes)
-        for axes in rows[:-1]:
-            axes.set_xlabel("")
-        return svg(figure, description)
+def draw(axes: "Axes", data: Chart, x_end: float) -> None:
+    """Draw the series of a chart against time or distance, from 0 to `x_end`."""
+    values = np.concatenate([data.least, *(series.y for series in data.series if series.fits)])
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    margin = 0.04 * (np.ptp(values) or 1.0)
+    axes.set(xlim=(0, x_end), ylim=(values.min() - margin, min(values.max() + margin, data.most)))
+    axes.set(xlabel="Time (s)" if data.against == "time" else "Distance (m)", ylabel=data.y_name)
+    drawn = [(series.name, _draw_series(axes, series)) for series in data.series if series.size]
+    legend(axes, [(handle, name) for name, handle in dict(reversed(drawn)).items() if name][::-1])
 
 
-def svg(figure: Figure, description: str) -> Markup:
+def _draw_series(axes: "Axes", series: Series) -> Any:
+    (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
+    x = np.nan_to_num(series.x, nan=np.nan, neginf=left, posinf=right)
+    y = np.nan_to_num(series.y, nan=np.nan, neginf=low, posinf=high)
+    look: dict[str, Any] = {"color": series.colour, "alpha": series.opacity}
+    if series.shape == "area":
+        return axes.fill(x, y, linewidth=0.5, **look)[0]
+    if series.shape in _MARKS:
+        look |= {"linestyle": "", "markersize": series.size, "markeredgewidth": series.size / 7}
+        return axes.plot(x, y, **look | _MARKS[series.shape])[0]
+    look |= {"drawstyle": "steps-post" if series.shape == "steps" else "default", "solid_capstyle": "butt"}
+    return axes.plot(x, y, linewidth=series.size, linestyle=_DASHES[series.dash], **look)[0]
+
+
+def svg(figure: "Figure", description: str) -> Markup:
     """The figure as an inline element that scales with the page. `description` is for screen readers."""
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
     # `savefig` would draw it all twice, the first time only for the layout, which drawing does anyway.
     buffer = io.StringIO()
     no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))

@@ -1,38 +1,29 @@
 """The report of one run, or of several drawn over each other."""
 
-import itertools
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-from markupsafe import Markup
-
-from vil.core.road import Road
 from vil.core.scenario import Scenario
 from vil.core.scenario.light import Light
 from vil.errors import InputError, abridged
 from vil.loop.record.runs import Run, load_run
 from vil.readers.scenario.stored import dump_scenario
+from vil.readers.sumo.shapes import StreetShapes
 from vil.runfolder.folder import REPORT_FILE
-from vil.runfolder.log import COLUMNS, LEAD_COLUMNS
+from vil.runfolder.street_map import street_map
 from vil.show.caveats import caveats, verdict
+from vil.show.report import explorer, notes, road
 from vil.show.report import traces as signals
-from vil.show.report.figure import colour, stacked
+from vil.show.report.chart import Chart
+from vil.show.report.figure import colour
 from vil.show.report.page import write_page
-from vil.show.report.road import elevation, speed_along, time_distance
 from vil.show.report.told import told_chart
 from vil.show.report.traces import Trace
 
-_SECTION_S = 300.0
-_SECTION_LIGHTS = 10
-_MOST_SECTIONS = 12
 _MOST_COLOURS = 8
 _MOST_NAMED = 3
-_MOST_EXTRA_COLUMNS = 24
 _TITLE_OF_RUNS = re.compile(rb"<title>(\d+ runs|PASSED|FAILED|ABORTED|INVALID): (?!scenario suite<)")
 
 
@@ -43,16 +34,7 @@ class _Entry:
     trace: Trace
     verdict: str
     caveats: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class _Road:
-    name: str
-    """The labels of the runs that are drawn on it."""
-    overview: Markup
-    sections: list[tuple[str, Markup]]
-    profile: Markup | None
-    """Speed and height against distance, if the road has hills or lower limits."""
+    street: StreetShapes | None
 
 
 def write_runs_report(runs: Sequence[Run | str | Path], out: str | Path | None = None) -> Path:
@@ -63,16 +45,22 @@ def write_runs_report(runs: Sequence[Run | str | Path], out: str | Path | None =
     path = _destination(loaded, out)
     labels = _labels(loaded)
     entries = [
-        _Entry(run, label, trace, verdict(run), caveats(run))
+        _Entry(run, label, trace, verdict(run), caveats(run), street_map(run.scenario, run.folder))
         for run, label, trace in zip(loaded, labels, _traces(loaded, labels), strict=True)
     ]
     drawn = [entry for entry in entries if len(entry.run.log["time_s"]) > 1]
+    roads = _roads(drawn)
+    charts = [*_charts(drawn, roads), *_maps(drawn)] if drawn else []
+    end_s = max((road.diagram_end_s(entry.run.scenario, [entry.trace]) for entry in drawn), default=0.0)
     return write_page(
         path,
         "run.html" if len(entries) == 1 else "runs.html",
         entries=entries,
-        roads=_roads(drawn),
-        charts=_charts(drawn) if drawn else {},
+        drawn=drawn,
+        roads=roads,
+        charts=charts,
+        data=explorer.page_data(charts, [e.trace for e in drawn], [e.street for e in drawn], end_s),
+        library=explorer.library,
         same_road=len({_road_of(run.scenario) for run in loaded}) == 1,
         same_traffic=len({_traffic_of(run) for run in loaded}) == 1,
         same_car=len({run.scenario.vehicle for run in loaded}) == 1,
@@ -118,14 +106,14 @@ def _traces(runs: Sequence[Run], labels: Sequence[str]) -> list[Trace]:
     return [Trace.of(run, name, colours[name], faint=many) for run, name in zip(runs, names, strict=True)]
 
 
-def _roads(entries: Sequence[_Entry]) -> list[_Road]:
-    """A diagram for each road and its lights: drawing a drive through other lights would mislead."""
-    groups: list[list[_Entry]] = []
-    for entry in entries:
-        if (group := next((group for group in groups if _same_lights(group[0].run, entry.run)), None)) is None:
+def _roads(entries: Sequence[_Entry]) -> list[list[int]]:
+    """Which entries share each road and its lights: drawing a drive through other lights would mislead."""
+    groups: list[list[int]] = []
+    for i, entry in enumerate(entries):
+        if (group := next((g for g in groups if _same_lights(entries[g[0]].run, entry.run)), None)) is None:
             groups.append(group := [])
-        group.append(entry)
-    return [_road(group) for group in groups]
+        group.append(i)
+    return groups
 
 
 def _same_lights(one: Run, other: Run) -> bool:
@@ -157,70 +145,41 @@ def _traffic_of(run: Run) -> object:
     return cars, queues, traffic.flow_per_h, run.summary.seed if traffic.flow_per_h else None
 
 
-def _road(entries: Sequence[_Entry]) -> _Road:
-    scenario, traces = entries[0].run.scenario, [entry.trace for entry in entries]
-
-    def diagram(height_in: float, span_s: tuple[float, float] | None = None) -> Markup:
-        draw = partial(
-            time_distance, scenario=scenario, traces=traces, span_s=span_s, show_fixes=len(traces) == 1
-        )
-        return stacked(height_in, "Distance against time, with the colours of the lights", draw)
-
-    end_s = max(trace.end_s for trace in traces)
-    passed = max(len(trace.crossings) for trace in traces)
-    count = min(math.ceil(max(end_s / _SECTION_S, passed / _SECTION_LIGHTS)), passed, _MOST_SECTIONS)
-    sections = []
-    if end_s > 2 * _SECTION_S or passed > 2 * _SECTION_LIGHTS:
-        edges_s = np.linspace(0, 1.005 * end_s, count + 1).tolist() if count > 1 else []
-        for span_s in itertools.pairwise(edges_s):
-            faults = sum(
-                (c.phase == "red" or c.late) and span_s[0] <= c.time_s < span_s[1]
-                for trace in traces
-                for c in trace.crossings
-            )
-            title = f"{span_s[0]:.0f} to {span_s[1]:.0f} s" + (f": {faults} red or late" if faults else "")
-            sections.append((title, diagram(3.8, span_s)))
-    overview = diagram(6.5 if len(scenario.lights) > 20 else 4.6)
-    name = abridged((entry.label for entry in entries), _MOST_NAMED)
-    return _Road(name, overview, sections, _profile(scenario.road, traces))
-
-
-def _profile(road: Road, traces: Sequence[Trace]) -> Markup | None:
-    if not road.elevation and len(road.stretches) == 1:
-        return None
-    speeds = partial(speed_along, traces=traces, road=road)
-    panels = [speeds, partial(elevation, road=road)] if road.elevation else [speeds]
-    return stacked(1.0 + 1.6 * len(panels), "Speed, its limit and the road's height against distance", *panels)
-
-
-def _charts(entries: Sequence[_Entry]) -> dict[str, Markup]:
-    traces = [entry.trace for entry in entries]
-    speed, acceleration, power, energy = (
-        partial(draw, traces=traces)
-        for draw in (signals.speed, signals.acceleration, signals.power, signals.energy)
-    )
-    charts = {
-        "speed": stacked(2.6, "Speed against time", speed),
-        "acceleration": stacked(2.6, "Commanded and measured acceleration against time", acceleration),
-        "energy": stacked(4.6, "Battery power and energy against time", power, energy),
-    }
+def _charts(entries: Sequence[_Entry], roads: Sequence[list[int]]) -> list[Chart]:
+    traces, first = [entry.trace for entry in entries], entries[0].run
+    diagrams, profiles = zip(*(_of_road(entries, group, named=len(roads) > 1) for group in roads), strict=True)
+    charts = [*diagrams, signals.speed_chart(traces), signals.acceleration_chart(traces)]
+    charts += [*notes.filter_charts(traces), *notes.column_charts(traces, notes=True)]
     if any(trace.leaders for trace in traces):
-        scenarios = [entry.run.scenario for entry in entries]
-        alike = len({(scenario.sensor.range_m, scenario.expect.min_gap_m) for scenario in scenarios}) == 1
-        gap = partial(signals.gap, traces=traces, scenario=scenarios[0] if alike else None)
-        charts["gap"] = stacked(2.4, "The gap to the car ahead against time", gap)
+        alike = len({(e.run.scenario.sensor.range_m, e.run.scenario.expect.min_gap_m) for e in entries}) == 1
+        charts.append(signals.gap_chart(traces, first.scenario if alike else None))
+    if len(traces) == 1 and (told := told_chart(first)) is not None:
+        charts.append(told)
+    charts += [signals.power_chart(traces), signals.energy_chart(traces)]
     if len(traces) == 1:
-        error = partial(signals.gps_error, trace=traces[0], gps=entries[0].run.scenario.gps)
-        charts["gps"] = stacked(2.0, "GPS error against time", error)
-        if (told := told_chart(entries[0].run)) is not None:
-            charts["told"] = told
-    extra = dict.fromkeys(
-        name
-        for trace in traces
-        for name, values in trace.log.items()
-        if name not in (*COLUMNS, *LEAD_COLUMNS) and values.dtype.kind == "f" and np.isfinite(values).any()
-    )
-    if panels := [partial(signals.column, traces=traces, name=name) for name in extra][:_MOST_EXTRA_COLUMNS]:
-        about = "The vehicle's own signals and the agent's notes against time"
-        charts["extra"] = stacked(1.6 * len(panels), about, *panels)
-    return charts
+        charts.append(signals.gps_chart(traces[0], first.scenario.gps))
+    return [*charts, *notes.column_charts(traces, notes=False), *(c for along in profiles for c in along)]
+
+
+def _of_road(entries: Sequence[_Entry], group: list[int], named: bool) -> tuple[Chart, list[Chart]]:
+    """Its diagram and, if it has hills or lower limits, its charts against distance."""
+    scenario, traces = entries[group[0]].run.scenario, [entries[i].trace for i in group]
+    diagram, along = road.diagram(scenario, traces), []
+    if scenario.road.elevation or len(scenario.road.stretches) > 1:
+        along.append(road.speed_along_chart(traces, scenario.road))
+    if scenario.road.elevation:
+        along.append(road.elevation_chart(scenario.road))
+    for chart in diagram, *along:
+        chart.runs = group
+        chart.title += f": {abridged((entries[i].label for i in group), _MOST_NAMED)}" if named else ""
+    return diagram, along
+
+
+def _maps(entries: Sequence[_Entry]) -> list[Chart]:
+    maps = []
+    for i, entry in enumerate(entries):
+        same = [j for j, other in enumerate(entries) if other.street == entry.street]
+        if entry.street is not None and same[0] == i:
+            maps.append(road.map_chart(entry.street))
+            maps[-1].runs = same
+    return maps

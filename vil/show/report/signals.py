@@ -8,8 +8,8 @@ from matplotlib.patches import Patch
 
 from vil.core.history import SignalHistory
 from vil.readers.spat import Recording
-from vil.show.report.figure import PHASE_COLOURS, chart, label, legend
-from vil.show.report.told import colour_strip, time_left
+from vil.show.report.figure import PHASE_COLOURS, chart, draw, label, legend
+from vil.show.report.told import time_left
 
 SOFTWARE = "vil signals"
 _MOST_GROUPS = 48
@@ -35,10 +35,8 @@ def draw_recording(recording: Recording, title: str) -> bytes:
         legend(axes[0], [(Patch(color=shade), phase) for phase, shade in PHASE_COLOURS.items()])
         if telling is not None:
             close = histories[telling].between(first_s, close_s)
-            top_s = time_left(axes[-1], close.phases(), close)
-            axes[-1].set(xlim=(first_s, close_s), ylim=(0, top_s), xlabel="Time (s)")
-            axes[-1].set_ylabel(f"Time left in group {label(telling)} (s)")
-            legend(axes[-1])
+            draw(axes[-1], time_left([(close.phases(), close)]), close_s)
+            axes[-1].set(xlim=(first_s, close_s), ylabel=f"Time left in group {label(telling)} (s)")
         picture = io.BytesIO()
         figure.savefig(picture, format="png", dpi=120, metadata={"Software": SOFTWARE})
     return picture.getvalue()
@@ -54,7 +52,8 @@ def _colours(axes: Axes, histories: dict[str, SignalHistory], from_s: float, unt
         phases = [phase for phase in history.phases() if phase[0] < until_s]
         if len(phases) == 1:  # A single message has no length.
             phases = [(from_s, until_s, phases[0][2])]
-        colour_strip(axes, phases, row - 0.38, 0.76)
+        bars = [(start_s, end_s - start_s) for start_s, end_s, _ in phases]
+        axes.broken_barh(bars, (row - 0.38, 0.76), facecolors=[PHASE_COLOURS[phase] for _, _, phase in phases])
     axes.set_yticks(range(len(histories)), map(label, histories))
     axes.set(xlim=(from_s, until_s), ylim=(len(histories) - 0.5, -0.5), xlabel="Time (s)", ylabel="Group")
     axes.grid(False)
