@@ -73,7 +73,12 @@ def test_the_pages_of_a_road_with_traffic_and_hills_come_from_its_folder_alone(t
     keys = {"traffic": {"cars": [{"gap_m": 150, "speed_mps": 0}]}, "expect": {"min_gap_m": 2}}
     vil.run(road(**keys), Coast, overrides=HILLY, out=tmp_path / "hit", report=False)
     text = Page(vil.write_report(tmp_path / "hit")).text
-    for said in ("Collision. Hit the car ahead", "least gap at least 2 m 0 m FAILED", "Height along", "Gap to the"):
+    for said in (
+        "Collision. Hit the car ahead",
+        "least gap at least 2 m 0 m FAILED",
+        "Height along",
+        "Gap to the",
+    ):
         assert said in text
     assert "lead_gap_m" not in text
     alone = vil.run(road(traffic={}), Coast, overrides=HILLY)

@@ -8,7 +8,15 @@ import numpy as np
 
 from vil.core.decision import FILTER_NOTE, RULE_NOTE, RULES
 from vil.runfolder.leaders import LINE_COLUMN
-from vil.runfolder.log import COLUMNS, LEAD_COLUMNS, UNKNOWN_RULE, filter_rules, has_words, is_note, note_column_name
+from vil.runfolder.log import (
+    COLUMNS,
+    LEAD_COLUMNS,
+    UNKNOWN_RULE,
+    filter_rules,
+    has_words,
+    is_note,
+    note_column_name,
+)
 from vil.show.report.chart import Chart, Shade
 from vil.show.report.figure import MUTED, PHASE_COLOURS, colour
 from vil.show.report.traces import Trace
