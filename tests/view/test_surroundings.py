@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import vil
@@ -13,6 +14,12 @@ from vil.show.view import canvas  # noqa: E402
 from vil.show.view.dashboard import Dashboard  # noqa: E402
 
 CARS = [{"gap_m": 40, "speed_mps": 10, "brakes": {"time_s": 5, "mps2": 4, "wait_s": 60}}]
+
+
+class Noting(Coast):
+    def step(self, observation):
+        self.notes = {"clock_s": observation.time_s, "mode": "coast"}
+        return 0.0
 
 
 @pytest.fixture
@@ -70,9 +77,31 @@ def test_the_limit_the_next_lower_one_and_the_slope_are_shown(words_at):
 def test_the_live_window_is_told_what_a_replay_finds(monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
     monkeypatch.setattr(LiveWindow, "_pass_on", lambda _: None)  # So that its queue keeps everything.
-    scenario = vil.load_scenario(road(traffic={"cars": CARS}))
+    scenario = vil.load_scenario(road(traffic={"cars": CARS}, timeout_s=15))
     with LiveWindow(scenario, "coast") as live:
-        run = run_once(scenario, Coast, watch=[live.attach])
-    sent = [message[-2:] for message in live._queue if isinstance(message, Tick)]
-    assert sent == [moment.tick[-2:] for moment in Timeline.of(run).moments]
-    assert sent[-1][0] <= 0
+        run = run_once(scenario, Noting, watch=[live.attach], safety_filter=True)
+    sent = [message for message in live._queue if isinstance(message, Tick)]
+    np.testing.assert_equal(sent, [moment.tick for moment in Timeline.of(run).moments])
+    assert {tick.filter_rule for tick in sent} == {"", "car_ahead"}
+    assert sent[-1].lead_gap_m < 5
+
+
+def test_the_window_marks_the_filters_changes_and_shows_the_notes(words_at):
+    run = vil.run(road(traffic={"cars": CARS}, timeout_s=15), Noting, safety_filter=True)
+    timeline, first_s = Timeline.of(run), run.log["time_s"][run.log["filter_rule"] != ""][0]
+    assert "mode: coast    clock_s: 2" in words_at(timeline, 2.5)
+    assert not [word for word in words_at(timeline, first_s - 0.1) if "FILTER" in word]
+    assert "FILTER: car ahead, asked +0.0 m/s²" in words_at(timeline, first_s)
+    history = (814, 428, 454, 212)
+    marks = [
+        columns(Dashboard(timeline).draw(first_s + later_s), canvas.FILTER, history) for later_s in (-1, 3)
+    ]
+    assert not len(marks[0])
+    assert (442 - marks[1].min()) / 430 * 60 == pytest.approx(3, abs=0.3)  # Its width is a minute.
+
+
+def test_a_give_way_line_is_not_called_a_car(words_at):
+    timeline = Timeline(Heading(vil.load_scenario(road(traffic={})), "a"))
+    timeline.add(Tick(0, 0, 5, 0, 0, 900, False, 0, 30, 0, lead_is_line=True))
+    assert {"GIVE WAY", "30 m"} <= words_at(timeline, 0)
+    assert not {"CAR AHEAD", "car ahead", "standing"} & words_at(timeline, 0)

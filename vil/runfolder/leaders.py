@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vil.kinematics import Array
-from vil.runfolder.log import Log
+from vil.runfolder.log import LINE_COLUMN, Log
 
-LINE_COLUMN = "lead_is_line"
 _JUMP_M = 0.4
 """Less than the shortest car, and more than rounding or a late row can explain."""
 

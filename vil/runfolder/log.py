@@ -32,6 +32,7 @@ COLUMNS = (
     "fallback",
 )
 LEAD_COLUMNS = ("lead_gap_m", "lead_speed_mps")
+LINE_COLUMN = "lead_is_line"
 """Only where there is traffic."""
 NOTE_PREFIX = "agent_"
 UNKNOWN_RULE = "unknown"

@@ -43,7 +43,8 @@ def _from_network(street: Street) -> StreetShapes | None:
 
 def _whole(shapes: StreetShapes) -> StreetShapes:
     """Raises `ValueError` unless there is a point for each position, and each point has two numbers."""
-    points = np.concatenate([shapes.route, *shapes.lanes])
-    if points.shape[1:] != (2,) or len(shapes.route) != len(shapes.at_m) or not np.isfinite(points).all():
+    points = np.concatenate([shapes.route, shapes.lon_lat or shapes.route, *shapes.lanes])
+    counts = {len(shapes.at_m), len(shapes.route), len(shapes.lon_lat or shapes.route)}
+    if points.shape[1:] != (2,) or len(counts) > 1 or not np.isfinite(points).all():
         raise ValueError("damaged")
     return shapes

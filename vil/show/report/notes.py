@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from vil.core.decision import FILTER_NOTE, RULE_NOTE, RULES
-from vil.runfolder.leaders import LINE_COLUMN
 from vil.runfolder.log import (
     COLUMNS,
     LEAD_COLUMNS,
+    LINE_COLUMN,
     UNKNOWN_RULE,
     filter_rules,
     has_words,

@@ -6,7 +6,7 @@ import pygame
 
 from vil.core.decision import Plan
 from vil.runfolder.told import MOST_LIGHTS
-from vil.show.view.canvas import GPS, LEAD, MUTED, ORANGE, PHASES, PLAN, ROAD, WHITE, Canvas, Point
+from vil.show.view.canvas import FILTER, GPS, LEAD, MUTED, ORANGE, PHASES, PLAN, ROAD, WHITE, Canvas, Point
 from vil.show.view.timeline import Tick, Timeline
 
 _BEHIND_S, _AHEAD_S, _HISTORY_S = 15.0, 60.0, 60.0
@@ -29,7 +29,10 @@ def ahead(c: Canvas, area: pygame.Rect, timeline: Timeline, tick: Tick, plan: Pl
     if any(scenario.tells(light) == "bounds" for light in scenario.lights[:MOST_LIGHTS]):
         title = c.text("end as told", 26, (title.right + 24, area.y + 9), GPS)
     if leaders := timeline.recent_leaders(now_s, _BEHIND_S):
-        c.text("car ahead", 26, (title.right + 24, area.y + 9), LEAD)
+        name = "give way" if leaders[-1][-1].lead_is_line else "car ahead"
+        title = c.text(name, 26, (title.right + 24, area.y + 9), LEAD)
+    if changed := [past for past in timeline.recent(now_s, _BEHIND_S) if past.filter_rule]:
+        c.text("filter", 26, (title.right + 24, area.y + 9), FILTER)
     for offset_s in range(0, int(_AHEAD_S), 10):
         x = at(now_s + offset_s, 0)[0]
         c.line([(x, plot.y), (x, plot.bottom)], ROAD, 1)
@@ -57,6 +60,8 @@ def ahead(c: Canvas, area: pygame.Rect, timeline: Timeline, tick: Tick, plan: Pl
         c.dot(at(now_s, tick.lead_rear_m), 6, LEAD)
     c.line([at(*point) for point in plan], PLAN, 4)
     c.line([at(past.time_s, past.position_m) for past in [*timeline.recent(now_s, _BEHIND_S), tick]], WHITE, 4)
+    for past in changed:
+        c.dot(at(past.time_s, past.position_m), 3, FILTER)
     c.dot(at(now_s, tick.position_m), 7, WHITE)
     c.surface.set_clip(None)
 
@@ -69,8 +74,9 @@ def history(c: Canvas, area: pygame.Rect, timeline: Timeline, tick: Tick) -> Non
         ("Speed", "km/h", WHITE, [(past.time_s, past.speed_mps * 3.6) for past in ticks]),
         ("Power", "kW", ORANGE, [(past.time_s, past.power_w / 1e3) for past in ticks]),
     )
+    height = area.height // 2 - 44
     for row, (name, unit, colour, points) in enumerate(panels):
-        plot = pygame.Rect(area.x + 12, area.y + 34 + row * area.height // 2, area.width - 24, 84)
+        plot = pygame.Rect(area.x + 12, area.y + 34 + row * area.height // 2, area.width - 24, height)
         points = [(time_s, value) for time_s, value in points if math.isfinite(value)]
         values = [0.0, 5.0, *(value for _, value in points)]
         low, high = min(values), max(values)
@@ -78,4 +84,7 @@ def history(c: Canvas, area: pygame.Rect, timeline: Timeline, tick: Tick) -> Non
         zero_y = plot.bottom + low * per_unit
         c.text(f"{name}, {low:.0f} to {high:.0f} {unit}", 26, (plot.x + 2, plot.y - 25), colour)
         c.line([(plot.x, zero_y), (plot.right, zero_y)], ROAD, 2)
+        for past in ticks if row == 0 else ():
+            if past.filter_rule:
+                c.box((plot.right - (tick.time_s - past.time_s) * per_s, plot.bottom + 2, 2, 5), FILTER, 0)
         c.line([(plot.right - (tick.time_s - t) * per_s, zero_y - v * per_unit) for t, v in points], colour)

@@ -15,8 +15,21 @@ from vil.core.timing import Shown
 from vil.kinematics import clipped
 from vil.runfolder.told import Told
 from vil.show.view import charts, surroundings
-from vil.show.view.canvas import BACKGROUND, GPS, LEAD, MUTED, ORANGE, PANEL, PHASES, PLAN, ROAD, WHITE, Canvas
-from vil.show.view.timeline import Moment, Timeline
+from vil.show.view.canvas import (
+    BACKGROUND,
+    FILTER,
+    GPS,
+    LEAD,
+    MUTED,
+    ORANGE,
+    PANEL,
+    PHASES,
+    PLAN,
+    ROAD,
+    WHITE,
+    Canvas,
+)
+from vil.show.view.timeline import Moment, Tick, Timeline
 
 _LIGHT = pygame.Rect(12, 54, 500, 190)
 _SPEED = pygame.Rect(524, 54, 366, 190)
@@ -28,6 +41,8 @@ _SHORTER_ROAD, _SIGNS = pygame.Rect(12, 256, 988, 160), pygame.Rect(1012, 256, 2
 """With hills or lower limits, these take the place of `_ROAD`."""
 _AHEAD = pygame.Rect(12, 428, 790, 256)
 _CORNER = pygame.Rect(814, 428, 454, 256)
+_REMARKS = pygame.Rect(12, 648, 1256, 38)
+"""With notes or a filter that acts, this takes the foot of those two."""
 _BANNER_COLUMNS = 92
 _STALE_SPEED_S = 0.25
 _CAR_X = 250
@@ -95,12 +110,16 @@ class Dashboard:
                 self._from_above(_SHORTER_ROAD, moment, plan)
             else:
                 self._from_above(_ROAD, moment, plan)
-            charts.ahead(c, _AHEAD, timeline, moment.tick, plan)
+            ahead, corner = _AHEAD.copy(), _CORNER.copy()
+            if timeline.has_remarks:
+                ahead.height = corner.height = _REMARKS.top - 8 - _AHEAD.top
+                self._remarks(moment.tick)
+            charts.ahead(c, ahead, timeline, moment.tick, plan)
             if (jpeg := timeline.picture_at(time_s)) is None:
-                charts.history(c, _CORNER, timeline, moment.tick)
+                charts.history(c, corner, timeline, moment.tick)
             else:
                 picture = pygame.image.load(io.BytesIO(jpeg), "picture.jpg")
-                place = picture.get_rect().fit(_CORNER)
+                place = picture.get_rect().fit(corner)
                 c.surface.blit(pygame.transform.smoothscale(picture, place.size), place)
         elif timeline.banner is None:
             c.text("Waiting for the drive to start", 64, (640, 360), MUTED, "center")
@@ -154,8 +173,21 @@ class Dashboard:
             command, colour = "agent not in charge", ORANGE
         else:
             source, colour = ("FALLBACK", ORANGE) if tick.fell_back else ("command", MUTED)
+            if tick.filter_rule and not tick.fell_back:
+                source, colour = "FILTER", FILTER
             command = f"{source} {round(tick.command_mps2, 1) + 0:+.1f} m/s²"
         self._canvas.text(command, 32, (_SPEED.x + 20, _SPEED.y + 152), colour)
+
+    def _remarks(self, tick: Tick) -> None:
+        """What the filter did, and then the notes. Those in words come first, since the line may be cut."""
+        c, (x, y) = self._canvas, _REMARKS.move(14, 1).midleft
+        c.box(_REMARKS)
+        if tick.filter_rule:
+            change = f"FILTER: {tick.filter_rule.replace('_', ' ')}, asked {tick.request_mps2:+.1f} m/s²"
+            x = c.text(change, 30, (x, y), FILTER, "midleft", width=600).right + 28
+        words = [f"{name}: {value}" for name, value in tick.notes if isinstance(value, str)]
+        numbers = [f"{name}: {value:.4g}" for name, value in tick.notes if not isinstance(value, str)]
+        c.text("    ".join(words + numbers), 30, (x, y), WHITE, "midleft", width=_REMARKS.right - x - 10)
 
     def _power(self, moment: Moment) -> None:
         power_kw = moment.tick.power_w / 1e3
@@ -226,7 +258,10 @@ class Dashboard:
         length_px = max(CAR_LENGTH_M * per_m, 14)
         if not math.isnan(tick.lead_gap_m):
             colour = LEAD if moment.collision is None else PHASES["red"]
-            surroundings.car_from_above(c, x(tick.lead_rear_m), road_y + 10, length_px, colour)
+            if tick.lead_is_line:
+                surroundings.give_way_line(c, x(tick.lead_rear_m), road_y, colour)
+            else:
+                surroundings.car_from_above(c, x(tick.lead_rear_m), road_y + 10, length_px, colour)
         surroundings.car_from_above(c, _CAR_X - length_px, road_y + 10, length_px, WHITE)
         if math.isfinite(moment.fix_error_m):  # The fix is carried along with the car until the next.
             fix_x = x(tick.position_m + moment.fix_error_m)

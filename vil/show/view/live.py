@@ -6,11 +6,13 @@ window that is slow, frozen, closed or crashed costs the drive nothing.
 
 import contextlib
 import logging
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Iterator
 
+from vil.core.decision import RULE_NOTE
 from vil.core.scenario import Scenario
 from vil.core.vehicle import Camera, Vehicle
 from vil.errors import InputError
@@ -18,7 +20,7 @@ from vil.loop.record.runs import Run
 from vil.loop.watcher import Snapshot
 from vil.runfolder.told import MOST_LIGHTS
 from vil.show.view.playback import require_pygame
-from vil.show.view.timeline import SPEED_AGE, Banner, Heading, LightNews, Tick
+from vil.show.view.timeline import SPEED_AGE, Banner, Heading, LightNews, Tick, own_notes
 from vil.system.child import ChannelClosedError, Child
 
 _CAMERA_SIZE = (640, 360)
@@ -36,14 +38,18 @@ class Narrator:
         self._decision: object = None
 
     def tell(self, snapshot: Snapshot) -> Iterator[object]:
-        state, fix_m, observation, decision, command_mps2, changes, cars = snapshot
+        state, fix_m, observation, decision, command_mps2, changes, _, ahead = snapshot
         if changes or observation is not self._observation:
             self._observation = observation
             yield LightNews(observation.time_s, changes, observation.lights[:MOST_LIGHTS])
         power_w = state.battery_voltage_v * state.battery_current_a
         age_s = dict(zip(self._extra_columns, state.extra, strict=False)).get(SPEED_AGE, 0.0)
-        lead = (cars[0].rear_m - state.position_m, cars[0].speed_mps) if cars else ()
-        yield Tick(*state[:3], command_mps2, fix_m, power_w, decision.fell_back, age_s, *lead)
+        lead = (math.nan, math.nan, False)
+        if ahead is not None:
+            lead = (ahead.rear_m - state.position_m, ahead.speed_mps, ahead.length_m == 0)
+        notes = decision.notes or {}
+        remarks = str(notes.get(RULE_NOTE, "")), decision.request_mps2, own_notes(notes.items())
+        yield Tick(*state[:3], command_mps2, fix_m, power_w, decision.fell_back, age_s, *lead, *remarks)
         if decision is not self._decision:
             self._decision = decision
             yield (state.time_s, decision.plan)

@@ -24,7 +24,8 @@ def car_ahead(c: Canvas, area: pygame.Rect, moment: Moment, range_m: float) -> N
     if moment.collision is not None:
         c.box(area, PHASES["red"])
         c.text("COLLISION", 84, (area.centerx, y + 52), WHITE, "center")
-        when = f"with a virtual car, at {moment.collision.time_s:.1f} s"
+        what = "ran a give-way line" if moment.collision.lead_is_line else "with a virtual car"
+        when = f"{what}, at {moment.collision.time_s:.1f} s"
         c.text(when, 32, (area.centerx, y + 108), WHITE, "center")
         return
     if math.isnan(tick.lead_gap_m):
@@ -35,14 +36,16 @@ def car_ahead(c: Canvas, area: pygame.Rect, moment: Moment, range_m: float) -> N
     unseen, urgent = gap_m > range_m, gap_m < _WARN_TTC_S * closing_mps
     colour = MUTED if unseen else WHITE if urgent else LEAD
     c.box(area, _URGENT if urgent else PANEL)
-    c.text("CAR AHEAD", 32, (x, y + 12), colour)
+    c.text("GIVE WAY" if tick.lead_is_line else "CAR AHEAD", 32, (x, y + 12), colour)
     if unseen:
         c.text("beyond the sensor", 26, (area.right - 16, y + 15), MUTED, "topright")
     elif moment.lead_accel_mps2 < _BRAKING_MPS2:
         c.text("BRAKING", 32, (area.right - 16, y + 12), ORANGE, "topright")
     c.text(distance_text(gap_m), 104, (x, y + 38), colour, width=area.width - 30)
     words = "standing" if tick.lead_speed_mps < 0.1 else f"{tick.lead_speed_mps * 3.6:.0f} km/h"
-    if tick.speed_mps > _TIME_GAP_ABOVE_MPS and not unseen:
+    if tick.lead_is_line:
+        words = "wait at the line"
+    elif tick.speed_mps > _TIME_GAP_ABOVE_MPS and not unseen:
         words += f", gap {gap_m / tick.speed_mps:.1f} s"
     c.text(words, 36, (x, y + 108), MUTED if unseen else WHITE)
 
@@ -84,6 +87,12 @@ def car_from_above(
 ) -> None:
     c.box((rear_x, top_y, length_px, 24), colour, 7)
     c.box((rear_x + 0.58 * length_px, top_y + 4, 0.16 * length_px, 16), ROAD, 2)
+
+
+def give_way_line(c: Canvas, x: float, top_y: float, colour: tuple[int, int, int]) -> None:
+    """A row of triangles that point at our car, as on a road."""
+    for y in (top_y + 11 * row for row in range(4)):
+        c.shape([(x + 12, y), (x + 12, y + 10), (x, y + 5)], colour)
 
 
 def distance_text(distance_m: float) -> str:

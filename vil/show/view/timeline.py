@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vil.core.agent import Signal
-from vil.core.decision import Plan
+from vil.core.decision import FILTER_NOTE, RULE_NOTE, Plan
 from vil.core.scenario import Scenario
 from vil.core.timing import Shown, Timing
 from vil.loop.record.runs import Run
-from vil.runfolder.leaders import is_same_leader
+from vil.runfolder.leaders import is_same_leader, leads_as_line
 from vil.runfolder.lights import LightRecord, RecordedColours, add_changes
-from vil.runfolder.log import LEAD_COLUMNS, PLANS_FILE, read_plans
+from vil.runfolder.log import LEAD_COLUMNS, NOTE_PREFIX, PLANS_FILE, filter_rules, read_plans
 from vil.runfolder.told import Told, ToldRows
 from vil.show.caveats import verdict
 from vil.world.lights import LightChange
@@ -44,10 +44,24 @@ class Tick(NamedTuple):
     lead_gap_m: float = math.nan
     """To the car ahead, as it truly is. NaN with nobody ahead."""
     lead_speed_mps: float = math.nan
+    lead_is_line: bool = False
+    """Whether that is no car, but a line at which ours must give way."""
+    filter_rule: str = ""
+    request_mps2: float = math.nan
+    notes: tuple[tuple[str, float | str], ...] = ()
 
     @property
     def lead_rear_m(self) -> float:
         return self.position_m + self.lead_gap_m
+
+
+def own_notes(notes: Iterable[tuple[str, float | str]]) -> tuple[tuple[str, float | str], ...]:
+    """Those of the agent that have a value."""
+    return tuple(
+        (name, value)
+        for name, value in notes
+        if name not in (FILTER_NOTE, RULE_NOTE) and value != "" and value == value
+    )
 
 
 class LightNews(NamedTuple):
@@ -108,6 +122,8 @@ class Timeline:
     plans: list[tuple[float, Plan]] = field(default_factory=list)
     pictures: deque[tuple[float, bytes]] = field(default_factory=lambda: deque(maxlen=_MOST_PICTURES))
     """The chase camera's, as JPEG, so that they can be shown in step with a drive that outruns the window."""
+    has_remarks: bool = False
+    """Whether any tick so far has notes, or a change by the filter."""
 
     def __post_init__(self) -> None:
         self._colours = {light.at_m: RecordedColours() for light in self.heading.scenario.lights}
@@ -124,9 +140,13 @@ class Timeline:
         columns: list[NDArray[Any]] = [log[name] for name in names]
         columns.append(log["battery_voltage_v"] * log["battery_current_a"])
         columns += [log["fallback"] > 0, log.get(SPEED_AGE, np.zeros_like(log["time_s"]))]
-        columns += [log[name] for name in LEAD_COLUMNS if name in log]
-        for row in zip(*(column.tolist() for column in columns), strict=True):
-            timeline.add(Tick(*row))
+        columns += [log.get(name, np.full_like(log["time_s"], math.nan)) for name in LEAD_COLUMNS]
+        columns += [leads_as_line(log), filter_rules(log), log["accel_request_mps2"]]
+        notes = {
+            name.removeprefix(NOTE_PREFIX): log[name].tolist() for name in log if name.startswith(NOTE_PREFIX)
+        }
+        for i, row in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
+            timeline.add(Tick._make((*row, own_notes((name, values[i]) for name, values in notes.items()))))
         if run.folder is not None:
             timeline.plans = read_plans(run.folder / PLANS_FILE)
         return timeline
@@ -144,6 +164,7 @@ class Timeline:
         collision = last.collision or (tick if hit else None)
         self.moments.append(Moment(tick, error_m, battery_kj, *_leader(last, tick), collision))
         self.lights.end_s = tick.time_s
+        self.has_remarks |= bool(tick.notes or tick.filter_rule)
 
     def hear(self, news: LightNews) -> None:
         add_changes(self._colours, news.shown)
