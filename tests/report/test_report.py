@@ -49,7 +49,7 @@ def points(data, name=None, colour=None):
 def test_a_run_writes_one_file_with_the_verdict_first_and_its_energy_labelled(tmp_path):
     run = vil.run("paper-track", Steady, out=tmp_path)
     page = Page(tmp_path / "report.html")
-    order = ["PASSED", "Criteria", "Time and distance", "Speed", "Acceleration", "power and energy (modelled)"]
+    order = ["PASSED", "Criteria", "Time and distance", "Speed", "Acceleration", "Battery power (modelled)"]
     assert sorted(order, key=page.text.index) == order
     assert f"Energy, modelled {run.summary.energy_kj:.1f} kJ" in page.text
     assert all(link.startswith("#") for link in page.links)

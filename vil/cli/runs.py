@@ -1,4 +1,4 @@
-"""The commands for single runs: `run`, `check`, `report`, `replay` and `list`."""
+"""The commands for single runs: `run`, `check`, `report`, `replay`, `export` and `list`."""
 
 import textwrap
 from pathlib import Path
@@ -95,6 +95,14 @@ def replay(
     vil.replay(run, speed=speed, at_s=at, save=save)
     if save is not None:
         say(f"Picture: {save}")
+
+
+def export(
+    run: Annotated[Path, Argument(metavar="RUN", help="A run's folder.")],
+    out: Annotated[Path, Option(metavar="FILE.mcap", help="The file to write.")],
+) -> None:
+    """Write a stored run as MCAP, for Foxglove and ROS 2's tools."""
+    say(f"MCAP: {vil.export(run, out)}")
 
 
 def list_() -> None:
