@@ -27,8 +27,9 @@ PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobil
 @pytest.fixture(scope="module")
 def browser():
     with sync_api.sync_playwright() as playwright:
-        with contextlib.closing(playwright.chromium.launch(executable_path=BROWSER)) as launched:
-            yield launched
+        launched = playwright.chromium.launch(executable_path=BROWSER)
+        yield launched
+        launched.close()
 
 
 class Report:
@@ -80,7 +81,8 @@ def test_one_cursor_and_one_zoom_tell_why_the_car_braked(browser, tmp_path):
     run = vil.run(scenario, Planner, out=tmp_path, safety_filter=True)
     with opened(browser, tmp_path / "report.html", "#t=2.5") as report:
         page, sensed = report.page, {name: column[20] for name, column in run.sensed.items()}
-        told = f"told, at 2.0 s Position {sensed['position_m']:.1f} m Speed 10.0 m/s Lead {sensed['lead_gap_m']:.1f} m"
+        fix_m, gap_m = sensed["position_m"], sensed["lead_gap_m"]
+        told = f"told, at 2.0 s Position {fix_m:.1f} m Speed 10.0 m/s Lead {gap_m:.1f} m"
         for said in (told, "150 m red, ends in 18.0 s", "Planned 150 m at 15.0 s", "mode roll", "No filter"):
             assert said in report.says()
 

@@ -132,5 +132,5 @@ def test_a_run_that_never_began_is_refused(tmp_path):
         def __init__(self, mission):
             raise RuntimeError("no licence")
 
-    with pytest.raises(vil.InputError, match="holds no drive.*no licence"):
+    with pytest.raises(vil.InputError, match=r"holds no drive.*no licence"):
         vil.export(vil.run(road(), Broken), tmp_path / "run.mcap")

@@ -101,7 +101,7 @@ def checked_decision(
 def notes_on(request: Any, notes: Any) -> Notes | None:
     """An agent's notes, checked, and those of any filter of its own that changed its request."""
     checked = _as_notes(notes)
-    if isinstance(checked, FilterNotes) or not isinstance(request, ChangedCommand):
+    if not isinstance(request, ChangedCommand) or isinstance(checked, FilterNotes):
         return checked
     own = {name: value for name, value in (checked or {}).items() if name != FILTER_NOTE}
     return FilterNotes.of(own, request.request_mps2, request.asked_s).changed_to(request)
@@ -127,12 +127,7 @@ def as_step_s(step_s: Any) -> float:
 
 def as_accel_mps2(request: Any, time_s: float) -> float:
     """What an agent returned as a finite number, or an `AgentError`."""
-    if isinstance(request, np.ndarray) and request.size == 1:
-        request = request.item()
-    try:
-        accel_mps2 = math.nan if isinstance(request, (str, bytes, bool)) else float(request)
-    except (TypeError, ValueError, OverflowError):
-        accel_mps2 = math.nan
+    accel_mps2 = float(request) if isinstance(request, float) else _as_number(request)
     if math.isfinite(accel_mps2):
         return accel_mps2
     raise AgentError(
@@ -141,10 +136,20 @@ def as_accel_mps2(request: Any, time_s: float) -> float:
     )
 
 
+def _as_number(value: Any) -> float:
+    """NaN for what is none."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    try:
+        return math.nan if isinstance(value, (str, bytes, bool)) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
 def _plan(plan: Any) -> Plan:
     """An agent may use the name `plan` for something else; that is no reason to end its run."""
     try:
-        return tuple((float(t), float(s)) for t, s in plan)
+        return tuple([(float(t), float(s)) for t, s in plan])
     except (TypeError, ValueError):
         return ()
 
@@ -153,7 +158,7 @@ def _as_notes(notes: Any) -> Notes | None:
     """Those notes that are numbers or words with names. The rest cost a warning, and never the run."""
     if notes is None:
         return None
-    if not isinstance(notes, Mapping):
+    if not isinstance(notes, (dict, Mapping)):
         _warn_once(f"The agent's notes are not logged: they are a {type(notes).__name__}, not a mapping.")
         return None
     kept = FilterNotes.of({}, notes.request_mps2, notes.asked_s) if isinstance(notes, FilterNotes) else {}

@@ -55,10 +55,10 @@ class Recorder:
 
     def observed(self, observation: Observation) -> None:
         self._observation = observation
-        rows = self._told_rows.of(observation.time_s, observation.lights)
-        self._told += rows
-        if self._writer is not None:
-            self._writer.write_told(rows)
+        if observation.lights and (rows := self._told_rows.of(observation.time_s, observation.lights)):
+            self._told += rows
+            if self._writer is not None:
+                self._writer.write_told(rows)
 
     def decided(self, time_s: float, decision: Decision) -> None:
         """Add the step that answers the last observation."""

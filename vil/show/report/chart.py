@@ -14,6 +14,8 @@ Dash = Literal["solid", "dash", "dot"]
 Mark = Literal["dot", "ring", "cross", "arrow"]
 ACROSS = (-math.inf, math.inf)
 """From one edge of a chart to the other."""
+MOST_MARKS = 600
+"""Of one series. More are slow to draw, and merge into a line."""
 
 
 @dataclass(frozen=True)

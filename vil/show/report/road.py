@@ -13,7 +13,7 @@ from vil.kinematics import clipped
 from vil.loop.record.figures import fixes
 from vil.readers.sumo.shapes import StreetShapes
 from vil.runfolder.leaders import leader_rears_m
-from vil.show.report.chart import ACROSS, Chart, Series, broken, level
+from vil.show.report.chart import ACROSS, MOST_MARKS, Chart, Series, broken, level
 from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, colour, draw
 from vil.show.report.traces import Trace, car_ahead, collisions
 
@@ -21,11 +21,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NEAR_S = 120.0
-_LIGHT_SECONDS = 90_000.0
+_LIGHT_SECONDS = 20_000.0
 """Shared among a road's lights: for how long, beyond `_NEAR_S`, each is drawn before and after the drives."""
 _IN_VIEW_M = 60.0
 """Of the road ahead, however far the diagram is zoomed in."""
-_MOST_FIXES = 600
 _GROUND = "#cfd6de"
 _LEAST_RELIEF_M = 2.0
 """So that a road that is all but level does not look like a mountain."""
@@ -45,7 +44,7 @@ def diagram(scenario: Scenario, traces: Sequence[Trace]) -> Chart:
         series += [trace.line(trace.log["position_m"]), trace.line(in_view_m, name="", size=0)]
     if len(traces) == 1 and traces[0].run:
         time_s, fix_m, _ = fixes(traces[0].log, scenario.gps.rate_hz)
-        if len(time_s) <= _MOST_FIXES:  # More would only thicken the line.
+        if len(time_s) <= MOST_MARKS:  # More would only thicken the line.
             series.append(traces[0].line(fix_m, time_s, name="GPS fix", shape="ring", size=3, fits=False))
     series += _marks(scenario, traces)
     return Chart("Time and distance", "Distance (m)", series, height_px=360, plan="position")

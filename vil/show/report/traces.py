@@ -14,7 +14,7 @@ from vil.loop.record.figures import Crossing, fixes
 from vil.loop.record.runs import Run
 from vil.runfolder.leaders import collision_row, leader_spans, leads_as_line
 from vil.runfolder.log import Log, end_s, filter_rules
-from vil.show.report.chart import ACROSS, Chart, Series, Shade, level
+from vil.show.report.chart import ACROSS, MOST_MARKS, Chart, Series, Shade, level
 from vil.show.report.figure import INK, MUTED, PHASE_COLOURS, draw
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def speed_chart(traces: Sequence[Trace]) -> Chart:
     series = [trace.line(trace.log["speed_mps"]) for trace in traces]
     if len(traces) == 1 and (lone := traces[0]).leaders and lone.run:
         seen = (lone.log["lead_gap_m"] <= lone.run.scenario.sensor.range_m) & ~leads_as_line(lone.log)
-        series += lone.by_leader(np.where(seen, lone.log["lead_speed_mps"], np.nan), **car_ahead(lone=True))
+        series[:0] = lone.by_leader(np.where(seen, lone.log["lead_speed_mps"], np.nan), **car_ahead(lone=True))
     series += [*_limits(traces), *_finish(traces)]
     return Chart("Speed", "Speed (m/s)", series, least=(0, 1), plan="speed")
 
@@ -166,7 +166,8 @@ def energy_chart(traces: Sequence[Trace]) -> Chart:
 def gps_chart(trace: Trace, gps: Gps) -> Chart:
     """Each fix less the true position, which is too small to see on the scale of the road."""
     time_s, fix_m, true_m = fixes(trace.log, gps.rate_hz)
-    series = [trace.line(fix_m - true_m, time_s, name="", shape="dot", size=3)]
+    shape, size = ("dot", 3) if len(time_s) <= MOST_MARKS else ("steps", 0.6)
+    series = [trace.line(fix_m - true_m, time_s, name="", shape=shape, size=size)]
     for side in (-1, 1):
         series.append(level("bound", side * gps.bound_m, MUTED))
         if gps.believed_bound_m != gps.bound_m:

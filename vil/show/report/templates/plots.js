@@ -1,6 +1,6 @@
 // One chart. Plotly draws only what is in view, and the cursor lies over it, so that moving that redraws nothing.
 
-const MARGINS = { l: 54, r: 8, t: 4, b: 26 };
+const MARGINS = { l: 60, r: 8, t: 4, b: 26 };
 const NO_MARGINS = { l: 0, r: 0, t: 0, b: 0 };
 const SYMBOLS = { dot: "circle", ring: "circle-open", cross: "x", arrow: "triangle-left" };
 const MAP_MARGIN_M = 60;
@@ -27,6 +27,22 @@ function thinned({ x, y }, [left, right], pixels) {
     kept.push(...[...new Set([from, least, most, gap, last])].sort((a, b) => a - b));
   }
   return { x: kept.map((i) => x[i]), y: kept.map((i) => y[i]) };
+}
+
+/** Of a series with breaks, the pieces that reach into view. */
+function culled({ x, y }, [left, right]) {
+  const kept = { x: [], y: [] };
+  let [first, least, most] = [0, Infinity, -Infinity];
+  x.forEach((value, i) => {
+    if (!Number.isNaN(value)) [least, most] = [Math.min(least, value), Math.max(most, value)];
+    if (!Number.isNaN(value) && i < x.length - 1) return;
+    for (let j = first; j <= i && least <= right && most >= left; j++) {
+      kept.x.push(x[j]);
+      kept.y.push(y[j]);
+    }
+    [first, least, most] = [i + 1, Infinity, -Infinity];
+  });
+  return kept;
 }
 
 /** The outline of a shade's stretches in view. Each is a pixel wide at least, and those that touch are one. */
@@ -108,7 +124,7 @@ class Plot {
     const [width, height] = [frame.clientWidth, frame.clientHeight];
     const size = (this.size = [width - margins.l - margins.r, height - margins.t - margins.b]);
     const xRange = (this.xRange = this.xRangeOf(view));
-    const inView = chart.series.map((series, i) => (this.rising[i] ? thinned(series, xRange, size[0]) : series));
+    const inView = chart.series.map((series, i) => (this.rising[i] ? thinned : culled)(series, xRange, size[0]));
     const yRange = (this.yRange = this.yRangeOf(inView, view));
     const traces = [
       ...chart.shades.map((shade) => traceOf(outline(shade, xRange, yRange, size[0]), shade, xRange, yRange)),
