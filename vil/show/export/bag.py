@@ -77,4 +77,4 @@ def _write(file: IO[bytes], run: Run, records: Iterable["Record"]) -> None:
         if topic not in channels:
             channels[topic] = writer.register_channel(topic, "cdr", schemas[kind], {"offered_qos_profiles": ""})
         writer.add_message(channels[topic], time_ns, bytes(TYPES.serialize_cdr(message, kind)), time_ns)
-    writer.finish()
+    writer.finish()  # type: ignore[no-untyped-call]

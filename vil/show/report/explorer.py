@@ -43,19 +43,23 @@ def page_data(
 def _record(trace: Trace, street: StreetShapes | None) -> dict[str, Any]:
     run = trace.run
     assert run is not None
-    lights = [
-        {"at_m": at_m, **_table(("time_s", "until_s", "phase"), spans)}
-        for at_m, spans in phases_near(run.scenario, [trace]).items()
-    ]
     told: dict[float, list[Told]] = {light.at_m: [] for light in run.scenario.lights}
     for row in run.told:
         told[row.at_m].append(row)
+    lights = [
+        {
+            "at_m": at_m,
+            "told": _table(Told._fields, told[at_m]),
+            **_table(("time_s", "until_s", "phase"), spans),
+        }
+        for at_m, spans in phases_near(run.scenario, [trace]).items()
+    ]
     return {
         "log": {**run.log, RULE_NOTE: filter_rules(run.log)},
         "others": [name for name in run.log if name not in DRAWN_ELSEWHERE],
         "furthest_m": np.maximum.accumulate(run.log["position_m"]),
         "sensed": run.sensed or None,
-        "lights": [light | {"told": _table(Told._fields, told[light["at_m"]])} for light in lights],
+        "lights": lights,
         "plans": _plans(run),
         "step_s": run.summary.agent_step_s,
         "traffic": run.scenario.has_traffic,
