@@ -86,6 +86,15 @@ def test_the_record_is_the_same_whoever_holds_the_filter(agent, keys):
     np.testing.assert_equal(*(each.log["accel_request_mps2"][changed] for each in (run, wrapped)))
 
 
+def test_a_changed_command_that_is_asked_for_again_is_no_new_change():
+    with vil.Episode(open_road(start={"speed_mps": 14.99}), step_s=0.1) as episode:
+        safety, seen = vil.SafetyFilter(episode.mission, step_s=0.1), episode.reset()
+        cut_mps2 = safety.command(seen, 2.0)
+        episode.step(cut_mps2)
+        episode.step(cut_mps2)
+    assert episode.result.log["filter_rule"][:2].tolist() == ["speed_limit", ""]
+
+
 def test_a_bundled_mpc_names_the_rule_of_its_own_filter(tmp_path):
     cars = [{"gap_m": 25, "speed_mps": 12, "brakes": {"time_s": 5, "wait_s": 1}}]
     vil.run(open_road(start={"speed_mps": 10}, traffic={"cars": cars}), "route-mpc", out=tmp_path, report=False)

@@ -67,11 +67,13 @@ class ChangedCommand(float):
     It carries the cause, so that the record has that even from an agent that keeps its filter to itself.
     """
 
-    __slots__ = ("asked_s", "change_mps2", "request_mps2", "rule")
+    __slots__ = ("asked_s", "change_mps2", "request_mps2", "rule", "time_s")
     asked_s: float
     change_mps2: float
     request_mps2: float
     rule: str
+    time_s: float
+    """Of the step that it was for. If an agent returns it again later, that is no new change."""
 
 
 class Decision(NamedTuple):
@@ -95,13 +97,13 @@ def checked_decision(
 ) -> Decision:
     """In plain values, which the agent can no longer change. Raises `AgentError`."""
     accel_mps2 = as_accel_mps2(request, time_s)
-    return Decision(accel_mps2, notes_on(request, notes), _plan(plan), bool(fell_back), step_ms)
+    return Decision(accel_mps2, notes_on(time_s, request, notes), _plan(plan), bool(fell_back), step_ms)
 
 
-def notes_on(request: Any, notes: Any) -> Notes | None:
+def notes_on(time_s: float, request: Any, notes: Any) -> Notes | None:
     """An agent's notes, checked, and those of any filter of its own that changed its request."""
     checked = _as_notes(notes)
-    if not isinstance(request, ChangedCommand) or isinstance(checked, FilterNotes):
+    if not isinstance(request, ChangedCommand) or request.time_s != time_s or isinstance(checked, FilterNotes):
         return checked
     own = {name: value for name, value in (checked or {}).items() if name != FILTER_NOTE}
     return FilterNotes.of(own, request.request_mps2, request.asked_s).changed_to(request)

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,6 @@ from pydantic import TypeAdapter
 
 from vil.core.scenario import Scenario
 from vil.core.scenario.street import Street
-from vil.errors import InputError
 from vil.readers.scenario.street import config_of
 from vil.readers.sumo.layout import read_layout
 from vil.readers.sumo.shapes import StreetShapes, read_shapes
@@ -25,9 +25,11 @@ def street_map(scenario: Scenario, folder: Path | None = None) -> StreetShapes |
     if folder is not None:
         with contextlib.suppress(OSError, ValueError):
             return _whole(TypeAdapter(StreetShapes).validate_json((folder / MAP_FILE).read_bytes()))
-    with contextlib.suppress(InputError):
+    try:
         return _from_network(scenario.street.model_copy(update={"depart_s": None}))
-    return None
+    except Exception as error:  # A drive is worth more than its map.
+        logging.getLogger(__name__).warning("The street will have no map: %s", error)
+        return None
 
 
 def write_map(folder: Path, shapes: StreetShapes | None) -> None:

@@ -111,7 +111,7 @@ class SafetyFilter:
     @property
     def notes(self) -> FilterNotes:
         """The agent's and, after a change, what was added and why: `filtered_mps2`, `filter_rule`."""
-        notes = notes_on(self._answer, getattr(self._agent, "notes", None))
+        notes = notes_on(self._asked_s, self._answer, getattr(self._agent, "notes", None))
         return FilterNotes.of(notes, self._request_mps2, self._asked_s).changed_to(self._sent_mps2)
 
     @property
@@ -175,7 +175,7 @@ class SafetyFilter:
         self._sent_mps2 = sent_mps2
         if sent_mps2 != wanted_mps2:
             self._sent_mps2 = changed = ChangedCommand(sent_mps2)
-            changed.request_mps2, changed.asked_s = self._request_mps2, self._asked_s
+            changed.time_s, changed.request_mps2, changed.asked_s = now_s, self._request_mps2, self._asked_s
             changed.change_mps2, changed.rule = sent_mps2 - wanted_mps2, rule
         return self._sent_mps2
 

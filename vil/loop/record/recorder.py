@@ -48,7 +48,7 @@ class Recorder:
         """How many cells the log had when each of those came into force."""
         self._steps: list[Step] = []
         self._sensed: list[float] = []
-        self._asked_s = math.nan
+        self._asked_s = -math.inf
         self._told: list[Told] = []
         self._told_rows = ToldRows()
         self._writer = None if folder is None else RunWriter(folder, [*self._columns, RULE_NOTE], lights)
@@ -64,7 +64,8 @@ class Recorder:
         """Add the step that answers the last observation."""
         notes = decision.notes or {}
         asked_s = decision.notes.asked_s if isinstance(decision.notes, FilterNotes) else time_s
-        is_new, self._asked_s = asked_s != self._asked_s, asked_s
+        if is_new := asked_s > self._asked_s:
+            self._asked_s = asked_s
         self._steps.append((decision.step_ms if is_new else None, decision.fell_back, FILTER_NOTE in notes))
         self._sensed += (sensed := sensed_row(self._observation, asked_s))
         if notes or len(self._notes) > 1:

@@ -43,12 +43,12 @@ def column_charts(traces: Sequence[Trace], *, notes: bool) -> list[Chart]:
 
 
 def _column(name: str, traces: Sequence[Trace]) -> Chart:
-    traces = [trace for trace in traces if name in trace.log]
-    columns = [trace.log[name] for trace in traces]
+    columns = [trace.log.get(name, np.full_like(trace.log["time_s"], np.nan)) for trace in traces]
     if not any(map(has_words, columns)):
         shape = "steps" if is_note(name) else "line"
-        return Chart(name, series=[trace.line(trace.log[name], shape=shape) for trace in traces], height_px=130)
-    words = [np.char.mod("%.10g", column) if not has_words(column) else column for column in columns]
+        lines = [trace.line(column, shape=shape) for trace, column in zip(traces, columns, strict=True)]
+        return Chart(name, series=lines, height_px=130)
+    words = [each if has_words(each) else np.where(np.isnan(each), "", each.astype(str)) for each in columns]
     counts = collections.Counter(word for column in words for word in column.tolist() if word)
     colours = {word: colour(i) for i, (word, _) in enumerate(counts.most_common(_MOST_WORDS))}
     return _strip(name, traces, words, colours, "others")
