@@ -19,7 +19,7 @@ from vil.studies.catalogue import catalogue
 from vil.system import plugins
 from vil.vehicles.carla import map_server
 
-_AGENT_HELP = "A name or file.py:Class, with any options, as in cruise:speed_mps=5.2."
+_AGENT_HELP = "A name, file.py:Class, FILE.fmu or ./PROGRAM, with any options, as in cruise:speed_mps=5.2."
 _ARM_HELP = "Command the car. Without it the run only listens."
 
 
@@ -47,8 +47,9 @@ def run(
     """Drive one scenario in closed loop."""
     if arm:
         vehicle_options["arm"] = True
-    keywords["isolate"] = not plugins.is_bundled("agent", agent.partition(":")[0])
-    loaded = vil.load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
+    keywords["isolate"] = plugins.is_unit(vehicle) or not plugins.is_bundled("agent", agent.partition(":")[0])
+    server, model = map_server(vehicle, vehicle_options), keywords["agent_options"].get("model")
+    loaded = vil.load_scenario(scenario, overrides, server=server, model=model)
     with flags.out_folder(out, loaded.name) as folder:
         result = vil.run(loaded, agent, vehicle, out=folder, vehicle_options=vehicle_options, **keywords)
     _show_run(result)
@@ -58,12 +59,13 @@ def run(
 def check(
     scenario: flags.ScenarioName = "paper-track",
     *,
+    agent: Annotated[str | None, Option(help=_AGENT_HELP)] = None,
     vehicle: flags.VehicleName = "sim",
     overrides: flags.Overrides,
     vehicle_options: flags.VehicleOptions,
 ) -> None:
-    """Check a scenario and a vehicle before a run."""
-    findings = vil.check(scenario, vehicle, overrides=overrides, vehicle_options=vehicle_options)
+    """Check a scenario, a vehicle and any agent before a run."""
+    findings = vil.check(scenario, vehicle, agent=agent, overrides=overrides, vehicle_options=vehicle_options)
     for finding in findings:
         verdict, style = ("ok  ", "") if finding.ok else ("FAIL", "bold red")
         say(f"{verdict}  {finding.subject}: {finding.detail}", style)
@@ -106,7 +108,7 @@ def export(
 
 
 def list_() -> None:
-    """List the installed scenarios, maps, agents, vehicles and extras."""
+    """List the installed scenarios, maps, types of car, agents, vehicles and extras."""
     for index, (kind, items) in enumerate(catalogue().items()):
         say("\n" * bool(index) + kind.capitalize(), "bold")
         width = max((len(item.name) for item in items), default=0)

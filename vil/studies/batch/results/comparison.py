@@ -140,6 +140,11 @@ class Comparison(Batch):
         """Energy over the best plan's; with `keep_margin`, over `best_with_margin`'s if there is one."""
         return self._excess(self.finished(agent), keep_margin)
 
+    def lawful_excess_percent(self, agent: str, *, keep_margin: bool = False) -> Estimate | None:
+        """The same without the drives that crossed on red or late, which the best plan may not do."""
+        lawful = (r for r in self.finished(agent) if not (r.summary.red_crossings or r.summary.late_crossings))
+        return self._excess(lawful, keep_margin)
+
     def _excess(self, results: Iterable[RunResult], keep_margin: bool) -> Estimate | None:
         samples = []
         for result in results:
@@ -231,7 +236,7 @@ class Comparison(Batch):
             yield f"In traffic, the best plan is each drive's own hindsight, at its arrival time{first}."
         elif scenario.seeded_lights:
             yield "Each seed has its own lights, and its own best plan in hindsight."
-        if self.vehicle != "sim":
+        if self.vehicle != "sim" and not scenario.vehicle.own_physics:
             yield f"A best plan is for sim's physics, so on {self.vehicle} it is only a guide."
 
 
