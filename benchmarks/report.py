@@ -3,6 +3,7 @@
 It needs Chromium on the PATH. All times are the processor's, and the browser's are those of the page's process.
 """
 
+import contextlib
 import shutil
 import tempfile
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Annotated
 import typer
 
 import vil
+from benchmarks.common.page import DOCS, image_path
 from benchmarks.common.tables import print_table
 from benchmarks.common.timing import cpu_s
 from benchmarks.roads.corridors import long_corridor
@@ -37,12 +39,27 @@ class Hasty:
         return 0.3 * short_mps
 
 
-def in_browser(report: Path, end_s: float) -> list[tuple[str, str]]:
+@contextlib.contextmanager
+def opened(address: str):
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.goto(report.as_uri())
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1280, "height": 1060})
+        page.goto(address)
+        yield page
+
+
+def draw_picture(folder: Path) -> None:
+    vil.run("sumo-street", Hasty, out=folder, safety_filter=True)
+    with opened(f"{(folder / 'report.html').as_uri()}#t=41") as page:
+        page.wait_for_selector(DRAWN)
+        page.evaluate("document.getElementById('explorer').scrollIntoView()")
+        page.screenshot(path=image_path(DOCS, "report.png"))
+
+
+def in_browser(report: Path, end_s: float) -> list[tuple[str, str]]:
+    with opened(report.as_uri()) as page:
         session = page.context.new_cdp_session(page)
         session.send("Performance.enable")
 
@@ -64,9 +81,14 @@ def in_browser(report: Path, end_s: float) -> list[tuple[str, str]]:
     ]
 
 
-def main(hours: Annotated[float, typer.Option(help="About how long the drive lasts.")] = 1.0) -> None:
+def main(
+    hours: Annotated[float, typer.Option(help="About how long the drive lasts.")] = 1.0,
+    picture: Annotated[bool, typer.Option(help="Draw the manual's picture of a report instead.")] = False,
+) -> None:
     scenario = long_corridor(max(round(LIGHTS_AN_HOUR * hours), 1), 0) | {"traffic": {"flow_per_h": 200}}
     with tempfile.TemporaryDirectory() as folder:
+        if picture:
+            return draw_picture(Path(folder))
         run = vil.run(scenario, Hasty, out=folder, report=False, safety_filter=True)
         report, end_s = Path(folder, "report.html"), run.summary.travel_time_s
         rows = [
