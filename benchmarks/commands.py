@@ -76,6 +76,11 @@ def replay(size: int) -> Call:
     return Call(f"stored --at {at_s} --save out.png", lambda: vil.replay("stored", at_s=at_s, save="out.png"))
 
 
+def export(size: int) -> Call:
+    stored_run(size)
+    return Call("stored --out out.mcap", lambda: vil.export("stored", "out.mcap"))
+
+
 def list_(_size: int) -> Call:
     return Call("", vil.installed)
 
@@ -167,6 +172,7 @@ CASES = (
     ("check", "4 lights", check),
     ("report", "4 lights", report),
     ("replay", "4 lights", replay),
+    ("export", "4 lights", export),
     ("list", "None", list_),
     ("compare", "10 seeds", compare),
     ("suite", "2 roads", suite),

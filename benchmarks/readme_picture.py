@@ -46,7 +46,7 @@ def draw_runs(runs: list[vil.Run], docs: Path) -> None:
     heights_in = [2.9, 1.3] if len(road.stretches) > 1 else [3.6]
     with chart(sum(heights_in), rows=len(heights_in)) as (figure, panels):
         panels[0].get_gridspec().set_height_ratios(heights_in)
-        time_distance(panels[0], scenario, traces, show_fixes=lone)
+        time_distance(panels[0], scenario, traces)
         if len(road.stretches) > 1:
             speed_along(panels[1], traces, road)
             panels[1].get_legend().remove()

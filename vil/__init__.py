@@ -21,6 +21,7 @@ from vil.readers.spat import Recording
 from vil.safety.actuator import ActuatorModel
 from vil.safety.filter import SafetyFilter
 from vil.safety.position import PositionInterval
+from vil.show.export.bag import export
 from vil.show.view.playback import replay
 from vil.studies.batch.compare import compare
 from vil.studies.batch.results.comparison import Comparison
@@ -102,6 +103,7 @@ __all__ = [
     "draw_routes",
     "emulate_ioniq5",
     "emulate_spat",
+    "export",
     "fit_energy",
     "hindsight",
     "installed",

@@ -78,7 +78,7 @@ def test_the_default_run_passes_with_its_report_and_without_the_heavy_libraries(
     assert done.returncode == 0, done.stdout
     assert "PASSED" in (tmp_path / "run" / "report.html").read_text("utf-8")
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert imported & {"matplotlib", "cvxpy", "pandas"} == {"matplotlib"}
+    assert imported & {"plotly", "matplotlib", "cvxpy", "pandas", "rosbags"} == {"plotly"}
 
 
 def test_the_suite_passes(installed, tmp_path):

@@ -143,8 +143,8 @@ def test_two_drives_that_an_actuated_signal_answers_differently_are_on_one_road(
     one, other = (vil.run(scenario, agent, seed=1) for agent in ("idm", "cruise:speed_mps=4"))
     assert not one.lights.agrees_with(other.lights)
     page = vil.write_report([one, other], tmp_path).read_text("utf-8")
-    assert "different" not in page
-    assert page.count("<h2>Time and distance") == 2
+    assert "different" not in page.partition("<script")[0]
+    assert page.count("<h3><bdi>Time and distance") == 2
 
 
 def test_a_level_crossing_has_sumos_yellow_unless_it_states_another():

@@ -20,7 +20,7 @@ from vil.errors import RunAbortedError, VilError
 
 _NAMES_WIDTH = 24
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(runs.run, runs.check, runs.report, runs.replay, runs.list_, street.street),
+    *(runs.run, runs.check, runs.report, runs.replay, runs.export, runs.list_, street.street),
     *(batch.compare, batch.suite, stress.stress, best.best),
     *(energy.energy, energy.fit, energy.score, energy.train),
     *(track_day.survey, track_day.decode, signals.signals),

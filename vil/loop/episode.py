@@ -138,7 +138,7 @@ class Episode:
     def step(
         self,
         accel_mps2: float,
-        notes: Mapping[str, float] | None = None,
+        notes: Mapping[str, float | str] | None = None,
         plan: Iterable[tuple[float, float]] = (),
         fell_back: bool = False,
         step_ms: float | None = None,
@@ -147,8 +147,8 @@ class Episode:
 
         Args:
             accel_mps2: It is clamped to the vehicle's limits.
-            notes: Names and numbers, which become columns `agent_NAME` of the log.
-            plan: Points (time_s, position_m) that the caller intends to pass, for the window.
+            notes: Names with numbers or words, which become columns `agent_NAME` of the log.
+            plan: Points (time_s, position_m) that the caller intends to pass, for display.
             fell_back: Whether the caller's fallback chose the command.
             step_ms: How long the choice took. Default: the time since the last observation.
 
@@ -186,7 +186,7 @@ class Episode:
         decided = self._observation, self._decision, self._command_mps2
         cars = () if self.world.traffic is None else self.world.traffic.ahead()
         for watcher in self._watching:
-            watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars))
+            watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars, self._lead))
 
     def close(self, reason: str = "The episode was closed before the finish line.") -> runs.Run | None:
         """Make the car safe, finish the record and release everything. Harmless twice.

@@ -24,6 +24,8 @@ class Snapshot(NamedTuple):
     """The lights' changes since the last snapshot."""
     cars: Sequence[OtherCar] = ()
     """The nearest cars ahead, as they truly are."""
+    lead: OtherCar | None = None
+    """As it is logged: the first of those, or a give-way line."""
 
 
 class Watcher(Protocol):
