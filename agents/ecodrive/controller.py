@@ -42,7 +42,7 @@ class Controller(ABC):
         self._memory = LightMemory(mission)
 
     @property
-    def notes(self) -> Mapping[str, float] | None:
+    def notes(self) -> Mapping[str, float | str] | None:
         return self._filter.notes if self._filtered else None
 
     def step(self, observation: Observation) -> float:

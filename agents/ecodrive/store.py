@@ -15,7 +15,6 @@ from ecodrive.planning.cost import RouteCost
 from vil import CAR_TYPES, EnergyFit, InputError, Mission, cached_text
 
 SHIPPED = Path(__file__).parent / "learning" / "ioniq5.json"
-IONIQ_5 = CAR_TYPES["ioniq-5"]
 ModelSource = Path | InstanceOf[TrainedModel] | None
 _log = logging.getLogger(__name__)
 
@@ -50,8 +49,10 @@ def model_with_sets(mission: Mission, source: ModelSource = None) -> TrainedMode
     """For an agent that needs only its terminal sets, which do not depend on the car's type or on the GPS."""
     if source is not None:
         return model_for(mission, source)
-    usual = {"mass_kg": IONIQ_5.mass_kg, "aux_w": IONIQ_5.aux_w, "car_type": IONIQ_5, "gps_bound_m": 0.0}
-    return model_for(dataclasses.replace(mission, **usual))
+    car = CAR_TYPES["ioniq-5"]
+    return model_for(
+        dataclasses.replace(mission, car_type=car, mass_kg=car.mass_kg, aux_w=car.aux_w, gps_bound_m=0.0)
+    )
 
 
 @functools.lru_cache(maxsize=8)

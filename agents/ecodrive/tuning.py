@@ -48,24 +48,28 @@ class Tuning(NamedTuple):
     """Of having to stop at a line where the car gives way."""
 
     # The car ahead.
+    lead_jerk_s: float = 1.0
+    """Its acceleration is carried on so far from the mean of the last second."""
+    lead_stands_s: float = 3.0
+    """If it stands for no known reason, it is expected to for this long again."""
     lead_push_s: float = 4.0
     """Its acceleration fades in this time."""
-    lead_settles_s: float = 25.0
+    lead_settles_s: float = 12.0
     town_settles_s: float = 8.0
     """Its speed returns to its usual one in this time, or among junctions to the limit."""
-    lead_doubt_mps: float = 1.0
+    lead_doubt_mps: float = 2.0
     town_doubt_mps: float = 0.5
     """How fast that forecast goes wrong."""
-    lead_doubt_s: float = 15.0
+    lead_doubt_s: float = 12.0
     """And for how long, since our car reacts."""
-    far_share: float = 1.0
-    lead_trusted_s: float = 15.0
+    far_share: float = 0.5
+    lead_trusted_s: float = 20.0
     """After this long it counts half as much."""
-    near_kw: float = 0.003
+    near_kw: float = 0.0008
     """For each m² by which the car comes within that doubt of the least safe gap."""
-    far_kw: float = 0.003
+    far_kw: float = 0.025
     """The same at the sensor's range, on an open road, where to fall further back would only lose time."""
-    held_up_kj: float = 0.25
+    held_up_kj: float = 0.22
     """For each metre that the car must give up to it."""
     arrivals_per_s: float = 0.07
     """Of the cars that queue ahead of it, unseen."""

@@ -9,9 +9,13 @@ import pytest
 import vil
 from ecodrive.dynamics import Limits
 from ecodrive.eco_mpc import EcoMpc
-from ecodrive.learning.cost_to_go import learn_by_steps_left, stage_matrix, value_kj
+from ecodrive.estimation import Belief
 from ecodrive.learning.sets import hull_boundary, learn_sets
+from ecodrive.mpc.cost_to_go import CostToGo
+from ecodrive.mpc.rollout import best_move
+from ecodrive.planning.cost import RouteCost
 from ecodrive.store import model_for
+from ecodrive.tuning import Tuning
 from vil.world import mission_for
 
 LIMITS = Limits(15.0, 2.0, 3.0)
@@ -88,23 +92,27 @@ def test_waiting_erodes_the_papers_stay_set_and_not_the_mended_one(shipped):
     assert standing_gap_m(0.0) == pytest.approx(0, abs=0.02)
 
 
-@pytest.mark.parametrize("steps", [2, 5, 8])
-def test_the_cost_to_go_is_near_the_exact_least_cost(shipped, steps):
-    """With no limit reached, the exact cost is that of a least-squares problem."""
-    P = stage_matrix(shipped.energy.matrix)
-    before, gain = np.tri(steps, k=-1), steps - np.arange(steps) - 0.5
-    H = P[0, 0] * before.T @ before + P[0, 1] * (before + before.T) + P[1, 1] * np.eye(steps)
-    for speed in (4.0, 9.0, 14.0, 19.0):
-        for mean_accel in (-0.1, 0.0, 0.3):
-            extra_m = mean_accel * steps**2 / 2
-            f = ((P[0, 0] * speed + P[0, 2]) * before + (P[0, 1] * speed + P[1, 2]) * np.eye(steps)).sum(axis=0)
-            system = np.block([[H, gain[:, None]], [gain, 0]])
-            u = np.linalg.solve(system, np.append(-f, extra_m))[:-1]
-            z = np.column_stack((speed + before @ u, u, np.ones(steps)))
-            learned = value_kj(
-                shipped.by_steps_left[steps], np.array([steps * speed + extra_m]), np.array([speed])
-            )
-            assert learned[0] == pytest.approx(((z @ P) * z).sum(), rel=0.02, abs=0.1)
+@pytest.mark.parametrize(("speed_mps", "left_s"), [(5, 120), (9, 70), (12, 45)])
+def test_the_cost_to_go_is_near_the_least_cost(shipped, speed_mps, left_s):
+    """The harness's best plan is found by another method, from the car's own physics."""
+    route = {"speed_limit_mps": 15, "length_m": 500, "arrive_by_s": left_s}
+    car = {"lag_s": 0, "delay_s": 0}
+    road = vil.load_scenario({"route": route, "start": {"speed_mps": speed_mps}, "vehicle": car})
+    mission = mission_for(road)
+    cost, belief = RouteCost.of_car(mission.car_type), Belief(0, 0, 0, speed_mps, 0, 0, LIMITS, 0, 0)
+    cost_to_go = CostToGo(mission, cost, Tuning())
+    cost_to_go.update(belief, [])
+    table_kj = 2.041 * best_move(cost_to_go.table, cost_to_go.car, Tuning(), 1, 0.0, 0.0, speed_mps)[0]
+    starting_kj = speed_mps * (cost.speed_up[0] + cost.speed_up[1] * speed_mps / 2)
+    assert table_kj - starting_kj == pytest.approx(vil.best_plan(road).energy_kj, rel=0.02)
+
+
+@pytest.mark.parametrize("name", list(vil.CAR_TYPES))
+def test_every_type_of_car_comes_near_its_own_best_plan_with_one_tuning(name):
+    road = vil.load_scenario("fractional-times", {"vehicle.type": name, "expect": {}})
+    summary = vil.run(road).summary
+    assert summary.passed
+    assert 1 < summary.energy_kj / vil.best_plan(road).energy_kj < 1.015
 
 
 class Unfiltered(EcoMpc):
@@ -113,7 +121,7 @@ class Unfiltered(EcoMpc):
 
 def speed_at_5_s(road, model, pairs):
     """The plan, the cost and the limits stay the same. Only the sets see `pairs`."""
-    run = vil.run(road, functools.partial(Unfiltered, model=dataclasses.replace(model, pairs=pairs)))
+    run = vil.run(road, functools.partial(Unfiltered, model=dataclasses.replace(model, pairs=pairs), sure_horizon_s=5))
     assert (run.summary.red_crossings, run.summary.late_crossings) == (0, 0)
     return np.interp(5, run.log["time_s"], run.log["speed_mps"])
 
@@ -128,22 +136,18 @@ def test_a_car_never_seen_to_brake_hard_slows_sooner_for_a_red_beyond_the_horizo
     assert speed_at_5_s(road, shipped, gentle) < speed_at_5_s(road, shipped, shipped.pairs) - 0.5
 
 
-def test_with_no_cost_to_go_the_sets_alone_bring_the_car_through_on_time(shipped, monkeypatch):
-    agent = functools.partial(EcoMpc, model=dataclasses.replace(shipped, by_steps_left=[np.zeros((1, 3))] * 9))
-    summary = vil.run(agent=agent).summary
-    assert (summary.status, summary.late_crossings, summary.red_crossings) == ("completed", 0, 0)
-    monkeypatch.setattr("ecodrive.mpc.problem.Problem.be_past", lambda *args: True)
-    assert vil.run(agent=agent).summary.late_crossings > 0
+def test_with_a_short_horizon_the_cost_to_go_alone_brings_the_car_through_near_the_best_plan():
+    summary = vil.run(agent="eco-mpc:sure_horizon_s=5:sets=0").summary
+    assert (summary.passed, summary.stops) == (True, 0)
+    assert summary.energy_kj < 1.02 * vil.best_plan("paper-track").energy_kj
 
 
-def test_the_learned_cost_steers_the_drive(shipped):
-    sparse = shipped.pairs[np.abs(shipped.pairs[:, 1]) > 1.0]
-    P = stage_matrix(shipped.energy.matrix)
-    poor = dataclasses.replace(shipped, by_steps_left=learn_by_steps_left(sparse, P, shipped.scope.limits, 3.0))
-    blank = dataclasses.replace(shipped, by_steps_left=[np.zeros((1, 3))] * 9)
-    good_kj, poor_kj, blank_kj = (
-        vil.run(agent=functools.partial(EcoMpc, model=model)).summary.energy_kj
-        for model in (shipped, poor, blank)
+def test_the_learned_energy_steers_the_drive(shipped):
+    """A model that knows nothing of the auxiliaries takes all the time that it is given."""
+    road = {"route": {"speed_limit_mps": 15, "length_m": 600, "arrive_by_s": 200}}
+    route = dataclasses.replace(shipped.energy.route, steady=(0.0, *shipped.energy.route.steady[1:]))
+    poor = dataclasses.replace(shipped, energy=dataclasses.replace(shipped.energy, route=route))
+    good_kj, poor_kj = (
+        vil.run(road, functools.partial(EcoMpc, model=model)).summary.energy_kj for model in (shipped, poor)
     )
-    assert good_kj < poor_kj
-    assert blank_kj > 1.1 * good_kj
+    assert poor_kj > 1.1 * good_kj

@@ -160,16 +160,18 @@ def test_jitter_in_the_told_timing_starts_no_new_searches(monkeypatch):
         def step(self, seen):
             return super().step(dataclasses.replace(seen, lights=tuple(map(shaken, seen.lights))))
 
-    steady, searches = vil.run("tempe-university-eb").summary, counting_searches(monkeypatch)
+    searches = counting_searches(monkeypatch)
+    steady, usual = vil.run("tempe-university-eb").summary, len(searches)
     run = vil.run("tempe-university-eb", Jittered)
     assert (faults(run), run.summary.filtered_steps) == ([], 0)
-    assert len(searches) <= 5
+    assert len(searches) - usual <= usual + 2
     assert run.summary.energy_kj < 1.01 * steady.energy_kj
 
 
 def test_a_plan_that_is_out_of_range_is_read_from_its_history(monkeypatch):
-    heard, searches = vil.run("tempe-university-eb").summary, counting_searches(monkeypatch)
+    searches = counting_searches(monkeypatch)
+    heard, usual = vil.run("tempe-university-eb").summary, len(searches)
     run = vil.run("tempe-university-eb", overrides={"feed.range_m": 150})
     assert faults(run) == []
-    assert len(searches) <= 5
+    assert len(searches) - usual <= usual + 2
     assert run.summary.energy_kj < 1.005 * heard.energy_kj

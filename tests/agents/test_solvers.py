@@ -7,9 +7,8 @@ import pytest
 
 import vil
 from ecodrive.dynamics import Limits, N
-from ecodrive.learning.cost_to_go import noise_samples_m, stage_cost_kj, stage_matrix, value_kj
-from ecodrive.mpc.controller import make_solver
-from ecodrive.mpc.problem import (
+from ecodrive.learning.cost_to_go import noise_samples_m, stage_cost_kj, value_kj
+from ecodrive.paper.problem import (
     BEHIND,
     LATE_KJ_PER_M,
     PAST,
@@ -19,6 +18,7 @@ from ecodrive.mpc.problem import (
     SetBound,
     Solution,
 )
+from ecodrive.paper_mpc import make_solver
 from ecodrive.store import model_for
 from tests.agents.roads import faults
 from vil.world import mission_for
@@ -33,7 +33,7 @@ def model():
 
 def random_problem(model, rng):
     speed, (staying, passing) = rng.uniform(0, 15), model.sets(LIMITS)
-    problem = Problem(speed, LIMITS, model.by_steps_left[5], 10 * rng.uniform(0.5, 1.4) * speed + 5)
+    problem = Problem(speed, LIMITS, model.time_free, 10 * rng.uniform(0.5, 1.4) * speed + 5)
     room_m = speed**2 / 6 + rng.uniform(1, 40)
     if rng.random() < 0.5:
         problem.terminals.append(SetBound(BEHIND, rng.random(), room_m, staying.at(rng.randint(1, 9))[0]))
@@ -50,12 +50,12 @@ def cost_kj(model, problem, solution):
     speeds = problem.speed_mps + np.concatenate(([0], np.cumsum(u)))
     gaps = problem.waypoint_m - (speeds[:-1] + u / 2).sum() - noise_samples_m(3.0, N, SAMPLES)
     terminal = value_kj(problem.planes, gaps, np.full(SAMPLES, speeds[-1])).mean()
-    stages = stage_cost_kj(stage_matrix(model.energy.matrix), np.column_stack((speeds[:-1], u))).sum()
+    stages = stage_cost_kj(model.energy.matrix, np.column_stack((speeds[:-1], u))).sum()
     return stages + terminal + LATE_KJ_PER_M * solution.short_m
 
 
 def test_cutting_planes_reach_the_optimum_of_the_whole_problem(model):
-    fast, plain = (make_solver(name, stage_matrix(model.energy.matrix), 3.0) for name in ("daqp", "clarabel"))
+    fast, plain = (make_solver(name, model.energy.matrix, 3.0) for name in ("daqp", "clarabel"))
     rng, bound = random.Random(0), 0
     for _ in range(25):
         problem = random_problem(model, rng)
@@ -69,7 +69,7 @@ def test_cutting_planes_reach_the_optimum_of_the_whole_problem(model):
     assert bound > 5  # The sets did bind.
 
 
-@pytest.mark.parametrize("agent", ["eco-mpc", "route-mpc"])
+@pytest.mark.parametrize("agent", ["eco-mpc", "route-mpc", "paper-mpc"])
 def test_both_solvers_drive_alike(agent):
     fast, plain = (
         vil.run("paper-single-light", f"{agent}:solver={name}").summary for name in ("daqp", "clarabel")
@@ -82,7 +82,7 @@ def test_both_solvers_drive_alike(agent):
     "accels", [[2.5, 0, 0, 0, 0], [2, 2, 2, -3, -3], [-3, -3, -3, -3, 0], [0.5, 0, 0, 0, 0], [math.nan] * 5]
 )
 def test_an_answer_that_breaks_a_constraint_is_refused(model, accels):
-    problem = Problem(10.0, LIMITS, model.by_steps_left[5], 100.0, [LineBound(BEHIND, 4.5, 45.0)])
+    problem = Problem(10.0, LIMITS, model.time_free, 100.0, [LineBound(BEHIND, 4.5, 45.0)])
     assert problem.is_met_by(Solution([0.0] * 5, 0.0))
     assert not problem.is_met_by(Solution(accels, 0.0))
 

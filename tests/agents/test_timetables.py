@@ -87,13 +87,12 @@ def test_a_green_wave_is_kept_beyond_the_first_tables():
     assert (summary.passed, summary.stops, summary.travel_time_s < 18 * 14 + 20) == (True, 0, True)
 
 
-def test_it_keeps_more_time_in_hand_on_a_road_of_many_lights():
-    def halfway_s(lights):
-        always_open = [light(1050 * i // lights, -1, 900, red_s=10) for i in range(1, lights + 1)]
-        log = vil.run(scenario_of(always_open, start={"speed_mps": 0}), "route-mpc").log
-        return np.interp(525, log["position_m"], log["time_s"])
+def test_it_keeps_time_in_hand_where_other_cars_could_cost_it_a_green():
+    def spare_s(agent):
+        road = scenario_of([light(300, -1, 900, red_s=10), light(600, 20)], start={"speed_mps": 13})
+        return 50 - crossings_s(vil.run(road, agent).summary)[1]
 
-    assert halfway_s(7) < halfway_s(3) - 0.3
+    assert spare_s("eco-mpc") > spare_s("eco-mpc:hold_up_s=0") + 1 > 1
 
 
 def test_a_car_that_was_held_up_for_minutes_still_times_its_greens():

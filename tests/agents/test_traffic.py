@@ -97,3 +97,35 @@ def test_a_car_that_cuts_in_is_not_taken_for_the_old_one_braking():
     seen(0, 50, 10)
     assert seen(1, 49.5, 9).accel_mps2 == -1
     assert seen(2, 25, 5).accel_mps2 == 0
+
+
+def test_on_a_climb_it_rolls_up_to_a_stopped_car_and_stands_there():
+    route = {"speed_limit_mps": 14, "length_m": 300, "elevation": [[0, 0], [300, 30]]}
+    stalls = {"gap_m": 25, "speed_mps": 8, "brakes": {"time_s": 10, "mps2": 2, "wait_s": 46}}
+    road = {"route": route, "start": {"speed_mps": 8}, "traffic": {"cars": [stalls]}}
+    ours, idm = (vil.run(road, agent) for agent in ("eco-mpc", "idm"))
+    assert np.interp(50, ours.log["time_s"], ours.log["lead_gap_m"]) < 5
+    assert ours.summary.energy_kj <= idm.summary.energy_kj
+    assert ours.summary.travel_time_s < 1.05 * idm.summary.travel_time_s
+
+
+def test_it_leaves_the_head_of_a_queue_briskly_although_the_next_light_is_long_red():
+    lights = [
+        {"at_m": 8, "green_s": 30, "yellow_s": 4, "red_s": 56, "green_start_s": 10},
+        {"at_m": 300, "green_s": 30, "yellow_s": 4, "red_s": 86, "green_start_s": 85},
+    ]
+    road = {"route": {"speed_limit_mps": 13.9, "length_m": 340}, "lights": lights}
+    among_others, alone = (vil.run(road | keys).log for keys in ({"traffic": {}}, {}))
+    assert among_others["speed_mps"][140] > max(3.5, alone["speed_mps"][140] + 0.5)
+
+
+def test_its_notes_give_the_green_that_it_aims_for_and_the_queue_that_it_expects():
+    log = vil.run(at_a_queue(7)).log
+    assert log["agent_green_s"][100] == pytest.approx(22)
+    assert log["agent_queue_m"][100] == pytest.approx(6 * 6.5, abs=8)
+
+
+@pytest.mark.parametrize(("option", "words"), [("cell_s=0", "cell_s"), ("time_shar=1", "time_share")])
+def test_a_constant_that_is_misspelt_or_out_of_range_is_refused_by_name(option, words):
+    with pytest.raises(vil.InputError, match=words):
+        vil.run(agent=f"eco-mpc:{option}")

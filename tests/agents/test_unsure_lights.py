@@ -68,7 +68,7 @@ def test_a_light_that_always_overruns_its_latest_end_is_expected_to():
     history = vil.SignalHistory(starts_s, np.tile(["green", "yellow", "red"], 100), ends_s, ends_s, ends_s)
     light = UnsureLight(vil.StopLine(300, None, 4, "bounds", history), 100)
     light.hear(vil.Signal(300, None, "red", None, 55, 55, 55), 40)
-    assert waits_s(light, 40, [40]) == pytest.approx(25, abs=2)
+    assert waits_s(light, 40, [40]).mean() == pytest.approx(25, abs=2)
 
 
 @pytest.mark.parametrize(

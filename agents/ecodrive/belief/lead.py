@@ -31,8 +31,8 @@ _WAVE_MPS = 6.0  # How fast the start travels back along a queue.
 _REACTION_S = 0.5
 _STARTING_MPS2 = 1.8
 _BRAKING_MPS2, _HARD_MPS2 = 0.5, 3.0  # A car that slows by less than the first is not taken to be stopping.
-_UNEXPLAINED_S = 3.0  # A car that stands for no known reason is expected to for this long again.
 _OPEN_ROAD_M = 400.0  # Nearer to a light, that explains what a car does.
+_GIVING_WAY_M = 30.0  # And so does a line at which it gives way, this near.
 _USUAL_SHARE, _PRIOR_S, _MEMORY_S = 0.5, 30.0, 200.0  # A first guess at its usual speed, and what that weighs.
 _IN_RANGE_M = 4.0
 
@@ -67,20 +67,26 @@ class _Driver(NamedTuple):
 _NO_PLACE = Place(1e9, 0.0)
 
 
+def has_junctions(mission: Mission) -> bool:
+    return bool(mission.stop_lines or mission.give_way_lines)
+
+
 class LeadBelief:
     def __init__(self, mission: Mission, tuning: Tuning) -> None:
         self._mission, self._road, self._tuning = mission, mission.road, tuning
+        self._give_ways_m = [line.at_m for line in mission.give_way_lines]
         self.seen: SeenLead | None = None
         self.queue_m = 0.0
         """How far before its line the car ahead is expected to wait."""
         self._last: Lead | None = None
-        self._time_s = self._seen_s = self._our_mps = 0.0
+        self._time_s = self._seen_s = self._our_mps = self._mean_mps2 = 0.0
         self._usual_mps, self._watched_s = _USUAL_SHARE * mission.speed_limit_mps, _PRIOR_S
 
     def update(self, belief: Belief, observation: Observation) -> None:
         """A car that has drawn out of the sensor's range is taken to go on for a while as it did."""
         mission, lead, our_mps = self._mission, observation.lead, observation.speed_mps
-        last, span_s, accel_mps2 = self._last, belief.clock_s - self._time_s, 0.0
+        last, span_s = self._last, belief.clock_s - self._time_s
+        mean_mps2 = accel_mps2 = 0.0
         if lead is not None:
             self._seen_s, self._watched_s = belief.clock_s, min(self._watched_s + span_s, _MEMORY_S)
             self._usual_mps += (lead.speed_mps - self._usual_mps) * min(span_s / self._watched_s, 1.0)
@@ -89,14 +95,16 @@ class LeadBelief:
             expected_m = last.gap_m + (lead_mps - (self._our_mps + our_mps) / 2) * span_s
             remembered = belief.clock_s < self._seen_s + _REMEMBERED_S
             if lead is not None and abs(lead.gap_m - expected_m) < same_m:
-                accel_mps2 = (lead.speed_mps - last.speed_mps) / span_s
+                mean_mps2 = (lead.speed_mps - last.speed_mps) / span_s
+                accel_mps2 = mean_mps2 + self._tuning.lead_jerk_s * (mean_mps2 - self._mean_mps2) / span_s
             elif lead is None and remembered and expected_m > mission.sensor_range_m - same_m:
                 lead = Lead(max(expected_m, mission.sensor_range_m), last.speed_mps)
         self._last, self._time_s, self._our_mps, self.seen = lead, belief.clock_s, our_mps, None
+        self._mean_mps2 = mean_mps2
         if lead is None:
             return
         late_s = belief.time_s - belief.clock_s
-        then_mps = max(lead.speed_mps + accel_mps2 * late_s, 0.0)
+        then_mps = max(lead.speed_mps + mean_mps2 * late_s, 0.0)
         gap_m = lead.gap_m + (lead.speed_mps + then_mps - our_mps - belief.speed_mps) / 2 * late_s
         parked_beyond = then_mps < STANDING_MPS and belief.most_m + gap_m > mission.length_m + STANDING_GAP_M
         if not parked_beyond:
@@ -111,12 +119,15 @@ class LeadBelief:
         top_mps = max(self._road.limit_mps(rear_m), lead.speed_mps)
         line = next((line for line in lines if line.red_s and line.at_m > rear_m + _CAR_M / 2), None)
         open_road = line is None or line.at_m > rear_m + _OPEN_ROAD_M
-        place = _NO_PLACE if line is None or open_road else self._place(belief, lead, line, top_mps)
+        gives_way = lead.speed_mps < STANDING_MPS and any(
+            -_CAR_M < at_m - rear_m < _GIVING_WAY_M for at_m in self._give_ways_m
+        )
+        place = _NO_PLACE if line is None or open_road or gives_way else self._place(belief, lead, line, top_mps)
         if place is not _NO_PLACE:  # It is not slowing for good, but for that place.
             lead = lead._replace(accel_mps2=max(lead.accel_mps2, 0.0))
         elif lead.speed_mps < STANDING_MPS and lead.accel_mps2 <= 0:
-            place = Place(lead.gap_m, _UNEXPLAINED_S)
-        tuning, in_town = self._tuning, bool(mission.stop_lines or mission.give_way_lines)
+            place = Place(lead.gap_m, self._tuning.lead_stands_s)
+        tuning, in_town = self._tuning, has_junctions(mission)
         on_time = mission.arrive_by_s is not None and belief.time_s / mission.aim_s < rear_m / mission.length_m
         driver = _Driver(
             float(top_mps if in_town else self._usual_mps),
@@ -163,10 +174,10 @@ def _forecast(
     last_s, room_m = 0.0, -math.inf
     for i in range(len(_TIMES_S)):
         time_s, span_s, last_s = _TIMES_S[i], _TIMES_S[i] - last_s, _TIMES_S[i]
-        fading, settling = math.exp(-span_s / tuning.lead_push_s), math.exp(-span_s / settles_s)
-        then_mps = usual_mps + (free_mps - usual_mps) * settling + push_mps2 * tuning.lead_push_s * (1 - fading)
-        then_mps, push_mps2 = min(max(then_mps, 0.0), top_mps), push_mps2 * fading
-        free_m, free_mps = free_m + (free_mps + then_mps) / 2 * span_s, then_mps
+        for _ in range(round(2 * span_s)):  # In half seconds.
+            push_mps2 += 0.5 * ((usual_mps - free_mps) / settles_s - push_mps2) / tuning.lead_push_s
+            then_mps = min(max(free_mps + 0.5 * push_mps2, 0.0), top_mps)
+            free_m, free_mps = free_m + (free_mps + then_mps) / 4, then_mps
 
         moving_s = max(time_s - place.sets_off_s, 0.0)
         queued_mps = min(_STARTING_MPS2 * moving_s, top_mps)

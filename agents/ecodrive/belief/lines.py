@@ -12,7 +12,7 @@ import numpy as np
 from ecodrive.belief.analogues import COLOURS, Message, Past, learn_past, told_s
 from ecodrive.belief.timetable import Timetable
 from ecodrive.estimation import Belief
-from ecodrive.planning.lights import GreenWindow, LightAhead, can_stop, earliest_s, windows
+from ecodrive.planning.lights import GreenWindow, LightAhead, can_stop, earliest_s, held_too_long, windows
 from vil import Phase, Signal, SignalHistory, StopLine
 from vil.kinematics import Array
 
@@ -60,6 +60,12 @@ class PlannedLight(Line):
     def __init__(self, line: StopLine) -> None:
         super().__init__(line)
         self.light = LightAhead(self.at_m, self.due_s, None, False)
+        self._not_before_s = -math.inf
+
+    def heed_any_governor(self, belief: Belief) -> None:
+        """A green that a held car has given up stays so. Once the car slows, it no longer feels the governor."""
+        if held_too_long(belief, self.light) and can_stop(belief, self.light):
+            self._not_before_s = self.window(belief, -math.inf).open_s
 
     @property
     def red_s(self) -> float:
@@ -68,11 +74,11 @@ class PlannedLight(Line):
 
     def window(self, belief: Belief, crosses_s: float) -> GreenWindow:
         """The first that is in reach, and is not over at a time."""
-        return next(windows(belief, self.light, max(crosses_s, earliest_s(belief, self.at_m))))
+        return next(windows(belief, self.light, max(crosses_s, self._soonest_s(belief))))
 
     def greens(self, belief: Belief, until_s: float) -> Array:
         found = []
-        for open_s, close_s in windows(belief, self.light, earliest_s(belief, self.at_m)):
+        for open_s, close_s in windows(belief, self.light, self._soonest_s(belief)):
             found.append((open_s, close_s + _COMMITTED_S * (not can_stop(belief, self.light))))
             if close_s > until_s:
                 break
@@ -84,6 +90,9 @@ class PlannedLight(Line):
     def news(self, belief: Belief) -> object:
         open_s, close_s = self.window(belief, -math.inf)
         return round(close_s, 1), self.light.heard or round(open_s, 1)
+
+    def _soonest_s(self, belief: Belief) -> float:
+        return max(earliest_s(belief, self.at_m), self._not_before_s)
 
 
 class UnsureLight(Line):

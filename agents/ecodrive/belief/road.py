@@ -38,6 +38,8 @@ class LinesAhead:
                 if isinstance(light := self._lights[plan.at_m], PlannedLight):
                     changed |= (light.light.timing, light.light.heard) != (plan.timing, plan.heard)
                     light.light = plan
+        if plans and isinstance(light := self._lights[plans[0].at_m], PlannedLight):
+            light.heed_any_governor(belief)
         for signal in signals[:_HEARD]:
             if isinstance(light := self._lights[signal.at_m], UnsureLight):
                 changed |= light.hear(signal, belief.clock_s)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -56,11 +56,19 @@ class Mpc(Controller):
         self._queue_m = min(_QUEUE_M, max(mission.feed_range_m, mission.sight_m) / 2)
         self._drive: Array = np.empty((0, 4))
         self._last_mps2 = 0.0
+        self._reasons: dict[str, float] = {}
         model.sets(Limits.of(mission))  # Made now, so that the first step is as quick as the rest.
 
     @property
     def plan(self) -> list[tuple[float, float]]:
         return list(map(tuple, self._drive[:, :2].tolist()))
+
+    @property
+    def notes(self) -> Mapping[str, float | str] | None:
+        """The start of the green that it aims for at the next light, and the queue that it expects there."""
+        notes = self._filter.notes
+        notes.update(self._reasons)
+        return notes
 
     def decide(self, belief: Belief, lights: Lights) -> float:
         if self._road.update(belief, lights, self._memory.signals):
@@ -121,6 +129,7 @@ class Mpc(Controller):
         self._drive, crossings_s = cost_to_go.drive(belief, lines, lead, seen, now_s + horizon_s)
         horizon_s = self._horizon_s(belief, horizon_s, crossings_s)
 
+        self._note(belief, crossings_s)
         bounds = list(self._bounds(belief, horizon_s, crossings_s))
         matrices = program(
             cost_to_go.table,
@@ -137,6 +146,14 @@ class Mpc(Controller):
         then_mps: float = solution.item(0)
         creeps = belief.speed_mps < STANDING_MPS and then_mps < min(_CREEPING_MPS2, belief.limits.accel_mps2 / 4)
         return 0.0 if creeps else then_mps
+
+    def _note(self, belief: Belief, crossings_s: list[float]) -> None:
+        self._reasons = {} if self._lead is None else {"queue_m": self._lead.queue_m}
+        for line, crosses_s in zip(self._road.lines, crossings_s[:-1], strict=False):
+            if line.red_s and crosses_s < math.inf:
+                green_s = line.green_start_s(belief.clock_s, crosses_s - BLUR_S)
+                self._reasons.update(crossing_s=crosses_s, green_s=green_s if math.isfinite(green_s) else math.nan)
+                break
 
     def _horizon_s(self, belief: Belief, most_s: float, crossings_s: list[float]) -> float:
         """Up to the finish, and no further than all is promised."""

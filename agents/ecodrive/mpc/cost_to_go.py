@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecodrive.belief.lead import ROOM, TIME
+from ecodrive.belief.lead import ROOM, has_junctions
 from ecodrive.belief.lines import GiveWay, Line
 from ecodrive.dynamics import braking_late_s
 from ecodrive.estimation import Belief
@@ -28,6 +28,7 @@ _COLUMNS = 150, 600
 _NEAR_S = 40.0  # What a sweep for the next light or the car ahead covers, besides the red.
 _SLOWEST_MPS = 0.7  # With nothing in doubt the car may crawl, if that spares it a stop.
 _SETTLING_LAGS, _SIGN_S = 1.5, 0.3  # The car is at a lower limit this much before its sign.
+_LEAVING_S = 1.3  # It speeds up only at its first step beyond the end, and has dipped below it at the sign.
 _FIRM_SHARE, _STOP_SHARE, _STOP_MPS2, _SPARE_GAP_S = 0.9, 0.7, 2.0, 0.3
 _LATE_KW, _EARLY_S = 20.0, 2.0  # The price of lateness, which begins so much early where anything is in doubt.
 _AIM_SHARE = 3.0  # A second after the aim costs as much as so many seconds at the limit.
@@ -212,14 +213,14 @@ class CostToGo:
             _FIRM_SHARE * brake_mps2,
             braking_late_s(mission) + _SPARE_GAP_S,
             min(_SLOWEST_MPS if self._sure else tuning.rolling_mps, lowest_mps / 3),
-            tuning.crawl_share * self._usual_mps * mission.has_traffic,
+            tuning.crawl_share * self._usual_mps * (mission.has_traffic and has_junctions(mission)),
         )
 
     def _rows(self, belief: Belief, from_m: float, to_m: float) -> Array:
         """One at each sign and two at each line, with others evenly between."""
         mission, road, lag_s = self._mission, self._road, self._mission.lag_s
         zones = [
-            (start_m - (_SETTLING_LAGS * lag_s + _SIGN_S) * mps, end_m + _clear_m(belief) + (lag_s + 2 * _SIGN_S) * mps, mps)
+            (start_m - (_SETTLING_LAGS * lag_s + _SIGN_S) * mps, end_m + _clear_m(belief) + (lag_s + _LEAVING_S) * mps, mps)
             for start_m, end_m, mps in road.stretches
             if mps < road.top_mps and end_m + _BEHIND_M > from_m and start_m < to_m
         ]

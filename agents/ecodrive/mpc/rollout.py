@@ -49,7 +49,7 @@ def _read_kj(table: Table, row: int, speed_mps: float, time_s: float) -> float:
 
 
 @inner
-def _best_move(
+def best_move(
     table: Table, car: Car, tuning: Tuning, row: int, time_s: float, at_m: float, speed_mps: float
 ) -> tuple[float, float, float]:
     """From any state to a row: the cost-to-go, and the time and the speed at the row."""
@@ -94,9 +94,9 @@ def roll_out(
     row, count, last_s = _next_row(table, row, at_m, speed_mps), 0, table.rows[-1, CLOCK] + 1e3
     while True:
         count = _note(drive, count, time_s, at_m, speed_mps, row)
-        cost_kj, then_s, then_mps = _best_move(table, car, tuning, row, time_s, at_m, speed_mps)
+        cost_kj, then_s, then_mps = best_move(table, car, tuning, row, time_s, at_m, speed_mps)
         while speed_mps < 0.1 and layers(table, row) == 1 and time_s < last_s:
-            later = _best_move(table, car, tuning, row, time_s + table.step_s, at_m, speed_mps)
+            later = best_move(table, car, tuning, row, time_s + table.step_s, at_m, speed_mps)
             if later[0] + waiting_kw(car, tuning) * table.step_s > cost_kj - 1e-3:
                 break
             time_s, (cost_kj, then_s, then_mps) = time_s + table.step_s, later
@@ -151,7 +151,7 @@ def convex_likeness(
     by_s = by_v = by_ss = by_sv = by_vv = 0.0
     for i in range(-1, 2):  # Least squares, on three places by three speeds.
         for j in range(-1, 2):
-            cost_kj = _best_move(table, car, tuning, row, time_s, at_m + i * ds, speed_mps + j * dv)[0]
+            cost_kj = best_move(table, car, tuning, row, time_s, at_m + i * ds, speed_mps + j * dv)[0]
             by_s, by_v = by_s + cost_kj * i / (6 * ds), by_v + cost_kj * j / (6 * dv)
             by_ss += cost_kj * (3 * i * i - 2) / (3 * ds**2)
             by_vv += cost_kj * (3 * j * j - 2) / (3 * dv**2)

@@ -86,26 +86,6 @@ class RouteCost:
         )
 
     @classmethod
-    def of_car(cls, car: CarType) -> "RouteCost":
-        """From its road load and the losses of its power train, as they are at town speeds."""
-        (a, b, c), tonnes, gear = car.road_load, car.inertia_kg / 1e3, car.gear_efficiency
-        copper, inverter = car.copper_w_per_n2 / gear**2, car.inverter_w_per_n / gear
-        steady_w = (
-            car.aux_w + a * (inverter + copper * a),
-            a / gear + car.iron_n + b * (inverter + 2 * copper * a),
-            b / gear + c * (inverter + 2 * copper * a),
-            c / gear,
-        )
-        c0, c1, c2, c3 = (watts / 1e3 for watts in steady_w)
-        return cls(
-            (c0, c1, c2, c3),
-            1e3 * copper * tonnes**2,
-            (tonnes * (inverter + 2 * copper * a), tonnes / gear - car.mass_kg / 1e3),
-            (tonnes * car.inverter_w_per_n * (1 / gear + gear), tonnes * (1 / gear - gear)),
-            (a / car.inertia_kg, (c + b / _TOWN_MPS) / car.inertia_kg),
-        )
-
-    @classmethod
     def of_quadratic(cls, P: Array) -> "RouteCost":
         """The paper's model in these terms, for a car of which nothing else is known."""
         (vv, va, v1), (_, aa, a1), (_, _, c0) = P.tolist()
