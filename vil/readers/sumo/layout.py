@@ -21,7 +21,7 @@ from vil.readers.sumo.xmlfiles import children, is_true
 from vil.system import digest
 from vil.system.files import cached_text
 
-_STOP_SIGNS, _GIVES_WAY = "sw", "m=Zgo"
+_STOP_SIGNS, _SIGNS, _GIVES_WAY = set("sw"), set("swm=o"), set("m=Zgo")
 """SUMO's letters for links without right of way."""
 
 
@@ -42,6 +42,8 @@ class CityRoute:
     elevation: tuple[tuple[float, float], ...]
     signals: tuple[SignalLink, ...]
     give_way: tuple[GiveWayLine, ...]
+    signs_m: tuple[float, ...]
+    """Those of the lines that hold at all times, having no signal."""
     demand: Demand
     limits_vary: bool
     """Whether anything in the city can change a lane's speed limit."""
@@ -79,22 +81,23 @@ def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> CityRout
     net = read_network(config.network)
     edges = routing.fastest_route(net, *names) if ends_only else routing.named_edges(net, names, "street.edges")
     pieces, junctions = lanes.lay_out(net, routing.choose_lanes(edges))
-    signals, give_way = [], []
+    signals, give_way, signs_m = [], [], []
     for junction in junctions:
         letters = junction.connection.getState()
         if junction.connection.getTLSID() and junction.connection.getTLLinkIndex() >= 0:
             signals.append(_signal_link(junction, programs))
-            letters = signals[-1].program.letters.replace("s", "r")
-        if set(letters) & set(_STOP_SIGNS):
-            give_way.append(GiveWayLine(junction.at_m, full_stop=True))
-        elif set(letters) & set(_GIVES_WAY):
-            give_way.append(GiveWayLine(junction.waits_at_m))
+            letters = signals[-1].program.letters
+        if letters in _STOP_SIGNS or set(letters) & _GIVES_WAY:
+            full_stop = letters in _STOP_SIGNS
+            give_way.append(GiveWayLine(junction.at_m if full_stop else junction.waits_at_m, full_stop))
+            signs_m += [give_way[-1].at_m] if letters in _SIGNS else []
     return CityRoute(
         tuple(edge.getID() for edge in edges),
         tuple(pieces),
         tuple(lanes.elevation(net, pieces)),
         tuple(signals),
         tuple(give_way),
+        tuple(signs_m),
         demand,
         limits_vary=bool(tags & {"variableSpeedSign", "calibrator"}),
     )

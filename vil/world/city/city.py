@@ -57,7 +57,7 @@ class City(Traffic):
             self._held = held.pop_all()
         self._watched = [source for source in self.lights.values() if isinstance(source, WatchedSignal)]
         self._ahead = list(self.lights.items())
-        self._right_of_way = RightOfWay(layout.give_way, warm_up.build, scenario.stated_traffic.brake_max_mps2)
+        self._right_of_way = RightOfWay(layout, warm_up.build, scenario.stated_traffic.brake_max_mps2)
         self._last, self._beyond_s = (0.0, 0.0, scenario.start.speed_mps), 0.0
         self._overlapped: set[str] = set()
         self._is_open = True

@@ -183,10 +183,7 @@ class Double:
         if not self.on_road:
             return None
         from_m, build = self.position_m, self.build
-        if (
-            not self._locate(position_m)
-            or not -_ASTRAY_M < self.position_m - position_m < self._may_lead_m + _ASTRAY_M
-        ):
+        if not self._locate(position_m) or self._is_astray(position_m):
             self._place(position_m)
             return None
         self._keep_route()
@@ -195,6 +192,9 @@ class Double:
         self._accel_mps2 = accel_mps2 = self._vehicle.getAcceleration(OUR_CAR)
         free_mps2 = min(build.accel_mps2, (self._top_mps - self._speed_mps) / build.foresight_s)
         return Verdict(from_m + self._room_m(accel_mps2), accel_mps2 < free_mps2 - 1e-3, accel_mps2)
+
+    def _is_astray(self, position_m: float) -> bool:
+        return not -_ASTRAY_M < self.position_m - position_m < self._may_lead_m + _ASTRAY_M
 
     def _room_m(self, accel_mps2: float) -> float:
         """The room that leads to an acceleration: the inverse of the safe speed of SUMO's Krauss model."""
@@ -212,6 +212,9 @@ class Double:
     def _piece(self, position_m: float) -> int:
         return max(bisect.bisect_right(self._starts_m, position_m) - 1, 0)
 
+    def _leg(self, position_m: float) -> int:
+        return max(bisect.bisect_right(self.legs, position_m, key=lambda leg: leg.from_m) - 1, 0)
+
     def _keep_route(self) -> None:
         """A rerouter acts on any car."""
         if self._vehicle.getRouteID(OUR_CAR) != self._route and not self.path[0].name.startswith(":"):
@@ -226,20 +229,20 @@ class Double:
         except self._sumo.TraCIException:  # It has arrived, or a calibrator has removed it.
             return False
         if name != self.path[0].name:
-            self._turn_onto(name)
+            self._turn_onto(name, position_m)
         self.on_path = name == self.path[0].name
         self.position_m = (
             self.path[0].at_m(self._vehicle.getLanePosition(OUR_CAR)) if self.on_path else position_m
         )
         return bool(name)
 
-    def _turn_onto(self, name: str) -> None:
-        names, edge, leg = [lane.name for lane in self.path], name.rpartition("_")[0], self.path[0].leg
+    def _turn_onto(self, name: str, position_m: float) -> None:
+        names, edge = [lane.name for lane in self.path], name.rpartition("_")[0]
+        here = range(self.path[0].leg, self._leg(position_m + self._may_lead_m + _ASTRAY_M) + 1)
         if name in names:
             self.trail += self.path[: names.index(name)]
             self.path = self.path[names.index(name) :]
-        elif edge in self.layout.edges[leg:]:
-            leg = self.layout.edges.index(edge, leg)
+        elif (leg := next((leg for leg in here if self.legs[leg].edge == edge), None)) is not None:
             self.trail.append(self.path[0])
             self.path = [Lane(name, leg, self.legs[leg].from_m, 1.0)]
         if name == self.path[0].name:
@@ -270,8 +273,7 @@ class Double:
         if position_m > self.layout.length_m - _ASTRAY_M:
             self.on_road = False
             return
-        piece = self.layout.pieces[self._piece(position_m)]
-        leg = bisect.bisect_right(self.legs, position_m, key=lambda one: one.from_m) - 1
+        piece, leg = self.layout.pieces[self._piece(position_m)], self._leg(position_m)
         lanes = [
             lane for lane in (*self.trail[-3:], *self.path) if lane.leg == leg and lane.from_m <= position_m
         ]

@@ -4,11 +4,10 @@ The rules of the road are all SUMO's. What is here only bridges the time that a 
 """
 
 import math
-from collections.abc import Sequence
 
-from vil.core.agent import GiveWayLine
 from vil.core.cars import OtherCar
 from vil.kinematics import stopping_distance_m
+from vil.readers.sumo.layout import CityRoute
 from vil.readers.sumo.simulator import STEP_S
 from vil.world.city.double import MIN_GAP_M, Build, Rules, Verdict
 
@@ -17,19 +16,22 @@ _EASING_MPS2, _NEAR_M = -0.1, 12.0
 """A line first shows once SUMO's driver brakes so hard for it, or once it is so near."""
 _AGENT_STEP_S, _MARGIN_M = 1.0, 1.0
 """A line is early enough if an agent that is so slow to react can stop before it."""
+_IN_SIGHT_M = 150.0
 _QUICK_STEP_S, _LEAST_GAP_M = 0.2, 0.5
 _HALTED_MPS, _ROLLING_MPS, _PATIENCE_S = 0.1, 1.0, 2.0
 
 
 class RightOfWay:
-    """Attributes:
-    line_m: Where the car must stop for now, if anywhere.
-    rules: What SUMO's driver is to mind in the next step.
-    is_waiting: Whether the car has stood before that line for a while.
+    """Of one car. It is told of each of SUMO's steps.
+
+    Attributes:
+        line_m: Where the car must stop for now, if anywhere.
+        is_waiting: Whether it has stood before that line for a while.
+        rules: What SUMO's driver is to mind in the next step.
     """
 
-    def __init__(self, lines: Sequence[GiveWayLine], build: Build, others_brake_mps2: float) -> None:
-        self._lines_m = [line.at_m for line in lines]
+    def __init__(self, layout: CityRoute, build: Build, others_brake_mps2: float) -> None:
+        self._lines_m, self._signs_m = [line.at_m for line in layout.give_way], layout.signs_m
         self._build, self._others_brake_mps2 = build, others_brake_mps2
         self.line_m: float | None = None
         self._is_fair = False
@@ -57,37 +59,42 @@ class RightOfWay:
         car: OtherCar | None,
         red_m: float,
     ) -> None:
-        """`red_m` is the first light for which SUMO's driver may brake. To stop there is the agent's own job."""
+        """`red_m` is the first light for which SUMO's driver may brake. That is the agent's own job."""
         while self._lines_m and self._lines_m[0] < position_m:
             del self._lines_m[0]
             self.rules = Rules.ALL
-        if verdict is not None and not self._line_stands(position_m, speed_mps, verdict):
-            place_m = self._place_m(position_m, verdict, car, red_m)
-            if place_m is not None and self._is_too_late_to_give_way(place_m, position_m, speed_mps):
-                self.rules, place_m = Rules.COMMITTED, None
-            if self.line_m is None or place_m is None or place_m < self.line_m - _SAME_PLACE_M:
-                self._is_fair = place_m is not None and self._is_early(place_m, position_m, speed_mps)
-            self.line_m = place_m
-        if speed_mps >= _HALTED_MPS or self.lead(position_m, car) is car:
+        # SUMO's driver goes on once it cannot stop, which makes the way no freer.
+        if verdict is not None and not (self._is_fair and self.is_overrunning(position_m, speed_mps)):
+            place_m = self._obstacle_m(position_m, verdict, car, red_m)
+            self._show(place_m or self._sign_m(position_m, speed_mps, verdict), position_m, speed_mps, car)
+        lead = self.lead(position_m, car)
+        if speed_mps >= _HALTED_MPS or lead is None or not lead.is_line or lead.rear_m > position_m + _NEAR_M:
             self._moved_s = time_s
         self.is_waiting = time_s > self._moved_s + _PATIENCE_S
 
-    def _line_stands(self, position_m: float, speed_mps: float, verdict: Verdict) -> bool:
-        """Whether a verdict says nothing of the line that is shown.
+    def _show(self, place_m: float | None, position_m: float, speed_mps: float, car: OtherCar | None) -> None:
+        if place_m is not None and self._is_too_late_to_give_way(place_m, position_m, speed_mps):
+            self.rules, place_m = Rules.COMMITTED, None
+        if place_m is None:
+            self._is_fair = False
+        elif not self._is_shown(place_m) or self.lead(position_m, car) is car:
+            needed_m = self._stop_m(position_m, speed_mps, _AGENT_STEP_S + self._build.late_s) + _MARGIN_M
+            self._is_fair = needed_m < place_m
+        self.line_m = place_m
 
-        SUMO's driver goes on once it cannot stop, and does not yet mind a junction for which it has slowed early.
-        """
-        if self.line_m is None:
-            return False
-        overruns = self._is_fair and self.is_overrunning(position_m, speed_mps)
-        out_of_sight = not verdict.is_held and verdict.free_to_m < self.line_m and speed_mps > _ROLLING_MPS
-        return overruns or (out_of_sight and self._is_at_next_junction(self.line_m))
+    def _sign_m(self, position_m: float, speed_mps: float, verdict: Verdict) -> float | None:
+        """A sign is seen from afar, and holds until SUMO's driver finds the way free beyond it."""
+        sight_m = position_m + (_IN_SIGHT_M if speed_mps > _ROLLING_MPS else _NEAR_M)
+        unproved = (at_m for at_m in self._signs_m if max(position_m, verdict.free_to_m) < at_m < sight_m)
+        return None if self.rules is Rules.COMMITTED else next(unproved, None)
 
-    def _place_m(self, position_m: float, verdict: Verdict, car: OtherCar | None, red_m: float) -> float | None:
-        """Of what holds SUMO's driver, unless that is a light or the car ahead, or is still far off."""
+    def _obstacle_m(
+        self, position_m: float, verdict: Verdict, car: OtherCar | None, red_m: float
+    ) -> float | None:
+        """Where something holds SUMO's driver, unless that is a light or the car ahead, or is still far off."""
         place_m = verdict.free_to_m
         known_m = min(red_m, math.inf if car is None else self._soonest_stop_m(car) - MIN_GAP_M)
-        matters = self.line_m is not None or verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M
+        matters = self._is_shown(place_m) or verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M
         return place_m if verdict.is_held and matters and place_m < known_m - _SAME_PLACE_M else None
 
     def _is_too_late_to_give_way(self, place_m: float, position_m: float, speed_mps: float) -> bool:
@@ -97,11 +104,11 @@ class RightOfWay:
         stop_m = self._stop_m(position_m, speed_mps, _QUICK_STEP_S + self._build.late_s)
         return min(stop_m, place_m + _SAME_PLACE_M) > self._lines_m[0]
 
+    def _is_shown(self, place_m: float) -> bool:
+        return self.line_m is not None and place_m > self.line_m - _SAME_PLACE_M
+
     def _is_at_next_junction(self, place_m: float | None) -> bool:
         return place_m is not None and any(abs(place_m - at_m) < _SAME_PLACE_M for at_m in self._lines_m[:1])
-
-    def _is_early(self, place_m: float, position_m: float, speed_mps: float) -> bool:
-        return self._stop_m(position_m, speed_mps, _AGENT_STEP_S + self._build.late_s) + _MARGIN_M < place_m
 
     def _stop_m(self, position_m: float, speed_mps: float, late_s: float) -> float:
         return position_m + stopping_distance_m(speed_mps, self._build.brake_mps2, late_s)

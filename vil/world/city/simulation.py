@@ -52,9 +52,11 @@ class Seen(NamedTuple):
 
 
 class Simulation:
-    """Attributes:
-    sumo: The module `libsumo`.
-    states: What each watched signal has done so far.
+    """It is loaded and warmed up once. Each run then enters a copy of it.
+
+    Attributes:
+        sumo: The module `libsumo`.
+        states: What each watched signal has done so far.
     """
 
     def __init__(self) -> None:
