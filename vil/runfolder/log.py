@@ -84,9 +84,9 @@ def log_line(values: Iterable[float], notes: Iterable[Note] = ()) -> str:
 
 def note_column(name: str, notes: Sequence[Note]) -> Array:
     """As it will be read back: in words if any note is."""
-    if str in map(type, notes):
+    if name == RULE_NOTE or str in map(type, notes):
         return _column(name, [_note_cell(note) for note in notes])
-    return np.full(len(notes), "") if name == RULE_NOTE else np.array(notes, np.float64)
+    return np.array(notes, np.float64)
 
 
 def _csv_line(cells: Iterable[str]) -> str:
