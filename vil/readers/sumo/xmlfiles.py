@@ -1,4 +1,4 @@
-"""Reads SUMO's XML files, packed or not, and its way of writing times."""
+"""Reads SUMO's XML files, packed or not."""
 
 import gzip
 import zlib
@@ -14,21 +14,24 @@ _GZIP = b"\x1f\x8b"
 
 
 def children(path: Path) -> Iterator[Element]:
-    """The elements below the root, one at a time, since a city's demand can be larger than memory."""
+    """The elements below the root, one at a time, since a city's demand can be larger than memory.
+
+    A file may also hold one thing, such as a signal program, with no list round it.
+    """
     depth, root = 0, None
     for event, element in _events(path):
         depth += 1 if event == "start" else -1
         if root is None:
             root = element
-        elif event == "end" and depth == 1:
+        elif event == "end" and depth == 1 and "id" not in root.attrib:
             yield element
             root.clear()
+    if root is not None and "id" in root.attrib:
+        yield root
 
 
-def whole(path: Path) -> Element:
-    """The root, with all below it."""
-    root, *_ = (element for _, element in _events(path))
-    return root
+def is_true(text: str | None) -> bool:
+    return (text or "").lower() in ("1", "yes", "true", "on", "x", "t")
 
 
 def _events(path: Path) -> Iterator[tuple[str, Element]]:
