@@ -32,8 +32,9 @@ COLUMNS = (
     "fallback",
 )
 LEAD_COLUMNS = ("lead_gap_m", "lead_speed_mps")
-LINE_COLUMN = "lead_is_line"
 """Only where there is traffic."""
+LINE_COLUMN = "lead_is_line"
+"""Only on a street."""
 NOTE_PREFIX = "agent_"
 UNKNOWN_RULE = "unknown"
 

@@ -46,7 +46,7 @@ class Narrator:
         age_s = dict(zip(self._extra_columns, state.extra, strict=False)).get(SPEED_AGE, 0.0)
         lead = (math.nan, math.nan, False)
         if ahead is not None:
-            lead = (ahead.rear_m - state.position_m, ahead.speed_mps, ahead.length_m == 0)
+            lead = (ahead.rear_m - state.position_m, ahead.speed_mps, ahead.is_line)
         notes = decision.notes or {}
         remarks = str(notes.get(RULE_NOTE, "")), decision.request_mps2, own_notes(notes.items())
         yield Tick(*state[:3], command_mps2, fix_m, power_w, decision.fell_back, age_s, *lead, *remarks)
