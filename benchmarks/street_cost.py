@@ -1,53 +1,100 @@
-"""A run on a city street, against SUMO alone over the same span.
+"""What a street costs: one more run in a warmed city against SUMO alone, and a city ten times as large.
 
-FOLDER is as for `streets`. SUMO alone loads the same warmed-up state, and simulates the run's span without our
-car. It is timed with its drivers deciding at every step, as they do by default, and as seldom as in our runs.
-Each side is timed by its processor time, and the warm-up, which is cached, is left out of both.
+FOLDER holds `streets`. SUMO alone takes the same steps from the same warmed state, without our car, and its
+start-up is left out. The times are processor times, of both processes for a run. The two grids have the same
+traffic on each road and the same route, and each is timed through the command, with an empty cache.
 """
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from pathlib import Path
-from typing import Annotated
-
-from typer import Argument
 
 import vil
-from benchmarks.common.options import Agent, Folder
+from benchmarks.common.options import Agent, Folder, Rounds
+from benchmarks.common.tables import print_table
 from benchmarks.roads.cities import TRIALS, city_street
-from vil.readers.scenario.street import config_of
-from vil.readers.sumo.simulator import STEP_S, Simulator
-from vil.world.city import past
+from vil.readers.sumo.tools import run_tool
+from vil.world.city.city import prepare
+from vil.world.city.process import warmed_city
+from vil.world.city.simulation import Simulation
+
+_GRID_SIDES = 10, 32
 
 
-def alone_s(run: vil.Run, decision_s: float) -> float:
-    config, summary = config_of(run.scenario.street), run.summary
-    state, before = past.warm_up(config, (), summary.depart_s, summary.seed)
-
-    def options(scratch: Path) -> dict[str, object]:
-        (path := scratch / "state.xml.gz").write_bytes(state)
-        start = {"begin": before.until_s, "load-state": path, "default.action-step-length": decision_s}
-        return past.city_options(config, scratch, past.sumo_seed(summary.seed)) | start
-
+def alone_s(city: Simulation, span_s: float) -> float:
     began_s = time.process_time()
-    simulator = Simulator(options)
-    simulator.sumo.simulationStep(summary.depart_s + summary.travel_time_s)
-    simulator.close()
+    city.sumo.simulationStep(city.time_s() + span_s)
     return time.process_time() - began_s
 
 
-def main(folder: Folder, agent: Agent = "eco-mpc", runs: Annotated[int, Argument(min=1)] = 5) -> None:
-    for trial in TRIALS:
-        scenario, totals_s = city_street(folder, trial), [0.0, 0.0, 0.0]
-        vil.run(scenario, agent)  # Imports and training are paid once, not by one more run.
-        for seed in range(runs):
-            vil.Episode(scenario, seed=seed).close()
-            began_s = time.process_time()
-            run = vil.run(scenario, agent, seed=seed)  # Just what a batch's worker calls.
-            spans_s = time.process_time() - began_s, alone_s(run, STEP_S), alone_s(run, past.DECISION_S)
-            totals_s = [total_s + span_s for total_s, span_s in zip(totals_s, spans_s, strict=True)]
-        ours_s, usual_s, seldom_s = totals_s
-        print(
-            f"{trial}: {ours_s / runs:.2f} s a run of {agent}: {ours_s / usual_s:.2f} times SUMO "
-            f"alone, and {ours_s / seldom_s:.2f} times SUMO deciding every {past.DECISION_S:g} s",
-            flush=True,
-        )
+def copies_s(city: Simulation) -> float:
+    """What the copies of a warmed city that have ended have taken."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
+def one_more_run(scenario: vil.Scenario, agent: str, seed: int) -> tuple[float, float]:
+    def spent_s() -> float:
+        with warmed_city(warm_up) as process:
+            process.back()  # To the warmed city itself, whose children the copies are.
+            copies = process.call(copies_s)
+            process.fork()
+        return copies + time.process_time()
+
+    _, warm_up = prepare(scenario, seed)
+    began_s = spent_s()
+    span_s = vil.run(scenario, agent, seed=seed).summary.travel_time_s
+    ours_s = spent_s() - began_s
+    with warmed_city(warm_up) as process:
+        return ours_s, process.call(alone_s, span_s)
+
+
+def against_sumo(folder: Path, agent: str, rounds: int):
+    streets = {str(trial): city_street(folder / "streets", trial) for trial in TRIALS}
+    streets["Hamburg"] = vil.load_scenario(folder / "streets" / "hamburg" / "hamburg.yaml")
+    vil.run("sumo-street", agent)  # Imports and training are paid once, and not by one more run.
+    for name, scenario in streets.items():
+        depart_s = prepare(scenario, 0)[1].begin_s + 400
+        scenario = vil.load_scenario(scenario, {"street.depart_s": depart_s})
+        seeds = range(1 if name == "Hamburg" else rounds)
+        ours_s, theirs_s = map(sum, zip(*(one_more_run(scenario, agent, seed) for seed in seeds), strict=True))
+        yield name, f"{ours_s / len(seeds):.2f}", f"{theirs_s / len(seeds):.2f}", f"{ours_s / theirs_s:.1f}"
+
+
+def grid_city(side: int, folder: Path) -> tuple[float, float]:
+    """The time and the largest process's memory of a first run."""
+    grid = {"grid": True, "grid.number": side, "grid.length": 150, "default-junction-type": "traffic_light"}
+    run_tool("netgenerate", grid | {"output-file": "city.net.xml", "alphanumerical-ids": "false"}, folder)
+    trips = {"net-file": "city.net.xml", "route-file": "city.rou.xml", "max-distance": 900, "end": 600}
+    run_tool("randomTrips.py", trips | {"period": 100 / side**2, "seed": 1}, folder)
+    files = {"net-file": "city.net.xml", "route-files": "city.rou.xml"}
+    run_tool("sumo", files | {"save-configuration": "city.sumocfg"}, folder)
+    edges = " ".join(f"{i}/1to{i + 1}/1" for i in range(6))
+    (folder / "s.yaml").write_text(f"street: {{sumo: city.sumocfg, edges: {edges}, depart_s: 300}}")
+    command = [sys.executable, "-m", "vil", "run", "s.yaml", "--agent", "idm", "--out", "run"]
+    environment = os.environ | {"VIL_CACHE_DIR": str(folder / "cache")}
+    _, status, usage = os.wait4(
+        subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL).pid, 0
+    )
+    assert status == 0
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def main(folder: Folder, agent: Agent = "eco-mpc", rounds: Rounds = 3) -> None:
+    print_table(
+        ["Street", f"A run of {agent} (s)", "SUMO alone (s)", "Ratio"], against_sumo(folder, agent, rounds)
+    )
+    costs = []
+    for side in _GRID_SIDES:
+        with tempfile.TemporaryDirectory() as scratch:
+            costs.append(grid_city(side, Path(scratch)))
+    (small_s, small_mb), (large_s, large_mb) = costs
+    print(
+        f"\n{_GRID_SIDES[1] ** 2} junctions against {_GRID_SIDES[0] ** 2}: {large_s:.1f} against {small_s:.1f} s"
+    )
+    print(
+        f"({large_s / small_s:.1f} times), and {large_mb:.0f} against {small_mb:.0f} MB ({large_mb / small_mb:.1f} times)."
+    )

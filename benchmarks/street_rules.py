@@ -1,9 +1,9 @@
 """Random routes through eight cities: reds, speeding and collisions, and `idm` beside SUMO's own driver.
 
-FOLDER holds `streets` and `osm`. A route is the fastest between two random edges, so it turns wherever cars may.
-Each is driven by `eco-mpc`, by a flat-out agent behind the safety filter, by `idm`, and by SUMO's own IDM driver
-with `idm`'s parameters. SUMO's check for collisions in junctions is on. Every fourth route has half as much
-traffic again. Each route's drives are stored in `--out` as they end, so the same command resumes.
+FOLDER holds `streets` and `osm`. A route is the fastest between two random edges, so it turns wherever cars
+may. Each is driven by `eco-mpc`, by a flat-out agent behind the safety filter, by `idm`, and by SUMO's own IDM
+driver with `idm`'s parameters. SUMO's check for collisions in junctions is on. Every fourth route has half as
+much traffic again. Each route's drives are stored in `--out` as they end, so the same command resumes.
 """
 
 import json

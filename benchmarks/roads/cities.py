@@ -31,7 +31,7 @@ def city_street(folder: Path, trial: Trial) -> vil.Scenario:
 
 
 def cities(data: Path, work: Path) -> dict[str, Path]:
-    """Each city's configuration. `data` holds `streets` and `osm`. Those that must be built are kept in `work`."""
+    """Each city's configuration. `data` holds `streets` and `osm`. Built ones stay in `work`."""
     streets, examples = data / "streets", sumo_home() / "tools" / "game"
     return {
         "Cologne": streets / "cologne3" / "cologne3.sumocfg",

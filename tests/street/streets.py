@@ -33,7 +33,7 @@ def street(folder, demand="", edges="main1 main2", depart_s=0, more="", **keys):
 
 
 def crossroads(folder, demand="", edges="w e", node="priority", convert=(), more="", **keys):
-    """Four arms of 200 m, with one lane each way. `w` and `n` lead in, and `e` and `s` out. `n` has priority."""
+    """Arms of 200 m, with a lane each way. `w` and `n` lead in, and `e` and `s` out. `n` has priority."""
     ends = {"W": (-200, 0), "E": (200, 0), "N": (0, 200), "S": (0, -200)}
     nodes = "".join(f'<node id="{name}" x="{x}" y="{y}"/>' for name, (x, y) in ends.items())
     (folder / "n.xml").write_text(f'<nodes><node id="C" x="0" y="0" type="{node}"/>{nodes}</nodes>')

@@ -135,7 +135,8 @@ def test_a_rerouter_does_not_move_our_car(tmp_path):
 
 
 def test_a_calibrator_that_removes_our_car_does_not_blind_it(tmp_path):
-    drain = '<calibrator id="k" edge="n" pos="20"><flow begin="0" end="999" vehsPerHour="0" route="r"/></calibrator>'
+    drain = '<calibrator id="k" edge="n" pos="20">'
+    drain += '<flow begin="0" end="999" vehsPerHour="0" route="r"/></calibrator>'
     demand = car("a", "s", inside='<stop lane="s_0" endPos="100" until="50"/>', departPos="stop")
     run = vil.run(crossroads(tmp_path, demand, "n s", additional=f'<route id="r" edges="n s"/>{drain}'), "idm")
     assert (run.summary.passed, run.summary.stops) == (True, 1)

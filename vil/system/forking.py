@@ -28,7 +28,7 @@ class ForkingProcess:
         self._ask(make)
 
     def call(self, method: Callable[..., Result], *arguments: Any) -> Result:
-        """`method(the object, *arguments)`, which must be importable. Raises its `VilError`, or `CrashError`."""
+        """`method(the object, *arguments)`. It must be importable. Raises its `VilError`, or `CrashError`."""
         result: Result = self._ask((method, arguments))
         return result
 

@@ -43,9 +43,8 @@ def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Junction]]
 
     def add(lanes: Sequence[Any], usable: Sequence[Any]) -> float:
         from_m = pieces[-1].to_m if pieces else 0.0
-        to_m, limit_mps = round(from_m + lanes[-1].getLength(), 3), min(lane.getSpeed() for lane in usable)
-        names = (tuple(lane.getID() for lane in some) for some in (lanes, usable))
-        pieces.append(Piece(lanes[0].getEdge().getID(), next(names), next(names), from_m, to_m, limit_mps))
+        to_m, limit_mps = round(from_m + float(lanes[-1].getLength()), 3), min(x.getSpeed() for x in usable)
+        pieces.append(Piece(lanes[0].getEdge().getID(), _names(lanes), _names(usable), from_m, to_m, limit_mps))
         return to_m
 
     for lanes, onward in legs:
@@ -68,6 +67,10 @@ def elevation(net: Any, pieces: Sequence[Piece]) -> list[tuple[float, float]]:
             if not points or at_m >= points[-1][0] + _SHORTEST_SLOPE_M:
                 _extend(points, round(at_m, 2), height_m)
     return points if len({height_m for _, height_m in points}) > 1 else []
+
+
+def _names(lanes: Sequence[Any]) -> tuple[str, ...]:
+    return tuple(lane.getID() for lane in lanes)
 
 
 def _extend(points: list[tuple[float, float]], at_m: float, height_m: float) -> None:

@@ -196,7 +196,7 @@ def _trip_s(layout: CityRoute) -> float:
 
 
 def _picked_departure_s(layout: CityRoute, seed: int, within_s: float) -> float:
-    """A whole second once the roads have filled, with the trip after it, as far as the demand is long enough."""
+    """A whole second once the roads have filled, with time for the trip, as far as the demand lasts."""
     demand = layout.demand
     third_s = max(demand.until_s - demand.from_s, 0.0) / 3
     first_s = demand.from_s + min(_FILLING_S, third_s)
@@ -207,7 +207,7 @@ def _picked_departure_s(layout: CityRoute, seed: int, within_s: float) -> float:
 
 @functools.lru_cache(maxsize=1)
 def _with_lowest_limits(layout: CityRoute, warm_up: WarmUp) -> CityRoute:
-    """Agents are told the limits beforehand, so a copy of the city is run ahead to see what its signs will show."""
+    """Agents are told the limits beforehand, so a copy of the city runs ahead to see what its signs show."""
     with warmed_city(warm_up) as process:
         limits_mps = process.call(Simulation.lowest_limits_mps, layout, 2 * _trip_s(layout))
     pieces = (dataclasses.replace(x, limit_mps=mps) for x, mps in zip(layout.pieces, limits_mps, strict=True))

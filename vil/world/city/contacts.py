@@ -92,7 +92,7 @@ class Contacts:
         return [Contact(kind, name, domain.getSpeed(name)) for kind, domain, name in touched]
 
     def _lanes_across(self) -> list[str]:
-        double, lanes = self._double, []
+        double, lanes = self._double, list[str]()
         for lane in (double.path[0], *double.trail[:-5:-1]):
             if lane.name.startswith(":"):
                 if lane.name not in self._foe_lanes:

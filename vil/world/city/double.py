@@ -29,7 +29,7 @@ _LAUNCH_MPS2 = 1.5
 _CATCH_UP_MPS = 1.0
 _ASTRAY_M = 0.5
 _CREEP_M, _CREEP_MPS = 0.1, 0.2
-"""Its driver creeps by a few millimetres in each step, so it is held once it is this far ahead of a car so slow."""
+"""Its driver creeps by millimetres in each step, so it is held once it is this far ahead of a car so slow."""
 _OWN_DRIVER = -1
 _HEADROOM_MPS = 0.2
 _DEVICES_THAT_DRIVE = ("rerouting", "glosa", "driverstate", "toc", "bluelight", "taxi", "stationfinder")

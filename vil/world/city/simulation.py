@@ -129,8 +129,8 @@ class Simulation:
         lights, name = self.sumo.trafficlight, line.signal
         if line.program.name not in (None, running := lights.getProgram(name)):
             raise InputError(
-                f"Signal '{name}' runs program '{running}', where the files have '{line.program.name}' last, so "
-                "its timing cannot be told. List the program that is to run last in street.additional."
+                f"Signal '{name}' runs program '{running}', where the files have '{line.program.name}' last, "
+                "so its timing cannot be told. List the program that is to run last in street.additional."
             )
         return lights.getPhase(name), lights.getNextSwitch(name), self.states.get(name, [])
 
