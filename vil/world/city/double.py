@@ -82,7 +82,7 @@ class Build(NamedTuple):
             **{"carFollowModel": "Krauss", "sigma": 0, "tau": self.foresight_s, "actionStepLength": STEP_S},
             **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
             **{"apparentDecel": self.hardest_mps2, "speedFactor": 1, "speedDev": 0},
-            **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1, "impatience": "off"},
+            **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1},
             **{"lcCooperativeSpeed": 0, "timeToTeleport": -1, "collisionMinGapFactor": 0},
         }
         root = Element("additional")
