@@ -21,6 +21,7 @@ from benchmarks.common.tables import print_table
 from benchmarks.roads.hills import hilly_road
 from benchmarks.standins.sensors import LOGGERS, battery_kj, varied_speeds, write_log
 from vil.studies.energy.measure import open_log
+from vil.world import pace
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 AUX_W = 600
@@ -79,7 +80,14 @@ def corridors(car: str, count: int) -> Iterator[vil.Scenario]:
     roads = (hilly_road(seed) for seed in range(1000, 10**6))
     for _ in range(count):
         road = next(road for road in roads if road.lights and road.route.elevation)
-        yield vil.load_scenario(road, {"vehicle.type": car})
+        keys = {"vehicle.type": car}
+        if road.route.arrive_by_s:  # It was set for the Ioniq 5, and a slower type gets as much more time.
+            own_s, usual_s = (
+                pace.aim_s(vil.load_scenario(road, {"vehicle.type": name, "route.arrive_by_s": None}))
+                for name in (car, "ioniq-5")
+            )
+            keys["route.arrive_by_s"] = road.route.arrive_by_s * own_s / usual_s
+        yield vil.load_scenario(road, keys)
 
 
 def _argonne(data: Path) -> Iterator[list[str]]:
@@ -137,7 +145,6 @@ def _heating(data: Path, agent: str, runs: int) -> Iterator[list[str]]:
         vil.measure_energy(data / f"cars/argonne_i3_{day}.txt.gz", I3_KG) for day in ("22C", "minus7C")
     )
     more_w = 1e3 * (cold.battery_kj - warm.battery_kj) / cold.duration_s
-    print(f"At -7 °C Argonne's i3 drew {more_w:.0f} W more than at 22 °C, on average.\n")
     sweep = vil.compare("rush-hour", [agent, "idm"], runs, sweep={"vehicle.aux_w": [900, 4500]}, jobs=1)
     for aux_w, comparison in zip((900, 4500), sweep.comparisons, strict=True):
         saving = comparison.saving(agent)
@@ -147,6 +154,7 @@ def _heating(data: Path, agent: str, runs: int) -> Iterator[list[str]]:
             f"{saving.energy_percent.value:.1f}%",
             f"{saving.extra_time_percent.value:+.1f}%",
         ]
+    print(f"\nAt -7 °C Argonne's i3 drew {more_w:.0f} W more than at 22 °C, on average.")
 
 
 def main(
