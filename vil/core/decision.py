@@ -67,11 +67,13 @@ class ChangedCommand(float):
     It carries the cause, so that the record has that even from an agent that keeps its filter to itself.
     """
 
-    __slots__ = ("asked_s", "change_mps2", "request_mps2", "rule")
+    __slots__ = ("asked_s", "change_mps2", "request_mps2", "rule", "time_s")
     asked_s: float
     change_mps2: float
     request_mps2: float
     rule: str
+    time_s: float
+    """Of the step that it was for. If an agent returns it again later, that is no new change."""
 
 
 class Decision(NamedTuple):
@@ -95,13 +97,13 @@ def checked_decision(
 ) -> Decision:
     """In plain values, which the agent can no longer change. Raises `AgentError`."""
     accel_mps2 = as_accel_mps2(request, time_s)
-    return Decision(accel_mps2, notes_on(request, notes), _plan(plan), bool(fell_back), step_ms)
+    return Decision(accel_mps2, notes_on(time_s, request, notes), _plan(plan), bool(fell_back), step_ms)
 
 
-def notes_on(request: Any, notes: Any) -> Notes | None:
+def notes_on(time_s: float, request: Any, notes: Any) -> Notes | None:
     """An agent's notes, checked, and those of any filter of its own that changed its request."""
     checked = _as_notes(notes)
-    if isinstance(checked, FilterNotes) or not isinstance(request, ChangedCommand):
+    if not isinstance(request, ChangedCommand) or request.time_s != time_s or isinstance(checked, FilterNotes):
         return checked
     own = {name: value for name, value in (checked or {}).items() if name != FILTER_NOTE}
     return FilterNotes.of(own, request.request_mps2, request.asked_s).changed_to(request)
@@ -127,12 +129,7 @@ def as_step_s(step_s: Any) -> float:
 
 def as_accel_mps2(request: Any, time_s: float) -> float:
     """What an agent returned as a finite number, or an `AgentError`."""
-    if isinstance(request, np.ndarray) and request.size == 1:
-        request = request.item()
-    try:
-        accel_mps2 = math.nan if isinstance(request, (str, bytes, bool)) else float(request)
-    except (TypeError, ValueError, OverflowError):
-        accel_mps2 = math.nan
+    accel_mps2 = float(request) if isinstance(request, float) else _as_number(request)
     if math.isfinite(accel_mps2):
         return accel_mps2
     raise AgentError(
@@ -141,10 +138,20 @@ def as_accel_mps2(request: Any, time_s: float) -> float:
     )
 
 
+def _as_number(value: Any) -> float:
+    """NaN for what is none."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    try:
+        return math.nan if isinstance(value, (str, bytes, bool)) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
 def _plan(plan: Any) -> Plan:
     """An agent may use the name `plan` for something else; that is no reason to end its run."""
     try:
-        return tuple((float(t), float(s)) for t, s in plan)
+        return tuple([(float(t), float(s)) for t, s in plan])
     except (TypeError, ValueError):
         return ()
 
@@ -153,7 +160,7 @@ def _as_notes(notes: Any) -> Notes | None:
     """Those notes that are numbers or words with names. The rest cost a warning, and never the run."""
     if notes is None:
         return None
-    if not isinstance(notes, Mapping):
+    if not isinstance(notes, (dict, Mapping)):
         _warn_once(f"The agent's notes are not logged: they are a {type(notes).__name__}, not a mapping.")
         return None
     kept = FilterNotes.of({}, notes.request_mps2, notes.asked_s) if isinstance(notes, FilterNotes) else {}

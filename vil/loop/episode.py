@@ -138,7 +138,7 @@ class Episode:
     def step(
         self,
         accel_mps2: float,
-        notes: Mapping[str, float] | None = None,
+        notes: Mapping[str, float | str] | None = None,
         plan: Iterable[tuple[float, float]] = (),
         fell_back: bool = False,
         step_ms: float | None = None,
@@ -147,8 +147,8 @@ class Episode:
 
         Args:
             accel_mps2: It is clamped to the vehicle's limits.
-            notes: Names and numbers, which become columns `agent_NAME` of the log.
-            plan: Points (time_s, position_m) that the caller intends to pass, for the window.
+            notes: Names with numbers or words, which become columns `agent_NAME` of the log.
+            plan: Points (time_s, position_m) that the caller intends to pass, for display.
             fell_back: Whether the caller's fallback chose the command.
             step_ms: How long the choice took. Default: the time since the last observation.
 
@@ -186,7 +186,7 @@ class Episode:
         decided = self._observation, self._decision, self._command_mps2
         cars = () if self.world.traffic is None else self.world.traffic.ahead()
         for watcher in self._watching:
-            watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars))
+            watcher.watch(Snapshot(self.state, self._fix_m, *decided, changes, cars, self._lead))
 
     def close(self, reason: str = "The episode was closed before the finish line.") -> runs.Run | None:
         """Make the car safe, finish the record and release everything. Harmless twice.
@@ -220,6 +220,8 @@ class Episode:
         self._limiter, self._padding = CommandLimiter(car), Padding(car, capability)
         self.world = World(self.scenario, self._seed)
         self._cleanup.callback(self.world.close)
+        if self.scenario.street is not None:  # Its speed signs may vary.
+            self.scenario = self.scenario.model_copy(update={"route": self.world.scenario.route})
         self._cleanup.callback(_close, self._car)
         self._sensors, self._time_out = Sensors(self.world, self._seed), TimeOut(self.world)
         self.mission = dataclasses.replace(self._sensors.mission, speed_error_mps=capability.speed_error_mps)
@@ -301,7 +303,8 @@ class Episode:
         if lead is not None and lead.rear_m <= min(state.position_m, finish_m):
             closing_mps = state.speed_mps - lead.speed_mps
             where = f"{state.time_s:.1f} s and {lead.rear_m:.1f} m"
-            return Ending("collision", f"Hit the car ahead at {where}, closing at {closing_mps:.1f} m/s.")
+            what = "Ran a line at which it had to give way" if lead.is_line else "Hit the car ahead"
+            return Ending("collision", f"{what} at {where}, closing at {closing_mps:.1f} m/s.")
         if traffic is not None and traffic.collision is not None:
             return Ending("collision", traffic.collision)
         if state.position_m <= finish_m + 1e-3 and state.time_s < self._time_out.at_s:
