@@ -1,9 +1,6 @@
 """`eco-mpc`: the data-driven MPC of Joa, Choi and Borrelli, with the changes that docs/method.md lists."""
 
 import inspect
-from typing import Annotated
-
-from pydantic import Field
 
 from ecodrive.mpc.controller import Mpc
 from ecodrive.qp import Solver
@@ -26,15 +23,16 @@ class EcoMpc(Mpc):
         **constants: float,
     ) -> None:
         tuning = Tuning(*map(float, self.tuning._replace(**constants)))
-        super().__init__(mission, model_with_sets(mission, model), cost_for(mission, model), tuning, solver, margins)
+        super().__init__(
+            mission, model_with_sets(mission, model), cost_for(mission, model), tuning, solver, margins
+        )
 
 
 def _with_constants(signature: inspect.Signature) -> inspect.Signature:
     """Each constant as an option of its own, so that the harness checks its name and its value."""
-    number = Annotated[float, Field(ge=0, allow_inf_nan=False)]
     constants = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value, annotation=number)
-        for name, value in Tuning()._asdict().items()
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+        for (name, kind), default in zip(Tuning.__annotations__.items(), Tuning(), strict=True)
     ]
     return signature.replace(parameters=[*list(signature.parameters.values())[:-1], *constants])
 

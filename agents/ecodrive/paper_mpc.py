@@ -15,8 +15,7 @@ from ecodrive.estimation import GAIN, Belief
 from ecodrive.learning.cost_to_go import noise_samples_m
 from ecodrive.mpc.cost_to_go import CostToGo, pace_mps
 from ecodrive.mpc.rollout import BLUR_S
-from ecodrive.paper.daqp_solver import DaqpSolver
-from ecodrive.paper.problem import SAMPLES, TOO_SHORT_M, MpcSolver, Problem
+from ecodrive.paper_problem import SAMPLES, Problem
 from ecodrive.planning.lights import GreenWindow, Lights
 from ecodrive.qp import Solver, check_solver
 from ecodrive.store import ModelSource, model_for
@@ -35,6 +34,7 @@ class PaperMpc(Controller):
     always_filtered = False  # Where the paper's premise holds, it shows what the paper's method does.
 
     def __init__(self, mission: Mission, solver: Solver = "daqp", model: ModelSource = None) -> None:
+        check_solver(solver)
         self._model = model_for(mission, model)
         super().__init__(mission, "bound")
         lines = tuple(dataclasses.replace(line, tells="plan") for line in mission.stop_lines)
@@ -42,7 +42,7 @@ class PaperMpc(Controller):
         self._road = LinesAhead(as_planned, Tuning())
         self._cost_to_go = CostToGo(as_planned, self._model.energy.route, Tuning())
         self._drive: Array = np.empty((0, 4))
-        self._solver = make_solver(solver, self._model.energy.matrix, mission.gps_bound_m)
+        self._solver, self._samples_m = solver, noise_samples_m(mission.gps_bound_m, N, SAMPLES)
         self._noise_m = 2 * GAIN * mission.gps_bound_m
         self._model.sets(Limits.of(mission), self._noise_m)
         self._slots: dict[float, GreenWindow] = {}
@@ -69,7 +69,9 @@ class PaperMpc(Controller):
         lines, mission = self._road.lines, self.mission
         self._cost_to_go.update(belief, lines)
         self._drive, crossings_s = self._cost_to_go.drive(belief, lines, NO_LEAD, False, math.inf)
-        finish_s = max(mission.aim_s - belief.timing_margin_s, self._past_s(belief, mission.length_m) - _GRACE_S)
+        finish_s = max(
+            mission.aim_s - belief.timing_margin_s, self._past_s(belief, mission.length_m) - _GRACE_S
+        )
         self._slots = {mission.length_m: GreenWindow(-math.inf, finish_s)}
         for line, crosses_s in zip(lines, crossings_s[:-1], strict=False):
             assert isinstance(line, PlannedLight)
@@ -83,12 +85,14 @@ class PaperMpc(Controller):
         """When the planned drive is surely past a line."""
         times_s, fronts_m, speeds_mps, _ = self._drive.T
         front_m = fronts_m[0] + belief.needed_m(line_m, 0.0)
-        return float(np.interp(front_m, fronts_m, times_s) + max(front_m - fronts_m[-1], 0) / max(speeds_mps[-1], 2))
+        return float(
+            np.interp(front_m, fronts_m, times_s) + max(front_m - fronts_m[-1], 0) / max(speeds_mps[-1], 2)
+        )
 
     def _solve(self, belief: Belief, lights: Lights) -> float | None:
         now_s, (top, _, brake) = belief.time_s, belief.limits
         line_m = lights[0].at_m if lights else self.mission.length_m
-        problem = Problem(belief.speed_mps, belief.limits, self._model.time_free, line_m - belief.least_m)
+        problem = Problem(belief)
         staying, passing = self._model.sets(belief.limits, self._noise_m)
         reach_m = stopping_distance_m(top, brake, N + 1)
         in_reach = [light.at_m for light in lights[1:] if light.at_m - belief.most_m < reach_m]
@@ -97,20 +101,11 @@ class PaperMpc(Controller):
                 return None
             open_s, pass_s = (time_s - now_s for time_s in self._slots[at_m])
             room_m = belief.room_m(at_m, 0.0) - self._noise_m * min(open_s, N)
-            if open_s > 0 and not problem.stay_behind(belief, staying, open_s, room_m):
+            if open_s > 0 and not problem.stay_behind(staying, open_s, room_m):
                 return None
             needed_m = belief.needed_m(at_m, 0.0) + self._noise_m * min(pass_s, N)
             if pass_s <= 0 or not problem.be_past(passing, pass_s, needed_m):
                 return None
-        solution = problem.solve(self._solver)
-        return None if solution is None or solution.short_m > TOO_SHORT_M else solution.accels_mps2[0]
-
-
-def make_solver(name: Solver, P: Array, bound_m: float) -> MpcSolver:
-    check_solver(name)
-    noise_m = noise_samples_m(bound_m, N, SAMPLES)
-    if name == "daqp":
-        return DaqpSolver(P, noise_m).solve
-    from ecodrive.paper.cvxpy_solver import CvxpySolver  # CVXPY takes a second to import.
-
-    return CvxpySolver(P, noise_m, name).solve
+        P, planes = self._model.energy.matrix, self._model.time_free
+        inputs = problem.solve(P, planes, line_m - belief.least_m, self._samples_m, self._solver)
+        return None if inputs is None else inputs.item(0)

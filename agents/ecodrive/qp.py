@@ -1,7 +1,7 @@
 """Dense quadratic programs, and the solvers that users may choose."""
 
 import warnings
-from typing import Any, Literal
+from typing import Literal
 
 import daqp
 import numpy as np
@@ -28,24 +28,17 @@ def solve_qp(H: Array, f: Array, A: Array, lower: Array, upper: Array, solver: S
         above, below = lower > -FAR, upper < FAR
         cost = cp.quad_form(variable, cp.psd_wrap(H)) / 2 + f @ variable
         constraints = [rows[above] @ variable >= lower[above], rows[below] @ variable <= upper[below]]
-        if not solve_cvxpy(cp.Problem(cp.Minimize(cost), constraints), solver):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # Inaccurate answers are for the check below to judge.
+                # Always by name: left to choose, CVXPY takes MOSEK even where it has no licence.
+                cp.Problem(cp.Minimize(cost), constraints).solve(solver=solver.upper())
+        except cp.SolverError:
             return None
-        x = variable.value
+        if (x := variable.value) is None:
+            return None
     values = np.concatenate((x, A @ x))
     return np.asarray(x) if np.maximum(lower - values, values - upper).max() <= TOLERANCE else None
-
-
-def solve_cvxpy(problem: Any, solver: Solver) -> bool:
-    """Always by name: left to choose, CVXPY takes MOSEK even where it has no licence."""
-    import cvxpy as cp
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Inaccurate answers are for the caller's check to judge.
-            problem.solve(solver=solver.upper())
-    except cp.SolverError:
-        return False
-    return all(variable.value is not None for variable in problem.variables())
 
 
 def check_solver(solver: Solver) -> None:

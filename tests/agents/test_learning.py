@@ -121,7 +121,9 @@ class Unfiltered(EcoMpc):
 
 def speed_at_5_s(road, model, pairs):
     """The plan, the cost and the limits stay the same. Only the sets see `pairs`."""
-    run = vil.run(road, functools.partial(Unfiltered, model=dataclasses.replace(model, pairs=pairs), sure_horizon_s=5))
+    run = vil.run(
+        road, functools.partial(Unfiltered, model=dataclasses.replace(model, pairs=pairs), sure_horizon_s=5)
+    )
     assert (run.summary.red_crossings, run.summary.late_crossings) == (0, 0)
     return np.interp(5, run.log["time_s"], run.log["speed_mps"])
 

@@ -1,5 +1,4 @@
 import math
-import random
 
 import daqp
 import numpy as np
@@ -7,18 +6,10 @@ import pytest
 
 import vil
 from ecodrive.dynamics import Limits, N
+from ecodrive.estimation import Belief
 from ecodrive.learning.cost_to_go import noise_samples_m, stage_cost_kj, value_kj
-from ecodrive.paper.problem import (
-    BEHIND,
-    LATE_KJ_PER_M,
-    PAST,
-    SAMPLES,
-    LineBound,
-    Problem,
-    SetBound,
-    Solution,
-)
-from ecodrive.paper_mpc import make_solver
+from ecodrive.paper_problem import SAMPLES, Problem
+from ecodrive.qp import solve_qp
 from ecodrive.store import model_for
 from tests.agents.roads import faults
 from vil.world import mission_for
@@ -31,42 +22,33 @@ def model():
     return model_for(mission_for(vil.load_scenario("paper-track")))
 
 
-def random_problem(model, rng):
-    speed, (staying, passing) = rng.uniform(0, 15), model.sets(LIMITS)
-    problem = Problem(speed, LIMITS, model.time_free, 10 * rng.uniform(0.5, 1.4) * speed + 5)
-    room_m = speed**2 / 6 + rng.uniform(1, 40)
-    if rng.random() < 0.5:
-        problem.terminals.append(SetBound(BEHIND, rng.random(), room_m, staying.at(rng.randint(1, 9))[0]))
-    else:
-        problem.lines.append(LineBound(BEHIND, rng.uniform(1, 5), room_m))
-    problem.terminals.append(
-        SetBound(PAST, rng.random(), rng.uniform(20, 140), passing.at(rng.randint(1, 9))[0])
-    )
-    return problem
+def test_the_papers_problem_is_solved_to_its_optimum_within_its_sets(model):
+    """No change of the inputs that keeps the car able to stop is cheaper, and both solvers find the same."""
+    rng, noise_m, P, bound = np.random.default_rng(0), noise_samples_m(3.0, N, SAMPLES), model.energy.matrix, 0
+    staying = model.sets(LIMITS)[0]
 
+    def cost_kj(speed, room_m, u):
+        speeds = speed + np.append(0, np.cumsum(u))
+        gone_m = (speeds[:-1] + u / 2).sum()
+        if (
+            gone_m + staying.at(7)[0].gap_m(speeds[-1]) > room_m + 2e-3
+            or speeds.min() < -1e-3
+            or u.min() < -3.001
+        ):
+            return math.inf
+        terminal_kj = value_kj(model.time_free, 150 - gone_m - noise_m, np.full(SAMPLES, speeds[-1])).mean()
+        return stage_cost_kj(P, np.column_stack((speeds[:-1], u))).sum() + terminal_kj
 
-def cost_kj(model, problem, solution):
-    u = np.array(solution.accels_mps2)
-    speeds = problem.speed_mps + np.concatenate(([0], np.cumsum(u)))
-    gaps = problem.waypoint_m - (speeds[:-1] + u / 2).sum() - noise_samples_m(3.0, N, SAMPLES)
-    terminal = value_kj(problem.planes, gaps, np.full(SAMPLES, speeds[-1])).mean()
-    stages = stage_cost_kj(model.energy.matrix, np.column_stack((speeds[:-1], u))).sum()
-    return stages + terminal + LATE_KJ_PER_M * solution.short_m
-
-
-def test_cutting_planes_reach_the_optimum_of_the_whole_problem(model):
-    fast, plain = (make_solver(name, model.energy.matrix, 3.0) for name in ("daqp", "clarabel"))
-    rng, bound = random.Random(0), 0
-    for _ in range(25):
-        problem = random_problem(model, rng)
-        ours, theirs = problem.solve(fast), problem.solve(plain)
-        assert ours.accels_mps2 == pytest.approx(theirs.accels_mps2, abs=0.01)
-        assert cost_kj(model, problem, ours) == pytest.approx(
-            cost_kj(model, problem, theirs), rel=1e-4, abs=0.01
-        )
-        free = fast(Problem(problem.speed_mps, LIMITS, problem.planes, problem.waypoint_m, problem.lines))
-        bound += not problem.is_met_by(free)
-    assert bound > 5  # The sets did bind.
+    for speed in rng.uniform(2, 14, 8):
+        problem, room_m = Problem(Belief(0, 0, 0, speed, 0, 0, LIMITS, 0, 0)), speed**2 / 6 + rng.uniform(3, 60)
+        free = problem.solve(P, model.time_free, 150, noise_m, "daqp")
+        assert problem.stay_behind(staying, 12, room_m)
+        ours, theirs = (problem.solve(P, model.time_free, 150, noise_m, name) for name in ("daqp", "clarabel"))
+        assert ours == pytest.approx(theirs, abs=0.03)
+        others_kj = [cost_kj(speed, room_m, ours + change) for change in rng.normal(0, 0.1, (50, N))]
+        assert cost_kj(speed, room_m, ours) < min(others_kj) + 0.01 < math.inf
+        bound += cost_kj(speed, room_m, free) == math.inf
+    assert bound > 2  # The sets did bind.
 
 
 @pytest.mark.parametrize("agent", ["eco-mpc", "route-mpc", "paper-mpc"])
@@ -79,12 +61,12 @@ def test_both_solvers_drive_alike(agent):
 
 
 @pytest.mark.parametrize(
-    "accels", [[2.5, 0, 0, 0, 0], [2, 2, 2, -3, -3], [-3, -3, -3, -3, 0], [0.5, 0, 0, 0, 0], [math.nan] * 5]
+    ("answer", "kept"), [([1, 1], True), ([2.5, 0], False), ([2, 2], False), ([math.nan, 0], False)]
 )
-def test_an_answer_that_breaks_a_constraint_is_refused(model, accels):
-    problem = Problem(10.0, LIMITS, model.time_free, 100.0, [LineBound(BEHIND, 4.5, 45.0)])
-    assert problem.is_met_by(Solution([0.0] * 5, 0.0))
-    assert not problem.is_met_by(Solution(accels, 0.0))
+def test_an_answer_that_breaks_a_constraint_is_refused(monkeypatch, answer, kept):
+    monkeypatch.setattr(daqp, "solve", lambda *problem: (np.array(answer, float), 0.0, 1, {}))
+    found = solve_qp(np.eye(2), np.zeros(2), np.ones((1, 2)), np.zeros(3), np.array([2.0, 2.0, 3.0]), "daqp")
+    assert (found is not None) == kept
 
 
 @pytest.mark.parametrize("agent", ["eco-mpc", "route-mpc", "paper-mpc"])

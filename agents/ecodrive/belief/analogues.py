@@ -133,7 +133,9 @@ def _weigh(moments: Array, message: Message, weights: Array) -> float:
 
 
 @kernel
-def _follow(past_s: Array, moments: Array, weights: Array, message: Message, from_s: float, out_s: Array) -> None:
+def _follow(
+    past_s: Array, moments: Array, weights: Array, message: Message, from_s: float, out_s: Array
+) -> None:
     """Draw moments evenly by their weights, and fill in the greens that followed each as if it were now."""
     cycles, round_s, total = len(past_s) - 1, past_s[-1, 0], _weigh(moments, message, weights)
     i, so_far = 0, weights[0]

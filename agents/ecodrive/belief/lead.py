@@ -31,6 +31,12 @@ _WAVE_MPS = 6.0  # How fast the start travels back along a queue.
 _REACTION_S = 0.5
 _STARTING_MPS2 = 1.8
 _BRAKING_MPS2, _HARD_MPS2 = 0.5, 3.0  # A car that slows by less than the first is not taken to be stopping.
+_JERK_S = 1.0  # From the middle of the last second to the belief's time.
+_STANDS_S = 3.0  # A car that stands for no known reason is expected to for this long again.
+_DOUBT_S, _FAR_SHARE = (
+    12.0,
+    0.3,
+)  # The doubt grows no longer, since our car reacts. This share of it is upwards.
 _OPEN_ROAD_M = 400.0  # Nearer to a light, that explains what a car does.
 _GIVING_WAY_M = 30.0  # And so does a line at which it gives way, this near.
 _USUAL_SHARE, _PRIOR_S, _MEMORY_S = 0.5, 30.0, 200.0  # A first guess at its usual speed, and what that weighs.
@@ -56,7 +62,6 @@ class _Driver(NamedTuple):
     """What is expected of the car ahead while nothing holds it."""
 
     usual_mps: float
-    settles_s: float
     doubt_mps: float
     top_mps: float
     brake_mps2: float
@@ -91,12 +96,15 @@ class LeadBelief:
             self._seen_s, self._watched_s = belief.clock_s, min(self._watched_s + span_s, _MEMORY_S)
             self._usual_mps += (lead.speed_mps - self._usual_mps) * min(span_s / self._watched_s, 1.0)
         if last is not None and span_s > 0:
-            lead_mps, same_m = (last.speed_mps + (lead or last).speed_mps) / 2, _SAME_CAR_M + 2 * mission.gap_error_m
+            lead_mps, same_m = (
+                (last.speed_mps + (lead or last).speed_mps) / 2,
+                _SAME_CAR_M + 2 * mission.gap_error_m,
+            )
             expected_m = last.gap_m + (lead_mps - (self._our_mps + our_mps) / 2) * span_s
             remembered = belief.clock_s < self._seen_s + _REMEMBERED_S
             if lead is not None and abs(lead.gap_m - expected_m) < same_m:
                 mean_mps2 = (lead.speed_mps - last.speed_mps) / span_s
-                accel_mps2 = mean_mps2 + self._tuning.lead_jerk_s * (mean_mps2 - self._mean_mps2) / span_s
+                accel_mps2 = mean_mps2 + _JERK_S * (mean_mps2 - self._mean_mps2) / span_s
             elif lead is None and remembered and expected_m > mission.sensor_range_m - same_m:
                 lead = Lead(max(expected_m, mission.sensor_range_m), last.speed_mps)
         self._last, self._time_s, self._our_mps, self.seen = lead, belief.clock_s, our_mps, None
@@ -122,16 +130,17 @@ class LeadBelief:
         gives_way = lead.speed_mps < STANDING_MPS and any(
             -_CAR_M < at_m - rear_m < _GIVING_WAY_M for at_m in self._give_ways_m
         )
-        place = _NO_PLACE if line is None or open_road or gives_way else self._place(belief, lead, line, top_mps)
+        place = (
+            _NO_PLACE if line is None or open_road or gives_way else self._place(belief, lead, line, top_mps)
+        )
         if place is not _NO_PLACE:  # It is not slowing for good, but for that place.
             lead = lead._replace(accel_mps2=max(lead.accel_mps2, 0.0))
         elif lead.speed_mps < STANDING_MPS and lead.accel_mps2 <= 0:
-            place = Place(lead.gap_m, self._tuning.lead_stands_s)
+            place = Place(lead.gap_m, _STANDS_S)
         tuning, in_town = self._tuning, has_junctions(mission)
         on_time = mission.arrive_by_s is not None and belief.time_s / mission.aim_s < rear_m / mission.length_m
         driver = _Driver(
             float(top_mps if in_town else self._usual_mps),
-            tuning.town_settles_s if in_town else tuning.lead_settles_s,
             tuning.town_doubt_mps if in_town else tuning.lead_doubt_mps,
             float(top_mps),
             float(mission.brake_max_mps2),
@@ -169,13 +178,13 @@ class LeadBelief:
 def _forecast(
     tuning: Tuning, lead: SeenLead, place: Place, driver: _Driver, origin: tuple[float, float], forecast: Array
 ) -> None:
-    usual_mps, settles_s, doubt_mps, top_mps, brake_mps2, range_m = driver
+    usual_mps, doubt_mps, top_mps, brake_mps2, range_m = driver
     free_m, free_mps, push_mps2 = lead
     last_s, room_m = 0.0, -math.inf
     for i in range(len(_TIMES_S)):
         time_s, span_s, last_s = _TIMES_S[i], _TIMES_S[i] - last_s, _TIMES_S[i]
         for _ in range(round(2 * span_s)):  # In half seconds.
-            push_mps2 += 0.5 * ((usual_mps - free_mps) / settles_s - push_mps2) / tuning.lead_push_s
+            push_mps2 += 0.5 * ((usual_mps - free_mps) / tuning.lead_settles_s - push_mps2) / tuning.lead_push_s
             then_mps = min(max(free_mps + 0.5 * push_mps2, 0.0), top_mps)
             free_m, free_mps = free_m + (free_mps + then_mps) / 4, then_mps
 
@@ -186,8 +195,8 @@ def _forecast(
             free_m, free_mps = queued_m, queued_mps
         stops_m = min(free_m + free_mps**2 / (2 * brake_mps2), queued_m + queued_mps**2 / (2 * brake_mps2))
         room_m = max(room_m, origin[1] + stops_m - STANDING_GAP_M)
-        doubt_m = doubt_mps * min(time_s, tuning.lead_doubt_s)
+        doubt_m = doubt_mps * min(time_s, _DOUBT_S)
         forecast[TIME, i], forecast[ROOM, i] = origin[0] + time_s, room_m
         forecast[NEAREST, i] = room_m - doubt_m * min(free_mps / 3, 1.0)
-        forecast[FURTHEST, i] = origin[1] + free_m - range_m + tuning.far_share * doubt_m
+        forecast[FURTHEST, i] = origin[1] + free_m - range_m + _FAR_SHARE * doubt_m
         forecast[TRUST, i] = 1 / (1 + (time_s / tuning.lead_trusted_s) ** 2)

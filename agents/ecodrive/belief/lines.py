@@ -111,7 +111,9 @@ class UnsureLight(Line):
         self._began_s = -math.inf, -math.inf  # The earliest and the latest that the colour can have.
         self._greens = ALWAYS_OPEN
         if len(history := self._history) and (phase := history.phase[-1].item()) in COLOURS:
-            ends_s = (ends_s[-1].item() for ends_s in (history.min_end_s, history.likely_end_s, history.max_end_s))
+            ends_s = (
+                ends_s[-1].item() for ends_s in (history.min_end_s, history.likely_end_s, history.max_end_s)
+            )
             self._heard, self.shown_s = Signal(self.at_m, None, phase, None, *ends_s), history.end_s
             began_s = history.time_s[np.flatnonzero(history.phase != phase).max(initial=-1) + 1].item()
             self._began_s = began_s, began_s
@@ -187,7 +189,9 @@ class UnsureLight(Line):
         """Of a colour that is heard after a silence: what the forecast so far says, in the versions that show it."""
         if self._heard.phase is None or self._timetable is not None:
             return -math.inf, shown_s
-        greens = self._past.greens(self._message(), shown_s - 2 * self.red_s - self.yellow_s, shown_s, _VERSIONS)
+        greens = self._past.greens(
+            self._message(), shown_s - 2 * self.red_s - self.yellow_s, shown_s, _VERSIONS
+        )
         edges_s = greens.reshape(len(greens), -1)
         passed = (edges_s <= shown_s).sum(axis=1)
         agrees = np.flatnonzero((passed > 0) & (passed % 2 == (phase == "green")))

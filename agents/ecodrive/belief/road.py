@@ -24,7 +24,9 @@ class LinesAhead:
         """Those that the car may not yet have passed, nearest first."""
         for line in mission.give_way_lines:
             if all(abs(line.at_m - other.at_m) > _SAME_LINE_M for other in self.lines):
-                bisect.insort(self.lines, GiveWay(line.at_m, tuning.give_way_chance), key=operator.attrgetter("at_m"))
+                bisect.insort(
+                    self.lines, GiveWay(line.at_m, tuning.give_way_chance), key=operator.attrgetter("at_m")
+                )
         self._plans: Lights = ()
 
     def update(self, belief: Belief, plans: Lights, signals: Sequence[Signal]) -> bool:

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ecodrive.adaptive import STANDING_GAP_M
 from ecodrive.belief.lead import NO_LEAD, LeadBelief
 from ecodrive.belief.lines import PlannedLight, UnsureLight
 from ecodrive.belief.road import LinesAhead
 from ecodrive.controller import Controller
 from ecodrive.cruise import cruise
-from ecodrive.adaptive import STANDING_GAP_M
 from ecodrive.dynamics import STANDING_MPS, Limits
 from ecodrive.estimation import Belief
 from ecodrive.learning.model import TrainedModel
@@ -32,7 +32,10 @@ from vil.kinematics import Array, speed_to_stop_within_mps
 _RED_KJ, _GREEN_KJ, _LATE_KJ, _SIGN_KJ, _JERK_KJ = 500.0, 100.0, 30.0, 10.0, 4.0
 _AMPLE_S = 10.0  # A bound that the table's drive keeps by more than this cannot bind.
 _WATCHED = 4  # The lines ahead that may bound the next second.
-_QUEUE_M, _AT_THE_LINE_M = 30.0, 5.0  # A car that stands this near a red stays there: the next line, or a later.
+_QUEUE_M, _AT_THE_LINE_M = (
+    30.0,
+    5.0,
+)  # A car that stands this near a red stays there: the next line, or a later.
 _NOT_WORTH_MOVING_M = 1.5
 _STARTING_MPS2, _CREEPING_MPS2, _ROLLING_UP_MPS2 = 0.6, 0.2, 0.8
 
@@ -124,7 +127,9 @@ class Mpc(Controller):
         lead, seen = NO_LEAD, False
         if self._lead is not None:
             lead = self._lead.forecast(belief, lines, front_of(belief))
-            seen = bool(lines) and (lead.size > 0 or lines[0].at_m < belief.most_m + self.mission.sensor_range_m)
+            seen = bool(lines) and (
+                lead.size > 0 or lines[0].at_m < belief.most_m + self.mission.sensor_range_m
+            )
         horizon_s = tuning.doubt_horizon_s if self._lead is not None else tuning.sure_horizon_s
         self._drive, crossings_s = cost_to_go.drive(belief, lines, lead, seen, now_s + horizon_s)
         horizon_s = self._horizon_s(belief, horizon_s, crossings_s)
@@ -144,15 +149,19 @@ class Mpc(Controller):
         if (solution := solve_qp(*matrices, self._solver)) is None:
             return None
         then_mps: float = solution.item(0)
-        creeps = belief.speed_mps < STANDING_MPS and then_mps < min(_CREEPING_MPS2, belief.limits.accel_mps2 / 4)
-        return 0.0 if creeps else then_mps
+        creeps = belief.speed_mps < STANDING_MPS and then_mps < min(
+            _CREEPING_MPS2, belief.limits.accel_mps2 / 4
+        )
+        return 0.0 if creeps else belief.speed_mps + round(then_mps - belief.speed_mps, 3)
 
     def _note(self, belief: Belief, crossings_s: list[float]) -> None:
         self._reasons = {} if self._lead is None else {"queue_m": self._lead.queue_m}
         for line, crosses_s in zip(self._road.lines, crossings_s[:-1], strict=False):
             if line.red_s and crosses_s < math.inf:
                 green_s = line.green_start_s(belief.clock_s, crosses_s - BLUR_S)
-                self._reasons.update(crossing_s=crosses_s, green_s=green_s if math.isfinite(green_s) else math.nan)
+                self._reasons.update(
+                    crossing_s=crosses_s, green_s=green_s if math.isfinite(green_s) else math.nan
+                )
                 break
 
     def _horizon_s(self, belief: Belief, most_s: float, crossings_s: list[float]) -> float:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecodrive.belief.lead import ROOM, has_junctions
-from ecodrive.belief.lines import GiveWay, Line
+from ecodrive.belief.lines import Line
 from ecodrive.dynamics import braking_late_s
 from ecodrive.estimation import Belief
 from ecodrive.mpc.moves import MOVES, Car
@@ -20,7 +20,7 @@ from ecodrive.tuning import Tuning
 from vil import Mission
 from vil.kinematics import Array
 
-_FURTHEST_M, _SURE_REACH = 2000.0, 4  # Where nothing is in doubt, the table looks so many times as far.
+_FURTHEST_M, _SURE_REACH = 2000.0, 5  # Where nothing is in doubt, the table looks so many times as far.
 _BEFORE_A_LINE_M = (27.0, 13.0, 4.0)  # Rows are closest where the car stops.
 _BEHIND_M, _AHEAD_S = 10.0, 3.0  # The table begins before the car, whose position is not exact.
 _SPARE_S, _SHARE_OF_REDS = 35.0, 0.35  # The delay to allow for, besides the longest red.
@@ -51,7 +51,9 @@ class CostToGo:
         self._mission, self._road, self._cost, self._tuning = mission, mission.road, cost, tuning
         self._sure, self._tonnes = is_sure(mission), mission.mass_kg / 1e3
         self._reach = _SURE_REACH if self._sure else 1
-        limited_m = [(min(to_m, mission.length_m) - max(from_m, 0.0), mps) for from_m, to_m, mps in self._road.stretches]
+        limited_m = [
+            (min(to_m, mission.length_m) - max(from_m, 0.0), mps) for from_m, to_m, mps in self._road.stretches
+        ]
         self._usual_mps = sum(max(m, 0.0) * mps for m, mps in limited_m) / mission.length_m
         self.lines: Sequence[Line] = ()
         """Those that the table covers, each at the end of the leg with its number."""
@@ -69,7 +71,9 @@ class CostToGo:
         if self._made is None or self._is_outworn(self._made, belief, lines):
             self._lay_out(belief, lines)
 
-    def drive(self, belief: Belief, lines: Sequence[Line], lead: Array, seen: bool, until_s: float) -> tuple[Array, list[float]]:
+    def drive(
+        self, belief: Belief, lines: Sequence[Line], lead: Array, seen: bool, until_s: float
+    ) -> tuple[Array, list[float]]:
         """Sweep the near rows again if there is news, and roll the table out.
 
         Returns the drive, and when it crosses each of `lines` in the table and then the table's end.
@@ -135,36 +139,57 @@ class CostToGo:
         queue_s = hold_up_s = 0.0
         if self._mission.has_traffic:
             queue_s, hold_up_s = tuning.queue_share * line.red_s * (not seen), tuning.hold_up_s
-        margins_s = tuning.green_start_s * (not line.promised) - grace_s, tuning.green_end_s * (not line.promised) - grace_s, queue_s, hold_up_s
+        margins_s = (
+            tuning.green_start_s * (not line.promised) - grace_s,
+            tuning.green_end_s * (not line.promised) - grace_s,
+            queue_s,
+            hold_up_s,
+        )
         until_s = table.rows.item(self._line_rows[leg], CLOCK) + table.costs_kj.shape[3] * table.step_s
         set_chances(table, leg, line.greens(belief, until_s), margins_s)
 
     def _lay_out(self, belief: Belief, lines: Sequence[Line]) -> None:
         mission, tuning = self._mission, self._tuning
         from_m = belief.least_m - _BEHIND_M
-        lights = itertools.islice((line for line in lines if line.red_s), int(tuning.lights * self._reach), None)
+        lights = itertools.islice(
+            (line for line in lines if line.red_s), int(tuning.lights * self._reach), None
+        )
         beyond = next(lights, None)
-        to_m = min(from_m + self._reach * _FURTHEST_M, mission.length_m if beyond is None else beyond.at_m - 1.0)
+        to_m = min(
+            from_m + self._reach * _FURTHEST_M, mission.length_m if beyond is None else beyond.at_m - 1.0
+        )
         to_m = max(to_m, from_m + 1.0, lines[0].at_m if lines and lines[0].at_m < to_m + 1.0 else 0.0)
         self.lines = lines = list(itertools.takewhile(lambda line: line.at_m <= to_m, lines))
         self._lines_m = [line.at_m for line in lines]
         self.car = self._car(belief)
         rows = self._rows(belief, from_m, to_m)
         self._rows_m: list[float] = rows[:, AT].tolist()
-        self._line_rows: list[int] = (rows[:, LEG].searchsorted(np.arange(len(lines) + 1), "right") - 1).tolist()
+        self._line_rows: list[int] = (
+            rows[:, LEG].searchsorted(np.arange(len(lines) + 1), "right") - 1
+        ).tolist()
         clocks_s = rows[self._line_rows, CLOCK]
 
         dues = self._dues(to_m)
         reds_s = [0.0, *(line.red_s for line in lines)]
-        spare_s = max((due_s - s for (due_s, _), s in zip(dues, clocks_s, strict=True) if due_s < math.inf), default=0)
+        spare_s = max(
+            (due_s - s for (due_s, _), s in zip(dues, clocks_s, strict=True) if due_s < math.inf), default=0
+        )
         least_s = _SPARE_S + max(reds_s)
-        span_s = least_s + max(spare_s, _SHARE_OF_REDS * sum(reds_s), _SPARE_S * (2 if mission.has_traffic else 1))
+        span_s = least_s + max(
+            spare_s, _SHARE_OF_REDS * sum(reds_s), _SPARE_S * (2 if mission.has_traffic else 1)
+        )
         step_s = max(span_s / _COLUMNS[1], 0.5 if self._sure and span_s < _COLUMNS[0] else 1.0)
         columns, self._least_columns = BLOCK * math.ceil(span_s / step_s / BLOCK), (least_s - 10) / step_s
         before = math.ceil(np.diff(clocks_s, prepend=rows[0, CLOCK]).max() / step_s) + 10
-        kinds = [*((1 + line.varies, not line.promised) for line in lines), (1, False)]
+        soon_kw = tuning.place_kw * mission.has_traffic
+        kinds = [
+            *((1 + line.varies, not line.promised, soon_kw * (line.red_s > 0)) for line in lines),
+            (1, False, 0),
+        ]
         legs = np.column_stack(([*self._lines_m, to_m], clocks_s - before * step_s, kinds, dues))
-        speeds_mps = _speeds(belief.limits.speed_mps, self.car.rolling_mps, self._road.limits, int(tuning.speeds))
+        speeds_mps = _speeds(
+            belief.limits.speed_mps, self.car.rolling_mps, self._road.limits, int(tuning.speeds)
+        )
         self.table = Table(
             rows,
             legs,
@@ -198,7 +223,9 @@ class CostToGo:
         c0, c1, c2, c3 = cost.steady
         if not self._sure and mission.arrive_by_s is None:
             pace_mps = tuning.least_pace * self._usual_mps
-            c0 += max(tuning.time_share * cost.steady_kw(self._usual_mps), pace_mps**2 * (c2 + 2 * c3 * pace_mps) - c0)
+            c0 += max(
+                tuning.time_share * cost.steady_kw(self._usual_mps), pace_mps**2 * (c2 + 2 * c3 * pace_mps) - c0
+            )
         lowest_mps = min(mps for _, _, mps in self._road.stretches)
         return Car(
             (c0 / tonnes, c1 / tonnes, c2 / tonnes, c3 / tonnes),
@@ -220,7 +247,11 @@ class CostToGo:
         """One at each sign and two at each line, with others evenly between."""
         mission, road, lag_s = self._mission, self._road, self._mission.lag_s
         zones = [
-            (start_m - (_SETTLING_LAGS * lag_s + _SIGN_S) * mps, end_m + _clear_m(belief) + (lag_s + _LEAVING_S) * mps, mps)
+            (
+                start_m - (_SETTLING_LAGS * lag_s + _SIGN_S) * mps,
+                end_m + _clear_m(belief) + (lag_s + _LEAVING_S) * mps,
+                mps,
+            )
             for start_m, end_m, mps in road.stretches
             if mps < road.top_mps and end_m + _BEHIND_M > from_m and start_m < to_m
         ]
@@ -241,7 +272,10 @@ class CostToGo:
             limits_mps.append(limits_mps[-1])
             legs += [leg] * (len(marks_m) - len(legs))
         at_m, limit_mps = np.array(marks_m), np.array(limits_mps)
-        lengths_m, top_mps = np.diff(at_m, append=to_m), np.minimum(limit_mps, np.append(limit_mps[1:], math.inf))
+        lengths_m, top_mps = (
+            np.diff(at_m, append=to_m),
+            np.minimum(limit_mps, np.append(limit_mps[1:], math.inf)),
+        )
         clock_s = np.append(0.0, np.cumsum(lengths_m / limit_mps)[:-1])
         clock_s += belief.time_s - _AHEAD_S - np.interp(front_of(belief), at_m, clock_s)
         heights_m = np.interp(at_m - _clear_m(belief) / 2, *self._elevation)
@@ -272,9 +306,14 @@ def _clear_m(belief: Belief) -> float:
 
 
 @functools.lru_cache(maxsize=64)
-def _speeds(top_mps: float, rolling_mps: float, limits: tuple[tuple[float, float, float], ...], count: int) -> Array:
+def _speeds(
+    top_mps: float, rolling_mps: float, limits: tuple[tuple[float, float, float], ...], count: int
+) -> Array:
     """The table's. Each limit is among them, or the car would keep below it for fear of it."""
-    even_mps, signed_mps = np.linspace(rolling_mps, top_mps, count), {mps for _, _, mps in limits if mps < top_mps}
+    even_mps, signed_mps = (
+        np.linspace(rolling_mps, top_mps, count),
+        {mps for _, _, mps in limits if mps < top_mps},
+    )
     apart_mps = (even_mps[1] - even_mps[0]) / 2
     kept = (mps for mps in even_mps[1:-1] if all(abs(mps - signed) > apart_mps for signed in signed_mps))
     return np.array(sorted({0.0, rolling_mps, top_mps, *signed_mps, *kept}))

@@ -63,7 +63,13 @@ def program(
     knots = _knots_s(horizon_s)
     n = len(knots) - 1
     size, rows = 2 * n + 2 + len(bounds), (4 if lead.size else 3) * n + len(bounds)
-    qp = np.zeros((size, size)), np.zeros(size), np.zeros((rows, size)), np.zeros(size + rows), np.empty(size + rows)
+    qp = (
+        np.zeros((size, size)),
+        np.zeros(size),
+        np.zeros((rows, size)),
+        np.zeros(size + rows),
+        np.empty(size + rows),
+    )
     _fill(table, car, tuning, lead, drive, knots, np.array(bounds), start, qp, np.zeros((7, n + 1)))
     return qp
 
@@ -184,7 +190,9 @@ def _fill(
 
 
 @inner
-def _add_cost_to_go(table: Table, car: Car, tuning: Tuning, drive: Array, knots: Array, H: Array, f: Array, terms: Array) -> None:
+def _add_cost_to_go(
+    table: Table, car: Car, tuning: Tuning, drive: Array, knots: Array, H: Array, f: Array, terms: Array
+) -> None:
     n, end_s = len(knots) - 1, drive[0, 0] + knots[-1]
     centre_m, centre_mps, by_s, by_v, by_ss, by_sv, by_vv = convex_likeness(table, car, tuning, drive, end_s)
     distance, speed, both = terms[4, :n], terms[5, :n], terms[6, :n]

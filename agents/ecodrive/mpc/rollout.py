@@ -24,6 +24,7 @@ from vil.kinematics import Array
 _LIKELY = 0.4  # A line with this chance of being open is taken to be.
 BLUR_S = 1.5
 """The table may bring its drive this much too early or too late for a green that an exact plan can meet."""
+_SPREAD_MPS, _SPREAD_S = 1.0, 1.0  # Of the states that give the slopes and the curvature: a cell of the grid.
 _NEAR_M = 0.5
 _SHORTEST_S = 0.5  # A row that is nearer leaves no room for a choice, so the one after is read.
 
@@ -32,7 +33,9 @@ _SHORTEST_S = 0.5  # A row that is nearer leaves no room for a choice, so the on
 def open_chance(table: Table, leg: int, time_s: float) -> float:
     chances = table.chances[leg, OPEN]
     column = min(max((time_s - table.legs[leg, ORIGIN]) / table.step_s, 0.0), len(chances) - 1.001)
-    return float(chances[int(column)] + (column - int(column)) * (chances[int(column) + 1] - chances[int(column)]))
+    return float(
+        chances[int(column)] + (column - int(column)) * (chances[int(column) + 1] - chances[int(column)])
+    )
 
 
 @inner
@@ -83,7 +86,14 @@ def _next_row(table: Table, row: int, at_m: float, speed_mps: float) -> int:
 
 @kernel
 def roll_out(
-    table: Table, car: Car, tuning: Tuning, lead: Array, row: int, until_s: float, drive: Array, crossings_s: Array
+    table: Table,
+    car: Car,
+    tuning: Tuning,
+    lead: Array,
+    row: int,
+    until_s: float,
+    drive: Array,
+    crossings_s: Array,
 ) -> int:
     """The table's own drive from a state before a row, if no news comes, to the first line after a time.
 
@@ -130,7 +140,9 @@ def state_at(drive: Array, time_s: float) -> tuple[float, float, int]:
     """The place and the speed of a drive at a time, and the row that it is making for."""
     i, part = between(drive[:, 0], time_s)
     from_mps, to_mps = drive[i, 2], drive[i + 1, 2]
-    gone = part * (2 * from_mps + part * (to_mps - from_mps)) / (from_mps + to_mps) if from_mps + to_mps else part
+    gone = (
+        part * (2 * from_mps + part * (to_mps - from_mps)) / (from_mps + to_mps) if from_mps + to_mps else part
+    )
     at_m = drive[i, 1] + gone * (drive[i + 1, 1] - drive[i, 1]) + drive[-1, 2] * max(time_s - drive[-1, 0], 0.0)
     return at_m, from_mps + part * (to_mps - from_mps), int(drive[i, 3])
 
@@ -145,9 +157,9 @@ def convex_likeness(
     """
     at_m, speed_mps, row = state_at(drive, time_s)
     row = _next_row(table, row, at_m, speed_mps)
-    dv = min(tuning.spread_mps, table.speeds_mps[-1] / 8)
+    dv = min(_SPREAD_MPS, table.speeds_mps[-1] / 8)
     speed_mps = max(min(speed_mps, table.rows[max(row - 1, 0), TOP] - dv), dv)
-    ds = tuning.spread_s * max(speed_mps, car.rolling_mps) * table.step_s
+    ds = _SPREAD_S * max(speed_mps, car.rolling_mps) * table.step_s
     by_s = by_v = by_ss = by_sv = by_vv = 0.0
     for i in range(-1, 2):  # Least squares, on three places by three speeds.
         for j in range(-1, 2):

@@ -13,7 +13,13 @@ from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
 from ecodrive.mpc.moves import Car
 from ecodrive.mpc.sweep import EASING_S
-from vil.kinematics import even_accel_mps2, flat_out, speed_after_mps, speed_to_stop_within_mps, stopping_distance_m
+from vil.kinematics import (
+    even_accel_mps2,
+    flat_out,
+    speed_after_mps,
+    speed_to_stop_within_mps,
+    stopping_distance_m,
+)
 
 _SPARE_S = 0.2  # Kept clear of the end of a green or a yellow.
 _AT_THE_LINE_M = 3.0
@@ -27,7 +33,10 @@ def crossing_mps(light: UnsureLight, belief: Belief, car: Car) -> float | None:
     """The least speed of a car that will cross whatever the light does, or `None` while it may have to stop."""
     speed, (top, accel, brake) = belief.speed_mps, belief.limits
     room_m, needed_m = belief.room_m(light.at_m, 0.0), belief.needed_m(light.at_m, 0.0)
-    green_s, firm_stop_m = light.green_until_s - belief.time_s - _SPARE_S, stopping_distance_m(speed, car.firm_mps2)
+    green_s, firm_stop_m = (
+        light.green_until_s - belief.time_s - _SPARE_S,
+        stopping_distance_m(speed, car.firm_mps2),
+    )
     open_s = green_s + light.yellow_s
     if light.signal.phase == "green":
         if room_m > max(firm_stop_m, speed, _AT_THE_LINE_M):
@@ -38,7 +47,10 @@ def crossing_mps(light: UnsureLight, belief: Belief, car: Car) -> float | None:
         return max(car.rolling_mps, min(needed_m / max(open_s, 0.1), speed))
     if math.isinf(open_s) or speed < STANDING_MPS or firm_stop_m <= light.at_m - belief.most_m:
         return None
-    clearing_mps, can_stop = needed_m / max(open_s, 0.1), stopping_distance_m(speed, brake) < light.at_m - belief.most_m
+    clearing_mps, can_stop = (
+        needed_m / max(open_s, 0.1),
+        stopping_distance_m(speed, brake) < light.at_m - belief.most_m,
+    )
     hopeless = flat_out(needed_m, speed, top, accel)[0] > open_s + _UNSEEN_S
     return None if hopeless or (can_stop and clearing_mps > speed) else min(max(clearing_mps, speed), top)
 
@@ -71,7 +83,9 @@ def _before_a_green_mps(light: UnsureLight, belief: Belief, car: Car) -> float:
 
 
 @functools.lru_cache(maxsize=1024)
-def _undecided_mps(top_mps: float, accel_mps2: float, brake_mps2: float, yellow_s: float, unsure_m: float) -> float:
+def _undecided_mps(
+    top_mps: float, accel_mps2: float, brake_mps2: float, yellow_s: float, unsure_m: float
+) -> float:
     """The highest speed at which the car can always stop, halt within the yellow, or get `unsure_m` past the line."""
     speeds, accel_mps2 = np.linspace(0.0, top_mps, 50), _FIRM_SHARE * accel_mps2
     rising_s = np.minimum((top_mps - speeds) / accel_mps2, max(yellow_s, 0.0))

@@ -20,9 +20,9 @@ from vil.kinematics import Array
 AT, CLOCK, SLOPE, LIMIT, TOP, LEG = range(6)
 """Of a row: its place, the time of its first column, the slope and the limit on the way to the next row, the top
 speed at that row, and the number of the next line. A line has two rows in one place, before it and after it."""
-LINE, ORIGIN, LAYERS, WARY, DUE, LATE = range(6)
+LINE, ORIGIN, LAYERS, WARY, SOON, DUE, LATE = range(7)
 """Of a leg: where it ends, when its chances begin, its layers, whether the car must be ready to stop until it
-sees green, its deadline, and the price of each second after that. The last leg ends at the finish."""
+sees green, the price of each second until it crosses, its deadline, and that of each second after it. The last leg ends at the finish."""
 OPEN, OPENING, SHUTTING = range(3)
 """Of a line's chances, for each column: that it is open, and the hazards that it opens and shuts, summed so far."""
 BLOCK = 32
@@ -31,7 +31,11 @@ EASING_S = 0.8
 """Half a step, and the end of a comfortable stop."""
 _SURE_HAZARD = 5.0
 _LAST_WAIT_S = 30.0  # For a line that is still shut at the table's end.
-_LUCK = ((0.5, 0.0), (0.3, 0.35), (0.2, 1.0))  # The chance that other cars take each share of the most that they may.
+_LUCK = (
+    (0.5, 0.0),
+    (0.3, 0.35),
+    (0.2, 1.0),
+)  # The chance that other cars take each share of the most that they may.
 
 Single = NDArray[np.float32]
 
@@ -148,7 +152,12 @@ def sweep(
             _at_the_line(table, car, tuning, row, columns)
         else:
             here = table.rows[row]
-            cell = math.ceil(1e3 * (table.rows[row + 1, AT] - here[AT]) - 0.3) / 1e3, here[SLOPE], here[LIMIT], here[TOP]
+            cell = (
+                math.ceil(1e3 * (table.rows[row + 1, AT] - here[AT]) - 0.3) / 1e3,
+                here[SLOPE],
+                here[LIMIT],
+                here[TOP],
+            )
             if cell != last_cell:
                 _list_moves(table, car, tuning, cell)
             last_cell = cell
@@ -169,7 +178,11 @@ def layers(table: Table, row: int) -> int:
 def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int]) -> None:
     """Go on if the line is open. If not, stop and wait."""
     costs, speeds, step_s = table.costs_kj, table.speeds_mps, table.step_s
-    leg, last, layered = table.legs[int(table.rows[row, LEG])], row == len(table.rows) - 1, layers(table, row) == 2
+    leg, last, layered = (
+        table.legs[int(table.rows[row, LEG])],
+        row == len(table.rows) - 1,
+        layers(table, row) == 2,
+    )
     size, idle_kj = costs.shape[3], car.steady[0] * step_s
     beyond = row if last else row + 1
     next_leg, next_first = _chances_from(table, beyond, 0.0)
@@ -182,10 +195,13 @@ def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tupl
         stop_kj = overspeed_kj(car, tuning, speeds[j], 0.0) + (0.0 if layered else speeds[j] ** 2 / 2)
         for k in range(columns[1] - 1, columns[0] - 1, -1):
             go_kj = leg[LATE] * max(table.rows[row, CLOCK] + k * step_s + past_s - leg[DUE], 0.0)
+            go_kj += leg[SOON] * k * step_s
             if last:
                 costs[0, row, j, k] = go_kj + speeds[j] * (car.speed_up[0] + car.speed_up[1] * speeds[j] / 2)
                 continue
-            go_kj += next_open[k] * costs[0, beyond, j, k] + (1 - next_open[k]) * costs[shut_layer, beyond, j, k]
+            go_kj += (
+                next_open[k] * costs[0, beyond, j, k] + (1 - next_open[k]) * costs[shut_layer, beyond, j, k]
+            )
             if j > 0:
                 wait_kj = costs[1, row, 0, k] + stop_kj
             elif k == size - 1:
@@ -233,9 +249,16 @@ def _list_moves(table: Table, car: Car, tuning: Tuning, cell: tuple[float, float
     for j in range(len(table.speeds_mps)):
         for number in range(MOVES):
             own_kj, span_s, then_mps = move(car, tuning, number, table.speeds_mps[j], length_m, slope, top_mps)
-            delay, (i, up) = max(span_s - length_m / limit_mps, 0.0) / table.step_s, between(table.speeds_mps, then_mps)
+            delay, (i, up) = (
+                max(span_s - length_m / limit_mps, 0.0) / table.step_s,
+                between(table.speeds_mps, then_mps),
+            )
             listed = table.moves[j, number]
-            listed[0], listed[1], listed[2] = own_kj if delay < 2 * BLOCK - 1 else NEVER_KJ, i + min(up, 0.9999), delay
+            listed[0], listed[1], listed[2] = (
+                own_kj if delay < 2 * BLOCK - 1 else NEVER_KJ,
+                i + min(up, 0.9999),
+                delay,
+            )
 
 
 @inner
@@ -248,7 +271,11 @@ def _across(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int
             for k in range(end - first):
                 best[k] = NEVER_KJ
             for number in range(MOVES):
-                own_kj, speed, delay = table.moves[j, number, 0], table.moves[j, number, 1], table.moves[j, number, 2]
+                own_kj, speed, delay = (
+                    table.moves[j, number, 0],
+                    table.moves[j, number, 1],
+                    table.moves[j, number, 2],
+                )
                 if own_kj < NEVER_KJ:
                     up, on = speed - np.floor(speed), delay - np.floor(delay)
                     slow, fast = onward[int(speed), int(delay) :], onward[int(speed) + 1, int(delay) :]
@@ -273,7 +300,10 @@ def _ready_to_stop(table: Table, car: Car, tuning: Tuning, row: int, columns: tu
     """Charge for any speed that leaves no comfortable stop while the line is shut."""
     gap_m = table.legs[int(table.rows[row, LEG]), LINE] - table.rows[row, AT]
     eased_mps = car.stop_mps2 * EASING_S
-    allowed_mps, layer = max(math.sqrt(eased_mps**2 + 2 * car.stop_mps2 * gap_m) - eased_mps, car.rolling_mps), layers(table, row) - 1
+    allowed_mps, layer = (
+        max(math.sqrt(eased_mps**2 + 2 * car.stop_mps2 * gap_m) - eased_mps, car.rolling_mps),
+        layers(table, row) - 1,
+    )
     i, up = between(table.speeds_mps, allowed_mps)
     leg, first = _chances_from(table, row, 0.0)
     costs, is_open = table.costs_kj[layer, row], table.chances[leg, OPEN, first:]
@@ -305,7 +335,10 @@ def _behind_the_lead(
         near_kw[k] = lead[TRUST, i] * tuning.near_kw
     for j in range(len(table.speeds_mps)):
         speed_mps = table.speeds_mps[j]
-        span_s, needed_m = np.float32(length_m / max(speed_mps, car.rolling_mps)), np.float32(reach_m(car, speed_mps))
+        span_s, needed_m = (
+            np.float32(length_m / max(speed_mps, car.rolling_mps)),
+            np.float32(reach_m(car, speed_mps)),
+        )
         free = min((free_from_s(car, lead, here[AT], speed_mps) - here[CLOCK]) / table.step_s, size - 1.001)
         held_kj = (car.steady[0] + tuning.held_up_kj * speed_mps) * table.step_s
         for layer in range(layers(table, row)):

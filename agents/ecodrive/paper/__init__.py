@@ -1,1 +1,0 @@
-"""The MPC as published, for `paper-mpc`."""
