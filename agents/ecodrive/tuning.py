@@ -17,7 +17,7 @@ class Tuning(NamedTuple):
     # The price of time, where no deadline sets it.
     time_share: Amount = 0.35
     """A second is worth this share of the energy of a second at the limit."""
-    least_pace: Rate = 0.93
+    least_pace: Rate = 0.95
     """But at least what makes this share of the limit the best speed, or fast roads would be driven slowly."""
 
     # Comfort.
@@ -25,7 +25,7 @@ class Tuning(NamedTuple):
     """The most braking that a passenger takes for ordinary driving."""
     harsh_kw: Amount = 2.0
     """For each (m/s²)² beyond that."""
-    jerk_kj: Amount = 0.15
+    jerk_kj: Amount = 0.08
     """For each (m/s²)² by which the acceleration changes in a second."""
     jerk_mps3: Rate = 1.3
     """The most that it changes in a second, unless a rule or a deadline needs more."""
@@ -95,7 +95,7 @@ class Tuning(NamedTuple):
     """Its horizon where the future is in doubt, which only the cost-to-go can weigh."""
     sure_horizon_s: Annotated[float, Field(ge=2, le=1000)] = 50.0
     """And as far as all is promised. A grid blurs the ends of greens, and the MPC does not."""
-    trust_kj: Annotated[float, Field(ge=0.01, le=1000)] = 0.3
-    """For each (m/s)² by which its end leaves the point round which the cost-to-go was made convex."""
+    trust_kj: Annotated[float, Field(ge=0.01, le=1000)] = 1.0
+    """For each (m/s)² by which its end leaves where the cost-to-go was made convex, over the horizon in s."""
     sets: Share = 1.0
     """With 0, it does without the terminal sets."""

@@ -109,7 +109,7 @@ def test_the_cost_to_go_is_near_the_least_cost(shipped, speed_mps, left_s):
 
 @pytest.mark.parametrize("name", list(vil.CAR_TYPES))
 def test_every_type_of_car_comes_near_its_own_best_plan_with_one_tuning(name):
-    road = vil.load_scenario("fractional-times", {"vehicle.type": name, "expect": {}})
+    road = vil.load_scenario("paper-track", {"vehicle.type": name, "expect": {}})
     summary = vil.run(road).summary
     assert summary.passed
     assert 1 < summary.energy_kj / vil.best_plan(road).energy_kj < 1.015
@@ -122,7 +122,7 @@ class Unfiltered(EcoMpc):
 def speed_at_5_s(road, model, pairs):
     """The plan, the cost and the limits stay the same. Only the sets see `pairs`."""
     run = vil.run(
-        road, functools.partial(Unfiltered, model=dataclasses.replace(model, pairs=pairs), sure_horizon_s=5)
+        road, functools.partial(Unfiltered, model=dataclasses.replace(model, pairs=pairs), sure_horizon_s=2)
     )
     assert (run.summary.red_crossings, run.summary.late_crossings) == (0, 0)
     return np.interp(5, run.log["time_s"], run.log["speed_mps"])

@@ -66,7 +66,6 @@ class _Driver(NamedTuple):
     top_mps: float
     brake_mps2: float
     range_m: float
-    """The most by which our car lets it get ahead."""
 
 
 _NO_PLACE = Place(1e9, 0.0)
@@ -83,6 +82,8 @@ class LeadBelief:
         self.seen: SeenLead | None = None
         self.queue_m = 0.0
         """How far before its line the car ahead is expected to wait."""
+        self.range_m = math.inf
+        """The most by which our car lets it get ahead."""
         self._last: Lead | None = None
         self._time_s = self._seen_s = self._our_mps = self._mean_mps2 = 0.0
         self._usual_mps, self._watched_s = _USUAL_SHARE * mission.speed_limit_mps, _PRIOR_S
@@ -120,7 +121,7 @@ class LeadBelief:
 
     def forecast(self, belief: Belief, lines: Sequence[Line], front_m: float) -> Array:
         """On the run's clock, and along the road on which our bumper is at `front_m`."""
-        mission, self.queue_m = self._mission, 0.0
+        mission, self.queue_m, self.range_m = self._mission, 0.0, math.inf
         if (lead := self.seen) is None:
             return NO_LEAD
         rear_m = belief.position_m + lead.gap_m
@@ -139,12 +140,14 @@ class LeadBelief:
             place = Place(lead.gap_m, _STANDS_S)
         tuning, in_town = self._tuning, has_junctions(mission)
         on_time = mission.arrive_by_s is not None and belief.time_s / mission.aim_s < rear_m / mission.length_m
+        if open_road and not on_time:
+            self.range_m = mission.sensor_range_m - _IN_RANGE_M
         driver = _Driver(
             float(top_mps if in_town else self._usual_mps),
             tuning.town_doubt_mps if in_town else tuning.lead_doubt_mps,
             float(top_mps),
             float(mission.brake_max_mps2),
-            mission.sensor_range_m - _IN_RANGE_M if open_road and not on_time else 1e9,
+            min(self.range_m, 1e9),
         )
         forecast = np.empty((5, len(_TIMES_S)))
         _forecast(self._tuning, lead, place, driver, (belief.time_s, front_m), forecast)

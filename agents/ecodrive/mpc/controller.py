@@ -1,6 +1,5 @@
 """The controller of `eco-mpc`: belief, then cost-to-go, then one convex program. docs/method.md explains it."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 
@@ -29,7 +28,8 @@ from vil import Mission
 from vil.kinematics import Array, speed_to_stop_within_mps
 
 # The price of each metre, or each m/s, by which a bound is broken. Each outweighs the next.
-_RED_KJ, _GREEN_KJ, _LATE_KJ, _SIGN_KJ, _JERK_KJ = 500.0, 100.0, 30.0, 10.0, 4.0
+_RED_KJ, _GREEN_KJ, _LATE_KJ, _SIGN_KJ, _JERK_KJ, _RANGE_KJ = 500.0, 100.0, 30.0, 10.0, 4.0, 0.5
+_KEEPS_UP_S, _ACROSS_A_SIGN_S = 3.0, 5.0
 _AMPLE_S = 10.0  # A bound that the table's drive keeps by more than this cannot bind.
 _WATCHED = 4  # The lines ahead that may bound the next second.
 _QUEUE_M, _AT_THE_LINE_M = (
@@ -132,10 +132,18 @@ class Mpc(Controller):
             )
         horizon_s = tuning.doubt_horizon_s if self._lead is not None else tuning.sure_horizon_s
         self._drive, crossings_s = cost_to_go.drive(belief, lines, lead, seen, now_s + horizon_s)
+        signs = list(self._signs(belief))
+        if signs:  # Knots that lie far apart would cut a sign's corner.
+            horizon_s = min(horizon_s, max(signs[0][0], _ACROSS_A_SIGN_S))
         horizon_s = self._horizon_s(belief, horizon_s, crossings_s)
 
         self._note(belief, crossings_s)
-        bounds = list(self._bounds(belief, horizon_s, crossings_s))
+        bounds = [
+            *self._for_comfort(belief),
+            *self._for_lines(belief, horizon_s, crossings_s),
+            *(Bound(in_s, 0.0, 1.0, mps, _SIGN_KJ) for in_s, mps in signs if in_s <= horizon_s),
+            *self._to_keep_up(belief, horizon_s),
+        ]
         matrices = program(
             cost_to_go.table,
             cost_to_go.car,
@@ -176,12 +184,16 @@ class Mpc(Controller):
         clearing_s = self._cost_to_go.table.clear_m / max(self._drive.item(-1, 2), 2.0)
         return max(min(most_s, crossings_s[-1] + clearing_s - belief.time_s), 2.0)
 
-    def _bounds(self, belief: Belief, horizon_s: float, crossings_s: list[float]) -> Iterator[Bound]:
-        """What the greens of the table's drive, the deadlines and the signs ask of the MPC."""
-        now_s, speed, drive, tuning = belief.time_s, belief.speed_mps, self._drive, self._tuning
-        steady_mps = speed + max(self._last_mps2, -speed)
+    def _for_comfort(self, belief: Belief) -> Iterator[Bound]:
+        """The acceleration changes little from the last, although a braking may be eased at once."""
+        speed, tuning = belief.speed_mps, self._tuning
+        steady_mps = max(speed + self._last_mps2, 0.0)
         yield Bound(1.0, 0.0, 1.0, max(steady_mps, speed - tuning.gentle_mps2) + tuning.jerk_mps3, _JERK_KJ)
         yield Bound(1.0, 0.0, -1.0, tuning.jerk_mps3 - steady_mps, _JERK_KJ)
+
+    def _for_lines(self, belief: Belief, horizon_s: float, crossings_s: list[float]) -> Iterator[Bound]:
+        """The promised greens that the table's drive takes, and the deadlines that it meets."""
+        now_s, drive, tuning = belief.time_s, self._drive, self._tuning
         staying, passing = self._model.sets(belief.limits)
 
         def bound(sets: Sets, side: float, by_s: float, distance_m: float, price_kj: float) -> Iterator[Bound]:
@@ -214,9 +226,18 @@ class Mpc(Controller):
         timed = self._sure or mission.arrive_by_s is not None
         if timed and drive.item(-1, 1) >= mission.length_m and crossings_s[-1] < mission.aim_s + BLUR_S:
             yield from be_past(mission.length_m, mission.aim_s - belief.timing_margin_s, _LATE_KJ)
-        front_m = drive.item(0, 1)
-        for at_m, limit_mps in itertools.dropwhile(lambda sign: sign[0] <= front_m, self._cost_to_go.signs):
-            if (in_s := float(np.interp(at_m, drive[:, 1], drive[:, 0], right=math.inf)) - now_s) > horizon_s:
-                break
-            yield Bound(in_s, 0.0, 1.0, limit_mps, _SIGN_KJ)
-            yield Bound(in_s, 1.0, 0.0, at_m - front_m, _SIGN_KJ / 10)
+
+    def _signs(self, belief: Belief) -> Iterator[tuple[float, float]]:
+        """In how long the table's drive is at each sign, and the most speed there."""
+        drive = self._drive
+        for at_m, limit_mps in self._cost_to_go.signs:
+            if drive.item(0, 1) < at_m < drive.item(-1, 1):
+                yield float(np.interp(at_m, drive[:, 1], drive[:, 0])) - belief.time_s, limit_mps
+
+    def _to_keep_up(self, belief: Belief, horizon_s: float) -> Iterator[Bound]:
+        """A car ahead that goes on as it does now is still in range some seconds after the horizon."""
+        if self._lead is None or (lead := self._lead.seen) is None or math.isinf(self._lead.range_m):
+            return
+        then_mps = min(lead.speed_mps + max(lead.accel_mps2, 0.0) * horizon_s, belief.limits.speed_mps)
+        ahead_m = lead.gap_m + (lead.speed_mps + then_mps) / 2 * horizon_s + then_mps * _KEEPS_UP_S
+        yield Bound(horizon_s, -1.0, -_KEEPS_UP_S, self._lead.range_m - ahead_m, _RANGE_KJ)

@@ -27,12 +27,13 @@ _SPARE_S, _SHARE_OF_REDS = 35.0, 0.35  # The delay to allow for, besides the lon
 _COLUMNS = 150, 600
 _NEAR_S = 40.0  # What a sweep for the next light or the car ahead covers, besides the red.
 _SLOWEST_MPS = 0.7  # With nothing in doubt the car may crawl, if that spares it a stop.
-_SETTLING_LAGS, _SIGN_S = 1.5, 0.3  # The car is at a lower limit this much before its sign.
-_LEAVING_S = 1.3  # It speeds up only at its first step beyond the end, and has dipped below it at the sign.
+_SETTLING_LAGS, _SIGN_S = 1.5, 0.1  # The car is at a lower limit this much before its sign.
+_LEAVING_S = 0.8  # It speeds up only at its first step beyond the end, and has dipped below it at the sign.
 _FIRM_SHARE, _STOP_SHARE, _STOP_MPS2, _SPARE_GAP_S = 0.9, 0.7, 2.0, 0.3
 _LATE_KW, _EARLY_S = 20.0, 2.0  # The price of lateness, which begins so much early where anything is in doubt.
 _AIM_SHARE = 3.0  # A second after the aim costs as much as so many seconds at the limit.
-_GRACE = 0.5  # Of a column. Interpolation would otherwise take this off each end of a promised green.
+_GRACE = 1.0  # In columns. Interpolation would otherwise take this off each end of a promised green.
+_DUE_GRACE_S = 0.3
 _WIDER_M = 1.5
 
 
@@ -58,7 +59,7 @@ class CostToGo:
         self.lines: Sequence[Line] = ()
         """Those that the table covers, each at the end of the leg with its number."""
         self.signs: list[tuple[float, float]] = []
-        """Where the limit falls, and to what."""
+        """Where the limit changes, and the lower of the two."""
         self._made: Belief | None = None
         self._near_row, self._had_lead, self._news, self._swept_s = 0, False, object(), -math.inf
 
@@ -135,7 +136,7 @@ class CostToGo:
     def _foresee(self, belief: Belief, leg: int, seen: bool = False) -> None:
         """Set a line's chances. If the way to it is `seen`, the car ahead stands for any queue."""
         table, line, tuning = self.table, self.lines[leg], self._tuning
-        grace_s = _GRACE * table.step_s * line.promised
+        grace_s = _GRACE * table.step_s * line.promised * (1.0 if self._sure else 0.5)
         queue_s = hold_up_s = 0.0
         if self._mission.has_traffic:
             queue_s, hold_up_s = tuning.queue_share * line.red_s * (not seen), tuning.hold_up_s
@@ -209,7 +210,7 @@ class CostToGo:
 
     def _dues(self, to_m: float) -> list[tuple[float, float]]:
         """For each leg, its deadline and the price of each second after it."""
-        mission, early_s = self._mission, -_GRACE / 2 if self._sure else _EARLY_S
+        mission, early_s = self._mission, -_DUE_GRACE_S if self._sure else _EARLY_S
         aim_kw = _AIM_SHARE * self._cost.steady_kw(mission.speed_limit_mps) / self._tonnes
         dues = [(line.due_s - early_s, _LATE_KW + aim_kw) for line in self.lines]
         if mission.arrive_by_s is None and not self._sure:
@@ -283,8 +284,8 @@ class CostToGo:
         for line in mission.give_way_lines:
             if line.full_stop and line.at_m in self._lines_m:
                 top_mps[max(at_m.searchsorted(line.at_m) - 1, 0)] = self.car.rolling_mps
-        falls = np.flatnonzero(np.diff(limit_mps) < 0) + 1
-        self.signs = list(zip(at_m[falls].tolist(), limit_mps[falls].tolist(), strict=True))
+        before = np.flatnonzero(np.diff(limit_mps))
+        self.signs = list(zip(at_m[before + 1].tolist(), top_mps[before].tolist(), strict=True))
         return np.column_stack((at_m, clock_s, slopes, limit_mps, top_mps, legs))
 
     @functools.cached_property

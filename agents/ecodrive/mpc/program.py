@@ -147,7 +147,7 @@ def _fill(
             holding_kw(car, tuning, near_mps + 0.1),
         )
         by_v, by_vv = (faster_kw - slower_kw) / 0.2, max((faster_kw + slower_kw - 2 * own_kw) / 0.01, 1e-4)
-        pull = GRAVITY_MPS2 * slope
+        pull, coasting = GRAVITY_MPS2 * slope, -coast_mps2(car, near_mps, slope)
         if near_mps < 0.1:  # To stand is no crawl, and on a climb it rests the motor.
             by_v = car.steady[1] + max(pull, 0.0) * (car.speed_up[0] + car.effort * pull) / STANDING_MPS
         _add_square(H, f, mean[:n], mean[n] - near_mps, span_s * by_v, span_s * by_vv)
@@ -161,7 +161,7 @@ def _fill(
         for j in range(n):
             A[i, j] = A[n + i, j] = A[2 * n + i, j] = accel[j]
         lower[size + i], upper[size + i] = -brake - accel[n], most - accel[n]
-        A[n + i, n + i], lower[size + n + i] = 1.0, -coast_mps2(car, near_mps, slope) - accel[n]
+        A[n + i, n + i], lower[size + n + i] = 1.0, coasting - accel[n]
         A[2 * n + i, harsh], lower[size + 2 * n + i] = 1.0, -tuning.gentle_mps2 - accel[n]
         slowest_mps = max(slowest_mps - brake * span_s, 0.0)  # A car over the limit need only brake hard.
         upper[i] = max(_limit_mps(table, row, to_m), slowest_mps + 1e-4)
@@ -178,7 +178,7 @@ def _fill(
             A[3 * n + i, too_near] = -1.0
             upper[size + 3 * n + i] = room_m - reach_m(car, to_mps) + per_mps * to_mps - first * speed
         from_m, from_mps = to_m, to_mps
-    f[harsh], f[too_near], H[harsh, harsh] = tuning.harsh_kw, _LEAD_KJ_PER_M, 4 * tuning.harsh_kw + _CURVATURE
+    f[harsh], f[too_near], H[harsh, harsh] = tuning.harsh_kw * max(knots[n] / 5, 1.0), _LEAD_KJ_PER_M, 4 * tuning.harsh_kw + _CURVATURE
 
     for b in range(len(bounds)):
         row, slack = rows - len(bounds) + b, size - len(bounds) + b
@@ -197,14 +197,14 @@ def _add_cost_to_go(
     centre_m, centre_mps, by_s, by_v, by_ss, by_sv, by_vv = convex_likeness(table, car, tuning, drive, end_s)
     distance, speed, both = terms[4, :n], terms[5, :n], terms[6, :n]
     off_m = drive[0, 1] + _weights(knots, knots[n], 1.0, 0.0, distance) * drive[0, 2] - centre_m
-    speed[n - 1] = 1.0
+    speed[n - 1], trust_kj = 1.0, tuning.trust_kj / knots[n]
     lean = by_sv / by_ss if by_ss > 1e-9 else 0.0  # Completing the square.
     for i in range(n):
         both[i] = distance[i] + lean * speed[i]
     _add_square(H, f, both, off_m - lean * centre_mps, 0.0, by_ss)
     _add_square(H, f, speed, -centre_mps, by_v, max(by_vv - lean * by_sv, 0.0))
-    _add_square(H, f, distance, off_m, by_s, 2 * tuning.trust_kj / _SECONDS_PER_TRUST**2)
-    _add_square(H, f, speed, -state_at(drive, end_s)[1], 0.0, 2 * tuning.trust_kj)
+    _add_square(H, f, distance, off_m, by_s, 2 * trust_kj / _SECONDS_PER_TRUST**2)
+    _add_square(H, f, speed, -state_at(drive, end_s)[1], 0.0, 2 * trust_kj)
 
 
 @inner

@@ -3,6 +3,7 @@
 import math
 
 from ecodrive.compiled import inner, kernel
+from ecodrive.dynamics import STANDING_MPS
 from ecodrive.mpc.moves import MOVES, NEVER_KJ, Car, move, rate_kw
 from ecodrive.mpc.sweep import (
     AT,
@@ -104,14 +105,11 @@ def roll_out(
     row, count, last_s = _next_row(table, row, at_m, speed_mps), 0, table.rows[-1, CLOCK] + 1e3
     while True:
         count = _note(drive, count, time_s, at_m, speed_mps, row)
-        cost_kj, then_s, then_mps = best_move(table, car, tuning, row, time_s, at_m, speed_mps)
-        while speed_mps < 0.1 and layers(table, row) == 1 and time_s < last_s:
-            later = best_move(table, car, tuning, row, time_s + table.step_s, at_m, speed_mps)
-            if later[0] + waiting_kw(car, tuning) * table.step_s > cost_kj - 1e-3:
-                break
-            time_s, (cost_kj, then_s, then_mps) = time_s + table.step_s, later
-        if time_s > drive[count - 1, 0]:
-            count = _note(drive, count, time_s, at_m, speed_mps, row)
+        if speed_mps < STANDING_MPS and layers(table, row) == 1:
+            time_s = _sets_off_s(table, car, tuning, row, time_s, at_m)
+            if time_s > drive[count - 1, 0]:
+                count = _note(drive, count, time_s, at_m, 0.0, row)
+        _, then_s, then_mps = best_move(table, car, tuning, row, time_s, at_m, speed_mps)
         at_m, speed_mps, leg = max(rows[row, AT], at_m), then_mps, int(rows[row, LEG])
         time_s = max(then_s, time_s + 1e-3, free_from_s(car, lead, at_m, speed_mps))
         if row < len(rows) - 1 and rows[row + 1, LEG] == leg:
@@ -127,6 +125,18 @@ def roll_out(
         if row == len(rows) - 1 or time_s > until_s:
             return _note(drive, count, time_s, at_m, speed_mps, row)
         row = _next_row(table, row + 1, at_m, speed_mps)
+
+
+@inner
+def _sets_off_s(table: Table, car: Car, tuning: Tuning, row: int, now_s: float, at_m: float) -> float:
+    """The best time for a standing car to start."""
+    least_kj, best_s, time_s = math.inf, now_s, now_s
+    while time_s < table.rows[row, CLOCK] + table.costs_kj.shape[3] * table.step_s:
+        cost_kj = best_move(table, car, tuning, row, time_s, at_m, 0.0)[0] + waiting_kw(car, tuning) * (time_s - now_s)
+        if cost_kj < least_kj - 1e-3:
+            least_kj, best_s = cost_kj, time_s
+        time_s += table.step_s
+    return best_s
 
 
 @inner

@@ -99,7 +99,10 @@ class RouteCost:
         mean = steps.speed_mps + steps.accel_mps2 / 2
         # Plans brake gently. Friction braking, hard or at a crawl, would distort the fit there.
         gentle = (steps.accel_mps2 > -1.0) & ((mean > 2.0) | (steps.accel_mps2 > -0.05))
-        hard = mean[~gentle], steps.accel_mps2[~gentle]
+        # A step's first reading may still be of the acceleration before.
+        gentle &= np.abs(np.diff(steps.accel_mps2, prepend=0.0)) < 0.1
+        braking = steps.accel_mps2 <= -1.0
+        hard = mean[braking], steps.accel_mps2[braking]
         mean, accel, energy = mean[gentle], steps.accel_mps2[gentle], steps.energy_kj[gentle]
 
         def build(x: Array) -> "RouteCost":
@@ -115,6 +118,6 @@ class RouteCost:
             x_scale=start,
         )
         cost = build(np.round(fit.x, 7))
-        left_kj = steps.energy_kj[~gentle] - cost.step_kj(*hard)
+        left_kj = steps.energy_kj[braking] - cost.step_kj(*hard)
         shape = replace(cost, friction=1.0).step_kj(*hard) - cost.step_kj(*hard)
         return replace(cost, friction=round(max(float(shape @ left_kj / (shape @ shape + 1e-9)), 0.0), 7))
