@@ -1,6 +1,8 @@
 """The two ways in which a function is compiled by Numba."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -8,13 +10,15 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy", "_nrt": False}
+_SOURCE = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
 
 
 def kernel(function: Function) -> Function:
     """For a function that Python calls. It is compiled at its first call, and kept on disk.
 
-    It may make no arrays, so its caller hands it those to fill: counting references would take half of its time.
+    It may make no arrays, so its caller hands it those to fill.
     """
+    function.__qualname__ += f"_{_SOURCE:08x}"  # Numba's cache would not notice a change in another file.
     return cast(Function, njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 

@@ -14,6 +14,7 @@ from ecodrive.dynamics import Limits, N
 from ecodrive.estimation import GAIN, Belief
 from ecodrive.learning.cost_to_go import noise_samples_m
 from ecodrive.mpc.cost_to_go import CostToGo, pace_mps
+from ecodrive.mpc.rehearsal import load_kernels
 from ecodrive.mpc.rollout import BLUR_S
 from ecodrive.paper_problem import SAMPLES, Problem
 from ecodrive.planning.lights import GreenWindow, Lights
@@ -45,6 +46,7 @@ class PaperMpc(Controller):
         self._solver, self._samples_m = solver, noise_samples_m(mission.gps_bound_m, N, SAMPLES)
         self._noise_m = 2 * GAIN * mission.gps_bound_m
         self._model.sets(Limits.of(mission), self._noise_m)
+        load_kernels()
         self._slots: dict[float, GreenWindow] = {}
 
     @property

@@ -18,6 +18,7 @@ from ecodrive.learning.sets import Sets
 from ecodrive.mpc import rules
 from ecodrive.mpc.cost_to_go import CostToGo, front_of, is_sure, pace_mps
 from ecodrive.mpc.program import Bound, program
+from ecodrive.mpc.rehearsal import load_kernels
 from ecodrive.mpc.rollout import BLUR_S
 from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import Lights
@@ -61,6 +62,7 @@ class Mpc(Controller):
         self._last_mps2 = 0.0
         self._reasons: dict[str, float] = {}
         model.sets(Limits.of(mission))  # Made now, so that the first step is as quick as the rest.
+        load_kernels()
 
     @property
     def plan(self) -> list[tuple[float, float]]:

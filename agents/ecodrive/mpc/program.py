@@ -20,7 +20,7 @@ from ecodrive.qp import FAR
 from ecodrive.tuning import Tuning
 from vil.kinematics import GRAVITY_MPS2, Array
 
-_GROWTH = 1.33  # Of each span over the one before, from the third on.
+_GROWTH = 1.5  # Of each span over the one before, from the third on.
 _LEAD_KJ_PER_M = 2.0
 _CURVATURE = 1e-2  # DAQP needs some everywhere.
 _SECONDS_PER_TRUST = 4.0  # To end this many metres off counts as 1 m/s off.
