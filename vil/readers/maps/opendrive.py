@@ -148,7 +148,8 @@ class Document:
 
     def make_scenery(self) -> None:
         """Take away the signals, the kerbs and the heights, and the junctions that would crash a server."""
-        self._root[:] = self._root.findall("road") + self._root.findall("junction[connection]")
+        header = Document.straight(1.0)._root.findall("header")  # CARLA warns of any other projection.
+        self._root[:] = header + self._root.findall("road") + self._root.findall("junction[connection]")
         for parent in self._root.findall("*"):
             parent[:] = [part for part in parent if part.tag not in ("signals", "objects", "controller")]
         for lane in self._root.findall("road/lanes/laneSection/*/lane[@type='sidewalk']"):
@@ -167,8 +168,9 @@ class Document:
     def add_roads(self, other: "Document") -> None:
         """For the straight road. It gets a new id, since CARLA takes a junction for the road of its id."""
         (road,) = self._root.findall("road")
-        road.set("id", str(1 + max(int(part.attrib["id"]) for part in other._root)))
-        self._root.extend(other._root)
+        parts = other._root.findall("*[@id]")
+        road.set("id", str(1 + max(int(part.attrib["id"]) for part in parts)))
+        self._root.extend(parts)
 
     def roads_by_sumo_id(self) -> dict[str, int]:
         """The roads outside the junctions, in a map that `netconvert` wrote."""

@@ -46,21 +46,22 @@ def street_course(scenario: Scenario, *, with_physics: bool) -> MapCourse:
     """
     client_module()
     try:
-        course: MapCourse = child.call(_street_course, scenario, with_physics)
+        course: MapCourse = child.call(lay_out_street, scenario, with_physics)
     except child.CrashError as crash:
         raise InputError(f"CARLA's map reader {crash} on the exported network.") from None
     return course
 
 
-def _street_course(scenario: Scenario, with_physics: bool) -> MapCourse:
+def lay_out_street(scenario: Scenario, with_physics: bool) -> MapCourse:
+    """As `street_course`, but in this process, which a faulty map can crash."""
     assert scenario.street is not None
     config = read_config(Path(scenario.street.sumo), [Path(name) for name in scenario.street.additional])
     layout = read_layout(config, scenario.street.edges)
     lane_at_m, lane = route_line(read_network(config.network), layout)
     city = ExportedCity(config.network, lane, origin=lane[0])
-    ends = {
-        piece.to_m: city.end_of(piece.lanes[-1]) for piece in layout.pieces if not piece.edge.startswith(":")
-    }
+    edges = [piece for piece in layout.pieces if not piece.edge.startswith(":")]
+    ends = {piece.to_m: city.end_of(piece.lanes[-1]) for piece in edges[:-1]}
+    ends[layout.length_m] = lane[-1] - lane[0]  # The export's last road may run on beyond the finish.
 
     profile = VerticalProfile(scenario.road, _RUN_IN_M, _RUN_OUT_M)
     s_m = np.linspace(0.0, profile.length_m, math.ceil(profile.length_m / _STEP_M) + 1)

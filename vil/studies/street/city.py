@@ -1,6 +1,7 @@
 """The invented part of a city from OpenStreetMap: an hour of traffic, and the file of its signal programs."""
 
 import contextlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,9 +24,23 @@ _FEWEST_LANE_KM = 25.0
 """Most of a small map's traffic only passes through, so it counts as this large."""
 _MOST_CARS = 4000
 _CYCLISTS_PER_CAR, _WALKERS_PER_CAR = 0.1, 0.3
-_SHARED_MPS = 8.4
+_SHARED_MPS = 9.0  # 30 km/h, or 20 mph.
 _JAMMED_S = 200
 """A vehicle that stands for so long is in a jam."""
+_STUCK_SHARE = 0.002
+"""One badly mapped junction must not empty a whole city."""
+_BY_CAR = {  # Mostly through the map, on its larger roads.
+    "prefix": "car",
+    "fringe-factor": 10,
+    "lanes": True,
+    "speed-exponent": 2,
+    "min-distance": 300,
+    "min-distance.fringe": 50,
+    "max-distance": 5000,
+    "trip-attributes": 'departLane="best" departSpeed="max"',
+}
+_BY_BICYCLE = {"prefix": "cyclist", "vehicle-class": "bicycle", "min-distance": 100, "max-distance": 1000}
+_ON_FOOT = {"prefix": "walker", "persons": True, "length": True, "max-distance": 400}
 
 
 @dataclass(frozen=True)
@@ -50,44 +65,24 @@ def invent_city(folder: Path, seed: int) -> Traffic:
     lane_km = min(max(lane_km, _FEWEST_LANE_KM), _MOST_CARS / _CARS_PER_LANE_KM[0])
     for density in _CARS_PER_LANE_KM:
         traffic = _invent_trips(folder, net, density * lane_km, seed)
-        if _flows(folder):
+        if _flows(folder, traffic.cars):
             break
     return traffic
 
 
 def _invent_trips(folder: Path, net: Any, cars: float, seed: int) -> Traffic:
-    """Cars mostly pass through on the larger roads. A cyclist keeps to roads where it holds up no fast car."""
-    through = {
-        "fringe-factor": 10,
-        "lanes": True,
-        "speed-exponent": 2,
-        "min-distance": 300,
-        "min-distance.fringe": 50,
-    }
-    entering = {"trip-attributes": 'departLane="best" departSpeed="max"'}
-    drives = random_trips(folder, NETWORK, cars, seed, {"prefix": "car", **through, **entering})
-    by_bicycle = {"prefix": "cyclist", "vehicle-class": "bicycle", "min-distance": 100, "max-distance": 1000}
-    rides = [
-        ride
-        for ride in random_trips(folder, NETWORK, cars * _CYCLISTS_PER_CAR, seed + 1, by_bicycle)
-        if all(
-            _has_room(net.getEdge(name))
-            for route in ride.iter("route")
-            for name in route.attrib["edges"].split()
-        )
-    ]
-    on_foot = {"prefix": "walker", "persons": True, "length": True, "max-distance": 400}
-    walks = random_trips(folder, NETWORK, cars * _WALKERS_PER_CAR, seed + 2, on_foot)
+    drives = _random_trips(folder, cars, seed, _BY_CAR)
+    rides = _random_trips(folder, cars * _CYCLISTS_PER_CAR, seed + 1, _BY_BICYCLE)
+    rides = [ride for ride in rides if not _holds_up_cars(net, ride)]
+    walks = _random_trips(folder, cars * _WALKERS_PER_CAR, seed + 2, _ON_FOOT)
     for name, trips in (CARS, drives), (CYCLISTS, rides), (WALKERS, walks):
         _write(folder / name, "routes", trips)
     return Traffic(*(sum(trip.tag != "vType" for trip in trips) for trips in (drives, rides, walks)))
 
 
-def random_trips(
-    folder: Path, network: str, per_hour: float, seed: int, options: dict[str, Any]
-) -> list[Element]:
-    """An hour of `randomTrips.py`, with routes. There is none where the network has no room for such trips."""
-    files = {"net-file": network, "output-trip-file": "trips.xml", "route-file": "routed.xml"}
+def _random_trips(folder: Path, per_hour: float, seed: int, options: Mapping[str, object]) -> list[Element]:
+    """An hour of `randomTrips.py`, with routes. It fails where there is no road for such trips: then none."""
+    files = {"net-file": NETWORK, "output-trip-file": "trips.xml", "route-file": "routed.xml"}
     times = {"end": _HOUR_S, "insertion-rate": per_hour, "random-depart": True, "seed": seed}
     routing = {"remove-loops": True, "threads": 1, "duarouter-weights.turnaround-penalty": 60}
     with contextlib.suppress(InputError):
@@ -96,19 +91,23 @@ def random_trips(
     return []
 
 
-def _has_room(edge: Any) -> bool:
-    """SUMO's cars cannot pass a cyclist within a lane."""
-    lanes = [lane for lane in edge.getLanes() if lane.allows(VEHICLE_CLASS) or lane.allows("bicycle")]
-    return len(lanes) > 1 or bool(edge.getSpeed() < _SHARED_MPS)
+def _holds_up_cars(net: Any, ride: Element) -> bool:
+    """Whether a cyclist takes a fast road of one lane. SUMO's cars cannot pass within a lane."""
+    edges = (net.getEdge(name) for route in ride.iter("route") for name in route.attrib["edges"].split())
+    return any(
+        edge.getSpeed() > _SHARED_MPS and sum(lane.allows(VEHICLE_CLASS) for lane in edge.getLanes()) == 1
+        for edge in edges
+    )
 
 
-def _flows(folder: Path) -> bool:
-    """Whether SUMO runs the hour with nobody stuck, on a road or waiting to enter one."""
-    limits = {"time-to-teleport": _JAMMED_S, "max-num-teleports": 0, "max-depart-delay": _JAMMED_S}
+def _flows(folder: Path, cars: int) -> bool:
+    """Whether SUMO runs the hour with next to nobody stuck, on a road or waiting to enter one."""
+    most = int(cars * _STUCK_SHARE)
+    limits = {"time-to-teleport": _JAMMED_S, "max-num-teleports": most, "max-depart-delay": _JAMMED_S}
     run_tool("sumo", {"configuration-file": CONFIG, "statistic-output": "trial.xml", **limits}, folder)
     found = {element.tag: element.attrib for element in children(folder / "trial.xml")}
     loaded, inserted, waiting = (int(found["vehicles"][key]) for key in ("loaded", "inserted", "waiting"))
-    return found["teleports"]["total"] == "0" and inserted + waiting >= loaded
+    return int(found["teleports"]["total"]) + max(loaded - inserted - waiting, 0) <= most
 
 
 def _write_config(path: Path) -> None:

@@ -36,9 +36,7 @@ def draw_streets(
         axes.plot(*route.T, color=colour, linewidth=2, alpha=0.85)
         axes.plot(*route[0], "o", color=colour, label="start")
         axes.plot(*route[-1], "s", color=colour, label="finish")
-        axes.plot(
-            *signals.T, "o", color=_SIGNAL, markersize=5, markeredgecolor="white", zorder=3, label="signal"
-        )
+        axes.scatter(*signals.T, 30, _SIGNAL, edgecolors="white", zorder=3, label="signal")
         if 1 < len(streets) <= _MOST_LABELS:
             axes.annotate(str(number + 1), route[0], (5, 5 - 9 * (number % 3)), color=colour, **text)
         elif len(streets) == 1 and len(signals) <= _MOST_LABELS:
@@ -49,10 +47,8 @@ def draw_streets(
         marker = "x" if len(given) < _MOST_LABELS else "."
         axes.plot(*given.T, marker, color=_TRACK, markersize=7 if marker == "x" else 2, label="given")
     handles, labels = axes.get_legend_handles_labels()
-    legend = dict(zip(labels[::-1], handles[::-1], strict=True))
-    figure.legend(
-        legend.values(), legend.keys(), loc="outside lower center", ncols=4, frameon=False, reverse=True
-    )
+    legend = {label: handles[labels.index(label)] for label in labels}
+    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=4, frameon=False)
     axes.set(xlabel="East (m)", ylabel="North (m)")
     axes.set_title(title, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
