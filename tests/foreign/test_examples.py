@@ -48,7 +48,7 @@ def test_the_command_lists_what_was_matched(examples, cli):
     done = cli("check", "--agent", f"{examples['FMU']}:cruise_mps=1.5", "--vehicle", examples["vehicle"])
     assert done.returncode == 0
     for line in (
-        "vehicle's inputs: mass_kg, slope, accel_cmd_mps2",
+        "vehicle's inputs: start_speed_mps, mass_kg, slope, accel_cmd_mps2",
         "vehicle's outputs: position_m, speed_mps, battery_power_w",
         "agent's inputs: speed_limit_mps, gps_bound_m, time_s, position_m, speed_mps, lead_gap_m",
         "agent's options: cruise_mps=1.5",

@@ -203,6 +203,12 @@ def test_a_plant_states_its_limits_by_parameter_or_by_option(unit):
     assert (run.scenario.vehicle.accel_min_mps2, np.max(run.log["accel_mps2"])) == pytest.approx((-1.5, 0.8))
 
 
+def test_the_kinetic_energy_is_counted_at_the_plants_own_mass(unit):
+    own = ("mass_kg", "parameter", "Real", units.ECHOED, 1600), ("battery_power_w", "output", "Real", 20, None)
+    summary = vil.run(SHORT, holding(), unit(2, [*units.PLANT, *own])).summary
+    assert (summary.battery_kj, summary.energy_kj) == pytest.approx((0, -1600 * 5**2 / 2e3), rel=0.001)
+
+
 def test_a_plant_that_breaks_the_contract_is_refused_or_stopped(unit):
     with pytest.raises(vil.InputError, match="starts at 0 m/s.*start_speed_mps"):  # noqa: RUF043
         vil.run(SHORT | {"start": {"speed_mps": 4}}, holding(), unit(2, units.PLANT))

@@ -49,7 +49,8 @@ def test_notes_and_the_fallback_are_logged(script):
 def test_c_and_python_need_not_flush(script, tmp_path, monkeypatch):
     need_a_compiler()
     monkeypatch.setenv("VIL_AGENT_TIMEOUT_S", "5")
-    source = '#include <stdio.h>\nint main() { int c, n = 0; while ((c = getchar()) > 0) if (c == 10 && n++) puts("0.5"); }'
+    source = """#include <stdio.h>
+        int main() { int c, lines = 0; while ((c = getchar()) > 0) if (c == 10 && lines++) puts("0.5"); }"""
     subprocess.run(["cc", "-xc", "-", "-o", tmp_path / "lazy"], input=source, text=True, check=True)
     drives_as_python_does(tmp_path / "lazy")
     drives_as_python_does(
@@ -74,7 +75,7 @@ def test_the_lines_are_strict_json_with_every_field_of_the_records(script, tmp_p
     assert (mission["options"], mission["jerk_mps3"]) == ({"gain": 2, "name": "NaN or Infinity"}, 1e308)
     history = mission["stop_lines"][1]["history"]
     assert len(history["time_s"]) == len(history["phase"]) > 1000
-    assert list(observations[0]) == [field.name for field in dataclasses.fields(vil.Observation)]
+    assert set(observations[0]) == {field.name for field in dataclasses.fields(vil.Observation)}
     assert observations[0]["lights"][0]["max_end_s"] == 1e308
     assert (observations[4]["time_s"], observations[4]["position_m"]) == (2, None)
 

@@ -52,7 +52,7 @@ def pack(path, binary, version=2, variables=AGENT, step_s=None, fixed=False, kin
         2: f'<SimpleType name="Mode"><Enumeration>{modes}</Enumeration></SimpleType>',
         3: f'<EnumerationType name="Mode">{modes}</EnumerationType>',
     }
-    description = f"""<fmiModelDescription fmiVersion="{version}.0" modelName="unit" guid="1" instantiationToken="1">
+    description = f"""<fmiModelDescription fmiVersion="{version}.0" guid="1" instantiationToken="1">
         <{kind} modelIdentifier="unit" {variable}/><TypeDefinitions>{types[version]}</TypeDefinitions>
         {f'<DefaultExperiment stepSize="{step_s}"/>' if step_s else ""}
         <ModelVariables>{"".join(_variable(version, *each) for each in variables)}</ModelVariables>

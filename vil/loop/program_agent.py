@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter
 from pydantic_core import from_json
 
-from vil.core.agent import Mission, Observation
+from vil.core.agent import Mission, Observation, Signal
 from vil.core.decision import DEFAULT_STEP_S, as_step_s
 from vil.errors import InputError
 from vil.system.child import CrashError
@@ -39,15 +39,16 @@ class ProgramAgent:
         options = {name: _option(value) for name, value in options.items()}
         told = _fields(mission) | {"step_s": self.step_s, "options": options}
         line = _strict(json.dumps(told, default=_fields, separators=(",", ":")).encode())
-        self._dump = _observation_writer()
+        self._lights: tuple[Signal, ...] = ()
+        self._lights_json = b"[]"
         try:
             self._program = Program(path)
         except OSError as error:
             raise InputError(f"{path}: cannot run this program: {error.strerror}.") from None
-        self._program.tell(line)
+        self._program.tell(line + b"\n")
 
     def step(self, observation: Observation) -> float:
-        line = self._program.ask(_strict(self._dump(observation)))
+        line = self._program.ask(self._line(observation))
         if (answer := _answer(line)) is None:
             raise self._program.refusal(
                 line, "which is neither a finite number nor JSON with one as accel_mps2"
@@ -61,6 +62,14 @@ class ProgramAgent:
         if _answer(self._program.close().partition(b"\n")[0]) is not None:
             raise CrashError(f"had an answer left over, so its commands came a step late. {ONE_LINE}")
 
+    def _line(self, observation: Observation) -> bytes:
+        """The lights are most of it, and seldom change."""
+        if observation.lights != self._lights:
+            self._lights = observation.lights
+            self._lights_json = _strict(_writer(tuple[Signal, ...])(self._lights))
+        others = _strict(_writer(Observation)(observation, exclude={"lights"}))
+        return b'%b,"lights":%b}\n' % (others[:-1], self._lights_json)
+
 
 def program_agent(name: str) -> Callable[..., ProgramAgent]:
     path = Path(os.path.expanduser(name)).absolute()  # noqa: PTH111
@@ -69,9 +78,9 @@ def program_agent(name: str) -> Callable[..., ProgramAgent]:
 
 
 @functools.cache
-def _observation_writer() -> Callable[[Observation], bytes]:
+def _writer(kind: Any) -> Callable[..., bytes]:
     """Pydantic takes a configuration for a union, and not for a bare dataclass."""
-    adapter: TypeAdapter[Any] = TypeAdapter(Observation | None, config=ConfigDict(ser_json_inf_nan="constants"))
+    adapter: TypeAdapter[Any] = TypeAdapter(kind | None, config=ConfigDict(ser_json_inf_nan="constants"))
     return adapter.serializer.to_json
 
 
@@ -92,7 +101,7 @@ def _option(value: Any) -> Any:
 def _strict(text: bytes) -> bytes:
     if b"I" in text or b"N" in text:  # Few lines have capitals, and one letter is quick to find.
         text = _NOT_FINITE.sub(lambda found: found[1] or _STRICT[found[0]], text)
-    return text + b"\n"
+    return text
 
 
 def _answer(line: bytes) -> dict[str, Any] | None:

@@ -20,7 +20,7 @@ _LONGEST_LINE_BYTES = 1 << 20
 ONE_LINE = "Answer each observation with one line and the mission with none. Print all else to standard error."
 # C and Python hold back what they print to a pipe, unless they are told not to.
 _LINE_BUFFERED = ["stdbuf", "-oL"] if shutil.which("stdbuf") else []
-_ENVIRONMENT = {"PYTHONUNBUFFERED": "1", "ASAN_OPTIONS": "verify_asan_link_order=0"}  # It would refuse stdbuf.
+_ENVIRONMENT = {"PYTHONUNBUFFERED": "1", "ASAN_OPTIONS": "verify_asan_link_order=0"}  # ASan refuses stdbuf.
 _TETHER = 'read _; kill -s KILL -- "-$0" 2>/dev/null'
 """Ends a group of processes once it reads a line, or its input closes because we were killed outright."""
 
