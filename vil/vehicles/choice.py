@@ -62,7 +62,7 @@ def weaker_figures(car: Car, best: Capability) -> dict[str, Any]:
 
 
 def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
-    """The scenario with the vehicle's type, and the weaker of its own limits and the vehicle's."""
+    """The scenario with the vehicle's type and mass, and the weaker of its own limits and the vehicle's."""
     car = scenario.vehicle
     with before_moving(type(vehicle)):
         best = vehicle.capability()
@@ -73,6 +73,8 @@ def as_driven_by(vehicle: Vehicle, scenario: Scenario) -> Scenario:
         told = weaker_figures(car, best) | {"own_physics": True if best.car_type is None else None}
     if best.car_type not in (None, car.car_type):
         told |= dict.fromkeys(TypeKeys.model_fields) | {"type": best.car_type}
+    if best.mass_kg is not None:
+        told["mass_kg"] = best.mass_kg
     if all(value == getattr(car, key) for key, value in told.items()):
         return scenario
     label = f"{scenario.name}, with what the vehicle {type(vehicle).__name__} says that it can do"

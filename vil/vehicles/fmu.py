@@ -24,7 +24,7 @@ _START_SPEED = "start_speed_mps"
 _FROM_THE_CAR = ("mass_kg", "aux_w")
 _PACK = ("battery_voltage_v", "battery_current_a")
 _READ = ("position_m", "speed_mps", "accel_mps2", "odometer_m", *_PACK, "battery_power_w")
-_LIMITS = tuple(field.name for field in dataclasses.fields(Capability) if "float" in str(field.type))
+_CAPABILITY = tuple(field.name for field in dataclasses.fields(Capability) if "float" in str(field.type))
 
 
 class FmuVehicle(Vehicle):
@@ -39,7 +39,8 @@ class FmuVehicle(Vehicle):
         self._tick_s = _tick_s(unit)
         self._extras = [name for name, output in unit.outputs.items() if output.is_number and name not in _READ]
         self.extra_columns = tuple(f"vehicle_{name}" for name in self._extras)  # type: ignore[misc]
-        self._road, self._car_type = scenario.road, scenario.vehicle.car_type
+        mass_kg = self._stated().get("mass_kg", scenario.vehicle.mass_kg)
+        self._road, self._car_type = scenario.road, scenario.vehicle.car_type.loaded_to(mass_kg)
         self._pack = Pack(self._car_type)
         self._tells_power = "battery_power_w" in unit.outputs or _PACK[0] in unit.outputs
         self._cleanup, self._ticks = contextlib.ExitStack(), 0
@@ -47,7 +48,7 @@ class FmuVehicle(Vehicle):
     def capability(self) -> Capability:
         """A unit that tells its own power is of no known type, unless the scenario names one."""
         is_known = self.scenario.vehicle.type is not None or not self._tells_power
-        return Capability(**self._stated_limits(), car_type=self._car_type if is_known else None)
+        return Capability(**self._stated(), car_type=self._car_type if is_known else None)
 
     def connect(self) -> None:
         unit, car, start_mps = self._unit, self.scenario.vehicle, self.scenario.start.speed_mps
@@ -96,18 +97,19 @@ class FmuVehicle(Vehicle):
     def check(self) -> Iterator[Finding]:
         unit, unmatched = self._unit, _unmatched(self._unit)
         yield Finding("vehicle", True, f"{unit}, in ticks of {self._tick_s:g} s")
+        options = [name for name in unit.parameters if name != _START_SPEED]
         lists = {
-            "inputs": [name for name in unit.inputs if name not in unmatched],
+            "inputs": [name for name in unit.settable if name not in (*options, *unmatched)],
             "unmatched inputs": unit.with_values(unmatched, self._options),
             "outputs": [name for name in unit.outputs if name in _READ],
             "logged outputs": self._extras,
-            "options": unit.with_values(unit.parameters, self._options),
+            "options": unit.with_values(options, self._options),
         }
         yield from (
             Finding(f"vehicle's {what}", True, ", ".join(names)) for what, names in lists.items() if names
         )
         yield Finding("energy", True, self.details()["power_from"])
-        if unstated := [name for name in ("lag_s", "delay_s") if name not in self._stated_limits()]:
+        if unstated := [name for name in ("lag_s", "delay_s") if name not in self._stated()]:
             yield Finding(
                 "response", True, f"no {' or '.join(unstated)} is stated, so it must have the scenario's"
             )
@@ -117,16 +119,13 @@ class FmuVehicle(Vehicle):
         yield Finding("connection", True, "ready")
 
     def details(self) -> Mapping[str, Any]:
-        return {
-            "power_from": "the unit's battery"
-            if self._tells_power
-            else f"the type {self._car_type.name}, on the unit's motion"
-        }
+        modelled = f"the type {self._car_type.name}, on the unit's motion"
+        return {"power_from": "the unit's battery" if self._tells_power else modelled}
 
-    def _stated_limits(self) -> dict[str, float]:
+    def _stated(self) -> dict[str, float]:
         stated: dict[str, Any] = {name: one.start for name, one in self._unit.parameters.items()}
         stated |= self._options
-        return {name: float(stated[name]) for name in _LIMITS if stated.get(name) is not None}
+        return {name: float(stated[name]) for name in _CAPABILITY if stated.get(name) is not None}
 
     def _advance(self, command_mps2: float, from_m: float, until_s: float) -> Mapping[str, Any]:
         inputs: dict[str, Value] = dict.fromkeys(_COMMANDS, command_mps2)
@@ -163,7 +162,7 @@ def fmu_vehicle(name: str, unit: Unit, limits_s: Limits | None = None) -> plugin
             f"{unit.path}: it has no input {_COMMANDS[0]}. Give that name to the command, in m/s², and export "
             f"it again. {suggest(_COMMANDS[0], unit.inputs)}"
         )
-    types = dict.fromkeys(_LIMITS, float) | unit.option_types(_unmatched(unit))
+    types = dict.fromkeys(_CAPABILITY, float) | unit.option_types(_unmatched(unit))
     types.pop(_START_SPEED, None)
     return plugins.Maker(name, functools.partial(FmuVehicle, unit, limits_s), types)
 
