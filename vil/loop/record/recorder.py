@@ -50,23 +50,24 @@ class Recorder:
         """How many cells the log had when each of those came into force."""
         self._steps: list[Step] = []
         self._sensed: list[float] = []
-        self._asked_s = math.nan
+        self._asked_s = -math.inf
         self._told: list[Told] = []
         self._told_rows = ToldRows()
         self._writer = None if folder is None else RunWriter(folder, [*self._columns, RULE_NOTE], lights)
 
     def observed(self, observation: Observation) -> None:
         self._observation = observation
-        rows = self._told_rows.of(observation.time_s, observation.lights)
-        self._told += rows
-        if self._writer is not None:
-            self._writer.write_told(rows)
+        if observation.lights and (rows := self._told_rows.of(observation.time_s, observation.lights)):
+            self._told += rows
+            if self._writer is not None:
+                self._writer.write_told(rows)
 
     def decided(self, time_s: float, decision: Decision) -> None:
         """Add the step that answers the last observation."""
         notes = decision.notes or {}
         asked_s = decision.notes.asked_s if isinstance(decision.notes, FilterNotes) else time_s
-        is_new, self._asked_s = asked_s != self._asked_s, asked_s
+        if is_new := asked_s > self._asked_s:
+            self._asked_s = asked_s
         self._steps.append((decision.step_ms if is_new else None, decision.fell_back, FILTER_NOTE in notes))
         self._sensed += (sensed := sensed_row(self._observation, asked_s))
         if notes or len(self._notes) > 1:
