@@ -1,198 +1,149 @@
-"""The MPCs against `idm` in parts of Cologne and Ingolstadt, for docs/results.md.
+"""An agent against `idm`, `glosa` and hindsight, on routes in cities that nothing was tuned on.
 
-FOLDER holds `cologne3` and `ingolstadt7`, each with its `.sumocfg`, `ego-route.txt` and `actuated.add.xml`.
-Each drive is stored in `--out` as it ends, so the same command resumes. An agent's drives are kept until its
-own code or the harness changes: a change to the MPCs leaves those of `idm` standing.
-`--keep-idm` keeps them whatever has changed, for when the change is known not to touch them.
+FOLDER holds `streets` and `osm`. The routes are drawn as by `vil street --routes`, and each seed picks a
+departure. A route counts as actuated if any of its signals is. The others are also driven with no traffic.
+Drives are kept in `--out`, so the same command resumes, and a change to the MPCs leaves the baselines standing.
 """
 
-import json
-import sys
-import time
-from collections.abc import Iterable, Iterator, Sequence
+import pickle
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from typer import Option
 
 import ecodrive
 import vil
-from benchmarks.common.options import Folder, Jobs
-from benchmarks.common.pool import in_parallel
-from benchmarks.common.tables import change, table
-from benchmarks.roads.cities import TRIALS, Trial, city_street
-from vil.runfolder.folder import slug
+from benchmarks.common.options import Folder, Jobs, choose
+from benchmarks.common.tables import table
+from benchmarks.roads.cities import CITIES, cities
+from vil.readers.scenario.street import config_of
+from vil.readers.sumo.layout import read_layout
+from vil.readers.sumo.tools import run_tool
+from vil.studies.batch.results.saving import Saving
+from vil.studies.batch.results.stats import Estimate, Sample, pooled
 from vil.system import digest
 
 FIRST_SEED = 1000  # Tuning uses those below.
-SLOWER_MPS = (12.0, 10.0, 8.0)
-"""`idm` is held to each in turn, until it takes as long as the slowest MPC."""
-SLOWER_DEPARTURES = 30
-_JUMP_M = 1.0
-"""A car ahead whose rear moves back by more in one tick is another car."""
-_IDM = ("idm.py", "estimation.py", "dynamics.py")
+WARM_UP_S = 300
+RIVALS = {"glosa": "glosa:speed_factor={}", "glosa for the next light only": "glosa:lights=1:speed_factor={}"}
+SPEED_FACTORS = (1, 0.9)
+"""A rival drives at each share of the limit, and its energy at the agent's time is interpolated."""
+_AGENTS = Path(ecodrive.__file__).parent
+_BASELINES_CODE = ("glosa.py", "idm.py", "estimation.py", "dynamics.py", "adaptive.py")
 
 
-class Drive(NamedTuple):
-    seed: int
-    status: str
-    reason: str
-    energy_kj: float
-    travel_time_s: float
-    red_crossings: int
-    speeding_mps: float
-    followers: int
-    follower_delay_s: float
-    """The mean for one follower."""
-    step_p99_ms: float
-    avoidable: bool
-    """Whether it ended in a collision that braking could have avoided."""
+def drawn(city: str, config: Path, count: int, out: Path) -> Iterator[tuple[str, vil.Scenario]]:
+    """Each route's kind and scenario."""
+    if not (empty := out / f"{city}-empty.sumocfg").exists():
+        run_tool("sumo", {"configuration-file": config, "scale": 0, "save-configuration": empty}, out)
+    for number, route in enumerate(vil.draw_routes(config, count, FIRST_SEED), 1):
+        street = {"sumo": config, "edges": route.edges, "warm_up_s": WARM_UP_S}
+        scenario = vil.load_scenario({"name": f"{city} {number}", "street": street, "gps": {"bound_m": 3}})
+        signals = read_layout(config_of(scenario.street), route.edges).signals
+        if all(signal.program.kind == "fixed" for signal in signals):
+            yield "fixed", scenario
+            yield "empty", vil.load_scenario(scenario, {"street.sumo": str(empty)})
+        else:
+            yield "actuated", scenario
 
 
-def braking_could_have_avoided(run: vil.Run) -> bool:
-    """From when the car that was hit first came ahead of ours: would full braking have kept clear of it?
+class Drives:
+    """Comparisons, each in a folder that is named after all that decides it."""
 
-    That car keeps its logged motion, and stands after the log's end. One that hit ours from the side or from
-    behind, or that crossed a junction, was never ahead.
-    """
-    log, car = run.log, run.scenario.vehicle
-    if run.summary.status != "collision" or not (log["lead_gap_m"] <= 0).any():
-        return False
-    hit = int(np.argmax(log["lead_gap_m"] <= 0))
-    rear_m = (log["position_m"] + log["lead_gap_m"])[: hit + 1]
-    others = np.flatnonzero(~(np.diff(rear_m) > -_JUMP_M))
-    first = others[-1] + 1 if len(others) else 0
-    speed_mps, late_s, brake_mps2 = log["speed_mps"][first], car.delay_s + car.lag_s, -car.accel_min_mps2
-    since_s = np.append(log["time_s"][first : hit + 1] - log["time_s"][first], np.inf)
-    braking_s = np.clip(since_s - late_s, 0.0, speed_mps / brake_mps2)
-    driven_m = speed_mps * (np.minimum(since_s, late_s) + braking_s) - brake_mps2 * braking_s**2 / 2
-    return bool((log["position_m"][first] + driven_m < np.append(rear_m[first:], rear_m[-1])).all())
+    def __init__(self, out: Path, departures: int, jobs: int) -> None:
+        self._out, self._options = out, {"runs": departures, "jobs": jobs, "seed": FIRST_SEED, "report": False}
+
+    def of_agent(self, roads: list[vil.Scenario], agent: str) -> vil.Comparison:
+        return vil.compare(roads, [agent], out=self._folder(roads, [agent], [_AGENTS]), **self._options)
+
+    def of_baselines(self, roads: list[vil.Scenario], agents: list[str]) -> vil.Comparison:
+        """Kept whole, since a batch would not resume after any change to their package."""
+        folder = self._folder(roads, agents, [_AGENTS / name for name in _BASELINES_CODE])
+        if not (stored := folder / "comparison.pickle").exists():
+            comparison = vil.compare(roads, agents, out=folder, **self._options)
+            (unfinished := stored.with_suffix(".part")).write_bytes(pickle.dumps(comparison))
+            unfinished.replace(stored)
+        return pickle.loads(stored.read_bytes())
+
+    def _folder(self, roads: list[vil.Scenario], agents: list[str], code: list[Path]) -> Path:
+        streets = [(road.name, road.street.edges, road.street.digest) for road in roads]
+        inputs = [digest.of_source(), digest.of_paths(code), streets, agents, self._options["runs"]]
+        return self._out / digest.of_values(inputs)
 
 
-def drive(case: tuple[Path, Trial, str, int]) -> Drive:
-    folder, trial, agent, seed = case
-    run = vil.run(city_street(folder, trial), agent, seed=seed)
-    s = run.summary
-    figures = (
-        s.energy_kj,
-        s.travel_time_s,
-        s.red_crossings,
-        s.speeding_mps,
-        s.followers,
-        s.follower_delay_s or 0.0,
+def saving(ours: vil.Comparison, baselines: vil.Comparison, over: str) -> Saving:
+    return baselines.saving_between(ours.runs_of(ours.agents[0]), baselines.runs_of(over))
+
+
+def further_saving(ours: vil.Comparison) -> Estimate:
+    """Hindsight's, as a percentage of the agent's energy."""
+    runs = [run for run in ours.finished(ours.agents[0]) if run.best_kj is not None]
+    energies = ((run.summary, run.summary.energy_kj - run.best_kj) for run in runs)
+    return pooled(
+        (Sample(s.scenario, s.seed, kj, ours.base_kj(s.scenario, s.energy_kj)) for s, kj in energies), 100
     )
-    return Drive(seed, s.status, s.reason, *figures, s.step_ms.p99, braking_could_have_avoided(run))
 
 
-class Store:
-    """Drives what is not yet in its folder."""
-
-    def __init__(self, folder: Path, out: Path, seeds: range, jobs: int, keep_idm: bool) -> None:
-        self._folder, self._out, self._seeds, self._jobs = folder, out, seeds, jobs
-        self._keep_idm = keep_idm
-        harness, agents = Path(vil.__file__).parent, Path(ecodrive.__file__).parent
-        self._idm_code = digest.of_paths([harness, *(agents / part for part in _IDM)])
-        self._mpc_code = digest.of_paths([harness, agents])
-        out.mkdir(parents=True, exist_ok=True)
-
-    def drives(self, trial: Trial, agent: str, most: int | None = None) -> list[Drive]:
-        path, seeds = self._path(trial, agent), self._seeds[:most]
-        lines = path.read_text().splitlines(keepends=True) if path.exists() else []
-        whole = [line for line in lines if line.endswith("\n")]  # A kill may have cut the last one short.
-        done = {one.seed: one for one in (Drive(**json.loads(line)) for line in whole)}
-        if cases := [(self._folder, trial, agent, seed) for seed in seeds if seed not in done]:
-            began_s = time.monotonic()
-            path.write_text("".join(whole))
-            with path.open("a", buffering=1) as file:
-                for one in in_parallel(drive, cases, self._jobs):
-                    done[one.seed] = one
-                    file.write(json.dumps(one._asdict()) + "\n")
-            print(f"{trial}, {agent}: {len(cases)} in {time.monotonic() - began_s:.0f} s", file=sys.stderr)
-        return [done[seed] for seed in seeds]
-
-    def _path(self, trial: Trial, agent: str) -> Path:
-        is_idm, inputs = agent.startswith("idm"), [city_street(self._folder, trial).street.digest, agent]
-        stem = f"{trial.city}-{trial.signals}-{slug(agent)}-{digest.of_values(inputs)}"
-        if is_idm and self._keep_idm and (stored := list(self._out.glob(f"{stem}-*.jsonl"))):
-            return max(stored, key=lambda path: path.stat().st_mtime)
-        return self._out / f"{stem}-{self._idm_code if is_idm else self._mpc_code}.jsonl"
+def at_equal_time(savings: Sequence[Saving]) -> str:
+    """From the savings over a rival at several speeds. Beyond them, that over the nearest, and the time."""
+    times, energies = zip(
+        *sorted((s.extra_time_percent.value, s.energy_percent.value) for s in savings), strict=True
+    )
+    off = np.clip(0.0, times[0], times[-1])
+    return f"{np.interp(off, times, energies):.1f}%" + (f", at {off:+.1f}% of time" if off else "")
 
 
-def paired(ours: Sequence[Drive], theirs: Sequence[Drive], figure: str) -> tuple[np.ndarray, np.ndarray]:
-    """A figure of the departures that both finished."""
-    pairs = [pair for pair in zip(ours, theirs, strict=True) if all(one.status == "completed" for one in pair)]
-    return tuple(np.array([getattr(pair[i], figure) for pair in pairs], float) for i in (0, 1))
+def figures(ours: Mapping[str, vil.Comparison], baselines: Mapping[str, vil.Comparison]) -> Iterator[tuple]:
+    for kind, comparison in ours.items():
+        yield f"Hindsight's further saving: {kind}", further_saving(comparison).text("%", 1)
+    over_idm = {kind: saving(ours[kind], baselines[kind], "idm") for kind in baselines}
+    for kind, one in over_idm.items():
+        yield f"Less energy than `idm`: {kind}", one.energy_percent.text("%", 1)
+    for rival, agent in RIVALS.items() if "fixed" in ours else ():
+        savings = [saving(ours["fixed"], baselines["fixed"], agent.format(share)) for share in SPEED_FACTORS]
+        yield f"Less energy than {rival} at equal time: fixed", at_equal_time(savings)
 
-
-def changed(ours: Sequence[Drive], idm: Sequence[Drive], figure: str) -> tuple[float, float]:
-    return change(*paired(ours, idm, figure))
-
-
-def by_driving_slower(store: Store, trial: Trial, time_percent: float) -> str:
-    """The change in `idm`'s energy when a lower speed alone makes it so much slower, interpolated."""
-    idm, points = store.drives(trial, "idm", SLOWER_DEPARTURES), [(0.0, 0.0)]
-    for speed_mps in SLOWER_MPS:
-        if points[-1][0] < time_percent:
-            slower = store.drives(trial, f"idm:speed_mps={speed_mps:g}", SLOWER_DEPARTURES)
-            points.append((changed(slower, idm, "travel_time_s")[0], changed(slower, idm, "energy_kj")[0]))
-    times, energies = zip(*sorted(points), strict=True)
-    beyond = " (at a shorter time)" if time_percent > times[-1] else ""
-    return f"{np.interp(time_percent, times, energies):+.1f}%{beyond}"
-
-
-def delay_behind_s(drives: Iterable[Drive]) -> str:
-    """For one follower, and in brackets for all the followers of a drive."""
-    followers, delays_s = np.array([(one.followers, one.follower_delay_s) for one in drives]).T
-    return f"{followers @ delays_s / max(followers.sum(), 1):.1f} ({(followers * delays_s).mean():.0f})"
-
-
-def rows(store: Store, trial: Trial, agents: Sequence[str]) -> Iterator[list[str]]:
-    idm = store.drives(trial, "idm")
-    for agent in ("idm", *agents):
-        ours = store.drives(trial, agent)
-        means = [paired(ours, idm, figure)[0].mean() for figure in ("energy_kj", "travel_time_s")]
-        row = [str(trial), f"`{agent}`", f"{means[0]:.0f}", f"{means[1]:.1f}", "", "", ""]
-        if agent != "idm":
-            energy, later = changed(ours, idm, "energy_kj"), changed(ours, idm, "travel_time_s")
-            row[4:] = (f"{mean:+.1f} ± {half:.1f}%" for mean, half in (energy, later))
-            row.append(by_driving_slower(store, trial, later[0]))
-        endings = [one.status for one in ours]
-        faults = sum(one.red_crossings for one in ours), endings.count("timeout"), endings.count("collision")
-        slowest_ms = np.median([one.step_p99_ms for one in ours])
-        yield [*row, delay_behind_s(ours), " / ".join(map(str, faults)), f"{slowest_ms:.1f}"]
-
-
-def mishaps(store: Store, trial: Trial, agents: Sequence[str]) -> Iterator[str]:
-    for agent in ("idm", *agents):
-        for one in store.drives(trial, agent):
-            faults = [] if one.status == "completed" else [one.reason]
-            if one.status == "collision":
-                faults.append(f"Braking could {'' if one.avoidable else 'not '}have avoided it.")
-            if one.red_crossings:
-                faults.append("It crossed on red.")
-            if one.speeding_mps > 0.1:
-                faults.append(f"It was {one.speeding_mps:.1f} m/s over the limit.")
-            if faults:
-                yield f"- {trial}, `{agent}`, seed {one.seed}: {' '.join(faults)}"
+    drives = [drive for one in over_idm.values() for drive in one.drives]
+    yield "More time than `idm`", Saving.of(drives).extra_time_percent.text("%", 1)
+    for city in dict.fromkeys(drive.road.rpartition(" ")[0] for drive in drives):
+        there = Saving.of([drive for drive in drives if drive.road.rpartition(" ")[0] == city])
+        yield f"More time than `idm`: {city}", there.extra_time_percent.text("%", 1)
+    for percent in (20, 50):
+        late = sum(drive.failed or drive.extra_time_percent > percent for drive in drives)
+        yield f"Drives that failed or took over {percent}% longer", f"{late} of {len(drives)}"
+    if "empty" in ours:
+        peaks = [run.summary.jerk_max_mps3 for run in ours["empty"].results if run.has_figures]
+        yield "Peak jerk: empty (median; most)", f"{np.median(peaks):.1f}; {max(peaks):.1f} m/s³"
 
 
 def main(
     folder: Folder,
-    departures: Annotated[int, Option(min=2)] = 100,
-    first_seed: int = FIRST_SEED,
-    agents: Annotated[str, Option(help="With none, only idm is driven.")] = "eco-mpc,route-mpc",
-    only: Annotated[str, Option(help="Text in a trial's name, such as Cologne or actuated.")] = "",
+    agent: str = "eco-mpc",
+    routes: Annotated[int, Option(min=1, help="In each city.")] = 7,
+    departures: Annotated[int, Option(min=1, max=10)] = 5,
+    city: Annotated[list[str] | None, Option(help="Default: all that nothing was tuned on.")] = None,
     jobs: Jobs = 1,
     out: Path = Path("runs/streets"),
-    keep_idm: bool = False,
 ) -> None:
-    named = list(filter(None, agents.split(",")))
-    trials = [trial for trial in TRIALS if only.lower() in str(trial).lower()]
-    header = (
-        *("Street", "Agent", "Energy (kJ)", "Time (s)", "Energy against `idm`", "Time against `idm`"),
-        *("`idm` as slow", "Delay behind (s)", "Red / time-out / collision", "Step, p99 (ms)"),
+    (out := out.resolve()).mkdir(parents=True, exist_ok=True)
+    configs, roads = cities(folder, out), {"fixed": [], "empty": [], "actuated": []}
+    held_out = [name for name in configs if name not in CITIES.values()]
+    for name in choose(city or held_out, configs, "city"):
+        for kind, scenario in drawn(name, configs[name], routes, out):
+            roads[kind].append(scenario)
+
+    rivals = [rival.format(share) for rival in RIVALS.values() for share in SPEED_FACTORS]
+    drives, others = Drives(out, departures, jobs), {"fixed": ["idm", *rivals], "actuated": ["idm"]}
+    ours = {kind: drives.of_agent(roads[kind], agent) for kind in roads if roads[kind]}
+    baselines = {kind: drives.of_baselines(roads[kind], others[kind]) for kind in others if roads[kind]}
+
+    print(
+        f"Routes: {len(roads['fixed'])} fixed, {len(roads['actuated'])} actuated. Departures: {departures}.\n"
     )
-    store = Store(folder, out, range(first_seed, first_seed + departures), jobs, keep_idm)
-    print(table(header, [row for trial in trials for row in rows(store, trial, named)]))
-    print("", *(line for trial in trials for line in mishaps(store, trial, named)), sep="\n")
+    print(table(("Figure (95% interval)", f"`{agent}`"), figures(ours, baselines)))
+    for comparison in (*ours.values(), *baselines.values()):
+        for s in (run.summary for run in comparison.results):
+            if s.status != "completed" or s.red_crossings:
+                print(f"- {s.scenario}, `{s.agent}`, seed {s.seed}: {s.red_crossings} on red. {s.reason}")

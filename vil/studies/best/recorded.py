@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vil.core.road import Road
-from vil.kinematics import speed_after_mps
+from vil.kinematics import speed_to_stop_within_mps
 from vil.loop.record.figures import STOPPED_MPS, Crossing
 from vil.loop.record.runs import Run
 from vil.runfolder.leaders import leader_rears_m, leader_spans
@@ -101,8 +101,9 @@ def _slow_places(run: Run) -> Iterator[tuple[float, float]]:
             first, beyond = position_m.searchsorted([at_m - _BEFORE_A_SIGN_M, at_m])
             slowest = first + speed_mps[first : beyond + 1].argmin()
             yield float(position_m[slowest]), max(float(speed_mps[slowest]), STOPPED_MPS)
-    brake_mps2 = -run.scenario.vehicle.accel_min_mps2
+    car = run.scenario.vehicle
     for last in (span.stop - 1 for span in leader_spans(log)):
         if "lead_is_line" in log and log["lead_is_line"][last]:
-            ready_mps = speed_after_mps(0.0, brake_mps2, max(float(log["lead_gap_m"][last]), _VISIBILITY_M))
+            room_m = max(float(log["lead_gap_m"][last]), _VISIBILITY_M)
+            ready_mps = speed_to_stop_within_mps(room_m, -car.accel_min_mps2, car.delay_s + car.lag_s)
             yield float(position_m[last]), max(float(speed_mps[last]), ready_mps)
