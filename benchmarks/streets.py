@@ -1,7 +1,8 @@
 """An agent against `idm`, `glosa` and hindsight, on routes in cities that nothing was tuned on.
 
 FOLDER holds `streets` and `osm`. The routes are drawn as by `vil street --routes`, and each seed picks a
-departure. A route counts as actuated if any of its signals is. The others are also driven with no traffic.
+departure. On every second route, a city's actuated programs run on their stated durations, or few long routes
+would have fixed signals. A route whose signals are all fixed is also driven with no traffic.
 Drives are kept in `--out`, so the same command resumes, and a change to the MPCs leaves the baselines standing.
 """
 
@@ -9,6 +10,7 @@ import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
+from xml.etree.ElementTree import Element, ElementTree
 
 import numpy as np
 from typer import Option
@@ -19,8 +21,10 @@ from benchmarks.common.options import Folder, Jobs, choose
 from benchmarks.common.tables import table
 from benchmarks.roads.cities import CITIES, cities
 from vil.readers.scenario.street import config_of
+from vil.readers.sumo.config import read_config
 from vil.readers.sumo.layout import read_layout
 from vil.readers.sumo.tools import run_tool
+from vil.readers.sumo.xmlfiles import children
 from vil.studies.batch.results.saving import Saving
 from vil.studies.batch.results.stats import Estimate, Sample, pooled
 from vil.system import digest
@@ -34,12 +38,24 @@ _AGENTS = Path(ecodrive.__file__).parent
 _BASELINES_CODE = ("glosa.py", "idm.py", "estimation.py", "dynamics.py", "adaptive.py")
 
 
+def write_fixed_programs(config: Path, path: Path) -> None:
+    programs = Element("additional")
+    for element in children(read_config(config).network):
+        if element.tag == "tlLogic" and element.get("type") == "actuated":
+            element.attrib |= {"type": "static", "programID": "fixed"}
+            programs.append(element)
+    ElementTree(programs).write(path)
+
+
 def drawn(city: str, config: Path, count: int, out: Path) -> Iterator[tuple[str, vil.Scenario]]:
     """Each route's kind and scenario."""
     if not (empty := out / f"{city}-empty.sumocfg").exists():
-        run_tool("sumo", {"configuration-file": config, "scale": 0, "save-configuration": empty}, out)
+        run_tool("sumo", read_config(config).arguments(out) | {"scale": 0, "save-configuration": empty}, out)
+    if not (fixed := out / f"{city}-fixed.add.xml").exists():
+        write_fixed_programs(config, fixed)
     for number, route in enumerate(vil.draw_routes(config, count, FIRST_SEED), 1):
         street = {"sumo": config, "edges": route.edges, "warm_up_s": WARM_UP_S}
+        street["additional"] = [] if number % 2 else [fixed]
         scenario = vil.load_scenario({"name": f"{city} {number}", "street": street, "gps": {"bound_m": 3}})
         signals = read_layout(config_of(scenario.street), route.edges).signals
         if all(signal.program.kind == "fixed" for signal in signals):

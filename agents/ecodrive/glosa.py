@@ -12,7 +12,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from ecodrive.idm import ACCEL_MPS2, LEAST_GAP_M, Idm, Share
-from vil import Mission, Observation, Signal, StopLine
+from vil import Mission, Observation, SafetyFilter, Signal, StopLine
 from vil.kinematics import flat_out, stopping_distance_m
 
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -52,6 +52,8 @@ class Glosa(Idm):
         least_mps: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 3.0,
         lights: Annotated[int, Field(ge=1)] | None = None,
     ) -> None:
+        # With longer steps, the filter would refuse roads that it accepts for other agents.
+        self.step_s = min(Idm.step_s, SafetyFilter(mission).step_s)
         super().__init__(mission, speed_factor=speed_factor)
         self._into_green_s = margin_s + queue_s * mission.has_traffic
         self._least_mps, self._most_lights = least_mps, lights

@@ -128,7 +128,7 @@ def test_it_is_ready_to_stop_for_a_give_way_line_until_that_is_lifted():
     run = driven(road([], 600, start_mps=12), [0, 15, 20, 25], [12, 12, 3, 12])
     place_m = np.interp(20, run.log["time_s"], run.log["position_m"])
     car, line = (vil.hindsight(with_lead(run, 14, 20.01, place_m + 4.5, is_line)) for is_line in (False, True))
-    ready_mps = np.sqrt(2 * 4.5 * -run.scenario.vehicle.accel_min_mps2)
+    ready_mps = np.sqrt(2 * 4.5 * -run.scenario.vehicle.accel_min_mps2)  # This car has no lag.
     assert speed_near_mps(car, place_m - 1, place_m + 1).min() > ready_mps + 1
     assert speed_near_mps(line, place_m - 1, place_m + 1).min() == pytest.approx(ready_mps, abs=0.1)
 

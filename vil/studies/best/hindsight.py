@@ -75,7 +75,8 @@ def hindsight(run: Run | str | Path) -> Hindsight:
     if plan.energy_kj <= plan.drive_kj:
         return plan
     itself = plan_fields(run.scenario, rules, optimum._replace(drive=drive), summary.distance_m)
-    return replace(plan, **itself | {"energy_kj": plan.drive_kj})  # It was the best, to within the tolerance.
+    itself["energy_kj"] = plan.drive_kj  # The drive was the best, to within the tolerance.
+    return replace(plan, **itself)
 
 
 def _search(run: Run, drive: SpeedProfile) -> tuple[Rules, Optimum] | None:

@@ -96,7 +96,7 @@ def _slow_places(run: Run) -> Iterator[tuple[float, float]]:
     """Hindsight too halts at a stop sign, and is ready to stop for a give-way line until that is lifted."""
     log, street = run.log, run.scenario.street
     position_m, speed_mps = log["position_m"], log["speed_mps"]
-    for at_m, full_stop in getattr(street, "give_way", ()):
+    for at_m, full_stop in street.give_way if street else ():
         if full_stop and at_m < run.summary.distance_m:
             first, beyond = position_m.searchsorted([at_m - _BEFORE_A_SIGN_M, at_m])
             slowest = first + speed_mps[first : beyond + 1].argmin()
