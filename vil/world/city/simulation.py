@@ -52,9 +52,11 @@ class Seen(NamedTuple):
 
 
 class Simulation:
-    """Attributes:
-    sumo: The module `libsumo`.
-    states: What each watched signal has done so far.
+    """It is loaded and warmed up once. Each run then enters a copy of it.
+
+    Attributes:
+        sumo: The module `libsumo`.
+        states: What each watched signal has done so far.
     """
 
     def __init__(self) -> None:
@@ -127,8 +129,8 @@ class Simulation:
         lights, name = self.sumo.trafficlight, line.signal
         if line.program.name not in (None, running := lights.getProgram(name)):
             raise InputError(
-                f"Signal '{name}' runs program '{running}', where the files have '{line.program.name}' last, so "
-                "its timing cannot be told. List the program that is to run last in street.additional."
+                f"Signal '{name}' runs program '{running}', where the files have '{line.program.name}' last, "
+                "so its timing cannot be told. List the program that is to run last in street.additional."
             )
         return lights.getPhase(name), lights.getNextSwitch(name), self.states.get(name, [])
 
