@@ -64,6 +64,8 @@ class Capability:
     """By how much its own control loop may overshoot the speed that the commands lead to."""
     car_type: CarType | None = None
     """The car that it is, which replaces the scenario's. Without one, its energy is set against no model's."""
+    mass_kg: float | None = None
+    """It replaces the scenario's, so that the kinetic energy gained is counted right."""
 
 
 class Vehicle(ABC):
