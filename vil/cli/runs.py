@@ -1,4 +1,4 @@
-"""The commands for single runs: `run`, `check`, `report`, `replay` and `list`."""
+"""The commands for single runs: `run`, `check`, `report`, `replay`, `export` and `list`."""
 
 import textwrap
 from pathlib import Path
@@ -48,7 +48,8 @@ def run(
     if arm:
         vehicle_options["arm"] = True
     keywords["isolate"] = plugins.is_unit(vehicle) or not plugins.is_bundled("agent", agent.partition(":")[0])
-    loaded = vil.load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options))
+    server, model = map_server(vehicle, vehicle_options), keywords["agent_options"].get("model")
+    loaded = vil.load_scenario(scenario, overrides, server=server, model=model)
     with flags.out_folder(out, loaded.name) as folder:
         result = vil.run(loaded, agent, vehicle, out=folder, vehicle_options=vehicle_options, **keywords)
     _show_run(result)
@@ -98,8 +99,16 @@ def replay(
         say(f"Picture: {save}")
 
 
+def export(
+    run: Annotated[Path, Argument(metavar="RUN", help="A run's folder.")],
+    out: Annotated[Path, Option(metavar="FILE.mcap", help="The file to write.")],
+) -> None:
+    """Write a stored run as MCAP, for Foxglove and ROS 2's tools."""
+    say(f"MCAP: {vil.export(run, out)}")
+
+
 def list_() -> None:
-    """List the installed scenarios, maps, agents, vehicles and extras."""
+    """List the installed scenarios, maps, types of car, agents, vehicles and extras."""
     for index, (kind, items) in enumerate(catalogue().items()):
         say("\n" * bool(index) + kind.capitalize(), "bold")
         width = max((len(item.name) for item in items), default=0)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vil.core.cars import CarsAhead
+from vil.core.powertrain import CarType
 from vil.core.scenario import Scenario
 from vil.core.timing import Shown
 
@@ -61,6 +62,10 @@ class Capability:
     """The command that the motor's power still follows at the road's highest speed limit."""
     speed_error_mps: float = 0.0
     """By how much its own control loop may overshoot the speed that the commands lead to."""
+    car_type: CarType | None = None
+    """The car that it is, which replaces the scenario's. Without one, its energy is set against no model's."""
+    mass_kg: float | None = None
+    """It replaces the scenario's, so that the kinetic energy gained is counted right."""
 
 
 class Vehicle(ABC):
