@@ -83,7 +83,7 @@ def test_a_corner_that_is_too_sharp_for_its_limit_is_only_mirrored(carla, tmp_pa
     assert not caplog.text
     assert plan_offline(scenario).line.tightest(scenario.length_m)[0] == 0
     assert "straight road" in caplog.text
-    assert "limit of 17 m/s" in caplog.text
+    assert "limit is 17 m/s" in caplog.text
 
 
 def test_a_length_that_is_not_its_shapes_keeps_the_straight_road_and_the_run_says_so(standin, tmp_path):

@@ -81,7 +81,7 @@ def lay_out_street(scenario: Scenario, with_physics: bool) -> MapCourse:
     for x_m, y_m, _ in poles.values():
         if (apart_m := np.linalg.norm(points - (x_m, -y_m), axis=1)).min() < _CLEAR_OF_POLES_M:
             raise InputError(f"CARLA would put a pole in the lane at {at_m[apart_m.argmin()]:.0f} m.")
-    return MapCourse("the street's true shape", text, line, lamps, poles)
+    return MapCourse("the street's true shape", text, line, lamps, {name: poles[name] for (name,) in lamps})
 
 
 def _bent(
@@ -105,7 +105,7 @@ def _bent(
     on_route = ((at_m >= 0) & (at_m <= scenario.length_m)).astype(float)
     points, beside_m = bend(middle, step_m, 1 / radius_m, on_route, weights, marks)
     if not beside_m[worst := np.argmax(beside_m * on_route)] <= _BESIDE_M:
-        pace = f" at the limit of {scenario.road.limit_mps(at_m[worst]):.3g} m/s" * with_physics
+        pace = f", where the limit is {scenario.road.limit_mps(at_m[worst]):.3g} m/s" * with_physics
         raise InputError(f"No car can keep to the lane at {at_m[worst]:.0f} m{pace}.")
     return points
 
