@@ -47,7 +47,7 @@ class City(Traffic):
         with contextlib.ExitStack() as held:
             try:
                 if layout.limits_vary:
-                    layout = _with_lowest_limits(layout, warm_up)
+                    layout = _with_lowest_limits(layout, warm_up, scenario.start.speed_mps)
                 self._process = held.enter_context(warmed_city(warm_up))
                 self._car = self._process.call(Simulation.enter, layout, scenario.start.speed_mps).car_ahead
             except CrashError as error:
@@ -56,7 +56,7 @@ class City(Traffic):
             self.lights, self.scenario = self._sources(scenario, layout)
             self._held = held.pop_all()
         self._watched = [source for source in self.lights.values() if isinstance(source, WatchedSignal)]
-        self._ahead = list(self.lights.items())
+        self._ahead, self._red_m = list(self.lights.items()), 0.0
         self._right_of_way = RightOfWay(layout, warm_up.build, scenario.stated_traffic.brake_max_mps2)
         self._last, self._beyond_s = (0.0, 0.0, scenario.start.speed_mps), 0.0
         self._overlapped: set[str] = set()
@@ -121,17 +121,17 @@ class City(Traffic):
     def _step(self, time_s: float, position_m: float, speed_mps: float) -> None:
         while self._ahead and self._ahead[0][0] < position_m:
             del self._ahead[0]
-        rules = self._right_of_way.rules
+        rules = self._right_of_way.rules(position_m, speed_mps, self._red_m)
         if rules is Rules.ALL and self._may_pass_the_light(time_s - STEP_S, position_m, speed_mps):
-            rules = Rules.NO_LIGHTS
+            rules = Rules.LOOKING
         seen = self.ask(Simulation.step, position_m, speed_mps, rules, self._right_of_way.is_waiting)
         self._car, self._steps = seen.car_ahead, self._steps + 1
         for name, state in seen.changes:
             self._states[name].append(state)
         for source in self._watched:
             source.reached_s = time_s
-        minds_lights = seen.verdict is not None and seen.verdict.is_held and rules is not Rules.NO_LIGHTS
-        red_m = self._red_m(time_s, position_m) if minds_lights else math.inf
+        self._red_m = self._first_red_m(time_s, position_m)
+        red_m = math.inf if rules is Rules.LOOKING else self._red_m
         self._right_of_way.step(time_s, position_m, speed_mps, seen.verdict, self._car, red_m)
         for contact in seen.contacts:
             if not self._is_collision(contact, position_m, speed_mps):
@@ -154,7 +154,7 @@ class City(Traffic):
             told.phase == "red" and (told.max_end_s or math.inf) < time_s + _GREEN_SOON_S
         )
 
-    def _red_m(self, time_s: float, position_m: float) -> float:
+    def _first_red_m(self, time_s: float, position_m: float) -> float:
         """The first light that was not green during the last step."""
         for at_m, light in self._ahead:
             shown_s = time_s if isinstance(light, WatchedSignal) else time_s - STEP_S
@@ -206,9 +206,9 @@ def _picked_departure_s(layout: CityRoute, seed: int, within_s: float) -> float:
 
 
 @functools.lru_cache(maxsize=1)
-def _with_lowest_limits(layout: CityRoute, warm_up: WarmUp) -> CityRoute:
+def _with_lowest_limits(layout: CityRoute, warm_up: WarmUp, speed_mps: float) -> CityRoute:
     """Agents are told the limits beforehand, so a copy of the city runs ahead to see what its signs show."""
     with warmed_city(warm_up) as process:
-        limits_mps = process.call(Simulation.lowest_limits_mps, layout, 2 * _trip_s(layout))
+        limits_mps = process.call(Simulation.lowest_limits_mps, layout, speed_mps, 2 * _trip_s(layout))
     pieces = (dataclasses.replace(x, limit_mps=mps) for x, mps in zip(layout.pieces, limits_mps, strict=True))
     return dataclasses.replace(layout, pieces=tuple(pieces))

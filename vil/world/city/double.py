@@ -42,7 +42,8 @@ class Rules(enum.IntEnum):
     """
 
     ALL = 0b1011111
-    NO_LIGHTS = 0b1001111
+    LOOKING = 0b1001111
+    """It looks beyond a red light, and judges a gap in the traffic from where it is."""
     COMMITTED = 0b1010111
     """It no longer waits for those who approach."""
 

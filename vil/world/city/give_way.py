@@ -11,7 +11,10 @@ from vil.readers.sumo.layout import CityRoute
 from vil.readers.sumo.simulator import STEP_S
 from vil.world.city.double import MIN_GAP_M, Build, Rules, Verdict
 
-_SAME_PLACE_M = 0.6
+_SAME_PLACE_M = 1.1
+"""SUMO's driver stops up to a metre short of a line."""
+_LOOKS_FROM_M = 6.5
+"""It judges a gap from 4.5 m before where it would stop. A real car stops 2 m further back."""
 _EASING_MPS2, _NEAR_M = -0.1, 12.0
 """A line first shows once SUMO's driver brakes so hard for it, or once it is so near."""
 _AGENT_STEP_S, _MARGIN_M = 1.0, 1.0
@@ -27,15 +30,14 @@ class RightOfWay:
     Attributes:
         line_m: Where the car must stop for now, if anywhere.
         is_waiting: Whether it has stood before that line for a while.
-        rules: What SUMO's driver is to mind in the next step.
     """
 
     def __init__(self, layout: CityRoute, build: Build, others_brake_mps2: float) -> None:
-        self._lines_m, self._signs_m = [line.at_m for line in layout.give_way], layout.signs_m
+        self._lines, self._signs_m = list(layout.give_way), layout.signs_m
         self._build, self._others_brake_mps2 = build, others_brake_mps2
         self.line_m: float | None = None
         self._is_fair = False
-        self.rules, self.is_waiting, self._moved_s = Rules.ALL, False, 0.0
+        self._is_committed, self.is_waiting, self._moved_s = False, False, 0.0
 
     def lead(self, position_m: float, car: OtherCar | None) -> OtherCar | None:
         """The line or the car ahead, whichever could make ours stop sooner.
@@ -50,6 +52,16 @@ class RightOfWay:
         """Whether the car can no longer stop before the line that is shown."""
         return self.line_m is not None and self._stop_m(position_m, speed_mps, STEP_S) > self.line_m
 
+    def rules(self, position_m: float, speed_mps: float, red_m: float) -> Rules:
+        """What SUMO's driver is to mind. `red_m` is the first light that is not green."""
+        if self._is_committed:
+            return Rules.COMMITTED
+        looks_m = position_m + _LOOKS_FROM_M + speed_mps * self._build.late_s
+        lines_m = (line.at_m for line in self._lines[:1] if not line.full_stop)
+        return (
+            Rules.LOOKING if any(at_m < min(looks_m, red_m - _SAME_PLACE_M) for at_m in lines_m) else Rules.ALL
+        )
+
     def step(
         self,
         time_s: float,
@@ -60,9 +72,9 @@ class RightOfWay:
         red_m: float,
     ) -> None:
         """`red_m` is the first light for which SUMO's driver may brake. That is the agent's own job."""
-        while self._lines_m and self._lines_m[0] < position_m:
-            del self._lines_m[0]
-            self.rules = Rules.ALL
+        while self._lines and self._lines[0].at_m < position_m:
+            del self._lines[0]
+            self._is_committed = False
         # SUMO's driver goes on once it cannot stop, which makes the way no freer.
         if verdict is not None and not (self._is_fair and self.is_overrunning(position_m, speed_mps)):
             place_m = self._obstacle_m(position_m, verdict, car, red_m)
@@ -74,7 +86,7 @@ class RightOfWay:
 
     def _show(self, place_m: float | None, position_m: float, speed_mps: float, car: OtherCar | None) -> None:
         if place_m is not None and self._is_too_late_to_give_way(place_m, position_m, speed_mps):
-            self.rules, place_m = Rules.COMMITTED, None
+            self._is_committed, place_m = True, None
         if place_m is None:
             self._is_fair = False
         elif not self._is_shown(place_m) or self.lead(position_m, car) is car:
@@ -86,7 +98,7 @@ class RightOfWay:
         """A sign is seen from afar, and holds until SUMO's driver finds the way free beyond it."""
         sight_m = position_m + (_IN_SIGHT_M if speed_mps > _ROLLING_MPS else _NEAR_M)
         unproved = (at_m for at_m in self._signs_m if max(position_m, verdict.free_to_m) < at_m < sight_m)
-        return None if self.rules is Rules.COMMITTED else next(unproved, None)
+        return None if self._is_committed else next(unproved, None)
 
     def _obstacle_m(
         self, position_m: float, verdict: Verdict, car: OtherCar | None, red_m: float
@@ -99,16 +111,16 @@ class RightOfWay:
 
     def _is_too_late_to_give_way(self, place_m: float, position_m: float, speed_mps: float) -> bool:
         """To brake then would only leave the car standing in the others' path."""
-        if not self._lines_m or self.rules is Rules.COMMITTED or self._is_at_next_junction(self.line_m):
+        if not self._lines or self._is_committed or self._is_at_next_junction(self.line_m):
             return False
         stop_m = self._stop_m(position_m, speed_mps, _QUICK_STEP_S + self._build.late_s)
-        return min(stop_m, place_m + _SAME_PLACE_M) > self._lines_m[0]
+        return min(stop_m, place_m + _SAME_PLACE_M) > self._lines[0].at_m
 
     def _is_shown(self, place_m: float) -> bool:
         return self.line_m is not None and place_m > self.line_m - _SAME_PLACE_M
 
     def _is_at_next_junction(self, place_m: float | None) -> bool:
-        return place_m is not None and any(abs(place_m - at_m) < _SAME_PLACE_M for at_m in self._lines_m[:1])
+        return place_m is not None and abs(place_m - self._lines[0].at_m) < _SAME_PLACE_M
 
     def _stop_m(self, position_m: float, speed_mps: float, late_s: float) -> float:
         return position_m + stopping_distance_m(speed_mps, self._build.brake_mps2, late_s)

@@ -1,5 +1,6 @@
 """The city inside SUMO's own process. It is SUMO alone until our car enters."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,13 +12,13 @@ from vil.readers.sumo.layout import CityRoute, SignalLink
 from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S, Simulator
 from vil.system import plugins
 from vil.world.city.contacts import Contact, Contacts
-from vil.world.city.double import Build, Double, Rules, Verdict
+from vil.world.city.double import OUR_CAR, Build, Double, Rules, Verdict
 from vil.world.city.neighbours import CarsAhead, Followers
 from vil.world.city.signals import SignalState
 
 DECISION_S = 0.5
 """How often SUMO's drivers decide, unless the configuration says. Deciding is most of SUMO's work."""
-_WAIT_FOR_ROOM_S = 300.0
+_WAIT_FOR_ROOM_S = 3600.0
 
 
 class WarmUp(NamedTuple):
@@ -73,9 +74,11 @@ class Simulation:
             self._step(InputError)
         return left <= span_s * STEPS_PER_S
 
-    def lowest_limits_mps(self, layout: CityRoute, span_s: float) -> list[float]:
+    def lowest_limits_mps(self, layout: CityRoute, speed_mps: float, span_s: float) -> list[float]:
         """For each piece, from when our car could first be there. It uses up this copy of the city."""
-        lowest_mps = [float("inf")] * len(layout.pieces)
+        self.enter(layout, speed_mps)
+        self.sumo.vehicle.remove(OUR_CAR)
+        lowest_mps = [math.inf] * len(layout.pieces)
         top_mps = 2 * max(piece.limit_mps for piece in layout.pieces)  # A sign may raise it.
         for step in range(round(span_s * STEPS_PER_S)):
             self._step(InputError)
