@@ -7,6 +7,7 @@ much traffic again. Each route's drives are stored in `--out` as they end, so th
 """
 
 import json
+import math
 import random
 from collections import Counter
 from pathlib import Path
@@ -75,19 +76,24 @@ def scenario_of(case: Case) -> dict:
     return {"street": {"sumo": case.config, "edges": [edge.getID() for edge in route], "depart_s": depart_s}}
 
 
-def sumos_own_trip_s(simulation, edges: tuple[str, ...], lane: str) -> float | None:
-    """Runs in SUMO's process."""
+def sumos_own_drive(simulation, edges: tuple[str, ...], lane: str) -> tuple[float | None, bool]:
+    """The trip's time, and whether SUMO's check found it colliding while both moved. Runs in SUMO's process."""
     sumo = simulation.sumo
     sumo.route.add("reference", edges)
     sumo.vehicle.add("reference", "reference", "reference", departLane=lane, departPos="0", departSpeed="0")
-    from_s = began_s = sumo.simulation.getTime()
+    from_s, collided = math.inf, False
     while "reference" not in sumo.simulation.getArrivedIDList():
         sumo.simulationStep()
         if "reference" in sumo.simulation.getDepartedIDList():
             from_s = sumo.simulation.getTime()
-        if sumo.simulation.getTime() > began_s + _GIVE_UP_S:
-            return None
-    return sumo.simulation.getTime() - from_s
+        for hit in sumo.simulation.getCollisions():
+            moving = hit.colliderSpeed > 1 and (
+                hit.victimSpeed > 1 or hit.type not in ("junction", "collision")
+            )
+            collided |= moving and "reference" in (hit.collider, hit.victim)
+        if sumo.simulation.getTime() > from_s + _GIVE_UP_S:
+            return None, collided
+    return sumo.simulation.getTime() - from_s, collided
 
 
 def drive(case: Case) -> dict:
@@ -105,7 +111,7 @@ def drive(case: Case) -> dict:
             layout, warm_up = prepare(scenario, case.seed)
             with warmed_city(warm_up) as process:
                 lane = layout.pieces[0].lanes[0].rpartition("_")[2]
-                row["sumo_s"] = process.call(sumos_own_trip_s, layout.edges, lane)
+                row["sumo_s"], row["sumo_collided"] = process.call(sumos_own_drive, layout.edges, lane)
     return row
 
 
@@ -125,6 +131,7 @@ def summed_up(name: str, rows: list[dict]) -> list[object]:
         f"{max((drive.get('speeding_mps', 0) for drive in drives), default=0):.2f}",
         sum(bool(drive.get("junction_overlaps")) for drive in drives),
         f"{ours_s:.0f} / {theirs_s:.0f} s ({ours_s / theirs_s - 1:+.1%})",
+        sum(row.get("sumo_collided", False) for row in rows),
     ]
 
 
@@ -152,7 +159,7 @@ def main(
             print(json.dumps(row), file=file)
     header = "City", "Drives", "Refused", "Collisions", "Unfinished", "Reds", "Most speeding (m/s)", "Overlaps"
     by_city = [summed_up(name, [row for row in rows if row["city"] == name]) for name in names]
-    print(table([*header, "idm / SUMO's driver"], [*by_city, summed_up("All", rows)]))
+    print(table([*header, "idm / SUMO's driver", "Its collisions"], [*by_city, summed_up("All", rows)]))
     faults = [(row, name, x) for row in rows for name, x in row["drives"].items() if not is_clean(x)]
     for row, name, x in faults:
         print(

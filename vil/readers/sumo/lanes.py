@@ -35,6 +35,8 @@ class Junction(NamedTuple):
     at_m: float
     waits_at_m: float
     """Where a car that gives way waits: at the entry, or at a place inside, as for a turn across traffic."""
+    crossing_m: float | None
+    """Where it gives way once more, to walkers at the exit."""
 
 
 def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Junction]]:
@@ -52,8 +54,11 @@ def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Junction]]
         if onward is not None:
             ways = open_connections(onward.getFrom(), onward.getTo())
             usable = [lane for way in ways for lane in inner_lanes(net, way)]
-            ends_m = [add([lane], usable) for lane in inner_lanes(net, onward)]
-            junctions.append(Junction(onward, entry_m, ends_m[0] if len(ends_m) > 1 else entry_m))
+            inside = inner_lanes(net, onward)
+            ends_m = [add([lane], usable) for lane in inside]
+            waits_at_m = ends_m[0] if len(ends_m) > 1 else entry_m
+            has_crossing = bool(inside) and inside[-1].getOutgoing()[0].getState() == "m"
+            junctions.append(Junction(onward, entry_m, waits_at_m, ends_m[-1] if has_crossing else None))
     return pieces, junctions
 
 

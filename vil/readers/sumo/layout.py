@@ -91,6 +91,8 @@ def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> CityRout
             full_stop = letters in _STOP_SIGNS
             give_way.append(GiveWayLine(junction.at_m if full_stop else junction.waits_at_m, full_stop))
             signs_m += [give_way[-1].at_m] if letters in _SIGNS else []
+        if junction.crossing_m is not None:
+            give_way.append(GiveWayLine(junction.crossing_m))
     return CityRoute(
         tuple(edge.getID() for edge in edges),
         tuple(pieces),

@@ -177,6 +177,7 @@ class Double:
             self._vehicle.setMaxSpeed(OUR_CAR, top_mps)
         if rules != self._rules:
             self._vehicle.setSpeedMode(OUR_CAR, int(rules))
+        self._allowed_mps = self._vehicle.getAllowedSpeed(OUR_CAR)
         self._top_mps, self._rules, self._is_parked = top_mps, rules, is_parked
 
     def settle(self, position_m: float) -> Verdict | None:
@@ -191,7 +192,7 @@ class Double:
         if self._is_parked:
             return None
         self._accel_mps2 = accel_mps2 = self._vehicle.getAcceleration(OUR_CAR)
-        free_mps2 = min(build.accel_mps2, (self._top_mps - self._speed_mps) / build.foresight_s)
+        free_mps2 = clipped((self._allowed_mps - self._speed_mps) / build.foresight_s, 0.0, build.accel_mps2)
         return Verdict(from_m + self._room_m(accel_mps2), accel_mps2 < free_mps2 - 1e-3, accel_mps2)
 
     def _is_astray(self, position_m: float) -> bool:

@@ -78,6 +78,8 @@ class RightOfWay:
         # SUMO's driver goes on once it cannot stop, which makes the way no freer.
         if verdict is not None and not (self._is_fair and self.is_overrunning(position_m, speed_mps)):
             place_m = self._obstacle_m(position_m, verdict, car, red_m)
+            if place_m is not None and self._is_too_late_to_give_way(place_m, position_m, speed_mps):
+                self._is_committed, place_m = True, None
             self._show(place_m or self._sign_m(position_m, speed_mps, verdict), position_m, speed_mps, car)
         lead = self.lead(position_m, car)
         if speed_mps >= _HALTED_MPS or lead is None or not lead.is_line or lead.rear_m > position_m + _NEAR_M:
@@ -85,8 +87,6 @@ class RightOfWay:
         self.is_waiting = time_s > self._moved_s + _PATIENCE_S
 
     def _show(self, place_m: float | None, position_m: float, speed_mps: float, car: OtherCar | None) -> None:
-        if place_m is not None and self._is_too_late_to_give_way(place_m, position_m, speed_mps):
-            self._is_committed, place_m = True, None
         if place_m is None:
             self._is_fair = False
         elif not self._is_shown(place_m) or self.lead(position_m, car) is car:
