@@ -91,3 +91,19 @@ def test_a_length_that_is_not_its_shapes_keeps_the_straight_road_and_the_run_say
     assert run.summary.exit_status == 0
     assert run.summary.vehicle_details["map"].startswith("a straight road (")
     assert np.ptp(truth(standin, run)[1]) < 0.2
+
+
+def test_the_mirror_follows_the_drive_round_the_corner(standin, tmp_path):
+    run = vil.run(corner(tmp_path), "idm", mirror=f"127.0.0.1:{standin.port}")
+    assert run.summary.exit_status == 0
+    *_, (_, x_m, y_m, _, _, lamps) = standin.ask("inspect")["trace"]
+    assert (x_m > 88, -y_m > 10, len(lamps)) == (True, True, 1)
+    assert_left_in_order(standin)
+
+
+def test_a_real_street_with_tiny_edges_and_a_long_junction_has_its_true_shape(carla, shared_data):
+    pytest.importorskip("sumo", reason="needs the sumo extra")
+    city = shared_data / "streets" / "ingolstadt7"
+    street = {"sumo": city / "ingolstadt7.sumocfg", "edges": (city / "ego-route.txt").read_text()}
+    course = plan_offline(vil.load_scenario({"street": street}))
+    assert (course.name, len(course.poles)) == ("the street's true shape", 7)

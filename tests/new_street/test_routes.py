@@ -44,6 +44,7 @@ def test_via_makes_a_detour(city):
     [
         (degrees(200, -600), r"--to .* is 40\d m from the nearest road"),
         (degrees(200, 0)[::-1], "looks swapped"),
+        ((151.2, -33.9), "over 1,000 km"),
         (degrees(3, 100), "less than 20 m apart"),
         ("52,52 13,40", "decimal degrees"),
         ((float("nan"), 13), "decimal degrees"),

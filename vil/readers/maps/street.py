@@ -68,8 +68,8 @@ def lay_out_street(scenario: Scenario, with_physics: bool) -> MapCourse:
     outline_at_m, outline_s_m, outline_z_m = np.transpose(profile.outline())
     at_m, z_m = np.interp(s_m, outline_s_m, outline_at_m), np.interp(s_m, outline_s_m, outline_z_m)
     points = _bent(scenario, at_m, s_m[1], (lane_at_m, lane - lane[0]), ends, with_physics)
-    rows = np.column_stack([at_m, points * (1, -1), z_m]).tolist()
-    line = LaneCentre([Point(*row, LANE_WIDTH_M) for row in rows])
+    rows = np.column_stack([at_m, points * (1, -1), z_m, np.full(len(at_m), LANE_WIDTH_M)]).tolist()
+    line = LaneCentre([Point(*row) for row in rows])
     _refuse_disagreement(scenario, line, city, ends)
     _refuse_overpass(at_m, points, z_m)
 
@@ -118,7 +118,8 @@ def _continued(at_m: Array, points: Array, wanted_m: Array) -> Array:
 
     first, second, last_but_one, last = within(np.array([0.0, _STEP_M, at_m[-1] - _STEP_M, at_m[-1]]))
     before, beyond = np.minimum(wanted_m, 0.0) / _STEP_M, np.maximum(wanted_m - at_m[-1], 0.0) / _STEP_M
-    return within(wanted_m) + np.outer(before, second - first) + np.outer(beyond, last - last_but_one)
+    onward = np.outer(before, second - first) + np.outer(beyond, last - last_but_one)
+    return np.asarray(within(wanted_m) + onward)
 
 
 def _top_mps(road: Road, at_m: Array) -> Array:

@@ -82,7 +82,10 @@ def _ways_near(osmium: Any, file: Any, line: Array, within_m: float) -> tuple[se
     with osmium.io.Reader(file, osmium.osm.NODE) as reader:  # First, since Overpass lists the nodes last.
         osmium.apply(reader, locations)
     for_cars = osmium.filter.TagFilter(*(("highway", kind) for kind in _FOR_CARS))
-    area, ways, nodes, seen = _Area(line, within_m), set(), set(), set()
+    area = _Area(line, within_m)
+    ways: set[int] = set()
+    nodes: set[int] = set()
+    seen: set[tuple[float, float]] = set()
     for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(for_cars).with_filter(locations):
         count = len(way.nodes)
         some = (way.nodes[i].location for i in (*range(0, count - 1, 10), count - 1) if count)

@@ -46,6 +46,9 @@ def scenario_text(keys: Mapping[str, Any], notes: Sequence[str]) -> str:
     comments = (textwrap.fill(note, _WIDTH, initial_indent="# - ", subsequent_indent="#   ") for note in notes)
     lines = ["# Written by `vil street`. Edit it as you like.", *comments, "street:"]
     for key, value in keys.items():
+        if isinstance(value, list):
+            lines += [f"  {key}:", *(f"    - {list(point)}" for point in value)]
+            continue
         as_list = yaml.safe_dump([value], default_flow_style=True, width=_WIDTH, allow_unicode=True)
         lines.append(f"  {key}: " + as_list.strip()[1:-1].replace("\n", "\n  "))
     if "depart_s" not in keys:

@@ -36,7 +36,9 @@ def draw_streets(
         axes.plot(*route.T, color=colour, linewidth=2, alpha=0.85)
         axes.plot(*route[0], "o", color=colour, label="start")
         axes.plot(*route[-1], "s", color=colour, label="finish")
-        axes.scatter(*signals.T, 30, _SIGNAL, edgecolors="white", zorder=3, label="signal")
+        axes.scatter(
+            signals[:, 0], signals[:, 1], s=30, c=_SIGNAL, edgecolors="white", zorder=3, label="signal"
+        )
         if 1 < len(streets) <= _MOST_LABELS:
             axes.annotate(str(number + 1), route[0], (5, 5 - 9 * (number % 3)), color=colour, **text)
         elif len(streets) == 1 and len(signals) <= _MOST_LABELS:

@@ -76,11 +76,6 @@ def route_past(network: Path, points: Sequence[Point]) -> Match:
     roads, places = Roads(net, by_time=True), np.array([(point.lat, point.lon) for point in points])
     if net.hasGeoProj():
         places = projected(net, places)
-    if np.ptp(places, axis=0).max() < _SHORTEST_M:
-        raise InputError(
-            f"{points[0]} and {points[-1]} are less than {_SHORTEST_M:g} m apart. "
-            + ("For a round trip, add --via." if net.hasGeoProj() else _in_metres(roads))
-        )
     ways: dict[int, Way] = {}
     for number, (point, place, off_m) in enumerate(zip(points, places, roads.distance_m(places), strict=True)):
         if off_m > _FARTHEST_M:
@@ -100,6 +95,11 @@ def route_past(network: Path, points: Sequence[Point]) -> Match:
                 "connected in that direction. Near a map's border, one-way streets often lead only out or in. "
                 "Move a point, or take a larger map."
             )
+    if np.ptp(places, axis=0).max() < _SHORTEST_M:
+        raise InputError(
+            f"{points[0]} and {points[-1]} are less than {_SHORTEST_M:g} m apart. "
+            + ("For a round trip, add --via." if net.hasGeoProj() else _in_metres(roads))
+        )
     return roads.match(ways)
 
 

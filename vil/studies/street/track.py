@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vil.errors import InputError
 from vil.kinematics import Array
@@ -93,7 +94,7 @@ def detour_note(fixes: Array, shapes: StreetShapes) -> str:
     )
 
 
-def _ways_past(roads: Roads, rows: Array, places: Array) -> dict[int, Way]:
+def _ways_past(roads: Roads, rows: NDArray[np.int_], places: Array) -> dict[int, Way]:
     """Each place is passed at a fee that grows with the distance from it, or else skipped as an outlier."""
     from scipy.ndimage import maximum_filter
 
@@ -115,7 +116,7 @@ def _ways_past(roads: Roads, rows: Array, places: Array) -> dict[int, Way]:
     return ways
 
 
-def _grouped(fixes: Array) -> tuple[Array, Array]:
+def _grouped(fixes: Array) -> tuple[NDArray[np.int_], Array]:
     """The middle row and the place of each run of fixes that lie together. The two ends stay put."""
     firsts, points = [0], fixes.tolist()
     for row, point in enumerate(points):
@@ -127,7 +128,7 @@ def _grouped(fixes: Array) -> tuple[Array, Array]:
     return rows, np.array([np.median(fixes[group], axis=0) for group in groups])
 
 
-def _refuse_astray(track: Array, places: Array, is_passed: Array, label: str) -> None:
+def _refuse_astray(track: Array, places: Array, is_passed: NDArray[np.bool_], label: str) -> None:
     """A few outliers are passed over. A stretch that the route does not follow would make it another drive."""
     window = np.ones(2 * _SKIPS_IN_A_ROW)
     skipped = np.convolve(~is_passed, window)[: len(places)]

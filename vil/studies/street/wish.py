@@ -62,7 +62,7 @@ class Wish:
         if self.heights_m is not None:
             notes.append(detour_note(given, route.shape))
         if self.heights_m is not None and (heights := heights_along(self.heights_m, match, layout)):
-            route.keys["elevation"] = [list(point) for point in heights]
+            route.keys["elevation"] = heights
             notes.append("The heights under street.elevation are the track's, smoothed over about 150 m.")
         elif not layout.elevation:
             notes.append("The road is level, for want of heights. A GPX track can give them.")
