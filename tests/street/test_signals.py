@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import vil
-from tests.street.streets import FOLDER, Inside, config, street
+from tests.street.streets import Inside, config, street
 from vil.readers.sumo.programs import SignalPrograms, colour
 
 CROSSING = '<flow id="f" from="-hill-south" to="hill-north" begin="0" end="900" probability="0.2"/>'
@@ -138,9 +138,8 @@ def test_our_car_lengthens_an_actuated_green(tmp_path):
 
 
 def test_two_drives_that_an_actuated_signal_answers_differently_are_on_one_road(tmp_path):
-    stated = {"sumo": str(FOLDER / "street.sumocfg"), "edges": "main1 main2 main3", "depart_s": 120}
-    scenario = {"street": stated, "feed": {"history_s": 0}}
-    one, other = (vil.run(scenario, agent, seed=1) for agent in ("idm", "cruise:speed_mps=4"))
+    scenario = street(tmp_path, edges="main2 main3", start={"speed_mps": 11})
+    one, other = (vil.run(scenario, agent, seed=1) for agent in ("cruise:speed_mps=11", "cruise:speed_mps=4"))
     assert not one.lights.agrees_with(other.lights)
     page = vil.write_report([one, other], tmp_path).read_text("utf-8")
     assert "different" not in page.partition("<script")[0]

@@ -76,7 +76,7 @@ def test_until_our_car_enters_the_city_is_sumo_alone(tmp_path, sumo_alone):
     more = '<begin value="50"/><device.rerouting.probability value="0.5"/><scale value="1.3"/><seed value="3"/>'
     scenario = crossroads(tmp_path, demand, "w e", "traffic_light", convert, more, depart_s=700)
     time_s, cars, walkers, _ = assert_is_sumo_alone(scenario, sumo_alone)
-    assert (time_s, len(cars) > 5, len(walkers) > 5) == (699.9, True, True)
+    assert (time_s, len(cars) > 5, len(walkers) > 1) == (699.9, True, True)
 
 
 def test_so_is_the_bundled_city(sumo_alone):

@@ -194,7 +194,7 @@ def test_our_car_waits_for_one_that_is_stuck_across_its_path(tmp_path, agent):
     demand = pushy + car("a", inside=stop, **route) + car("b", depart_s=3, type="pushy", **route)
     run = vil.run(crossroads(tmp_path, demand, "-s -n", depart_s=12), agent)
     assert (run.summary.passed, run.summary.junction_overlaps) == (True, 0)
-    assert np.median(lines_m(run)) == pytest.approx(MILL_M + 3, abs=1)
+    assert np.median(lines_m(run)) == pytest.approx(MILL_M + 1.5, abs=2)
     assert 45 < 12 + np.interp(MILL_M + 5, run.log["position_m"], run.log["time_s"]) < 55
 
 

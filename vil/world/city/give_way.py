@@ -36,17 +36,18 @@ class RightOfWay:
         self._lines, self._signs_m = list(layout.give_way), layout.signs_m
         self._build, self._others_brake_mps2 = build, others_brake_mps2
         self.line_m: float | None = None
-        self._is_fair = False
+        self._binding_m = math.inf
+        """The last place at which it was shown in time for any agent. To pass that is a collision."""
         self._is_committed, self.is_waiting, self._moved_s = False, False, 0.0
 
     def lead(self, position_m: float, car: OtherCar | None) -> OtherCar | None:
         """The line or the car ahead, whichever could make ours stop sooner.
 
-        A line that came too late for a fair stop keeps just ahead of the bumper: to pass it is no collision.
+        A line that came too late to be binding keeps just ahead of the bumper.
         """
         if self.line_m is None or (car is not None and self._soonest_stop_m(car) <= self.line_m):
             return car
-        return OtherCar(-1, self.line_m if self._is_fair else max(self.line_m, position_m + _LEAST_GAP_M), 0, 0)
+        return OtherCar(-1, min(max(self.line_m, position_m + _LEAST_GAP_M), self._binding_m), 0.0, 0.0)
 
     def is_overrunning(self, position_m: float, speed_mps: float) -> bool:
         """Whether the car can no longer stop before the line that is shown."""
@@ -76,7 +77,7 @@ class RightOfWay:
             del self._lines[0]
             self._is_committed = False
         # SUMO's driver goes on once it cannot stop, which makes the way no freer.
-        if verdict is not None and not (self._is_fair and self.is_overrunning(position_m, speed_mps)):
+        if verdict is not None and self._stop_m(position_m, speed_mps, STEP_S) < self._binding_m:
             place_m = self._obstacle_m(position_m, verdict, car, red_m)
             if place_m is not None and self._is_too_late_to_give_way(place_m, position_m, speed_mps):
                 self._is_committed, place_m = True, None
@@ -87,12 +88,12 @@ class RightOfWay:
         self.is_waiting = time_s > self._moved_s + _PATIENCE_S
 
     def _show(self, place_m: float | None, position_m: float, speed_mps: float, car: OtherCar | None) -> None:
-        if place_m is None:
-            self._is_fair = False
-        elif not self._is_shown(place_m) or self.lead(position_m, car) is car:
-            needed_m = self._stop_m(position_m, speed_mps, _AGENT_STEP_S + self._build.late_s) + _MARGIN_M
-            self._is_fair = needed_m < place_m
         self.line_m = place_m
+        needed_m = self._stop_m(position_m, speed_mps, _AGENT_STEP_S + self._build.late_s) + _MARGIN_M
+        if place_m is None or self.lead(position_m, car) is car:
+            self._binding_m = math.inf
+        elif place_m > min(needed_m, self._binding_m):
+            self._binding_m = place_m
 
     def _sign_m(self, position_m: float, speed_mps: float, verdict: Verdict) -> float | None:
         """A sign is seen from afar, and holds until SUMO's driver finds the way free beyond it."""
@@ -106,7 +107,7 @@ class RightOfWay:
         """Where something holds SUMO's driver, unless that is a light or the car ahead, or is still far off."""
         place_m = verdict.free_to_m
         known_m = min(red_m, math.inf if car is None else self._soonest_stop_m(car) - MIN_GAP_M)
-        matters = self._is_shown(place_m) or verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M
+        matters = verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M or self._is_shown(place_m)
         return place_m if verdict.is_held and matters and place_m < known_m - _SAME_PLACE_M else None
 
     def _is_too_late_to_give_way(self, place_m: float, position_m: float, speed_mps: float) -> bool:
