@@ -10,6 +10,7 @@ import pytest
 
 import vil
 from tests.batch.support import STEADY, road, rows
+from vil.studies.batch.inputs.agents import agent_plugins
 from vil.studies.batch.inputs.cases import BatchSpec, Case, Plugin, ScenarioEntry
 from vil.studies.batch.reports.export import latex_text
 from vil.studies.batch.results.saving import regaining
@@ -246,3 +247,15 @@ def test_a_road_keeps_its_name_where_a_worker_drives_its_own_copy():
         "compare", [ScenarioEntry("twin (a.yaml)", "", scenario)], [plugin], plugin, range(1), {}, "none"
     )
     assert spec.key(Case(0, 0, 0, drawn=scenario)) == ("twin (a.yaml)", "idm", 0)
+
+
+def test_a_label_may_precede_an_agent_and_a_path_may_hold_an_equals_sign(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "gain=2.py").touch()
+    agents = agent_plugins("Our MPC=cruise:speed_mps=5,cruise:speed_mps=6,gain=2.py:Mine,Old=gain=2.py:Mine")
+    assert [(agent.label, agent.command) for agent in agents] == [
+        ("Our MPC", "cruise:speed_mps=5"),
+        ("cruise:speed_mps=6", "cruise:speed_mps=6"),
+        ("gain=2.py:Mine", "gain=2.py:Mine"),
+        ("Old", "gain=2.py:Mine"),
+    ]

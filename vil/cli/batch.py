@@ -15,7 +15,7 @@ from vil.studies.batch.inputs.sweep import sweep_flags
 
 _baseline = functools.partial(Option, rich_help_panel="Baseline")
 _workers = functools.partial(Option, rich_help_panel="Workers")
-_AGENTS_HELP = "Names or files, as for `vil run`, with any options, as in eco-mpc,cruise:speed_mps=5.2."
+_AGENTS_HELP = "Names or files, as for `vil run`, with any label and options: Ours=eco-mpc,cruise:speed_mps=5."
 WORKERS = dict(  # noqa: C408
     jobs=Annotated[int | None, _workers("--jobs", "-j", help="Runs at once. Default: one for each core.")],
     cluster=flags.text_flag("Workers", "tcp://HOST:PORT", "Run on this Dask scheduler."),
