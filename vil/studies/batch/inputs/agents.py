@@ -1,6 +1,7 @@
 """The agents of a batch as users give them, each with a label that no other has."""
 
 import dataclasses
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
@@ -8,13 +9,15 @@ from vil.core.agent import Agent
 from vil.errors import InputError
 from vil.loop.agent_spec import AgentSpec
 from vil.studies.batch.inputs.cases import Plugin, encodable
+from vil.system.digest import is_file
+from vil.system.plugins import file_of
 
 AgentChoice = str | Callable[..., Agent]
 Agents = AgentChoice | Sequence[AgentChoice] | Mapping[str, AgentChoice]
 
 
 def agent_plugins(agents: Agents) -> list[Plugin]:
-    """One text may name several, with commas between. A mapping gives each its label."""
+    """One text may name several, with commas between. A mapping gives each its label, as does LABEL=AGENT."""
     if isinstance(agents, Mapping):
         plugins = [_labelled(_plugin(agent), label) for label, agent in agents.items()]
     else:
@@ -28,6 +31,9 @@ def agent_plugins(agents: Agents) -> list[Plugin]:
 
 def _plugin(agent: AgentChoice) -> Plugin:
     spec = AgentSpec.of(agent)
+    labelled = re.fullmatch(r"([^:=]+)=(.+)", agent.strip()) if isinstance(agent, str) else None
+    if labelled and not is_file(file_of(str(spec.source))):  # A path may have an equals sign too.
+        return _labelled(_plugin(labelled[2]), labelled[1].strip())
     return Plugin.of(spec.label, spec.source, dict(spec.options))
 
 
