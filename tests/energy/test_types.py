@@ -143,7 +143,7 @@ def test_with_a_fit_as_the_model_sim_is_that_car(fit, caplog):
 def test_unless_the_scenario_names_another_and_then_the_run_says_so(fit, caplog):
     run = vil.run(road(type="ioniq-5"), with_model, agent_options={"model": fit})
     assert run.summary.energy_kj == vil.run(ROAD, with_model).summary.energy_kj
-    assert "names the car 'ioniq-5'" in caplog.text
+    assert "is 'ioniq-5', so the energy is that car's" in caplog.text
 
 
 def test_a_batch_drives_the_fitted_car_too(fit):
@@ -195,3 +195,9 @@ def test_a_weak_motor_is_given_the_time_that_it_needs():
     bus = vil.load_scenario({"route": route, "vehicle": {"type": "city-bus"}})
     aim_s = vil.Episode(bus).mission.aim_s
     assert aim_s / 1.3 < vil.run(bus, "idm").summary.travel_time_s < aim_s
+
+
+def test_a_fit_in_an_agents_name_is_that_agents_alone_and_the_run_says_so(fit, caplog):
+    run = vil.run(ROAD | {"name": "named"}, f"{__file__}:with_model:model={fit}")
+    assert run.summary.mass_kg == 2041
+    assert "only the agent uses" in caplog.text

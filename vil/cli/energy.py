@@ -18,7 +18,7 @@ from vil.readers.tables.units import ROLES, unit_names
 from vil.studies.energy.judges import OUTSIDE
 from vil.studies.energy.logs.drive import Reading
 from vil.studies.energy.logs.options import ELEVATION_UNITS
-from vil.studies.energy.score import judged_car
+from vil.studies.energy.score import is_trace, judged_car
 
 _MOST_GAPS = 5
 _USUAL_PERCENT = 10
@@ -177,7 +177,7 @@ def score(
     entries: list[dict[str, Any]] = []
     for drive in drives:
         try:
-            run = None if drive.is_file() else vil.load_run(drive)
+            run = None if is_trace(drive) else vil.load_run(drive)
             found = vil.score_run(
                 run or drive, by, overrides=overrides, time_column=time_column, speed_column=speed_column
             )
@@ -194,8 +194,10 @@ def score(
         rows = [_score_row(entry) for entry in entries]
         filled = [title for title in rows[0] if any(row[title] for row in rows)]
         show_table(filled, ([row[title] for title in filled] for row in rows))
-        cars = ", ".join(dict.fromkeys(entry["car"] for entry in entries))
-        say(f"The last figures are modelled, by {by if by in OUTSIDE else 'vil'}, for the type {cars}.")
+        cars = "', '".join(dict.fromkeys(entry["car"] for entry in entries))
+        say(f"The last figures are modelled, by {by if by in OUTSIDE else 'vil'}, for the type '{cars}'.")
+        if any(entry["agent"] is None for entry in entries):
+            say("A table's road is taken as level.")
     raise Exit(0 if len(entries) == len(drives) else 2)
 
 

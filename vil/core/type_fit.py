@@ -16,12 +16,13 @@ from vil.core.powertrain import CarType
 from vil.kinematics import Array
 
 _MINUTE = 60
-_MOST_MINUTES = 300
+_MOST_STEPS = 20_000
+"""Some hours settle a dozen figures. Of more, steps are taken at even intervals, so that every hill counts."""
 _ROUNDS = 4
 _OUTLIER = 1.345
 """Huber's constant: beyond this many standard deviations, an error counts by its size and not by its square."""
-_SECONDS_WEIGHT = 0.6
-"""Errors within a minute are partly the model's own, and more of the same is no more evidence."""
+_SECONDS_WEIGHT, _TELLING_STEPS = 0.6, 4000
+"""Errors within a minute are partly the model's own, so more than this many steps of them tell no more."""
 _LEAST_ERROR_KJ = 1e-3
 _UNSETTLED = 0.6
 """A figure is assumed, more than fitted, if the data leaves this share of its spread."""
@@ -88,7 +89,9 @@ def fit_type(driving: Driving, mass_kg: float, *, mass_is_known: bool = True) ->
     """`mass_kg` is the type's, or else where the search for it starts."""
     from scipy.optimize import least_squares  # SciPy is slow to import.
 
-    driving, like = _thinned(driving), scaled(nearest_in_mass(mass_kg), mass_kg)
+    trust = _SECONDS_WEIGHT * min(_TELLING_STEPS / len(driving.battery_kj), 1.0) ** 0.5
+    driving = driving[:: len(driving.battery_kj) // _MOST_STEPS + 1]
+    like = scaled(nearest_in_mass(mass_kg), mass_kg)
     # Nothing tells the mass from the rotating parts but hills, so only one of them is fitted.
     names = [name for name in _FIGURES if name != ("mass_kg" if mass_is_known else "rotating_share")]
     spread, *multiples = np.array([_FIGURES[name] for name in names]).T
@@ -104,7 +107,7 @@ def fit_type(driving: Driving, mass_kg: float, *, mass_is_known: bool = True) ->
         return np.append(np.concatenate(errors_kj(x)) * weights, x)
 
     for _ in range(_ROUNDS):
-        weights = _weights(*errors_kj(x))
+        weights = _weights(*errors_kj(x), trust)
         found = least_squares(residuals, x, bounds=(least, most), ftol=1e-4, x_scale="jac", args=(weights,))
         x = found.x
     left = np.sqrt(np.diag(np.linalg.inv(found.jac.T @ found.jac)))
@@ -126,12 +129,6 @@ def _changed(like: CarType, multiple: dict[str, float]) -> CarType:
     )
 
 
-def _thinned(driving: Driving) -> Driving:
-    """Some hours settle a dozen figures, so of more, whole minutes are taken at even intervals."""
-    minute = np.arange(len(driving.battery_kj)) // _MINUTE
-    return driving[minute % (minute[-1] // _MOST_MINUTES + 1) == 0]
-
-
 def _by_second_and_minute(errors_kj: Array) -> tuple[Array, Array]:
     """Each error less its minute's mean, and those means."""
     starts = np.arange(0, max(len(errors_kj) - _MINUTE // 2, 1), _MINUTE)
@@ -140,11 +137,11 @@ def _by_second_and_minute(errors_kj: Array) -> tuple[Array, Array]:
     return errors_kj - np.repeat(means_kj, seconds), means_kj
 
 
-def _weights(second_kj: Array, minute_kj: Array) -> Array:
+def _weights(second_kj: Array, minute_kj: Array, trust: float) -> Array:
     """Huber's weights. Errors that persist from one second to the next are so much less evidence."""
     persistence = np.clip(np.mean(second_kj[1:] * second_kj[:-1]) / _rms(second_kj) ** 2, 0.0, 0.98)
-    independent = _SECONDS_WEIGHT * np.sqrt((1 - persistence) / (1 + persistence))
-    return np.append(independent * _huber(second_kj), _huber(minute_kj))
+    independent = np.sqrt((1 - persistence) / (1 + persistence))
+    return np.append(trust * independent * _huber(second_kj), _huber(minute_kj))
 
 
 def _huber(errors_kj: Array) -> Array:

@@ -8,8 +8,8 @@ from typing import Any
 
 from vil.core.scenario.car import Car, OwnType
 from vil.errors import InputError, about
-from vil.readers.energy_fit import EnergyFit, is_fit
 from vil.readers.opening import reading, version_of
+from vil.readers.scenario.energy_fit import EnergyFit, is_fit
 from vil.readers.scenario.messages import validated
 from vil.readers.scenario.units import in_si
 from vil.readers.scenario.yamlfile import read_yaml
@@ -69,7 +69,7 @@ def is_fitted_car(car: Car, model: object) -> bool:
 def warn_of_another_car(car: Car, model: object, label: str) -> None:
     if (fit := fit_in(model)) and not is_fitted_car(car, fit):
         _warn_once(
-            f"{label} names the car '{car.car_type.name}', so the energy is that car's, and only the agent "
+            f"The car of {label} is '{car.car_type.name}', so the energy is that car's, and only the agent "
             f"uses {fit}. To drive the fitted car, add --set vehicle.type={fit}."
         )
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from vil.core.powertrain import CarType
 from vil.errors import InputError
 from vil.kinematics import Array
-from vil.readers.energy_fit import EnergyFit as EnergyFit
+from vil.readers.scenario.energy_fit import EnergyFit as EnergyFit
 from vil.runfolder.log import LOG_FILE
 from vil.studies.energy.logs.drive import Reading
 from vil.studies.energy.model import EnergySteps

@@ -64,14 +64,18 @@ def _drive_edges(log: LoggedSteps) -> list[int]:
 
 
 def hold_out(
-    measured_kj: Array, by_a_fit_to: Callable[[Mask], Array], usable: Mask, parts: Sequence[Part]
+    measured_kj: Array,
+    by_a_fit_to: Callable[[Mask], Array],
+    usable: Mask,
+    parts: Sequence[Part],
+    most_fits: int = _MOST_FITS,
 ) -> tuple[HeldOut, ...]:
     """`by_a_fit_to` gives the energy of all steps by a fit to some, which are all `usable`.
 
     Of many parts, neighbours share a fit that has seen none of them. Each still has its own error.
     """
     held_out = []
-    for first, last in itertools.pairwise(_even_edges(0, len(parts), min(len(parts), _MOST_FITS))):
+    for first, last in itertools.pairwise(_even_edges(0, len(parts), min(len(parts), most_fits))):
         rest = usable.copy()
         rest[parts[first].start : parts[last - 1].stop] = False
         modelled_kj = by_a_fit_to(rest)

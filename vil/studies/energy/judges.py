@@ -17,6 +17,7 @@ from vil.vehicles.sumo.simulation import Simulation
 
 _FASTSIM_CAR = "2020 Chevrolet Bolt EV thrml.yaml"
 _FASTSIM_AIR_KG_PER_M3 = 1.2
+_FASTSIM_STEPS = 12_000
 _RAMP_MPS2 = 0.1
 _LEAST_RAMP_S = 2.0
 _FOLLOWED_MPS = 0.05
@@ -75,18 +76,30 @@ def by_sumo(trace: Trace, car: Car) -> Array:
 
 
 def by_fastsim(trace: Trace, car: Car) -> Array:
-    """FASTSim starts at rest, so a gentle ramp leads up to the first speed, and is left out again."""
+    """In pieces, since FASTSim's record of an hour takes 240 MB."""
+    grade, pieces = np.tan(np.arcsin(trace.slope)), []
+    for first in range(0, len(grade), _FASTSIM_STEPS):
+        speed_mps = trace.speed_mps[first : first + _FASTSIM_STEPS + 1]
+        achieved_mps, power_w = _fastsim_drive(speed_mps, grade[first : first + _FASTSIM_STEPS], car.car_type)
+        if (behind := speed_mps[1:] - achieved_mps > _FOLLOWED_MPS).any():
+            raise InputError(
+                f"at {(first + behind.argmax()) * STEP_S:.1f} s this drive needs more than the motor of "
+                f"{car.car_type.name} can give in FASTSim. {_STRONGER}"
+            )
+        pieces.append(power_w)
+    return np.concatenate(pieces)
+
+
+def _fastsim_drive(speed_mps: Array, grade: Array, car: CarType) -> tuple[Array, Array]:
+    """The speed and the power of each step. FASTSim starts at rest, so a gentle ramp goes before them."""
     fastsim = plugins.require("fastsim", "fastsim")
-    first_mps = float(trace.speed_mps[0])
-    ramp_mps = np.linspace(0.0, first_mps, round((_LEAST_RAMP_S + first_mps / _RAMP_MPS2) / STEP_S))[:-1]
-    speed_mps = np.append(ramp_mps, trace.speed_mps)
-    grade = np.append(np.zeros(len(ramp_mps) + 1), np.tan(np.arcsin(trace.slope)))
+    ramp_mps = np.linspace(0.0, speed_mps[0], round((_LEAST_RAMP_S + speed_mps[0] / _RAMP_MPS2) / STEP_S))
     cycle = {
-        "time_seconds": (STEP_S * np.arange(len(speed_mps))).tolist(),
-        "speed_meters_per_second": speed_mps.tolist(),
-        "grade": grade.tolist(),
+        "time_seconds": (STEP_S * np.arange(len(ramp_mps) + len(grade))).tolist(),
+        "speed_meters_per_second": np.append(ramp_mps, speed_mps[1:]).tolist(),
+        "grade": np.append(np.zeros_like(ramp_mps), grade).tolist(),
     }
-    keys = _fastsim_car(fastsim.Vehicle.from_resource(_FASTSIM_CAR).to_dict(), car.car_type)
+    keys = _fastsim_car(fastsim.Vehicle.from_resource(_FASTSIM_CAR).to_dict(), car)
     settings = fastsim.SimParams.from_dict(fastsim.SimParams.default().to_dict() | {"trace_miss_opts": "Allow"})
     drive = fastsim.SimDrive(fastsim.Vehicle.from_dict(keys), fastsim.Cycle.from_dict(cycle), settings)
     try:
@@ -94,13 +107,9 @@ def by_fastsim(trace: Trace, car: Car) -> Array:
     except RuntimeError as error:
         raise InputError(f"FASTSim cannot follow this drive: {str(error).splitlines()[-1].strip()}") from None
     driven = drive.to_dict()["veh"]
-    short_mps = (speed_mps - driven["history"]["speed_ach_meters_per_second"])[len(ramp_mps) :]
-    if short_mps.max() > _FOLLOWED_MPS:
-        raise InputError(
-            f"at {np.argmax(short_mps > _FOLLOWED_MPS) * STEP_S:.1f} s this drive needs more than the motor of "
-            f"{car.car_type.name} can give in FASTSim. {_STRONGER}"
-        )
-    return np.array(driven["pt_type"]["BEV"]["res"]["history"]["pwr_out_electrical_watts"][len(ramp_mps) + 1 :])
+    achieved_mps = driven["history"]["speed_ach_meters_per_second"]
+    power_w = driven["pt_type"]["BEV"]["res"]["history"]["pwr_out_electrical_watts"]
+    return np.array(achieved_mps[len(ramp_mps) :]), np.array(power_w[len(ramp_mps) :])
 
 
 def _fastsim_car(keys: dict[str, Any], car: CarType) -> dict[str, Any]:

@@ -26,6 +26,7 @@ _KERNEL = (3 - _TAPS**2) * np.exp(-(_TAPS**2) / 2)
 _NEARLY_BEST = 1.2
 """The least smoothing within this factor of the best is taken, since smoothing hides losses."""
 _TRIAL_STEPS = 2000
+_MOST_FITS = 10
 _WRONG_MASS = 0.8
 """The stated mass gives way to one that leaves no more than this share of the errors."""
 _LEAST_STANDING_S = 20
@@ -36,8 +37,8 @@ _WORDS = {
     "road_c": "air drag",
     "aux_w": "auxiliaries",
     "copper_w_per_n2": "losses under load",
-    "regen_force_n": "hardest regeneration",
-    "regen_power_w": "most power in regeneration",
+    "regen_force_n": "force of regeneration",
+    "regen_power_w": "power of regeneration",
 }
 
 
@@ -60,7 +61,7 @@ def fit_physically(
         car = fit_type(driving[rest], mass_kg, mass_is_known=mass_is_known).car
         return driving.modelled_kj(car) - gained_kj
 
-    held_out = hold_out(steps.energy_kj, by_a_fit_to, usable, parts)
+    held_out = hold_out(steps.energy_kj, by_a_fit_to, usable, parts, _MOST_FITS)
     modelled_kj = driving.modelled_kj(fitted.car) - gained_kj
     total_percent = percent(float((modelled_kj - steps.energy_kj).sum()), float(steps.energy_kj.sum()))
     notes = tuple(_notes(fitted, driving, mass_kg, max(log.drive.refresh_s for log in logs)))
@@ -113,7 +114,7 @@ def _notes(fitted: FittedType, driving: Driving, stated_kg: float, refresh_s: fl
     if refresh_s > _SLOW_REFRESH_S:
         yield f"With values every {refresh_s:.2g} s, they miss quick changes of speed, so the type errs high."
     if unsettled := [words for name, words in _WORDS.items() if name in fitted.unsettled]:
-        yield f"They hardly show the {', '.join(unsettled)}: mostly assumed."
+        yield f"Hardly shown, and so mostly assumed: {'; '.join(unsettled)}."
     if driving.battery_kj.min() >= 0:
         yield "They never charge the battery. If it was full, or the logger hides that, fit other drives."
     standing_kw = driving.battery_kj[driving.speeds_mps.max(axis=0) == 0]

@@ -66,7 +66,7 @@ def score_run(
         InputError: An extra is missing, an input is damaged, or the motor is too weak for the drive.
     """
     judge = OUTSIDE.get(str(by), by_type)
-    if not isinstance(run, Run) and Path(run).is_file():
+    if not isinstance(run, Run) and is_trace(Path(run)):
         time_s, speed_mps = map(np.array, read_trace(Path(run), time_column, speed_column))
         with about(run):
             return score_speeds(time_s, speed_mps, judged_car(by, overrides), time_s[-1], judge=judge)
@@ -78,6 +78,11 @@ def score_run(
         end_s = measure(loaded.scenario, log, loaded.lights).travel_time_s
         car, route = judged_car(by, overrides, loaded.scenario.vehicle), loaded.scenario.route
         return score_speeds(log["time_s"], log["speed_mps"], car, end_s, route.elevation, judge)
+
+
+def is_trace(path: Path) -> bool:
+    """Anything else is taken for a run's folder."""
+    return path.is_file() or (bool(path.suffix) and not path.exists())
 
 
 def judged_car(by: str | Path | CarType, overrides: Mapping[str, Any] | None, driven: Car | None = None) -> Car:

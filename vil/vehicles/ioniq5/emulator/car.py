@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import can
 
+from vil.core.car_types import IONIQ_5
 from vil.core.scenario import Scenario
 from vil.errors import InputError, suggest
 from vil.kinematics import GRAVITY_MPS2
@@ -95,6 +96,7 @@ class EmulatedCar:
         self._scenario, self._faults, self._driver_mps = scenario, faults, driver_mps
         self._road = scenario.road
         car = behind_the_bus(layout, scenario).vehicle
+        car = car.model_copy(update={"pack_v": IONIQ_5.pack_v})  # Whatever the type, the bus is an Ioniq 5's.
         self._physics = Physics(car, scenario.start.speed_mps, TICKS_PER_S, self._road)
         self._stop_mps2 = layout.command.rounded(layout.profile.command.accel, -layout.profile.limits.stop_mps2)
         self._broadcast = Broadcast(layout)

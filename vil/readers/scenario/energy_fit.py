@@ -23,7 +23,7 @@ _MOST_BYTES = 20_000_000
 _OWN_KEYS = ("format", "kind", "P", "mass_kg", "type")
 _ROUNDING = 1e-6
 _REMEDY = "Run `vil fit` again."
-_TOWN_MPS = 15.0
+_TOP_MPS = (15.0, 35.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +60,14 @@ class EnergyFit:
         return cls(_checked(Path(path), data.get("P")), float(data["mass_kg"]), details, car)
 
     def type_keys(self) -> dict[str, Any]:
-        """Of the fitted type. A fit that has P alone gets the type that costs what P says in town."""
+        """Of the fitted type. A fit that has P alone gets the type that costs what P says, at its speeds."""
         if self.car_type is not None:
             return _keys_of(self.car_type)
         time_s = np.arange(0.0, 3000.0, 0.5)
         waves = np.sin(time_s / 7.0) / 4 + np.sin(time_s / 19.0) / 4 + np.sin(time_s / 101.0) / 4
-        speed_mps = np.maximum(_TOWN_MPS * (0.4 + waves), 0.0)
+        seen_mps = self.details.get("max_speed_mps")
+        top_mps = np.clip(seen_mps, *_TOP_MPS) if _is_number(seen_mps) else _TOP_MPS[0]
+        speed_mps = np.maximum(top_mps * (0.3 + waves), 0.0)
         speeds_mps = np.stack([speed_mps[:-2:2], speed_mps[1:-1:2], speed_mps[2::2]])
         start_mps, _, end_mps = speeds_mps
         z = np.stack([start_mps, end_mps - start_mps, np.ones_like(start_mps)], axis=-1)
