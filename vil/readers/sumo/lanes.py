@@ -35,6 +35,8 @@ class Junction(NamedTuple):
     at_m: float
     waits_at_m: float
     """Where a car that gives way waits: at the entry, or at a place inside, as for a turn across traffic."""
+    crossing_m: float | None
+    """Where it gives way once more, to walkers at the exit."""
 
 
 def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Junction]]:
@@ -43,9 +45,8 @@ def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Junction]]
 
     def add(lanes: Sequence[Any], usable: Sequence[Any]) -> float:
         from_m = pieces[-1].to_m if pieces else 0.0
-        to_m, limit_mps = round(from_m + lanes[-1].getLength(), 3), min(lane.getSpeed() for lane in usable)
-        names = (tuple(lane.getID() for lane in some) for some in (lanes, usable))
-        pieces.append(Piece(lanes[0].getEdge().getID(), next(names), next(names), from_m, to_m, limit_mps))
+        to_m, limit_mps = round(from_m + float(lanes[-1].getLength()), 3), min(x.getSpeed() for x in usable)
+        pieces.append(Piece(lanes[0].getEdge().getID(), _names(lanes), _names(usable), from_m, to_m, limit_mps))
         return to_m
 
     for lanes, onward in legs:
@@ -53,8 +54,11 @@ def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Junction]]
         if onward is not None:
             ways = open_connections(onward.getFrom(), onward.getTo())
             usable = [lane for way in ways for lane in inner_lanes(net, way)]
-            ends_m = [add([lane], usable) for lane in inner_lanes(net, onward)]
-            junctions.append(Junction(onward, entry_m, ends_m[0] if len(ends_m) > 1 else entry_m))
+            inside = inner_lanes(net, onward)
+            ends_m = [add([lane], usable) for lane in inside]
+            waits_at_m = ends_m[0] if len(ends_m) > 1 else entry_m
+            has_crossing = bool(inside) and inside[-1].getOutgoing()[0].getState() == "m"
+            junctions.append(Junction(onward, entry_m, waits_at_m, ends_m[-1] if has_crossing else None))
     return pieces, junctions
 
 
@@ -68,6 +72,10 @@ def elevation(net: Any, pieces: Sequence[Piece]) -> list[tuple[float, float]]:
             if not points or at_m >= points[-1][0] + _SHORTEST_SLOPE_M:
                 _extend(points, round(at_m, 2), height_m)
     return points if len({height_m for _, height_m in points}) > 1 else []
+
+
+def _names(lanes: Sequence[Any]) -> tuple[str, ...]:
+    return tuple(lane.getID() for lane in lanes)
 
 
 def _extend(points: list[tuple[float, float]], at_m: float, height_m: float) -> None:

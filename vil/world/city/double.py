@@ -29,7 +29,7 @@ _LAUNCH_MPS2 = 1.5
 _CATCH_UP_MPS = 1.0
 _ASTRAY_M = 0.5
 _CREEP_M, _CREEP_MPS = 0.1, 0.2
-"""Its driver creeps by a few millimetres in each step, so it is held once it is this far ahead of a car so slow."""
+"""Its driver creeps by millimetres in each step, so it is held once it is this far ahead of a car so slow."""
 _OWN_DRIVER = -1
 _HEADROOM_MPS = 0.2
 _DEVICES_THAT_DRIVE = ("rerouting", "glosa", "driverstate", "toc", "bluelight", "taxi", "stationfinder")
@@ -42,7 +42,8 @@ class Rules(enum.IntEnum):
     """
 
     ALL = 0b1011111
-    NO_LIGHTS = 0b1001111
+    LOOKING = 0b1001111
+    """It looks beyond a red light, and judges a gap in the traffic from where it is."""
     COMMITTED = 0b1010111
     """It no longer waits for those who approach."""
 
@@ -82,7 +83,7 @@ class Build(NamedTuple):
             **{"carFollowModel": "Krauss", "sigma": 0, "tau": self.foresight_s, "actionStepLength": STEP_S},
             **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
             **{"apparentDecel": self.hardest_mps2, "speedFactor": 1, "speedDev": 0},
-            **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1, "impatience": "off"},
+            **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1},
             **{"lcCooperativeSpeed": 0, "timeToTeleport": -1, "collisionMinGapFactor": 0},
         }
         root = Element("additional")
@@ -176,6 +177,7 @@ class Double:
             self._vehicle.setMaxSpeed(OUR_CAR, top_mps)
         if rules != self._rules:
             self._vehicle.setSpeedMode(OUR_CAR, int(rules))
+        self._allowed_mps = self._vehicle.getAllowedSpeed(OUR_CAR)
         self._top_mps, self._rules, self._is_parked = top_mps, rules, is_parked
 
     def settle(self, position_m: float) -> Verdict | None:
@@ -190,7 +192,7 @@ class Double:
         if self._is_parked:
             return None
         self._accel_mps2 = accel_mps2 = self._vehicle.getAcceleration(OUR_CAR)
-        free_mps2 = min(build.accel_mps2, (self._top_mps - self._speed_mps) / build.foresight_s)
+        free_mps2 = clipped((self._allowed_mps - self._speed_mps) / build.foresight_s, 0.0, build.accel_mps2)
         return Verdict(from_m + self._room_m(accel_mps2), accel_mps2 < free_mps2 - 1e-3, accel_mps2)
 
     def _is_astray(self, position_m: float) -> bool:
