@@ -65,7 +65,7 @@ class EnergyFit:
             return _keys_of(self.car_type)
         time_s = np.arange(0.0, 3000.0, 0.5)
         waves = np.sin(time_s / 7.0) / 4 + np.sin(time_s / 19.0) / 4 + np.sin(time_s / 101.0) / 4
-        seen_mps = self.details.get("max_speed_mps")
+        seen_mps = self.details.get("max_speed_mps", 0.0)
         top_mps = np.clip(seen_mps, *_TOP_MPS) if _is_number(seen_mps) else _TOP_MPS[0]
         speed_mps = np.maximum(top_mps * (0.3 + waves), 0.0)
         speeds_mps = np.stack([speed_mps[:-2:2], speed_mps[1:-1:2], speed_mps[2::2]])
