@@ -132,7 +132,8 @@ def _show_run(run: Run) -> None:
         say(note, "yellow")
     quality = s.energy_source if s.energy_complete else f"{s.energy_source}, incomplete"
     stops = "1 stop" if s.stops == 1 else f"{s.stops} stops"
-    say(f"Energy {s.energy_kj:.1f} kJ ({quality}), {s.travel_time_s:.1f} s, {stops}")
+    car = f", with the type '{run.scenario.car_type.name}'" if run.scenario.vehicle.type else ""
+    say(f"Energy {s.energy_kj:.1f} kJ ({quality}), {s.travel_time_s:.1f} s, {stops}{car}")
     if surroundings := _surroundings(run):
         say(surroundings)
     helped = f"{s.fallback_steps} by the fallback, {s.filtered_steps} changed by the safety filter"

@@ -18,6 +18,7 @@ from vil.loop.guard import can_be_rehearsed, check_start
 from vil.loop.record.runs import Run
 from vil.loop.run import run_once
 from vil.loop.watcher import WatcherFactory
+from vil.readers.scenario.car_file import warn_of_another_car
 from vil.readers.scenario.echo import echo
 from vil.readers.scenario.load import ScenarioSource, bundled_scenarios, load_scenario
 from vil.runfolder.folder import locked
@@ -75,6 +76,8 @@ def run(
     model = (agent_options or {}).get("model")
     loaded = load_scenario(scenario, overrides, server=map_server(vehicle, vehicle_options), model=model)
     spec = AgentSpec.of(agent, with_filter(agent_options, safety_filter))
+    own_model = dict(spec.options).get("model")  # One in the agent's name, as in a batch, is the agent's alone.
+    warn_of_another_car(loaded.vehicle, own_model, loaded.name)
     watch: list[WatcherFactory] = []
     if mirror is not None:
         from vil.show.view.mirror import mirror_at

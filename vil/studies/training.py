@@ -91,7 +91,7 @@ def train(
         InputError: The scenario, a run, the fit or the trainer cannot be loaded, or `out` is taken.
     """
     path = None if out is None else _free_path(Path(out), overwrite)
-    mission = mission_for(load_scenario(scenario, overrides))
+    mission = mission_for(load_scenario(scenario, overrides, model=energy))
     recorded = [run for source in runs for run in ([source] if isinstance(source, Run) else _runs_in(source))]
     fit = None if energy is None else EnergyFit.load(energy)
     lesson = Lesson(mission, recorded, fit, seed, curve_runs, progress or (lambda done, total: None))
