@@ -66,7 +66,7 @@ def test_until_our_car_enters_the_city_is_sumo_alone(tmp_path, sumo_alone):
     demand = (
         '<flow id="x" from="w" to="e" end="3600" number="300"/><flow id="y" from="n" to="e" period="exp(0.1)"/>'
     )
-    demand += '<personFlow id="p" begin="0" end="999" probability="0.1"><walk from="s" to="-w"/></personFlow>'
+    demand += '<personFlow id="p" begin="50" end="999" probability="0.1"><walk from="s" to="-w"/></personFlow>'
     convert = {
         "sidewalks.guess": True,
         "sidewalks.guess.max-speed": 20,

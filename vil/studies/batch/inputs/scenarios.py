@@ -55,7 +55,7 @@ def load_entries(
     """With no sources, the bundled scenarios. A bad file becomes an entry that says what is wrong with it."""
     entries: list[ScenarioEntry] = []
     seen: set[str] = set()
-    for source in _expand(sources) if sources else _bundled(options["vehicle"]):
+    for source in _expand(sources) if sources else _bundled():
         if not isinstance(source, str | Path):
             entries.append(load_entry(source, options, swept))
             continue
@@ -69,23 +69,23 @@ def load_entries(
     return _named_apart(entries)
 
 
-def _bundled(vehicle: object) -> list[ScenarioSource]:
+def _bundled() -> list[ScenarioSource]:
     """By name, which reruns anywhere, unless a file of that name here would be taken for it."""
     sources: list[ScenarioSource] = []
     for name, path in bundled_scenarios().items():
-        if has_street(path) and (reason := _why_no_street(vehicle)):
+        if has_street(path) and (reason := _why_no_street()):
             logging.getLogger(__name__).warning("Skipped %s. %s", name, reason)
         else:
             sources.append(path if Path(name).is_file() else name)
     return sources
 
 
-def _why_no_street(vehicle: object) -> str:
+def _why_no_street() -> str:
     try:
-        plugins.require("libsumo", "sumo")
+        plugins.require("sumolib", "sumo")
     except InputError as error:
         return str(error)
-    return "The sumo vehicle cannot drive a street from SUMO." if vehicle == "sumo" else ""
+    return ""
 
 
 def _expand(sources: Sequence[ScenarioSource]) -> Iterator[ScenarioSource]:
