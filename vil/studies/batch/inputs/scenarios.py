@@ -24,10 +24,8 @@ def load_entry(
     source: ScenarioSource, options: BatchOptions, swept: Mapping[str, Any] | None = None
 ) -> ScenarioEntry:
     server = map_server(options["vehicle"], options["vehicle_options"])
-    overrides, model = (
-        {**(options["overrides"] or {}), **(swept or {})},
-        (options["agent_options"] or {}).get("model"),
-    )
+    overrides = {**(options["overrides"] or {}), **(swept or {})}
+    model = (options.get("agent_options") or {}).get("model")
     scenario = load_scenario(source, overrides, server=server, model=model)
     refuse_live_lights(scenario)
     scenario = with_heights(scenario, server)
