@@ -164,3 +164,12 @@ def test_a_route_that_can_never_get_a_green_is_refused(tmp_path, kind, phases):
     program = f'<tlLogic id="C" type="{kind}" programID="x">{listed}</tlLogic>'
     with pytest.raises(vil.InputError, match="never shows green"):
         crossroads(tmp_path, node="traffic_light", additional=program)
+
+
+def test_a_turn_waits_for_a_walker_who_is_only_about_to_cross(tmp_path):
+    """The walker sets off from the far kerb, and SUMO's driver would nip through in front."""
+    walk = '<person id="p" depart="15.5" departPos="-1"><walk from="-s" to="s" arrivalPos="20"/></person>'
+    run = vil.run(crossroads(tmp_path, walk, "w s", convert=ZEBRAS), flat_out)
+    crossing_m = run.scenario.street.give_way[-1][0]
+    assert run.summary.passed
+    assert crossing_m - 4 in lines_m(run).round(2)

@@ -44,6 +44,8 @@ class CityRoute:
     give_way: tuple[GiveWayLine, ...]
     signs_m: tuple[float, ...]
     """Those of the lines that hold at all times, having no signal."""
+    crossings_m: tuple[float, ...]
+    """Those that lie at a junction's exit, for its walkers."""
     demand: Demand
     limits_vary: bool
     """Whether anything in the city can change a lane's speed limit."""
@@ -100,6 +102,7 @@ def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> CityRout
         tuple(signals),
         tuple(give_way),
         tuple(signs_m),
+        tuple(junction.crossing_m for junction in junctions if junction.crossing_m is not None),
         demand,
         limits_vary=bool(tags & {"variableSpeedSign", "calibrator"}),
     )

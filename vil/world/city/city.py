@@ -166,6 +166,8 @@ class City(Traffic):
         """A network's lanes lie so close that SUMO's own drivers overlap one who stands in a junction."""
         if contact.kind not in (IN_A_JUNCTION, WALKER):
             return True
+        if position_m < self.scenario.car_type.length_m:  # It entered with its tail in the junction behind.
+            return False
         was_told = self._right_of_way.is_overrunning(position_m, speed_mps)
         return speed_mps > _MOVING_MPS and (
             contact.kind == WALKER or contact.speed_mps > _MOVING_MPS or was_told

@@ -3,6 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from vil.kinematics import Array
 from vil.world.city.double import OUR_CAR, Double
 
 
@@ -22,37 +25,28 @@ _SUMOS_KINDS = {
 }
 
 
-class Body(NamedTuple):
-    """A vehicle or a person seen from above, as a rectangle."""
+_WIDEST_M = 3.0
+_BOX = np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)]) / 2
+_ROUNDED = (
+    np.array([(1, 0.6), (1, -0.6), (0.8, -1), (-0.8, -1), (-1, -0.6), (-1, 0.6), (-0.8, 1), (0.8, 1)]) / 2
+)
+"""Corners, in lengths and widths from the centre. SUMO's own check gives a passenger car the second shape."""
 
-    x_m: float
-    y_m: float
-    east: float
-    north: float
-    """Its centre, and the direction in which it points."""
-    length_m: float
-    width_m: float
 
-    @classmethod
-    def of(cls, domain: Any, name: str) -> "Body":
-        """SUMO gives the middle of the front, and a compass heading."""
-        (x_m, y_m), heading = domain.getPosition(name), math.radians(domain.getAngle(name))
-        east, north, length_m = math.sin(heading), math.cos(heading), domain.getLength(name)
-        centre = x_m - east * length_m / 2, y_m - north * length_m / 2
-        return cls(*centre, east, north, length_m, domain.getWidth(name))
+def outline(domain: Any, name: str) -> Array:
+    """Of a vehicle or a person, seen from above. SUMO gives the middle of its front, and a compass heading."""
+    heading = math.radians(domain.getAngle(name))
+    east, north = math.sin(heading), math.cos(heading)
+    shape = _ROUNDED if domain.getShapeClass(name).startswith("passenger") else _BOX
+    corners = (shape - (0.5, 0)) * (domain.getLength(name), domain.getWidth(name))
+    return np.asarray(domain.getPosition(name) + corners @ ((east, north), (north, -east)))
 
-    def overlaps(self, other: "Body") -> bool:
-        """Two rectangles are apart if their shadows are, along a side of either."""
-        sides = [axis for one in (self, other) for axis in ((one.east, one.north), (one.north, -one.east))]
-        return all(
-            abs((other.x_m - self.x_m) * x + (other.y_m - self.y_m) * y)
-            < self._reach_m(x, y) + other._reach_m(x, y)
-            for x, y in sides
-        )
 
-    def _reach_m(self, x: float, y: float) -> float:
-        along, across = abs(self.east * x + self.north * y), abs(self.north * x - self.east * y)
-        return (self.length_m * along + self.width_m * across) / 2
+def overlap(one: Array, other: Array) -> bool:
+    """Two convex outlines are apart if their shadows are, on the normal of some side."""
+    sides = np.concatenate([shape - np.roll(shape, 1, axis=0) for shape in (one, other)])
+    ours, theirs = (shape @ (sides[:, ::-1] * (1, -1)).T for shape in (one, other))
+    return bool(((ours.max(axis=0) > theirs.min(axis=0)) & (theirs.max(axis=0) > ours.min(axis=0))).all())
 
 
 class Contacts:
@@ -87,8 +81,8 @@ class Contacts:
         others += [
             (WALKER, sumo.person, x) for edge in sorted(edges) for x in sumo.edge.getLastStepPersonIDs(edge)
         ]
-        ours = Body.of(sumo.vehicle, OUR_CAR)
-        touched = ((kind, domain, name) for kind, domain, name in others if self._overlaps(ours, domain, name))
+        bumper = sumo.vehicle.getPosition(OUR_CAR)
+        touched = (other for other in others if self._touches(bumper, *other[1:]))
         return [Contact(kind, name, domain.getSpeed(name)) for kind, domain, name in touched]
 
     def _lanes_across(self) -> list[str]:
@@ -102,8 +96,10 @@ class Contacts:
                 break
         return lanes
 
-    def _overlaps(self, ours: Body, domain: Any, name: str) -> bool:
+    def _touches(self, bumper: tuple[float, float], domain: Any, name: str) -> bool:
         try:
-            return ours.overlaps(Body.of(domain, name))
+            reach_m = self._double.build.length_m + domain.getLength(name) + _WIDEST_M
+            is_near = math.dist(bumper, domain.getPosition(name)) < reach_m
         except self._sumo.TraCIException:  # It has arrived.
             return False
+        return is_near and overlap(outline(self._sumo.vehicle, OUR_CAR), outline(domain, name))

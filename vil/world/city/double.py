@@ -101,6 +101,8 @@ class Verdict(NamedTuple):
     is_held: bool
     """Whether there is something in the way there. If not, it has looked no further."""
     accel_mps2: float
+    walker_m: float = math.inf
+    """Where to wait for a walker whom it does not mind yet."""
 
 
 class Lane(NamedTuple):

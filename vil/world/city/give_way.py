@@ -28,14 +28,14 @@ class RightOfWay:
     """Of one car. It is told of each of SUMO's steps.
 
     Attributes:
-        line_m: Where the car must stop for now, if anywhere.
-        is_waiting: Whether it has stood before that line for a while.
+        line_m: Where the car must stop for now. It is infinite while the way is free.
+        is_waiting: Whether it has stood for a while before a line that SUMO's driver would go up to.
     """
 
     def __init__(self, layout: CityRoute, build: Build, others_brake_mps2: float) -> None:
         self._lines, self._signs_m = list(layout.give_way), layout.signs_m
         self._build, self._others_brake_mps2 = build, others_brake_mps2
-        self.line_m: float | None = None
+        self.line_m = self._walker_m = math.inf
         self._binding_m = math.inf
         """The last place at which it was shown in time for any agent. To pass that is a collision."""
         self._is_committed, self.is_waiting, self._moved_s = False, False, 0.0
@@ -45,23 +45,22 @@ class RightOfWay:
 
         A line that came too late to be binding keeps just ahead of the bumper.
         """
-        if self.line_m is None or (car is not None and self._soonest_stop_m(car) <= self.line_m):
+        if self.line_m == math.inf or (car is not None and self._soonest_stop_m(car) <= self.line_m):
             return car
         return OtherCar(-1, min(max(self.line_m, position_m + _LEAST_GAP_M), self._binding_m), 0.0, 0.0)
 
     def is_overrunning(self, position_m: float, speed_mps: float) -> bool:
         """Whether the car can no longer stop before the line that is shown."""
-        return self.line_m is not None and self._stop_m(position_m, speed_mps, STEP_S) > self.line_m
+        return self._stop_m(position_m, speed_mps, STEP_S) > self.line_m
 
     def rules(self, position_m: float, speed_mps: float, red_m: float) -> Rules:
         """What SUMO's driver is to mind. `red_m` is the first light that is not green."""
         if self._is_committed:
             return Rules.COMMITTED
         looks_m = position_m + _LOOKS_FROM_M + speed_mps * self._build.late_s
-        lines_m = (line.at_m for line in self._lines[:1] if not line.full_stop)
-        return (
-            Rules.LOOKING if any(at_m < min(looks_m, red_m - _SAME_PLACE_M) for at_m in lines_m) else Rules.ALL
-        )
+        near_m = min(looks_m, red_m - _SAME_PLACE_M)
+        is_near = any(line.at_m < near_m and not line.full_stop for line in self._lines[:1])
+        return Rules.LOOKING if is_near else Rules.ALL
 
     def step(
         self,
@@ -79,49 +78,45 @@ class RightOfWay:
         # SUMO's driver goes on once it cannot stop, which makes the way no freer.
         if verdict is not None and self._stop_m(position_m, speed_mps, STEP_S) < self._binding_m:
             place_m = self._obstacle_m(position_m, verdict, car, red_m)
-            if place_m is not None and self._is_too_late_to_give_way(place_m, position_m, speed_mps):
-                self._is_committed, place_m = True, None
-            self._show(place_m or self._sign_m(position_m, speed_mps, verdict), position_m, speed_mps, car)
-        lead = self.lead(position_m, car)
-        if speed_mps >= _HALTED_MPS or lead is None or not lead.is_line or lead.rear_m > position_m + _NEAR_M:
+            if self._is_too_late_to_give_way(place_m, position_m, speed_mps):
+                self._is_committed, place_m = True, math.inf
+            sign_m, self._walker_m = self._sign_m(position_m, speed_mps, verdict), verdict.walker_m
+            self._show(min(place_m, sign_m, verdict.walker_m), position_m, speed_mps, car)
+        is_sumos = self.line_m < min(self._walker_m, position_m + _NEAR_M)
+        if speed_mps >= _HALTED_MPS or not is_sumos or self.lead(position_m, car) is car:
             self._moved_s = time_s
         self.is_waiting = time_s > self._moved_s + _PATIENCE_S
 
-    def _show(self, place_m: float | None, position_m: float, speed_mps: float, car: OtherCar | None) -> None:
+    def _show(self, place_m: float, position_m: float, speed_mps: float, car: OtherCar | None) -> None:
         self.line_m = place_m
         needed_m = self._stop_m(position_m, speed_mps, _AGENT_STEP_S + self._build.late_s) + _MARGIN_M
-        if place_m is None or self.lead(position_m, car) is car:
+        if self.lead(position_m, car) is car:
             self._binding_m = math.inf
         elif place_m > min(needed_m, self._binding_m):
             self._binding_m = place_m
 
-    def _sign_m(self, position_m: float, speed_mps: float, verdict: Verdict) -> float | None:
+    def _sign_m(self, position_m: float, speed_mps: float, verdict: Verdict) -> float:
         """A sign is seen from afar, and holds until SUMO's driver finds the way free beyond it."""
         sight_m = position_m + (_IN_SIGHT_M if speed_mps > _ROLLING_MPS else _NEAR_M)
         unproved = (at_m for at_m in self._signs_m if max(position_m, verdict.free_to_m) < at_m < sight_m)
-        return None if self._is_committed else next(unproved, None)
+        return math.inf if self._is_committed else next(unproved, math.inf)
 
-    def _obstacle_m(
-        self, position_m: float, verdict: Verdict, car: OtherCar | None, red_m: float
-    ) -> float | None:
+    def _obstacle_m(self, position_m: float, verdict: Verdict, car: OtherCar | None, red_m: float) -> float:
         """Where something holds SUMO's driver, unless that is a light or the car ahead, or is still far off."""
         place_m = verdict.free_to_m
         known_m = min(red_m, math.inf if car is None else self._soonest_stop_m(car) - MIN_GAP_M)
-        matters = verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M or self._is_shown(place_m)
-        return place_m if verdict.is_held and matters and place_m < known_m - _SAME_PLACE_M else None
+        is_shown = place_m > self.line_m - _SAME_PLACE_M
+        matters = is_shown or verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M
+        return place_m if verdict.is_held and matters and place_m < known_m - _SAME_PLACE_M else math.inf
 
     def _is_too_late_to_give_way(self, place_m: float, position_m: float, speed_mps: float) -> bool:
-        """To brake then would only leave the car standing in the others' path."""
-        if not self._lines or self._is_committed or self._is_at_next_junction(self.line_m):
+        """If SUMO's driver changes its mind so late, to brake would only leave the car in the others' path."""
+        if place_m == math.inf or self._is_committed or not self._lines:
             return False
+        at_m = self._lines[0].at_m
         stop_m = self._stop_m(position_m, speed_mps, _QUICK_STEP_S + self._build.late_s)
-        return min(stop_m, place_m + _SAME_PLACE_M) > self._lines[0].at_m
-
-    def _is_shown(self, place_m: float) -> bool:
-        return self.line_m is not None and place_m > self.line_m - _SAME_PLACE_M
-
-    def _is_at_next_junction(self, place_m: float | None) -> bool:
-        return place_m is not None and abs(place_m - self._lines[0].at_m) < _SAME_PLACE_M
+        was_free = self.line_m > at_m + _SAME_PLACE_M
+        return was_free and at_m < min(stop_m, place_m + _SAME_PLACE_M)
 
     def _stop_m(self, position_m: float, speed_mps: float, late_s: float) -> float:
         return position_m + stopping_distance_m(speed_mps, self._build.brake_mps2, late_s)

@@ -15,6 +15,7 @@ from vil.world.city.contacts import Contact, Contacts
 from vil.world.city.double import OUR_CAR, Build, Double, Rules, Verdict
 from vil.world.city.neighbours import CarsAhead, Followers
 from vil.world.city.signals import SignalState
+from vil.world.city.walkers import Walkers
 
 DECISION_S = 0.5
 """How often SUMO's drivers decide, unless the configuration says. Deciding is most of SUMO's work."""
@@ -102,7 +103,7 @@ class Simulation:
                 )
             self._step(InputError)
         self._ahead, self._followers = CarsAhead(self.sumo, double), Followers(self.sumo, double)
-        self._contacts, self._steps = Contacts(self.sumo, double), 0
+        self._contacts, self._walkers, self._steps = Contacts(self.sumo, double), Walkers(self.sumo, double), 0
         return Seen(self._ahead.nearest(), None, [], [])
 
     def step(self, position_m: float, speed_mps: float, rules: Rules, roll_up: bool) -> Seen:
@@ -113,6 +114,8 @@ class Simulation:
         verdict = self.double.settle(position_m)
         if not self.double.on_road:
             return Seen(None, None, contacts, changes)
+        if verdict is not None:
+            verdict = verdict._replace(walker_m=self._walkers.wait_at_m())
         self._steps += 1
         if self._steps % STEPS_PER_S == 0:
             self._followers.look()
