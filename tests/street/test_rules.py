@@ -167,9 +167,7 @@ def test_a_route_that_can_never_get_a_green_is_refused(tmp_path, kind, phases):
 
 
 def test_a_turn_waits_for_a_walker_who_is_only_about_to_cross(tmp_path):
-    """The walker sets off from the far kerb, and SUMO's driver would nip through in front."""
-    walk = '<person id="p" depart="15.5" departPos="-1"><walk from="-s" to="s" arrivalPos="20"/></person>'
-    run = vil.run(crossroads(tmp_path, walk, "w s", convert=ZEBRAS), flat_out)
-    crossing_m = run.scenario.street.give_way[-1][0]
-    assert run.summary.passed
-    assert crossing_m - 4 in lines_m(run).round(2)
+    walk = '<person id="p" depart="12" departPos="-1"><walk from="-e" to="e" arrivalPos="20"/></person>'
+    run = vil.run(crossroads(tmp_path, walk, "n e", "traffic_light", convert=ZEBRAS), flat_out)
+    (_, (exit_m, _)), waits_m = run.scenario.street.give_way, lines_m(run).round(2).tolist()
+    assert (run.summary.passed, waits_m.count(exit_m - 4) >= 5) == (True, True)
