@@ -26,6 +26,8 @@ _SECONDS_WEIGHT, _TELLING_STEPS = 0.6, 4000
 _LEAST_ERROR_KJ = 1e-3
 _UNSETTLED = 0.6
 """A figure is assumed, more than fitted, if the data leaves this share of its spread."""
+_LIMITS, _SIGNIFICANT = ("regen_force_n", "regen_power_w"), 2.0
+"""A low limit must show by this many standard deviations. Otherwise it only clips noise on the hardest stops."""
 _SPARE_POWER = 1.2
 
 
@@ -112,6 +114,10 @@ def fit_type(driving: Driving, mass_kg: float, *, mass_is_known: bool = True) ->
         x = found.x
     left = np.sqrt(np.diag(np.linalg.inv(found.jac.T @ found.jac)))
     unsettled = frozenset(name for name, share in zip(names, left, strict=True) if share > _UNSETTLED)
+    for limit in _LIMITS:
+        lifted = np.where(np.equal(names, limit), np.maximum(x, 0.0), x)
+        if np.sum(residuals(lifted, weights) ** 2 - residuals(x, weights) ** 2) < _SIGNIFICANT**2:
+            x = lifted
     car = car_at(x)
     motor_w = max(like.motor_power_w, car.regen_power_w, _SPARE_POWER * _peak_w(car, driving))
     return FittedType(replace(car, name="fitted", motor_power_w=motor_w), unsettled, _rms(errors_kj(x)[0]))

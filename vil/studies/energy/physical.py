@@ -17,13 +17,12 @@ from vil.studies.energy.logs.drive import Mask
 from vil.studies.energy.measure import STANDING_MPS
 from vil.studies.energy.model import EnergySteps
 
-_LAGS_S = np.arange(-30, 31) / 10
-_SMOOTHINGS_S = (0.0, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 1.8)
+_ROUGH_LAGS_S, _FINE_LAGS_S = np.arange(-15, 16) / 5, np.arange(-4, 5) / 20
+_SMOOTHINGS_S = (0.0, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 0.9, 1.1, 1.4, 1.8)
 _FIRST_SMOOTHING_S = 0.45
-_TAPS = np.linspace(-3.5, 3.5, 29)
-_KERNEL = (3 - _TAPS**2) * np.exp(-(_TAPS**2) / 2)
-"""A Gaussian of the fourth order. A plain one would flatten the accelerations, and so hide their losses."""
-_NEARLY_BEST = 1.2
+_TAP_S = 0.1
+_KERNEL_WIDTHS = 3.5
+_NEARLY_BEST = 1.3
 """The least smoothing within this factor of the best is taken, since smoothing hides losses."""
 _TRIAL_STEPS = 2000
 _MOST_FITS = 10
@@ -81,9 +80,14 @@ def _aligned(logs: Sequence[LoggedSteps], slope: Array, battery_kj: Array, mass_
         return Driving(np.hstack(speeds), slope[::every], battery_kj[::every])
 
     trial = functools.partial(driving, every=len(slope) // _TRIAL_STEPS + 1)
-    lag_s = min(_LAGS_S.tolist(), key=lambda lag_s: _unexplained(trial(lag_s, _FIRST_SMOOTHING_S), like))
-    errors = np.array([_unexplained(trial(lag_s, smoothing_s), like) for smoothing_s in _SMOOTHINGS_S])
-    return driving(lag_s, _SMOOTHINGS_S[np.argmax(errors <= _NEARLY_BEST * errors.min())])
+
+    def best_lag_s(lags_s: Array, smoothing_s: float) -> float:
+        return float(min(lags_s, key=lambda lag_s: _unexplained(trial(lag_s, smoothing_s), like)))
+
+    rough_lag_s = best_lag_s(_ROUGH_LAGS_S, _FIRST_SMOOTHING_S)
+    errors = np.array([_unexplained(trial(rough_lag_s, smoothing_s), like) for smoothing_s in _SMOOTHINGS_S])
+    smoothing_s = _SMOOTHINGS_S[np.argmax(errors <= _NEARLY_BEST * errors.min())]
+    return driving(best_lag_s(rough_lag_s + _FINE_LAGS_S, smoothing_s), smoothing_s)
 
 
 def _speeds_mps(log: LoggedSteps, start_s: Array, lag_s: float, smoothing_s: float) -> Array:
@@ -92,10 +96,22 @@ def _speeds_mps(log: LoggedSteps, start_s: Array, lag_s: float, smoothing_s: flo
     first_s, last_s = log.stretches_s[:, log.stretches_s[0].searchsorted(start_s, side="right") - 1]
     at_s = start_s + np.array([[0.0], [0.5], [1.0]]) + lag_s
     speeds_mps = sum(
-        weight * np.interp(np.clip(at_s + tap * smoothing_s, first_s, last_s), drive.time_s, drive.speed_mps)
-        for tap, weight in zip(_TAPS, _KERNEL / _KERNEL.sum(), strict=True)
+        weight * np.interp(np.clip(at_s + tap_s, first_s, last_s), drive.time_s, drive.speed_mps)
+        for tap_s, weight in zip(*_kernel(smoothing_s), strict=True)
     )
     return np.where(speeds_mps < STANDING_MPS, 0.0, speeds_mps)
+
+
+def _kernel(smoothing_s: float) -> tuple[Array, Array]:
+    """The times and weights of a Gaussian of the fourth order. A plain one would flatten the accelerations.
+
+    The taps keep their spacing as it widens, or it would skip samples and leave their noise in.
+    """
+    reach = round(_KERNEL_WIDTHS * smoothing_s / _TAP_S)
+    taps_s = np.arange(-reach, reach + 1) * _TAP_S
+    widths = taps_s / (smoothing_s or 1.0)
+    weights = (3 - widths**2) * np.exp(-(widths**2) / 2)
+    return taps_s, weights / weights.sum()
 
 
 def _unexplained(driving: Driving, like: CarType) -> float:
