@@ -198,6 +198,10 @@ class Comparison(Batch):
     def notes(self) -> list[str]:
         """What a reader must know before trusting the figures."""
         notes = said_once({road: self._notes_on(road) for road in self.roads}, "On")
+        if len(self.roads) > 1 and len(self.seeds) == 1:
+            notes.append(
+                "The intervals hold for this one seed. Give --runs 3 or more to cover other seeds too."
+            )
         if unread := [name for name in self.scenarios if name not in self.roads]:
             notes.append(f"The figures leave out what could not be read: {abridged(unread, _LISTED_PLACES)}.")
         for agent, tally in self.by_agent.items():

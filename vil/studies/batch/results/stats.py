@@ -49,8 +49,9 @@ def pooled(samples: Iterable[Sample], scale: float = 1.0) -> Estimate | None:
     """The figure, with an interval for other roads and other seeds like these. `None` if there is no base.
 
     Roads and seeds are crossed, since a seed may make the same rush hour on every road. So the variance is that
-    between roads, and what that between seeds has beyond mere noise, with Satterthwaite's degrees of freedom.
-    For the mean on one road, this is Student's interval over the seeds.
+    between roads, and what that between seeds has beyond mere noise. Each has Student's t for its own count, as
+    in Banerjee's interval, so many roads do not make up for few seeds. For the mean on one road, this is
+    Student's interval over the seeds.
     """
     if not (listed := list(samples)):
         return None
@@ -63,13 +64,12 @@ def pooled(samples: Iterable[Sample], scale: float = 1.0) -> Estimate | None:
     errors = scale * (values - values.sum() / total * bases) / abs(total)
     by_road, by_seed = (_Groups.of(labels, errors, np.abs(bases)) for labels in (roads, seeds))
     seed_variance = max(by_seed.variance - _noise_variance(errors, by_road.errors, by_seed.errors), 0.0)
-    if not (variance := by_road.variance + seed_variance):
+    if not (by_road.variance or seed_variance):
         return Estimate(figure, figure, figure)
     from scipy.special import stdtrit  # Slow to import.
 
-    road_share = by_road.variance / variance
-    freedom = 1 / (road_share**2 / by_road.freedom + (1 - road_share) ** 2 / by_seed.freedom)
-    half = float(stdtrit(freedom, 0.975)) * math.sqrt(variance)
+    road_t, seed_t = stdtrit([by_road.freedom, by_seed.freedom], 0.975)
+    half = math.sqrt(road_t**2 * by_road.variance + seed_t**2 * seed_variance)
     return Estimate(figure, figure - half, figure + half)
 
 
