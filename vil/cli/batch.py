@@ -27,7 +27,6 @@ WORKERS = dict(  # noqa: C408
     ],
 )
 _SHARED = dict(
-    runs=Annotated[int, Option(help="How many seeds each agent drives.")],
     seed=Annotated[int, Option(help="The first seed.")],
     vehicle=flags.VehicleName,
     out=Annotated[Path | None, Option(help="A folder to fill or resume. Default: one under runs/.")],
@@ -68,6 +67,9 @@ Agents = Annotated[list[str], Option("--agents", "--agent", metavar="A,B", help=
     export=Annotated[
         bool, Option("--export", help="Write each figure as PDF, and each table as LaTeX and CSV.")
     ],
+    runs=Annotated[
+        int | None, Option(help="Seeds for each agent and road. Default: 100 among the roads, and at least 3.")
+    ],
     **_SHARED,
 )
 def compare(
@@ -88,6 +90,7 @@ def compare(
 
 @flags.with_flags(
     vil.suite,
+    runs=Annotated[int, Option(help="How many seeds each agent drives.")],
     **_SHARED,
     junit=Annotated[Path | None, Option(help="Write the JUnit XML here too.")],
     baseline=Annotated[Path | None, _baseline(help="Fail on a change for the worse since this one.")],

@@ -26,6 +26,8 @@ from vil.vehicles.choice import as_driven_by, make_vehicle
 COMPARE_AGENTS = "eco-mpc,cruise"
 _REFERENCES = ("cruise", "idm")
 _BASELINES = (*_REFERENCES, "glosa")
+_USUAL_DRIVES = 100
+_FEWEST_SEEDS = 3  # With fewer, little is known of how seeds differ.
 Scenarios = ScenarioSource | Iterable[ScenarioSource]
 
 
@@ -33,7 +35,7 @@ Scenarios = ScenarioSource | Iterable[ScenarioSource]
 def compare(
     scenario: Scenarios = ...,
     agents: Agents = ...,
-    runs: int = ...,
+    runs: int | None = ...,
     *,
     reference: str | None = ...,
     sweep: None = ...,
@@ -48,7 +50,7 @@ def compare(
 def compare(
     scenario: Scenarios = ...,
     agents: Agents = ...,
-    runs: int = ...,
+    runs: int | None = ...,
     *,
     reference: str | None = ...,
     sweep: Mapping[str, Iterable[Any]],
@@ -63,7 +65,7 @@ def compare(
 def compare(
     scenario: Scenarios = "paper-track",
     agents: Agents = COMPARE_AGENTS,
-    runs: int = 100,
+    runs: int | None = None,
     *,
     reference: str | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
@@ -78,7 +80,7 @@ def compare(
         scenario: A bundled name, a file, a folder, a mapping with a file's keys or a `Scenario`; or a list.
         agents: Names, `file.py:Class`, or callables that make an agent from a mission; or a mapping of labels
             to those. One text may name several, with commas between.
-        runs: How many seeds each agent drives on each road.
+        runs: How many seeds each agent drives on each road. Default: 100 shared among the roads, and at least 3.
         reference: The agent over which savings are stated. Default: the first cruise, else idm, else the last.
         sweep: Scenario keys, or `agent.NAME` for an agent's option, each with a list of values. The comparison
             is repeated for every combination.
@@ -105,6 +107,9 @@ def compare(
     entries = [entry for at_one_point in roads.values() for entry in at_one_point.values()]
     for problem in dict.fromkeys(entry.problem for entry in entries if entry.problem):
         logging.getLogger(__name__).warning("%s The other roads go on.", problem)
+    if runs is None:
+        road_count = len(next(iter(roads.values())))
+        runs = max(math.ceil(_USUAL_DRIVES / road_count), _FEWEST_SEEDS)
     draws = has_folder and (options["report"] or export)
     draws_trade_off = draws and (not sweep or any(setting.option for setting in points[0]))
     request = Request(
