@@ -60,8 +60,9 @@ def _bars(axes: Axes, saving: Saving, colour: str) -> None:
     axes.errorbar(*_place(saving), yerr=up, xerr=across, color=colour, elinewidth=0.8, capsize=2)
 
 
-def _mark(axes: Axes, saving: Saving, look: Mapping[str, Any], text: str = "") -> None:
-    axes.plot(*_place(saving), **look, markerfacecolor="white" if saving.failed else look["color"], zorder=3)
+def _mark(axes: Axes, saving: Saving, look: Mapping[str, Any], text: str = "", lawful: bool = True) -> None:
+    face = look["color"] if lawful and not saving.failed else "white"
+    axes.plot(*_place(saving), **look, markerfacecolor=face, zorder=3)
     if text:
         offset: dict[str, Any] = {"xytext": (6, 6), "textcoords": "offset points"}
         axes.annotate(label(text), _place(saving), **offset, color=look["color"], fontsize="small")
@@ -88,7 +89,8 @@ def _curve(axes: Axes, curve: Curve, look: Mapping[str, Any]) -> _Entry:
     for point in curve.points:
         lines.setdefault(tuple(point.options.values())[:-1], []).append(_place(point.saving))
         named = len(curve.points) <= _MOST_LABELS or point is curve.best
-        _mark(axes, point.saving, look, ", ".join(map(str, point.options.values())) if named else "")
+        text = ", ".join(map(str, point.options.values())) if named else ""
+        _mark(axes, point.saving, look, text, point.lawful)
     if curve.best:
         _bars(axes, curve.best.saving, look["color"])
     for places in lines.values():

@@ -7,18 +7,22 @@ from typing import Any, NamedTuple
 
 from vil.errors import InputError, abridged
 from vil.studies.batch.inputs.sweep import AGENT_PREFIX, Cell, as_cell
-from vil.studies.batch.results.batch import Batch
+from vil.studies.batch.results.batch import Batch, ByRoad
 from vil.studies.batch.results.comparison import Comparison, on_the_same_seeds, said_once
 from vil.studies.batch.results.saving import Saving
 from vil.studies.batch.results.stats import Estimate, Sample, pooled
 
 _LISTED_POINTS = 4
+_OVERSHOOT_MPS = 0.5
+"""So far over a limit, beyond the reference, is taken for a controller's overshoot and not for speeding."""
 
 
 class Choice(NamedTuple):
     options: Mapping[str, Cell]
     """The values of the swept options."""
     saving: Saving
+    lawful: bool
+    """Whether every drive was finished, and none crossed on red or late, or sped."""
 
 
 class Curve(NamedTuple):
@@ -88,10 +92,12 @@ class Sweep(Batch):
         origin, points = comparisons[0], []
         held, reference = _held(origin), origin.runs_of(origin.reference)
         for comparison in comparisons:
-            if (saving := origin.saving_between(comparison.runs_of(agent), reference)) is not None:
-                points.append(Choice({k: v for k, v in comparison.swept.items() if k not in held}, saving))
+            own = comparison.runs_of(agent)
+            if (saving := origin.saving_between(own, reference)) is not None:
+                options = {key: value for key, value in comparison.swept.items() if key not in held}
+                points.append(Choice(options, saving, not (saving.failed or _speeds(own, reference))))
         in_time = [p for p in points if p.saving.extra_time_percent.value <= self.time_allowance_percent]
-        lawful = (point for point in in_time if not point.saving.failed)
+        lawful = (point for point in in_time if point.lawful)
         best = max(lawful, key=lambda point: point.saving.energy_kj.value, default=None)
         return Curve(agent, held, origin, points, best)
 
@@ -116,6 +122,11 @@ class Sweep(Batch):
             drives = tuple((s.status, s.energy_kj, s.travel_time_s, s.min_gap_m) for s in summaries)
             groups.setdefault(drives, []).append(value)
         return [values for values in groups.values() if len(values) > 1]
+
+
+def _speeds(own: ByRoad, reference: ByRoad) -> bool:
+    pairs = (pair for road in reference for pair in on_the_same_seeds(own[road], reference[road]))
+    return any(run.summary.speeding_mps > other.summary.speeding_mps + _OVERSHOOT_MPS for run, other in pairs)
 
 
 def _held(comparison: Comparison) -> dict[str, Cell]:
