@@ -97,12 +97,12 @@ def test_slower_drivers_make_the_curve_and_are_not_among_the_results(study):
 
 def test_a_resumed_study_drives_nothing_again_and_leaves_no_stale_export(study, tmp_path):
     out = shutil.copytree(study.folder, tmp_path / "out")
-    (out / "export" / "paper.tex").write_text("mine")
+    (out / "export" / "table-of-mine.tex").write_text("mine")
     journal = (out / "journal.jsonl").read_bytes()
     agents = dict(zip(study.agents, (SLOW, FAST), strict=True))
     again = vil.compare(study.folder.parent / "roads", agents, 2, jobs=1, out=out, report=False)
     assert (again.resumed, again.savings, (out / "journal.jsonl").read_bytes()) == (12, study.savings, journal)
-    assert [path.name for path in (out / "export").iterdir()] == ["paper.tex"]
+    assert [path.name for path in (out / "export").iterdir()] == ["table-of-mine.tex"]
 
 
 def test_the_export_holds_the_figures_with_their_intervals(study):
@@ -176,6 +176,7 @@ def test_a_failed_drive_saves_nothing_and_is_not_left_out(keys, agent):
     assert saving.drives[0].saved_kj <= 0 <= saving.drives[0].extra_s
     assert result.by_road["100 m"].lawful_excess_percent("it") is None
     assert any("no better than idm's" in note for note in result.notes())
+    assert any("this one seed" in note for note in result.notes())
 
 
 def test_a_limit_on_energy_fails_the_agent_under_test_and_not_its_baselines():
@@ -203,7 +204,10 @@ def test_a_sweep_names_its_best_point_within_the_allowance(tmp_path):
 
 @pytest.mark.parametrize(
     ("roads", "seeds", "spreads"),
-    [(20, 3, (5, 0, 3)), (20, 1, (5, 0, 3)), (5, 10, (5, 0, 3)), (20, 5, (5, 2, 3)), (20, 5, (0, 0, 5))],
+    [
+        *[(20, 3, (5, 0, 3)), (20, 1, (5, 0, 3)), (5, 10, (5, 0, 3)), (20, 5, (0, 0, 5))],
+        *[(20, 5, (5, 2, 3)), (20, 2, (5, 3, 3)), (100, 3, (5, 2, 3))],  # A seed shifts all roads alike.
+    ],
 )
 def test_the_pooled_interval_covers_the_truth_95_times_in_100(roads, seeds, spreads):
     """Roads differ in length, and the saving of 15% varies by road, by seed and by drive."""
@@ -217,6 +221,22 @@ def test_the_pooled_interval_covers_the_truth_95_times_in_100(roads, seeds, spre
         estimate = pooled((Sample(*at, saved_kj[at], spent_kj[at]) for at in np.ndindex(roads, seeds)), 100)
         covered += estimate.low <= 15 <= estimate.high
     assert 930 <= covered <= 975
+
+
+@pytest.mark.parametrize(("roads", "seeds"), [(1, 100), (20, 5), (60, 3)])
+def test_the_roads_share_a_hundred_seeds_by_default(roads, seeds):
+    result = vil.compare([rolling(10 + number) for number in range(roads)], Holder, jobs=1)
+    assert (result.seeds, len(result.results)) == (range(seeds), roads * seeds)
+    assert not any("this one seed" in note for note in result.notes())
+
+
+def test_a_sweeps_best_point_does_not_speed_to_catch_a_green():
+    closing = [{"at_m": 300, "green_s": 26, "yellow_s": 3, "red_s": 60, "green_start_s": 0}]
+    values = {"agent.speed_mps": [10, 13]}
+    agents = {"mine": STEADY, "idm": "idm:speed_mps=10"}
+    (curve,) = vil.compare(rolling(400, lights=closing), agents, 1, sweep=values, jobs=1).curves
+    speeder = curve.points[1].saving
+    assert (speeder.failed, speeder.energy_kj.value > 0, curve.best) == (0, True, None)
 
 
 def test_the_agents_of_one_street_and_seed_go_to_one_worker():

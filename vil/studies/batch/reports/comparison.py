@@ -18,7 +18,7 @@ from vil.studies.batch.reports.tables import subject, tables_of
 from vil.studies.batch.reports.trade_off import draw_trade_off
 from vil.studies.batch.results.batch import seeds_of
 from vil.studies.batch.results.comparison import Comparison
-from vil.studies.batch.results.store import EXPORT_FOLDER
+from vil.studies.batch.results.store import Export
 from vil.studies.batch.results.sweep import Sweep
 from vil.studies.best.plan import BestPlan
 
@@ -30,12 +30,11 @@ def write_report(result: Comparison | Sweep, *, page: bool, export: bool) -> Non
     assert result.folder is not None
     first = result.comparisons[0] if isinstance(result, Sweep) else result
     colours = {agent: colour(i) for i, agent in enumerate(first.agents)}
-    tables, for_paper = tables_of(result), result.folder / EXPORT_FOLDER
-    if export:
-        for_paper.mkdir(exist_ok=True)
+    tables, for_paper = tables_of(result), Export(result.folder) if export else None
+    if for_paper is not None:
         for table in tables:
             export_table(table, for_paper)
-    figures = Figures(for_paper if export else None)
+    figures = Figures(for_paper)
     if isinstance(result, Sweep):
         draw_sweep(figures, result, colours)
     else:

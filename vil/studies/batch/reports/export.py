@@ -3,10 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from vil.studies.batch.reports.table import Table, Value
 from vil.studies.batch.results.stats import Estimate
+from vil.studies.batch.results.store import Export
 from vil.studies.batch.results.table import write_csv
 from vil.system.files import write_text
 
@@ -44,9 +44,9 @@ _LATIN = re.compile("[ -~À-ž](?<![ÐðÞþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧ
 """What pdfLaTeX sets with no package."""
 
 
-def export_table(table: Table, folder: Path) -> None:
-    write_text(folder / f"table-{table.name}.tex", "\\clearpage\n".join(_floats(table)))
-    write_csv(folder / f"table-{table.name}.csv", _csv_rows(table))
+def export_table(table: Table, export: Export) -> None:
+    write_text(export.claim(f"table-{table.name}.tex"), "\\clearpage\n".join(_floats(table)))
+    write_csv(export.claim(f"table-{table.name}.csv"), _csv_rows(table))
 
 
 def latex_text(text: str) -> str:

@@ -1,6 +1,5 @@
 """The figures of a report. Each is drawn once, for the page and for a paper."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import matplotlib
@@ -8,6 +7,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from vil.show.report.figure import svg
+from vil.studies.batch.results.store import Export
 
 _TEXT_WIDTH_IN = 7.0
 _PAPER_HEIGHT = 0.85  # Of the height on the page.
@@ -20,9 +20,9 @@ class Drawn(NamedTuple):
 
 
 class Figures:
-    """Collects them for the page, and writes each as PDF if there is a folder to `export` to."""
+    """Collects them for the page, and writes each as PDF if there is an `export`."""
 
-    def __init__(self, export: Path | None) -> None:
+    def __init__(self, export: Export | None) -> None:
         self.drawn: dict[str, Drawn] = {}
         self._export = export
 
@@ -34,5 +34,5 @@ class Figures:
         if self._export is not None:
             figure.set_size_inches(_TEXT_WIDTH_IN, _PAPER_HEIGHT * figure.get_figheight())
             with matplotlib.rc_context({"pdf.fonttype": 42}):  # Publishers refuse the default, Type 3.
-                path = self._export / f"figure-{name}.pdf"
+                path = self._export.claim(f"figure-{name}.pdf")
                 figure.savefig(path, bbox_inches="tight", pad_inches=0.02, metadata={"CreationDate": None})

@@ -23,7 +23,8 @@ BATCH_FORMAT = 1
 JOURNAL_FILE = "journal.jsonl"
 JUNIT_FILE = "junit.xml"
 EXPORT_FOLDER = "export"
-_EXPORTS = ("table-*.tex", "table-*.csv", "figure-*.pdf")
+_EXPORTED_FILE = ".exported"
+"""Lists what was last written to the export folder, where users keep files of their own too."""
 _LOGS = "logs"
 _OUTPUTS = (RESULTS_FILE, JUNIT_FILE, REPORT_FILE)
 _AFRESH = "Choose another --out, or add --overwrite to start afresh."
@@ -74,6 +75,26 @@ def _digests(plugin: Plugin) -> dict[str, str]:
     """A chosen label says nothing of what it stands for, so the name and the options are compared too."""
     options = flag_text(dict(sorted(plugin.options.items())))
     return {"its name": plugin.name, **plugin.fingerprint, "its options": options}
+
+
+class Export:
+    """The files for a paper, in a batch's folder."""
+
+    def __init__(self, batch_folder: Path) -> None:
+        self._folder, self._list = batch_folder / EXPORT_FOLDER, batch_folder / _EXPORTED_FILE
+
+    def claim(self, name: str) -> Path:
+        """Where to write a file that is ours from now on."""
+        self._folder.mkdir(exist_ok=True)
+        with self._list.open("a", encoding="utf-8") as file:
+            print(name, file=file)
+        return self._folder / name
+
+    def remove(self) -> None:
+        if self._list.exists():
+            for name in self._list.read_text("utf-8").split():
+                (self._folder / Path(name).name).unlink(missing_ok=True)
+            self._list.unlink()
 
 
 class BatchFolder:
@@ -128,9 +149,9 @@ class BatchFolder:
             journal.unlink(missing_ok=True)
             if ours:
                 _remove_logs(folder / _LOGS)
-        exported = [path for pattern in _EXPORTS if ours for path in (folder / EXPORT_FOLDER).glob(pattern)]
-        for path in *(folder / name for name in _OUTPUTS), *exported:
-            path.unlink(missing_ok=True)  # An unfinished batch must not show an earlier verdict.
+        for name in _OUTPUTS:  # An unfinished batch must not show an earlier verdict.
+            (folder / name).unlink(missing_ok=True)
+        Export(folder).remove()
         self._write(self._manifest)
         return list(read_journal(journal, mend=True))
 
