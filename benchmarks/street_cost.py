@@ -92,9 +92,6 @@ def main(folder: Folder, agent: Agent = "eco-mpc", rounds: Rounds = 3) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             costs.append(grid_city(side, Path(scratch)))
     (small_s, small_mb), (large_s, large_mb) = costs
-    print(
-        f"\n{_GRID_SIDES[1] ** 2} junctions against {_GRID_SIDES[0] ** 2}: {large_s:.1f} against {small_s:.1f} s"
-    )
-    print(
-        f"({large_s / small_s:.1f} times), and {large_mb:.0f} against {small_mb:.0f} MB ({large_mb / small_mb:.1f} times)."
-    )
+    print(f"\n{_GRID_SIDES[1] ** 2} junctions against {_GRID_SIDES[0] ** 2}:")
+    print(f"{large_s:.1f} against {small_s:.1f} s ({large_s / small_s:.1f} times)")
+    print(f"{large_mb:.0f} against {small_mb:.0f} MB ({large_mb / small_mb:.1f} times)")

@@ -58,7 +58,7 @@ def drawn(city: str, config: Path, count: int, out: Path) -> Iterator[tuple[str,
         street["additional"] = [] if number % 2 else [fixed]
         scenario = vil.load_scenario({"name": f"{city} {number}", "street": street, "gps": {"bound_m": 3}})
         signals = read_layout(config_of(scenario.street), route.edges).signals
-        if all(signal.program.kind == "fixed" for signal in signals):
+        if all(signal.program.is_fixed for signal in signals):
             yield "fixed", scenario
             yield "empty", vil.load_scenario(scenario, {"street.sumo": str(empty)})
         else:

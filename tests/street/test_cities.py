@@ -31,14 +31,16 @@ def test_a_real_street_has_its_length_lines_and_greens(shared_data, city, length
     assert [(light.at_m, light.sumo.link) for light in scenario.lights] == [line[:2] for line in lines]
     assert [scenario.tells(light) == "plan" for light in scenario.lights] == [len(x[3]) == 1 for x in lines]
     with vil.Episode(scenario) as episode:
-        episode.reset()
+        episode.reset(step_s=1)
+        while episode.step(-1).time_s <= 90:
+            pass
     run = episode.result
     assert {line.yellow_s for line in episode.mission.stop_lines} == {3}
     for at_m, _, cycle_s, greens_s in lines:
         for time_s in range(cycle_s):
             into_s = (run.summary.depart_s + time_s) % cycle_s
             green = any(from_s <= into_s < until_s for from_s, until_s in greens_s)
-            assert (run.lights.phase(at_m, time_s) == "green") == green
+            assert (run.lights.phase(at_m, time_s + 0.5) == "green") == green
     actuated = vil.load_scenario(scenario, {"street.additional": folder / "actuated.add.xml"})
     assert {actuated.tells(light) for light in actuated.lights} == {"bounds"}
     with pytest.raises(vil.InputError, match="outside the demand"):

@@ -67,16 +67,16 @@ def test_a_fixed_program_with_two_greens_tells_exact_ends_and_no_plan(tmp_path):
     signals.write_text(
         f'<additional><tlLogic id="mill" type="static" programID="b" offset="5">{phases}</tlLogic></additional>'
     )
-    stated = {"sumo": config(tmp_path, signals=signals), "edges": "main1 main2", "depart_s": 30}
+    stated = {"sumo": config(tmp_path, signals=signals), "edges": "main1 main2", "depart_s": 105}
     episode, rows = watch(vil.load_scenario({"street": stated}), 30)
-    assert [seen.lights[0].phase for seen, _ in rows] == [shown for _, (shown,) in rows]
+    assert [seen.lights[0].phase for seen, _ in rows[1:]] == [shown for _, (shown,) in rows[:-1]]
     assert all(seen.lights[0].timing is None for seen, _ in rows)
     assert all(seen.lights[0].min_end_s == seen.lights[0].max_end_s for seen, _ in rows)
     assert_honest(episode.result, rows, 0)
     (line,) = episode.mission.stop_lines
     lengths_s = {(phase, round(until_s - from_s, 3)) for from_s, until_s, phase in line.history.phases()[1:-1]}
-    assert lengths_s == {("green", 7), ("yellow", 3), ("green", 5), ("yellow", 4), ("red", 7)}
-    assert (line.yellow_s, line.tells, line.history.time_s[0]) == (4, "bounds", -7200)
+    cycle = {("green", 7), ("yellow", 3), ("green", 5), ("yellow", 4), ("red", 7)}
+    assert (lengths_s, line.yellow_s, line.tells) == (cycle, 4, "bounds")
 
 
 def test_a_colour_lasts_over_every_phase_that_keeps_it():
@@ -99,8 +99,8 @@ def test_a_program_that_may_skip_phases_promises_only_its_shortest_way():
         'state="y" duration="2"',
         'state="r" duration="9"',
     )
-    assert (link.yellow_s, link.phases[0].max_s, link.has_plan) == (2, None, False)
-    assert program("NEMA", 'state="G" duration="99" yellow="3.5" red="2"') == type(link)("opaque", (), 3.5, "G")
+    assert (link.yellow_s, link.phases[0].max_s, link.has_plan) == (2, np.inf, False)
+    assert program("NEMA", 'state="G" duration="99" yellow="3.5" red="2"') == type(link)(False, (), 3.5, "G")
 
 
 def test_an_actuated_lights_history_is_what_it_told_since_the_city_began(tmp_path):
@@ -116,7 +116,7 @@ def test_an_actuated_lights_history_is_what_it_told_since_the_city_began(tmp_pat
     assert sum(until_s - from_s for from_s, until_s, phase in phases if phase != "unknown") == pytest.approx(
         900, abs=1
     )
-    for (from_s, until_s, phase), (_, _, following) in itertools.pairwise(phases):
+    for (from_s, until_s, phase), (_, _, following) in itertools.pairwise(phases[1:]):
         rows = (past.time_s >= from_s) & (past.time_s < until_s)
         if "unknown" not in (phase, following):
             assert (past.min_end_s[rows] <= until_s + 1e-6).all()

@@ -6,14 +6,10 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal
 from xml.etree.ElementTree import Element
 
 from vil.core.scenario.street import seconds
 from vil.core.timing import Phase
-
-SignalKind = Literal["fixed", "bounded", "opaque"]
-"""A cycle of fixed phases; phases with known bounds; or a controller whose rules cannot be read."""
 
 _MAY_OUTLAST = {"earliestEnd", "latestEnd", "earlyTarget", "finalTarget"}
 """A phase with one of these keys may not keep to its `maxDur`."""
@@ -34,15 +30,15 @@ class LinkPhase:
 
     colour: Phase
     min_s: float
-    max_s: float | None
+    max_s: float
     following: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class LinkProgram:
-    kind: SignalKind
+    is_fixed: bool
     phases: tuple[LinkPhase, ...]
-    """Empty for an opaque controller."""
+    """Empty for a controller whose rules cannot be read."""
     yellow_s: float
     """The shortest time from the end of a green to a red."""
     letters: str
@@ -80,9 +76,7 @@ class LinkProgram:
     @property
     def has_plan(self) -> bool:
         """Whether one green, one yellow and one red describe it."""
-        if self.kind != "fixed":
-            return False
-        colours = tuple(name for name, _ in self.cycle())
+        colours = tuple(name for name, _ in self.cycle()) if self.is_fixed else ()
         return colours in (("green",), ("green", "yellow"), ("green", "red"), ("green", "yellow", "red"))
 
     def _least_s(self, first: int) -> float:
@@ -95,8 +89,6 @@ class LinkProgram:
         phase, most_s = self.phases[first], 0.0
         for i in phase.following:
             if (later := self.phases[i]).colour == phase.colour:
-                if later.max_s is None:
-                    return math.inf
                 most_s = max(most_s, later.max_s + self._most_s(i, passed | {first}))
         return most_s
 
@@ -129,21 +121,19 @@ class SignalPrograms:
         """The program loaded last is the active one. A level crossing has none."""
         logics, switched = self._loaded[signal], signal in self._switched
         if not switched and (self._all_off or signal in self._off):
-            return LinkProgram("fixed", (LinkPhase("green", _DAY_S, _DAY_S, (0,)),), 0.0, when_off, "off")
+            return LinkProgram(True, (LinkPhase("green", _DAY_S, _DAY_S, (0,)),), 0.0, when_off, "off")
         if not logics:
             yellow_s = self._crossing_yellows_s.get(signal, _LEVEL_CROSSING_YELLOW_S)
-            return LinkProgram("opaque", (), yellow_s, "Gry")
+            return LinkProgram(False, (), yellow_s, "Gry")
         possible = logics if switched else logics[-1:]
         shown = {phase.attrib["state"][link] for logic in possible for phase in logic.iter("phase")}
         letters, yellow_s = "".join(sorted(shown)), min(_any_yellow_s(logic, link) for logic in possible)
         if switched or not _is_readable(logics[-1]):
-            return LinkProgram("opaque", (), yellow_s, letters)
+            return LinkProgram(False, (), yellow_s, letters)
         phases = _phases(logics[-1], link)
         cyclic = all(phase.following == ((i + 1) % len(phases),) for i, phase in enumerate(phases))
         fixed = cyclic and logics[-1].get("type", "static") == "static"
-        return LinkProgram(
-            "fixed" if fixed else "bounded", phases, yellow_s, letters, logics[-1].get("programID")
-        )
+        return LinkProgram(fixed, phases, yellow_s, letters, logics[-1].get("programID"))
 
 
 def _is_readable(logic: Element) -> bool:
@@ -159,19 +149,19 @@ def _phases(logic: Element, link: int) -> tuple[LinkPhase, ...]:
         following = tuple(int(word) for word in element.get("next", "").split() if int(word) >= 0)
         min_s, max_s = _duration_s(element, static)
         if not static and (overridden or len(following) > 1 or _MAY_OUTLAST & element.attrib.keys()):
-            max_s = None
+            max_s = math.inf
         shown = colour(element.attrib["state"][link])
         phases.append(LinkPhase(shown, min_s, max_s, following or ((i + 1) % len(elements),)))
     return tuple(phases)
 
 
-def _duration_s(phase: Element, static: bool) -> tuple[float, float | None]:
+def _duration_s(phase: Element, static: bool) -> tuple[float, float]:
     """A fixed program may carry bounds too, which it ignores. A negative bound is left to a condition."""
     nominal_s, min_s, max_s = (seconds(phase.get(key)) for key in ("duration", "minDur", "maxDur"))
     if static or (min_s is None and max_s is None):
         return nominal_s or 0.0, nominal_s or 0.0
     min_s = max((nominal_s if min_s is None else min_s) or 0.0, 0.0)
-    return min_s, None if max_s is None or max_s < 0 else max(max_s, min_s)
+    return min_s, math.inf if max_s is None or max_s < 0 else max(max_s, min_s)
 
 
 def _any_yellow_s(logic: Element, link: int) -> float:

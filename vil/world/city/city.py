@@ -20,7 +20,7 @@ from vil.world.city.contacts import IN_A_JUNCTION, WALKER, Contact
 from vil.world.city.double import Build, Rules
 from vil.world.city.give_way import RightOfWay
 from vil.world.city.process import warmed_city
-from vil.world.city.signals import FixedCycle, SignalState, WatchedSignal, as_fixed_time, green_start_s
+from vil.world.city.signals import SignalState, WatchedSignal, as_fixed_time
 from vil.world.city.simulation import Simulation, WarmUp
 from vil.world.sources import FixedTime, LightSource
 from vil.world.traffic import SHOWN_CARS, Traffic
@@ -49,10 +49,11 @@ class City(Traffic):
                 if layout.limits_vary:
                     layout = _with_lowest_limits(layout, warm_up, scenario.start.speed_mps)
                 self._process = held.enter_context(warmed_city(warm_up))
-                self._car = self._process.call(Simulation.enter, layout, scenario.start.speed_mps).car_ahead
+                self._car = self._process.call(Simulation.enter, layout, scenario.start.speed_mps)
             except CrashError as error:
                 raise RunAbortedError(f"{warm_up.config.path}: before our car entered, SUMO {error}.") from None
-            self._depart_s, self._steps = round(self._process.call(Simulation.time_s), 3), 0
+            self._steps = 0
+            self._depart_s = round(self.ask(Simulation.time_s), 3)
             self.lights, self.scenario = self._sources(scenario, layout)
             self._held = held.pop_all()
         self._watched = [source for source in self.lights.values() if isinstance(source, WatchedSignal)]
@@ -60,15 +61,16 @@ class City(Traffic):
         self._right_of_way = RightOfWay(layout, warm_up.build, scenario.stated_traffic.brake_max_mps2)
         self._last, self._beyond_s = (0.0, 0.0, scenario.start.speed_mps), 0.0
         self._overlapped: set[str] = set()
-        self._is_open = True
 
     def ask(self, method: Callable[..., Result], *arguments: Any) -> Result:
-        """Call a method of the `Simulation`, in SUMO's process."""
+        """Call a method of the `Simulation`. After a failure the city stands still, while the car stops."""
+        self._is_open = False
         try:
-            return self._process.call(method, *arguments)
+            result = self._process.call(method, *arguments)
         except CrashError as error:
-            self._is_open = False
             raise RunAbortedError(f"At {self._steps * STEP_S:.1f} s SUMO {error}.") from None
+        self._is_open = True
+        return result
 
     def step(self, state: VehicleState) -> None:
         """A real car's ticks are uneven, so its motion is interpolated to the end of each of SUMO's steps."""
@@ -86,7 +88,7 @@ class City(Traffic):
         return [self._by_now(car) for car in self.ask(Simulation.cars_ahead, most)] if self._is_open else []
 
     def figures(self) -> Mapping[str, Any]:
-        losses_s = self.ask(Simulation.followers_losses_s) if self._is_open and self._process.is_open else []
+        losses_s = self.ask(Simulation.followers_losses_s) if self._is_open else []
         return {
             "depart_s": self._depart_s,
             "followers": len(losses_s),
@@ -107,14 +109,12 @@ class City(Traffic):
         lights = {light.at_m: light for light in scenario.lights}
         for line in layout.signals:
             phase, switch_s, states = self.ask(Simulation.signal, line)
-            states = self._states.setdefault(line.signal, states)
-            if line.program.kind != "fixed":
-                sources[line.at_m] = WatchedSignal(line, states, self._depart_s)
-            elif line.program.has_plan:
-                lights[line.at_m] = as_fixed_time(line, green_start_s(line, phase, switch_s - self._depart_s))
+            if line.program.has_plan:
+                lights[line.at_m] = as_fixed_time(line, phase, switch_s - self._depart_s)
                 sources[line.at_m] = FixedTime(lights[line.at_m])
             else:
-                sources[line.at_m] = FixedCycle(line, green_start_s(line, phase, switch_s - self._depart_s))
+                states = self._states.setdefault(line.signal, states)
+                sources[line.at_m] = WatchedSignal(line, states, self._depart_s)
         route = scenario.route.model_copy(update=speed_limits(layout.pieces))
         return sources, scenario.model_copy(update={"lights": tuple(lights.values()), "route": route})
 
@@ -150,9 +150,8 @@ class City(Traffic):
         if at_m > position_m + _GREEN_SOON_S * max(speed_mps, _MOVING_MPS):
             return False
         told = light.tells(time_s)[0]
-        return told.phase == "yellow" or (
-            told.phase == "red" and (told.max_end_s or math.inf) < time_s + _GREEN_SOON_S
-        )
+        ends_soon = (told.max_end_s or math.inf) < time_s + _GREEN_SOON_S
+        return told.phase == "yellow" or (told.phase == "red" and ends_soon)
 
     def _first_red_m(self, time_s: float, position_m: float) -> float:
         """The first light that was not green during the last step."""
@@ -169,9 +168,8 @@ class City(Traffic):
         if position_m < self.scenario.car_type.length_m:  # It entered with its tail in the junction behind.
             return False
         was_told = self._right_of_way.is_overrunning(position_m, speed_mps)
-        return speed_mps > _MOVING_MPS and (
-            contact.kind == WALKER or contact.speed_mps > _MOVING_MPS or was_told
-        )
+        is_avoidable = contact.kind == WALKER or contact.speed_mps > _MOVING_MPS or was_told
+        return speed_mps > _MOVING_MPS and is_avoidable
 
 
 def prepare(scenario: Scenario, seed: int) -> tuple[CityRoute, WarmUp]:
@@ -184,12 +182,10 @@ def prepare(scenario: Scenario, seed: int) -> tuple[CityRoute, WarmUp]:
     depart_s = street.depart_s
     if depart_s is None:
         depart_s = _picked_departure_s(layout, seed, _FIRST_HOUR_S if street.warm_up_s is None else math.inf)
-    begin_s = (
-        config.begin_s
-        if street.warm_up_s is None
-        else max(config.begin_s, math.floor(depart_s - street.warm_up_s))
-    )
-    watched = sorted({line.signal for line in layout.signals if line.program.kind != "fixed"})
+    begin_s = config.begin_s
+    if street.warm_up_s is not None:
+        begin_s = max(begin_s, math.floor(depart_s - street.warm_up_s))
+    watched = sorted({line.signal for line in layout.signals if not line.program.has_plan})
     return layout, WarmUp(config, config.digest, seed, begin_s, depart_s, tuple(watched), Build.of(scenario))
 
 

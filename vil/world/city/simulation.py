@@ -88,8 +88,8 @@ class Simulation:
                     lowest_mps[i] = min(lowest_mps[i], *map(self.sumo.lane.getMaxSpeed, piece.usable))
         return lowest_mps
 
-    def enter(self, layout: CityRoute, speed_mps: float) -> Seen:
-        """SUMO lets our car in only where it and those behind can stop in time."""
+    def enter(self, layout: CityRoute, speed_mps: float) -> OtherCar | None:
+        """Returns the car ahead. SUMO lets ours in only where it and those behind can stop in time."""
         depart_s = self._warm_up.depart_s
         self.double = double = Double(self.sumo, layout, self._warm_up.build, speed_mps)
         self._step(InputError)
@@ -104,7 +104,7 @@ class Simulation:
             self._step(InputError)
         self._ahead, self._followers = CarsAhead(self.sumo, double), Followers(self.sumo, double)
         self._contacts, self._walkers, self._steps = Contacts(self.sumo, double), Walkers(self.sumo, double), 0
-        return Seen(self._ahead.nearest(), None, [], [])
+        return self._ahead.nearest()
 
     def step(self, position_m: float, speed_mps: float, rules: Rules, roll_up: bool) -> Seen:
         """One step, at the end of which our car is at this place and speed."""
@@ -152,7 +152,6 @@ class Simulation:
         for name, states in self.states.items():
             phase, letters = lights.getPhase(name), lights.getRedYellowGreenState(name)
             if not states or (phase, letters) != states[-1][1:]:
-                age_s = STEP_S if states else lights.getSpentDuration(name)
-                states.append(SignalState(round(self.time_s() - age_s, 3), phase, letters))
+                states.append(SignalState(round(self.time_s() - STEP_S, 3), phase, letters))
                 changes.append((name, states[-1]))
         return changes
