@@ -1,10 +1,11 @@
 """What a street costs: one more run in a warmed city against SUMO alone, and a city ten times as large.
 
-FOLDER holds `streets`. SUMO alone takes the same steps from the same warmed state, without our car, and its
-start-up is left out. The times are processor times, of both processes for a run. The two grids have the same
+FOLDER holds `streets`. SUMO alone takes the same steps from the same warmed state, without our car. Its
+loading is timed apart. The times are processor times, of both processes for a run. The two grids have the same
 traffic on each road and the same route, and each is timed through the command, with an empty cache.
 """
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -17,9 +18,10 @@ from benchmarks.common.options import Agent, Folder, Rounds
 from benchmarks.common.tables import print_table
 from benchmarks.roads.cities import TRIALS, city_street
 from vil.readers.sumo.tools import run_tool
+from vil.system.forking import ForkingProcess
 from vil.world.city.city import prepare
 from vil.world.city.process import warmed_city
-from vil.world.city.simulation import Simulation
+from vil.world.city.simulation import Simulation, WarmUp
 
 _GRID_SIDES = 10, 32
 
@@ -34,6 +36,12 @@ def copies_s(city: Simulation) -> float:
     """What the copies of a warmed city that have ended have taken."""
     times = os.times()
     return times.children_user + times.children_system
+
+
+def loading_s(city: Simulation, warm_up: WarmUp) -> float:
+    began_s = time.process_time()
+    city.load(warm_up)
+    return time.process_time() - began_s
 
 
 def one_more_run(scenario: vil.Scenario, agent: str, seed: int) -> tuple[float, float]:
@@ -61,7 +69,10 @@ def against_sumo(folder: Path, agent: str, rounds: int):
         scenario = vil.load_scenario(scenario, {"street.depart_s": depart_s})
         seeds = range(1 if name == "Hamburg" else rounds)
         ours_s, theirs_s = map(sum, zip(*(one_more_run(scenario, agent, seed) for seed in seeds), strict=True))
-        yield name, f"{ours_s / len(seeds):.2f}", f"{theirs_s / len(seeds):.2f}", f"{ours_s / theirs_s:.1f}"
+        with contextlib.closing(ForkingProcess(Simulation)) as process:
+            load_s = process.call(loading_s, prepare(scenario, 0)[1])
+        ours_s, theirs_s = ours_s / len(seeds), theirs_s / len(seeds)
+        yield name, f"{ours_s:.2f}", f"{ours_s / theirs_s:.1f}", f"{ours_s / (theirs_s + load_s):.1f}"
 
 
 def grid_city(side: int, folder: Path) -> tuple[float, float]:
@@ -85,7 +96,8 @@ def grid_city(side: int, folder: Path) -> tuple[float, float]:
 
 def main(folder: Folder, agent: Agent = "eco-mpc", rounds: Rounds = 3) -> None:
     print_table(
-        ["Street", f"A run of {agent} (s)", "SUMO alone (s)", "Ratio"], against_sumo(folder, agent, rounds)
+        ["Street", f"A run of {agent} (s)", "Over SUMO's steps", "Over those and its loading"],
+        against_sumo(folder, agent, rounds),
     )
     costs = []
     for side in _GRID_SIDES:

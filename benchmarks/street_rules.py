@@ -35,6 +35,9 @@ AGENTS = {
     "flat out": lambda mission: vil.SafetyFilter(mission, FlatOut(mission)),
     "idm": "idm",
 }
+ROUTES = {"Cologne": 200, "Ingolstadt": 170, "Chattanooga": 140, "Helsinki": 170, "Berlin": 130, "Tempe": 110}
+ROUTES |= {"Brunswick": 60, "Hamburg": 20}
+"""Brunswick is one junction, and a step of Hamburg costs ten times that of any other."""
 _LENGTHS_M, _DEPARTURES_S, _JAM_SCALE = (300, 1500), (150, 300), 1.5
 _GIVE_UP_S = 1800
 
@@ -137,7 +140,7 @@ def summed_up(name: str, rows: list[dict]) -> list[object]:
 
 def main(
     folder: Folder,
-    routes: Annotated[int, Option(min=1, help="In each city.")] = 125,
+    share: Annotated[float, Option(min=0, help="Of the 1,000 routes.")] = 1.0,
     first_seed: int = 1000,
     city: list[str] | None = None,
     agent: list[str] | None = None,
@@ -151,7 +154,8 @@ def main(
     done, cases = {(row["city"], row["seed"]) for row in rows}, []
     for name in names:
         usual, jammed = (checked(configs[name], x, out / f"{name}-{x}.sumocfg") for x in (1, _JAM_SCALE))
-        seeds = (seed for seed in range(first_seed, first_seed + routes) if (name, seed) not in done)
+        drawn = range(first_seed, first_seed + math.ceil(share * ROUTES[name]))
+        seeds = (seed for seed in drawn if (name, seed) not in done)
         cases += [Case(name, usual if seed % 4 else jammed, seed, agents) for seed in seeds]
     for row in in_parallel(drive, cases, jobs):
         rows.append(row)
