@@ -164,3 +164,10 @@ def test_a_route_that_can_never_get_a_green_is_refused(tmp_path, kind, phases):
     program = f'<tlLogic id="C" type="{kind}" programID="x">{listed}</tlLogic>'
     with pytest.raises(vil.InputError, match="never shows green"):
         crossroads(tmp_path, node="traffic_light", additional=program)
+
+
+def test_a_turn_waits_for_a_walker_who_is_only_about_to_cross(tmp_path):
+    walk = '<person id="p" depart="12" departPos="-1"><walk from="-e" to="e" arrivalPos="20"/></person>'
+    run = vil.run(crossroads(tmp_path, walk, "n e", "traffic_light", convert=ZEBRAS), flat_out)
+    (_, (exit_m, _)), waits_m = run.scenario.street.give_way, lines_m(run).round(2).tolist()
+    assert (run.summary.passed, waits_m.count(exit_m - 4) >= 5) == (True, True)

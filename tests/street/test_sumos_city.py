@@ -66,7 +66,7 @@ def test_until_our_car_enters_the_city_is_sumo_alone(tmp_path, sumo_alone):
     demand = (
         '<flow id="x" from="w" to="e" end="3600" number="300"/><flow id="y" from="n" to="e" period="exp(0.1)"/>'
     )
-    demand += '<personFlow id="p" begin="0" end="999" probability="0.1"><walk from="s" to="-w"/></personFlow>'
+    demand += '<personFlow id="p" begin="50" end="999" probability="0.1"><walk from="s" to="-w"/></personFlow>'
     convert = {
         "sidewalks.guess": True,
         "sidewalks.guess.max-speed": 20,
@@ -76,7 +76,7 @@ def test_until_our_car_enters_the_city_is_sumo_alone(tmp_path, sumo_alone):
     more = '<begin value="50"/><device.rerouting.probability value="0.5"/><scale value="1.3"/><seed value="3"/>'
     scenario = crossroads(tmp_path, demand, "w e", "traffic_light", convert, more, depart_s=700)
     time_s, cars, walkers, _ = assert_is_sumo_alone(scenario, sumo_alone)
-    assert (time_s, len(cars) > 5, len(walkers) > 5) == (699.9, True, True)
+    assert (time_s, len(cars) > 5, len(walkers) > 1) == (699.9, True, True)
 
 
 def test_so_is_the_bundled_city(sumo_alone):

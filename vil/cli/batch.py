@@ -15,7 +15,7 @@ from vil.studies.batch.inputs.sweep import sweep_flags
 
 _baseline = functools.partial(Option, rich_help_panel="Baseline")
 _workers = functools.partial(Option, rich_help_panel="Workers")
-_AGENTS_HELP = "Names or files, as for `vil run`, with any options, as in eco-mpc,cruise:speed_mps=5.2."
+_AGENTS_HELP = "Names or files, as for `vil run`, with any label and options: Ours=eco-mpc,cruise:speed_mps=5."
 WORKERS = dict(  # noqa: C408
     jobs=Annotated[int | None, _workers("--jobs", "-j", help="Runs at once. Default: one for each core.")],
     cluster=flags.text_flag("Workers", "tcp://HOST:PORT", "Run on this Dask scheduler."),
@@ -27,7 +27,6 @@ WORKERS = dict(  # noqa: C408
     ],
 )
 _SHARED = dict(
-    runs=Annotated[int, Option(help="How many seeds each agent drives.")],
     seed=Annotated[int, Option(help="The first seed.")],
     vehicle=flags.VehicleName,
     out=Annotated[Path | None, Option(help="A folder to fill or resume. Default: one under runs/.")],
@@ -68,6 +67,9 @@ Agents = Annotated[list[str], Option("--agents", "--agent", metavar="A,B", help=
     export=Annotated[
         bool, Option("--export", help="Write each figure as PDF, and each table as LaTeX and CSV.")
     ],
+    runs=Annotated[
+        int | None, Option(help="Seeds for each agent and road. Default: 100 among the roads, and at least 3.")
+    ],
     **_SHARED,
 )
 def compare(
@@ -88,6 +90,7 @@ def compare(
 
 @flags.with_flags(
     vil.suite,
+    runs=Annotated[int, Option(help="How many seeds each agent drives.")],
     **_SHARED,
     junit=Annotated[Path | None, Option(help="Write the JUnit XML here too.")],
     baseline=Annotated[Path | None, _baseline(help="Fail on a change for the worse since this one.")],

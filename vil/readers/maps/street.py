@@ -46,29 +46,30 @@ def street_course(scenario: Scenario, *, with_physics: bool) -> MapCourse:
     """
     client_module()
     try:
-        course: MapCourse = child.call(_street_course, scenario, with_physics)
+        course: MapCourse = child.call(lay_out_street, scenario, with_physics)
     except child.CrashError as crash:
         raise InputError(f"CARLA's map reader {crash} on the exported network.") from None
     return course
 
 
-def _street_course(scenario: Scenario, with_physics: bool) -> MapCourse:
+def lay_out_street(scenario: Scenario, with_physics: bool) -> MapCourse:
+    """As `street_course`, but in this process, which a faulty map can crash."""
     assert scenario.street is not None
     config = read_config(Path(scenario.street.sumo), [Path(name) for name in scenario.street.additional])
     layout = read_layout(config, scenario.street.edges)
     lane_at_m, lane = route_line(read_network(config.network), layout)
     city = ExportedCity(config.network, lane, origin=lane[0])
-    ends = {
-        piece.to_m: city.end_of(piece.lanes[-1]) for piece in layout.pieces if not piece.edge.startswith(":")
-    }
+    edges = [piece for piece in layout.pieces if not piece.edge.startswith(":")]
+    ends = {piece.to_m: city.end_of(piece.lanes[-1]) for piece in edges[:-1]}
+    ends[layout.length_m] = lane[-1] - lane[0]  # The export's last road may run on beyond the finish.
 
     profile = VerticalProfile(scenario.road, _RUN_IN_M, _RUN_OUT_M)
     s_m = np.linspace(0.0, profile.length_m, math.ceil(profile.length_m / _STEP_M) + 1)
     outline_at_m, outline_s_m, outline_z_m = np.transpose(profile.outline())
     at_m, z_m = np.interp(s_m, outline_s_m, outline_at_m), np.interp(s_m, outline_s_m, outline_z_m)
     points = _bent(scenario, at_m, s_m[1], (lane_at_m, lane - lane[0]), ends, with_physics)
-    rows = np.column_stack([at_m, points * (1, -1), z_m]).tolist()
-    line = LaneCentre([Point(*row, LANE_WIDTH_M) for row in rows])
+    rows = np.column_stack([at_m, points * (1, -1), z_m, np.full(len(at_m), LANE_WIDTH_M)]).tolist()
+    line = LaneCentre([Point(*row) for row in rows])
     _refuse_disagreement(scenario, line, city, ends)
     _refuse_overpass(at_m, points, z_m)
 
@@ -80,7 +81,7 @@ def _street_course(scenario: Scenario, with_physics: bool) -> MapCourse:
     for x_m, y_m, _ in poles.values():
         if (apart_m := np.linalg.norm(points - (x_m, -y_m), axis=1)).min() < _CLEAR_OF_POLES_M:
             raise InputError(f"CARLA would put a pole in the lane at {at_m[apart_m.argmin()]:.0f} m.")
-    return MapCourse("the street's true shape", text, line, lamps, poles)
+    return MapCourse("the street's true shape", text, line, lamps, {name: poles[name] for (name,) in lamps})
 
 
 def _bent(
@@ -104,7 +105,7 @@ def _bent(
     on_route = ((at_m >= 0) & (at_m <= scenario.length_m)).astype(float)
     points, beside_m = bend(middle, step_m, 1 / radius_m, on_route, weights, marks)
     if not beside_m[worst := np.argmax(beside_m * on_route)] <= _BESIDE_M:
-        pace = f" at the limit of {scenario.road.limit_mps(at_m[worst]):.3g} m/s" * with_physics
+        pace = f", where the limit is {scenario.road.limit_mps(at_m[worst]):.3g} m/s" * with_physics
         raise InputError(f"No car can keep to the lane at {at_m[worst]:.0f} m{pace}.")
     return points
 
@@ -117,7 +118,8 @@ def _continued(at_m: Array, points: Array, wanted_m: Array) -> Array:
 
     first, second, last_but_one, last = within(np.array([0.0, _STEP_M, at_m[-1] - _STEP_M, at_m[-1]]))
     before, beyond = np.minimum(wanted_m, 0.0) / _STEP_M, np.maximum(wanted_m - at_m[-1], 0.0) / _STEP_M
-    return within(wanted_m) + np.outer(before, second - first) + np.outer(beyond, last - last_but_one)
+    onward = np.outer(before, second - first) + np.outer(beyond, last - last_but_one)
+    return np.asarray(within(wanted_m) + onward)
 
 
 def _top_mps(road: Road, at_m: Array) -> Array:

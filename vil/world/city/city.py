@@ -20,7 +20,7 @@ from vil.world.city.contacts import IN_A_JUNCTION, WALKER, Contact
 from vil.world.city.double import Build, Rules
 from vil.world.city.give_way import RightOfWay
 from vil.world.city.process import warmed_city
-from vil.world.city.signals import FixedCycle, SignalState, WatchedSignal, as_fixed_time, green_start_s
+from vil.world.city.signals import SignalState, WatchedSignal, as_fixed_time
 from vil.world.city.simulation import Simulation, WarmUp
 from vil.world.sources import FixedTime, LightSource
 from vil.world.traffic import SHOWN_CARS, Traffic
@@ -47,28 +47,30 @@ class City(Traffic):
         with contextlib.ExitStack() as held:
             try:
                 if layout.limits_vary:
-                    layout = _with_lowest_limits(layout, warm_up)
+                    layout = _with_lowest_limits(layout, warm_up, scenario.start.speed_mps)
                 self._process = held.enter_context(warmed_city(warm_up))
-                self._car = self._process.call(Simulation.enter, layout, scenario.start.speed_mps).car_ahead
+                self._car = self._process.call(Simulation.enter, layout, scenario.start.speed_mps)
             except CrashError as error:
                 raise RunAbortedError(f"{warm_up.config.path}: before our car entered, SUMO {error}.") from None
-            self._depart_s, self._steps = round(self._process.call(Simulation.time_s), 3), 0
+            self._steps = 0
+            self._depart_s = round(self.ask(Simulation.time_s), 3)
             self.lights, self.scenario = self._sources(scenario, layout)
             self._held = held.pop_all()
         self._watched = [source for source in self.lights.values() if isinstance(source, WatchedSignal)]
-        self._ahead = list(self.lights.items())
+        self._ahead, self._red_m = list(self.lights.items()), 0.0
         self._right_of_way = RightOfWay(layout, warm_up.build, scenario.stated_traffic.brake_max_mps2)
         self._last, self._beyond_s = (0.0, 0.0, scenario.start.speed_mps), 0.0
         self._overlapped: set[str] = set()
-        self._is_open = True
 
     def ask(self, method: Callable[..., Result], *arguments: Any) -> Result:
-        """Call a method of the `Simulation`, in SUMO's process."""
+        """Call a method of the `Simulation`. After a failure the city stands still, while the car stops."""
+        self._is_open = False
         try:
-            return self._process.call(method, *arguments)
+            result = self._process.call(method, *arguments)
         except CrashError as error:
-            self._is_open = False
             raise RunAbortedError(f"At {self._steps * STEP_S:.1f} s SUMO {error}.") from None
+        self._is_open = True
+        return result
 
     def step(self, state: VehicleState) -> None:
         """A real car's ticks are uneven, so its motion is interpolated to the end of each of SUMO's steps."""
@@ -86,7 +88,7 @@ class City(Traffic):
         return [self._by_now(car) for car in self.ask(Simulation.cars_ahead, most)] if self._is_open else []
 
     def figures(self) -> Mapping[str, Any]:
-        losses_s = self.ask(Simulation.followers_losses_s) if self._is_open and self._process.is_open else []
+        losses_s = self.ask(Simulation.followers_losses_s) if self._is_open else []
         return {
             "depart_s": self._depart_s,
             "followers": len(losses_s),
@@ -107,31 +109,29 @@ class City(Traffic):
         lights = {light.at_m: light for light in scenario.lights}
         for line in layout.signals:
             phase, switch_s, states = self.ask(Simulation.signal, line)
-            states = self._states.setdefault(line.signal, states)
-            if line.program.kind != "fixed":
-                sources[line.at_m] = WatchedSignal(line, states, self._depart_s)
-            elif line.program.has_plan:
-                lights[line.at_m] = as_fixed_time(line, green_start_s(line, phase, switch_s - self._depart_s))
+            if line.program.has_plan:
+                lights[line.at_m] = as_fixed_time(line, phase, switch_s - self._depart_s)
                 sources[line.at_m] = FixedTime(lights[line.at_m])
             else:
-                sources[line.at_m] = FixedCycle(line, green_start_s(line, phase, switch_s - self._depart_s))
+                states = self._states.setdefault(line.signal, states)
+                sources[line.at_m] = WatchedSignal(line, states, self._depart_s)
         route = scenario.route.model_copy(update=speed_limits(layout.pieces))
         return sources, scenario.model_copy(update={"lights": tuple(lights.values()), "route": route})
 
     def _step(self, time_s: float, position_m: float, speed_mps: float) -> None:
         while self._ahead and self._ahead[0][0] < position_m:
             del self._ahead[0]
-        rules = self._right_of_way.rules
+        rules = self._right_of_way.rules(position_m, speed_mps, self._red_m)
         if rules is Rules.ALL and self._may_pass_the_light(time_s - STEP_S, position_m, speed_mps):
-            rules = Rules.NO_LIGHTS
+            rules = Rules.LOOKING
         seen = self.ask(Simulation.step, position_m, speed_mps, rules, self._right_of_way.is_waiting)
         self._car, self._steps = seen.car_ahead, self._steps + 1
         for name, state in seen.changes:
             self._states[name].append(state)
         for source in self._watched:
             source.reached_s = time_s
-        minds_lights = seen.verdict is not None and seen.verdict.is_held and rules is not Rules.NO_LIGHTS
-        red_m = self._red_m(time_s, position_m) if minds_lights else math.inf
+        self._red_m = self._first_red_m(time_s, position_m)
+        red_m = math.inf if rules is Rules.LOOKING else self._red_m
         self._right_of_way.step(time_s, position_m, speed_mps, seen.verdict, self._car, red_m)
         for contact in seen.contacts:
             if not self._is_collision(contact, position_m, speed_mps):
@@ -150,11 +150,10 @@ class City(Traffic):
         if at_m > position_m + _GREEN_SOON_S * max(speed_mps, _MOVING_MPS):
             return False
         told = light.tells(time_s)[0]
-        return told.phase == "yellow" or (
-            told.phase == "red" and (told.max_end_s or math.inf) < time_s + _GREEN_SOON_S
-        )
+        ends_soon = (told.max_end_s or math.inf) < time_s + _GREEN_SOON_S
+        return told.phase == "yellow" or (told.phase == "red" and ends_soon)
 
-    def _red_m(self, time_s: float, position_m: float) -> float:
+    def _first_red_m(self, time_s: float, position_m: float) -> float:
         """The first light that was not green during the last step."""
         for at_m, light in self._ahead:
             shown_s = time_s if isinstance(light, WatchedSignal) else time_s - STEP_S
@@ -166,10 +165,11 @@ class City(Traffic):
         """A network's lanes lie so close that SUMO's own drivers overlap one who stands in a junction."""
         if contact.kind not in (IN_A_JUNCTION, WALKER):
             return True
+        if position_m < self.scenario.car_type.length_m:  # It entered with its tail in the junction behind.
+            return False
         was_told = self._right_of_way.is_overrunning(position_m, speed_mps)
-        return speed_mps > _MOVING_MPS and (
-            contact.kind == WALKER or contact.speed_mps > _MOVING_MPS or was_told
-        )
+        is_avoidable = contact.kind == WALKER or contact.speed_mps > _MOVING_MPS or was_told
+        return speed_mps > _MOVING_MPS and is_avoidable
 
 
 def prepare(scenario: Scenario, seed: int) -> tuple[CityRoute, WarmUp]:
@@ -182,12 +182,10 @@ def prepare(scenario: Scenario, seed: int) -> tuple[CityRoute, WarmUp]:
     depart_s = street.depart_s
     if depart_s is None:
         depart_s = _picked_departure_s(layout, seed, _FIRST_HOUR_S if street.warm_up_s is None else math.inf)
-    begin_s = (
-        config.begin_s
-        if street.warm_up_s is None
-        else max(config.begin_s, math.floor(depart_s - street.warm_up_s))
-    )
-    watched = sorted({line.signal for line in layout.signals if line.program.kind != "fixed"})
+    begin_s = config.begin_s
+    if street.warm_up_s is not None:
+        begin_s = max(begin_s, math.floor(depart_s - street.warm_up_s))
+    watched = sorted({line.signal for line in layout.signals if not line.program.has_plan})
     return layout, WarmUp(config, config.digest, seed, begin_s, depart_s, tuple(watched), Build.of(scenario))
 
 
@@ -206,9 +204,9 @@ def _picked_departure_s(layout: CityRoute, seed: int, within_s: float) -> float:
 
 
 @functools.lru_cache(maxsize=1)
-def _with_lowest_limits(layout: CityRoute, warm_up: WarmUp) -> CityRoute:
+def _with_lowest_limits(layout: CityRoute, warm_up: WarmUp, speed_mps: float) -> CityRoute:
     """Agents are told the limits beforehand, so a copy of the city runs ahead to see what its signs show."""
     with warmed_city(warm_up) as process:
-        limits_mps = process.call(Simulation.lowest_limits_mps, layout, 2 * _trip_s(layout))
+        limits_mps = process.call(Simulation.lowest_limits_mps, layout, speed_mps, 2 * _trip_s(layout))
     pieces = (dataclasses.replace(x, limit_mps=mps) for x, mps in zip(layout.pieces, limits_mps, strict=True))
     return dataclasses.replace(layout, pieces=tuple(pieces))

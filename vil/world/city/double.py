@@ -42,7 +42,8 @@ class Rules(enum.IntEnum):
     """
 
     ALL = 0b1011111
-    NO_LIGHTS = 0b1001111
+    LOOKING = 0b1001111
+    """It looks beyond a red light, and judges a gap in the traffic from where it is."""
     COMMITTED = 0b1010111
     """It no longer waits for those who approach."""
 
@@ -100,6 +101,8 @@ class Verdict(NamedTuple):
     is_held: bool
     """Whether there is something in the way there. If not, it has looked no further."""
     accel_mps2: float
+    walker_m: float = math.inf
+    """Where to wait for a walker whom it does not mind yet."""
 
 
 class Lane(NamedTuple):
@@ -176,6 +179,7 @@ class Double:
             self._vehicle.setMaxSpeed(OUR_CAR, top_mps)
         if rules != self._rules:
             self._vehicle.setSpeedMode(OUR_CAR, int(rules))
+        self._allowed_mps = self._vehicle.getAllowedSpeed(OUR_CAR)
         self._top_mps, self._rules, self._is_parked = top_mps, rules, is_parked
 
     def settle(self, position_m: float) -> Verdict | None:
@@ -190,7 +194,7 @@ class Double:
         if self._is_parked:
             return None
         self._accel_mps2 = accel_mps2 = self._vehicle.getAcceleration(OUR_CAR)
-        free_mps2 = min(build.accel_mps2, (self._top_mps - self._speed_mps) / build.foresight_s)
+        free_mps2 = clipped((self._allowed_mps - self._speed_mps) / build.foresight_s, 0.0, build.accel_mps2)
         return Verdict(from_m + self._room_m(accel_mps2), accel_mps2 < free_mps2 - 1e-3, accel_mps2)
 
     def _is_astray(self, position_m: float) -> bool:

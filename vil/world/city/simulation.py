@@ -1,5 +1,6 @@
 """The city inside SUMO's own process. It is SUMO alone until our car enters."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,13 +12,14 @@ from vil.readers.sumo.layout import CityRoute, SignalLink
 from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S, Simulator
 from vil.system import plugins
 from vil.world.city.contacts import Contact, Contacts
-from vil.world.city.double import Build, Double, Rules, Verdict
+from vil.world.city.double import OUR_CAR, Build, Double, Rules, Verdict
 from vil.world.city.neighbours import CarsAhead, Followers
 from vil.world.city.signals import SignalState
+from vil.world.city.walkers import Walkers
 
 DECISION_S = 0.5
 """How often SUMO's drivers decide, unless the configuration says. Deciding is most of SUMO's work."""
-_WAIT_FOR_ROOM_S = 300.0
+_WAIT_FOR_ROOM_S = 3600.0
 
 
 class WarmUp(NamedTuple):
@@ -73,9 +75,11 @@ class Simulation:
             self._step(InputError)
         return left <= span_s * STEPS_PER_S
 
-    def lowest_limits_mps(self, layout: CityRoute, span_s: float) -> list[float]:
+    def lowest_limits_mps(self, layout: CityRoute, speed_mps: float, span_s: float) -> list[float]:
         """For each piece, from when our car could first be there. It uses up this copy of the city."""
-        lowest_mps = [float("inf")] * len(layout.pieces)
+        self.enter(layout, speed_mps)
+        self.sumo.vehicle.remove(OUR_CAR)
+        lowest_mps = [math.inf] * len(layout.pieces)
         top_mps = 2 * max(piece.limit_mps for piece in layout.pieces)  # A sign may raise it.
         for step in range(round(span_s * STEPS_PER_S)):
             self._step(InputError)
@@ -84,8 +88,8 @@ class Simulation:
                     lowest_mps[i] = min(lowest_mps[i], *map(self.sumo.lane.getMaxSpeed, piece.usable))
         return lowest_mps
 
-    def enter(self, layout: CityRoute, speed_mps: float) -> Seen:
-        """SUMO lets our car in only where it and those behind can stop in time."""
+    def enter(self, layout: CityRoute, speed_mps: float) -> OtherCar | None:
+        """Returns the car ahead. SUMO lets ours in only where it and those behind can stop in time."""
         depart_s = self._warm_up.depart_s
         self.double = double = Double(self.sumo, layout, self._warm_up.build, speed_mps)
         self._step(InputError)
@@ -99,8 +103,8 @@ class Simulation:
                 )
             self._step(InputError)
         self._ahead, self._followers = CarsAhead(self.sumo, double), Followers(self.sumo, double)
-        self._contacts, self._steps = Contacts(self.sumo, double), 0
-        return Seen(self._ahead.nearest(), None, [], [])
+        self._contacts, self._walkers, self._steps = Contacts(self.sumo, double), Walkers(self.sumo, double), 0
+        return self._ahead.nearest()
 
     def step(self, position_m: float, speed_mps: float, rules: Rules, roll_up: bool) -> Seen:
         """One step, at the end of which our car is at this place and speed."""
@@ -110,6 +114,8 @@ class Simulation:
         verdict = self.double.settle(position_m)
         if not self.double.on_road:
             return Seen(None, None, contacts, changes)
+        if verdict is not None:
+            verdict = verdict._replace(walker_m=self._walkers.wait_at_m())
         self._steps += 1
         if self._steps % STEPS_PER_S == 0:
             self._followers.look()
@@ -146,7 +152,6 @@ class Simulation:
         for name, states in self.states.items():
             phase, letters = lights.getPhase(name), lights.getRedYellowGreenState(name)
             if not states or (phase, letters) != states[-1][1:]:
-                age_s = STEP_S if states else lights.getSpentDuration(name)
-                states.append(SignalState(round(self.time_s() - age_s, 3), phase, letters))
+                states.append(SignalState(round(self.time_s() - STEP_S, 3), phase, letters))
                 changes.append((name, states[-1]))
         return changes
