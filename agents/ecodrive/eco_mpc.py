@@ -10,7 +10,7 @@ from vil import Mission
 
 
 class EcoMpc(Mpc):
-    """The paper's learned MPC, on a cost-to-go that weighs what the lights and the car ahead may do. The default."""
+    """The paper's MPC, on a cost-to-go that weighs what lights and other cars may do. The default."""
 
     tuning = Tuning()
 

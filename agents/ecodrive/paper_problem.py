@@ -31,8 +31,8 @@ def _distance(in_s: float) -> Array:
 class Problem:
     """Minimise the stage costs plus the sample mean of V(gap − s_N, v_N).
 
-    The unknowns are the N inputs, the shortfall, and V at each sample. To stay behind is a hard constraint. To be
-    past is soft, at a price for the shortfall that is far above any energy.
+    The unknowns are the N inputs, the shortfall, and V at each sample. To stay behind is a hard constraint.
+    To be past is soft, at a price for the shortfall that is far above any energy.
     """
 
     belief: Belief
@@ -77,7 +77,7 @@ class Problem:
         return True
 
     def solve(self, P: Array, planes: Array, gap_m: float, noise_m: Array, solver: Solver) -> Array | None:
-        """The inputs, or `None` if none are in time. Of V's planes, each round adds those that the last broke."""
+        """The inputs, or `None` if none are in time. Each round adds the planes of V that the last broke."""
         speed, (top, accel, brake) = self.belief.speed_mps, self.belief.limits
         stages = np.stack((_SPEEDS[:N], np.eye(N), np.zeros((N, N))), axis=1)  # (v_i, u_i, 1), less a constant.
         H = _CURVATURE * np.eye(N + 1 + SAMPLES)

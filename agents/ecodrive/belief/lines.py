@@ -63,7 +63,7 @@ class PlannedLight(Line):
         self._not_before_s = -math.inf
 
     def heed_any_governor(self, belief: Belief) -> None:
-        """A green that a held car has given up stays so. Once the car slows, it no longer feels the governor."""
+        """A green that a held car has given up stays so, since once it slows it feels no governor."""
         if held_too_long(belief, self.light) and can_stop(belief, self.light):
             self._not_before_s = self.window(belief, -math.inf).open_s
 
@@ -171,7 +171,7 @@ class UnsureLight(Line):
         if self.committed:
             return ALWAYS_OPEN
         # The car acts on a green only once it has heard of it.
-        greens = self._greens + (belief.time_s - now_s + self.signal.age_s, 0.0)
+        greens = np.add(self._greens, (belief.time_s - now_s + self.signal.age_s, 0.0))
         if phase == "green":
             greens[:, 0, 0] = -math.inf
         return greens
@@ -186,7 +186,7 @@ class UnsureLight(Line):
         return self.signal.phase, self.committed
 
     def _likely_start_s(self, phase: Phase, shown_s: float) -> tuple[float, float]:
-        """Of a colour that is heard after a silence: what the forecast so far says, in the versions that show it."""
+        """Of a colour that is heard after a silence, by those versions of the last forecast that show it."""
         if self._heard.phase is None or self._timetable is not None:
             return -math.inf, shown_s
         greens = self._past.greens(

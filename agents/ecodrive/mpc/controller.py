@@ -199,7 +199,7 @@ class Mpc(Controller):
         staying, passing = self._model.sets(belief.limits)
 
         def bound(sets: Sets, side: float, by_s: float, distance_m: float, price_kj: float) -> Iterator[Bound]:
-            """Beyond the horizon, the last state must lie in a terminal set: on its side of the nearest facet."""
+            """Beyond the horizon, the last state must lie in a terminal set, by its nearest facet."""
             if (in_s := max(by_s - now_s, 0.1)) <= horizon_s:
                 yield Bound(in_s, side, 0.0, side * distance_m, price_kj)
             elif tuning.sets and in_s < 1e4 and (found := sets.at(int(in_s - horizon_s))) is not None:

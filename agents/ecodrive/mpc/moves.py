@@ -86,7 +86,7 @@ def rate_kw(car: Car, tuning: Tuning, speed_mps: float, accel_mps2: float, slope
 def move(
     car: Car, tuning: Tuning, number: int, speed_mps: float, length_m: float, slope: float, top_mps: float
 ) -> tuple[float, float, float]:
-    """The cost, the time and the last speed of one move. It holds the limit or `rolling_mps` once it is there."""
+    """A move's cost, time and last speed. It holds the limit or `rolling_mps` once it is there."""
     most, brake = limits_mps2(car, speed_mps, slope)
     if number == _STOP:
         accel, then = -(speed_mps**2) / (2 * length_m), 0.0

@@ -178,7 +178,11 @@ def _fill(
             A[3 * n + i, too_near] = -1.0
             upper[size + 3 * n + i] = room_m - reach_m(car, to_mps) + per_mps * to_mps - first * speed
         from_m, from_mps = to_m, to_mps
-    f[harsh], f[too_near], H[harsh, harsh] = tuning.harsh_kw * max(knots[n] / 5, 1.0), _LEAD_KJ_PER_M, 4 * tuning.harsh_kw + _CURVATURE
+    f[harsh], f[too_near], H[harsh, harsh] = (
+        tuning.harsh_kw * max(knots[n] / 5, 1.0),
+        _LEAD_KJ_PER_M,
+        4 * tuning.harsh_kw + _CURVATURE,
+    )
 
     for b in range(len(bounds)):
         row, slack = rows - len(bounds) + b, size - len(bounds) + b

@@ -98,8 +98,8 @@ def roll_out(
 ) -> int:
     """The table's own drive from a state before a row, if no news comes, to the first line after a time.
 
-    Each row of `drive` gets a time, a place, a speed and the table's row, from the state in its first on. Returns
-    how many. `crossings_s` gets the time at each leg's line.
+    Each row of `drive` gets a time, a place, a speed and the table's row, from the state in its first on.
+    Returns how many. `crossings_s` gets the time at each leg's line.
     """
     rows, time_s, at_m, speed_mps = table.rows, drive[0, 0], drive[0, 1], drive[0, 2]
     row, count, last_s = _next_row(table, row, at_m, speed_mps), 0, table.rows[-1, CLOCK] + 1e3
@@ -132,7 +132,9 @@ def _sets_off_s(table: Table, car: Car, tuning: Tuning, row: int, now_s: float, 
     """The best time for a standing car to start."""
     least_kj, best_s, time_s = math.inf, now_s, now_s
     while time_s < table.rows[row, CLOCK] + table.costs_kj.shape[3] * table.step_s:
-        cost_kj = best_move(table, car, tuning, row, time_s, at_m, 0.0)[0] + waiting_kw(car, tuning) * (time_s - now_s)
+        cost_kj = best_move(table, car, tuning, row, time_s, at_m, 0.0)[0] + waiting_kw(car, tuning) * (
+            time_s - now_s
+        )
         if cost_kj < least_kj - 1e-3:
             least_kj, best_s = cost_kj, time_s
         time_s += table.step_s

@@ -86,7 +86,7 @@ def _before_a_green_mps(light: UnsureLight, belief: Belief, car: Car) -> float:
 def _undecided_mps(
     top_mps: float, accel_mps2: float, brake_mps2: float, yellow_s: float, unsure_m: float
 ) -> float:
-    """The highest speed at which the car can always stop, halt within the yellow, or get `unsure_m` past the line."""
+    """The highest speed that can always stop, halt within the yellow, or get `unsure_m` past the line."""
     speeds, accel_mps2 = np.linspace(0.0, top_mps, 50), _FIRM_SHARE * accel_mps2
     rising_s = np.minimum((top_mps - speeds) / accel_mps2, max(yellow_s, 0.0))
     clearing_m = speeds * yellow_s + accel_mps2 * rising_s * (yellow_s - rising_s / 2)

@@ -1,8 +1,8 @@
 """Dynamic programming back along the road, for the least expected cost from each place, speed and time.
 
-Time counts as a *delay* behind a car that holds every limit, so a row needs few columns. Where the next light's
-colour is news, the table has a layer for each: the light opens and shuts at random, at the rates that its belief
-gives for each second. A promised plan is the case with no doubt in it, and needs only one layer.
+Time counts as a *delay* behind a car that holds every limit, so a row needs few columns. Where the next
+light's colour is news, the table has a layer for each: the light opens and shuts at random, with the hazards
+that its belief gives for each second. A promised plan is the case with no doubt in it, and needs one layer.
 """
 
 import math
@@ -18,13 +18,14 @@ from ecodrive.tuning import Tuning
 from vil.kinematics import Array
 
 AT, CLOCK, SLOPE, LIMIT, TOP, LEG = range(6)
-"""Of a row: its place, the time of its first column, the slope and the limit on the way to the next row, the top
-speed at that row, and the number of the next line. A line has two rows in one place, before it and after it."""
+"""Of a row: its place, the time of its first column, the slope and the limit on the way to the next row, the
+top speed at that row, and the number of the next line. A line has two rows, before it and after it."""
 LINE, ORIGIN, LAYERS, WARY, SOON, DUE, LATE = range(7)
 """Of a leg: where it ends, when its chances begin, its layers, whether the car must be ready to stop until it
-sees green, the price of each second until it crosses, its deadline, and that of each second after it. The last leg ends at the finish."""
+sees green, the price of each second until it crosses, its deadline, and that of each second after it. The
+last leg ends at the finish."""
 OPEN, OPENING, SHUTTING = range(3)
-"""Of a line's chances, for each column: that it is open, and the hazards that it opens and shuts, summed so far."""
+"""Of a line's chances, by column: that it is open, and the hazards that it opens and shuts, summed so far."""
 BLOCK = 32
 """The processor sweeps a multiple of so many columns fastest. No move is slower than two such blocks."""
 EASING_S = 0.8
@@ -215,7 +216,7 @@ def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tupl
 
 @inner
 def _foresee(table: Table, car: Car, row: int, columns: tuple[int, int]) -> None:
-    """Into the scratch, from the first column on: the cost at the next row, to be expected from each colour here.
+    """Into the scratch, from the first column on: the cost to expect at the next row from each colour here.
 
     Beyond the table's end it stays as it is there.
     """
