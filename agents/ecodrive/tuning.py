@@ -21,7 +21,7 @@ class Tuning(NamedTuple):
     """But at least what makes this share of the limit the best speed, or fast roads would be driven slowly."""
 
     # Comfort.
-    gentle_mps2: Rate = 0.9
+    gentle_mps2: Rate = 0.85
     """The most braking that a passenger takes for ordinary driving."""
     harsh_kw: Amount = 2.0
     """For each (m/s²)² beyond that."""

@@ -40,7 +40,7 @@ _DOUBT_S, _FAR_SHARE = (
 _OPEN_ROAD_M = 400.0  # Nearer to a light, that explains what a car does.
 _GIVING_WAY_M = 30.0  # And so does a line at which it gives way, this near.
 _USUAL_SHARE, _PRIOR_S, _MEMORY_S = 0.5, 30.0, 200.0  # A first guess at its usual speed, and what that weighs.
-_IN_RANGE_M = 4.0
+_IN_RANGE_M = 3.0
 
 
 class SeenLead(NamedTuple):

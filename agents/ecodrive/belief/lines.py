@@ -62,10 +62,15 @@ class PlannedLight(Line):
         self.light = LightAhead(self.at_m, self.due_s, None, False)
         self._not_before_s = -math.inf
 
-    def heed_any_governor(self, belief: Belief) -> None:
-        """A green that a held car has given up stays so, since once it slows it feels no governor."""
+    def heed_any_governor(self, belief: Belief) -> bool:
+        """A green that a held car has given up stays so, since once it slows it feels no governor.
+
+        Returns whether it has given one up just now.
+        """
+        before_s = self._not_before_s
         if held_too_long(belief, self.light) and can_stop(belief, self.light):
             self._not_before_s = self.window(belief, -math.inf).open_s
+        return self._not_before_s > before_s
 
     @property
     def red_s(self) -> float:

@@ -30,7 +30,7 @@ class LinesAhead:
         self._plans: Lights = ()
 
     def update(self, belief: Belief, plans: Lights, signals: Sequence[Signal]) -> bool:
-        """Returns whether a light has changed its plan, or left its timetable."""
+        """Returns whether a light has changed its plan, left its timetable or gone out of reach."""
         changed = False
         while self.lines and self.lines[0].at_m < belief.least_m - 1e-9:
             del self.lines[0]
@@ -41,7 +41,7 @@ class LinesAhead:
                     changed |= (light.light.timing, light.light.heard) != (plan.timing, plan.heard)
                     light.light = plan
         if plans and isinstance(light := self._lights[plans[0].at_m], PlannedLight):
-            light.heed_any_governor(belief)
+            changed |= light.heed_any_governor(belief)
         for signal in signals[:_HEARD]:
             if isinstance(light := self._lights[signal.at_m], UnsureLight):
                 changed |= light.hear(signal, belief.clock_s)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecodrive.belief.lead import ROOM, has_junctions
-from ecodrive.belief.lines import Line
+from ecodrive.belief.lines import Line, PlannedLight
 from ecodrive.dynamics import braking_late_s
 from ecodrive.estimation import Belief
 from ecodrive.mpc.moves import MOVES, Car
@@ -34,6 +34,7 @@ _LATE_KW, _EARLY_S = 20.0, 2.0  # The price of lateness, which begins so much ea
 _AIM_SHARE = 3.0  # A second after the aim costs as much as so many seconds at the limit.
 _GRACE = 1.0  # In columns. Interpolation would otherwise take this off each end of a promised green.
 _DUE_GRACE_S = 0.3
+_HOLD_UP_EVERY_S = 3.0
 _WIDER_M = 1.5
 
 
@@ -81,7 +82,7 @@ class CostToGo:
         """
         table, leg = self.table, self._leg_of(lines)
         front_m, now_s = front_of(belief), belief.time_s
-        news = (leg, seen, lines[0].news(belief)) if leg < len(self.lines) else None
+        news = self._news_of(belief, leg, seen)
         drifts = lead.size or self._had_lead or (leg < len(self.lines) and lines[0].varies)
         if news != self._news or (drifts and now_s >= self._swept_s + self._tuning.sweep_s - 0.5):
             self._news, self._had_lead, self._swept_s = news, bool(lead.size), now_s
@@ -136,18 +137,23 @@ class CostToGo:
     def _foresee(self, belief: Belief, leg: int, seen: bool = False) -> None:
         """Set a line's chances. If the way to it is `seen`, the car ahead stands for any queue."""
         table, line, tuning = self.table, self.lines[leg], self._tuning
-        grace_s = _GRACE * table.step_s * line.promised * (1.0 if self._sure else 0.5)
-        queue_s = hold_up_s = 0.0
-        if self._mission.has_traffic:
-            queue_s, hold_up_s = tuning.queue_share * line.red_s * (not seen), tuning.hold_up_s
-        margins_s = (
-            tuning.green_start_s * (not line.promised) - grace_s,
-            tuning.green_end_s * (not line.promised) - grace_s,
-            queue_s,
-            hold_up_s,
-        )
+        grace_s = _GRACE * table.step_s * (1.0 if self._sure else 0.5)
+        queue_s = tuning.queue_share * line.red_s * (self._mission.has_traffic and not seen)
+        start_s, end_s = (-grace_s, -grace_s) if line.promised else (tuning.green_start_s, tuning.green_end_s)
+        margins_s = start_s, end_s, queue_s, self._hold_up_s(belief, line)
         until_s = table.rows.item(self._line_rows[leg], CLOCK) + table.costs_kj.shape[3] * table.step_s
         set_chances(table, leg, line.greens(belief, until_s), margins_s)
+
+    def _hold_up_s(self, belief: Belief, line: Line) -> float:
+        """The most that others may yet take from the car on its way to a line, in whole seconds at the end."""
+        on_the_way_s = max(line.at_m - belief.most_m, 0.0) / self._usual_mps
+        return min(self._tuning.hold_up_s, float(on_the_way_s // _HOLD_UP_EVERY_S)) * self._mission.has_traffic
+
+    def _news_of(self, belief: Belief, leg: int, seen: bool) -> object:
+        """Changes when a leg's chances do, other than by the passing of time."""
+        return [
+            (leg, seen, line.news(belief), self._hold_up_s(belief, line)) for line in self.lines[leg : leg + 1]
+        ]
 
     def _lay_out(self, belief: Belief, lines: Sequence[Line]) -> None:
         mission, tuning = self._mission, self._tuning
@@ -170,7 +176,7 @@ class CostToGo:
         ).tolist()
         clocks_s = rows[self._line_rows, CLOCK]
 
-        dues = self._dues(to_m)
+        dues = self._dues(belief, to_m)
         reds_s = [0.0, *(line.red_s for line in lines)]
         spare_s = max(
             (due_s - s for (due_s, _), s in zip(dues, clocks_s, strict=True) if due_s < math.inf), default=0
@@ -206,17 +212,28 @@ class CostToGo:
             self._foresee(belief, leg)
         sweep(self.table, self.car, tuning, np.empty((5, 0)), (0, len(rows)), (0, columns))
         self._made, self._near_row, self._swept_s = belief, 0, -math.inf
-        self._news = (0, False, lines[0].news(belief)) if lines else None
+        self._news = self._news_of(belief, 0, False)
 
-    def _dues(self, to_m: float) -> list[tuple[float, float]]:
+    def _dues(self, belief: Belief, to_m: float) -> list[tuple[float, float]]:
         """For each leg, its deadline and the price of each second after it."""
         mission, early_s = self._mission, -_DUE_GRACE_S if self._sure else _EARLY_S
-        aim_kw = _AIM_SHARE * self._cost.steady_kw(mission.speed_limit_mps) / self._tonnes
-        dues = [(line.due_s - early_s, _LATE_KW + aim_kw) for line in self.lines]
-        if mission.arrive_by_s is None and not self._sure:
-            return [*dues, (math.inf, 0.0)]
+        usual_kw = self._cost.steady_kw(mission.speed_limit_mps) / self._tonnes
+        aim_kw = _AIM_SHARE * usual_kw
+        dues = [(line.due_s, aim_kw + _LATE_KW) for line in self.lines]
         binding = mission.arrive_by_s is not None and to_m >= mission.length_m
-        return [*dues, (mission.aim_s * to_m / mission.length_m - early_s, aim_kw + _LATE_KW * binding)]
+        timed = self._sure or mission.arrive_by_s is not None
+        dues.append(
+            (mission.aim_s * to_m / mission.length_m if timed else math.inf, aim_kw + _LATE_KW * binding)
+        )
+        # A deadline that is past, or before a green that the car must wait for, is worth no more than any time.
+        opens_s = (
+            line.window(belief, 0.0).open_s if isinstance(line, PlannedLight) else 0.0 for line in self.lines
+        )
+        soonest_s = list(itertools.accumulate(opens_s, max, initial=belief.time_s))
+        return [
+            (due_s - early_s, late_kw if due_s > from_s else self._tuning.time_share * usual_kw)
+            for (due_s, late_kw), from_s in zip(dues, [*soonest_s[1:], soonest_s[-1]], strict=True)
+        ]
 
     def _car(self, belief: Belief) -> Car:
         mission, cost, tuning, tonnes = self._mission, self._cost, self._tuning, self._tonnes

@@ -179,7 +179,7 @@ def _fill(
             upper[size + 3 * n + i] = room_m - reach_m(car, to_mps) + per_mps * to_mps - first * speed
         from_m, from_mps = to_m, to_mps
     f[harsh], f[too_near], H[harsh, harsh] = (
-        tuning.harsh_kw * max(knots[n] / 5, 1.0),
+        tuning.harsh_kw,
         _LEAD_KJ_PER_M,
         4 * tuning.harsh_kw + _CURVATURE,
     )
