@@ -76,6 +76,20 @@ class Planner(Coast):
         return 0.25 * (10 - seen.speed_mps)
 
 
+def test_a_long_drive_joins_no_two_cars_and_tells_of_a_light_that_never_changes(browser, tmp_path):
+    passing = {"gap_m": 200, "speed_mps": 10, "time_s": 100.4, "leaves_s": 100.6}  # Within one pixel.
+    cars = [{"gap_m": 1200, "speed_mps": 10}, passing]
+    always_green = {"at_m": 100, "green_s": 60, "yellow_s": 0, "red_s": 0}
+    route = {"speed_limit_mps": 10, "length_m": 9000}
+    scenario = {"route": route, "start": {"speed_mps": 10}, "lights": [always_green], "traffic": {"cars": cars}}
+    vil.run(scenario, Coast, out=tmp_path)
+    with opened(browser, tmp_path / "report.html", "#t=1") as report:
+        assert "green, with no end" in report.says()
+        lines = report.drawn("Time and distance", "plot.data.filter(t => t.mode == 'lines' && !t.fill)")
+        steps_m = np.concatenate([np.diff(np.array(line["y"], float)) for line in lines])
+        assert np.nanmin(steps_m) >= 0
+
+
 def test_one_cursor_and_one_zoom_tell_why_the_car_braked(browser, tmp_path):
     scenario = road(light(150, 20), traffic={"cars": [{"gap_m": 60, "speed_mps": 10, "leaves_s": 4}]})
     run = vil.run(scenario, Planner, out=tmp_path, safety_filter=True)

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 INK = "#1c2430"
 MUTED = "#66707d"
 PHASE_COLOURS = {"green": "#2ea85c", "yellow": "#f2b705", "red": "#d92d20", "unknown": "#aab2bd"}
-# No red, yellow or green: those mean the lights.
-_SERIES = ("#1456c4", "#b5359c", "#0f9aa8", "#8a5a2b", "#6f4fd8", "#1c2430", "#f07fae", "#74a9f0")
+# No red, yellow or green: those mean the lights. Brown is last, since give-way lines have it too.
+_SERIES = ("#1456c4", "#b5359c", "#0f9aa8", "#1c2430", "#6f4fd8", "#f07fae", "#74a9f0", "#8a5a2b")
 
 _WIDTH_IN = 10.0
 _LEGEND_ROW_IN = 0.21

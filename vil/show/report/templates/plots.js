@@ -8,7 +8,7 @@ const TOUCH = matchMedia("(pointer: coarse)").matches; // There, a drag must scr
 
 const isRising = (values) => values.every((value, i) => Number.isFinite(value) && !(value < values[i - 1]));
 
-/** The indices in view. Of each pixel's, it keeps the ends, the extremes and a break, so no peak is lost. */
+/** The indices in view. Of each pixel's, it keeps the ends, the extremes and any break between those. */
 function thinned({ x, y }, [left, right], pixels) {
   const first = Math.max(lastUpTo(x, left), 0);
   const end = Math.min(lastUpTo(x, right) + 2, x.length);
@@ -16,15 +16,16 @@ function thinned({ x, y }, [left, right], pixels) {
   const kept = [];
   for (let from = first; from < end; from += each) {
     const last = Math.min(from + each, end) - 1;
-    let [least, most, gap] = [from, from, from];
+    let [least, most] = [from, from];
     for (let i = from; i <= last; i++) {
-      if (Number.isNaN(y[i])) gap = i;
-      else {
-        if (!(y[i] >= y[least])) least = i;
-        if (!(y[i] <= y[most])) most = i;
-      }
+      if (Number.isNaN(y[i])) continue;
+      if (!(y[i] >= y[least])) least = i;
+      if (!(y[i] <= y[most])) most = i;
     }
-    kept.push(...[...new Set([from, least, most, gap, last])].sort((a, b) => a - b));
+    for (let i = from; i <= last; i++) {
+      const breaks = Number.isNaN(y[i]) && !Number.isNaN(y[kept.at(-1)]);
+      if (breaks || i === from || i === least || i === most || i === last) kept.push(i);
+    }
   }
   return { x: kept.map((i) => x[i]), y: kept.map((i) => y[i]) };
 }

@@ -20,7 +20,8 @@ function toldText(told, time_s) {
   if (told.phase === "unknown") return "nothing heard";
   const [least, likely, most] = [told.min_end_s, told.likely_end_s, told.max_end_s].map((end_s) => end_s - time_s);
   const parts = [told.phase];
-  if (least === most) parts.push(`ends in ${fixed(least, "s")}`);
+  if (least === Infinity) parts.push("with no end");
+  else if (least === most) parts.push(`ends in ${fixed(least, "s")}`);
   else if (Number.isFinite(least + most)) parts.push(`ends in ${least.toFixed(1)} to ${fixed(most, "s")}`);
   else if (Number.isFinite(least)) parts.push(`at least ${fixed(least, "s")} left`);
   else if (Number.isFinite(most)) parts.push(`at most ${fixed(most, "s")} left`);
