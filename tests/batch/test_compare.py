@@ -196,7 +196,7 @@ SUITE = {
     [
         (
             vil.compare,
-            {"scenario": "paper-track", "agents": "eco-mpc,cruise", "runs": 100},
+            {"scenario": "paper-track", "agents": "eco-mpc,cruise", "runs": None},  # 100 on one road.
             {"reference": None},
         ),
         (vil.suite, {"scenarios": (), "agents": "eco-mpc", "runs": 5}, SUITE),

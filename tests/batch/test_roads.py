@@ -230,13 +230,14 @@ def test_the_roads_share_a_hundred_seeds_by_default(roads, seeds):
     assert not any("this one seed" in note for note in result.notes())
 
 
-def test_a_sweeps_best_point_does_not_speed_to_catch_a_green():
+def test_a_sweeps_best_point_does_not_speed_to_catch_a_green(tmp_path):
     closing = [{"at_m": 300, "green_s": 26, "yellow_s": 3, "red_s": 60, "green_start_s": 0}]
     values = {"agent.speed_mps": [10, 13]}
     agents = {"mine": STEADY, "idm": "idm:speed_mps=10"}
-    (curve,) = vil.compare(rolling(400, lights=closing), agents, 1, sweep=values, jobs=1).curves
+    (curve,) = vil.compare(rolling(400, lights=closing), agents, 1, sweep=values, jobs=1, out=tmp_path).curves
     speeder = curve.points[1].saving
     assert (speeder.failed, speeder.energy_kj.value > 0, curve.best) == (0, True, None)
+    assert "hollow: unfinished or unlawful" in (tmp_path / "report.html").read_text()
 
 
 def test_the_agents_of_one_street_and_seed_go_to_one_worker():

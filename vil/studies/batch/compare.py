@@ -80,7 +80,7 @@ def compare(
         scenario: A bundled name, a file, a folder, a mapping with a file's keys or a `Scenario`; or a list.
         agents: Names, `file.py:Class`, or callables that make an agent from a mission; or a mapping of labels
             to those. One text may name several, with commas between.
-        runs: How many seeds each agent drives on each road. Default: 100 shared among the roads, and at least 3.
+        runs: How many seeds each agent drives on each road. Default: 100 among the roads, and at least 3.
         reference: The agent over which savings are stated. Default: the first cruise, else idm, else the last.
         sweep: Scenario keys, or `agent.NAME` for an agent's option, each with a list of values. The comparison
             is repeated for every combination.

@@ -236,7 +236,7 @@ def _slower(c: Comparison) -> Table:
         Column("saving_percent", "Saving\n", lambda share: _saved(c.slower[share]), "%"),
         Column("extra_time_percent", "Extra\ntime", lambda share: _later(c.slower[share]), "%"),
     ]
-    caption = f"Against {c.reference}: {slower_text(c)}. It heeds no deadline."
+    caption = f"The driver is {slower_text(c)}, and heeds no deadline. Figures are over {c.reference}."
     return Table.of("slower", "Merely driving slower", caption, c.slower, columns, brief=False)
 
 
@@ -267,6 +267,7 @@ def _points(sweep: Sweep) -> Table:
         Column("change_percent", "Change\n", change, "%", brief=False),
         Column("travel_time_s", "Time\n", lambda at: _mean(at.point, at.agent, "travel_time_s"), "s"),
         Column("saving_percent", "Saving\n", lambda at: _saved(at.point.savings.get(at.agent)), "%"),
+        Column("extra_time_percent", "Extra\ntime", lambda at: _later(at.point.savings.get(at.agent)), "%"),
         Column("jerk_rms_mps3", "RMS jerk\n", lambda at: _mean(*at, "jerk_rms_mps3"), "m/s³", 2, brief=False),
         count("red_crossings", "Red"),
         *[count("collisions", "Collisions")] * sweep.has_traffic,

@@ -42,7 +42,7 @@ def draw_curves(figures: Figures, sweep: Sweep, curves: Sequence[Curve], colours
 def _caption(c: Comparison) -> str:
     return (
         f"The grey curve is {slower_text(c)}. Only what lies below it was saved by more than driving slower. "
-        "Bars are 95% intervals. A hollow mark has unfinished or unlawful drives."
+        "Bars are 95% intervals."
     )
 
 
@@ -61,8 +61,10 @@ def _bars(axes: Axes, saving: Saving, colour: str) -> None:
 
 
 def _mark(axes: Axes, saving: Saving, look: Mapping[str, Any], text: str = "", lawful: bool = True) -> None:
-    face = look["color"] if lawful and not saving.failed else "white"
-    axes.plot(*_place(saving), **look, markerfacecolor=face, zorder=3)
+    hollow = bool(saving.failed) or not lawful
+    axes.plot(*_place(saving), **look, markerfacecolor="white" if hollow else look["color"], zorder=3)
+    if hollow:  # For the legend, since an exported figure has no caption.
+        axes.plot([], [], "o", color=MUTED, fillstyle="none", label="hollow: unfinished or unlawful drives")
     if text:
         offset: dict[str, Any] = {"xytext": (6, 6), "textcoords": "offset points"}
         axes.annotate(label(text), _place(saving), **offset, color=look["color"], fontsize="small")
