@@ -79,11 +79,11 @@ def scenario_of(case: Case) -> dict:
     return {"street": {"sumo": case.config, "edges": [edge.getID() for edge in route], "depart_s": depart_s}}
 
 
-def sumos_own_drive(simulation, edges: tuple[str, ...], lane: str) -> tuple[float | None, bool]:
+def sumos_own_drive(simulation, edges: tuple[str, ...]) -> tuple[float | None, bool]:
     """The trip's time, and whether SUMO's check found it colliding while both moved. Runs in SUMO's process."""
     sumo = simulation.sumo
     sumo.route.add("reference", edges)
-    sumo.vehicle.add("reference", "reference", "reference", departLane=lane, departPos="0", departSpeed="0")
+    sumo.vehicle.add("reference", "reference", "reference", departLane="best", departPos="0", departSpeed="0")
     from_s, collided = math.inf, False
     while "reference" not in sumo.simulation.getArrivedIDList():
         sumo.simulationStep()
@@ -113,8 +113,7 @@ def drive(case: Case) -> dict:
         if name == "idm":
             layout, warm_up = prepare(scenario, case.seed)
             with warmed_city(warm_up) as process:
-                lane = layout.pieces[0].lanes[0].rpartition("_")[2]
-                row["sumo_s"], row["sumo_collided"] = process.call(sumos_own_drive, layout.edges, lane)
+                row["sumo_s"], row["sumo_collided"] = process.call(sumos_own_drive, layout.edges)
     return row
 
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import vil
-from tests.street.streets import FOLDER, MILL_M, NETWORK, SIGNALS, Blind, car, config, street
+from tests.street.streets import FOLDER, MILL_M, NETWORK, SIGNALS, Blind, car, config, crossroads, street
 from vil.readers.scenario.load import bundled_scenarios
 from vil.studies.batch.inputs import fingerprint
 from vil.studies.batch.inputs.scenarios import load_entries
@@ -161,3 +161,16 @@ def test_what_libsumo_prints_on_import_reaches_no_output(cli):
     done = cli("check", "sumo-street")
     assert (done.returncode, done.stderr) == (0, "")
     assert {line.split()[0] for line in done.stdout.splitlines()} == {"ok"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"additional": '<inductionLoop id="d" lane="zz_0" pos="9" file="d.xml"/>'}, "'zz_0' is not known"),
+        ({"additional": '<inductionLoop id="d" lane="n_0" pos="9" file="gone/d.xml"/>'}, "gone/d.xml"),
+        ({"more": '<time-to-teleprot value="3"/>'}, "No option with the name 'time-to-teleprot'"),
+    ],
+)
+def test_what_sumo_cannot_load_is_told_in_its_words(tmp_path, keys, said):
+    with pytest.raises(vil.InputError, match=said):
+        vil.Episode(crossroads(tmp_path, **keys))

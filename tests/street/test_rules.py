@@ -5,6 +5,7 @@ import pytest
 
 import vil
 from tests.street.streets import Blind, Inside, car, crossroads, drive, flat_out, flow, lines_m, parked, street
+from vil.readers.sumo.tools import run_tool
 from vil.world.city.double import OUR_CAR
 
 LINE_M = 192.8
@@ -171,3 +172,48 @@ def test_a_turn_waits_for_a_walker_who_is_only_about_to_cross(tmp_path):
     run = vil.run(crossroads(tmp_path, walk, "n e", "traffic_light", convert=ZEBRAS), flat_out)
     (_, (exit_m, _)), waits_m = run.scenario.street.give_way, lines_m(run).round(2).tolist()
     assert (run.summary.passed, waits_m.count(exit_m - 4) >= 5) == (True, True)
+
+
+@pytest.mark.parametrize("from_s", [0, 5])
+def test_our_car_waits_before_a_road_that_is_closed_for_a_while(tmp_path, from_s):
+    closure = f'<rerouter id="x" edges="n"><interval begin="{from_s}" end="40">'
+    closure += '<closingReroute id="s" disallow="all"/></interval></rerouter>'
+    run = vil.run(crossroads(tmp_path, edges="n s", additional=closure, depart_s=1), "idm")
+    assert run.summary.passed
+    assert 39 < passing_s(run, LINE_M) < 44
+
+
+def test_a_sign_binds_from_the_start_of_a_run(tmp_path):
+    scenario = crossroads(tmp_path, node="priority_stop")
+    (tmp_path / "n.xml").write_text((tmp_path / "n.xml").read_text().replace('x="-200"', 'x="-30"'))
+    run_tool("netconvert", {"node-files": "n.xml", "edge-files": "e.xml", "output-file": "c.net.xml"}, tmp_path)
+    near = {"street": {"sumo": scenario.street.sumo, "edges": "w e", "depart_s": 0}, "start": {"speed_mps": 9}}
+    assert vil.run(near, "idm").summary.passed
+    assert vil.run(near, Blind).summary.status == "collision"
+
+
+def test_a_limit_for_cars_alone_holds(tmp_path):
+    (tmp_path / "t.xml").write_text(
+        '<types><type id="x"><restriction vClass="passenger" speed="8"/></type></types>'
+    )
+    scenario = crossroads(tmp_path, edges="n s")
+    (tmp_path / "e.xml").write_text((tmp_path / "e.xml").read_text().replace('id="s"', 'id="s" type="x"'))
+    files = {"node-files": "n.xml", "edge-files": "e.xml", "type-files": "t.xml", "output-file": "c.net.xml"}
+    run_tool("netconvert", files, tmp_path)
+    road = vil.load_scenario({"street": {"sumo": scenario.street.sumo, "edges": "n s"}}).road
+    assert (road.limit_mps(100), road.limit_mps(300)) == (13.89, 8)
+
+
+def test_a_city_that_skips_the_insides_of_junctions_is_shorter(tmp_path):
+    run = vil.run(crossroads(tmp_path, more='<no-internal-links value="true"/>'), "idm")
+    assert (run.summary.passed, run.scenario.length_m) == (True, 2 * LINE_M)
+
+
+def test_a_limit_that_no_agent_was_told_of_is_not_passed_over_in_silence(tmp_path):
+    class Late(Blind):
+        def step(self, seen):
+            return super().step(seen) if seen.time_s > 200 else 0.0
+
+    sign = '<variableSpeedSign id="v" lanes="s_0"><step time="200" speed="5"/></variableSpeedSign>'
+    run = vil.run(crossroads(tmp_path, edges="n s", additional=sign), Late)
+    assert (run.summary.exit_status, "variable sign" in run.summary.reason) == (3, True)

@@ -74,7 +74,7 @@ def test_a_bus_that_turns_in_does_not_reach_back_over_our_stop_line(tmp_path):
 
 
 def test_sumos_car_keeps_with_a_real_cars_uneven_ticks(tmp_path):
-    scenario = street(tmp_path, car("a", "main1", departPos=60, departSpeed="max"), "main1")
+    scenario = crossroads(tmp_path, car("a", "n", departPos=60, departSpeed="max"), "n")
     with vil.Episode(scenario, Uneven, step_s=0.1) as episode:
         episode.reset()
         while episode.step(0.0).time_s < 9:
@@ -86,12 +86,12 @@ def test_sumos_car_keeps_with_a_real_cars_uneven_ticks(tmp_path):
 
 
 def test_our_car_waits_for_room_and_is_refused_if_there_never_is_any(tmp_path):
-    stop = '<stop lane="main1_0" endPos="5" duration="20"/>'
-    run = vil.run(street(tmp_path, car("a", "main1", 0, stop, departPos=5), "main1", 1), "idm")
+    stop = '<stop lane="n_0" endPos="5" duration="20"/>'
+    run = vil.run(crossroads(tmp_path, car("a", "n", 0, stop, departPos=5), "n", depart_s=1), "idm")
     assert 20 < run.summary.depart_s < 24
     assert run.summary.min_gap_m >= 2.5
-    with pytest.raises(vil.InputError, match="would start inside another car on edge 'main1'"):
-        vil.Episode(street(tmp_path, parked("p", "main1", "main1_0", 5), "main1", 1))
+    with pytest.raises(vil.InputError, match="would start inside another car on edge 'n'"):
+        vil.Episode(crossroads(tmp_path, parked("p", "n", "n_0", 5), "n", depart_s=1))
 
 
 def test_a_car_that_stands_is_not_teleported_and_those_behind_wait(tmp_path):

@@ -1,6 +1,6 @@
 """Lays a route's lanes end to end, and finds how the ground runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,6 +28,8 @@ class Piece:
     to_m: float
     limit_mps: float
     """The lowest of those."""
+    is_restricted: bool
+    """Whether that is a limit for cars alone, which the edge's type sets."""
 
 
 class Junction(NamedTuple):
@@ -39,14 +41,19 @@ class Junction(NamedTuple):
     """Where it gives way once more, to walkers at the exit."""
 
 
-def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Junction]]:
+def lay_out(
+    net: Any, legs: Sequence[Leg], cars_mps: Mapping[str, float], through_junctions: bool
+) -> tuple[list[Piece], list[Junction]]:
+    """`cars_mps` has the types of edge with a limit of their own for cars. SUMO may skip the junctions."""
     pieces: list[Piece] = []
     junctions = []
 
     def add(lanes: Sequence[Any], usable: Sequence[Any]) -> float:
         from_m = pieces[-1].to_m if pieces else 0.0
-        to_m, limit_mps = round(from_m + float(lanes[-1].getLength()), 3), min(x.getSpeed() for x in usable)
-        pieces.append(Piece(lanes[0].getEdge().getID(), _names(lanes), _names(usable), from_m, to_m, limit_mps))
+        edge, to_m = lanes[0].getEdge(), round(from_m + float(lanes[-1].getLength()), 3)
+        limit_mps = cars_mps.get(edge.getType()) or min(lane.getSpeed() for lane in usable)
+        names = _names(lanes), _names(usable)
+        pieces.append(Piece(edge.getID(), *names, from_m, to_m, limit_mps, edge.getType() in cars_mps))
         return to_m
 
     for lanes, onward in legs:
@@ -54,7 +61,7 @@ def lay_out(net: Any, legs: Sequence[Leg]) -> tuple[list[Piece], list[Junction]]
         if onward is not None:
             ways = open_connections(onward.getFrom(), onward.getTo())
             usable = [lane for way in ways for lane in inner_lanes(net, way)]
-            inside = inner_lanes(net, onward)
+            inside = inner_lanes(net, onward) if through_junctions else []
             ends_m = [add([lane], usable) for lane in inside]
             waits_at_m = ends_m[0] if len(ends_m) > 1 else entry_m
             has_crossing = bool(inside) and inside[-1].getOutgoing()[0].getState() == "m"

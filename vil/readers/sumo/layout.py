@@ -79,10 +79,11 @@ def _parsed(text: str) -> CityRoute:
 
 
 def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> CityRoute:
-    programs, demand, tags = _survey(config, config.digest)
+    programs, demand, tags, cars_mps = _survey(config, config.digest)
     net = read_network(config.network)
     edges = routing.fastest_route(net, *names) if ends_only else routing.named_edges(net, names, "street.edges")
-    pieces, junctions = lanes.lay_out(net, routing.choose_lanes(edges))
+    through_junctions = not is_true(config.options.get("no-internal-links"))
+    pieces, junctions = lanes.lay_out(net, routing.choose_lanes(edges), cars_mps, through_junctions)
     signals, give_way, signs_m = [], [], []
     for junction in junctions:
         letters = junction.connection.getState()
@@ -109,17 +110,19 @@ def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> CityRout
 
 
 @functools.lru_cache(maxsize=1)
-def _survey(config: SumoConfig, digest: str) -> tuple[SignalPrograms, Demand, set[str]]:
-    """One pass over the XML files gives the signals, the demand and the kinds of thing in the city."""
-    programs, tags = SignalPrograms(is_true(config.options.get("tls.all-off"))), set()
+def _survey(config: SumoConfig, digest: str) -> tuple[SignalPrograms, Demand, set[str], dict[str, float]]:
+    """One pass over the files gives the signals, the demand, the kinds of thing, and limits for cars alone."""
+    programs, tags, cars_mps = SignalPrograms(is_true(config.options.get("tls.all-off"))), set(), {}
 
     def elements() -> Iterator[Element]:
         for element in itertools.chain.from_iterable(map(children, (config.network, *config.included))):
             programs.add(element)
             tags.add(element.tag)
+            for limit in element.iterfind(f"restriction[@vClass='{routing.VEHICLE_CLASS}'][@speed]"):
+                cars_mps[element.get("id", "")] = float(limit.attrib["speed"])
             yield element
 
-    return programs, read_demand(config, elements()), tags
+    return programs, read_demand(config, elements()), tags, cars_mps
 
 
 def _signal_link(junction: lanes.Junction, programs: SignalPrograms) -> SignalLink:

@@ -13,6 +13,8 @@ from vil.system import plugins
 
 STEP_S = 0.1
 STEPS_PER_S = round(1 / STEP_S)
+ERRORS = "errors.txt"
+"""In the scratch folder, for a process that is SUMO's alone to send its error output to."""
 _WAIT_S = 600
 _DEEPEST_FOLDER = 64
 _ALWAYS = {
@@ -68,8 +70,7 @@ class Simulator:
                     "SUMO runs one simulation in a process, and one is open. Close that one first."
                 )
             self.scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="vil-sumo-")))
-            outputs = {"output-prefix": _prefix_into(self.scratch), "error-log": "errors.txt"}
-            options = {**write_input(self.scratch), **outputs}
+            options = {**write_input(self.scratch), "output-prefix": _prefix_into(self.scratch)}
             cleanup.callback(sumo.close)
             try:
                 sumo.start(command_line(options))
@@ -78,8 +79,9 @@ class Simulator:
             self.close = weakref.finalize(self, cleanup.pop_all().close)
 
     def explain(self, error: Exception) -> str:
-        """SUMO often logs the cause, and raises no more than "Process Error"."""
+        """SUMO often prints the cause, and raises no more than "Process Error"."""
         logged = ""
         with contextlib.suppress(OSError):
-            logged = (self.scratch / "errors.txt").read_text(encoding="utf-8", errors="replace")
-        return " ".join((logged.replace("Error: ", "") or str(error)).split())[:600]
+            logged = (self.scratch / ERRORS).read_text(encoding="utf-8", errors="replace")
+        logged = logged.replace("Error: ", "").replace(_prefix_into(self.scratch), "")
+        return " ".join((logged or str(error)).split())[:600]

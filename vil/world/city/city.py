@@ -17,11 +17,11 @@ from vil.readers.sumo.layout import CityRoute, read_layout
 from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S
 from vil.system.child import CrashError
 from vil.world.city.contacts import IN_A_JUNCTION, WALKER, Contact
-from vil.world.city.double import Build, Rules
+from vil.world.city.double import Build, Rules, Verdict
 from vil.world.city.give_way import RightOfWay
 from vil.world.city.process import warmed_city
 from vil.world.city.signals import SignalState, WatchedSignal, as_fixed_time
-from vil.world.city.simulation import Simulation, WarmUp
+from vil.world.city.simulation import Seen, Simulation, WarmUp
 from vil.world.sources import FixedTime, LightSource
 from vil.world.traffic import SHOWN_CARS, Traffic
 
@@ -59,6 +59,8 @@ class City(Traffic):
         self._watched = [source for source in self.lights.values() if isinstance(source, WatchedSignal)]
         self._ahead, self._red_m = list(self.lights.items()), 0.0
         self._right_of_way = RightOfWay(layout, warm_up.build, scenario.stated_traffic.brake_max_mps2)
+        unproved = Seen(self._car, Verdict(0.0, False, 0.0), math.inf, [], [])
+        self._right_of_way.step(0.0, 0.0, scenario.start.speed_mps, unproved, 0.0)
         self._last, self._beyond_s = (0.0, 0.0, scenario.start.speed_mps), 0.0
         self._overlapped: set[str] = set()
 
@@ -132,7 +134,7 @@ class City(Traffic):
             source.reached_s = time_s
         self._red_m = self._first_red_m(time_s, position_m)
         red_m = math.inf if rules is Rules.LOOKING else self._red_m
-        self._right_of_way.step(time_s, position_m, speed_mps, seen.verdict, self._car, red_m)
+        self._right_of_way.step(time_s, position_m, speed_mps, seen, red_m)
         for contact in seen.contacts:
             if not self._is_collision(contact, position_m, speed_mps):
                 self._overlapped.add(contact.name)

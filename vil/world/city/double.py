@@ -5,6 +5,7 @@ its lanes. The acceleration which that driver picks is SUMO's verdict on the way
 """
 
 import bisect
+import contextlib
 import enum
 import itertools
 import math
@@ -84,7 +85,7 @@ class Build(NamedTuple):
             **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
             **{"apparentDecel": self.hardest_mps2, "speedFactor": 1, "speedDev": 0},
             **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1},
-            **{"lcCooperativeSpeed": 0, "timeToTeleport": -1, "collisionMinGapFactor": 0},
+            **{"lcCooperativeSpeed": 0, "lcOpposite": 0, "timeToTeleport": -1, "collisionMinGapFactor": 0},
         }
         root = Element("additional")
         kind = SubElement(root, "vType", {key: str(value) for key, value in attributes.items()})
@@ -101,8 +102,6 @@ class Verdict(NamedTuple):
     is_held: bool
     """Whether there is something in the way there. If not, it has looked no further."""
     accel_mps2: float
-    walker_m: float = math.inf
-    """Where to wait for a walker whom it does not mind yet."""
 
 
 class Lane(NamedTuple):
@@ -125,6 +124,7 @@ class Double:
     Attributes:
         path: The lane that it is on, and those that follow until it must change lane.
         trail: The lanes that it has left.
+        closed_m: Where a road that is closed for now begins.
         on_road: True from its departure until the end of its route.
     """
 
@@ -132,13 +132,12 @@ class Double:
         self._sumo, self._vehicle, self.layout, self.build = sumo, sumo.vehicle, layout, build
         self.legs = [piece for piece in layout.pieces if not piece.edge.startswith(":")]
         self._starts_m = [piece.from_m for piece in layout.pieces]
-        self.path, self.trail = [Lane(self.legs[0].lanes[0], 0, 0.0, 1.0)], list[Lane]()
-        self.position_m, self.on_road, self.on_path = 0.0, False, True
+        self.path, self.trail = list[Lane](), list[Lane]()
+        self.position_m, self.closed_m, self.on_road, self.on_path = 0.0, math.inf, False, True
         self._speed_mps, self._accel_mps2, self._top_mps, self._may_lead_m = speed_mps, 0.0, 0.0, 0.0
         self._rules: Rules | None = None
         self._is_parked = False
-        sumo.route.add(OUR_CAR, layout.edges)
-        self._route = OUR_CAR
+        sumo.route.add(OUR_CAR, layout.edges[:1])
         self._queue()
 
     def has_departed(self) -> bool:
@@ -148,6 +147,7 @@ class Double:
         except self._sumo.TraCIException:  # The configuration drops cars that wait long.
             self._queue()
         if self.on_road:
+            self.path = [Lane(self._vehicle.getLaneID(OUR_CAR), 0, 0.0, 1.0)]
             self._vehicle.setMinGap(OUR_CAR, MIN_GAP_M)
             self._keep_route()
             self._look_ahead()
@@ -195,10 +195,27 @@ class Double:
             return None
         self._accel_mps2 = accel_mps2 = self._vehicle.getAcceleration(OUR_CAR)
         free_mps2 = clipped((self._allowed_mps - self._speed_mps) / build.foresight_s, 0.0, build.accel_mps2)
-        return Verdict(from_m + self._room_m(accel_mps2), accel_mps2 < free_mps2 - 1e-3, accel_mps2)
+        return Verdict(
+            self._ahead_m(from_m, self._room_m(accel_mps2)), accel_mps2 < free_mps2 - 1e-3, accel_mps2
+        )
+
+    def allow_opposite_lane(self, allowed: bool) -> None:
+        self._vehicle.setParameter(OUR_CAR, "laneChangeModel.lcOpposite", str(int(allowed)))
+
+    def is_over_an_untold_limit(self) -> bool:
+        told_mps = self.layout.pieces[self._piece(self.position_m)].limit_mps
+        return self._vehicle.getAllowedSpeed(OUR_CAR) < min(self._speed_mps, told_mps) - _HEADROOM_MPS
 
     def _is_astray(self, position_m: float) -> bool:
         return not -_ASTRAY_M < self.position_m - position_m < self._may_lead_m + _ASTRAY_M
+
+    def _ahead_m(self, from_m: float, room_m: float) -> float:
+        """The place on the route that lies so many of SUMO's metres further on."""
+        for lane, following in itertools.pairwise(self.path):
+            if room_m < (left_m := (following.from_m - from_m) / lane.scale):
+                return from_m + room_m * lane.scale
+            from_m, room_m = following.from_m, room_m - left_m
+        return from_m + room_m
 
     def _room_m(self, accel_mps2: float) -> float:
         """The room that leads to an acceleration: the inverse of the safe speed of SUMO's Krauss model."""
@@ -208,10 +225,12 @@ class Double:
         return (speed_mps + then_mps) / 2 * hold_s + stopping_distance_m(then_mps, self.build.brake_mps2)
 
     def _queue(self) -> None:
-        lane = self.legs[0].lanes[0]
-        speed_mps = min(self._speed_mps, self._sumo.lane.getMaxSpeed(lane))  # SUMO refuses a faster start.
-        start = {"departLane": lane.rpartition("_")[2], "departPos": "0", "departSpeed": str(speed_mps)}
-        self._vehicle.add(OUR_CAR, OUR_CAR, OUR_CAR, **start)
+        speed_mps = min(self._speed_mps, self.legs[0].limit_mps)  # SUMO refuses a faster start.
+        self._vehicle.add(
+            OUR_CAR, OUR_CAR, OUR_CAR, departLane="best", departPos="0", departSpeed=str(speed_mps)
+        )
+        self._route = ""
+        self._set_route(0)
 
     def _piece(self, position_m: float) -> int:
         return max(bisect.bisect_right(self._starts_m, position_m) - 1, 0)
@@ -221,10 +240,19 @@ class Double:
 
     def _keep_route(self) -> None:
         """A rerouter acts on any car."""
-        if self._vehicle.getRouteID(OUR_CAR) != self._route and not self.path[0].name.startswith(":"):
-            self._vehicle.setRoute(OUR_CAR, self.layout.edges[self.path[0].leg :])
-            self._route = self._vehicle.getRouteID(OUR_CAR)
+        is_whole = self.closed_m == math.inf and self._vehicle.getRouteID(OUR_CAR) == self._route
+        if not is_whole and not self.path[0].name.startswith(":"):
+            self._set_route(self.path[0].leg)
             self._look_ahead()
+
+    def _set_route(self, first: int) -> None:
+        """As far as the roads are open."""
+        for last in reversed(range(first, len(self.legs))):
+            with contextlib.suppress(self._sumo.TraCIException):
+                self._vehicle.setRoute(OUR_CAR, self.layout.edges[first : last + 1])
+                self._route = self._vehicle.getRouteID(OUR_CAR)
+                self.closed_m = math.inf if last == len(self.legs) - 1 else self.legs[last].to_m
+                return
 
     def _locate(self, position_m: float) -> bool:
         """Says whether it is on the road. Beside its path, as on the opposite lane, it is taken to keep up."""
@@ -267,7 +295,7 @@ class Double:
                 via = self._sumo.lane.getLinks(via)[0][4]
             lengths_m = [self._sumo.lane.getLength(name) for name in inner]
             entry_m, exit_m = self.legs[leg].to_m, self.legs[leg + 1].from_m
-            scale = (exit_m - entry_m) / (sum(lengths_m) or 1.0)
+            scale = (exit_m - entry_m) / (sum(lengths_m) or 1.0) or 1.0
             for name, before_m in zip(inner, itertools.accumulate(lengths_m, initial=0.0), strict=False):
                 yield Lane(name, leg, entry_m + scale * before_m, scale)
             yield Lane(beyond, leg + 1, exit_m, 1.0)
@@ -285,7 +313,7 @@ class Double:
         lane = lanes[-1] if fits else Lane(piece.lanes[-1], leg, piece.from_m, 1.0)
         if OUR_CAR not in self._vehicle.getLoadedIDList():
             self._queue()
-            self._route, self._rules, self._top_mps = OUR_CAR, None, 0.0
+            self._rules, self._top_mps = None, 0.0
         self._vehicle.moveTo(OUR_CAR, lane.name, max(position_m - lane.from_m, 0.0) / lane.scale)
         self.path = self.path[self.path.index(lane) :] if lane in self.path else [lane]
         self.position_m, self.on_path = position_m, True

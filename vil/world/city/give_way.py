@@ -10,6 +10,7 @@ from vil.kinematics import stopping_distance_m
 from vil.readers.sumo.layout import CityRoute
 from vil.readers.sumo.simulator import STEP_S
 from vil.world.city.double import MIN_GAP_M, Build, Rules, Verdict
+from vil.world.city.simulation import Seen
 
 _SAME_PLACE_M = 1.1
 """SUMO's driver stops up to a metre short of a line."""
@@ -33,9 +34,9 @@ class RightOfWay:
     """
 
     def __init__(self, layout: CityRoute, build: Build, others_brake_mps2: float) -> None:
-        self._lines, self._signs_m = list(layout.give_way), layout.signs_m
+        self._lines, self._signs_m = list(layout.give_way), list(layout.signs_m)
         self._build, self._others_brake_mps2 = build, others_brake_mps2
-        self.line_m = self._walker_m = math.inf
+        self.line_m = self._held_m = self._sign_m = math.inf
         self._binding_m = math.inf
         """The last place at which it was shown in time for any agent. To pass that is a collision."""
         self._is_committed, self.is_waiting, self._moved_s = False, False, 0.0
@@ -62,44 +63,35 @@ class RightOfWay:
         is_near = any(line.at_m < near_m and not line.full_stop for line in self._lines[:1])
         return Rules.LOOKING if is_near else Rules.ALL
 
-    def step(
-        self,
-        time_s: float,
-        position_m: float,
-        speed_mps: float,
-        verdict: Verdict | None,
-        car: OtherCar | None,
-        red_m: float,
-    ) -> None:
+    def step(self, time_s: float, position_m: float, speed_mps: float, seen: Seen, red_m: float) -> None:
         """`red_m` is the first light for which SUMO's driver may brake. That is the agent's own job."""
+        car = seen.car_ahead
         while self._lines and self._lines[0].at_m < position_m:
             del self._lines[0]
             self._is_committed = False
-        # SUMO's driver goes on once it cannot stop, which makes the way no freer.
-        if verdict is not None and self._stop_m(position_m, speed_mps, STEP_S) < self._binding_m:
-            place_m = self._obstacle_m(position_m, verdict, car, red_m)
-            if self._is_too_late_to_give_way(place_m, position_m, speed_mps):
-                self._is_committed, place_m = True, math.inf
-            sign_m, self._walker_m = self._sign_m(position_m, speed_mps, verdict), verdict.walker_m
-            self._show(min(place_m, sign_m, verdict.walker_m), position_m, speed_mps, car)
-        is_sumos = self.line_m < min(self._walker_m, position_m + _NEAR_M)
-        if speed_mps >= _HALTED_MPS or not is_sumos or self.lead(position_m, car) is car:
+        if self._stop_m(position_m, speed_mps, STEP_S) > self._binding_m:
+            return  # SUMO's driver goes on once it cannot stop, which makes the way no freer.
+        if seen.verdict is not None:
+            self._held_m = self._obstacle_m(position_m, seen.verdict, car, red_m)
+            if self._is_too_late_to_give_way(self._held_m, position_m, speed_mps):
+                self._is_committed, self._held_m = True, math.inf
+            self._sign_m = self._next_sign_m(position_m, speed_mps, seen.verdict)
+        self.line_m = min(self._held_m, self._sign_m, seen.wait_m)
+        is_shown = self.lead(position_m, car) is not car
+        needed_m = self._stop_m(position_m, speed_mps, _AGENT_STEP_S + self._build.late_s) + _MARGIN_M
+        if self.line_m > min(needed_m, self._binding_m):
+            self._binding_m = self.line_m
+        self._binding_m = min(self._binding_m, self._sign_m) if is_shown else math.inf
+        if speed_mps >= _HALTED_MPS or not is_shown or self.line_m >= min(seen.wait_m, position_m + _NEAR_M):
             self._moved_s = time_s
         self.is_waiting = time_s > self._moved_s + _PATIENCE_S
 
-    def _show(self, place_m: float, position_m: float, speed_mps: float, car: OtherCar | None) -> None:
-        self.line_m = place_m
-        needed_m = self._stop_m(position_m, speed_mps, _AGENT_STEP_S + self._build.late_s) + _MARGIN_M
-        if self.lead(position_m, car) is car:
-            self._binding_m = math.inf
-        elif place_m > min(needed_m, self._binding_m):
-            self._binding_m = place_m
-
-    def _sign_m(self, position_m: float, speed_mps: float, verdict: Verdict) -> float:
-        """A sign is seen from afar, and holds until SUMO's driver finds the way free beyond it."""
+    def _next_sign_m(self, position_m: float, speed_mps: float, verdict: Verdict) -> float:
+        """A sign is seen from afar, and binds until SUMO's driver has found the way free beyond it."""
+        while self._signs_m and self._signs_m[0] < max(position_m, verdict.free_to_m):
+            del self._signs_m[0]
         sight_m = position_m + (_IN_SIGHT_M if speed_mps > _ROLLING_MPS else _NEAR_M)
-        unproved = (at_m for at_m in self._signs_m if max(position_m, verdict.free_to_m) < at_m < sight_m)
-        return math.inf if self._is_committed else next(unproved, math.inf)
+        return next((at_m for at_m in self._signs_m[:1] if at_m < sight_m), math.inf)
 
     def _obstacle_m(self, position_m: float, verdict: Verdict, car: OtherCar | None, red_m: float) -> float:
         """Where something holds SUMO's driver, unless that is a light or the car ahead, or is still far off."""
@@ -111,12 +103,11 @@ class RightOfWay:
 
     def _is_too_late_to_give_way(self, place_m: float, position_m: float, speed_mps: float) -> bool:
         """If SUMO's driver changes its mind so late, to brake would only leave the car in the others' path."""
-        if place_m == math.inf or self._is_committed or not self._lines:
+        is_new = place_m < self.line_m - _SAME_PLACE_M
+        if not is_new or self._is_committed or not self._lines or place_m < self._lines[0].at_m - _SAME_PLACE_M:
             return False
-        at_m = self._lines[0].at_m
         stop_m = self._stop_m(position_m, speed_mps, _QUICK_STEP_S + self._build.late_s)
-        was_free = self.line_m > at_m + _SAME_PLACE_M
-        return was_free and at_m < min(stop_m, place_m + _SAME_PLACE_M)
+        return stop_m > max(place_m, self._lines[0].at_m)
 
     def _stop_m(self, position_m: float, speed_mps: float, late_s: float) -> float:
         return position_m + stopping_distance_m(speed_mps, self._build.brake_mps2, late_s)

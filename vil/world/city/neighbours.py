@@ -31,6 +31,10 @@ class CarsAhead:
             if leader == self._nearest and gap_m > 0:
                 name, car = leader, self._car(leader, self._double.position_m + MIN_GAP_M + gap_m)
         self._nearest = name
+        if self._double.on_path:  # To overtake one that moves takes a speed which the agent may not choose.
+            self._double.allow_opposite_lane(
+                car is not None and not car.speed_mps and self._vehicle.isStopped(name)
+            )
         return car
 
     def several(self, most: int) -> list[OtherCar]:

@@ -1,6 +1,8 @@
 """The city inside SUMO's own process. It is SUMO alone until our car enters."""
 
+import itertools
 import math
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +11,7 @@ from vil.core.cars import OtherCar
 from vil.errors import InputError, RunAbortedError
 from vil.readers.sumo.config import SumoConfig
 from vil.readers.sumo.layout import CityRoute, SignalLink
-from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S, Simulator
+from vil.readers.sumo.simulator import ERRORS, STEP_S, STEPS_PER_S, Simulator
 from vil.system import plugins
 from vil.world.city.contacts import Contact, Contacts
 from vil.world.city.double import OUR_CAR, Build, Double, Rules, Verdict
@@ -20,6 +22,7 @@ from vil.world.city.walkers import Walkers
 DECISION_S = 0.5
 """How often SUMO's drivers decide, unless the configuration says. Deciding is most of SUMO's work."""
 _WAIT_FOR_ROOM_S = 3600.0
+_SPARE_S = 120.0
 
 
 class WarmUp(NamedTuple):
@@ -49,6 +52,8 @@ class Seen(NamedTuple):
 
     car_ahead: OtherCar | None
     verdict: Verdict | None
+    wait_m: float
+    """Where to wait for what SUMO's driver does not mind: a closed road, or a walker who is about to cross."""
     contacts: list[Contact]
     changes: list[tuple[str, SignalState]]
 
@@ -65,26 +70,33 @@ class Simulation:
         self.sumo = plugins.require("libsumo", "sumo")
 
     def load(self, warm_up: WarmUp) -> None:
-        self._warm_up, self._simulator = warm_up, Simulator(warm_up.options)
+        def options(scratch: Path) -> dict[str, object]:
+            os.dup2(os.open(scratch / ERRORS, os.O_WRONLY | os.O_CREAT), 2)
+            return warm_up.options(scratch)
+
+        self._warm_up, self._simulator = warm_up, Simulator(options)
         self.states: dict[str, list[SignalState]] = {name: [] for name in warm_up.watched}
 
     def warm_up(self, span_s: float) -> bool:
         """Go on for at most so long. Says whether the next step is that of the departure."""
         left = round((self._warm_up.depart_s - self.time_s()) * STEPS_PER_S) - 1
-        for _ in range(min(left, round(span_s * STEPS_PER_S))):
-            self._step(InputError)
+        self._run(min(left, round(span_s * STEPS_PER_S)))
         return left <= span_s * STEPS_PER_S
 
-    def lowest_limits_mps(self, layout: CityRoute, speed_mps: float, span_s: float) -> list[float]:
-        """For each piece, from when our car could first be there. It uses up this copy of the city."""
+    def lowest_limits_mps(self, layout: CityRoute, speed_mps: float, most_s: float) -> list[float]:
+        """For each piece, while our car could be there. SUMO's driver drives it, to see how long that takes."""
         self.enter(layout, speed_mps)
-        self.sumo.vehicle.remove(OUR_CAR)
-        lowest_mps = [math.inf] * len(layout.pieces)
+        lowest_mps = [piece.limit_mps if piece.is_restricted else math.inf for piece in layout.pieces]
+        until_s = [most_s] * len(layout.pieces)
         top_mps = 2 * max(piece.limit_mps for piece in layout.pieces)  # A sign may raise it.
-        for step in range(round(span_s * STEPS_PER_S)):
-            self._step(InputError)
-            for i, piece in enumerate(layout.pieces if step % STEPS_PER_S == 0 else ()):
-                if piece.from_m <= top_mps * (step * STEP_S + 1):
+        for time_s in itertools.takewhile(lambda time_s: time_s < until_s[-1], itertools.count(1)):
+            self._run(STEPS_PER_S)
+            is_driving = OUR_CAR in self.sumo.vehicle.getIDList()
+            driven_m = self.sumo.vehicle.getDistance(OUR_CAR) if is_driving else math.inf
+            for i, piece in enumerate(layout.pieces):
+                if driven_m > piece.to_m:
+                    until_s[i] = min(until_s[i], 2 * time_s + _SPARE_S)
+                if piece.from_m / top_mps <= time_s <= until_s[i]:
                     lowest_mps[i] = min(lowest_mps[i], *map(self.sumo.lane.getMaxSpeed, piece.usable))
         return lowest_mps
 
@@ -113,13 +125,17 @@ class Simulation:
         contacts = self._contacts.found_by_sumo()  # SUMO may have moved our car away for it.
         verdict = self.double.settle(position_m)
         if not self.double.on_road:
-            return Seen(None, None, contacts, changes)
-        if verdict is not None:
-            verdict = verdict._replace(walker_m=self._walkers.wait_at_m())
+            return Seen(None, None, math.inf, contacts, changes)
+        if self.double.layout.limits_vary and self.double.is_over_an_untold_limit():
+            raise RunAbortedError(
+                f"At {position_m:.0f} m a variable sign has lowered the limit. Our car came too late for "
+                "the agent to have been told of it, so the drive cannot be judged. Choose another departure."
+            )
         self._steps += 1
         if self._steps % STEPS_PER_S == 0:
             self._followers.look()
-        return Seen(self._ahead.nearest(), verdict, contacts + self._contacts.in_junction(), changes)
+        wait_m = min(self._walkers.wait_at_m(), self.double.closed_m)
+        return Seen(self._ahead.nearest(), verdict, wait_m, contacts + self._contacts.in_junction(), changes)
 
     def cars_ahead(self, most: int) -> Sequence[OtherCar]:
         return self._ahead.several(most) if self.double.on_road else []
@@ -139,6 +155,10 @@ class Simulation:
                 "so its timing cannot be told. List the program that is to run last in street.additional."
             )
         return lights.getPhase(name), lights.getNextSwitch(name), self.states.get(name, [])
+
+    def _run(self, steps: int) -> None:
+        for _ in range(steps):
+            self._step(InputError)
 
     def _step(self, failure: type[Exception]) -> list[tuple[str, SignalState]]:
         """Returns the signals' changes. SUMO switches as a step begins, so a change is one step old."""
