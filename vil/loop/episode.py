@@ -311,7 +311,8 @@ class Episode:
             return None
         if state.position_m > finish_m:
             return Ending("completed", "Reached the finish line.")
-        return Ending("timeout", f"Not at the finish line after {self._time_out.at_s:.0f} s.")
+        blocked = "" if lead is None or lead.speed_mps else f" The lead stood at {lead.rear_m:.0f} m."
+        return Ending("timeout", f"Not at the finish line after {self._time_out.at_s:.0f} s.{blocked}")
 
     def _under_way(self) -> Recorder:
         if self._recorder is None:

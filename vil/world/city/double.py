@@ -102,6 +102,8 @@ class Verdict(NamedTuple):
     is_held: bool
     """Whether there is something in the way there. If not, it has looked no further."""
     accel_mps2: float
+    lane_end_m: float = math.inf
+    """Where its lanes end: at the finish, or where it must have changed lane."""
 
 
 class Lane(NamedTuple):
@@ -195,9 +197,8 @@ class Double:
             return None
         self._accel_mps2 = accel_mps2 = self._vehicle.getAcceleration(OUR_CAR)
         free_mps2 = clipped((self._allowed_mps - self._speed_mps) / build.foresight_s, 0.0, build.accel_mps2)
-        return Verdict(
-            self._ahead_m(from_m, self._room_m(accel_mps2)), accel_mps2 < free_mps2 - 1e-3, accel_mps2
-        )
+        free_to_m, is_held = self._ahead_m(from_m, self._room_m(accel_mps2)), accel_mps2 < free_mps2 - 1e-3
+        return Verdict(free_to_m, is_held, accel_mps2, self.legs[self.path[-1].leg].to_m)
 
     def allow_opposite_lane(self, allowed: bool) -> None:
         self._vehicle.setParameter(OUR_CAR, "laneChangeModel.lcOpposite", str(int(allowed)))
@@ -285,10 +286,12 @@ class Double:
             self.path = list(self._lanes_from(self.path[0]))
 
     def _lanes_from(self, lane: Lane) -> Iterator[Lane]:
-        """By the links that its driver means to take."""
+        """By the links that its driver means to take. SUMO lists those beyond a change of lane too."""
         yield lane
         links = self._vehicle.getNextLinks(OUR_CAR)
         for leg, (beyond, *_, via, _, _, _) in zip(range(lane.leg, len(self.legs) - 1), links, strict=False):
+            if (beyond, via) not in ((link[0], link[4]) for link in self._sumo.lane.getLinks(lane.name)):
+                return
             inner = []
             while via:
                 inner.append(via)
@@ -298,7 +301,7 @@ class Double:
             scale = (exit_m - entry_m) / (sum(lengths_m) or 1.0) or 1.0
             for name, before_m in zip(inner, itertools.accumulate(lengths_m, initial=0.0), strict=False):
                 yield Lane(name, leg, entry_m + scale * before_m, scale)
-            yield Lane(beyond, leg + 1, exit_m, 1.0)
+            yield (lane := Lane(beyond, leg + 1, exit_m, 1.0))
 
     def _place(self, position_m: float) -> None:
         """SUMO holds it at a red light and where its lane ends, whatever the true car does."""

@@ -96,6 +96,7 @@ class RightOfWay:
     def _obstacle_m(self, position_m: float, verdict: Verdict, car: OtherCar | None, red_m: float) -> float:
         """Where something holds SUMO's driver, unless that is a light or the car ahead, or is still far off."""
         place_m = verdict.free_to_m
+        red_m = math.inf if red_m == verdict.lane_end_m else red_m  # A green would not let it pass.
         known_m = min(red_m, math.inf if car is None else self._soonest_stop_m(car) - MIN_GAP_M)
         is_shown = place_m > self.line_m - _SAME_PLACE_M
         matters = is_shown or verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M
