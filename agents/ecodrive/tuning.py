@@ -43,8 +43,8 @@ class Tuning(NamedTuple):
     """A queue that cannot be seen takes up to this share of the red to leave."""
     hold_up_s: Amount = 3.0
     """Others may take up to this long from our car on its way to a green. To miss one costs a whole red."""
-    give_way_chance: Share = 0.3
-    """Of having to stop at a line where the car gives way."""
+    give_way_mps: Annotated[float, Field(ge=1, le=100)] = 3.5
+    """The speed at which it expects to come to a line where it gives way."""
 
     # Lights that promise nothing.
     analogues: Annotated[float, Field(ge=0, le=1000)] = 60.0

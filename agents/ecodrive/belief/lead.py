@@ -126,7 +126,7 @@ class LeadBelief:
             return NO_LEAD
         rear_m = belief.position_m + lead.gap_m
         top_mps = max(self._road.limit_mps(rear_m), lead.speed_mps)
-        line = next((line for line in lines if line.red_s and line.at_m > rear_m + _CAR_M / 2), None)
+        line = next((line for line in lines if line.at_m > rear_m + _CAR_M / 2), None)
         open_road = line is None or line.at_m > rear_m + _OPEN_ROAD_M
         gives_way = lead.speed_mps < STANDING_MPS and any(
             -_CAR_M < at_m - rear_m < _GIVING_WAY_M for at_m in self._give_ways_m

@@ -1,4 +1,4 @@
-"""One belief about each line: its coming greens, in one or more equally likely versions.
+"""One belief about each light: its coming greens, in one or more equally likely versions.
 
 A promised plan or a timetable has one version, and any other light has one for each of its analogues.
 """
@@ -213,23 +213,3 @@ class UnsureLight(Line):
         ends_s = (heard.min_end_s, heard.likely_end_s, heard.max_end_s)
         told = (float(told_s(None if end_s is None else end_s - sent_s)) for end_s in ends_s)
         return Message(float(sent_s), COLOURS.index(heard.phase), float(least_s), float(most_s), *told)
-
-
-class GiveWay(Line):
-    """A line at which the car may have to wait for others. If it must, the line shows as a standing car."""
-
-    promised = True
-    red_s = 0.0
-
-    def __init__(self, at_m: float, chance: float) -> None:
-        super().__init__(StopLine(at_m, None))
-        self._greens = np.where(np.arange(10)[:, None, None] < 10 * chance, math.inf, ALWAYS_OPEN)
-
-    def greens(self, belief: Belief, until_s: float) -> Array:
-        return self._greens
-
-    def green_start_s(self, now_s: float, arrives_s: float) -> float:
-        return -math.inf
-
-    def news(self, belief: Belief) -> object:
-        return None

@@ -1,17 +1,14 @@
-"""The beliefs about all the lines of a road."""
+"""The beliefs about all the lights of a road."""
 
-import bisect
-import operator
 from collections.abc import Sequence
 
-from ecodrive.belief.lines import GiveWay, Line, PlannedLight, UnsureLight
+from ecodrive.belief.lines import Line, PlannedLight, UnsureLight
 from ecodrive.estimation import Belief
 from ecodrive.planning.lights import Lights
 from ecodrive.tuning import Tuning
 from vil import Mission, Signal
 
 _HEARD = 8  # The lights ahead whose messages are followed.
-_SAME_LINE_M = 3.0
 
 
 class LinesAhead:
@@ -22,11 +19,6 @@ class LinesAhead:
         }
         self.lines: list[Line] = list(self._lights.values())
         """Those that the car may not yet have passed, nearest first."""
-        for line in mission.give_way_lines:
-            if all(abs(line.at_m - other.at_m) > _SAME_LINE_M for other in self.lines):
-                bisect.insort(
-                    self.lines, GiveWay(line.at_m, tuning.give_way_chance), key=operator.attrgetter("at_m")
-                )
         self._plans: Lights = ()
 
     def update(self, belief: Belief, plans: Lights, signals: Sequence[Signal]) -> bool:

@@ -30,7 +30,7 @@ from vil.kinematics import Array, speed_to_stop_within_mps
 
 # The price of each metre, or each m/s, by which a bound is broken. Each outweighs the next.
 _RED_KJ, _GREEN_KJ, _LATE_KJ, _SIGN_KJ, _JERK_KJ, _RANGE_KJ = 500.0, 100.0, 30.0, 10.0, 4.0, 0.5
-_KEEPS_UP_S, _ACROSS_A_SIGN_S = 3.0, 5.0
+_KEEPS_UP_S, _ACROSS_A_SIGN_S, _SETTING_OFF_S = 3.0, 5.0, 3.0
 _AMPLE_S = 10.0  # A bound that the table's drive keeps by more than this cannot bind.
 _WATCHED = 4  # The lines ahead that may bound the next second.
 _QUEUE_M, _AT_THE_LINE_M = (
@@ -158,16 +158,18 @@ class Mpc(Controller):
         )
         if (solution := solve_qp(*matrices, self._solver)) is None:
             return None
-        then_mps: float = solution.item(0)
-        creeps = belief.speed_mps < STANDING_MPS and then_mps < min(
-            _CREEPING_MPS2, belief.limits.accel_mps2 / 4
-        )
-        return 0.0 if creeps else belief.speed_mps + round(then_mps - belief.speed_mps, 3)
+        then_mps: float = belief.speed_mps + round(solution.item(0) - belief.speed_mps, 3)
+        starting_mps = belief.speed_mps + min(_CREEPING_MPS2, belief.limits.accel_mps2 / 4)
+        if belief.speed_mps >= STANDING_MPS or then_mps >= starting_mps:
+            return then_mps
+        # A standing car does not creep. It sets off with the table's drive.
+        sets_off = np.interp(now_s + _SETTING_OFF_S, self._drive[:, 0], self._drive[:, 2]) > 2 * STANDING_MPS
+        return min(starting_mps, most_mps) if sets_off else 0.0
 
     def _note(self, belief: Belief, crossings_s: list[float]) -> None:
         self._reasons = {} if self._lead is None else {"queue_m": self._lead.queue_m}
         for line, crosses_s in zip(self._road.lines, crossings_s[:-1], strict=False):
-            if line.red_s and crosses_s < math.inf:
+            if crosses_s < math.inf:
                 green_s = line.green_start_s(belief.clock_s, crosses_s - BLUR_S)
                 self._reasons.update(
                     crossing_s=crosses_s, green_s=green_s if math.isfinite(green_s) else math.nan

@@ -35,6 +35,7 @@ _AIM_SHARE = 3.0  # A second after the aim costs as much as so many seconds at t
 _GRACE = 1.0  # In columns. Interpolation would otherwise take this off each end of a promised green.
 _DUE_GRACE_S = 0.3
 _HOLD_UP_EVERY_S = 3.0
+_LOOKS_M = 9.0, 5.0  # Before a line at which the car gives way.
 _WIDER_M = 1.5
 
 
@@ -158,10 +159,7 @@ class CostToGo:
     def _lay_out(self, belief: Belief, lines: Sequence[Line]) -> None:
         mission, tuning = self._mission, self._tuning
         from_m = belief.least_m - _BEHIND_M
-        lights = itertools.islice(
-            (line for line in lines if line.red_s), int(tuning.lights * self._reach), None
-        )
-        beyond = next(lights, None)
+        beyond = next(iter(lines[int(tuning.lights * self._reach) :]), None)
         to_m = min(
             from_m + self._reach * _FURTHEST_M, mission.length_m if beyond is None else beyond.at_m - 1.0
         )
@@ -190,7 +188,7 @@ class CostToGo:
         before = math.ceil(np.diff(clocks_s, prepend=rows[0, CLOCK]).max() / step_s) + 10
         soon_kw = tuning.place_kw * mission.has_traffic
         kinds = [
-            *((1 + line.varies, not line.promised, soon_kw * (line.red_s > 0)) for line in lines),
+            *((1 + line.varies, not line.promised, soon_kw) for line in lines),
             (1, False, 0),
         ]
         legs = np.column_stack(([*self._lines_m, to_m], clocks_s - before * step_s, kinds, dues))
@@ -273,6 +271,12 @@ class CostToGo:
             for start_m, end_m, mps in road.stretches
             if mps < road.top_mps and end_m + _BEHIND_M > from_m and start_m < to_m
         ]
+        # A driver sees whether the way is clear only just before the line, so must come to it slowly.
+        zones += [
+            (line.at_m - _LOOKS_M[0], line.at_m - _LOOKS_M[1], self._tuning.give_way_mps)
+            for line in mission.give_way_lines
+            if self._tuning.give_way_mps < road.top_mps
+        ]
         signs_m = {edge_m for zone in zones for edge_m in zone[:2]}
         marks_m, limits_mps, legs = [], [], []
         for leg, (start_m, end_m) in enumerate(itertools.pairwise([from_m, *self._lines_m, to_m])):
@@ -298,9 +302,6 @@ class CostToGo:
         clock_s += belief.time_s - _AHEAD_S - np.interp(front_of(belief), at_m, clock_s)
         heights_m = np.interp(at_m - _clear_m(belief) / 2, *self._elevation)
         slopes = np.diff(heights_m, append=heights_m[-1]) / np.maximum(lengths_m, 1e-3)
-        for line in mission.give_way_lines:
-            if line.full_stop and line.at_m in self._lines_m:
-                top_mps[max(at_m.searchsorted(line.at_m) - 1, 0)] = self.car.rolling_mps
         before = np.flatnonzero(np.diff(limit_mps))
         self.signs = list(zip(at_m[before + 1].tolist(), top_mps[before].tolist(), strict=True))
         return np.column_stack((at_m, clock_s, slopes, limit_mps, top_mps, legs))

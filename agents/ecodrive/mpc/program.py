@@ -21,6 +21,7 @@ from ecodrive.tuning import Tuning
 from vil.kinematics import GRAVITY_MPS2, Array
 
 _GROWTH = 1.5  # Of each span over the one before, from the third on.
+_FRICTION_S = 3.0  # About how long the hardest braking lasts.
 _LEAD_KJ_PER_M = 2.0
 _CURVATURE = 1e-2  # DAQP needs some everywhere.
 _SECONDS_PER_TRUST = 4.0  # To end this many metres off counts as 1 m/s off.
@@ -127,7 +128,6 @@ def _fill(
     # Each of these is a linear function of the speeds, with its constant last.
     accel, last_accel, mean, change = terms[0], terms[1], terms[2], terms[3]
     last_accel[n], from_m, from_mps, slowest_mps = start[0], front_m, speed, speed
-    upper[harsh] = car.brake_mps2
     for i in range(n):
         span_s = knots[i + 1] - knots[i]
         to_m, to_mps, row = state_at(drive, now_s + knots[i + 1])
@@ -162,7 +162,10 @@ def _fill(
             A[i, j] = A[n + i, j] = A[2 * n + i, j] = accel[j]
         lower[size + i], upper[size + i] = -brake - accel[n], most - accel[n]
         A[n + i, n + i], lower[size + n + i] = 1.0, coasting - accel[n]
-        A[2 * n + i, harsh], lower[size + 2 * n + i] = 1.0, -tuning.gentle_mps2 - accel[n]
+        easy_mps2 = min(tuning.gentle_mps2, regen_mps2(car, near_mps) - coasting)
+        A[2 * n + i, harsh], lower[size + 2 * n + i] = 1.0, -easy_mps2 - accel[n]
+        rubbed = easy_mps2 < tuning.gentle_mps2  # The friction brakes take over sooner than comfort ends.
+        f[harsh] = max(f[harsh], tuning.harsh_kw + rubbed * (1 - friction) * near_mps * _FRICTION_S)
         slowest_mps = max(slowest_mps - brake * span_s, 0.0)  # A car over the limit need only brake hard.
         upper[i] = max(_limit_mps(table, row, to_m), slowest_mps + 1e-4)
         if i == 0:
@@ -178,11 +181,7 @@ def _fill(
             A[3 * n + i, too_near] = -1.0
             upper[size + 3 * n + i] = room_m - reach_m(car, to_mps) + per_mps * to_mps - first * speed
         from_m, from_mps = to_m, to_mps
-    f[harsh], f[too_near], H[harsh, harsh] = (
-        tuning.harsh_kw,
-        _LEAD_KJ_PER_M,
-        4 * tuning.harsh_kw + _CURVATURE,
-    )
+    f[too_near], H[harsh, harsh] = _LEAD_KJ_PER_M, 4 * tuning.harsh_kw + _CURVATURE
 
     for b in range(len(bounds)):
         row, slack = rows - len(bounds) + b, size - len(bounds) + b
