@@ -205,7 +205,7 @@ class Double:
 
     def is_over_an_untold_limit(self) -> bool:
         told_mps = self.layout.pieces[self._piece(self.position_m)].limit_mps
-        return self._vehicle.getAllowedSpeed(OUR_CAR) < min(self._speed_mps, told_mps) - _HEADROOM_MPS
+        return float(self._vehicle.getAllowedSpeed(OUR_CAR)) < min(self._speed_mps, told_mps) - _HEADROOM_MPS
 
     def _is_astray(self, position_m: float) -> bool:
         return not -_ASTRAY_M < self.position_m - position_m < self._may_lead_m + _ASTRAY_M
