@@ -76,7 +76,8 @@ class Contacts:
         sumo = self._sumo
         self._foes.update(*map(sumo.lane.getLastStepVehicleIDs, lanes))
         self._foes.discard(OUR_CAR)
-        edges = {lane.rpartition("_")[0] for lane in lanes}
+        # Once the bumper is out of the junction, a walker can only stray into our side.
+        edges = {lane.rpartition("_")[0] for lane in lanes if self._double.path[0].name.startswith(":")}
         others = [(IN_A_JUNCTION, sumo.vehicle, name) for name in sorted(self._foes)]
         others += [
             (WALKER, sumo.person, x) for edge in sorted(edges) for x in sumo.edge.getLastStepPersonIDs(edge)

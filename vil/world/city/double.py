@@ -21,7 +21,7 @@ from vil.readers.sumo.routing import VEHICLE_CLASS
 from vil.readers.sumo.simulator import STEP_S
 
 OUR_CAR = "vil"
-_ENTRY_GAP_M = 2.5
+_ENTRY_GAP_M, _FOLLOWER_M = 2.5, 150.0
 MIN_GAP_M = 0.9
 """Less than any agent keeps. SUMO's driver does not pull out from behind a car that is nearer."""
 _SEEN_AT_REST_M = 3.0
@@ -146,8 +146,11 @@ class Double:
         """Ask after each step until it has."""
         try:
             self.on_road = bool(self._vehicle.getLaneID(OUR_CAR))
-        except self._sumo.TraCIException:  # The configuration drops cars that wait long.
+        except self._sumo.TraCIException:  # We took it out, or the city drops cars that wait long.
             self._queue()
+        if self.on_road and self._cuts_off_a_follower():
+            self._vehicle.remove(OUR_CAR)
+            self.on_road = False
         if self.on_road:
             self.path = [Lane(self._vehicle.getLaneID(OUR_CAR), 0, 0.0, 1.0)]
             self._vehicle.setMinGap(OUR_CAR, MIN_GAP_M)
@@ -224,6 +227,17 @@ class Double:
         if (then_mps := speed_mps + accel_mps2 * hold_s) < 0:
             return stopping_distance_m(speed_mps, -accel_mps2)
         return (speed_mps + then_mps) / 2 * hold_s + stopping_distance_m(then_mps, self.build.brake_mps2)
+
+    def _cuts_off_a_follower(self) -> bool:
+        """SUMO's own check can miss a fast one that is still beyond the junction behind."""
+        name, gap_m = self._vehicle.getFollower(OUR_CAR, _FOLLOWER_M)
+        if not name:
+            return False
+        speed_mps, brake_mps2 = self._vehicle.getSpeed(name), self._vehicle.getDecel(name)
+        return bool(
+            speed_mps > self._speed_mps
+            and gap_m < stopping_distance_m(speed_mps, brake_mps2, to_mps=self._speed_mps)
+        )
 
     def _queue(self) -> None:
         speed_mps = min(self._speed_mps, self.legs[0].limit_mps)  # SUMO refuses a faster start.
