@@ -1,4 +1,4 @@
-"""The MPCs against `idm` behind recorded leads, for docs/results.md.
+"""`eco-mpc` against `idm` behind recorded leads, for docs/results.md.
 
 Each trace is driven to its end on a level road with no lights, from 20 m behind. The limit is the trace's top
 speed, rounded up. It takes about a minute for each quarter of an hour of trace.
@@ -76,10 +76,7 @@ def slower_idm(scenario: vil.Scenario, first: vil.Run, until_s: float) -> list[v
 
 def rows(path: Path) -> list[tuple[object, ...]]:
     scenario = road(path)
-    runs = {
-        agent: [vil.run(scenario, agent, seed=seed) for seed in SEEDS]
-        for agent in ("eco-mpc", "route-mpc", "idm")
-    }
+    runs = {agent: [vil.run(scenario, agent, seed=seed) for seed in SEEDS] for agent in ("eco-mpc", "idm")}
     assert all(run.summary.passed for each in runs.values() for run in each)
     idm = runs.pop("idm")
     idm_kj, idm_s = mean(idm, "energy_kj"), mean(idm, "travel_time_s")

@@ -66,7 +66,7 @@ def track(runs: int) -> str:
 
 def cruise(runs: int) -> str:
     cruises = [f"cruise:speed_mps={speed:g}" for speed in SET_SPEEDS_MPS]
-    done = vil.compare("paper-track", [*cruises, "eco-mpc"], runs)
+    done = vil.compare("paper-track", [*cruises, "eco-mpc"], runs, charge_finish=False)
     rows = [
         (
             f"{speed:g}",

@@ -1,4 +1,4 @@
-"""The MPCs against `idm` at lights that tell no plan, for docs/results.md.
+"""`eco-mpc` against `idm` at lights that tell no plan, for docs/results.md.
 
 FOLDER holds the recordings that the page names. It takes about twenty minutes, on one core.
 """
@@ -20,10 +20,9 @@ from benchmarks.common.tables import change, table
 from benchmarks.roads.corridors import unsure_corridor
 from ecodrive.eco_mpc import EcoMpc
 from ecodrive.idm import Idm
-from ecodrive.route_mpc import RouteMpc
 from vil.show.report.figure import chart, colour
 
-AGENTS = {"eco-mpc": EcoMpc, "route-mpc": RouteMpc}
+AGENTS = {"eco-mpc": EcoMpc}
 FIRST_SEED = 1000  # The constants are tuned on seeds below it, with drawn lights and Antwerp's 1 May.
 CURVE_CORRIDORS, HINDSIGHT_CORRIDORS = 100, 30
 HISTORIES_S = (0, 150, 600, 1800, 7200)

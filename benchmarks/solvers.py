@@ -1,7 +1,6 @@
 """`eco-mpc`'s median step with DAQP against CVXPY and Clarabel, and the default run's memory.
 
-The step is the agent's whole step. Only those that solve the program count: at a steady speed, most do not.
-The solvers take turns on the same seeds.
+The step is the agent's whole step. The solvers take turns on the same seeds.
 """
 
 import functools
@@ -25,22 +24,17 @@ finally:
 
 
 class Timed(EcoMpc):
-    """Adds the time of each step that solves the program to a list."""
+    """Adds the time of each step to a list."""
 
     def __init__(self, mission, solver, steps_ms):
         super().__init__(mission, solver=solver)
         self._steps_ms = steps_ms
 
     def step(self, observation):
-        self._solved, began_s = False, time.perf_counter()
+        began_s = time.perf_counter()
         accel_mps2 = super().step(observation)
-        if self._solved:
-            self._steps_ms.append(1e3 * (time.perf_counter() - began_s))
+        self._steps_ms.append(1e3 * (time.perf_counter() - began_s))
         return accel_mps2
-
-    def _solve(self, belief):
-        self._solved = True
-        return super()._solve(belief)
 
 
 def main(seeds: Count = 5) -> None:

@@ -37,11 +37,11 @@ class Tuning(NamedTuple):
     """A car under this share of the limit holds others up."""
     crawl_kw: Amount = 0.5
     """The charge for that, which grows with the square of the shortfall to this at a standstill."""
-    place_kw: Amount = 0.25
+    place_kw: Amount = 0.4
     """For each second by which it crosses a light later. Others get ahead of a car that hangs back."""
     queue_share: Share = 0.16
     """A queue that cannot be seen takes up to this share of the red to leave."""
-    hold_up_s: Amount = 3.0
+    hold_up_s: Amount = 4.0
     """Others may take up to this long from our car on its way to a green. To miss one costs a whole red."""
     give_way_mps: Annotated[float, Field(ge=1, le=100)] = 3.5
     """The speed at which it expects to come to a line where it gives way."""

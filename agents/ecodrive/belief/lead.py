@@ -33,13 +33,12 @@ _STARTING_MPS2 = 1.8
 _BRAKING_MPS2, _HARD_MPS2 = 0.5, 3.0  # A car that slows by less than the first is not taken to be stopping.
 _JERK_S = 1.0  # From the middle of the last second to the belief's time.
 _STANDS_S = 3.0  # A car that stands for no known reason is expected to for this long again.
-_DOUBT_S, _FAR_SHARE = (
-    12.0,
-    0.3,
-)  # The doubt grows no longer, since our car reacts. This share of it is upwards.
+_DOUBT_S = 12.0  # The doubt of a forecast grows no longer, since our car reacts.
+_FAR_SHARE = 0.3  # Of that doubt, for its being further ahead.
 _OPEN_ROAD_M = 400.0  # Nearer to a light, that explains what a car does.
 _GIVING_WAY_M = 30.0  # And so does a line at which it gives way, this near.
 _USUAL_SHARE, _PRIOR_S, _MEMORY_S = 0.5, 30.0, 200.0  # A first guess at its usual speed, and what that weighs.
+_JUNCTION_M = 60.0
 _IN_RANGE_M = 3.0
 
 
@@ -75,10 +74,20 @@ def has_junctions(mission: Mission) -> bool:
     return bool(mission.stop_lines or mission.give_way_lines)
 
 
+def blind_lines_m(mission: Mission) -> list[float]:
+    """Where the car gives way, other than in a turn at a light, whose oncoming cars are seen from far off."""
+    return [
+        line.at_m
+        for line in mission.give_way_lines
+        if not any(0 <= line.at_m - light.at_m < _JUNCTION_M for light in mission.stop_lines)
+    ]
+
+
 class LeadBelief:
     def __init__(self, mission: Mission, tuning: Tuning) -> None:
         self._mission, self._road, self._tuning = mission, mission.road, tuning
         self._give_ways_m = [line.at_m for line in mission.give_way_lines]
+        self._blind_m = blind_lines_m(mission)
         self.seen: SeenLead | None = None
         self.queue_m = 0.0
         """How far before its line the car ahead is expected to wait."""
@@ -128,9 +137,10 @@ class LeadBelief:
         top_mps = max(self._road.limit_mps(rear_m), lead.speed_mps)
         line = next((line for line in lines if line.at_m > rear_m + _CAR_M / 2), None)
         open_road = line is None or line.at_m > rear_m + _OPEN_ROAD_M
-        gives_way = lead.speed_mps < STANDING_MPS and any(
-            -_CAR_M < at_m - rear_m < _GIVING_WAY_M for at_m in self._give_ways_m
-        )
+        stands = lead.speed_mps < STANDING_MPS
+        if stands and any(abs(at_m - rear_m) < _SAME_CAR_M for at_m in self._blind_m):
+            return NO_LEAD  # It is the line itself, which the cost-to-go expects to lift as our car comes up.
+        gives_way = stands and any(-_CAR_M < at_m - rear_m < _GIVING_WAY_M for at_m in self._give_ways_m)
         place = (
             _NO_PLACE if line is None or open_road or gives_way else self._place(belief, lead, line, top_mps)
         )

@@ -16,7 +16,9 @@ from ecodrive.estimation import Belief
 from ecodrive.learning.model import TrainedModel
 from ecodrive.learning.sets import Sets
 from ecodrive.mpc import rules
-from ecodrive.mpc.cost_to_go import CostToGo, front_of, is_sure, pace_mps
+from ecodrive.mpc.cost_to_go import CostToGo, pace_mps
+from ecodrive.mpc.grid import front_of
+from ecodrive.mpc.prices import is_sure
 from ecodrive.mpc.program import Bound, program
 from ecodrive.mpc.rehearsal import load_kernels
 from ecodrive.mpc.rollout import BLUR_S
@@ -30,13 +32,13 @@ from vil.kinematics import Array, speed_to_stop_within_mps
 
 # The price of each metre, or each m/s, by which a bound is broken. Each outweighs the next.
 _RED_KJ, _GREEN_KJ, _LATE_KJ, _SIGN_KJ, _JERK_KJ, _RANGE_KJ = 500.0, 100.0, 30.0, 10.0, 4.0, 0.5
-_KEEPS_UP_S, _ACROSS_A_SIGN_S, _SETTING_OFF_S = 3.0, 5.0, 3.0
+_KEEPS_UP_S = 3.0  # Beyond the horizon.
+_ACROSS_A_SIGN_S = 5.0  # A horizon this short has knots close enough for any sign.
+_SETTING_OFF_S = 3.0
 _AMPLE_S = 10.0  # A bound that the table's drive keeps by more than this cannot bind.
 _WATCHED = 4  # The lines ahead that may bound the next second.
-_QUEUE_M, _AT_THE_LINE_M = (
-    30.0,
-    5.0,
-)  # A car that stands this near a red stays there: the next line, or a later.
+_QUEUE_M = 30.0  # On an empty road, a car that stands this near a red stays there.
+_AT_THE_LINE_M = 5.0  # In traffic, or if there is a green to cross first, only this near.
 _NOT_WORTH_MOVING_M = 1.5
 _STARTING_MPS2, _CREEPING_MPS2, _ROLLING_UP_MPS2 = 0.6, 0.2, 0.8
 
@@ -57,7 +59,8 @@ class Mpc(Controller):
         self._road, self._terrain = LinesAhead(mission, tuning), Terrain(mission)
         self._lead = LeadBelief(mission, tuning) if mission.has_traffic else None
         self._cost_to_go = CostToGo(mission, cost, tuning)
-        self._queue_m = min(_QUEUE_M, max(mission.feed_range_m, mission.sight_m) / 2)
+        heard_m = max(mission.feed_range_m, mission.sight_m)
+        self._queue_m = min(_AT_THE_LINE_M if mission.has_traffic else _QUEUE_M, heard_m / 2)
         self._drive: Array = np.empty((0, 4))
         self._last_mps2 = 0.0
         self._reasons: dict[str, float] = {}
@@ -227,7 +230,7 @@ class Mpc(Controller):
             if -BLUR_S < line.due_s - crosses_s < _AMPLE_S:
                 yield from be_past(line.at_m, line.due_s - belief.timing_margin_s, _LATE_KJ)
         mission = self.mission
-        timed = self._sure or mission.arrive_by_s is not None
+        timed = self._cost_to_go.prices.timed
         if timed and drive.item(-1, 1) >= mission.length_m and crossings_s[-1] < mission.aim_s + BLUR_S:
             yield from be_past(mission.length_m, mission.aim_s - belief.timing_margin_s, _LATE_KJ)
 

@@ -32,11 +32,7 @@ EASING_S = 0.8
 """Half a step, and the end of a comfortable stop."""
 _SURE_HAZARD = 5.0
 _LAST_WAIT_S = 30.0  # For a line that is still shut at the table's end.
-_LUCK = (
-    (0.5, 0.0),
-    (0.3, 0.35),
-    (0.2, 1.0),
-)  # The chance that other cars take each share of the most that they may.
+_LUCK = (0.5, 0.0), (0.3, 0.35), (0.2, 1.0)  # The chance that others take each share of the most that they may.
 
 Single = NDArray[np.float32]
 
