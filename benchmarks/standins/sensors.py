@@ -26,6 +26,7 @@ LOGGERS = {
     "1 Hz, whole km/h, 0.5 s late, 2%": Logger(
         1.0, speed_step_mps=1 / 3.6, speed_delay_s=0.5, power_noise=0.02
     ),
+    "1 Hz, 0.05 m/s and 2% of noise": Logger(1.0, speed_noise_mps=0.05, power_noise=0.02),
 }
 
 

@@ -9,7 +9,7 @@ import vil
 from benchmarks.cars import I3_KG, UNUSUAL_CAR, in_eighths, worst_error_percent
 from benchmarks.standins.sensors import LOGGERS, Logger, varied_speeds, write_log
 
-NOISY, _, DONGLE = LOGGERS.values()
+NOISY, _, DONGLE, SLOW = LOGGERS.values()
 
 
 @pytest.fixture
@@ -31,6 +31,19 @@ def test_a_known_car_is_found_to_within_1_percent_on_other_drives(fitted, case):
     found = fitted(**case).car_type
     assert found.mass_kg == car.mass_kg
     assert abs(worst_error_percent(found, car, drives=2)) < 1
+
+
+def test_a_sample_each_second_errs_a_little_high_and_the_fit_says_so(fitted):
+    result = fitted(logger=SLOW)
+    assert 0 < worst_error_percent(result.car_type, UNUSUAL_CAR, drives=2) < 1.5
+    assert any("errs high" in note for note in result.notes)
+
+
+def test_noise_on_the_hardest_stops_is_not_taken_for_a_limit_to_regeneration(tmp_path):
+    car = vil.CAR_TYPES["model-3"]
+    log = write_log(tmp_path / "log.csv", car, varied_speeds(car, 204, 1800), DONGLE)
+    found = vil.fit_energy(log, car.mass_kg).physical.car_type
+    assert found.regen_power_w > 0.9 * car.regen_power_w
 
 
 def test_a_wrong_guess_at_the_mass_is_mended_and_named(fitted):

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vil.core.car_types import nearest_in_mass, scaled
 from vil.core.powertrain import CarType
@@ -27,7 +28,7 @@ _LEAST_ERROR_KJ = 1e-3
 _UNSETTLED = 0.6
 """A figure is assumed, more than fitted, if the data leaves this share of its spread."""
 _LIMITS, _SIGNIFICANT = ("regen_force_n", "regen_power_w"), 2.0
-"""A low limit must show by this many standard deviations. Otherwise it only clips noise on the hardest stops."""
+"""A low limit must show by this many standard deviations. Otherwise it only clips noise on hard stops."""
 _SPARE_POWER = 1.2
 
 
@@ -56,8 +57,8 @@ _FIGURES = {
     "regen_power_w": _Figure(0.7, 0.001, 4.0, start=0.3),
     "regen_fade_mps": _Figure(0.6, 0.1, 5.0),
 }
-_USUAL_B_N_PER_MPS_KG = 5e-4
-"""B varies from below zero to twice this, so no one bundled type's would do as a start."""
+_USUAL_B_N_PER_MPS_KG = 1.3e-3
+"""The median in EPA's list. B varies from below zero to twice this, so no one type's would do as a start."""
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,11 @@ class Driving:
     """Three rows: at the start, the middle and the end of each step."""
     slope: Array
     battery_kj: Array
+    resolution_s: int = 1
+    """The log shows nothing quicker, so errors are averaged over this long."""
 
     def __getitem__(self, keep: Any) -> "Driving":
-        return Driving(self.speeds_mps[:, keep], self.slope[keep], self.battery_kj[keep])
+        return Driving(self.speeds_mps[:, keep], self.slope[keep], self.battery_kj[keep], self.resolution_s)
 
     def modelled_kj(self, car: CarType) -> Array:
         """What each step takes from the battery of this car."""
@@ -103,7 +106,7 @@ def fit_type(driving: Driving, mass_kg: float, *, mass_is_known: bool = True) ->
         return _changed(like, dict(zip(names, np.exp(x * spread).tolist(), strict=True)))
 
     def errors_kj(x: Array) -> tuple[Array, Array]:
-        return _by_second_and_minute(driving.modelled_kj(car_at(x)) - driving.battery_kj)
+        return _by_second_and_minute(driving.modelled_kj(car_at(x)) - driving.battery_kj, driving.resolution_s)
 
     def residuals(x: Array, weights: Array) -> Array:
         return np.append(np.concatenate(errors_kj(x)) * weights, x)
@@ -135,12 +138,18 @@ def _changed(like: CarType, multiple: dict[str, float]) -> CarType:
     )
 
 
-def _by_second_and_minute(errors_kj: Array) -> tuple[Array, Array]:
+def _by_second_and_minute(errors_kj: Array, resolution_s: int) -> tuple[Array, Array]:
     """Each error less its minute's mean, and those means."""
-    starts = np.arange(0, max(len(errors_kj) - _MINUTE // 2, 1), _MINUTE)
-    seconds = np.diff(starts, append=len(errors_kj))
-    means_kj = np.add.reduceat(errors_kj, starts) / seconds
-    return errors_kj - np.repeat(means_kj, seconds), means_kj
+    minute_kj, seconds = _means(errors_kj, _MINUTE)
+    second_kj, _ = _means(errors_kj - np.repeat(minute_kj, seconds), resolution_s)
+    return second_kj, minute_kj
+
+
+def _means(values: Array, size: int) -> tuple[Array, NDArray[np.intp]]:
+    """Of groups of that size, and how many each holds. A short rest joins the last group."""
+    starts = np.arange(0, max(len(values) - size // 2, 1), size)
+    counts = np.diff(starts, append=len(values))
+    return np.add.reduceat(values, starts) / counts, counts
 
 
 def _weights(second_kj: Array, minute_kj: Array, trust: float) -> Array:

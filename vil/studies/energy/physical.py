@@ -22,15 +22,16 @@ _SMOOTHINGS_S = (0.0, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 0.9, 1.1, 1.4, 1.8)
 _FIRST_SMOOTHING_S = 0.45
 _TAP_S = 0.1
 _KERNEL_WIDTHS = 3.5
-_NEARLY_BEST = 1.3
-"""The least smoothing within this factor of the best is taken, since smoothing hides losses."""
+_NEARLY_BEST = 1.75
+"""The least smoothing within this factor of the best is taken. Noise adds losses and smoothing hides them, and
+about here the two cancel."""
 _TRIAL_STEPS = 2000
 _MOST_FITS = 10
 _WRONG_MASS = 0.8
 """The stated mass gives way to one that leaves no more than this share of the errors."""
 _LEAST_STANDING_S = 20
 _VARIED_KW = 0.5
-_SLOW_REFRESH_S = 1.5
+_SLOW_REFRESH_S = 0.75
 _WORDS = {
     "road_a": "rolling resistance",
     "road_c": "air drag",
@@ -70,6 +71,7 @@ def fit_physically(
 def _aligned(logs: Sequence[LoggedSteps], slope: Array, battery_kj: Array, mass_kg: float) -> Driving:
     """The speed is often noisy, and earlier or later than the power. It is read as best explains the power."""
     like = scaled(nearest_in_mass(mass_kg), mass_kg)
+    two_samples_s = max(round(2 * max(log.drive.refresh_s for log in logs)), 1)
 
     def driving(lag_s: float, smoothing_s: float, every: int = 1) -> Driving:
         firsts = np.cumsum([0, *(len(log.start_s) for log in logs[:-1])])
@@ -77,7 +79,7 @@ def _aligned(logs: Sequence[LoggedSteps], slope: Array, battery_kj: Array, mass_
             _speeds_mps(log, log.start_s[-first % every :: every], lag_s, smoothing_s)
             for log, first in zip(logs, firsts, strict=True)
         ]
-        return Driving(np.hstack(speeds), slope[::every], battery_kj[::every])
+        return Driving(np.hstack(speeds), slope[::every], battery_kj[::every], two_samples_s)
 
     trial = functools.partial(driving, every=len(slope) // _TRIAL_STEPS + 1)
 
@@ -108,7 +110,7 @@ def _kernel(smoothing_s: float) -> tuple[Array, Array]:
     The taps keep their spacing as it widens, or it would skip samples and leave their noise in.
     """
     reach = round(_KERNEL_WIDTHS * smoothing_s / _TAP_S)
-    taps_s = np.arange(-reach, reach + 1) * _TAP_S
+    taps_s = np.linspace(-reach * _TAP_S, reach * _TAP_S, 2 * reach + 1)
     widths = taps_s / (smoothing_s or 1.0)
     weights = (3 - widths**2) * np.exp(-(widths**2) / 2)
     return taps_s, weights / weights.sum()
