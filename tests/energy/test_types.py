@@ -14,6 +14,8 @@ from benchmarks.cars import UNUSUAL_CAR
 from vil.core.car_types import DESCRIPTIONS, road_load_in_si
 from vil.core.scenario import Car
 from vil.studies.batch.inputs.fingerprint import of_scenario
+from vil.studies.batch.inputs.options import DEFAULTS
+from vil.studies.batch.inputs.scenarios import load_entries
 from vil.studies.hunt.drive import briefly
 from vil.vehicles.sim import Sim
 
@@ -152,6 +154,28 @@ def test_a_batch_drives_the_fitted_car_too(fit):
     assert result.best.energy_kj == vil.best_plan(road(type=UNUSUAL_CAR)).energy_kj
 
 
+def test_an_agent_without_a_model_drives_the_fitted_car(fit):
+    expected_kj = vil.run(road(type=UNUSUAL_CAR), "idm").summary.energy_kj
+    assert vil.run(ROAD, "idm", agent_options={"model": fit}).summary.energy_kj == expected_kj
+    result = vil.compare(ROAD, ["idm"], 1, agent_options={"model": fit}, jobs=1)
+    assert result.results[0].summary.energy_kj == expected_kj
+
+
+def test_any_other_model_is_still_refused_by_an_agent_without_one():
+    with pytest.raises(vil.InputError, match="no option 'model'"):
+        vil.run(ROAD, "idm", agent_options={"model": __file__})
+
+
+def test_a_types_file_among_scenarios_is_not_taken_for_one(tmp_path):
+    (tmp_path / "mine.yaml").write_text(MINE)
+    (tmp_path / "road.yaml").write_text(json.dumps(ROAD | {"vehicle": {"type": "mine.yaml"}}))
+    (tmp_path / "slip.yaml").write_text(json.dumps(ROAD | {"mass_kg": 1500}))
+    entries = load_entries([tmp_path], DEFAULTS)
+    assert [(entry.name, entry.scenario is None) for entry in entries] == [("road", False), ("slip", True)]
+    with pytest.raises(vil.InputError, match=r"a type of car, and no scenario.*vehicle.type="):
+        vil.load_scenario(tmp_path / "mine.yaml")
+
+
 def test_a_fit_with_p_alone_gives_a_car_that_costs_what_p_says():
     run = vil.run("paper-track", "idm", overrides={"vehicle.type": STORED / "energy-fit.json"})
     by_p_kj = vil.EnergySteps.of_run(run).modelled_kj(vil.EnergyFit.load(STORED / "energy-fit.json").P).sum()
@@ -200,4 +224,4 @@ def test_a_weak_motor_is_given_the_time_that_it_needs():
 def test_a_fit_in_an_agents_name_is_that_agents_alone_and_the_run_says_so(fit, caplog):
     run = vil.run(ROAD | {"name": "named"}, f"{__file__}:with_model:model={fit}")
     assert run.summary.mass_kg == 2041
-    assert "only the agent uses" in caplog.text
+    assert f"not that of {fit}" in caplog.text

@@ -4,9 +4,9 @@ import functools
 import logging
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
-from vil.core.scenario.car import Car, OwnType
+from vil.core.scenario.car import Car, OwnType, TypeKeys
 from vil.errors import InputError, about
 from vil.readers.opening import reading, version_of
 from vil.readers.scenario.energy_fit import EnergyFit, is_fit
@@ -20,6 +20,20 @@ def is_type_file(name: str) -> bool:
     return Path(name).stem != name
 
 
+def holds_a_type(path: Path) -> bool:
+    """Whether a YAML file is a type of car, as may lie among the scenarios that name it."""
+    try:
+        return states_a_type(read_yaml(path))
+    except InputError:
+        return False
+
+
+def states_a_type(keys: object) -> TypeGuard[dict[str, Any]]:
+    if not isinstance(keys, dict):
+        return False
+    return bool(keys.keys() & TypeKeys.model_fields.keys()) and not keys.keys() & {"route", "street", "lights"}
+
+
 def read_type(path: Path) -> OwnType:
     """Its name is the file's, unless it states one. A file is read once in each process, unless it changes."""
     with reading(path):
@@ -30,7 +44,7 @@ def read_type(path: Path) -> OwnType:
 @functools.lru_cache(16)
 def _read(path: Path, _version: object) -> OwnType:
     keys = EnergyFit.load(path).type_keys() if is_fit(path) else read_yaml(path)
-    if not isinstance(keys, dict) or not keys.keys() & OwnType.model_fields.keys():
+    if not states_a_type(keys):
         raise InputError(f"{path}: holds no type of car. It needs mass_kg, road_load and motor_power_w.")
     with about(path):
         keys = in_si(OwnType, keys)
@@ -69,8 +83,8 @@ def is_fitted_car(car: Car, model: object) -> bool:
 def warn_of_another_car(car: Car, model: object, label: str) -> None:
     if (fit := fit_in(model)) and not is_fitted_car(car, fit):
         _warn_once(
-            f"The car of {label} is '{car.car_type.name}', so the energy is that car's, and only the agent "
-            f"uses {fit}. To drive the fitted car, add --set vehicle.type={fit}."
+            f"The car of {label} is '{car.car_type.name}', so the energy is that car's, and not that of "
+            f"{fit}. To drive the fitted car, add --set vehicle.type={fit}."
         )
 
 
