@@ -15,6 +15,7 @@ from vil.core.agent import Agent, Mission
 from vil.errors import InputError
 from vil.loop.fmu_agent import fmu_agent
 from vil.loop.program_agent import program_agent
+from vil.readers.scenario.car_file import fit_in
 from vil.system import plugins
 from vil.system.fmu import load_unit
 
@@ -111,6 +112,9 @@ class AgentSpec:
         name, options = self.label.partition(":")[0], dict(self.options)
         if FILTER_OPTION in options and FILTER_OPTION not in inspect.signature(maker).parameters:
             plugins.typed_options(name, _harness_options, {FILTER_OPTION: options.pop(FILTER_OPTION)})
+        named, takes_any = plugins.options_of(maker)
+        if fit_in(options.get("model")) and not (takes_any or "model" in named):
+            del options["model"]  # A fit is the car too, which any agent can drive.
         return functools.partial(maker, **plugins.typed_options(name, maker, options))
 
 

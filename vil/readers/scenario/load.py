@@ -90,6 +90,8 @@ def _stated(source: ScenarioSource) -> tuple[dict[str, Any], str]:
     data = read_yaml(path)
     if not isinstance(data, dict):
         raise InputError(f"{path}: holds no scenario. It needs at least route.speed_limit_mps and a finish.")
+    if car_file.states_a_type(data):
+        raise InputError(f"{path}: this is a type of car, and no scenario. Use --set vehicle.type={path}.")
     if data.get("name") is None:
         data["name"] = path.stem
     return _anchored(data, path.parent), str(path)

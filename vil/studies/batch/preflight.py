@@ -9,6 +9,7 @@ from typing import Any
 from vil.core.scenario import Scenario
 from vil.errors import AgentError, InputError, suggest
 from vil.loop.agent_spec import with_filter
+from vil.readers.scenario.car_file import fit_in
 from vil.studies.batch.inputs.agents import agent_plugins
 from vil.studies.batch.inputs.cases import Plugin, Point
 from vil.studies.batch.inputs.sweep import Roads, Settings, of_scenario, with_settings
@@ -28,6 +29,8 @@ def checked_agents(
     if isinstance(model := shared.get("model"), str | Path) and not Path(model).is_file():
         raise InputError(f"--model {model}: no such file. Check the path.")
     checked, unused = [], set(shared)
+    if fit_in(model):  # It is the car, whichever agents drive.
+        unused.remove("model")
     for agent in agents:
         try:
             agent, taken = supervisor.ask(Worker.check_agent, agent, shared)

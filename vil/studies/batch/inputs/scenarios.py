@@ -10,7 +10,7 @@ from typing import Any
 
 from vil.core.scenario import Scenario
 from vil.errors import InputError, suggest
-from vil.readers.scenario.car_file import is_fitted_car
+from vil.readers.scenario.car_file import holds_a_type, is_fitted_car
 from vil.readers.scenario.from_map import with_heights
 from vil.readers.scenario.load import ScenarioSource, bundled_scenarios, has_street, load_scenario
 from vil.studies.batch.inputs.cases import ScenarioEntry, encodable
@@ -98,7 +98,7 @@ def _expand(sources: Sequence[ScenarioSource]) -> Iterator[ScenarioSource]:
         elif isinstance(source, str) and source in known:
             yield source
         elif path.is_dir():
-            raise InputError(f"{path} holds no .yaml or .yml file. Name a folder of scenarios.")
+            raise InputError(f"{path} holds no .yaml or .yml file of a scenario. Name a folder of scenarios.")
         elif os.path.lexists(path):
             yield path
         else:
@@ -107,7 +107,9 @@ def _expand(sources: Sequence[ScenarioSource]) -> Iterator[ScenarioSource]:
 
 def _is_scenario_file(path: Path) -> bool:
     """A broken link is a bad file, and is reported as one. Reading a pipe would never end."""
-    return path.suffix.lower() in (".yaml", ".yml") and (path.is_file() or not path.exists())
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        return False
+    return not holds_a_type(path) if path.is_file() else not path.exists()
 
 
 def _named_apart(entries: list[ScenarioEntry]) -> tuple[ScenarioEntry, ...]:
