@@ -99,7 +99,7 @@ def test_a_labs_own_options_and_outputs_change_nothing_and_write_nothing(tmp_pat
     )
     before = set(odd.rglob("*"))
     run = vil.run(vil.load_scenario(clean.scenario, {"street.sumo": odd / "a b.sumocfg"}), "idm")
-    assert run.log["lead_gap_m"][:50].tolist() == clean.log["lead_gap_m"][:50].tolist()
+    assert run.log["lead_gap_m"] == pytest.approx(clean.log["lead_gap_m"], abs=0, nan_ok=True)
     assert (run.summary.energy_kj, set(odd.rglob("*"))) == (clean.summary.energy_kj, before)
 
 
