@@ -6,7 +6,7 @@ import pytest
 import vil
 from tests.street.streets import Blind, Inside, car, crossroads, drive, flat_out, flow, lines_m, parked, street
 from vil.readers.sumo.tools import run_tool
-from vil.world.city.double import OUR_CAR
+from vil.world.city.build import OUR_CAR
 
 LINE_M = 192.8
 AGENTS = pytest.mark.parametrize("agent", ["idm", "eco-mpc", flat_out])

@@ -11,7 +11,7 @@ import vil
 from ecodrive.idm import Idm
 from tests.street.streets import MILL_M, Blind, Inside, car, crossroads, drive, flow, lines_m, parked, street
 from vil.core.vehicle import Vehicle, VehicleState
-from vil.world.city.double import OUR_CAR
+from vil.world.city.build import OUR_CAR
 
 
 class Uneven(Vehicle):

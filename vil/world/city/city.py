@@ -16,8 +16,9 @@ from vil.readers.scenario.street import check_departure, config_of, speed_limits
 from vil.readers.sumo.layout import CityRoute, read_layout
 from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S
 from vil.system.child import CrashError
+from vil.world.city.build import Build
 from vil.world.city.contacts import IN_A_JUNCTION, WALKER, Contact
-from vil.world.city.double import Build, Rules, Verdict
+from vil.world.city.double import Rules, Verdict
 from vil.world.city.give_way import RightOfWay
 from vil.world.city.process import warmed_city
 from vil.world.city.signals import SignalState, WatchedSignal, as_fixed_time

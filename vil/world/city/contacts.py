@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vil.kinematics import Array
-from vil.world.city.double import OUR_CAR, Double
+from vil.world.city.build import OUR_CAR
+from vil.world.city.double import Double
 
 
 class Contact(NamedTuple):
@@ -77,7 +78,7 @@ class Contacts:
         self._foes.update(*map(sumo.lane.getLastStepVehicleIDs, lanes))
         self._foes.discard(OUR_CAR)
         # Once the bumper is out of the junction, a walker can only stray into our side.
-        edges = {lane.rpartition("_")[0] for lane in lanes if self._double.path[0].name.startswith(":")}
+        edges = {lane.rpartition("_")[0] for lane in lanes if self._double.track.path[0].name.startswith(":")}
         others = [(IN_A_JUNCTION, sumo.vehicle, name) for name in sorted(self._foes)]
         others += [
             (WALKER, sumo.person, x) for edge in sorted(edges) for x in sumo.edge.getLastStepPersonIDs(edge)
@@ -88,7 +89,7 @@ class Contacts:
 
     def _lanes_across(self) -> list[str]:
         double, lanes = self._double, list[str]()
-        for lane in (double.path[0], *double.trail[:-5:-1]):
+        for lane in (double.track.path[0], *double.track.trail[:-5:-1]):
             if lane.name.startswith(":"):
                 if lane.name not in self._foe_lanes:
                     self._foe_lanes[lane.name] = self._sumo.lane.getInternalFoes(lane.name)

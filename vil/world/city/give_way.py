@@ -9,7 +9,8 @@ from vil.core.cars import OtherCar
 from vil.kinematics import stopping_distance_m
 from vil.readers.sumo.layout import CityRoute
 from vil.readers.sumo.simulator import STEP_S
-from vil.world.city.double import MIN_GAP_M, Build, Rules, Verdict
+from vil.world.city.build import Build
+from vil.world.city.double import MIN_GAP_M, Rules, Verdict
 from vil.world.city.simulation import Seen
 
 _SAME_PLACE_M = 1.1

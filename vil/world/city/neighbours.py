@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from vil.core.cars import OtherCar
-from vil.world.city.double import MIN_GAP_M, OUR_CAR, Double, Lane
+from vil.world.city.build import OUR_CAR
+from vil.world.city.double import MIN_GAP_M, Double
+from vil.world.city.track import Lane
 
 _FOLLOWS_WITHIN_M = 100.0
 
@@ -42,7 +44,7 @@ class CarsAhead:
 
     def _on_path(self) -> Iterator[tuple[str, OtherCar]]:
         """SUMO lists a lane's cars from its start on."""
-        for lane in self._double.path if self._double.on_path else ():
+        for lane in self._double.track.path if self._double.on_path else ():
             names = self._sumo.lane.getLastStepVehicleIDs(lane.name)
             for name in names[names.index(OUR_CAR) + 1 :] if OUR_CAR in names else names:
                 if not (self._has_sublanes and self._is_beside(name)):
@@ -68,8 +70,8 @@ class CarsAhead:
         """Where its route has joined ours."""
         theirs = self._vehicle.getRoute(name)[: self._vehicle.getRouteIndex(name)]
         for leg, edge in zip(range(lane.leg, 0, -1), reversed(theirs), strict=False):
-            if edge != self._double.legs[leg - 1].edge:
-                return self._double.legs[leg].from_m
+            if edge != self._double.track.legs[leg - 1].edge:
+                return self._double.track.legs[leg].from_m
         return -math.inf
 
     def _is_beside(self, name: str) -> bool:
@@ -86,7 +88,7 @@ class Followers:
     """
 
     def __init__(self, sumo: Any, double: Double) -> None:
-        self._sumo, self._double, self._edges = sumo, double, set(double.layout.edges)
+        self._sumo, self._double, self._edges = sumo, double, set(double.track.layout.edges)
         self._first_loss_s: dict[str, float] = {}
         """Of those that are still on the route."""
         self.losses_s: dict[str, float] = {}
@@ -101,7 +103,7 @@ class Followers:
             if edge not in self._edges and not edge.startswith(":"):
                 del self._first_loss_s[name]
         from_m = position_m - _FOLLOWS_WITHIN_M
-        for lane in (self._double.path[0], *reversed(self._double.trail)):
+        for lane in (self._double.track.path[0], *reversed(self._double.track.trail)):
             for name in self._sumo.lane.getLastStepVehicleIDs(lane.name):
                 new = name != OUR_CAR and name not in self.losses_s
                 if new and from_m <= lane.at_m(vehicle.getLanePosition(name)) < position_m:

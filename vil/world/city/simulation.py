@@ -13,8 +13,9 @@ from vil.readers.sumo.config import SumoConfig
 from vil.readers.sumo.layout import CityRoute, SignalLink
 from vil.readers.sumo.simulator import ERRORS, STEP_S, STEPS_PER_S, Simulator
 from vil.system import plugins
+from vil.world.city.build import OUR_CAR, Build
 from vil.world.city.contacts import Contact, Contacts
-from vil.world.city.double import OUR_CAR, Build, Double, Rules, Verdict
+from vil.world.city.double import Double, Rules, Verdict
 from vil.world.city.neighbours import CarsAhead, Followers
 from vil.world.city.signals import SignalState
 from vil.world.city.walkers import Walkers
@@ -126,7 +127,7 @@ class Simulation:
         verdict = self.double.settle(position_m)
         if not self.double.on_road:
             return Seen(None, None, math.inf, contacts, changes)
-        if self.double.layout.limits_vary and self.double.is_over_an_untold_limit():
+        if self.double.track.layout.limits_vary and self.double.is_over_an_untold_limit():
             raise RunAbortedError(
                 f"At {position_m:.0f} m a variable sign has lowered the limit. Our car came too late for "
                 "the agent to have been told of it, so the drive cannot be judged. Choose another departure."
@@ -134,7 +135,7 @@ class Simulation:
         self._steps += 1
         if self._steps % STEPS_PER_S == 0:
             self._followers.look()
-        wait_m = min(self._walkers.wait_at_m(), self.double.closed_m)
+        wait_m = min(self._walkers.wait_at_m(), self.double.track.closed_m)
         return Seen(self._ahead.nearest(), verdict, wait_m, contacts + self._contacts.in_junction(), changes)
 
     def cars_ahead(self, most: int) -> Sequence[OtherCar]:

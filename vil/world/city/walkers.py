@@ -19,7 +19,7 @@ _WALKING_MPS = 0.1
 
 class Walkers:
     def __init__(self, sumo: Any, double: Double) -> None:
-        self._sumo, self._double, self._exits_m = sumo, double, list(double.layout.crossings_m)
+        self._sumo, self._double, self._exits_m = sumo, double, list(double.track.layout.crossings_m)
 
     def wait_at_m(self) -> float:
         """Where our car must wait for one, if anywhere."""
@@ -29,7 +29,7 @@ class Walkers:
         if not self._exits_m or self._exits_m[0] > position_m + _IN_SIGHT_M:
             return math.inf
         sumo, exit_m = self._sumo, self._exits_m[0]
-        beyond = next((lane.name for lane in self._double.path if lane.from_m >= exit_m), None)
+        beyond = next((lane.name for lane in self._double.track.path if lane.from_m >= exit_m), None)
         if beyond is None:
             return math.inf
         junction = sumo.edge.getFromJunction(sumo.lane.getEdgeID(beyond))

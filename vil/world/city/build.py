@@ -1,0 +1,64 @@
+"""What SUMO is told of our car."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, ElementTree, SubElement
+
+from vil.core.scenario import Scenario
+from vil.kinematics import GRAVITY_MPS2
+from vil.readers.sumo.routing import VEHICLE_CLASS
+from vil.readers.sumo.simulator import STEP_S
+
+OUR_CAR = "vil"
+_ENTRY_GAP_M = 2.5
+_SEEN_AT_REST_M = 3.0
+_LAUNCH_MPS2 = 1.5
+"""SUMO judges a gap in the traffic for a launch no brisker than this."""
+_DEVICES_THAT_DRIVE = ("rerouting", "glosa", "driverstate", "toc", "bluelight", "taxi", "stationfinder")
+
+
+class Build(NamedTuple):
+    """Others judge the gaps that they leave it by these."""
+
+    length_m: float
+    accel_mps2: float
+    brake_mps2: float
+    """What it can count on anywhere along the route."""
+    hardest_mps2: float
+    late_s: float
+    """From a command until it has its effect."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Build":
+        car = scenario.vehicle
+        downhill_mps2 = GRAVITY_MPS2 * max(-scenario.road.slope_range(0.0, scenario.length_m)[0], 0.0)
+        ramp_s = -car.accel_min_mps2 / car.jerk_mps3 / 2 if car.jerk_mps3 else 0.0
+        return cls(
+            scenario.car_type.length_m,
+            min(car.accel_max_mps2 * car.response, _LAUNCH_MPS2),
+            max(-car.accel_min_mps2 - downhill_mps2, 0.1) * min(car.response, 1.0),
+            -car.accel_min_mps2 * max(car.response, 1.0),
+            car.delay_s + car.lag_s + ramp_s,
+        )
+
+    @property
+    def foresight_s(self) -> float:
+        """SUMO's driver picks an acceleration that it could hold for this long, and then still stop in time."""
+        return round(max(1.5 + self.late_s, math.sqrt(2 * _SEEN_AT_REST_M / self.accel_mps2)), 1)
+
+    def write_type(self, path: Path) -> Path:
+        attributes = {
+            **{"id": OUR_CAR, "vClass": VEHICLE_CLASS, "length": self.length_m, "minGap": _ENTRY_GAP_M},
+            **{"carFollowModel": "Krauss", "sigma": 0, "tau": self.foresight_s, "actionStepLength": STEP_S},
+            **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
+            **{"apparentDecel": self.hardest_mps2, "speedFactor": 1, "speedDev": 0},
+            **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1},
+            **{"lcCooperativeSpeed": 0, "lcOpposite": 0, "timeToTeleport": -1, "collisionMinGapFactor": 0},
+        }
+        root = Element("additional")
+        kind = SubElement(root, "vType", {key: str(value) for key, value in attributes.items()})
+        for device in _DEVICES_THAT_DRIVE:
+            SubElement(kind, "param", key=f"has.{device}.device", value="false")
+        ElementTree(root).write(path, encoding="utf-8")
+        return path
