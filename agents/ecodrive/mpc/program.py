@@ -189,7 +189,6 @@ def _fill(
         A[row, slack], upper[size + row], f[slack] = -1.0, bounds[b, 3] - first * speed, bounds[b, 4]
 
     _add_cost_to_go(table, car, tuning, drive, knots, H, f, terms)
-    return H, f, A, lower, upper
 
 
 @inner

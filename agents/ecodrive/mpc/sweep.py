@@ -87,7 +87,7 @@ def _hazard(changes: float, could: float) -> float:
 
 
 @inner
-def _chance(hazard: float) -> float:
+def _chance(hazard: np.float32) -> np.float32:
     """Nearly 1 − exp(−hazard), and much cheaper."""
     return min(hazard / (np.float32(1) + np.float32(0.55) * hazard), np.float32(1))
 
@@ -204,7 +204,7 @@ def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tupl
             elif k == size - 1:
                 wait_kj = go_kj + car.steady[0] * _LAST_WAIT_S
             else:
-                opens = _chance(opening[k + 1] - opening[k]) if layered else 1.0
+                opens = float(_chance(opening[k + 1] - opening[k])) if layered else 1.0
                 wait_kj = idle_kj + opens * costs[0, row, 0, k + 1] + (1 - opens) * costs[1, row, 0, k + 1]
             goes = 1.0 if layered else min(is_open[k], still_open[k])
             costs[0, row, j, k], costs[1, row, j, k] = goes * go_kj + (1 - goes) * wait_kj, wait_kj
