@@ -24,7 +24,7 @@ STAGES = {
     "The lights' histories": ("analogues=0", (ACTUATED, TRAFFIC)),
     "The car ahead, from the cost-to-go": ("led_m=0", (TRAFFIC,)),
     "Unseen queues and hold-ups": ("queue_share=0:hold_up_s=0:arrivals_per_s=0", (TRAFFIC,)),
-    "Regard for other cars": ("crawl_kw=0:place_kw=0", (TRAFFIC,)),
+    "Regard for other cars": ("crawl_kw=0:place_kw=0:launch_mps2=0", (TRAFFIC,)),
 }
 
 

@@ -27,7 +27,7 @@ class Tuning(NamedTuple):
     """For each (m/s²)² beyond that."""
     jerk_kj: Amount = 0.08
     """For each (m/s²)² by which the acceleration changes in a second."""
-    jerk_mps3: Rate = 1.3
+    jerk_mps3: Rate = 1.5
     """The most that it changes in a second, unless a rule or a deadline needs more."""
     rolling_mps: Rate = 2.0
     """Where anything is in doubt, the car rolls at least this fast or stands. Nobody likes to creep."""
@@ -37,6 +37,8 @@ class Tuning(NamedTuple):
     """A car under this share of the limit holds others up."""
     crawl_kw: Amount = 0.5
     """The charge for that, which grows with the square of the shortfall to this at a standstill."""
+    launch_mps2: Amount = 1.4
+    """From a stop. A gentle launch saves one car's energy, and takes the junction's capacity from all."""
     place_kw: Amount = 0.4
     """For each second by which it crosses a light later. Others get ahead of a car that hangs back."""
     queue_share: Share = 0.16

@@ -116,7 +116,7 @@ def test_it_leaves_the_head_of_a_queue_briskly_although_the_next_light_is_long_r
     ]
     road = {"route": {"speed_limit_mps": 13.9, "length_m": 340}, "lights": lights}
     among_others, alone = (vil.run(road | keys).log for keys in ({"traffic": {}}, {}))
-    assert among_others["speed_mps"][140] > max(3.5, alone["speed_mps"][140] + 0.5)
+    assert among_others["speed_mps"][140] > max(4.0, alone["speed_mps"][140] + 0.5)
 
 
 def test_its_notes_give_the_green_that_it_aims_for_and_the_queue_that_it_expects():

@@ -40,6 +40,7 @@ _WATCHED = 4  # The lines ahead that may bound the next second.
 _QUEUE_M = 30.0  # On an empty road, a car that stands this near a red stays there.
 _AT_THE_LINE_M = 5.0  # In traffic, or if there is a green to cross first, only this near.
 _NOT_WORTH_MOVING_M = 1.5
+_LAUNCH_SHARE = 0.8  # Of the speed below which it holds others up.
 _STARTING_MPS2, _CREEPING_MPS2, _ROLLING_UP_MPS2 = 0.6, 0.2, 0.8
 
 
@@ -62,7 +63,7 @@ class Mpc(Controller):
         heard_m = max(mission.feed_range_m, mission.sight_m)
         self._queue_m = min(_AT_THE_LINE_M if mission.has_traffic else _QUEUE_M, heard_m / 2)
         self._drive: Array = np.empty((0, 4))
-        self._last_mps2 = 0.0
+        self._last_mps2, self._launching = 0.0, False
         self._reasons: dict[str, float] = {}
         model.sets(Limits.of(mission))  # Made now, so that the first step is as quick as the rest.
         load_kernels()
@@ -97,6 +98,8 @@ class Mpc(Controller):
         speed, (top, accel, _), car = belief.speed_mps, belief.limits, self._cost_to_go.car
         most_mps2 = min(accel, top - speed, self._adaptive.for_lead_mps2(belief, self._observation.lead))
         least_mps, most_mps = 0.0, speed + self._terrain.lawful_mps2(belief, most_mps2)
+        launch_mps = _LAUNCH_SHARE * car.crawl_mps  # From a stop, it goes briskly while there is room.
+        self._launching = speed < (launch_mps - STANDING_MPS if self._launching else STANDING_MPS)
         room_m, stays_m, may_cross = math.inf, self._queue_m, True  # To the first place where it must stop.
         for line in self._road.lines[:_WATCHED]:
             shut = False
@@ -108,7 +111,7 @@ class Mpc(Controller):
                     may_cross, shut = False, line.signal.phase != "green"
                 else:
                     least_mps = max(least_mps, crossing_mps)
-            elif isinstance(line, PlannedLight) and room_m == math.inf and speed < 2 * car.rolling_mps:
+            elif isinstance(line, PlannedLight) and room_m == math.inf and speed < 3 * car.rolling_mps:
                 shut = line.window(belief, -math.inf).open_s > belief.time_s + 1
                 shut &= not (self._sure and line.light.heard)
             if shut and room_m == math.inf:
@@ -123,7 +126,9 @@ class Mpc(Controller):
             return 0.0, 0.0
         if not self._sure:  # A car that would creep rolls up to the line or the queue, and stands there.
             rolling_mps = speed_to_stop_within_mps(min(room_m, 1e3) - speed / 2, _ROLLING_UP_MPS2, 0.5)
-            least_mps = max(least_mps, min(car.rolling_mps, speed + _STARTING_MPS2, rolling_mps))
+            brisk_mps = min(launch_mps, speed + self._tuning.launch_mps2) * self._launching
+            going_mps = max(min(car.rolling_mps, speed + _STARTING_MPS2), brisk_mps)
+            least_mps = max(least_mps, min(going_mps, rolling_mps))
         return least_mps, max(most_mps, 0.0)
 
     def _solve(self, belief: Belief, least_mps: float, most_mps: float) -> float | None:
