@@ -26,6 +26,7 @@ from benchmarks.common.timing import cpu_s, in_turns, python
 from benchmarks.roads.corridors import long_corridor
 from benchmarks.standins import junction, logs
 from benchmarks.standins.ioniq5 import bus_log
+from vil.system.files import bundled
 from vil.vehicles.ioniq5.emulator.ecus import gga
 
 SIZES = (1, 10)
@@ -79,6 +80,12 @@ def replay(size: int) -> Call:
 def export(size: int) -> Call:
     stored_run(size)
     return Call("stored --out out.mcap", lambda: vil.export("stored", "out.mcap"))
+
+
+def street(size: int) -> Call:
+    config, routes = bundled("maps") / "sumo-street" / "street.sumocfg", 5 * size
+    flags = f"{config} --routes {routes} --out out --overwrite"
+    return Call(flags, lambda: vil.street(config, "out", routes=routes, overwrite=True))
 
 
 def list_(_size: int) -> Call:
@@ -173,6 +180,7 @@ CASES = (
     ("report", "4 lights", report),
     ("replay", "4 lights", replay),
     ("export", "4 lights", export),
+    ("street", "5 routes", street),
     ("list", "None", list_),
     ("compare", "10 seeds", compare),
     ("suite", "2 roads", suite),

@@ -59,6 +59,9 @@ def draw_routes(config: str | Path, count: int, seed: int = 0) -> list[DrawnRout
         count: How many routes.
         seed: The same seed gives the same routes. A larger `count` only adds to them.
 
+    Returns:
+        The routes, each with its departure.
+
     Raises:
         InputError: No car of the demand passes a signal.
     """

@@ -74,6 +74,9 @@ def street(
         actuated: Give an extract actuated signals, and not fixed-time ones.
         overwrite: Replace the files of an earlier call in `out`.
 
+    Returns:
+        The scenarios and the picture, with notes on what was invented.
+
     Raises:
         InputError: A point is far from any road, there is no way between two, or a file is wrong or in the way.
     """
