@@ -7,12 +7,15 @@ lies just before it, that is too late for a real car.
 import math
 from typing import Any
 
+from vil.world.city.build import OUR_CAR
 from vil.world.city.double import Double
 
+Point = tuple[float, float]
 _CROSSING_M = 4.0
 """SUMO's usual width."""
-_SOON_M = 5.0
-"""A walker who comes towards our path counts from this far off."""
+_SOON_M, _CLEAR_M = 7.0, 1.5
+"""A walker who comes towards our path counts from so far off, until so far beyond its middle."""
+_AT_THE_BUMPER_M = 2.0
 _IN_SIGHT_M = 40.0
 _WALKING_MPS = 0.1
 
@@ -24,7 +27,7 @@ class Walkers:
     def wait_at_m(self) -> float:
         """Where our car must wait for one, if anywhere."""
         position_m = self._double.position_m
-        while self._exits_m and self._exits_m[0] - _CROSSING_M < position_m:
+        while self._exits_m and self._exits_m[0] < position_m:
             del self._exits_m[0]
         if not self._exits_m or self._exits_m[0] > position_m + _IN_SIGHT_M:
             return math.inf
@@ -34,13 +37,20 @@ class Walkers:
             return math.inf
         junction = sumo.edge.getFromJunction(sumo.lane.getEdgeID(beyond))
         inside = (edge for edge in sumo.junction.getIncomingEdges(junction) if edge.startswith(":"))
-        walkers = (name for edge in inside for name in sumo.edge.getLastStepPersonIDs(edge))
-        point = sumo.lane.getShape(beyond)[0]
-        return exit_m - _CROSSING_M if any(self._comes_to(point, name) for name in walkers) else math.inf
+        point, bumper = sumo.lane.getShape(beyond)[0], sumo.vehicle.getPosition(OUR_CAR)
+        for edge in inside:
+            for name in sumo.edge.getLastStepPersonIDs(edge):
+                if self._is_in_the_way(name, point, bumper, on_a_crossing=edge.rpartition("_")[2][0] == "c"):
+                    return exit_m - _CROSSING_M
+        return math.inf
 
-    def _comes_to(self, point: tuple[float, float], name: str) -> bool:
+    def _is_in_the_way(self, name: str, point: Point, bumper: Point, on_a_crossing: bool) -> bool:
+        """One who stands counts only on the crossing itself, since those on the kerb wait for their green."""
         person = self._sumo.person
-        (x_m, y_m), heading = person.getPosition(name), math.radians(person.getAngle(name))
-        ahead_m = (point[0] - x_m) * math.sin(heading) + (point[1] - y_m) * math.cos(heading)
-        is_near = math.dist(point, (x_m, y_m)) < math.hypot(_SOON_M, _CROSSING_M)
-        return is_near and 0 < ahead_m < _SOON_M and person.getSpeed(name) > _WALKING_MPS
+        place, heading = person.getPosition(name), math.radians(person.getAngle(name))
+        is_walking = person.getSpeed(name) > _WALKING_MPS
+        if math.dist(bumper, place) < _AT_THE_BUMPER_M:
+            return on_a_crossing or is_walking
+        ahead_m = (point[0] - place[0]) * math.sin(heading) + (point[1] - place[1]) * math.cos(heading)
+        is_near = math.dist(point, place) < math.hypot(_SOON_M, _CROSSING_M)
+        return bool(is_walking and is_near and -_CLEAR_M < ahead_m < _SOON_M)
