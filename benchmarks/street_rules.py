@@ -1,9 +1,9 @@
-"""Random routes through eight cities: reds, speeding and collisions, and `idm` beside SUMO's own driver.
+"""Random routes through seven cities: reds, speeding and collisions, and `idm` beside SUMO's own driver.
 
 FOLDER holds `streets` and `osm`. A route is the fastest between two random edges, so it turns wherever cars
-may. Each is driven by `eco-mpc`, by a flat-out agent behind the safety filter, by `idm`, and by SUMO's own IDM
-driver with `idm`'s parameters. SUMO's check for collisions in junctions is on. Every fourth route has half as
-much traffic again. Each route's drives are stored in `--out` as they end, so the same command resumes.
+may. Each is driven by `eco-mpc` and by a flat-out agent behind the safety filter, and every third also by `idm`
+and by SUMO's own IDM driver with `idm`'s parameters. SUMO's check for collisions in junctions is on. Every
+fourth route has half as much traffic again. Drives are stored in `--out`, so the same command resumes.
 """
 
 import json
@@ -35,9 +35,9 @@ AGENTS = {
     "flat out": lambda mission: vil.SafetyFilter(mission, FlatOut(mission)),
     "idm": "idm",
 }
-ROUTES = {"Cologne": 200, "Ingolstadt": 170, "Chattanooga": 140, "Helsinki": 170, "Berlin": 130, "Tempe": 110}
-ROUTES |= {"Brunswick": 60, "Hamburg": 20}
-"""Brunswick is one junction, and a step of Hamburg costs ten times that of any other."""
+ROUTES = {"Cologne": 300, "Tempe": 220, "Chattanooga": 170, "Ingolstadt": 130, "Berlin": 80, "Helsinki": 70}
+ROUTES |= {"Brunswick": 30}
+"""Cities that are dear to simulate have fewer. A step of Hamburg costs ten times that of any of these."""
 _LENGTHS_M, _DEPARTURES_S, _JAM_SCALE = (300, 1500), (150, 300), 1.5
 _GIVE_UP_S = 1800
 
@@ -101,7 +101,7 @@ def sumos_own_drive(simulation, edges: tuple[str, ...]) -> tuple[float | None, b
 
 def drive(case: Case) -> dict:
     row = {"city": case.city, "seed": case.seed, "drives": {}, "sumo_s": None}
-    for name in case.agents:
+    for name in (name for name in case.agents if name != "idm" or case.seed % 3 == 0):
         try:
             scenario = vil.load_scenario(scenario_of(case))
             summary = vil.run(scenario, AGENTS[name], seed=case.seed).summary
@@ -140,7 +140,7 @@ def summed_up(name: str, rows: list[dict]) -> list[object]:
 def main(
     folder: Folder,
     share: Annotated[float, Option(min=0, help="Of the 1,000 routes.")] = 1.0,
-    first_seed: int = 1000,
+    first_seed: int = 2000,
     city: list[str] | None = None,
     agent: list[str] | None = None,
     out: Path = Path("runs/street-rules"),
@@ -148,7 +148,7 @@ def main(
 ) -> bool:
     (out := out.resolve()).mkdir(parents=True, exist_ok=True)
     configs, store = cities(folder, out), out / "drives.jsonl"
-    names, agents = choose(city, configs, "city"), tuple(choose(agent, AGENTS, "agent"))
+    names, agents = choose(city, ROUTES, "city"), tuple(choose(agent, AGENTS, "agent"))
     rows = [json.loads(line) for line in store.read_text().splitlines()] if store.exists() else []
     done, cases = {(row["city"], row["seed"]) for row in rows}, []
     for name in names:

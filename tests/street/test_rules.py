@@ -217,3 +217,18 @@ def test_a_limit_that_no_agent_was_told_of_is_not_passed_over_in_silence(tmp_pat
     sign = '<variableSpeedSign id="v" lanes="s_0"><step time="200" speed="5"/></variableSpeedSign>'
     run = vil.run(crossroads(tmp_path, edges="n s", additional=sign), Late)
     assert (run.summary.exit_status, "variable sign" in run.summary.reason) == (3, True)
+
+
+def test_a_left_turn_that_is_timed_for_the_green_still_gives_way_to_the_oncoming_queue(tmp_path):
+    """The light from the west turns green at 45 s, with a car waiting opposite."""
+
+    class Timed(Blind):
+        def step(self, seen):
+            return 0.0 if seen.time_s < 27 else 13.89 - seen.speed_mps
+
+    scenario = crossroads(tmp_path, car("a", "-e -w", departPos=150), "w -n", "traffic_light")
+    run = vil.run(scenario, lambda mission: vil.SafetyFilter(mission, Timed(mission)))
+    ((line_m, _),) = run.scenario.street.give_way
+    assert (run.summary.passed, passing_s(run, LINE_M) < 47) == (True, True)
+    assert np.interp(45, run.log["time_s"], run.log["lead_is_line"]) == 1
+    assert passing_s(run, line_m) > 48

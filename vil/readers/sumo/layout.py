@@ -3,6 +3,7 @@
 import functools
 import itertools
 import json
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -33,6 +34,8 @@ class SignalLink:
     signal: str
     link: int
     program: LinkProgram
+    waits_at_m: float
+    """Where the car gives way at a green that is not its alone. It is infinite if there is none."""
 
 
 @dataclass(frozen=True)
@@ -139,4 +142,4 @@ def _signal_link(junction: lanes.Junction, programs: SignalPrograms) -> SignalLi
         raise InputError(
             f"Signal '{signal}' never shows green to link {link}, at {at_m:g} m. Choose another route."
         )
-    return SignalLink(at_m, signal, link, program)
+    return SignalLink(at_m, signal, link, program, junction.waits_at_m if "g" in program.letters else math.inf)

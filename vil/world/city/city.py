@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 import math
 import random
 from collections.abc import Callable, Mapping, Sequence
@@ -61,7 +62,7 @@ class City(Traffic):
         self._ahead, self._red_m = list(self.lights.items()), 0.0
         self._right_of_way = RightOfWay(layout, warm_up.build, scenario.stated_traffic.brake_max_mps2)
         unproved = Seen(self._car, Verdict(0.0, False, 0.0), math.inf, [], [])
-        self._right_of_way.step(0.0, 0.0, scenario.start.speed_mps, unproved, 0.0)
+        self._right_of_way.step(0.0, 0.0, scenario.start.speed_mps, unproved, 0.0, False, Rules.ALL)
         self._last, self._beyond_s = (0.0, 0.0, scenario.start.speed_mps), 0.0
         self._overlapped: set[str] = set()
 
@@ -133,9 +134,8 @@ class City(Traffic):
             self._states[name].append(state)
         for source in self._watched:
             source.reached_s = time_s
-        self._red_m = self._first_red_m(time_s, position_m)
-        red_m = math.inf if rules is Rules.LOOKING else self._red_m
-        self._right_of_way.step(time_s, position_m, speed_mps, seen, red_m)
+        self._red_m, phase = self._first_not_green(time_s, position_m)
+        self._right_of_way.step(time_s, position_m, speed_mps, seen, self._red_m, phase == "red", rules)
         for contact in seen.contacts:
             if not self._is_collision(contact, position_m, speed_mps):
                 self._overlapped.add(contact.name)
@@ -156,13 +156,13 @@ class City(Traffic):
         ends_soon = (told.max_end_s or math.inf) < time_s + _GREEN_SOON_S
         return told.phase == "yellow" or (told.phase == "red" and ends_soon)
 
-    def _first_red_m(self, time_s: float, position_m: float) -> float:
-        """The first light that was not green during the last step."""
-        for at_m, light in self._ahead:
-            shown_s = time_s if isinstance(light, WatchedSignal) else time_s - STEP_S
-            if at_m > position_m + _IN_SIGHT_M or light.shows(shown_s)[0] != "green":
-                return at_m
-        return math.inf
+    def _first_not_green(self, time_s: float, position_m: float) -> tuple[float, str]:
+        """That light's place and colour during the last step, if there is one in sight."""
+        for at_m, light in itertools.takewhile(lambda ahead: ahead[0] < position_m + _IN_SIGHT_M, self._ahead):
+            phase, _ = light.shows(time_s if isinstance(light, WatchedSignal) else time_s - STEP_S)
+            if phase != "green":
+                return at_m, phase
+        return math.inf, "green"
 
     def _is_collision(self, contact: Contact, position_m: float, speed_mps: float) -> bool:
         """A network's lanes lie so close that SUMO's own drivers overlap one who stands in a junction."""

@@ -36,6 +36,7 @@ class RightOfWay:
 
     def __init__(self, layout: CityRoute, build: Build, others_brake_mps2: float) -> None:
         self._lines, self._signs_m = list(layout.give_way), list(layout.signs_m)
+        self._waits_m = {signal.at_m: signal.waits_at_m for signal in layout.signals}
         self._build, self._others_brake_mps2 = build, others_brake_mps2
         self.line_m = self._held_m = self._sign_m = math.inf
         self._binding_m = math.inf
@@ -64,8 +65,17 @@ class RightOfWay:
         is_near = any(line.at_m < near_m and not line.full_stop for line in self._lines[:1])
         return Rules.LOOKING if is_near else Rules.ALL
 
-    def step(self, time_s: float, position_m: float, speed_mps: float, seen: Seen, red_m: float) -> None:
-        """`red_m` is the first light for which SUMO's driver may brake. That is the agent's own job."""
+    def step(
+        self,
+        time_s: float,
+        position_m: float,
+        speed_mps: float,
+        seen: Seen,
+        red_m: float,
+        is_red: bool,
+        rules: Rules,
+    ) -> None:
+        """`red_m` is the first light that is not green, and may be yellow. To stop there is the agent's job."""
         car = seen.car_ahead
         while self._lines and self._lines[0].at_m < position_m:
             del self._lines[0]
@@ -73,17 +83,21 @@ class RightOfWay:
         if self._stop_m(position_m, speed_mps, STEP_S) > self._binding_m:
             return  # SUMO's driver goes on once it cannot stop, which makes the way no freer.
         if seen.verdict is not None:
-            self._held_m = self._obstacle_m(position_m, seen.verdict, car, red_m)
+            minded_m = math.inf if rules is Rules.LOOKING else red_m
+            self._held_m = self._obstacle_m(position_m, seen.verdict, car, minded_m)
             if self._is_too_late_to_give_way(self._held_m, position_m, speed_mps):
                 self._is_committed, self._held_m = True, math.inf
             self._sign_m = self._next_sign_m(position_m, speed_mps, seen.verdict)
-        self.line_m = min(self._held_m, self._sign_m, seen.wait_m)
+        # Oncoming cars that wait for the same green show no sign of coming until then.
+        beyond_red_m = self._waits_m.get(red_m, math.inf) if is_red else math.inf
+        self.line_m = min(self._held_m, self._sign_m, seen.wait_m, beyond_red_m)
         is_shown = self.lead(position_m, car) is not car
         needed_m = self._stop_m(position_m, speed_mps, _AGENT_STEP_S + self._build.late_s) + _MARGIN_M
         if self.line_m > min(needed_m, self._binding_m):
             self._binding_m = self.line_m
         self._binding_m = min(self._binding_m, self._sign_m) if is_shown else math.inf
-        if speed_mps >= _HALTED_MPS or not is_shown or self.line_m >= min(seen.wait_m, position_m + _NEAR_M):
+        may_roll_up = is_shown and self.line_m < min(seen.wait_m, beyond_red_m, position_m + _NEAR_M)
+        if speed_mps >= _HALTED_MPS or not may_roll_up:
             self._moved_s = time_s
         self.is_waiting = time_s > self._moved_s + _PATIENCE_S
 
