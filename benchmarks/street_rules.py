@@ -35,8 +35,8 @@ AGENTS = {
     "flat out": lambda mission: vil.SafetyFilter(mission, FlatOut(mission)),
     "idm": "idm",
 }
-ROUTES = {"Cologne": 300, "Tempe": 220, "Chattanooga": 170, "Ingolstadt": 130, "Berlin": 80, "Helsinki": 70}
-ROUTES |= {"Brunswick": 30}
+ROUTES = {"Cologne": 326, "Tempe": 220, "Chattanooga": 170, "Ingolstadt": 130, "Berlin": 80, "Helsinki": 70}
+ROUTES |= {"Brunswick": 4}
 """Cities that are dear to simulate have fewer. A step of Hamburg costs ten times that of any of these."""
 _LENGTHS_M, _DEPARTURES_S, _JAM_SCALE = (300, 1500), (150, 300), 1.5
 _GIVE_UP_S = 1800
