@@ -39,9 +39,10 @@ Notes = Mapping[str, float | str]
 class FilterNotes(dict[str, Any]):
     """An agent's notes as the safety filter passes them on, with what else the record needs from it."""
 
-    request_mps2 = math.nan
+    __slots__ = ("asked_s", "request_mps2")
+    request_mps2: float
     """What the agent returned."""
-    asked_s = math.nan
+    asked_s: float
     """The time of the observation that it answered. The filter may check that answer at later steps too."""
 
     @classmethod
@@ -102,7 +103,7 @@ def checked_decision(
 
 def notes_on(time_s: float, request: Any, notes: Any) -> Notes | None:
     """An agent's notes, checked, and those of any filter of its own that changed its request."""
-    checked = _as_notes(notes)
+    checked = None if notes is None else _as_notes(notes)
     if not isinstance(request, ChangedCommand) or request.time_s != time_s or isinstance(checked, FilterNotes):
         return checked
     own = {name: value for name, value in (checked or {}).items() if name != FILTER_NOTE}
@@ -158,8 +159,6 @@ def _plan(plan: Any) -> Plan:
 
 def _as_notes(notes: Any) -> Notes | None:
     """Those notes that are numbers or words with names. The rest cost a warning, and never the run."""
-    if notes is None:
-        return None
     if not isinstance(notes, (dict, Mapping)):
         _warn_once(f"The agent's notes are not logged: they are a {type(notes).__name__}, not a mapping.")
         return None

@@ -40,12 +40,11 @@ class Road:
 
     def limit_mps(self, at_m: float) -> float:
         """The speed limit at a position."""
-        return self.stretches[bisect.bisect_right(self._signs_m, at_m)][2]
+        return self._limits_mps[bisect.bisect_right(self._signs_m, at_m)]
 
     def lowest_limit_mps(self, from_m: float, to_m: float) -> float:
         """The lowest speed limit between two positions, both included."""
-        first, last = (bisect.bisect_right(self._signs_m, at_m) for at_m in (from_m, max(to_m, from_m)))
-        return min(speed_mps for _, _, speed_mps in self.stretches[first : last + 1])
+        return min(_between(self._signs_m, self._limits_mps, from_m, to_m)) if self.limits else self.top_mps
 
     def slope(self, at_m: float) -> float:
         """The height gained for each metre driven at a position, so negative downhill."""
@@ -53,8 +52,7 @@ class Road:
 
     def slope_range(self, from_m: float, to_m: float) -> tuple[float, float]:
         """The least and the most slope between two positions, both included."""
-        first, last = (bisect.bisect_right(self._points_m, at_m) for at_m in (from_m, max(to_m, from_m)))
-        slopes = self._slopes[first : last + 1]
+        slopes = _between(self._points_m, self._slopes, from_m, to_m)
         return min(slopes), max(slopes)
 
     def height_m(self, at_m: float) -> float:
@@ -70,6 +68,11 @@ class Road:
         return [from_m for from_m, _, _ in self.stretches[1:]]
 
     @functools.cached_property
+    def _limits_mps(self) -> list[float]:
+        """Before each sign, and after the last."""
+        return [speed_mps for _, _, speed_mps in self.stretches]
+
+    @functools.cached_property
     def _points_m(self) -> list[float]:
         return [at_m for at_m, _ in self.elevation]
 
@@ -78,3 +81,9 @@ class Road:
         """Before each point, and after the last."""
         pairs = itertools.pairwise(self.elevation)
         return [0.0, *((high_m - low_m) / (to_m - from_m) for (from_m, low_m), (to_m, high_m) in pairs), 0.0]
+
+
+def _between(edges_m: list[float], values: list[float], from_m: float, to_m: float) -> list[float]:
+    """The values that hold from one position to another. There is one before each edge, and one after all."""
+    first = bisect.bisect_right(edges_m, from_m)
+    return values[first : bisect.bisect_right(edges_m, to_m, first) + 1]

@@ -124,11 +124,11 @@ class ActuatorModel:
         """Note the command that the car is given at the last observation. The car's limits apply to it."""
         least_mps2, most_mps2 = self.limits_mps2
         sure_mps2 = clipped(command_mps2, least_mps2, most_mps2)
-        ramp_s = (self._most_mps2 - self._least_mps2) / self._jerk_mps3
-        cut = sure_mps2 != clipped(command_mps2, self._least_mps2, self._most_mps2)
-        if cut and (ramp_s or sure_mps2 not in self._widest_mps2):
-            # The car may deliver more, or have further to ramp. Nothing is learned until that has worn off.
-            self._unsure_until_s = self._time_s + self._delay_s + ramp_s + _SETTLING_LAGS * self._lag_s
+        if sure_mps2 != command_mps2 and sure_mps2 != clipped(command_mps2, self._least_mps2, self._most_mps2):
+            ramp_s = (self._most_mps2 - self._least_mps2) / self._jerk_mps3
+            if ramp_s or sure_mps2 not in self._widest_mps2:
+                # The car may deliver more, or have further to ramp. Nothing is learned until that wears off.
+                self._unsure_until_s = self._time_s + self._delay_s + ramp_s + _SETTLING_LAGS * self._lag_s
         self._delayed.append((self._time_s + self._delay_s, sure_mps2))
 
     def limits_between_mps2(self, from_m: float, to_m: float) -> tuple[float, float]:
@@ -156,15 +156,18 @@ class ActuatorModel:
     @property
     def most_waiting_mps2(self) -> float:
         """At least the acceleration of a car whose response is 1, until a command sent now acts."""
-        delayed_mps2 = (command_mps2 for _, command_mps2 in self._delayed)
-        return max(self.accel_mps2, self.acting_mps2, self._due_mps2, *delayed_mps2)
+        most_mps2 = max(self.accel_mps2, self.acting_mps2, self._due_mps2)
+        for _, command_mps2 in self._delayed:
+            if command_mps2 > most_mps2:
+                most_mps2 = command_mps2
+        return most_mps2
 
     def waiting(self) -> list[Ramp]:
         """As `pending`, with each ramp's two ends in place of its mean."""
         waiting: list[Ramp] = []
         command_mps2, from_s = self._due_mps2, self._time_s
         for until_s, next_mps2 in (*self._delayed, (self._time_s + self._delay_s, 0.0)):
-            acting_mps2 = waiting[-1].to_mps2 if waiting else self.acting_mps2
+            acting_mps2 = waiting[-1][1] if waiting else self.acting_mps2
             waiting += ramps(acting_mps2, command_mps2, until_s - from_s, self._jerk_mps3)
             command_mps2, from_s = next_mps2, until_s
         return waiting
@@ -234,18 +237,20 @@ class ActuatorModel:
         least, most = self.response_range
         if seen - error > most or seen + error < least:  # The car has changed, or is weaker than any guess.
             self.response_range = min(seen - error, self.response), max(seen + error, self.response)
-        else:
+        elif seen - error > least or seen + error < most:
             self.response_range = max(least, seen - error), min(most, seen + error)
 
     def _follow(self, until_s: float) -> None:
         span_s, self._time_s = until_s - self._time_s, until_s
-        if span_s == math.inf:
+        if not 0 < span_s < math.inf:
             return
         lag_s = self._lag_s
-        for ramp in ramps(self.acting_mps2, self._due_mps2, span_s, self._jerk_mps3):
+        for from_mps2, to_mps2, ramp_s in ramps(self.acting_mps2, self._due_mps2, span_s, self._jerk_mps3):
+            jerk_mps3 = (to_mps2 - from_mps2) / ramp_s
             _, gain_mps, settling_mps = lagged(
-                0.0, lag_s * self.accel_mps2, ramp.from_mps2, ramp.jerk_mps3, lag_s, ramp.span_s
+                0.0, lag_s * self.accel_mps2, from_mps2, jerk_mps3, lag_s, ramp_s
             )
-            self._asked_mps, self.acting_mps2 = self._asked_mps + gain_mps, ramp.to_mps2
-            self.accel_mps2 = (settling_mps - gain_mps) / lag_s if lag_s else ramp.to_mps2
-            self._hardest_mps2 = min(self._hardest_mps2, self.accel_mps2)
+            self._asked_mps, self.acting_mps2 = self._asked_mps + gain_mps, to_mps2
+            self.accel_mps2 = (settling_mps - gain_mps) / lag_s if lag_s else to_mps2
+            if self.accel_mps2 < self._hardest_mps2:
+                self._hardest_mps2 = self.accel_mps2

@@ -27,9 +27,10 @@ class Known(NamedTuple):
     strong: float
 
 
-def responses(actuator: ActuatorModel) -> tuple[float, float]:
+@functools.lru_cache(maxsize=4096)  # A car's range seldom changes.
+def responses(response_range: tuple[float, float]) -> tuple[float, float]:
     """The least and the most of a command that the filter reckons with. It never counts on a strong car."""
-    least, most = actuator.response_range
+    least, most = response_range
     recovered = clipped(_RECOVERY * most, LEAST_UNTRIED_RESPONSE, 1 + RESERVE)
     return clipped(least, _LEAST_RESPONSE, 1 - RESERVE), clipped(most, recovered, MOST_RESPONSE)
 
@@ -92,6 +93,10 @@ class Outlook:
     def passed_m(self) -> float:
         """The car is surely beyond this by `from_s`."""
         return self.rear.at(self.from_s)[0]
+
+    def has_passed(self, line_m: float) -> bool:
+        """Whether the car is surely over a line by `from_s`. The rear is never ahead of the front."""
+        return line_m < self.front.position_m and line_m < self.passed_m
 
     def up_to_mps2(self, top_mps: float) -> float:
         """The most that does not take the car past a speed, even if a short step ends late."""

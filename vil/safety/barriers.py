@@ -6,7 +6,7 @@ from typing import Protocol
 
 from vil.core.agent import Mission, Observation
 from vil.core.road import Road
-from vil.kinematics import stopping_distance_m
+from vil.kinematics import clipped, stopping_distance_m
 from vil.safety.backup import Backup, Outlook
 from vil.safety.motion import Trajectory
 from vil.safety.position import DRIFT
@@ -44,12 +44,8 @@ class LeadRule:
         self._time_s = self._odometer_m = math.nan
         self._gap_m, self._speed_mps = math.inf, 0.0  # The least that the gap can be.
         self._clear_m = self._range_m  # No car can come to rest nearer than this.
-
-    @property
-    def room_m(self) -> float:
+        self.room_m = self._range_m - STANDING_GAP_M
         """Any stop within this distance keeps the rule, since the gap is then least at its start or its end."""
-        gap_m = self._gap_m + stopping_distance_m(self._speed_mps, self._harder_mps2)
-        return min(gap_m, self._clear_m) - STANDING_GAP_M
 
     def update(self, observation: Observation) -> None:
         """Narrow the gap by each reading, so that an unlucky one takes no room away that a backup counts on."""
@@ -59,16 +55,19 @@ class LeadRule:
         if (lead := observation.lead) is None:
             left_m = self._clear_m - (1 + DRIFT) * moved_m
             self._clear_m = left_m if left_m > self._range_m else self._range_m
-            self._gap_m, self._speed_mps = math.inf, 0.0
+            self._gap_m, self._speed_mps, self.room_m = math.inf, 0.0, self._clear_m - STANDING_GAP_M
             return
         carried_m = self._worst_m(span_s) - (1 + DRIFT) * moved_m
         same_car = (
             carried_m <= lead.gap_m + self._error_m + _ROUNDING
             and lead.speed_mps >= self._speed_mps - self._brake_mps2 * span_s - _ROUNDING
         )
-        self._gap_m = max(lead.gap_m - self._error_m, carried_m if same_car else -math.inf)
-        self._speed_mps = max(lead.speed_mps, 0.0)
-        self._clear_m = self._worst_m(math.inf)
+        self._gap_m = lead.gap_m - self._error_m
+        if same_car and carried_m > self._gap_m:
+            self._gap_m = carried_m
+        self._speed_mps = clipped(lead.speed_mps, 0.0, math.inf)
+        self._clear_m = self._gap_m + stopping_distance_m(self._speed_mps, self._brake_mps2)
+        self.room_m = self._gap_m + stopping_distance_m(self._speed_mps, self._harder_mps2) - STANDING_GAP_M
 
     def miss_m(self, backup: Backup) -> float:
         outlook = backup.outlook
@@ -87,7 +86,7 @@ class LeadRule:
 
     def _worst_m(self, after_s: float) -> float:
         """The nearest that its rear can be after a time, counted from where our bumper is now."""
-        braking_s = min(after_s, self._speed_mps / self._brake_mps2)
+        braking_s = clipped(after_s, -math.inf, self._speed_mps / self._brake_mps2)
         return self._gap_m + (self._speed_mps - self._brake_mps2 * braking_s / 2) * braking_s
 
     def _closest_m(self, front: Trajectory, from_s: float) -> float:

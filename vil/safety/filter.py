@@ -11,6 +11,7 @@ from vil.core.decision import (
     DEFAULT_STEP_S,
     ChangedCommand,
     FilterNotes,
+    Notes,
     as_accel_mps2,
     as_step_s,
     next_step_s,
@@ -96,6 +97,7 @@ class SafetyFilter:
         self.actuator = ActuatorModel(mission, self.position)
         self._road = mission.road
         self._worst_brake_mps2 = self.actuator.limits_between_mps2(-math.inf, math.inf)[0]
+        self._late_s = mission.delay_s + mission.lag_s + LATE_S
         refusals.check_slopes(mission)
         self._lights = RedLightRule(mission, refusals.assumed_warnings_s(mission, self.actuator, self.step_s))
         self._limits = LimitRule(self._road)
@@ -105,14 +107,13 @@ class SafetyFilter:
         self.proved = True
         self._trying_brakes = False  # From a flying start, until some command is safe.
         self._due_s, self._last_s, self._asked_s = -math.inf, math.inf, math.nan
-        self._answer: Any = None  # As the agent gave it.
+        self._agents_notes: Notes | None = None
         self._request_mps2 = self._sent_mps2 = 0.0
 
     @property
     def notes(self) -> FilterNotes:
         """The agent's and, after a change, what was added and why: `filtered_mps2`, `filter_rule`."""
-        notes = notes_on(self._asked_s, self._answer, getattr(self._agent, "notes", None))
-        return FilterNotes.of(notes, self._request_mps2, self._asked_s).changed_to(self._sent_mps2)
+        return FilterNotes.of(self._agents_notes, self._request_mps2, self._asked_s).changed_to(self._sent_mps2)
 
     @property
     def plan(self) -> Any:
@@ -153,7 +154,8 @@ class SafetyFilter:
                 starts too fast to be kept safe, and the mission does not accept the risk.
         """
         self._request_mps2 = as_accel_mps2(accel_mps2, observation.time_s)
-        self._answer, self._asked_s = accel_mps2, observation.time_s
+        self._asked_s = observation.time_s
+        self._agents_notes = notes_on(self._asked_s, accel_mps2, getattr(self._agent, "notes", None))
         return self._made_safe(observation)
 
     def _made_safe(self, observation: Observation) -> float:
@@ -166,10 +168,11 @@ class SafetyFilter:
         step_s, gap_s, self._last_s = self.step_s, now_s - self._last_s, now_s
         if gap_s > step_s + 1e-3:  # A caller that was late once may be late again.
             step_s = gap_s
-        if now_s == 0 and observation.speed_mps > 0:
-            self._trying_brakes = refusals.must_brake_at_start(self._mission, observation, step_s)
-        wanted_mps2 = clipped(self._request_mps2, *self.actuator.limits_mps2)
-        sent_mps2, rule = self._safe_mps2(observation, wanted_mps2, step_s)
+        least_mps2, most_mps2 = self.actuator.limits_mps2
+        sent_mps2 = wanted_mps2 = clipped(self._request_mps2, least_mps2, most_mps2)
+        held, self._held, self.proved = self._held, None, True
+        if self._within_reach(observation, wanted_mps2, step_s):
+            sent_mps2, rule = self._safe_mps2(observation, wanted_mps2, step_s, held)
         self._trying_brakes &= not self.proved
         self.actuator.send(sent_mps2)
         self._sent_mps2 = sent_mps2
@@ -179,13 +182,14 @@ class SafetyFilter:
             changed.change_mps2, changed.rule = sent_mps2 - wanted_mps2, rule
         return self._sent_mps2
 
-    def _safe_mps2(self, observation: Observation, wanted_mps2: float, step_s: float) -> tuple[float, str]:
+    def _safe_mps2(
+        self, observation: Observation, wanted_mps2: float, step_s: float, held: Going | None
+    ) -> tuple[float, str]:
         """The command to send, and the rule that stood between it and the wanted one, if they differ."""
         mission, actuator = self._mission, self.actuator
-        held, self._held, self.proved = self._held, None, True
-        known = Known(self.position.least_m, self.position.most_m, *responses(actuator))
-        if not self._within_reach(observation, known, wanted_mps2, step_s):
-            return wanted_mps2, ""
+        if observation.time_s == 0 and observation.speed_mps > 0:
+            self._trying_brakes = refusals.must_brake_at_start(mission, observation, step_s)
+        known = Known(self.position.least_m, self.position.most_m, *responses(actuator.response_range))
         outlook = Outlook(mission, self._road, observation, known, actuator, step_s)
         if observation.lights and not outlook.located:  # A red could be anywhere.
             self.proved = outlook.standing
@@ -207,20 +211,26 @@ class SafetyFilter:
         stop = Backup(Outlook(mission, self._road, observation, likely, actuator, step_s), outlook.brake_mps2)
         return way_out_mps2(outlook, self._lights, self._limits, self._lead, stop.rest_m)
 
-    def _within_reach(self, observation: Observation, known: Known, wanted_mps2: float, step_s: float) -> bool:
-        """False if a rough bound shows that to brake after this step keeps every rule. It spares most steps."""
-        mission, push_mps2 = self._mission, max(wanted_mps2, self.actuator.most_waiting_mps2, 0.0)
-        ramp_s = (push_mps2 - mission.accel_min_mps2) / mission.jerk_mps3
-        late_s = step_s + mission.delay_s + mission.lag_s + ramp_s + LATE_S
-        speed_mps = observation.speed_mps + known.strong * push_mps2 * late_s
+    def _within_reach(self, observation: Observation, wanted_mps2: float, step_s: float) -> bool:
+        """False if a rough bound shows that to brake after this step keeps every rule. It spares most steps.
+
+        The bound is a car that has at once all the speed that it can gain, and holds it until it brakes fully.
+        """
+        mission, position = self._mission, self.position
+        weak, strong = responses(self.actuator.response_range)
+        push_mps2 = max(wanted_mps2, self.actuator.most_waiting_mps2, 0.0)
+        late_s = step_s + self._late_s + (push_mps2 - mission.accel_min_mps2) / mission.jerk_mps3
+        speed_mps, brake_mps2 = (
+            observation.speed_mps + strong * push_mps2 * late_s,
+            -weak * self._worst_brake_mps2,
+        )
         if speed_mps <= 0:
             return False
-        stopping_m = stopping_distance_m(speed_mps, -known.weak * self._worst_brake_mps2, late_s)
-        travel_m = (1 + DRIFT) * stopping_m + MARGIN_M
-        rest_m = known.most_m + travel_m
+        travel_m = (1 + DRIFT) * stopping_distance_m(speed_mps, brake_mps2, late_s) + MARGIN_M
+        rest_m, rest_s = position.most_m + travel_m, observation.time_s + late_s + speed_mps / brake_mps2
         return (
             math.isnan(rest_m)
-            or (bool(observation.lights) and rest_m >= observation.lights[0].at_m)
             or (self._lead is not None and travel_m >= self._lead.room_m)
-            or speed_mps > self._road.lowest_limit_mps(known.least_m, rest_m)
+            or speed_mps > self._road.lowest_limit_mps(position.least_m, rest_m) - mission.speed_error_mps
+            or not self._lights.allows_any_stop(rest_m, rest_s)
         )

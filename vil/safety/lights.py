@@ -75,6 +75,10 @@ class WatchedLight:
                 break
         return miss_m
 
+    def is_green_and_open_until(self, until_s: float) -> bool:
+        open_s, red_s = self._windows(Relaxation.STRICT)[0]
+        return self.phase == "green" and open_s <= self._now_s and until_s <= red_s
+
     def can_be_passed(self, backup: Backup, relaxation: Relaxation) -> bool:
         """Whether some window is not yet over, and the backup does not come before it."""
         windows = self._windows(relaxation)
@@ -100,8 +104,10 @@ class WatchedLight:
     def _green_ends_s(self, signal: Signal, shown_s: float) -> float:
         """The earliest. An earliest end holds until another is told, and ends at odds count as the first."""
         if signal.min_end_s is not None and signal.timing is None:  # A plan may change while it is unheard.
-            ends_s = (signal.min_end_s, signal.likely_end_s, signal.max_end_s)
-            self._min_end_s = min(end_s for end_s in ends_s if end_s is not None)
+            self._min_end_s = signal.min_end_s
+            for end_s in signal.likely_end_s, signal.max_end_s:
+                if end_s is not None and end_s < self._min_end_s:
+                    self._min_end_s = end_s
         return max(shown_s, self._min_end_s)
 
 
@@ -124,12 +130,19 @@ class RedLightRule:
 
     def update(self, observation: Observation) -> None:
         """The next light is taken in now, and the others when a backup first reaches them."""
-        self._signals, self._now_s, self._heard = observation.lights, observation.time_s, []
-        next(self._ahead(), None)
+        self._signals, self._now_s = observation.lights, observation.time_s
+        self._heard = [self._hear(self._signals[0])] if self._signals else []
+
+    def allows_any_stop(self, by_m: float, by_s: float) -> bool:
+        """Whether each light before a position is green, and lets the car halt if it is at rest by a time."""
+        if not self._heard or by_m < self._heard[0].at_m:
+            return True
+        reached = itertools.takewhile(lambda light: light.at_m <= by_m, self._ahead())
+        return all(light.is_green_and_open_until(by_s + MARGIN_S) for light in reached)
 
     def uncleared(self, outlook: Outlook) -> Iterator[WatchedLight]:
         """The lights that the car is not yet sure to pass before a new command acts, nearest first."""
-        return (light for light in self._ahead() if light.at_m >= outlook.passed_m)
+        return (light for light in self._ahead() if not outlook.has_passed(light.at_m))
 
     def miss_m(self, backup: Backup, relaxation: Relaxation) -> float:
         """The worst miss at any light."""
@@ -137,7 +150,7 @@ class RedLightRule:
         for light in self._ahead():
             if light.at_m >= backup.rest_m:
                 break
-            if light.at_m >= backup.outlook.passed_m:
+            if not backup.outlook.has_passed(light.at_m):
                 miss_m = max(miss_m, light.miss_m(backup, relaxation))
         return miss_m
 
@@ -151,10 +164,13 @@ class RedLightRule:
     def _ahead(self) -> Iterator[WatchedLight]:
         for index, signal in enumerate(self._signals):
             if index == len(self._heard):
-                at_m = signal.at_m
-                if at_m not in self._lights:
-                    assumed_s = self._assumed_warnings_s.get(at_m, -math.inf)
-                    self._lights[at_m] = WatchedLight(at_m, self._yellows_s.get(at_m, 0.0), assumed_s)
-                self._heard.append(self._lights[at_m])
-                self._heard[index].hear(signal, self._now_s)
+                self._heard.append(self._hear(signal))
             yield self._heard[index]
+
+    def _hear(self, signal: Signal) -> WatchedLight:
+        at_m = signal.at_m
+        if (light := self._lights.get(at_m)) is None:
+            assumed_s = self._assumed_warnings_s.get(at_m, -math.inf)
+            light = self._lights[at_m] = WatchedLight(at_m, self._yellows_s.get(at_m, 0.0), assumed_s)
+        light.hear(signal, self._now_s)
+        return light

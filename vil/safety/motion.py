@@ -5,37 +5,30 @@ the command, and the speed trails it by τv' = w − v. So every stretch of a dr
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 from vil.kinematics import lag_decay
 
 _PRECISION_S = 1e-7
 _MOST_ITERATIONS = 60
 
-
-class Ramp(NamedTuple):
-    """A time in which the command changes evenly, or not at all, and keeps its sign."""
-
-    from_mps2: float
-    to_mps2: float
-    span_s: float
-
-    @property
-    def jerk_mps3(self) -> float:
-        return (self.to_mps2 - self.from_mps2) / self.span_s
+Ramp = tuple[float, float, float]
+"""(from_mps2, to_mps2, span_s). The command changes evenly in it, or not at all, and keeps its sign."""
 
 
-def ramps(from_mps2: float, wanted_mps2: float, span_s: float, jerk_mps3: float) -> Iterator[Ramp]:
+def ramps(from_mps2: float, wanted_mps2: float, span_s: float, jerk_mps3: float) -> list[Ramp]:
     """What the jerk limit makes of a command that is held for a time."""
-    for to_mps2 in (0.0, wanted_mps2) if from_mps2 * wanted_mps2 < 0 else (wanted_mps2,):
-        if span_s > 0 and (ramp_s := abs(to_mps2 - from_mps2) / jerk_mps3) > 0:
-            if ramp_s > span_s:
-                to_mps2, ramp_s = from_mps2 + (to_mps2 - from_mps2) * span_s / ramp_s, span_s
-            yield Ramp(from_mps2, to_mps2, ramp_s)
-            from_mps2, span_s = to_mps2, span_s - ramp_s
-    if span_s > 0:
-        yield Ramp(wanted_mps2, wanted_mps2, span_s)
+    if span_s <= 0:
+        return []
+    if abs(wanted_mps2 - from_mps2) / jerk_mps3 == 0:
+        return [(wanted_mps2, wanted_mps2, span_s)]
+    to_mps2 = 0.0 if from_mps2 * wanted_mps2 < 0 else wanted_mps2
+    ramp_s = abs(to_mps2 - from_mps2) / jerk_mps3
+    if ramp_s > span_s:
+        return [(from_mps2, from_mps2 + (to_mps2 - from_mps2) * span_s / ramp_s, span_s)]
+    ramp = [(from_mps2, to_mps2, ramp_s)] if ramp_s else []
+    return ramp + ramps(to_mps2, wanted_mps2, span_s - ramp_s, jerk_mps3)
 
 
 def lagged(
@@ -50,7 +43,8 @@ def lagged(
     return settling_m - lag_s * (end_mps - speed_mps), end_mps, settles_mps
 
 
-class Extreme(NamedTuple):
+@dataclass(slots=True)
+class Extreme:
     """The fastest, or the slowest, that the car may be."""
 
     driving: float
@@ -64,7 +58,8 @@ class Extreme(NamedTuple):
     jerk_mps3: float
 
 
-class Piece(NamedTuple):
+@dataclass(slots=True)
+class Piece:
     """A part of a trajectory in which the car moves, with its state at the start."""
 
     time_s: float
@@ -74,6 +69,23 @@ class Piece(NamedTuple):
     settling_mps: float
     accel_mps2: float
     jerk_mps3: float
+
+    def after(self, span_s: float, lag_s: float) -> tuple[float, float, float]:
+        """As `lagged`."""
+        return lagged(self.speed_mps, self.settling_mps, self.accel_mps2, self.jerk_mps3, lag_s, span_s)
+
+    def stops_after_s(self, lag_s: float) -> float:
+        """If its speed is not above zero at its end."""
+        if self.speed_mps <= 0 and self.settling_mps <= 0:
+            return 0.0
+
+        def reversing(after_s: float) -> tuple[float, float]:
+            _, speed_mps, settling_mps = self.after(after_s, lag_s)
+            if lag_s:
+                return -speed_mps, (speed_mps - settling_mps) / lag_s
+            return -speed_mps, -self.accel_mps2 - self.jerk_mps3 * after_s
+
+        return _zero_s(reversing, self.span_s)
 
 
 class Trajectory:
@@ -147,27 +159,23 @@ class Trajectory:
         return piece.time_s + _zero_s(beyond, piece.span_s)
 
     def _into(self, piece: Piece, after_s: float) -> tuple[float, float, float]:
-        gone_m, speed_mps, settling_mps = lagged(*piece[3:], self.car.lag_s, after_s)
+        gone_m, speed_mps, settling_mps = piece.after(after_s, self.car.lag_s)
         return piece.position_m + self.car.stretch * gone_m, speed_mps, settling_mps
 
     def _move(self, accel_mps2: float, jerk_mps3: float, span_s: float) -> None:
         """A car that stops in this time stays stopped: its settling speed is not above zero again in it."""
-        lag_s, start = self.car.lag_s, (self.speed_mps, self.settling_mps, accel_mps2, jerk_mps3)
+        lag_s = self.car.lag_s
         if span_s == math.inf:  # By this time the brakes have surely stopped it.
             span_s = max(self.settling_mps - lag_s * accel_mps2, self.speed_mps, 0.0) / -accel_mps2 + 1e-3
-        gone_m, speed_mps, settling_mps = lagged(*start, lag_s, span_s)
-        moving_s = span_s
+        piece = Piece(
+            self.time_s, span_s, self.position_m, self.speed_mps, self.settling_mps, accel_mps2, jerk_mps3
+        )
+        gone_m, speed_mps, settling_mps = piece.after(span_s, lag_s)
         if speed_mps <= 0:
-
-            def reversing(after_s: float) -> tuple[float, float]:
-                _, then_mps, settles_mps = lagged(*start, lag_s, after_s)
-                slope_mps2 = (settles_mps - then_mps) / lag_s if lag_s else accel_mps2 + jerk_mps3 * after_s
-                return -then_mps, -slope_mps2
-
-            moving_s = _zero_s(reversing, span_s) if max(start[:2]) > 0 else 0.0
-            gone_m, speed_mps = lagged(*start, lag_s, moving_s)[0] if moving_s else 0.0, 0.0
-        if moving_s:
-            self.pieces.append(Piece(self.time_s, moving_s, self.position_m, *start))
+            piece.span_s = piece.stops_after_s(lag_s)
+            gone_m, speed_mps = piece.after(piece.span_s, lag_s)[0] if piece.span_s else 0.0, 0.0
+        if piece.span_s:
+            self.pieces.append(piece)
         self.time_s, self.position_m = self.time_s + span_s, self.position_m + self.car.stretch * gone_m
         self.speed_mps, self.settling_mps = speed_mps, settling_mps
 

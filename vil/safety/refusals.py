@@ -51,7 +51,7 @@ def assumed_warnings_s(mission: Mission, actuator: ActuatorModel, step_s: float)
         if line.tells == "plan":
             continue
         brake_mps2 = actuator.limits_between_mps2(line.at_m - reach_m, line.at_m + reach_m)[0]
-        needed_s = latency_s + step_s + _halting_s(mission, responses(actuator)[0], brake_mps2)
+        needed_s = latency_s + step_s + _halting_s(mission, responses(actuator.response_range)[0], brake_mps2)
         if line.yellow_s >= needed_s:
             continue
         assumed_s[line.at_m] = needed_s + _USUAL_YELLOW_S
@@ -81,9 +81,8 @@ class FlyingStart:
             estimate.update(first)
 
     def has_safe_command(self) -> bool:
-        outlook = self._outlook(
-            Known(self._position.least_m, self._position.most_m, *responses(self._actuator))
-        )
+        position, untried = self._position, responses(self._actuator.response_range)
+        outlook = self._outlook(Known(position.least_m, position.most_m, *untried))
         barriers = (self._lead, self._limits) if self._mission.has_traffic else (self._limits,)
         return outlook.located and Choice(outlook, self._lights, barriers).has_safe_command()
 
