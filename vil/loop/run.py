@@ -10,8 +10,9 @@ from vil.loop.agent_process import AgentProcess, agent_error, hang_limits_s
 from vil.loop.agent_spec import AgentSpec
 from vil.loop.caller import Caller, DirectCaller
 from vil.loop.episode import Episode
-from vil.loop.guard import GuardedCaller, check_start
+from vil.loop.guard import GuardedCaller
 from vil.loop.record.runs import Run
+from vil.loop.start import check_start
 from vil.loop.watcher import WatcherFactory
 from vil.readers.scenario.load import ScenarioSource
 from vil.system import plugins
@@ -79,9 +80,10 @@ def _guarded(caller: Caller, episode: Episode, seed: int, wanted: bool) -> Calle
     """An agent's own filter stands still while the agent thinks, and a real car does not."""
     if not (wanted or caller.has_safety_filter):
         return caller
-    guarded = caller if caller.has_safety_filter and not episode.realtime else GuardedCaller(caller, episode)
-    check_start(episode, seed, guarded.step_s)
-    return guarded
+    if episode.realtime or not caller.has_safety_filter:
+        caller = GuardedCaller(caller, episode.mission, episode.realtime)
+    check_start(episode, seed, caller.step_s)
+    return caller
 
 
 @contextlib.contextmanager
