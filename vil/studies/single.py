@@ -14,9 +14,9 @@ from vil.loop.agent_process import AgentProcess, hang_limits_s
 from vil.loop.agent_spec import AgentSpec, with_filter
 from vil.loop.episode import Episode
 from vil.loop.fmu_agent import agent_variables
-from vil.loop.guard import can_be_rehearsed, check_start
 from vil.loop.record.runs import Run
 from vil.loop.run import run_once
+from vil.loop.start import can_be_rehearsed, check_start
 from vil.loop.watcher import WatcherFactory
 from vil.readers.scenario.car_file import warn_of_another_car
 from vil.readers.scenario.echo import echo
