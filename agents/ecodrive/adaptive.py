@@ -58,7 +58,7 @@ class Adaptive:
         least_m, most_m = belief.least_m - speed_mps * self._late_s, belief.most_m + speed_mps
         return signed_mps(self._road, least_m, most_m, self._mission.lag_s) - speed_mps
 
-    def for_lead_mps2(self, belief: Belief, lead: Lead | None) -> float:
+    def for_lead_mps2(self, belief: Belief, lead: Lead | None, gentle_mps2: float = _FOR_A_CAR_MPS2) -> float:
         """Gipps's rule, twice: for both cars braking gently, and for both braking as hard as they may."""
         mission, speed_mps = self._mission, belief.speed_mps
         if not mission.has_traffic:
@@ -68,7 +68,7 @@ class Adaptive:
         if max(speed_mps, lead_mps) < STANDING_MPS and room_m < _NOT_WORTH_MOVING_M:
             return -speed_mps  # Each reading moves the gap about, which is no reason to creep.
         firm_mps2 = _FIRM_SHARE * belief.limits.brake_mps2
-        gentle_mps2 = min(_FOR_A_CAR_MPS2, firm_mps2)
+        gentle_mps2 = min(gentle_mps2, firm_mps2)
         lead_stops_m = stopping_distance_m(lead_mps, mission.brake_max_mps2)
         then_mps = speed_to_stop_within_mps(room_m + lead_stops_m, firm_mps2, _SPARE_S)
         if lead is None:  # A fast car that has just drawn out of range leaves the time to slow gently.

@@ -48,6 +48,13 @@ class Tuning(NamedTuple):
     give_way_mps: Annotated[float, Field(ge=1, le=100)] = 3.5
     """The speed at which it expects to come to a line where it gives way."""
 
+    red_kw: Amount = 1.0
+    busy: Share = 0.0
+    line_mps2: Rate = 2.7
+    follow_mps2: Rate = 1.5
+    launch_share: Share = 0.36
+    steady_s: Span = 4.0
+
     # Lights that promise nothing.
     analogues: Annotated[float, Field(ge=0, le=1000)] = 60.0
     """How many moments of a light's history make a forecast. With none, it is taken for a usual light."""

@@ -74,27 +74,18 @@ def has_junctions(mission: Mission) -> bool:
     return bool(mission.stop_lines or mission.give_way_lines)
 
 
-def blind_lines_m(mission: Mission) -> list[float]:
-    """Where the car gives way, other than in a turn at a light, whose oncoming cars are seen from far off."""
-    return [
-        line.at_m
-        for line in mission.give_way_lines
-        if not any(0 <= line.at_m - light.at_m < _JUNCTION_M for light in mission.stop_lines)
-    ]
-
-
 class LeadBelief:
     def __init__(self, mission: Mission, tuning: Tuning) -> None:
         self._mission, self._road, self._tuning = mission, mission.road, tuning
         self._give_ways_m = [line.at_m for line in mission.give_way_lines]
-        self._blind_m = blind_lines_m(mission)
+        self.is_line = self.met_a_car = False
         self.seen: SeenLead | None = None
         self.queue_m = 0.0
         """How far before its line the car ahead is expected to wait."""
         self.range_m = math.inf
         """The most by which our car lets it get ahead."""
         self._last: Lead | None = None
-        self._time_s = self._seen_s = self._our_mps = self._mean_mps2 = 0.0
+        self._steady_s = self._steady_mps = self._time_s = self._seen_s = self._our_mps = self._mean_mps2 = 0.0
         self._usual_mps, self._watched_s = _USUAL_SHARE * mission.speed_limit_mps, _PRIOR_S
 
     def update(self, belief: Belief, observation: Observation) -> None:
@@ -118,12 +109,20 @@ class LeadBelief:
             elif lead is None and remembered and expected_m > mission.sensor_range_m - same_m:
                 lead = Lead(max(expected_m, mission.sensor_range_m), last.speed_mps)
         self._last, self._time_s, self._our_mps, self.seen = lead, belief.clock_s, our_mps, None
+        steady = lead is not None and lead.speed_mps > 2.5 and abs(lead.speed_mps - self._steady_mps) < 1.2
+        self._steady_s = self._steady_s + span_s if steady else 0.0
+        if lead is not None:
+            self._steady_mps += (lead.speed_mps - self._steady_mps) * (0.3 if steady else 1.0)
         self._mean_mps2 = mean_mps2
+        self.is_line = False
         if lead is None:
             return
         late_s = belief.time_s - belief.clock_s
         then_mps = max(lead.speed_mps + mean_mps2 * late_s, 0.0)
         gap_m = lead.gap_m + (lead.speed_mps + then_mps - our_mps - belief.speed_mps) / 2 * late_s
+        rear_m = belief.position_m + gap_m
+        self.is_line = lead.speed_mps == 0 and any(abs(at_m - rear_m) < _SAME_CAR_M + (belief.most_m - belief.least_m) / 2 for at_m in self._give_ways_m)
+        self.met_a_car |= not self.is_line
         parked_beyond = then_mps < STANDING_MPS and belief.most_m + gap_m > mission.length_m + STANDING_GAP_M
         if not parked_beyond:
             self.seen = SeenLead(float(gap_m), float(then_mps), float(accel_mps2))
@@ -138,7 +137,7 @@ class LeadBelief:
         line = next((line for line in lines if line.at_m > rear_m + _CAR_M / 2), None)
         open_road = line is None or line.at_m > rear_m + _OPEN_ROAD_M
         stands = lead.speed_mps < STANDING_MPS
-        if stands and any(abs(at_m - rear_m) < _SAME_CAR_M for at_m in self._blind_m):
+        if self.is_line:
             return NO_LEAD  # It is the line itself, which the cost-to-go expects to lift as our car comes up.
         gives_way = stands and any(-_CAR_M < at_m - rear_m < _GIVING_WAY_M for at_m in self._give_ways_m)
         place = (
@@ -153,7 +152,7 @@ class LeadBelief:
         if open_road and not on_time:
             self.range_m = mission.sensor_range_m - _IN_RANGE_M
         driver = _Driver(
-            float(top_mps if in_town else self._usual_mps),
+            float(top_mps + (self._steady_mps - top_mps) * self._steady_s**2 / (self._steady_s**2 + tuning.steady_s**2) if in_town else self._usual_mps),
             tuning.town_doubt_mps if in_town else tuning.lead_doubt_mps,
             float(top_mps),
             float(mission.brake_max_mps2),

@@ -84,6 +84,9 @@ class Mpc(Controller):
             self._cost_to_go.forget()
         if self._lead is not None:
             self._lead.update(belief, self._observation)
+            if (self._lead.met_a_car or self._tuning.busy) and not self._cost_to_go.busy:
+                self._cost_to_go.busy = True
+                self._cost_to_go.forget()
         self._cost_to_go.update(belief, self._road.lines)
         least_mps, most_mps = self._next_speeds_mps(belief)
         then_mps = most_mps if least_mps >= most_mps else self._solve(belief, least_mps, most_mps)
@@ -96,9 +99,9 @@ class Mpc(Controller):
     def _next_speeds_mps(self, belief: Belief) -> tuple[float, float]:
         """The least and the most that the rules allow a second from now. To stop comes first."""
         speed, (top, accel, _), car = belief.speed_mps, belief.limits, self._cost_to_go.car
-        most_mps2 = min(accel, top - speed, self._adaptive.for_lead_mps2(belief, self._observation.lead))
+        most_mps2 = min(accel, top - speed, self._adaptive.for_lead_mps2(belief, self._observation.lead, self._tuning.line_mps2 if self._lead is not None and self._lead.is_line else self._tuning.follow_mps2))
         least_mps, most_mps = 0.0, speed + self._terrain.lawful_mps2(belief, most_mps2)
-        launch_mps = _LAUNCH_SHARE * car.crawl_mps  # From a stop, it goes briskly while there is room.
+        launch_mps = self._tuning.launch_share * self._cost_to_go.prices.usual_mps * (car.crawl_mps > 0)  # From a stop, it goes briskly while there is room.
         self._launching = speed < (launch_mps - STANDING_MPS if self._launching else STANDING_MPS)
         room_m, stays_m, may_cross = math.inf, self._queue_m, True  # To the first place where it must stop.
         for line in self._road.lines[:_WATCHED]:

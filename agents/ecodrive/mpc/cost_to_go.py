@@ -43,6 +43,7 @@ class CostToGo:
         self.signs: list[tuple[float, float]] = []
         """Where the limit changes, and the lower of the two."""
         self._made: Belief | None = None
+        self.busy = False
         self._near_row, self._had_lead, self._news, self._swept_s = 0, False, object(), -math.inf
 
     def forget(self) -> None:
@@ -119,16 +120,17 @@ class CostToGo:
         """Set a line's chances. If the way to it is `seen`, the car ahead stands for any queue."""
         table, line, tuning = self.table, self.lines[leg], self._tuning
         grace_s = _GRACE * table.step_s * (1.0 if self._sure else 0.5)
-        queue_s = tuning.queue_share * line.red_s * (self._mission.has_traffic and not seen)
+        queue_s = tuning.queue_share * line.red_s * (self.busy and not seen)
         start_s, end_s = (-grace_s, -grace_s) if line.promised else (tuning.green_start_s, tuning.green_end_s)
         margins_s = start_s, end_s, queue_s, self._hold_up_s(belief, line)
+        tolls = belief.time_s, tuning.place_kw * self.busy, tuning.red_kw * (not self.prices.timed)
         until_s = table.rows.item(self._line_rows[leg], CLOCK) + table.costs_kj.shape[3] * table.step_s
-        set_chances(table, leg, line.greens(belief, until_s), margins_s)
+        set_chances(table, leg, line.greens(belief, until_s), margins_s, tolls)
 
     def _hold_up_s(self, belief: Belief, line: Line) -> float:
         """The most that others may yet take from the car on its way to a line, in whole seconds at the end."""
         on_the_way_s = max(line.at_m - belief.most_m, 0.0) / self.prices.usual_mps
-        return min(self._tuning.hold_up_s, float(on_the_way_s // _HOLD_UP_EVERY_S)) * self._mission.has_traffic
+        return min(self._tuning.hold_up_s, float(on_the_way_s // _HOLD_UP_EVERY_S)) * self.busy
 
     def _news_of(self, belief: Belief, leg: int, seen: bool) -> object:
         """Changes when a leg's chances do, other than by the passing of time."""
@@ -139,7 +141,7 @@ class CostToGo:
     def _lay_out(self, belief: Belief, ahead: Sequence[Line]) -> None:
         tuning, from_m, to_m = self._tuning, belief.least_m - _BEHIND_M, self._end_m(belief, ahead)
         self.lines = lines = list(itertools.takewhile(lambda line: line.at_m <= to_m, ahead))
-        self._lines_m, self.car = [line.at_m for line in lines], self.prices.car(belief.limits)
+        self._lines_m, self.car = [line.at_m for line in lines], self.prices.car(belief.limits, self.busy)
         rows = lay_rows(self._mission, self._road, tuning, belief, [from_m, *self._lines_m, to_m])
         line_rows = rows[:, LEG].searchsorted(np.arange(len(lines) + 1), "right") - 1
         self._rows_m: list[float] = rows[:, AT].tolist()
@@ -151,14 +153,13 @@ class CostToGo:
         spare_s = (dues[:, 0] - clocks_s).max(initial=0.0, where=np.isfinite(dues[:, 0]))
         step_s, columns = self._columns(float(spare_s), to_m - from_m)
         before = math.ceil(np.diff(clocks_s, prepend=rows[0, CLOCK]).max() / step_s) + 10
-        soon_kw = tuning.place_kw * self._mission.has_traffic
-        kinds = [*((1 + line.varies, not line.promised, soon_kw) for line in lines), (1, False, 0)]
+        kinds = [*((1 + line.varies, not line.promised) for line in lines), (1, False)]
         limits_mps = frozenset(mps for _, _, mps in self._road.stretches)
         speeds = speeds_mps(belief.limits.speed_mps, self.car.rolling_mps, limits_mps, int(tuning.speeds))
         self.table = Table(
             rows=rows,
             legs=np.column_stack(([*self._lines_m, to_m], clocks_s - before * step_s, kinds, dues)),
-            chances=np.ones((len(kinds), 3, before + columns + 20), np.float32),
+            chances=np.ones((len(kinds), 4, before + columns + 20), np.float32),
             speeds_mps=speeds,
             costs_kj=np.zeros((2, len(rows), len(speeds), columns), np.float32),
             scratch=np.empty((2, len(speeds), columns + 2 * BLOCK), np.float32),

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecodrive.belief.lead import blind_lines_m
 from ecodrive.estimation import Belief
 from ecodrive.tuning import Tuning
 from vil import Mission, Road
@@ -67,7 +66,7 @@ def _zones(mission: Mission, road: Road, tuning: Tuning, belief: Belief) -> list
     zones = [
         (a_m - early_s * mps, b_m + clear_m(belief) + late_s * mps, mps) for a_m, b_m, mps in road.stretches
     ]
-    zones += [(at_m - _LOOKS_M[0], at_m - _LOOKS_M[1], tuning.give_way_mps) for at_m in blind_lines_m(mission)]
+    zones += [(at_m - _LOOKS_M[0], at_m - _LOOKS_M[1], tuning.give_way_mps) for at_m in (line.at_m for line in mission.give_way_lines)]
     return [zone for zone in zones if zone[2] < road.top_mps]
 
 

@@ -37,7 +37,7 @@ class Prices:
         self.usual_mps = sum(max(b_m - a_m, 0.0) * mps for a_m, b_m, mps in on_the_route) / road.length_m
         """The mean limit."""
 
-    def car(self, limits: Limits) -> Car:
+    def car(self, limits: Limits, busy: bool) -> Car:
         mission, cost, tuning, tonnes = self._mission, self._cost, self._tuning, self._tonnes
         (top_mps, accel_mps2, brake_mps2), kind = limits, mission.car_type
         c0, c1, c2, c3 = cost.steady
@@ -58,7 +58,7 @@ class Prices:
             firm_mps2=_FIRM_SHARE * brake_mps2,
             late_s=braking_late_s(mission) + _SPARE_S,
             rolling_mps=min(_SLOWEST_MPS if self._sure else tuning.rolling_mps, self._lowest_mps / 3),
-            crawl_mps=tuning.crawl_share * self.usual_mps * (mission.has_traffic and has_junctions(mission)),
+            crawl_mps=tuning.crawl_share * self.usual_mps * (busy and has_junctions(mission)),
         )
 
     def dues(self, belief: Belief, lines: Sequence[Line], to_m: float) -> list[tuple[float, float]]:

@@ -20,11 +20,11 @@ from vil.kinematics import Array
 AT, CLOCK, SLOPE, LIMIT, TOP, LEG = range(6)
 """Of a row: its place, the time of its first column, the slope and the limit on the way to the next row, the
 top speed at that row, and the number of the next line. A line has two rows, before it and after it."""
-LINE, ORIGIN, LAYERS, WARY, SOON, DUE, LATE = range(7)
+LINE, ORIGIN, LAYERS, WARY, DUE, LATE = range(6)
 """Of a leg: where it ends, when its chances begin, its layers, whether the car must be ready to stop until it
 sees green, the price of each second until it crosses, its deadline, and that of each second after it. The
 last leg ends at the finish."""
-OPEN, OPENING, SHUTTING = range(3)
+OPEN, OPENING, SHUTTING, TOLL = range(4)
 """Of a line's chances, by column: that it is open, and the hazards that it opens and shuts, summed so far."""
 BLOCK = 32
 """The processor sweeps a multiple of so many columns fastest. No move is slower than two such blocks."""
@@ -55,7 +55,7 @@ class Table(NamedTuple):
 
 
 @kernel
-def set_chances(table: Table, leg: int, greens_s: Array, margins_s: tuple[float, float, float, float]) -> None:
+def set_chances(table: Table, leg: int, greens_s: Array, margins_s: tuple[float, float, float, float], tolls: tuple[float, float, float]) -> None:
     """Each green opens later and closes sooner by two margins, and by up to two more for the other cars."""
     chances, origin_s, size = table.chances[leg], table.legs[leg, ORIGIN], table.chances.shape[2]
     for k in range(size):  # At first these hold the chance of a change just before each column.
@@ -71,7 +71,12 @@ def set_chances(table: Table, leg: int, greens_s: Array, margins_s: tuple[float,
                     chances[kind, int(column)] += (1 - part) * chance / len(greens_s)
                     chances[kind, int(column) + 1] += part * chance / len(greens_s)
     is_open, opening, shutting = chances[OPENING, 0] - chances[SHUTTING, 0], 0.0, 0.0
+    now_s, green_kw, red_kw = tolls
+    toll_kj = 0.0
     for k in range(size - 1):
+        chances[TOLL, k] = toll_kj
+        if origin_s + k * table.step_s > now_s:
+            toll_kj += (is_open * green_kw + (1 - is_open) * red_kw) * table.step_s
         opens, shuts = chances[OPENING, k + 1], chances[SHUTTING, k + 1]
         chances[OPEN, k], chances[OPENING, k], chances[SHUTTING, k] = is_open, opening, shutting
         opening, shutting = opening + _hazard(opens, 1 - is_open), shutting + _hazard(shuts, is_open)
@@ -192,10 +197,10 @@ def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tupl
         stop_kj = overspeed_kj(car, tuning, speeds[j], 0.0) + (0.0 if layered else speeds[j] ** 2 / 2)
         for k in range(columns[1] - 1, columns[0] - 1, -1):
             go_kj = leg[LATE] * max(table.rows[row, CLOCK] + k * step_s + past_s - leg[DUE], 0.0)
-            go_kj += leg[SOON] * k * step_s
             if last:
                 costs[0, row, j, k] = go_kj + speeds[j] * (car.speed_up[0] + car.speed_up[1] * speeds[j] / 2)
                 continue
+            go_kj += table.chances[number, TOLL, first + k]
             go_kj += (
                 next_open[k] * costs[0, beyond, j, k] + (1 - next_open[k]) * costs[shut_layer, beyond, j, k]
             )
