@@ -1,12 +1,16 @@
 """The figures of a report. Each is drawn once, for the page and for a paper."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import matplotlib
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vil.show.report.figure import svg
+from vil.show.report.figure import label, svg
+from vil.studies.batch.results.stats import Estimate
 from vil.studies.batch.results.store import Export
 
 _TEXT_WIDTH_IN = 7.0
@@ -36,3 +40,20 @@ class Figures:
             with matplotlib.rc_context({"pdf.fonttype": 42}):  # Publishers refuse the default, Type 3.
                 path = self._export.claim(f"figure-{name}.pdf")
                 figure.savefig(path, bbox_inches="tight", pad_inches=0.02, metadata={"CreationDate": None})
+
+
+def with_intervals(axes: Axes, estimates: Mapping[float, Estimate | None], tint: str, look: tuple[str, str]) -> None:
+    """A curve through the estimates. `look` is its line and its marker."""
+    means = [estimate.value if estimate else math.nan for estimate in estimates.values()]
+    axes.plot(list(estimates), means, color=tint, linestyle=look[0], marker=look[1], markersize=4)
+    for x, estimate in estimates.items():
+        if estimate and estimate.low is not None and estimate.high is not None:
+            axes.plot((x, x), (estimate.low, estimate.high), "-_", color=tint, linewidth=1, alpha=0.7)
+
+
+def shared_legend(figure: Figure, entries: Sequence[tuple[Any, str]], columns: int) -> None:
+    """One legend of (handle, text) pairs, above all panels."""
+    handles, texts = zip(*entries, strict=True)
+    box = figure.legend(handles, ["-"] * len(texts), loc="outside upper left", ncols=columns, handlelength=3)
+    for artist, text in zip(box.get_texts(), texts, strict=True):  # A leading underscore would hide it.
+        artist.set_text(label(text))

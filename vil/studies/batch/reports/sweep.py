@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from vil.show.report.figure import MUTED, chart, label
 from vil.studies.batch.inputs.sweep import Cell
-from vil.studies.batch.reports.figures import Figures
+from vil.studies.batch.reports.figures import Figures, shared_legend, with_intervals
 from vil.studies.batch.reports.trade_off import draw_curves
 from vil.studies.batch.results.comparison import Comparison
 from vil.studies.batch.results.stats import Estimate, share_percent
@@ -100,17 +100,12 @@ def _chart(
             for others, look in zip(held, _LOOKS, strict=False):
                 points = {place: sweep.at({**others, key: value}) for value, place in places.items()}
                 for agent, tint in colours.items():
-                    _curve(axes, {x: panel.estimate(c, agent) for x, c in points.items()}, tint, look)
+                    with_intervals(axes, {x: panel.estimate(c, agent) for x, c in points.items()}, tint, look)
             _frame(axes, key, places, panel)
         for axes in grid[len(panels) :]:
             axes.remove()
         figure.set_layout_engine("constrained", hspace=0.1, wspace=0.04)
-        handles, texts = zip(*entries, strict=True)
-        box = figure.legend(
-            handles, ["-"] * len(texts), loc="outside upper left", ncols=_COLUMNS, handlelength=3
-        )
-        for artist, text in zip(box.get_texts(), texts, strict=True):  # A leading underscore would hide it.
-            artist.set_text(label(text))
+        shared_legend(figure, entries, _COLUMNS)
         yield figure
 
 
@@ -119,14 +114,6 @@ def _places(values: Sequence[Cell]) -> dict[Cell, float]:
     if any(isinstance(value, str) for value in values):
         return {value: place for place, value in enumerate(values)}
     return {value: float(value) for value in sorted(values)}
-
-
-def _curve(axes: Axes, estimates: Mapping[float, Estimate | None], tint: str, look: tuple[str, str]) -> None:
-    means = [estimate.value if estimate else math.nan for estimate in estimates.values()]
-    axes.plot(list(estimates), means, color=tint, linestyle=look[0], marker=look[1], markersize=4)
-    for x, estimate in estimates.items():
-        if estimate and estimate.low is not None and estimate.high is not None:
-            axes.plot((x, x), (estimate.low, estimate.high), "-_", color=tint, linewidth=1, alpha=0.7)
 
 
 def _frame(axes: Axes, key: str, places: Mapping[Cell, float], panel: _Panel) -> None:
