@@ -225,6 +225,24 @@ def test_the_rough_bound_spares_steps_and_changes_no_command(seed, most_share, m
     assert np.mean(answers) < most_share
 
 
+@pytest.mark.parametrize("tells", ["plan", "bounds"])
+@pytest.mark.parametrize("green_until_s", [9, 10, 11, 12, 16, 19])
+def test_the_rough_bound_lets_a_car_through_a_green_only_if_the_full_rule_would(
+    tells, green_until_s, monkeypatch
+):
+    def run():
+        lit = road(light(100, green_until_s, yellow_s=1.5), start_mps=8, tells=tells)
+        return filtered(lit, lambda mission: Heedless(mission, 8)).log
+
+    within_reach, answers = vil.SafetyFilter._within_reach, []
+    spared = run()
+    monkeypatch.setattr(
+        vil.SafetyFilter, "_within_reach", lambda *state: [answers.append(within_reach(*state))]
+    )
+    np.testing.assert_array_equal(run()["accel_cmd_mps2"], spared["accel_cmd_mps2"])
+    assert any(answers) == (green_until_s < 19)  # A long green needs no prediction.
+
+
 @pytest.mark.parametrize("response", [0.7, 1.0])
 @pytest.mark.parametrize("gps", [AHEAD, BEHIND])
 def test_slopes_do_not_pass_for_a_weak_car(response, gps):

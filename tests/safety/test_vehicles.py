@@ -102,3 +102,10 @@ def test_a_vehicle_that_overshoots_is_held_that_far_under_the_limit(monkeypatch)
     monkeypatch.setattr(Sim, "capability", lambda self: vil.Capability(speed_error_mps=0.2))
     run = filtered({"route": {"speed_limit_mps": 10, "length_m": 100}}, lambda mission: Heedless(mission, 40))
     assert run.summary.max_speed_mps == pytest.approx(9.8, abs=1e-3)
+
+
+def test_it_is_held_there_however_gently_it_speeds_up(monkeypatch):
+    monkeypatch.setattr(Sim, "capability", lambda self: vil.Capability(speed_error_mps=0.2))
+    monkeypatch.setattr(Heedless, "step", lambda self, observation: 0.05)
+    run = filtered({"route": {"speed_limit_mps": 10, "length_m": 150}, "start": {"speed_mps": 9.5}})
+    assert run.summary.max_speed_mps == pytest.approx(9.8, abs=0.01)
