@@ -139,27 +139,25 @@ def read_rows(path: Path) -> tuple[list[str], list[list[str]]]:
     return [from_text(name.strip()) for name in names], rows
 
 
-def read_table(path: Path, needed: Sequence[str]) -> Log:
-    """A table in the order of time, whose first three `needed` columns have no gaps. Raises `ValueError`."""
-    names, rows = read_rows(path)
-    names = names or list(needed)
-    if missing := [name for name in needed if name not in names]:
-        raise ValueError(f"it has no column {missing[0]}")
-    table = {name: _column(name, [row[i] for row in rows]) for i, name in enumerate(names)}
-    if holed := [name for name in needed[:3] if not np.isfinite(table[name]).all()]:
-        raise ValueError(f"a row has no {holed[0]}")
-    if (np.diff(table["time_s"]) < 0).any():
-        raise ValueError("time_s goes backwards")
+def read_table(path: Path, needed: Sequence[str], remedy: str) -> Log:
+    """A table in the order of time, whose first three `needed` columns have no gaps. Or an `InputError`."""
+    try:
+        names, rows = read_rows(path)
+        names = names or list(needed)
+        if missing := [name for name in needed if name not in names]:
+            raise ValueError(f"it has no column {missing[0]}")
+        table = {name: _column(name, [row[i] for row in rows]) for i, name in enumerate(names)}
+        if holed := [name for name in needed[:3] if not np.isfinite(table[name]).all()]:
+            raise ValueError(f"a row has no {holed[0]}")
+        if (np.diff(table["time_s"]) < 0).any():
+            raise ValueError("time_s goes backwards")
+    except ValueError as error:
+        raise InputError(f"{path}: not a log as vil wrote it ({error}). {remedy}") from None
     return table
 
 
 def read_log(path: Path) -> Log:
-    try:
-        return read_table(path, COLUMNS)
-    except ValueError as error:
-        raise InputError(
-            f"{path}: not a log as vil wrote it ({error}). Restore the original; `vil energy` reads others."
-        ) from None
+    return read_table(path, COLUMNS, "Restore the original; `vil energy` reads others.")
 
 
 def read_plans(path: Path) -> list[tuple[float, Plan]]:

@@ -4,7 +4,6 @@ import math
 from pathlib import Path
 
 from vil.core.agent import Observation
-from vil.errors import InputError
 from vil.runfolder.log import Log, read_table
 
 SENSED_FILE = "sensed.csv"
@@ -28,9 +27,4 @@ def sensed_row(seen: Observation, asked_s: float) -> tuple[float, ...]:
 
 
 def read_sensed(path: Path) -> Log:
-    try:
-        return read_table(path, SENSED_COLUMNS)
-    except ValueError as error:
-        raise InputError(
-            f"{path}: not as vil wrote it ({error}). Restore the original, or delete it."
-        ) from None
+    return read_table(path, SENSED_COLUMNS, "Restore the original, or delete it.")
