@@ -93,7 +93,7 @@ def test_the_ioniqs_mass_is_no_default_for_another_type():
 
 
 def test_a_file_is_found_beside_its_scenario_and_a_run_reruns_without_it(tmp_path):
-    (tmp_path / "mine.yaml").write_text(MINE + "length_ft: 10")
+    (tmp_path / "mine.yaml").write_text(MINE + "length_ft: 10\nname:")
     (tmp_path / "road.yaml").write_text(json.dumps(ROAD | {"vehicle": {"type": "mine.yaml", "aux_w": 3000}}))
     run = vil.run(tmp_path / "road.yaml", "idm", out=tmp_path / "run", report=False)
     car = run.scenario.car_type

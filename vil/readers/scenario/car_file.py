@@ -48,7 +48,7 @@ def _read(path: Path, _version: object) -> OwnType:
         raise InputError(f"{path}: holds no type of car. It needs mass_kg, road_load and motor_power_w.")
     with about(path):
         keys = in_si(OwnType, keys)
-    return validated(OwnType, {"name": path.stem} | keys, str(path))
+    return validated(OwnType, keys | {"name": keys.get("name") or path.stem}, str(path))
 
 
 def with_type_read(data: dict[str, Any], label: str, model: object = None) -> dict[str, Any]:
