@@ -133,6 +133,15 @@ def test_a_vehicle_that_forgets_its_extra_columns_aborts_with_a_summary(tmp_path
     assert "torque_nm" in vil.load_run(tmp_path).summary.reason
 
 
+def test_a_vehicle_that_gives_no_number_is_told_what_to_give(tmp_path):
+    class Unsure(Sim):
+        def step(self, accel_mps2):
+            return super().step(accel_mps2)._replace(battery_current_a=None)
+
+    store(tmp_path, road(), Coast, vehicle=Unsure)
+    assert "Give NaN" in vil.load_run(tmp_path).summary.reason
+
+
 def test_a_format_1_run_and_scenario_still_open():
     run = vil.load_run(SAMPLES / "run")
     assert (run.summary.passed, run.summary.agent, len(run.summary.crossings)) == (True, "eco-mpc", 1)

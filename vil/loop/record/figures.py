@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter, deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,8 +81,7 @@ class Figures:
     jerk_max_mps3: float | None = None
 
 
-@dataclass(slots=True)
-class Sample:
+class Sample(NamedTuple):
     time_s: float
     position_m: float
     speed_mps: float
@@ -107,34 +107,45 @@ class Meter:
     def __init__(self, scenario: Scenario, lights: LightRecord, first: Sample) -> None:
         self._lights, self._mass_kg, self._finish_m = lights, scenario.vehicle.mass_kg, scenario.length_m
         self._ahead = deque(scenario.lights)
+        self._next_line_m = -math.inf
         deadlines = [(light.at_m, light.pass_by_s) for light in scenario.lights]
         deadlines.append((scenario.length_m, scenario.route.arrive_by_s))
         self._deadlines = [(at_m, by_s) for at_m, by_s in deadlines if by_s is not None]
         self._start_kj = kinetic_kj(self._mass_kg, first.speed_mps)
-        self.last = replace(first, position_m=min(first.position_m, 0.0))  # No line is behind it yet.
+        self.last = first._replace(position_m=min(first.position_m, 0.0))  # No line is behind it yet.
         self.crossings: dict[float, Crossing] = {}
         self.crossings_on: Counter[Shown] = Counter()
         self.finished, self.battery_kj, self.blind_s = False, 0.0, 0.0
         self.add(first)
 
-    def add(self, sample: Sample) -> None:
-        """Take in the next sample. To stand exactly on a line is not to cross it."""
-        if self.finished:
-            return
-        while self._ahead and sample.position_m > self._ahead[0].at_m:
+    def add(self, *samples: tuple[float, float, float, float]) -> None:
+        """Take in the next samples, each with a `Sample`'s values. To stand on a line is not to cross it."""
+        last: tuple[float, float, float, float] = self.last
+        for sample in samples:
+            if self.finished:
+                break
+            (last_s, _, _, last_w), (time_s, position_m, _, power_w) = last, sample
+            if position_m > self._next_line_m:
+                time_s, _, _, power_w = sample = self._cross(Sample(*last), Sample(*sample))
+            span_s, mean_w = time_s - last_s, (last_w + power_w) / 2.0
+            if math.isnan(mean_w):
+                self.blind_s += span_s
+            else:
+                self.battery_kj += mean_w * span_s / 1e3
+            last = sample
+        self.last = Sample(*last)
+
+    def _cross(self, before: Sample, after: Sample) -> Sample:
+        """Note the lines between two samples. Returns the later one, or the one at the finish line."""
+        while self._ahead and after.position_m > self._ahead[0].at_m:
             light = self._ahead.popleft()
-            time_s = self.last.on_the_way_to(sample, light.at_m).time_s
+            time_s = before.on_the_way_to(after, light.at_m).time_s
             phase = self._lights.phase(light.at_m, time_s)
             self.crossings[light.at_m] = Crossing(light.at_m, time_s, phase, light.pass_by_s)
             self.crossings_on[phase] += 1
-        if sample.position_m > self._finish_m:
-            sample, self.finished = self.last.on_the_way_to(sample, self._finish_m), True
-        span_s, mean_w = sample.time_s - self.last.time_s, (self.last.power_w + sample.power_w) / 2.0
-        if math.isnan(mean_w):
-            self.blind_s += span_s
-        else:
-            self.battery_kj += mean_w * span_s / 1e3
-        self.last = sample
+        self._next_line_m = self._ahead[0].at_m if self._ahead else self._finish_m
+        self.finished = after.position_m > self._finish_m
+        return before.on_the_way_to(after, self._finish_m) if self.finished else after
 
     @property
     def energy_kj(self) -> float:
@@ -158,10 +169,9 @@ def measure(scenario: Scenario, log: Log, lights: LightRecord) -> Figures:
     furthest_m = np.maximum.accumulate(log["position_m"])
     power_w = log["battery_voltage_v"] * log["battery_current_a"]
     columns = log["time_s"], furthest_m, log["speed_mps"], power_w
-    samples = map(Sample, *(column.tolist() for column in columns))
-    meter = Meter(scenario, lights, next(samples))
-    for sample in samples:
-        meter.add(sample)
+    samples = zip(*(column.tolist() for column in columns), strict=True)
+    meter = Meter(scenario, lights, Sample(*next(samples)))
+    meter.add(*samples)
     end_s = meter.last.time_s
     rows = int(np.searchsorted(log["time_s"], end_s))
 
@@ -249,7 +259,7 @@ def _jerk_mps3(time_s: Array, speed_mps: Array) -> tuple[float, float]:
     even_mps = np.interp(even_s, time_s, speed_mps)  # Before the start, the car holds its first speed.
     means_mps = np.convolve(even_mps, np.full(n, 1 / n), "valid")
     before, now, after = means_mps[: -2 * n], means_mps[n:-n], means_mps[2 * n :]
-    moving = np.maximum.reduce((before, now, after)) > STOPPED_MPS
+    moving = (before > STOPPED_MPS) | (now > STOPPED_MPS) | (after > STOPPED_MPS)
     jerk_mps3 = (after - 2 * now + before)[moving] / _JERK_WINDOW_S**2
     if not len(jerk_mps3):
         return 0.0, 0.0

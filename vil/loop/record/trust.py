@@ -4,6 +4,7 @@ Two things must hold: the car followed its commands, and the battery's power fol
 leave room for any sound car, a real one included, so that a warning is worth acting on.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -167,15 +168,16 @@ def _power_fault(car: Car, log: Log, motion: _Motion) -> str | None:
     if not len(read_w):
         return None
     driving_w = np.maximum(needed_w, 0)  # A car with a full battery cannot regenerate.
-    if len(read_w) > 3 and driving_w.std() > _VARIED_W:
+    varies_w = driving_w.std() if len(read_w) > 3 else 0.0
+    if varies_w > _VARIED_W:
         fits = _regression(read_w, needed_w), _regression(read_w, driving_w)
         gain, error = min(fits, key=lambda fit: abs(fit[0] - 1))
         if not _LEAST_GAIN - 2 * error < gain < _POWER_RATIO + 2 * error:
             return f"it rises by {gain:.2f} kW for each further kW that the motion needs"
         if age_s := _age_s(read_w, needed_w):
             return f"it matches what the motion needed about {age_s:g} s earlier"
-    if len(read_w) > 3 and driving_w.std() > _MUCH_VARIED_W:
-        correlation = np.corrcoef((read_w, needed_w, driving_w))[0, 1:].max()
+    if varies_w > _MUCH_VARIED_W:
+        correlation = max(_correlation(read_w, needed_w), _correlation(read_w, driving_w))
         if correlation < _LEAST_CORRELATION:
             return f"its correlation with the power that the motion needs is {correlation:.2f}"
     pulling = needed_w > _PULLING_W
@@ -191,9 +193,7 @@ def _age_s(read_w: Array, needed_w: Array) -> float | None:
 
     def correlation(spans: int) -> float:
         read, needed = read_w[spans:], needed_w[: len(needed_w) - spans]
-        if len(read) < _LEAST_SPANS or not read.std() or not needed.std():
-            return 0.0
-        return float(np.corrcoef(read, needed)[0, 1])
+        return _correlation(read, needed) if len(read) >= _LEAST_SPANS else 0.0
 
     if correlation(0) >= _LEAST_CORRELATION:
         return None
@@ -208,6 +208,13 @@ def _known(values: Array) -> Array:
 def _running_mean(values: Array, ticks: int) -> Array:
     total = np.cumsum(values)
     return (total[ticks:] - total[:-ticks]) / ticks
+
+
+def _correlation(read_w: Array, needed_w: Array) -> float:
+    """Zero if either never changes."""
+    read_w, needed_w = read_w - read_w.mean(), needed_w - needed_w.mean()
+    spread = math.sqrt((read_w @ read_w) * (needed_w @ needed_w))
+    return float(read_w @ needed_w / spread) if spread else 0.0
 
 
 def _regression(read_w: Array, needed_w: Array) -> tuple[float, float]:
