@@ -19,7 +19,7 @@ from benchmarks.common.tables import print_table
 from benchmarks.roads.cities import TRIALS, city_street
 from vil.readers.sumo.tools import run_tool
 from vil.system.forking import ForkingProcess
-from vil.world.city.city import prepare
+from vil.world.city.our_car import prepare
 from vil.world.city.process import warmed_city
 from vil.world.city.simulation import Simulation, WarmUp
 

@@ -27,7 +27,7 @@ from ecodrive import idm
 from vil.readers.sumo.config import read_config
 from vil.readers.sumo.network import read_network
 from vil.readers.sumo.routing import VEHICLE_CLASS
-from vil.world.city.city import prepare
+from vil.world.city.our_car import prepare
 from vil.world.city.process import warmed_city
 
 AGENTS = {

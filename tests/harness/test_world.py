@@ -99,32 +99,6 @@ def test_two_truths_that_give_the_same_fixes_give_the_same_observations():
     assert observations(3) == observations(-3)
 
 
-def test_two_cars_in_one_world_meet_the_same_lights_and_each_senses_them_from_its_own_place():
-    actuated = light(200, green_s=[5, 9], red_s=[4, 8])
-    keys = {"feed": {"range_m": 150}, "traffic": {"cars": [{"gap_m": 50, "speed_mps": 10}]}}
-    world = World(vil.load_scenario(road(light(20), actuated, length_m=400, **keys)), 0)
-    cars, pairs = [Sensors(world, 1), Sensors(world, 2, place=1)], []
-    for time_s in range(25):
-        states = [vil.VehicleState(time_s, 6 * time_s - back_m, 6, 0, 6 * time_s, 700, 1) for back_m in (0, 30)]
-        world.step(*states)
-        for car, state in zip(cars, states, strict=True):
-            car.step(state)
-        first, second = (car.observe() for car in cars)
-        pairs.append((first, second))
-        assert 0 < abs(first.position_m - second.position_m - 30) <= 6
-        assert (second.lead.gap_m, second.lead.speed_mps) == (pytest.approx(30 - 4.5, abs=0.5), 6)
-        assert first.lead is None or first.lead.gap_m > 30
-    assert [[signal.at_m for signal in seen.lights] for seen in pairs[6]] == [[200], [20, 200]]
-    assert [seen.lights[-1].phase is not None for seen in pairs[10]] == [True, False]
-    assert all(first.lights == second.lights for first, second in pairs[14:])
-    assert {first.lights[0].phase for first, _ in pairs[14:]} >= {"green", "red"}
-
-
-def test_a_car_behind_another_controlled_one_is_told_of_traffic():
-    world = World(vil.load_scenario(road()), 0)
-    assert [Sensors(world, 0, place).mission.has_traffic for place in (0, 1)] == [False, True]
-
-
 def test_the_mission_hides_what_agents_are_not_told():
     hidden = {"gps.noise": "drift", "gps.dropouts_s": [[1, 9]], "vehicle.response": 0.5}
     hidden |= {"vehicle.odometer_error": 0.004, "lights.0.changes": [{"time_s": 3, "green_start_s": 50}]}

@@ -84,7 +84,7 @@ class Inside:
         return Inside(self._episode, f"{self._path}.{name}")
 
     def __call__(self, *arguments, **keywords):
-        return self._episode.world.traffic.ask(call_inside, f"sumo{self._path}", arguments, keywords)
+        return self._episode.world.traffic.city.ask(call_inside, f"sumo{self._path}", arguments, keywords)
 
 
 def call_inside(city, path, arguments, keywords):

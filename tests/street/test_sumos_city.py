@@ -11,7 +11,7 @@ import pytest
 import vil
 from tests.street.streets import Blind, Inside, car, crossroads, flow, process_id, street
 from vil.system.forking import ForkingProcess
-from vil.world.city.city import prepare
+from vil.world.city.our_car import prepare
 from vil.world.city.process import warmed_city
 from vil.world.city.simulation import Simulation
 
@@ -142,7 +142,7 @@ def test_a_crash_of_sumo_aborts_that_run_with_its_cause_and_no_other(tmp_path):
     with vil.Episode(scenario, out=tmp_path / "run") as episode:
         episode.reset()
         episode.step(1.0)
-        os.kill(episode.world.traffic.ask(process_id), signal.SIGSEGV)
+        os.kill(episode.world.traffic.city.ask(process_id), signal.SIGSEGV)
         with pytest.raises(vil.RunAbortedError, match=r"At 1.0 s SUMO crashed \(SIGSEGV\)"):
             episode.step(1.0)
     stored = vil.load_run(tmp_path / "run")

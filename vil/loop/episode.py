@@ -5,7 +5,7 @@ import dataclasses
 import logging
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ from vil.core.agent import Observation
 from vil.core.decision import DEFAULT_STEP_S, Decision, as_step_s, checked_decision, next_step_s
 from vil.core.vehicle import Vehicle, VehicleState
 from vil.errors import AgentError, InputError, VehicleError, describe
+from vil.loop.agent_spec import AgentSpec
+from vil.loop.fleet_driver import FleetDriver, check_pace
 from vil.loop.limiter import CommandLimiter, Padding
 from vil.loop.record import runs
 from vil.loop.record.recorder import Recorder
@@ -26,6 +28,8 @@ from vil.system.interrupts import interruptible, uninterrupted
 from vil.vehicles.carla import map_server
 from vil.vehicles.choice import VehicleChoice, as_driven_by, before_moving, make_vehicle
 from vil.world import Sensors, World
+from vil.world.city.our_car import OurStreet
+from vil.world.city.street import StreetTraffic
 from vil.world.lights import LightChanges
 from vil.world.live import WallClockPace
 from vil.world.timeout import TimeOut
@@ -48,6 +52,7 @@ class Episode:
         overrides: Dotted scenario keys, such as `gps.bound_m`, and their values.
         vehicle_options: The vehicle's parameters after the scenario.
         agent: The name by which the record calls the caller.
+        street: For vil's own fleets: the car's place in a city that is running.
 
     Attributes:
         mission: What an agent may know beforehand. A new seed can change it.
@@ -78,6 +83,7 @@ class Episode:
         overrides: Mapping[str, Any] | None = None,
         vehicle_options: Mapping[str, Any] | None = None,
         agent: str = "script",
+        street: StreetTraffic | None = None,
     ) -> None:
         server = map_server(vehicle, vehicle_options)
         self._stated = with_heights(load_scenario(scenario, overrides, server=server), server)
@@ -86,6 +92,7 @@ class Episode:
         self._seed, self._step_s, self._agent = seed, as_step_s(step_s), agent
         self._out, self._overwrite = None if out is None else Path(out), overwrite
         self._vehicle, self._vehicle_options = vehicle, vehicle_options
+        self._street = street
         self._recorder: Recorder | None = None
         self._cleanup, self._interrupts = contextlib.ExitStack(), contextlib.ExitStack()
         self._prepare()
@@ -128,7 +135,7 @@ class Episode:
             self._seed = self._seed if seed is None else seed
             self._prepare()
         self._fresh, self.result = False, None
-        with self._aborting_on_error():
+        with self.aborting_on_error():
             self._connect()
             self._begin_record()
             self._arrive(self._car.start(self._out))
@@ -160,25 +167,33 @@ class Episode:
                 been made safe, and `result` holds the record.
             InputError: No drive is under way.
         """
-        recorder = self._under_way()
-        with self._aborting_on_error():
+        self._under_way()
+        with self.aborting_on_error():
             if step_ms is None:
                 step_ms = (time.perf_counter() - self._observed_at) * 1e3
-            time_s = self._observation.time_s
-            self._decision = checked_decision(time_s, accel_mps2, notes, plan, fell_back, step_ms)
-            self._limiter.want(self._decision.accel_mps2)
-            recorder.decided(time_s, self._decision)
-            due_s, self.ticks = next_step_s(time_s, self._step_s), []
-            while self._tick(recorder):
-                if self.state.time_s >= due_s:
-                    return self._observe()
+            for _ in self.stepping(Decision(accel_mps2, notes, plan, fell_back, step_ms)):
+                pass
             return self._observation
+
+    def stepping(self, decision: Decision) -> Generator[VehicleState, None, Observation]:
+        """`step` for vil's own fleets. It pauses in each tick, so that all cars move before their city does."""
+        recorder, time_s = self._under_way(), self._observation.time_s
+        self._decision = checked_decision(time_s, *decision)
+        self._limiter.want(self._decision.accel_mps2)
+        recorder.decided(time_s, self._decision)
+        due_s, self.ticks = next_step_s(time_s, self._step_s), []
+        while True:
+            yield (state := self._move(recorder))
+            if not self._settle(recorder, state):
+                return self._observation
+            if state.time_s >= due_s:
+                return self._observe()
 
     def wait(self) -> None:
         """Let one tick pass under the last command, while the caller still thinks. Raises as `step` does."""
         recorder = self._under_way()
-        with self._aborting_on_error():
-            self._tick(recorder)
+        with self.aborting_on_error():
+            self._settle(recorder, self._move(recorder))
 
     def show(self) -> None:
         """Let the watchers see the present state. Each tick does so, once its command is known."""
@@ -218,7 +233,7 @@ class Episode:
         self.scenario = as_driven_by(self._car, self._stated)
         car, capability = self.scenario.vehicle, self._car.capability()
         self._limiter, self._padding = CommandLimiter(car), Padding(car, capability)
-        self.world = World(self.scenario, self._seed)
+        self.world = World(self.scenario, self._seed, self._street or self._among_a_fleet())
         self._cleanup.callback(self.world.close)
         if self.scenario.street is not None:  # Its speed signs may vary.
             self.scenario = self.scenario.model_copy(update={"route": self.world.scenario.route})
@@ -232,6 +247,14 @@ class Episode:
         self._decision, self._command_mps2, self._fix_m = _NOT_IN_CHARGE, math.nan, math.nan
         self._observation, self._lead = self._sensors.preview(), self.world.lead()
         self.ticks, self._fresh, self._moved, self._unrecorded = [], True, False, False
+
+    def _among_a_fleet(self) -> OurStreet | None:
+        if self.scenario.street is None or (fleet := self.scenario.street.fleet) is None:
+            return None
+        street = OurStreet(self.scenario, self._seed, FleetDriver(AgentSpec.of(fleet.agent), Episode).drive)
+        if self._car.realtime:
+            check_pace(street)
+        return street
 
     def _connect(self) -> None:
         self._car.follow_lights(LightChanges(self.world.lights).phases_at)
@@ -254,8 +277,8 @@ class Episode:
 
     # The loop.
 
-    def _tick(self, recorder: Recorder) -> bool:
-        """Command the vehicle once, and move the world on to its new state. Says whether the drive goes on."""
+    def _move(self, recorder: Recorder) -> VehicleState:
+        """The first half of a tick: command the vehicle once."""
         time_s = self.state.time_s
         self._command_mps2 = self._limiter.command_mps2(time_s)
         self._record(recorder)
@@ -264,6 +287,10 @@ class Episode:
             raise VehicleError(f"After {time_s:.2f} s the vehicle reported an impossible state: {state}")
         if self._pace is not None:
             self._pace.wait_for(state.time_s)
+        return state
+
+    def _settle(self, recorder: Recorder, state: VehicleState) -> bool:
+        """The second half: move the world on to the vehicle's new state. Says whether the drive goes on."""
         self.ticks.append(state)
         self._arrive(state)
         if (ending := self._ending(state)) is None:
@@ -324,7 +351,7 @@ class Episode:
     # The end.
 
     @contextlib.contextmanager
-    def _aborting_on_error(self) -> Iterator[None]:
+    def aborting_on_error(self) -> Iterator[None]:
         try:
             yield
         except BaseException as error:

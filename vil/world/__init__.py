@@ -1,4 +1,4 @@
-"""The virtual world: the lights and traffic that all cars share, and what each car senses of them."""
+"""The virtual world: the lights and traffic on a car's road, and what the car senses of them."""
 
 from vil.world.mission import mission_for
 from vil.world.sensors import Sensors

@@ -19,7 +19,7 @@ def mission_for(scenario: Scenario, seed: int = 0) -> Mission:
         return mission_in(world)
 
 
-def mission_in(world: World, place: int = 0) -> Mission:
+def mission_in(world: World) -> Mission:
     scenario = world.scenario
     car, feed = scenario.vehicle, scenario.feed
     return Mission(
@@ -40,7 +40,7 @@ def mission_in(world: World, place: int = 0) -> Mission:
         sight_m=feed.sight_m,
         limits=scenario.route.limits,
         elevation=scenario.route.elevation,
-        has_traffic=scenario.has_traffic or place > 0,
+        has_traffic=scenario.has_traffic,
         brake_max_mps2=scenario.stated_traffic.brake_max_mps2,
         sensor_range_m=scenario.sensor.range_m,
         gap_error_m=scenario.sensor.gap_error_m,

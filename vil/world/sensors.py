@@ -18,11 +18,11 @@ _READINGS_PER_S = 10
 
 
 class Sensors:
-    """Those of the car at a place in a world, which they only read. The seed decides their errors."""
+    """Those of the car in a world, which they only read. The seed decides their errors."""
 
-    def __init__(self, world: World, seed: int, place: int = 0) -> None:
-        scenario, self._world, self._place = world.scenario, world, place
-        self.mission = mission_in(world, place)
+    def __init__(self, world: World, seed: int) -> None:
+        scenario, self._world = world.scenario, world
+        self.mission = mission_in(world)
         self.gps = VirtualGps(scenario.gps, seed)
         self._feed, self._range = SignalFeed(scenario, world.lights), RangeSensor(scenario.sensor, seed)
         self._odometer_origin_m = random.Random(f"odometer {seed}").uniform(1e3, 1e5)
@@ -43,7 +43,7 @@ class Sensors:
         return self._observation(self.gps.fix_m)
 
     def preview(self) -> Observation:
-        """Before the first step: what the foremost car will know if it starts just as the scenario says."""
+        """Before the first step: what the car will know if it starts just as the scenario says."""
         return self._observation(self.gps.reading_m(0.0, 0.0))
 
     def _observation(self, fix_m: float | None) -> Observation:
@@ -55,7 +55,7 @@ class Sensors:
             odometer_m=self._odometer_origin_m + state.odometer_m,
             lights=self._feed.signals(state.time_s, state.position_m, self._lines_behind),
             fix_age_s=state.time_s - self.gps.fix_s,
-            lead=self._range.reading(state, self._world.lead(self._place)),
+            lead=self._range.reading(state, self._world.lead()),
         )
 
     def _drop_lights_behind(self, fresh_fix_m: float | None) -> None:

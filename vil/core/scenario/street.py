@@ -49,16 +49,28 @@ Edge = Annotated[str, BeforeValidator(_as_text), Field(min_length=1, max_length=
 Edges = Annotated[tuple[Edge, ...], BeforeValidator(_edge_list), Field(max_length=10_000)]
 
 
+class StreetFleet(Section):
+    """The city's own cars that an agent drives round ours. They are `sim` cars with our car's keys."""
+
+    agent: str = Field(min_length=1, max_length=4096)
+    share: float = Field(ge=0, le=1)
+    before_s: float = Field(default=180.0, ge=0, le=86_400)
+    """Cars are equipped from so long before our car departs."""
+
+
 class Street(Section):
     sumo: File
     """A `.sumocfg`."""
     additional: Annotated[tuple[File, ...], BeforeValidator(_file_list)] = ()
     """More of SUMO's additional files, loaded after the configuration's own."""
     edges: Edges = ()
+    start_m: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    """How far along the first edge the route begins."""
     depart_s: Annotated[float, BeforeValidator(_clock), Field(ge=0, le=1e9)] | None = None
     """On SUMO's clock. Without it, the seed picks one."""
     warm_up_s: float | None = Field(default=None, ge=0, le=1e9)
     """For how long the city runs before that. Without it, it runs from the configuration's own `begin`."""
+    fleet: StreetFleet | None = None
     elevation: tuple[tuple[float, float], ...] = ()
     """Points (at_m, height_m) to use in place of the network's heights."""
     give_way: tuple[tuple[float, bool], ...] = ()

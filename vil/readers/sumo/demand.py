@@ -1,6 +1,7 @@
 """What a city's route files say of its traffic: when there is any, and how hard its drivers can brake."""
 
 import math
+import random
 from collections.abc import Iterable
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
@@ -11,6 +12,9 @@ from vil.readers.sumo.config import SumoConfig
 _DAY_S = 86_400.0
 _SLACK_S = 300.0
 """So long before the first departure or after the last, the street still counts as in use."""
+_FILLING_S = 300.0
+_SLOW_MPS, _SHORTEST_TRIP_S = 4.0, 300.0
+"""A trip at this speed is as long as any that is expected."""
 _CAR_MPS2 = 9.0
 _EMERGENCY_MPS2 = {
     **dict.fromkeys(("truck", "trailer", "bus", "coach", "tram", "bicycle", "scooter"), 7.0),
@@ -28,6 +32,14 @@ class Demand:
     latest_s: float
     """Our car may depart from the one until before the other."""
     brake_max_mps2: float
+
+    def picked_departure_s(self, chance: random.Random, length_m: float, within_s: float) -> float:
+        """A whole second once the roads have filled, with time for the trip, as far as the demand lasts."""
+        third_s = max(self.until_s - self.from_s, 0.0) / 3
+        first_s = self.from_s + min(_FILLING_S, third_s)
+        trip_s = max(length_m / _SLOW_MPS, _SHORTEST_TRIP_S)
+        last_s = min(self.until_s - min(trip_s, third_s), self.from_s + within_s)
+        return min(max(round(chance.uniform(first_s, max(last_s, first_s))), self.earliest_s), self.latest_s)
 
 
 def read_demand(config: SumoConfig, elements: Iterable[Element]) -> Demand:

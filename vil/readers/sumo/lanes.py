@@ -11,7 +11,7 @@ from vil.readers.sumo.routing import Leg, inner_lanes, open_connections, open_la
 
 _SHORTEST_SLOPE_M = 5.0
 """Heights are stored to the centimetre, so a shorter piece of road has no slope worth the name."""
-_STEEPEST = 0.25
+STEEPEST = 0.25
 _SAME_SLOPE = 1e-3
 
 
@@ -89,7 +89,7 @@ def _extend(points: list[tuple[float, float]], at_m: float, height_m: float) -> 
     """A step in the data, as at a bridge, is spread out. A point on the last slope only lengthens it."""
     if points:
         last_m, last_height_m = points[-1]
-        slope = clipped((height_m - last_height_m) / (at_m - last_m), -_STEEPEST, _STEEPEST)
+        slope = clipped((height_m - last_height_m) / (at_m - last_m), -STEEPEST, STEEPEST)
         height_m = last_height_m + slope * (at_m - last_m)
         if len(points) > 1:
             before_m, before_height_m = points[-2]

@@ -1,18 +1,22 @@
 """All that a run needs to know of a street before SUMO starts. It is read once, and then cached."""
 
+import contextlib
 import functools
 import itertools
 import json
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from vil.core.agent import GiveWayLine
 from vil.errors import InputError
+from vil.kinematics import clipped
 from vil.readers.sumo import lanes, routing
 from vil.readers.sumo.config import SumoConfig
 from vil.readers.sumo.demand import Demand, read_demand
@@ -24,6 +28,7 @@ from vil.system.files import cached_text
 
 _STOP_SIGNS, _SIGNS, _GIVES_WAY = set("sw"), set("swm=o"), set("m=Zgo")
 """SUMO's letters for links without right of way."""
+_LEAST_M = 0.05
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,36 @@ class CityRoute:
     def length_m(self) -> float:
         return self.pieces[-1].to_m
 
+    def starting_at(self, start_m: float) -> "CityRoute":
+        """Measured from a place on the first edge, which then begins before 0 m."""
+        start_m = clipped(start_m, 0.0, max(self.pieces[0].to_m - _LEAST_M, 0.0))
+
+        def moved(at_m: float) -> float:
+            return round(at_m - start_m, 3)
+
+        heights = [(moved(at_m), height_m) for at_m, height_m in self.elevation if moved(at_m) > 0]
+        if heights:
+            heights.insert(0, (0.0, round(float(np.interp(start_m, *np.transpose(self.elevation))), 6)))
+        return replace(
+            self,
+            pieces=tuple(replace(x, from_m=moved(x.from_m), to_m=moved(x.to_m)) for x in self.pieces),
+            elevation=tuple(heights),
+            signals=tuple(replace(x, at_m=moved(x.at_m), waits_at_m=moved(x.waits_at_m)) for x in self.signals),
+            give_way=tuple(replace(line, at_m=moved(line.at_m)) for line in self.give_way),
+            signs_m=tuple(map(moved, self.signs_m)),
+            crossings_m=tuple(map(moved, self.crossings_m)),
+        )
+
+
+class Survey(NamedTuple):
+    """What one pass over a city's files gives."""
+
+    programs: SignalPrograms
+    demand: Demand
+    limits_vary: bool
+    cars_mps: dict[str, float]
+    """The limit for cars alone, on each type of edge that has one."""
+
 
 def read_layout(config: SumoConfig, edges: Sequence[str], *, ends_only: bool = False) -> CityRoute:
     """With `ends_only`, the route is the fastest from the first of `edges` to the second."""
@@ -71,6 +106,31 @@ def read_layout(config: SumoConfig, edges: Sequence[str], *, ends_only: bool = F
         return _read(config, edges, ends_only)
 
 
+def lay_route(config: SumoConfig, edges: tuple[str, ...]) -> CityRoute:
+    """As `read_layout`, for a fleet's routes, which are too many to be worth a file each."""
+    return _laid(config, config.digest, edges)
+
+
+def survey(config: SumoConfig) -> Survey:
+    return _survey(config, config.digest)
+
+
+def signals_without_plan(config: SumoConfig) -> tuple[str, ...]:
+    """Those that have a link for cars whose timing can be known only by watching it."""
+    programs, watched = survey(config).programs, set()
+    for signal in read_network(config.network).getTrafficLights():
+        for lane, _, link in signal.getConnections():
+            with contextlib.suppress(LookupError, ValueError):  # A route over that link is refused.
+                if lane.allows(routing.VEHICLE_CLASS) and not programs.of_link(signal.getID(), link).has_plan:
+                    watched.add(signal.getID())
+    return tuple(sorted(watched))
+
+
+@functools.lru_cache(maxsize=1024)
+def _laid(config: SumoConfig, digest: str, edges: tuple[str, ...]) -> CityRoute:
+    return _read(config, edges, ends_only=False)
+
+
 @functools.cache
 def _source_digest() -> str:
     return digest.of_paths([Path(__file__).parent])
@@ -82,7 +142,7 @@ def _parsed(text: str) -> CityRoute:
 
 
 def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> CityRoute:
-    programs, demand, tags, cars_mps = _survey(config, config.digest)
+    programs, demand, limits_vary, cars_mps = survey(config)
     net = read_network(config.network)
     edges = routing.fastest_route(net, *names) if ends_only else routing.named_edges(net, names, "street.edges")
     through_junctions = not is_true(config.options.get("no-internal-links"))
@@ -108,13 +168,12 @@ def _read(config: SumoConfig, names: Sequence[str], ends_only: bool) -> CityRout
         tuple(signs_m),
         tuple(junction.crossing_m for junction in junctions if junction.crossing_m is not None),
         demand,
-        limits_vary=bool(tags & {"variableSpeedSign", "calibrator"}),
+        limits_vary,
     )
 
 
 @functools.lru_cache(maxsize=1)
-def _survey(config: SumoConfig, digest: str) -> tuple[SignalPrograms, Demand, set[str], dict[str, float]]:
-    """One pass over the files gives the signals, the demand, the kinds of thing, and limits for cars alone."""
+def _survey(config: SumoConfig, digest: str) -> Survey:
     programs, tags, cars_mps = SignalPrograms(is_true(config.options.get("tls.all-off"))), set(), {}
 
     def elements() -> Iterator[Element]:
@@ -125,7 +184,8 @@ def _survey(config: SumoConfig, digest: str) -> tuple[SignalPrograms, Demand, se
                 cars_mps[element.get("id", "")] = float(limit.attrib["speed"])
             yield element
 
-    return programs, read_demand(config, elements()), tags, cars_mps
+    demand = read_demand(config, elements())
+    return Survey(programs, demand, bool(tags & {"variableSpeedSign", "calibrator"}), cars_mps)
 
 
 def _signal_link(junction: lanes.Junction, programs: SignalPrograms) -> SignalLink:

@@ -77,7 +77,9 @@ def route_line(net: Any, layout: CityRoute) -> tuple[Array, Array]:
         points.append((1 - changed) * along_lane(first, shares) + changed * along_lane(last, shares))
         at_m.append(piece.from_m + shares * length_m)
     rising_m, kept = np.unique(np.concatenate(at_m).round(2), return_index=True)
-    return rising_m, np.concatenate(points)[kept]
+    from_start_m = np.append(0.0, rising_m[rising_m > 0])
+    axes = np.concatenate(points)[kept].T
+    return from_start_m, np.column_stack([np.interp(from_start_m, rising_m, axis) for axis in axes])
 
 
 def along_lane(lane: Any, shares: Array) -> Array:

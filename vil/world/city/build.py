@@ -1,4 +1,4 @@
-"""What SUMO is told of our car."""
+"""What SUMO is told of the cars that agents drive."""
 
 import math
 from pathlib import Path
@@ -10,7 +10,7 @@ from vil.kinematics import GRAVITY_MPS2
 from vil.readers.sumo.routing import VEHICLE_CLASS
 from vil.readers.sumo.simulator import STEP_S
 
-OUR_CAR = "vil"
+OUR_CAR, FLEET_TYPE = "vil", "vil.fleet"
 _ENTRY_GAP_M = 2.5
 _SEEN_AT_REST_M = 3.0
 _LAUNCH_MPS2 = 1.5
@@ -47,17 +47,20 @@ class Build(NamedTuple):
         """SUMO's driver picks an acceleration that it could hold for this long, and then still stop in time."""
         return round(max(1.5 + self.late_s, math.sqrt(2 * _SEEN_AT_REST_M / self.accel_mps2)), 1)
 
-    def write_type(self, path: Path) -> Path:
+    def write_types(self, path: Path) -> Path:
+        """SUMO may teleport a fleet's car out of a jam, as it may any other, but never ours."""
         attributes = {
-            **{"id": OUR_CAR, "vClass": VEHICLE_CLASS, "length": self.length_m, "minGap": _ENTRY_GAP_M},
+            **{"vClass": VEHICLE_CLASS, "length": self.length_m, "minGap": _ENTRY_GAP_M},
             **{"carFollowModel": "Krauss", "sigma": 0, "tau": self.foresight_s, "actionStepLength": STEP_S},
             **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
             **{"apparentDecel": self.hardest_mps2, "speedFactor": 1, "speedDev": 0},
             **{"jmTimegapMinor": 1 + self.late_s, "jmStoplineGap": 0.1},
-            **{"lcCooperativeSpeed": 0, "lcOpposite": 0, "timeToTeleport": -1, "collisionMinGapFactor": 0},
+            **{"lcCooperativeSpeed": 0, "lcOpposite": 0, "collisionMinGapFactor": 0},
         }
         root = Element("additional")
-        kind = SubElement(root, "vType", {key: str(value) for key, value in attributes.items()})
+        texts = {key: str(value) for key, value in attributes.items()}
+        SubElement(root, "vType", texts, id=FLEET_TYPE)
+        kind = SubElement(root, "vType", texts, id=OUR_CAR, timeToTeleport="-1")
         for device in _DEVICES_THAT_DRIVE:
             SubElement(kind, "param", key=f"has.{device}.device", value="false")
         ElementTree(root).write(path, encoding="utf-8")

@@ -1,13 +1,14 @@
-"""Finds who touches our car, other than the car ahead."""
+"""Finds who touches a controlled car, other than the car ahead."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vil.kinematics import Array
-from vil.world.city.build import OUR_CAR
 from vil.world.city.double import Double
+from vil.world.city.neighbours import Occupants
 
 
 class Contact(NamedTuple):
@@ -50,52 +51,55 @@ def overlap(one: Array, other: Array) -> bool:
     return bool(((ours.max(axis=0) > theirs.min(axis=0)) & (theirs.max(axis=0) > ours.min(axis=0))).all())
 
 
+def found_by_sumo(sumo: Any) -> dict[str, list[Contact]]:
+    """In the last step, for both parties, by name."""
+    found: dict[str, list[Contact]] = {}
+    for hit in sumo.simulation.getCollisions():
+        usual = "Hit from behind by" if hit.type == "collision" else "Side collision with"
+        suffered, caused = (_SUMOS_KINDS.get(hit.type, kind) for kind in (usual, "Collision with"))
+        found.setdefault(hit.victim, []).append(Contact(suffered, hit.collider, hit.colliderSpeed))
+        found.setdefault(hit.collider, []).append(Contact(caused, hit.victim, hit.victimSpeed))
+    return found
+
+
+@functools.cache  # A process holds one network.
+def _foe_lanes(sumo: Any, lane: str) -> tuple[str, ...]:
+    return tuple(sumo.lane.getInternalFoes(lane)) if lane.startswith(":") else ()
+
+
 class Contacts:
     """SUMO checks junctions only if the configuration says so, and to switch that on would change the city."""
 
-    def __init__(self, sumo: Any, double: Double) -> None:
-        self._sumo, self._double = sumo, double
-        self._foe_lanes: dict[str, tuple[str, ...]] = {}
+    def __init__(self, sumo: Any, double: Double, occupants: Occupants) -> None:
+        self._sumo, self._double, self._occupants = sumo, double, occupants
         self._foes: set[str] = set()
         """Those seen on a lane that meets ours while we have been in this junction. Their rear may still be."""
 
-    def found_by_sumo(self) -> list[Contact]:
-        found = []
-        for hit in self._sumo.simulation.getCollisions():
-            if hit.victim == OUR_CAR:
-                usual = "Hit from behind by" if hit.type == "collision" else "Side collision with"
-                found.append(Contact(_SUMOS_KINDS.get(hit.type, usual), hit.collider, hit.colliderSpeed))
-            elif hit.collider == OUR_CAR:
-                found.append(Contact(_SUMOS_KINDS.get(hit.type, "Collision with"), hit.victim, hit.victimSpeed))
-        return found
-
     def in_junction(self) -> list[Contact]:
         """The cars and walkers on other paths through a junction whose bodies overlap ours."""
+        sumo, double = self._sumo, self._double
         if not (lanes := self._lanes_across()):
             self._foes.clear()
             return []
-        sumo = self._sumo
-        self._foes.update(*map(sumo.lane.getLastStepVehicleIDs, lanes))
-        self._foes.discard(OUR_CAR)
-        # Once the bumper is out of the junction, a walker can only stray into our side.
-        edges = {lane.rpartition("_")[0] for lane in lanes if self._double.track.path[0].name.startswith(":")}
+        self._foes.update(*map(self._occupants.__getitem__, lanes))
+        self._foes.discard(double.name)
         others = [(IN_A_JUNCTION, sumo.vehicle, name) for name in sorted(self._foes)]
-        others += [
-            (WALKER, sumo.person, x) for edge in sorted(edges) for x in sumo.edge.getLastStepPersonIDs(edge)
-        ]
-        bumper = sumo.vehicle.getPosition(OUR_CAR)
+        # Once the bumper is out of the junction, a walker can only stray into our side.
+        if double.track.path[0].name.startswith(":") and sumo.person.getIDCount():
+            edges = sorted({lane.rpartition("_")[0] for lane in lanes})
+            others += [(WALKER, sumo.person, x) for edge in edges for x in sumo.edge.getLastStepPersonIDs(edge)]
+        bumper = sumo.vehicle.getPosition(double.name)
         touched = (other for other in others if self._touches(bumper, *other[1:]))
         return [Contact(kind, name, domain.getSpeed(name)) for kind, domain, name in touched]
 
-    def _lanes_across(self) -> list[str]:
-        double, lanes = self._double, list[str]()
-        for lane in (double.track.path[0], *double.track.trail[:-5:-1]):
-            if lane.name.startswith(":"):
-                if lane.name not in self._foe_lanes:
-                    self._foe_lanes[lane.name] = self._sumo.lane.getInternalFoes(lane.name)
-                lanes += self._foe_lanes[lane.name]
-            if lane.from_m < double.position_m - double.build.length_m:
-                break
+    def _lanes_across(self) -> tuple[str, ...]:
+        track, rear_m = self._double.track, self._double.position_m - self._double.build.length_m
+        lanes = _foe_lanes(self._sumo, track.path[0].name)
+        if track.path[0].from_m >= rear_m:
+            for lane in track.trail[:-5:-1]:
+                lanes += _foe_lanes(self._sumo, lane.name)
+                if lane.from_m < rear_m:
+                    break
         return lanes
 
     def _touches(self, bumper: tuple[float, float], domain: Any, name: str) -> bool:
@@ -104,4 +108,4 @@ class Contacts:
             is_near = math.dist(bumper, domain.getPosition(name)) < reach_m
         except self._sumo.TraCIException:  # It has arrived.
             return False
-        return is_near and overlap(outline(self._sumo.vehicle, OUR_CAR), outline(domain, name))
+        return is_near and overlap(outline(self._sumo.vehicle, self._double.name), outline(domain, name))

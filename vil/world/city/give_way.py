@@ -1,17 +1,22 @@
-"""Turns the verdicts of SUMO's driver into a line that our car must not yet pass.
+"""Turns the verdicts of SUMO's driver into a line that a controlled car must not yet pass.
 
-The rules of the road are all SUMO's. What is here only bridges the time that a real car takes to obey.
+Who goes first is SUMO's to say. A real car obeys late and cannot stop on the spot, so this adds what SUMO's
+driver has no need of: a sign binds from afar, a turn's line shows during the red before it, and a change of
+mind that comes too late is passed over.
 """
 
 import math
+from collections.abc import Mapping
 
 from vil.core.cars import OtherCar
 from vil.kinematics import stopping_distance_m
 from vil.readers.sumo.layout import CityRoute
 from vil.readers.sumo.simulator import STEP_S
 from vil.world.city.build import Build
-from vil.world.city.double import MIN_GAP_M, Rules, Verdict
-from vil.world.city.simulation import Seen
+from vil.world.city.double import MIN_GAP_M, Order, Rules, Verdict
+from vil.world.city.lookout import Look
+from vil.world.city.signals import IN_SIGHT_M, Halt, LightsAhead
+from vil.world.sources import LightSource
 
 _SAME_PLACE_M = 1.1
 """SUMO's driver stops up to a metre short of a line."""
@@ -21,27 +26,31 @@ _EASING_MPS2, _NEAR_M = -0.1, 12.0
 """A line first shows once SUMO's driver brakes so hard for it, or once it is so near."""
 _AGENT_STEP_S, _MARGIN_M = 1.0, 1.0
 """A line is early enough if an agent that is so slow to react can stop before it."""
-_IN_SIGHT_M = 150.0
 _QUICK_STEP_S, _LEAST_GAP_M = 0.2, 0.5
 _HALTED_MPS, _ROLLING_MPS, _PATIENCE_S = 0.1, 1.0, 2.0
+_NEAR_STEPS, _FAR_STEPS = 2, 5
+"""From one verdict to the next: near a line, and elsewhere, where it is as often as SUMO's drivers decide."""
 
 
 class RightOfWay:
-    """Of one car. It is told of each of SUMO's steps.
+    """Of one car. For a step it gives an `order`, and is then told what SUMO's driver has made of that.
 
     Attributes:
         line_m: Where the car must stop for now. It is infinite while the way is free.
-        is_waiting: Whether it has stood for a while before a line that SUMO's driver would go up to.
     """
 
-    def __init__(self, layout: CityRoute, build: Build, others_brake_mps2: float) -> None:
+    def __init__(
+        self, layout: CityRoute, lights: Mapping[float, LightSource], build: Build, others_brake_mps2: float
+    ) -> None:
         self._lines, self._signs_m = list(layout.give_way), list(layout.signs_m)
         self._waits_m = {signal.at_m: signal.waits_at_m for signal in layout.signals}
-        self._build, self._others_brake_mps2 = build, others_brake_mps2
+        self._lights, self._build, self._others_brake_mps2 = LightsAhead(lights), build, others_brake_mps2
         self.line_m = self._held_m = self._sign_m = math.inf
         self._binding_m = math.inf
         """The last place at which it was shown in time for any agent. To pass that is a collision."""
-        self._is_committed, self.is_waiting, self._moved_s = False, False, 0.0
+        self._halt, self._rules, self._is_committed = Halt(), Rules.ALL, False
+        self._still_from_s = math.inf
+        """Since when it has stood before a line that SUMO's driver would go up to."""
 
     def lead(self, position_m: float, car: OtherCar | None) -> OtherCar | None:
         """The line or the car ahead, whichever could make ours stop sooner.
@@ -56,56 +65,61 @@ class RightOfWay:
         """Whether the car can no longer stop before the line that is shown."""
         return self._stop_m(position_m, speed_mps, STEP_S) > self.line_m
 
-    def rules(self, position_m: float, speed_mps: float, red_m: float) -> Rules:
-        """What SUMO's driver is to mind. `red_m` is the first light that is not green."""
-        if self._is_committed:
-            return Rules.COMMITTED
-        looks_m = position_m + _LOOKS_FROM_M + speed_mps * self._build.late_s
-        near_m = min(looks_m, red_m - _SAME_PLACE_M)
-        is_near = any(line.at_m < near_m and not line.full_stop for line in self._lines[:1])
-        return Rules.LOOKING if is_near else Rules.ALL
+    def steps_to_next_order(self, position_m: float, speed_mps: float) -> int:
+        line_m = min(self.line_m, self._lines[0].at_m) if self._lines else self.line_m
+        is_near = line_m < self._stop_m(position_m, speed_mps, self._build.foresight_s) + _NEAR_M
+        return _NEAR_STEPS if is_near else _FAR_STEPS
 
-    def step(
-        self,
-        time_s: float,
-        position_m: float,
-        speed_mps: float,
-        seen: Seen,
-        red_m: float,
-        is_red: bool,
-        rules: Rules,
+    def order(self, time_s: float, position_m: float, speed_mps: float) -> Order:
+        """For the step that ends at this time, place and speed."""
+        looks_m = position_m + _LOOKS_FROM_M + speed_mps * self._build.late_s
+        near_m = min(looks_m, self._halt.at_m - _SAME_PLACE_M)
+        is_near = bool(self._lines) and self._lines[0].at_m < near_m and not self._lines[0].full_stop
+        if self._is_committed:
+            self._rules = Rules.COMMITTED
+        elif is_near or self._lights.may_be_passed(time_s - STEP_S, position_m, speed_mps):
+            self._rules = Rules.LOOKING
+        else:
+            self._rules = Rules.ALL
+        return Order(self._rules, roll_up=time_s > self._still_from_s + _PATIENCE_S)
+
+    def take(
+        self, time_s: float, position_m: float, speed_mps: float, car: OtherCar | None, look: Look
     ) -> None:
-        """`red_m` is the first light that is not green, and may be yellow. To stop there is the agent's job."""
-        car = seen.car_ahead
+        """After that step. To stop at a light is the agent's own job."""
+        self._halt = halt = self._lights.halt(time_s, position_m)
         while self._lines and self._lines[0].at_m < position_m:
             del self._lines[0]
             self._is_committed = False
         if self._stop_m(position_m, speed_mps, STEP_S) > self._binding_m:
             return  # SUMO's driver goes on once it cannot stop, which makes the way no freer.
-        if seen.verdict is not None:
-            minded_m = math.inf if rules is Rules.LOOKING else red_m
-            self._held_m = self._obstacle_m(position_m, seen.verdict, car, minded_m)
-            if self._is_too_late_to_give_way(self._held_m, position_m, speed_mps):
-                self._is_committed, self._held_m = True, math.inf
-            self._sign_m = self._next_sign_m(position_m, speed_mps, seen.verdict)
+        if look.verdict is not None:
+            self._judge(position_m, speed_mps, car, look.verdict)
         # Oncoming cars that wait for the same green show no sign of coming until then.
-        beyond_red_m = self._waits_m.get(red_m, math.inf) if is_red else math.inf
-        self.line_m = min(self._held_m, self._sign_m, seen.wait_m, beyond_red_m)
+        wait_m = min(look.wait_m, self._waits_m[halt.at_m] if halt.is_red else math.inf)
+        self.line_m = min(self._held_m, self._sign_m, wait_m)
         is_shown = self.lead(position_m, car) is not car
+        self._binding_m = self._bound_m(position_m, speed_mps) if is_shown else math.inf
+        waits = is_shown and speed_mps < _HALTED_MPS and self.line_m < min(wait_m, position_m + _NEAR_M)
+        self._still_from_s = min(self._still_from_s, time_s) if waits else math.inf
+
+    def _judge(self, position_m: float, speed_mps: float, car: OtherCar | None, verdict: Verdict) -> None:
+        minded_m = math.inf if self._rules is Rules.LOOKING else self._halt.at_m
+        self._held_m = self._obstacle_m(position_m, verdict, car, minded_m)
+        if self._is_too_late_to_give_way(self._held_m, position_m, speed_mps):
+            self._is_committed, self._held_m = True, math.inf
+        self._sign_m = self._next_sign_m(position_m, speed_mps, verdict)
+
+    def _bound_m(self, position_m: float, speed_mps: float) -> float:
         needed_m = self._stop_m(position_m, speed_mps, _AGENT_STEP_S + self._build.late_s) + _MARGIN_M
-        if self.line_m > min(needed_m, self._binding_m):
-            self._binding_m = self.line_m
-        self._binding_m = min(self._binding_m, self._sign_m) if is_shown else math.inf
-        may_roll_up = is_shown and self.line_m < min(seen.wait_m, beyond_red_m, position_m + _NEAR_M)
-        if speed_mps >= _HALTED_MPS or not may_roll_up:
-            self._moved_s = time_s
-        self.is_waiting = time_s > self._moved_s + _PATIENCE_S
+        is_in_time = self.line_m > min(needed_m, self._binding_m)
+        return min(self.line_m if is_in_time else self._binding_m, self._sign_m)
 
     def _next_sign_m(self, position_m: float, speed_mps: float, verdict: Verdict) -> float:
         """A sign is seen from afar, and binds until SUMO's driver has found the way free beyond it."""
         while self._signs_m and self._signs_m[0] < max(position_m, verdict.free_to_m):
             del self._signs_m[0]
-        sight_m = position_m + (_IN_SIGHT_M if speed_mps > _ROLLING_MPS else _NEAR_M)
+        sight_m = position_m + (IN_SIGHT_M if speed_mps > _ROLLING_MPS else _NEAR_M)
         return next((at_m for at_m in self._signs_m[:1] if at_m < sight_m), math.inf)
 
     def _obstacle_m(self, position_m: float, verdict: Verdict, car: OtherCar | None, red_m: float) -> float:

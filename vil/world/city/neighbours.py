@@ -1,24 +1,36 @@
-"""The cars ahead of ours on its own lanes, and the time lost by those behind.
+"""The cars ahead of a controlled one on its own lanes, and the time lost by those behind.
 
 SUMO's own `getLeader` also names cars that cross a junction, even beyond a red light, so the lanes are read.
 """
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from vil.core.cars import OtherCar
-from vil.world.city.build import OUR_CAR
 from vil.world.city.double import MIN_GAP_M, Double
 from vil.world.city.track import Lane
 
 _FOLLOWS_WITHIN_M = 100.0
 
 
+class Occupants(dict[str, tuple[str, ...]]):
+    """The vehicles on each lane, from its start on. SUMO is asked once for all cars, so clear it each step."""
+
+    def __init__(self, sumo: Any) -> None:
+        self._listed = sumo.lane.getLastStepVehicleIDs
+
+    def __missing__(self, lane: str) -> tuple[str, ...]:
+        self[lane] = self._listed(lane)
+        return self[lane]
+
+
 class CarsAhead:
-    def __init__(self, sumo: Any, double: Double) -> None:
-        self._sumo, self._vehicle, self._double = sumo, sumo.vehicle, double
+    """A controlled car is seen as it truly is, and not as its double."""
+
+    def __init__(self, sumo: Any, double: Double, occupants: Occupants, doubles: Mapping[str, Double]) -> None:
+        self._vehicle, self._double, self._occupants, self._doubles = sumo.vehicle, double, occupants, doubles
         self._has_sublanes = float(sumo.simulation.getOption("lateral-resolution")) > 0
         self._known: dict[str, tuple[int, float]] = {}
         """Each car's number and length."""
@@ -28,31 +40,33 @@ class CarsAhead:
     def nearest(self) -> OtherCar | None:
         """After each step. A car that turns off stays ahead while SUMO has our car follow it."""
         name, car = next(self._on_path(), ("", None))
-        if self._nearest not in ("", name):
-            leader, gap_m = self._vehicle.getLeader(OUR_CAR) or ("", 0.0)
+        if self._nearest != name and self._nearest:
+            leader, gap_m = self._vehicle.getLeader(self._double.name) or ("", 0.0)
             if leader == self._nearest and gap_m > 0:
                 name, car = leader, self._car(leader, self._double.position_m + MIN_GAP_M + gap_m)
         self._nearest = name
-        if self._double.on_path:  # To overtake one that moves takes a speed which the agent may not choose.
-            self._double.allow_opposite_lane(
-                car is not None and not car.speed_mps and self._vehicle.isStopped(name)
-            )
         return car
+
+    def is_behind_a_parked_one(self) -> bool:
+        return bool(self._nearest and self._vehicle.isStopped(self._nearest))
 
     def several(self, most: int) -> list[OtherCar]:
         return [car for _, car in itertools.islice(self._on_path(), most)]
 
     def _on_path(self) -> Iterator[tuple[str, OtherCar]]:
-        """SUMO lists a lane's cars from its start on."""
+        own = self._double.name
         for lane in self._double.track.path if self._double.on_path else ():
-            names = self._sumo.lane.getLastStepVehicleIDs(lane.name)
-            for name in names[names.index(OUR_CAR) + 1 :] if OUR_CAR in names else names:
+            names = self._occupants[lane.name]
+            for name in names[names.index(own) + 1 :] if own in names else names:
                 if not (self._has_sublanes and self._is_beside(name)):
                     yield name, self._car(name, self._rear_m(name, lane))
 
     def _car(self, name: str, rear_m: float) -> OtherCar:
         number, length_m = self._known[name]
-        return OtherCar(number, rear_m, self._vehicle.getSpeed(name), length_m)
+        if (double := self._doubles.get(name)) is None:
+            return OtherCar(number, rear_m, self._vehicle.getSpeed(name), length_m)
+        true_m = rear_m + double.true_m - double.position_m
+        return OtherCar(number, max(true_m, min(rear_m, self._joined_m[name])), double.true_mps, length_m)
 
     def _rear_m(self, name: str, lane: Lane) -> float:
         """Of the part of a car that is on our path. One that turns in has its rear in another street."""
@@ -75,9 +89,9 @@ class CarsAhead:
         return -math.inf
 
     def _is_beside(self, name: str) -> bool:
-        vehicle = self._vehicle
-        apart_m = abs(vehicle.getLateralLanePosition(name) - vehicle.getLateralLanePosition(OUR_CAR))
-        return bool(apart_m > (vehicle.getWidth(name) + vehicle.getWidth(OUR_CAR)) / 2)
+        vehicle, own = self._vehicle, self._double.name
+        apart_m = abs(vehicle.getLateralLanePosition(name) - vehicle.getLateralLanePosition(own))
+        return bool(apart_m > (vehicle.getWidth(name) + vehicle.getWidth(own)) / 2)
 
 
 class Followers:
@@ -105,7 +119,7 @@ class Followers:
         from_m = position_m - _FOLLOWS_WITHIN_M
         for lane in (self._double.track.path[0], *reversed(self._double.track.trail)):
             for name in self._sumo.lane.getLastStepVehicleIDs(lane.name):
-                new = name != OUR_CAR and name not in self.losses_s
+                new = name != self._double.name and name not in self.losses_s
                 if new and from_m <= lane.at_m(vehicle.getLanePosition(name)) < position_m:
                     self._first_loss_s[name], self.losses_s[name] = vehicle.getTimeLoss(name), 0.0
             if lane.from_m < from_m:

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ from vil.world.sources import LightSource
 
 _LONGEST_RED_S = 180.0
 """What the time-out allows for a light whose program sets no bound."""
+IN_SIGHT_M = 150.0
+"""From so far off, a driver minds a light or a sign."""
+_GREEN_SOON_S, _MOVING_MPS = 5.0, 1.0
 
 
 class SignalState(NamedTuple):
@@ -40,14 +44,13 @@ def as_fixed_time(line: SignalLink, phase: int, ends_s: float) -> Light:
 class WatchedSignal(LightSource):
     """It shows what SUMO has been seen to show, so each change comes one step late, and its bounds with it."""
 
-    def __init__(self, line: SignalLink, states: list[SignalState], origin_s: float) -> None:
-        """`states` grows as the city runs. `origin_s` is the run's start on SUMO's clock."""
+    def __init__(self, line: SignalLink, states: list[SignalState], clock_s: Callable[[], float]) -> None:
+        """`states` grows as the city runs, and `clock_s` is SUMO's. The car's run starts now."""
         self._line, self._program, self._states = line, line.program, states
         self.yellow_s = line.program.yellow_s
-        self._origin_s = origin_s - STEP_S
+        self._clock_s, self._origin_s = clock_s, clock_s() - STEP_S
         self._before_the_run = len(self._states)
-        self.reached_s = 0.0
-        """How far the city has run. Infinite once it is closed."""
+        self._is_closed = False
 
     def shows(self, time_s: float) -> tuple[Shown, float]:
         state, until_s = self._state(time_s)
@@ -71,7 +74,7 @@ class WatchedSignal(LightSource):
         return RedStatistics.seen_in(self.history(span_s), longest_s)
 
     def close(self) -> None:
-        self.reached_s = math.inf
+        self._is_closed = True
 
     def _state(self, time_s: float) -> tuple[SignalState, float]:
         """The state at a time, and a later time before which it does not change."""
@@ -81,10 +84,11 @@ class WatchedSignal(LightSource):
             after = max(bisect.bisect_right(states, clock_s, key=lambda state: state.time_s), 1)
         if after < len(states):
             until_s = round(states[after].time_s - origin_s, 3)
-        elif math.isinf(self.reached_s):
+        elif self._is_closed:
             until_s = math.inf
         else:  # The next step may bring a change.
-            until_s = ((max(self.reached_s, time_s) + 1e-6) // STEP_S + 1) / STEPS_PER_S
+            reached_s = self._clock_s() - STEP_S - origin_s
+            until_s = ((max(reached_s, time_s) + 1e-6) // STEP_S + 1) / STEPS_PER_S
         return states[after - 1], until_s
 
     def _message(self, state: SignalState, time_s: float) -> Signal:
@@ -100,3 +104,38 @@ class WatchedSignal(LightSource):
         max_s = round(start_s + phase.max_s + most_later_s, 3)
         ends_s = (end_s if math.isfinite(end_s) else None for end_s in (min_s, (min_s + max_s) / 2, max_s))
         return Signal(at_m, None, shown, None, next(ends_s), next(ends_s), next(ends_s))
+
+
+class Halt(NamedTuple):
+    """The first light in sight that is not green."""
+
+    at_m: float = math.inf
+    is_red: bool = False
+
+
+class LightsAhead:
+    """Those of one car, as SUMO's driver meets them."""
+
+    def __init__(self, lights: Mapping[float, LightSource]) -> None:
+        self._ahead = list(lights.items())
+
+    def halt(self, time_s: float, position_m: float) -> Halt:
+        """During the step that has just ended."""
+        while self._ahead and self._ahead[0][0] < position_m:
+            del self._ahead[0]
+        for at_m, light in self._ahead:
+            if at_m >= position_m + IN_SIGHT_M:
+                break
+            phase, _ = light.shows(time_s if isinstance(light, WatchedSignal) else time_s - STEP_S)
+            if phase != "green":
+                return Halt(at_m, phase == "red")
+        return Halt()
+
+    def may_be_passed(self, time_s: float, position_m: float, speed_mps: float) -> bool:
+        """An agent may go on at a yellow, or time its arrival for the green. SUMO's driver never would."""
+        at_m, light = next((ahead for ahead in self._ahead if ahead[0] >= position_m), (math.inf, None))
+        if light is None or not speed_mps or at_m > position_m + _GREEN_SOON_S * max(speed_mps, _MOVING_MPS):
+            return False
+        told = light.tells(time_s)[0]
+        ends_soon = (told.max_end_s or math.inf) < time_s + _GREEN_SOON_S
+        return told.phase == "yellow" or (told.phase == "red" and ends_soon)

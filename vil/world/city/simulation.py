@@ -1,33 +1,33 @@
-"""The city inside SUMO's own process. It is SUMO alone until our car enters."""
+"""The city inside SUMO's own process. It is SUMO alone until an agent drives one of its cars."""
 
-import itertools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from vil.core.cars import OtherCar
-from vil.errors import InputError, RunAbortedError
+from vil.errors import InputError
 from vil.readers.sumo.config import SumoConfig
 from vil.readers.sumo.layout import CityRoute, SignalLink
 from vil.readers.sumo.simulator import ERRORS, STEP_S, STEPS_PER_S, Simulator
 from vil.system import plugins
 from vil.world.city.build import OUR_CAR, Build
-from vil.world.city.contacts import Contact, Contacts
-from vil.world.city.double import Double, Rules, Verdict
-from vil.world.city.neighbours import CarsAhead, Followers
+from vil.world.city.contacts import found_by_sumo
+from vil.world.city.double import Double
+from vil.world.city.entry import Entry
+from vil.world.city.lookout import Aim, Lookout, Seen
+from vil.world.city.neighbours import Followers, Occupants
 from vil.world.city.signals import SignalState
-from vil.world.city.walkers import Walkers
+from vil.world.city.speed_signs import SignLog, signed_lanes
+from vil.world.city.trips import Departure, EdgeUse, Pick, Trip, TripLog
 
 DECISION_S = 0.5
 """How often SUMO's drivers decide, unless the configuration says. Deciding is most of SUMO's work."""
-_WAIT_FOR_ROOM_S = 3600.0
-_SPARE_S = 120.0
 
 
 class WarmUp(NamedTuple):
-    """All that decides what the city is like as our car enters."""
+    """All that decides what the city is like as the first controlled car may enter."""
 
     config: SumoConfig
     digest: str
@@ -37,26 +37,28 @@ class WarmUp(NamedTuple):
     watched: tuple[str, ...]
     """The signals whose changes are noted."""
     build: Build
+    devices: tuple[tuple[str, object], ...] = ()
+    """Further options, which give vehicles SUMO's devices."""
 
     def options(self, scratch: Path) -> dict[str, object]:
         return {
             "default.action-step-length": DECISION_S,
-            **self.config.arguments(scratch, self.build.write_type(scratch / "our-car.add.xml")),
+            **self.config.arguments(scratch, self.build.write_types(scratch / "our-car.add.xml")),
             **{"begin": self.begin_s, "step-length": STEP_S, "step-method.ballistic": True},
-            **{"seed": self.seed % 2**31, "random": False},
+            **{"seed": self.seed % 2**31, "random": False, **dict(self.devices)},
             **{"threads": 1, "device.rerouting.threads": 0},  # No thread outlives a fork.
         }
 
 
-class Seen(NamedTuple):
+class Stepped(NamedTuple):
     """What one step has brought."""
 
-    car_ahead: OtherCar | None
-    verdict: Verdict | None
-    wait_m: float
-    """Where to wait for what SUMO's driver does not mind: a closed road, or a walker who is about to cross."""
-    contacts: list[Contact]
+    seen: dict[str, Seen]
     changes: list[tuple[str, SignalState]]
+    departures: list[Departure]
+    """Of the cars that are picked for the fleet."""
+    lost: list[str]
+    """The fleet's cars that SUMO has teleported, or taken off the road."""
 
 
 class Simulation:
@@ -69,6 +71,14 @@ class Simulation:
 
     def __init__(self) -> None:
         self.sumo = plugins.require("libsumo", "sumo")
+        self._occupants = Occupants(self.sumo)
+        self._doubles: dict[str, Double] = {}
+        self._lookouts: dict[str, Lookout] = {}
+        self._followers: dict[str, Followers] = {}
+        self._trips: TripLog | None = None
+        self._steps = 0
+
+    # Before the run.
 
     def load(self, warm_up: WarmUp) -> None:
         def options(scratch: Path) -> dict[str, object]:
@@ -81,92 +91,125 @@ class Simulation:
     def warm_up(self, span_s: float) -> bool:
         """Go on for at most so long. Says whether the next step is that of the departure."""
         left = round((self._warm_up.depart_s - self.time_s()) * STEPS_PER_S) - 1
-        self._run(min(left, round(span_s * STEPS_PER_S)))
+        for _ in range(min(left, round(span_s * STEPS_PER_S))):
+            self._step()
         return left <= span_s * STEPS_PER_S
 
-    def lowest_limits_mps(self, layout: CityRoute, speed_mps: float, most_s: float) -> list[float]:
-        """For each piece, while our car could be there. SUMO's driver drives it, to see how long that takes."""
-        self.enter(layout, speed_mps)
-        lowest_mps = [piece.limit_mps if piece.is_restricted else math.inf for piece in layout.pieces]
-        until_s = [most_s] * len(layout.pieces)
-        top_mps = 2 * max(piece.limit_mps for piece in layout.pieces)  # A sign may raise it.
-        for time_s in itertools.takewhile(lambda time_s: time_s < until_s[-1], itertools.count(1)):
-            self._run(STEPS_PER_S)
-            is_driving = OUR_CAR in self.sumo.vehicle.getIDList()
-            driven_m = self.sumo.vehicle.getDistance(OUR_CAR) if is_driving else math.inf
-            for i, piece in enumerate(layout.pieces):
-                if driven_m > piece.to_m:
-                    until_s[i] = min(until_s[i], 2 * time_s + _SPARE_S)
-                if piece.from_m / top_mps <= time_s <= until_s[i]:
-                    lowest_mps[i] = min(lowest_mps[i], *map(self.sumo.lane.getMaxSpeed, piece.usable))
-        return lowest_mps
+    def read_signs(self, until_s: float) -> SignLog:
+        """Run on alone, and note what the variable speed signs show."""
+        signs: dict[str, list[tuple[float, float]]] = {lane: [] for lane in signed_lanes(self.sumo)}
+        while signs and self.time_s() < until_s:
+            self._step()
+            for lane, shown in signs.items():
+                if (mps := self.sumo.lane.getMaxSpeed(lane)) != (shown[-1][1] if shown else None):
+                    shown.append((self.time_s() if shown else -math.inf, mps))
+        return {lane: shown for lane, shown in signs.items() if shown}
 
-    def enter(self, layout: CityRoute, speed_mps: float) -> OtherCar | None:
-        """Returns the car ahead. SUMO lets ours in only where it and those behind can stop in time."""
-        depart_s = self._warm_up.depart_s
-        self.double = double = Double(self.sumo, layout, self._warm_up.build, speed_mps)
-        self._step(InputError)
-        while not double.has_departed():
-            if self.time_s() > depart_s + _WAIT_FOR_ROOM_S:
-                too_fast = f", or too fast to stop at start.speed_mps = {speed_mps:g}" if speed_mps else ""
-                raise InputError(
-                    f"street: from {depart_s:g} s on, for {_WAIT_FOR_ROOM_S:g} s, our car would start "
-                    f"inside another car on edge '{layout.edges[0]}' or too near one{too_fast}. Choose "
-                    "another street.depart_s or first edge."
-                )
-            self._step(InputError)
-        self._ahead, self._followers = CarsAhead(self.sumo, double), Followers(self.sumo, double)
-        self._contacts, self._walkers, self._steps = Contacts(self.sumo, double), Walkers(self.sumo, double), 0
-        return self._ahead.nearest()
+    def now(self) -> tuple[float, dict[str, list[SignalState]]]:
+        return self.time_s(), self.states
 
-    def step(self, position_m: float, speed_mps: float, rules: Rules, roll_up: bool) -> Seen:
-        """One step, at the end of which our car is at this place and speed."""
-        self.double.aim(position_m, speed_mps, rules, roll_up)
-        changes = self._step(RunAbortedError)
-        contacts = self._contacts.found_by_sumo()  # SUMO may have moved our car away for it.
-        verdict = self.double.settle(position_m)
-        if not self.double.on_road:
-            return Seen(None, None, math.inf, contacts, changes)
-        if self.double.track.layout.limits_vary and self.double.is_over_an_untold_limit():
-            raise RunAbortedError(
-                f"At {position_m:.0f} m a variable sign has lowered the limit. Our car came too late for "
-                "the agent to have been told of it, so the drive cannot be judged. Choose another departure."
-            )
+    def count_trips(self, pick: Pick) -> None:
+        self._trips = TripLog(self.sumo, pick)
+
+    # A car's start.
+
+    def queue_our_car(self, layout: CityRoute, speed_mps: float) -> None:
+        self._entry = Entry(self.sumo, layout, speed_mps)
+
+    def has_our_car_entered(self) -> bool:
+        return self._entry.is_made()
+
+    def take_over(
+        self, name: str, layout: CityRoute, build: Build, speed_mps: float
+    ) -> tuple[OtherCar | None, list[tuple[int, float]]]:
+        """Make a double of a car that has just departed. Returns the car ahead, and each light's `_phase`."""
+        phases = [self._phase(line) for line in layout.signals]
+        self._doubles[name] = double = Double(self.sumo, name, layout, build, speed_mps)
+        self._lookouts[name] = lookout = Lookout(self.sumo, double, self._occupants, self._doubles)
+        return lookout.ahead.nearest(), phases
+
+    def slow_the_start(self, name: str, speed_mps: float) -> None:
+        self._doubles[name].true_mps = speed_mps
+
+    def count_followers(self, name: str) -> None:
+        self._followers[name] = Followers(self.sumo, self._doubles[name])
+
+    # The run.
+
+    def step(self, aims: Mapping[str, Aim]) -> Stepped:
+        """One step. A car that has no aim is handed back to the city."""
+        doubles, trips = self._doubles, self._trips
+        for name in [name for name in doubles if name not in aims]:
+            self._drop(name).hand_back()
+        if trips is not None:
+            trips.sample(doubles)
+        for name, double in doubles.items():
+            double.aim(*aims[name])
+        changes = self._step()
+        contacts = found_by_sumo(self.sumo)  # SUMO may have moved a double away for one.
+        departures, lost = ([], []) if trips is None else (trips.step(), self._lose_cars())
+        self._occupants.clear()
+        was_ordered = {name: double.settle() and aims[name][2] is not None for name, double in doubles.items()}
+        seen = {
+            name: car.see(was_ordered[name], contacts.get(name, ())) for name, car in self._lookouts.items()
+        }
+        seen |= {name: (None, None, contacts.get(name, ())) for name in lost}
         self._steps += 1
         if self._steps % STEPS_PER_S == 0:
-            self._followers.look()
-        wait_m = min(self._walkers.wait_at_m(), self.double.track.closed_m)
-        return Seen(self._ahead.nearest(), verdict, wait_m, contacts + self._contacts.in_junction(), changes)
+            for followers in self._followers.values():
+                followers.look()
+        return Stepped(seen, changes, departures, lost)
 
-    def cars_ahead(self, most: int) -> Sequence[OtherCar]:
-        return self._ahead.several(most) if self.double.on_road else []
+    def cars_ahead(self, name: str, most: int) -> Sequence[OtherCar]:
+        is_on_road = name in self._doubles and self._doubles[name].on_road
+        return self._lookouts[name].ahead.several(most) if is_on_road else []
 
-    def followers_losses_s(self) -> list[float]:
-        return list(self._followers.losses_s.values())
+    def followers_losses_s(self, name: str) -> list[float]:
+        return list(self._followers.pop(name).losses_s.values())
+
+    def trips_under_way(self) -> int:
+        assert self._trips is not None
+        return self._trips.under_way
+
+    def counted_trips(self) -> tuple[list[Trip], dict[str, EdgeUse]]:
+        assert self._trips is not None
+        return self._trips.totals()
 
     def time_s(self) -> float:
         return float(self.sumo.simulation.getTime())
 
-    def signal(self, line: SignalLink) -> tuple[int, float, list[SignalState]]:
-        """Its phase, when that is due to end, and its past if it is watched."""
+    def _drop(self, name: str) -> Double:
+        del self._lookouts[name]
+        return self._doubles.pop(name)
+
+    def _lose_cars(self) -> list[str]:
+        """A fleet's car may arrive anywhere on its last edge. Its drive then goes on alone to the end."""
+        lost, simulation = [], self.sumo.simulation
+        teleported = simulation.getStartingTeleportIDList()
+        for name in (*teleported, *simulation.getArrivedIDList()):
+            if name != OUR_CAR and (double := self._doubles.get(name)) is not None:
+                double.on_road = False
+                if name in teleported or double.true_m < double.track.legs[-1].from_m - 1:
+                    self._drop(name).hand_back()
+                    lost.append(name)
+        return lost
+
+    def _phase(self, line: SignalLink) -> tuple[int, float]:
+        """A signal's phase, and when that is due to end."""
         lights, name = self.sumo.trafficlight, line.signal
         if line.program.name not in (None, running := lights.getProgram(name)):
             raise InputError(
                 f"Signal '{name}' runs program '{running}', where the files have '{line.program.name}' last, "
                 "so its timing cannot be told. List the program that is to run last in street.additional."
             )
-        return lights.getPhase(name), lights.getNextSwitch(name), self.states.get(name, [])
+        return lights.getPhase(name), lights.getNextSwitch(name)
 
-    def _run(self, steps: int) -> None:
-        for _ in range(steps):
-            self._step(InputError)
-
-    def _step(self, failure: type[Exception]) -> list[tuple[str, SignalState]]:
+    def _step(self) -> list[tuple[str, SignalState]]:
         """Returns the signals' changes. SUMO switches as a step begins, so a change is one step old."""
         try:
             self.sumo.simulationStep()
         except self._simulator.errors as error:
-            raise failure(
+            raise InputError(
                 f"At {self.time_s():.1f} s on its clock, SUMO failed: {self._simulator.explain(error)}"
             ) from None
         changes, lights = [], self.sumo.trafficlight

@@ -1,4 +1,4 @@
-"""The lanes of SUMO's that our car's double takes, laid along the route."""
+"""The lanes of SUMO's that a car's double takes, laid along the route."""
 
 import bisect
 import contextlib
@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from vil.readers.sumo.lanes import Piece
 from vil.readers.sumo.layout import CityRoute
-from vil.world.city.build import OUR_CAR
 
 
 class Lane(NamedTuple):
@@ -34,10 +33,20 @@ class Track:
         closed_m: Where a road that is closed for now begins.
     """
 
-    def __init__(self, sumo: Any, layout: CityRoute) -> None:
-        self._sumo, self._vehicle, self.layout = sumo, sumo.vehicle, layout
+    def __init__(self, sumo: Any, name: str, layout: CityRoute) -> None:
+        self._sumo, self._vehicle, self._name, self.layout = sumo, sumo.vehicle, name, layout
         self.legs = [piece for piece in layout.pieces if not piece.edge.startswith(":")]
         self.path, self.trail, self.closed_m, self._route = list[Lane](), list[Lane](), math.inf, ""
+
+    def queue(self, speed_mps: float) -> None:
+        """Have SUMO let our car in, where it and those behind can stop in time."""
+        first, name = self.legs[0], self._name
+        if name not in self._sumo.route.getIDList():
+            self._sumo.route.add(name, [first.edge])
+        speed_mps = min(speed_mps, first.limit_mps, *map(self._sumo.lane.getMaxSpeed, first.usable))
+        start = {"departLane": "best", "departPos": str(abs(first.from_m)), "departSpeed": str(speed_mps)}
+        self._vehicle.add(name, name, name, **start)
+        self.set_route(0)
 
     def piece(self, at_m: float) -> Piece:
         return self.layout.pieces[_index(self.layout.pieces, at_m)]
@@ -52,7 +61,7 @@ class Track:
 
     def keep_route(self) -> None:
         """A rerouter acts on any car."""
-        is_whole = self.closed_m == math.inf and self._vehicle.getRouteID(OUR_CAR) == self._route
+        is_whole = self.closed_m == math.inf and self._vehicle.getRouteID(self._name) == self._route
         if not is_whole and not self.path[0].name.startswith(":"):
             self.set_route(self.path[0].leg)
             self.go_on_from(self.path[0])
@@ -61,8 +70,8 @@ class Track:
         """As far as the roads are open."""
         for last in reversed(range(first, len(self.legs))):
             with contextlib.suppress(self._sumo.TraCIException):
-                self._vehicle.setRoute(OUR_CAR, self.layout.edges[first : last + 1])
-                self._route = self._vehicle.getRouteID(OUR_CAR)
+                self._vehicle.setRoute(self._name, self.layout.edges[first : last + 1])
+                self._route = self._vehicle.getRouteID(self._name)
                 self.closed_m = math.inf if last == len(self.legs) - 1 else self.legs[last].to_m
                 return
 
@@ -93,7 +102,7 @@ class Track:
     def _lanes_from(self, lane: Lane) -> Iterator[Lane]:
         """By the links that its driver means to take. SUMO lists those beyond a change of lane too."""
         yield lane
-        links = self._vehicle.getNextLinks(OUR_CAR)
+        links = self._vehicle.getNextLinks(self._name)
         for leg, (beyond, *_, via, _, _, _) in zip(range(lane.leg, len(self.legs) - 1), links, strict=False):
             if (beyond, via) not in ((link[0], link[4]) for link in self._sumo.lane.getLinks(lane.name)):
                 return

@@ -1,13 +1,13 @@
-"""Walkers who are about to cross where our car turns out of a junction.
+"""Walkers who are about to cross where a controlled car turns out of a junction.
 
 SUMO's driver minds a walker only on that very crossing, and may then stop on the spot. Where a narrow island
 lies just before it, that is too late for a real car.
 """
 
+import functools
 import math
 from typing import Any
 
-from vil.world.city.build import OUR_CAR
 from vil.world.city.double import Double
 
 Point = tuple[float, float]
@@ -18,6 +18,14 @@ _SOON_M, _CLEAR_M = 7.0, 1.5
 _AT_THE_BUMPER_M = 2.0
 _IN_SIGHT_M = 40.0
 _WALKING_MPS = 0.1
+
+
+@functools.cache  # A process holds one network.
+def _exit(sumo: Any, lane: str) -> tuple[Point, list[str]]:
+    """Where a lane begins, and the edges inside the junction that it leaves."""
+    junction = sumo.edge.getFromJunction(sumo.lane.getEdgeID(lane))
+    inside = [edge for edge in sumo.junction.getIncomingEdges(junction) if edge.startswith(":")]
+    return sumo.lane.getShape(lane)[0], inside
 
 
 class Walkers:
@@ -35,18 +43,16 @@ class Walkers:
         beyond = next((lane.name for lane in self._double.track.path if lane.from_m >= exit_m), None)
         if beyond is None:
             return math.inf
-        junction = sumo.edge.getFromJunction(sumo.lane.getEdgeID(beyond))
-        inside = (edge for edge in sumo.junction.getIncomingEdges(junction) if edge.startswith(":"))
-        point, bumper = sumo.lane.getShape(beyond)[0], sumo.vehicle.getPosition(OUR_CAR)
+        point, inside = _exit(sumo, beyond)
         for edge in inside:
             for name in sumo.edge.getLastStepPersonIDs(edge):
-                if self._is_in_the_way(name, point, bumper, on_a_crossing=edge.rpartition("_")[2][0] == "c"):
+                if self._is_in_the_way(name, point, on_a_crossing=edge.rpartition("_")[2][0] == "c"):
                     return exit_m - _CROSSING_M
         return math.inf
 
-    def _is_in_the_way(self, name: str, point: Point, bumper: Point, on_a_crossing: bool) -> bool:
+    def _is_in_the_way(self, name: str, point: Point, on_a_crossing: bool) -> bool:
         """One who stands counts only on the crossing itself, since those on the kerb wait for their green."""
-        person = self._sumo.person
+        person, bumper = self._sumo.person, self._sumo.vehicle.getPosition(self._double.name)
         place, heading = person.getPosition(name), math.radians(person.getAngle(name))
         is_walking = person.getSpeed(name) > _WALKING_MPS
         if math.dist(bumper, place) < _AT_THE_BUMPER_M:
