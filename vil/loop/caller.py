@@ -25,8 +25,16 @@ class Caller(Protocol):
 class DirectCaller:
     """Makes and calls the agent in this process, and tells a watchdog what it is doing by `beat`."""
 
-    def __init__(self, factory: AgentFactory, mission: Mission, beat: Beater, *, wants_plan: bool) -> None:
-        self._beat, self._wants_plan = beat, wants_plan
+    def __init__(
+        self,
+        factory: AgentFactory,
+        mission: Mission,
+        beat: Beater,
+        *,
+        wants_plan: bool,
+        wants_notes: bool = True,
+    ) -> None:
+        self._beat, self._wants_plan, self._wants_notes = beat, wants_plan, wants_notes
         beat(Stage.STARTING, -1.0)
         try:
             self._agent = factory(mission)
@@ -45,9 +53,9 @@ class DirectCaller:
             began = time.perf_counter()
             request = agent.step(observation)
             step_ms = (time.perf_counter() - began) * 1e3
-            notes, fell_back = getattr(agent, "notes", None), bool(getattr(agent, "fell_back", False))
+            notes = getattr(agent, "notes", None) if self._wants_notes else None
             plan = getattr(agent, "plan", ()) if self._wants_plan else ()
-            return Decision(request, notes, plan, fell_back, step_ms)
+            return Decision(request, notes, plan, bool(getattr(agent, "fell_back", False)), step_ms)
         except (Exception, SystemExit) as error:
             raise AgentError(f"At {observation.time_s:.1f} s the agent {_what_it_did(error)}") from error
         finally:

@@ -101,13 +101,14 @@ class Meter:
 
     Attributes:
         last: The newest sample, or the one at the finish line.
+        next_line_m: The next light, or else the finish.
         blind_s: For how long there was no reading. The energy leaves that time out.
     """
 
     def __init__(self, scenario: Scenario, lights: LightRecord, first: Sample) -> None:
         self._lights, self._mass_kg, self._finish_m = lights, scenario.vehicle.mass_kg, scenario.length_m
         self._ahead = deque(scenario.lights)
-        self._next_line_m = -math.inf
+        self.next_line_m = self._next_line_m()
         deadlines = [(light.at_m, light.pass_by_s) for light in scenario.lights]
         deadlines.append((scenario.length_m, scenario.route.arrive_by_s))
         self._deadlines = [(at_m, by_s) for at_m, by_s in deadlines if by_s is not None]
@@ -125,7 +126,7 @@ class Meter:
             if self.finished:
                 break
             (last_s, _, _, last_w), (time_s, position_m, _, power_w) = last, sample
-            if position_m > self._next_line_m:
+            if position_m > self.next_line_m:
                 time_s, _, _, power_w = sample = self._cross(Sample(*last), Sample(*sample))
             span_s, mean_w = time_s - last_s, (last_w + power_w) / 2.0
             if math.isnan(mean_w):
@@ -143,9 +144,11 @@ class Meter:
             phase = self._lights.phase(light.at_m, time_s)
             self.crossings[light.at_m] = Crossing(light.at_m, time_s, phase, light.pass_by_s)
             self.crossings_on[phase] += 1
-        self._next_line_m = self._ahead[0].at_m if self._ahead else self._finish_m
-        self.finished = after.position_m > self._finish_m
+        self.next_line_m, self.finished = self._next_line_m(), after.position_m > self._finish_m
         return before.on_the_way_to(after, self._finish_m) if self.finished else after
+
+    def _next_line_m(self) -> float:
+        return self._ahead[0].at_m if self._ahead else self._finish_m
 
     @property
     def energy_kj(self) -> float:
