@@ -11,8 +11,7 @@ from pydantic import TypeAdapter
 
 from vil.core.scenario import Scenario
 from vil.core.scenario.street import Street
-from vil.readers.scenario.street import config_of
-from vil.readers.sumo.layout import read_layout
+from vil.readers.scenario.street import config_of, layout_of
 from vil.readers.sumo.shapes import StreetShapes, read_shapes
 
 MAP_FILE = "street-map.json"
@@ -40,7 +39,7 @@ def write_map(folder: Path, shapes: StreetShapes | None) -> None:
 @functools.lru_cache(maxsize=8)
 def _from_network(street: Street) -> StreetShapes | None:
     config = config_of(street)
-    return read_shapes(config, read_layout(config, street.edges)) if config.digest == street.digest else None
+    return read_shapes(config, layout_of(street)) if config.digest == street.digest else None
 
 
 def _whole(shapes: StreetShapes) -> StreetShapes:

@@ -56,7 +56,7 @@ def lay_out_street(scenario: Scenario, with_physics: bool) -> MapCourse:
     """As `street_course`, but in this process, which a faulty map can crash."""
     assert scenario.street is not None
     config = read_config(Path(scenario.street.sumo), [Path(name) for name in scenario.street.additional])
-    layout = read_layout(config, scenario.street.edges)
+    layout = read_layout(config, scenario.street.edges).starting_at(scenario.street.start_m or 0.0)
     lane_at_m, lane = route_line(read_network(config.network), layout)
     city = ExportedCity(config.network, lane, origin=lane[0])
     edges = [piece for piece in layout.pieces if not piece.edge.startswith(":")]
