@@ -5,12 +5,10 @@ The safety filter would see to both, but at the last moment and so with full bra
 
 import math
 
-import numpy as np
-
-from ecodrive.dynamics import STANDING_MPS, braking_late_s
+from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
 from vil import Lead, Mission, Road
-from vil.kinematics import Array, speed_after_mps, speed_to_stop_within_mps, stopping_distance_m
+from vil.kinematics import speed_after_mps, speed_to_stop_within_mps, stopping_distance_m
 
 _FOR_A_SIGN_MPS2 = 1.0
 _FOR_A_CAR_MPS2 = 1.5
@@ -24,14 +22,6 @@ _FIRM_SHARE = 0.9  # Of the brakes. The safety filter has the rest in hand.
 def is_plain(mission: Mission) -> bool:
     """Whether the road is level and empty, and has one limit."""
     return not (mission.has_traffic or mission.limits or mission.elevation)
-
-
-def gap_to_stop_m(mission: Mission, speed_mps: Array, lead_mps: Array, brake_mps2: float) -> Array:
-    """The gap that is used up if the car ahead brakes as hard as it may, and ours brakes in answer."""
-    further_m = stopping_distance_m(speed_mps, brake_mps2) - stopping_distance_m(
-        lead_mps, mission.brake_max_mps2
-    )
-    return np.asarray(speed_mps * (braking_late_s(mission) + _SPARE_S) + np.maximum(further_m, 0.0))
 
 
 def signed_mps(road: Road, least_m: float, most_m: float, lag_s: float) -> float:

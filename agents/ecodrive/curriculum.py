@@ -96,7 +96,7 @@ def _cruise_runs(scope: Scope, rng: random.Random) -> Iterator[vil.Run]:
 
 
 def _mpc_runs(model: TrainedModel, stage: str, rng: random.Random) -> list[vil.Run]:
-    scope, agent = model.scope, functools.partial(Mpc, model=model, cost=model.energy.route, tuning=Tuning())
+    scope, agent = model.scope, functools.partial(Mpc, cost=model.energy.route, tuning=Tuning())
     legs = _random_legs(scope, rng) if stage == "random legs" else [single_light(scope)] * _RUNS_ON_SINGLE_LIGHT
     return [vil.run(leg, agent, seed=rng.randrange(10**6, 10**9)) for leg in legs]
 

@@ -4,7 +4,7 @@ import inspect
 
 from ecodrive.mpc.controller import Mpc
 from ecodrive.qp import Solver
-from ecodrive.store import ModelSource, cost_for, model_with_sets
+from ecodrive.store import ModelSource, cost_for
 from ecodrive.tuning import Tuning
 from vil import Mission
 
@@ -23,9 +23,7 @@ class EcoMpc(Mpc):
         **constants: float,
     ) -> None:
         tuning = Tuning(*map(float, self.tuning._replace(**constants)))
-        super().__init__(
-            mission, model_with_sets(mission, model), cost_for(mission, model), tuning, solver, margins
-        )
+        super().__init__(mission, cost_for(mission, model), tuning, solver, margins)
 
 
 def _with_constants(signature: inspect.Signature) -> inspect.Signature:

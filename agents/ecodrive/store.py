@@ -12,7 +12,7 @@ from pydantic import InstanceOf
 from ecodrive.curriculum import learn
 from ecodrive.learning.model import EnergyModel, Scope, TrainedModel
 from ecodrive.planning.cost import RouteCost
-from vil import CAR_TYPES, EnergyFit, InputError, Mission, cached_text
+from vil import EnergyFit, InputError, Mission, cached_text
 
 SHIPPED = Path(__file__).parent / "learning" / "ioniq5.json"
 ModelSource = Path | InstanceOf[TrainedModel] | None
@@ -43,16 +43,6 @@ def model_for(mission: Mission, source: ModelSource = None) -> TrainedModel:
 def cost_for(mission: Mission, source: ModelSource = None) -> RouteCost:
     """What driving costs: as the user's model or fit says, or else as the car's type does."""
     return RouteCost.of_car(mission.car_type) if source is None else model_for(mission, source).energy.route
-
-
-def model_with_sets(mission: Mission, source: ModelSource = None) -> TrainedModel:
-    """For an agent that needs only its terminal sets, which do not depend on the car's type or on the GPS."""
-    if source is not None:
-        return model_for(mission, source)
-    car = CAR_TYPES["ioniq-5"]
-    return model_for(
-        dataclasses.replace(mission, car_type=car, mass_kg=car.mass_kg, aux_w=car.aux_w, gps_bound_m=0.0)
-    )
 
 
 @functools.lru_cache(maxsize=8)

@@ -15,10 +15,14 @@ Span = Annotated[float, Field(ge=1, le=1000)]
 
 class Tuning(NamedTuple):
     # The price of time, where no deadline sets it.
-    time_share: Amount = 0.35
+    time_share: Amount = 0.25
     """A second is worth this share of the energy of a second at the limit."""
-    least_pace: Rate = 0.95
-    """But at least what makes this share of the limit the best speed, or fast roads would be driven slowly."""
+    allowance: Amount = 0.08
+    """But at least what makes slow cruising add this share of the aim, or fast roads would be driven slowly."""
+    traffic_allowance: Amount = 0.02
+    """The same where there are other cars, which take time that was not planned for."""
+    red_kw: Amount = 1.0
+    """For each second of a red that passes before it crosses. So it gives up no green for a few kJ."""
 
     # Comfort.
     gentle_mps2: Rate = 0.85
@@ -39,7 +43,11 @@ class Tuning(NamedTuple):
     """The charge for that, which grows with the square of the shortfall to this at a standstill."""
     launch_mps2: Amount = 1.4
     """From a stop. A gentle launch saves one car's energy, and takes the junction's capacity from all."""
-    place_kw: Amount = 0.4
+    launch_mps: Amount = 5.0
+    """Up to this speed."""
+    followers_share: Amount = 0.4
+    """Added to `time_share`, since those behind lose what it loses."""
+    green_kw: Amount = 0.4
     """For each second by which it crosses a light later. Others get ahead of a car that hangs back."""
     queue_share: Share = 0.16
     """A queue that cannot be seen takes up to this share of the red to leave."""
@@ -48,21 +56,24 @@ class Tuning(NamedTuple):
     give_way_mps: Annotated[float, Field(ge=1, le=100)] = 3.5
     """The speed at which it expects to come to a line where it gives way."""
 
-    red_kw: Amount = 1.0
-    busy: Share = 0.0
-    line_mps2: Rate = 2.7
-    follow_mps2: Rate = 1.5
-    launch_share: Share = 0.36
+    give_way_mps2: Rate = 2.7
+    """It is ready to brake so hard for that line, which is mostly lifted."""
+    following_mps2: Rate = 1.5
+    """And so hard for a car ahead that brakes no harder."""
     steady_s: Span = 4.0
+    """A car ahead that has held one speed for so long is half believed to want no more."""
+    lawful: Share = 1.0
 
     # Lights that promise nothing.
     analogues: Annotated[float, Field(ge=0, le=1000)] = 60.0
     """How many moments of a light's history make a forecast. With none, it is taken for a usual light."""
     green_start_s: Amount = 0.7
     """A green counts as beginning this much later, since the car decides once a second."""
-    green_end_s: Amount = 1.0
+    green_end_s: Amount = 0.3
     """And as ending this much sooner, so that a yellow is never a gain."""
-    overspeed_kj: Amount = 4.0
+    caught_s: Amount = 2.5
+    """But one whose end is in doubt lasts up to this much longer for a car that is too near to stop."""
+    overspeed_kj: Amount = 2.0
     """For each m/s that leaves no comfortable stop at a light that is shut, on top of the braking."""
 
     # The car ahead.
@@ -106,5 +117,3 @@ class Tuning(NamedTuple):
     """And as far as all is promised. A grid blurs the ends of greens, and the MPC does not."""
     trust_kj: Annotated[float, Field(ge=0.01, le=1000)] = 1.0
     """For each (m/s)² by which its end leaves where the cost-to-go was made convex, over the horizon in s."""
-    sets: Share = 1.0
-    """With 0, it does without the terminal sets."""

@@ -22,6 +22,7 @@ _REMEMBERED_S = 7200.0
 _FEWEST_CYCLES = 3
 _USUAL_S = (30.0, 4.0, 41.0)  # Of each colour, for a light of which nothing is known.
 _USUAL_SPREAD = (1.0, 0.6, 1.3, 0.8, 1.7, 0.45, 1.1, 0.9, 2.3, 0.7, 1.2)
+_SOON_S = 0.5  # A phase that has outlasted its analogue is about to end.
 _AGE_COUNTS = 0.25  # Beside a told end.
 _MOST_UNLIKE = 10.0  # In one respect, so that one which no moment matches does not drown the others.
 
@@ -148,13 +149,13 @@ def _follow(
         while past_s[cycle + 1, 0] <= then_s:
             cycle += 1
         left_s = (past_s[cycle, 1] if message.colour == 0 else past_s[cycle + 1, 0]) - then_s
-        kept_s = left_s
-        if message.colour != 1:  # The light keeps its word now as well as it did then.
-            if message.earliest_s < UNTOLD_S:
-                early_s = max(moments[2, i] - left_s, 0.0) if moments[2, i] < UNTOLD_S else 0.0
-                kept_s = max(kept_s, message.earliest_s - early_s)
-            if 0 < message.latest_s < UNTOLD_S:
-                kept_s = min(kept_s, message.latest_s + max(left_s - moments[4, i], 0.0))
+        if message.earliest_s < UNTOLD_S and moments[2, i] < UNTOLD_S:  # It keeps its word as it did then.
+            kept_s = left_s + message.earliest_s - moments[2, i]
+        else:  # The phase is as long as it was then.
+            kept_s = left_s + moments[1, i] - min(max(moments[1, i], message.least_age_s), message.most_age_s)
+        if message.colour != 1 and 0 < message.latest_s < UNTOLD_S:
+            kept_s = min(kept_s, message.latest_s + max(left_s - moments[4, i], 0.0))
+        kept_s = max(kept_s, min(left_s, _SOON_S))
         shift_s, filled = message.time_s - then_s + kept_s - left_s, 0
         cycle += message.colour != 0
         while filled < out_s.shape[1]:

@@ -38,7 +38,7 @@ _FAR_SHARE = 0.3  # Of that doubt, for its being further ahead.
 _OPEN_ROAD_M = 400.0  # Nearer to a light, that explains what a car does.
 _GIVING_WAY_M = 30.0  # And so does a line at which it gives way, this near.
 _USUAL_SHARE, _PRIOR_S, _MEMORY_S = 0.5, 30.0, 200.0  # A first guess at its usual speed, and what that weighs.
-_JUNCTION_M = 60.0
+_QUEUEING_MPS, _STEADY_MPS = 2.5, 1.2  # Above the first, a speed that keeps within the second is a choice.
 _IN_RANGE_M = 3.0
 
 
@@ -78,14 +78,17 @@ class LeadBelief:
     def __init__(self, mission: Mission, tuning: Tuning) -> None:
         self._mission, self._road, self._tuning = mission, mission.road, tuning
         self._give_ways_m = [line.at_m for line in mission.give_way_lines]
-        self.is_line = self.met_a_car = False
         self.seen: SeenLead | None = None
+        self.is_line = False
+        """Whether what is seen is a line at which our car gives way."""
+        self.met_a_car = False
+        """Whether any has been seen on this drive. If so, there are likely to be some behind too."""
         self.queue_m = 0.0
         """How far before its line the car ahead is expected to wait."""
         self.range_m = math.inf
         """The most by which our car lets it get ahead."""
         self._last: Lead | None = None
-        self._steady_s = self._steady_mps = self._time_s = self._seen_s = self._our_mps = self._mean_mps2 = 0.0
+        self._time_s = self._seen_s = self._our_mps = self._mean_mps2 = self._steady_s = self._steady_mps = 0.0
         self._usual_mps, self._watched_s = _USUAL_SHARE * mission.speed_limit_mps, _PRIOR_S
 
     def update(self, belief: Belief, observation: Observation) -> None:
@@ -94,72 +97,64 @@ class LeadBelief:
         last, span_s = self._last, belief.clock_s - self._time_s
         mean_mps2 = accel_mps2 = 0.0
         if lead is not None:
-            self._seen_s, self._watched_s = belief.clock_s, min(self._watched_s + span_s, _MEMORY_S)
-            self._usual_mps += (lead.speed_mps - self._usual_mps) * min(span_s / self._watched_s, 1.0)
+            self._seen_s = belief.clock_s
+            self._learn_its_pace(lead.speed_mps, span_s)
         if last is not None and span_s > 0:
-            lead_mps, same_m = (
-                (last.speed_mps + (lead or last).speed_mps) / 2,
-                _SAME_CAR_M + 2 * mission.gap_error_m,
-            )
+            lead_mps = (last.speed_mps + (lead or last).speed_mps) / 2
             expected_m = last.gap_m + (lead_mps - (self._our_mps + our_mps) / 2) * span_s
+            same_m = _SAME_CAR_M + 2 * mission.gap_error_m
             remembered = belief.clock_s < self._seen_s + _REMEMBERED_S
             if lead is not None and abs(lead.gap_m - expected_m) < same_m:
                 mean_mps2 = (lead.speed_mps - last.speed_mps) / span_s
                 accel_mps2 = mean_mps2 + _JERK_S * (mean_mps2 - self._mean_mps2) / span_s
             elif lead is None and remembered and expected_m > mission.sensor_range_m - same_m:
                 lead = Lead(max(expected_m, mission.sensor_range_m), last.speed_mps)
-        self._last, self._time_s, self._our_mps, self.seen = lead, belief.clock_s, our_mps, None
-        steady = lead is not None and lead.speed_mps > 2.5 and abs(lead.speed_mps - self._steady_mps) < 1.2
-        self._steady_s = self._steady_s + span_s if steady else 0.0
-        if lead is not None:
-            self._steady_mps += (lead.speed_mps - self._steady_mps) * (0.3 if steady else 1.0)
-        self._mean_mps2 = mean_mps2
-        self.is_line = False
+        self._last, self._time_s, self._our_mps, self._mean_mps2 = lead, belief.clock_s, our_mps, mean_mps2
+        self.seen, self.is_line = None, False
         if lead is None:
             return
         late_s = belief.time_s - belief.clock_s
         then_mps = max(lead.speed_mps + mean_mps2 * late_s, 0.0)
         gap_m = lead.gap_m + (lead.speed_mps + then_mps - our_mps - belief.speed_mps) / 2 * late_s
-        rear_m = belief.position_m + gap_m
-        self.is_line = lead.speed_mps == 0 and any(abs(at_m - rear_m) < _SAME_CAR_M + (belief.most_m - belief.least_m) / 2 for at_m in self._give_ways_m)
+        from_m, to_m = belief.least_m + gap_m - _SAME_CAR_M, belief.most_m + gap_m + _SAME_CAR_M
+        self.is_line = lead.speed_mps == 0 and any(from_m < at_m < to_m for at_m in self._give_ways_m)
         self.met_a_car |= not self.is_line
         parked_beyond = then_mps < STANDING_MPS and belief.most_m + gap_m > mission.length_m + STANDING_GAP_M
         if not parked_beyond:
             self.seen = SeenLead(float(gap_m), float(then_mps), float(accel_mps2))
 
+    def _learn_its_pace(self, speed_mps: float, span_s: float) -> None:
+        self._watched_s = min(self._watched_s + span_s, _MEMORY_S)
+        self._usual_mps += (speed_mps - self._usual_mps) * min(span_s / self._watched_s, 1.0)
+        if speed_mps > _QUEUEING_MPS and abs(speed_mps - self._steady_mps) < _STEADY_MPS:
+            self._steady_s += span_s
+        else:
+            self._steady_s, self._steady_mps = 0.0, speed_mps
+
     def forecast(self, belief: Belief, lines: Sequence[Line], front_m: float) -> Array:
         """On the run's clock, and along the road on which our bumper is at `front_m`."""
-        mission, self.queue_m, self.range_m = self._mission, 0.0, math.inf
-        if (lead := self.seen) is None:
+        mission, tuning, self.queue_m, self.range_m = self._mission, self._tuning, 0.0, math.inf
+        if (lead := self.seen) is None or self.is_line:  # The cost-to-go expects a line to lift.
             return NO_LEAD
-        rear_m = belief.position_m + lead.gap_m
-        top_mps = max(self._road.limit_mps(rear_m), lead.speed_mps)
-        line = next((line for line in lines if line.at_m > rear_m + _CAR_M / 2), None)
-        open_road = line is None or line.at_m > rear_m + _OPEN_ROAD_M
-        stands = lead.speed_mps < STANDING_MPS
-        if self.is_line:
-            return NO_LEAD  # It is the line itself, which the cost-to-go expects to lift as our car comes up.
+        rear_m, stands = belief.position_m + lead.gap_m, lead.speed_mps < STANDING_MPS
+        top_mps = float(max(self._road.limit_mps(rear_m), lead.speed_mps))
+        line = next((line for line in lines if _CAR_M / 2 < line.at_m - rear_m < _OPEN_ROAD_M), None)
         gives_way = stands and any(-_CAR_M < at_m - rear_m < _GIVING_WAY_M for at_m in self._give_ways_m)
-        place = (
-            _NO_PLACE if line is None or open_road or gives_way else self._place(belief, lead, line, top_mps)
-        )
+        place = _NO_PLACE if line is None or gives_way else self._place(belief, lead, line, top_mps)
         if place is not _NO_PLACE:  # It is not slowing for good, but for that place.
             lead = lead._replace(accel_mps2=max(lead.accel_mps2, 0.0))
-        elif lead.speed_mps < STANDING_MPS and lead.accel_mps2 <= 0:
+        elif stands and lead.accel_mps2 <= 0:
             place = Place(lead.gap_m, _STANDS_S)
-        tuning, in_town = self._tuning, has_junctions(mission)
         on_time = mission.arrive_by_s is not None and belief.time_s / mission.aim_s < rear_m / mission.length_m
-        if open_road and not on_time:
+        if line is None and not on_time:
             self.range_m = mission.sensor_range_m - _IN_RANGE_M
-        driver = _Driver(
-            float(top_mps + (self._steady_mps - top_mps) * self._steady_s**2 / (self._steady_s**2 + tuning.steady_s**2) if in_town else self._usual_mps),
-            tuning.town_doubt_mps if in_town else tuning.lead_doubt_mps,
-            float(top_mps),
-            float(mission.brake_max_mps2),
-            min(self.range_m, 1e9),
-        )
+        usual_mps, doubt_mps = self._usual_mps, tuning.lead_doubt_mps
+        if has_junctions(mission):
+            content = self._steady_s**2 / (self._steady_s**2 + tuning.steady_s**2)
+            usual_mps, doubt_mps = top_mps + content * (lead.speed_mps - top_mps), tuning.town_doubt_mps
+        driver = _Driver(usual_mps, doubt_mps, top_mps, float(mission.brake_max_mps2), min(self.range_m, 1e9))
         forecast = np.empty((5, len(_TIMES_S)))
-        _forecast(self._tuning, lead, place, driver, (belief.time_s, front_m), forecast)
+        _forecast(tuning, lead, place, driver, (belief.time_s, front_m), forecast)
         return forecast
 
     def _place(self, belief: Belief, lead: SeenLead, line: Line, top_mps: float) -> Place:

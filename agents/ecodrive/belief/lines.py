@@ -1,6 +1,6 @@
 """One belief about each light: its coming greens, in one or more equally likely versions.
 
-A promised plan or a timetable has one version, and any other light has one for each of its analogues.
+A promised plan has one version, and any other light has one for each of its analogues.
 """
 
 import functools
@@ -10,9 +10,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ecodrive.belief.analogues import COLOURS, Message, Past, learn_past, told_s
-from ecodrive.belief.timetable import Timetable
 from ecodrive.estimation import Belief
 from ecodrive.planning.lights import GreenWindow, LightAhead, can_stop, earliest_s, held_too_long, windows
+from ecodrive.tuning import Tuning
 from vil import Phase, Signal, SignalHistory, StopLine
 from vil.kinematics import Array
 
@@ -20,6 +20,7 @@ ALWAYS_OPEN = np.array([[[-math.inf, math.inf]]])
 _UNBROKEN_S = 3.0  # After a longer silence, nobody knows when a new colour began.
 _COMMITTED_S = 3.0
 _VERSIONS = 100
+_SURPRISE_SHARE = 0.5  # Of the span within which a green may end.
 
 
 class Line(ABC):
@@ -33,11 +34,6 @@ class Line(ABC):
     @abstractmethod
     def red_s(self) -> float:
         """About how long it is shut for."""
-
-    @property
-    def varies(self) -> bool:
-        """Whether its versions differ, so that to see its colour is news."""
-        return False
 
     @abstractmethod
     def greens(self, belief: Belief, until_s: float) -> Array:
@@ -103,8 +99,9 @@ class PlannedLight(Line):
 class UnsureLight(Line):
     """A light that tells only its colour, and perhaps bounds on its end."""
 
-    def __init__(self, line: StopLine, analogues: int) -> None:
+    def __init__(self, line: StopLine, tuning: Tuning) -> None:
         super().__init__(line)
+        analogues, self._caught_s = int(tuning.analogues), tuning.caught_s
         self.yellow_s, self._history = line.yellow_s, line.history if analogues else SignalHistory()
         self._analogues = analogues or _VERSIONS
         self.signal = Signal(self.at_m, None, None, None)
@@ -116,16 +113,10 @@ class UnsureLight(Line):
         self._began_s = -math.inf, -math.inf  # The earliest and the latest that the colour can have.
         self._greens = ALWAYS_OPEN
         if len(history := self._history) and (phase := history.phase[-1].item()) in COLOURS:
-            ends_s = (
-                ends_s[-1].item() for ends_s in (history.min_end_s, history.likely_end_s, history.max_end_s)
-            )
+            ends_s = (told[-1].item() for told in (history.min_end_s, history.likely_end_s, history.max_end_s))
             self._heard, self.shown_s = Signal(self.at_m, None, phase, None, *ends_s), history.end_s
             began_s = history.time_s[np.flatnonzero(history.phase != phase).max(initial=-1) + 1].item()
             self._began_s = began_s, began_s
-
-    @functools.cached_property
-    def _timetable(self) -> Timetable | None:
-        return Timetable.seen_in(self._history)
 
     @functools.cached_property
     def _past(self) -> Past:
@@ -133,19 +124,12 @@ class UnsureLight(Line):
 
     @functools.cached_property
     def red_s(self) -> float:
-        if (timetable := self._timetable) is None:
-            return self._past.red_s
-        return timetable.cycle_s - sum(until_s - from_s for from_s, until_s in timetable.greens_s)
+        return self._past.red_s
 
-    @property
-    def varies(self) -> bool:
-        return self._timetable is None
-
-    def hear(self, signal: Signal, time_s: float) -> bool:
-        """Returns whether it has left its timetable."""
+    def hear(self, signal: Signal, time_s: float) -> None:
         self.signal, phase, shown_s = signal, signal.phase, time_s - signal.age_s
         if phase is None:
-            return False
+            return
         if shown_s - self.shown_s > _UNBROKEN_S:
             self._began_s = self._likely_start_s(phase, shown_s)
         elif phase != self._heard.phase:
@@ -155,10 +139,6 @@ class UnsureLight(Line):
             self.green_until_s = max(self.sure_until_s, shown_s)
         else:
             self.green_until_s = min(self.green_until_s, shown_s) if phase == "yellow" else -math.inf
-        if self._timetable is None or self._timetable.agrees_with(phase == "green", shown_s):
-            return False
-        self._timetable = None
-        return True
 
     @property
     def sure_until_s(self) -> float:
@@ -168,15 +148,14 @@ class UnsureLight(Line):
 
     def greens(self, belief: Belief, until_s: float) -> Array:
         now_s, phase = belief.clock_s, self.signal.phase
-        if self._timetable is not None:
-            self._greens = self._timetable.greens(now_s, until_s)[None]
-        else:
-            from_s = now_s if phase is None else self.shown_s
-            self._greens = self._past.greens(self._message(), from_s, until_s, self._analogues)
+        from_s = now_s if phase is None else self.shown_s
+        self._greens = self._past.greens(self._message(), from_s, until_s, self._analogues)
         if self.committed:
             return ALWAYS_OPEN
         # The car acts on a green only once it has heard of it.
         greens = np.add(self._greens, (belief.time_s - now_s + self.signal.age_s, 0.0))
+        # A car that is too near to stop when a green ends by surprise goes on.
+        greens[:, :, 1] += np.minimum(_SURPRISE_SHARE * np.ptp(greens[:, :, 1], axis=0), self._caught_s)
         if phase == "green":
             greens[:, 0, 0] = -math.inf
         return greens
@@ -192,12 +171,10 @@ class UnsureLight(Line):
 
     def _likely_start_s(self, phase: Phase, shown_s: float) -> tuple[float, float]:
         """Of a colour that is heard after a silence, by those versions of the last forecast that show it."""
-        if self._heard.phase is None or self._timetable is not None:
+        if self._heard.phase is None:
             return -math.inf, shown_s
-        greens = self._past.greens(
-            self._message(), shown_s - 2 * self.red_s - self.yellow_s, shown_s, _VERSIONS
-        )
-        edges_s = greens.reshape(len(greens), -1)
+        since_s = shown_s - 2 * self.red_s - self.yellow_s
+        edges_s = self._past.greens(self._message(), since_s, shown_s, _VERSIONS).reshape(_VERSIONS, -1)
         passed = (edges_s <= shown_s).sum(axis=1)
         agrees = np.flatnonzero((passed > 0) & (passed % 2 == (phase == "green")))
         if len(agrees) < _VERSIONS / 20:

@@ -14,7 +14,7 @@ _HEARD = 8  # The lights ahead whose messages are followed.
 class LinesAhead:
     def __init__(self, mission: Mission, tuning: Tuning) -> None:
         self._lights = {
-            line.at_m: PlannedLight(line) if line.tells == "plan" else UnsureLight(line, int(tuning.analogues))
+            line.at_m: PlannedLight(line) if line.tells == "plan" else UnsureLight(line, tuning)
             for line in mission.stop_lines
         }
         self.lines: list[Line] = list(self._lights.values())
@@ -22,7 +22,7 @@ class LinesAhead:
         self._plans: Lights = ()
 
     def update(self, belief: Belief, plans: Lights, signals: Sequence[Signal]) -> bool:
-        """Returns whether a light has changed its plan, left its timetable or gone out of reach."""
+        """Returns whether a light has changed its plan or gone out of reach."""
         changed = False
         while self.lines and self.lines[0].at_m < belief.least_m - 1e-9:
             del self.lines[0]
@@ -36,5 +36,5 @@ class LinesAhead:
             changed |= light.heed_any_governor(belief)
         for signal in signals[:_HEARD]:
             if isinstance(light := self._lights[signal.at_m], UnsureLight):
-                changed |= light.hear(signal, belief.clock_s)
+                light.hear(signal, belief.clock_s)
         return changed

@@ -14,7 +14,7 @@ from ecodrive.mpc.grid import AHEAD_S, clear_m, front_of, lay_rows, speeds_mps
 from ecodrive.mpc.moves import MOVES, Car
 from ecodrive.mpc.prices import Prices, is_sure
 from ecodrive.mpc.rollout import open_chance, roll_out
-from ecodrive.mpc.sweep import AT, BLOCK, CLOCK, LEG, LIMIT, TOP, Table, set_chances, sweep
+from ecodrive.mpc.sweep import AT, BLOCK, CLOCK, LEG, LIMIT, TOP, Margins, Table, set_chances, sweep
 from ecodrive.planning.cost import RouteCost
 from ecodrive.tuning import Tuning
 from vil import Mission
@@ -43,16 +43,17 @@ class CostToGo:
         self.signs: list[tuple[float, float]] = []
         """Where the limit changes, and the lower of the two."""
         self._made: Belief | None = None
-        self.busy = False
+        self._busy = False
         self._near_row, self._had_lead, self._news, self._swept_s = 0, False, object(), -math.inf
 
     def forget(self) -> None:
-        """A light has changed its plan, or left its timetable."""
+        """A light has changed its plan."""
         self._made = None
 
-    def update(self, belief: Belief, lines: Sequence[Line]) -> None:
-        """Take in the lines that the car may not yet have passed. Call `drive` next."""
-        if self._made is None or self._is_outworn(self._made, belief, lines):
+    def update(self, belief: Belief, lines: Sequence[Line], busy: bool = False) -> None:
+        """Take in the lines that the car may not yet have passed, and whether there are other cars about."""
+        if self._made is None or busy != self._busy or self._is_outworn(self._made, belief, lines):
+            self._busy = busy
             self._lay_out(belief, lines)
 
     def drive(
@@ -65,7 +66,7 @@ class CostToGo:
         table, leg = self.table, self._leg_of(lines)
         front_m, now_s = front_of(belief), belief.time_s
         news = self._news_of(belief, leg, seen)
-        drifts = lead.size or self._had_lead or (leg < len(self.lines) and lines[0].varies)
+        drifts = lead.size or self._had_lead or (leg < len(self.lines) and not lines[0].promised)
         if news != self._news or (drifts and now_s >= self._swept_s + self._tuning.sweep_s - 0.5):
             self._news, self._had_lead, self._swept_s = news, bool(lead.size), now_s
             self._sweep_near(belief, leg, lead, seen)
@@ -91,7 +92,9 @@ class CostToGo:
             used = (belief.most_m - made.most_m) / max(self._rows_m[-1] - made.most_m, 1.0)
             if used > 1 / 3:
                 return True
-        return belief.clock_s >= made.clock_s + self._tuning.news_s and any(line.varies for line in ahead[1:])
+        return belief.clock_s >= made.clock_s + self._tuning.news_s and not all(
+            line.promised for line in ahead[1:]
+        )
 
     def _column(self, belief: Belief) -> float:
         """The car's own."""
@@ -120,28 +123,29 @@ class CostToGo:
         """Set a line's chances. If the way to it is `seen`, the car ahead stands for any queue."""
         table, line, tuning = self.table, self.lines[leg], self._tuning
         grace_s = _GRACE * table.step_s * (1.0 if self._sure else 0.5)
-        queue_s = tuning.queue_share * line.red_s * (self.busy and not seen)
+        queue_s = tuning.queue_share * line.red_s * (self._busy and not seen)
         start_s, end_s = (-grace_s, -grace_s) if line.promised else (tuning.green_start_s, tuning.green_end_s)
-        margins_s = start_s, end_s, queue_s, self._hold_up_s(belief, line)
-        tolls = belief.time_s, tuning.place_kw * self.busy, tuning.red_kw * (not self.prices.timed)
+        tolls_kw = tuning.green_kw * self._busy, tuning.red_kw * (line.promised and not self.prices.timed)
+        margins = Margins(start_s, end_s, queue_s, self._hold_up_s(belief, line), belief.time_s, *tolls_kw)
         until_s = table.rows.item(self._line_rows[leg], CLOCK) + table.costs_kj.shape[3] * table.step_s
-        set_chances(table, leg, line.greens(belief, until_s), margins_s, tolls)
+        set_chances(table, leg, line.greens(belief, until_s), margins)
 
     def _hold_up_s(self, belief: Belief, line: Line) -> float:
         """The most that others may yet take from the car on its way to a line, in whole seconds at the end."""
         on_the_way_s = max(line.at_m - belief.most_m, 0.0) / self.prices.usual_mps
-        return min(self._tuning.hold_up_s, float(on_the_way_s // _HOLD_UP_EVERY_S)) * self.busy
+        return min(self._tuning.hold_up_s, float(on_the_way_s // _HOLD_UP_EVERY_S)) * self._busy
 
     def _news_of(self, belief: Belief, leg: int, seen: bool) -> object:
         """Changes when a leg's chances do, other than by the passing of time."""
-        return [
-            (leg, seen, line.news(belief), self._hold_up_s(belief, line)) for line in self.lines[leg : leg + 1]
-        ]
+        if leg == len(self.lines):
+            return None
+        line = self.lines[leg]
+        return leg, seen and self._busy, line.news(belief), self._hold_up_s(belief, line)
 
     def _lay_out(self, belief: Belief, ahead: Sequence[Line]) -> None:
         tuning, from_m, to_m = self._tuning, belief.least_m - _BEHIND_M, self._end_m(belief, ahead)
         self.lines = lines = list(itertools.takewhile(lambda line: line.at_m <= to_m, ahead))
-        self._lines_m, self.car = [line.at_m for line in lines], self.prices.car(belief.limits, self.busy)
+        self._lines_m, self.car = [line.at_m for line in lines], self.prices.car(belief.limits, self._busy)
         rows = lay_rows(self._mission, self._road, tuning, belief, [from_m, *self._lines_m, to_m])
         line_rows = rows[:, LEG].searchsorted(np.arange(len(lines) + 1), "right") - 1
         self._rows_m: list[float] = rows[:, AT].tolist()
@@ -153,13 +157,13 @@ class CostToGo:
         spare_s = (dues[:, 0] - clocks_s).max(initial=0.0, where=np.isfinite(dues[:, 0]))
         step_s, columns = self._columns(float(spare_s), to_m - from_m)
         before = math.ceil(np.diff(clocks_s, prepend=rows[0, CLOCK]).max() / step_s) + 10
-        kinds = [*((1 + line.varies, not line.promised) for line in lines), (1, False)]
+        layers = [*((1 if line.promised else 2) for line in lines), 1]
         limits_mps = frozenset(mps for _, _, mps in self._road.stretches)
         speeds = speeds_mps(belief.limits.speed_mps, self.car.rolling_mps, limits_mps, int(tuning.speeds))
         self.table = Table(
             rows=rows,
-            legs=np.column_stack(([*self._lines_m, to_m], clocks_s - before * step_s, kinds, dues)),
-            chances=np.ones((len(kinds), 4, before + columns + 20), np.float32),
+            legs=np.column_stack(([*self._lines_m, to_m], clocks_s - before * step_s, layers, dues)),
+            chances=np.ones((len(layers), 4, before + columns + 20), np.float32),
             speeds_mps=speeds,
             costs_kj=np.zeros((2, len(rows), len(speeds), columns), np.float32),
             scratch=np.empty((2, len(speeds), columns + 2 * BLOCK), np.float32),

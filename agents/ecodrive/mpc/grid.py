@@ -33,7 +33,7 @@ def clear_m(belief: Belief) -> float:
 def lay_rows(mission: Mission, road: Road, tuning: Tuning, belief: Belief, ends_m: Sequence[float]) -> Array:
     """Over the legs between `ends_m`: a row at each sign and two at each line, with others evenly between."""
     zones = [
-        zone for zone in _zones(mission, road, tuning, belief) if zone[1] > ends_m[0] and zone[0] < ends_m[-1]
+        (a, b, mps) for a, b, mps in _zones(mission, road, tuning, belief) if b > ends_m[0] and a < ends_m[-1]
     ]
     signs_m = {edge_m for zone in zones for edge_m in zone[:2]}
     stops = mission.has_traffic or any(line.tells != "plan" for line in mission.stop_lines)
@@ -63,10 +63,9 @@ def lay_rows(mission: Mission, road: Road, tuning: Tuning, belief: Belief, ends_
 def _zones(mission: Mission, road: Road, tuning: Tuning, belief: Belief) -> list[tuple[float, float, float]]:
     """Where the car must be slow, each as (from_m, to_m, speed_mps)."""
     early_s, late_s = _SETTLING_LAGS * mission.lag_s + _SIGN_S, mission.lag_s + _LEAVING_S
-    zones = [
-        (a_m - early_s * mps, b_m + clear_m(belief) + late_s * mps, mps) for a_m, b_m, mps in road.stretches
-    ]
-    zones += [(at_m - _LOOKS_M[0], at_m - _LOOKS_M[1], tuning.give_way_mps) for at_m in (line.at_m for line in mission.give_way_lines)]
+    late_m, lines_m = clear_m(belief), (line.at_m for line in mission.give_way_lines)
+    zones = [(a_m - early_s * mps, b_m + late_m + late_s * mps, mps) for a_m, b_m, mps in road.stretches]
+    zones += [(at_m - _LOOKS_M[0], at_m - _LOOKS_M[1], tuning.give_way_mps) for at_m in lines_m]
     return [zone for zone in zones if zone[2] < road.top_mps]
 
 

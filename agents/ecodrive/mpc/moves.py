@@ -101,9 +101,8 @@ def move(
     if speed_mps + then < 0.1 or (steady and number > 0) or (number == _STOP and accel < -brake):
         return NEVER_KJ, 0.0, 0.0
     changing_s, mean = 0.0 if steady else (then - speed_mps) / accel, (speed_mps + then) / 2
-    cost_kj = (
-        rate_kw(car, tuning, mean, accel, slope) + _IMPOSSIBLE_KW * max(-accel - brake, 0.0)
-    ) * changing_s
+    impossible_kw = _IMPOSSIBLE_KW * max(-accel - brake, 0.0)
+    cost_kj = (rate_kw(car, tuning, mean, accel, slope) + impossible_kw) * changing_s
     if number == _STOP:
         return cost_kj + _STOP_KJ, changing_s, then
     holding_s = (length_m - mean * changing_s) / then

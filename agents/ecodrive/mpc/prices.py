@@ -16,6 +16,7 @@ from vil import Mission, Road
 _SLOWEST_MPS = 0.7  # With nothing in doubt the car may crawl, if that spares it a stop.
 _STOP_SHARE, _STOP_MPS2 = 0.7, 2.0  # Of the brakes, for a red, and at most.
 _FIRM_SHARE, _SPARE_S = 0.9, 0.3  # The same for a car ahead, and the time kept in hand.
+_LEAST_MPS2 = 0.1  # For a motor that cannot reach the limit.
 _LATE_KW = 20.0
 _AIM_SHARE = 3.0  # A second after the aim costs as much as so many seconds at the limit.
 _EARLY_S, _GRACE_S = 2.0, 0.3  # Lateness begins early in doubt. Otherwise late, for what interpolation takes.
@@ -41,10 +42,14 @@ class Prices:
         mission, cost, tuning, tonnes = self._mission, self._cost, self._tuning, self._tonnes
         (top_mps, accel_mps2, brake_mps2), kind = limits, mission.car_type
         c0, c1, c2, c3 = cost.steady
+        among_others = busy and has_junctions(mission)
+        at_limit_mps2 = min(mission.accel_at_limit_mps2, kind.most_accel_mps2(top_mps), accel_mps2)
         if not self.timed:
-            pace_mps = tuning.least_pace * self.usual_mps
+            share = tuning.time_share + tuning.followers_share * among_others
+            allowed_s = (tuning.traffic_allowance if mission.has_traffic else tuning.allowance) * mission.aim_s
+            pace_mps = mission.length_m / (mission.length_m / self.usual_mps + allowed_s)
             for_the_pace_kw = pace_mps**2 * (c2 + 2 * c3 * pace_mps) - c0
-            c0 += max(tuning.time_share * cost.steady_kw(self.usual_mps), for_the_pace_kw)
+            c0 += max(share * cost.steady_kw(self.usual_mps), for_the_pace_kw)
         return Car(
             steady=(c0 / tonnes, c1 / tonnes, c2 / tonnes, c3 / tonnes),
             effort=cost.effort / tonnes,
@@ -52,13 +57,13 @@ class Prices:
             braking=(cost.braking[0] / tonnes, cost.braking[1] / tonnes),
             coast=cost.coast,
             regen=(kind.regen_force_n / kind.inertia_kg, kind.regen_power_w / kind.inertia_kg),
-            motor=(float(accel_mps2), float(min(mission.accel_at_limit_mps2, accel_mps2) * top_mps)),
+            motor=(float(accel_mps2), float(max(at_limit_mps2, _LEAST_MPS2) * top_mps)),
             brake_mps2=float(brake_mps2),
             stop_mps2=min(_STOP_MPS2, _STOP_SHARE * brake_mps2),
             firm_mps2=_FIRM_SHARE * brake_mps2,
             late_s=braking_late_s(mission) + _SPARE_S,
             rolling_mps=min(_SLOWEST_MPS if self._sure else tuning.rolling_mps, self._lowest_mps / 3),
-            crawl_mps=tuning.crawl_share * self.usual_mps * (busy and has_junctions(mission)),
+            crawl_mps=tuning.crawl_share * self.usual_mps * among_others,
         )
 
     def dues(self, belief: Belief, lines: Sequence[Line], to_m: float) -> list[tuple[float, float]]:

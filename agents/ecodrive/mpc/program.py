@@ -64,13 +64,8 @@ def program(
     knots = _knots_s(horizon_s)
     n = len(knots) - 1
     size, rows = 2 * n + 2 + len(bounds), (4 if lead.size else 3) * n + len(bounds)
-    qp = (
-        np.zeros((size, size)),
-        np.zeros(size),
-        np.zeros((rows, size)),
-        np.zeros(size + rows),
-        np.empty(size + rows),
-    )
+    H, A = np.zeros((size, size)), np.zeros((rows, size))
+    qp = H, np.zeros(size), A, np.empty(size + rows), np.empty(size + rows)
     _fill(table, car, tuning, lead, drive, knots, np.array(bounds), start, qp, np.zeros((7, n + 1)))
     return qp
 
@@ -141,11 +136,8 @@ def _fill(
         else:
             accel[n], mean[n] = -speed / span_s, speed / 2
 
-        slower_kw, own_kw, faster_kw = (
-            holding_kw(car, tuning, near_mps - 0.1),
-            holding_kw(car, tuning, near_mps),
-            holding_kw(car, tuning, near_mps + 0.1),
-        )
+        own_kw = holding_kw(car, tuning, near_mps)
+        slower_kw, faster_kw = holding_kw(car, tuning, near_mps - 0.1), holding_kw(car, tuning, near_mps + 0.1)
         by_v, by_vv = (faster_kw - slower_kw) / 0.2, max((faster_kw + slower_kw - 2 * own_kw) / 0.01, 1e-4)
         pull, coasting = GRAVITY_MPS2 * slope, -coast_mps2(car, near_mps, slope)
         if near_mps < 0.1:  # To stand is no crawl, and on a climb it rests the motor.
@@ -185,7 +177,7 @@ def _fill(
 
     for b in range(len(bounds)):
         row, slack = rows - len(bounds) + b, size - len(bounds) + b
-        first = _weights(knots, min(bounds[b, 0], knots[n]), bounds[b, 1], bounds[b, 2], A[row])
+        first = _weights(knots, bounds[b, 0], bounds[b, 1], bounds[b, 2], A[row])
         A[row, slack], upper[size + row], f[slack] = -1.0, bounds[b, 3] - first * speed, bounds[b, 4]
 
     _add_cost_to_go(table, car, tuning, drive, knots, H, f, terms)

@@ -34,9 +34,8 @@ _SHORTEST_S = 0.5  # A row that is nearer leaves no room for a choice, so the on
 def open_chance(table: Table, leg: int, time_s: float) -> float:
     chances = table.chances[leg, OPEN]
     column = min(max((time_s - table.legs[leg, ORIGIN]) / table.step_s, 0.0), len(chances) - 1.001)
-    return float(
-        chances[int(column)] + (column - int(column)) * (chances[int(column) + 1] - chances[int(column)])
-    )
+    k = int(column)
+    return float(chances[k] + (column - k) * (chances[k + 1] - chances[k]))
 
 
 @inner
@@ -75,12 +74,8 @@ def best_move(
 @inner
 def _next_row(table: Table, row: int, at_m: float, speed_mps: float) -> int:
     """The first from `row` on that is far enough ahead, or else the line."""
-    rows = table.rows
-    while (
-        row < len(rows) - 1
-        and rows[row + 1, LEG] == rows[row, LEG]
-        and rows[row, AT] < at_m + max(_SHORTEST_S * speed_mps, 4 * _NEAR_M)
-    ):
+    rows, far_m = table.rows, at_m + max(_SHORTEST_S * speed_mps, 4 * _NEAR_M)
+    while row < len(rows) - 1 and rows[row + 1, LEG] == rows[row, LEG] and rows[row, AT] < far_m:
         row += 1
     return row
 
@@ -132,9 +127,8 @@ def _sets_off_s(table: Table, car: Car, tuning: Tuning, row: int, now_s: float, 
     """The best time for a standing car to start."""
     least_kj, best_s, time_s = math.inf, now_s, now_s
     while time_s < table.rows[row, CLOCK] + table.costs_kj.shape[3] * table.step_s:
-        cost_kj = best_move(table, car, tuning, row, time_s, at_m, 0.0)[0] + waiting_kw(car, tuning) * (
-            time_s - now_s
-        )
+        waited_kj = waiting_kw(car, tuning) * (time_s - now_s)
+        cost_kj = waited_kj + best_move(table, car, tuning, row, time_s, at_m, 0.0)[0]
         if cost_kj < least_kj - 1e-3:
             least_kj, best_s = cost_kj, time_s
         time_s += table.step_s
@@ -152,9 +146,7 @@ def state_at(drive: Array, time_s: float) -> tuple[float, float, int]:
     """The place and the speed of a drive at a time, and the row that it is making for."""
     i, part = between(drive[:, 0], time_s)
     from_mps, to_mps = drive[i, 2], drive[i + 1, 2]
-    gone = (
-        part * (2 * from_mps + part * (to_mps - from_mps)) / (from_mps + to_mps) if from_mps + to_mps else part
-    )
+    gone = part * (2 * from_mps + part * (to_mps - from_mps) + 1e-9) / (from_mps + to_mps + 1e-9)
     at_m = drive[i, 1] + gone * (drive[i + 1, 1] - drive[i, 1]) + drive[-1, 2] * max(time_s - drive[-1, 0], 0.0)
     return at_m, from_mps + part * (to_mps - from_mps), int(drive[i, 3])
 

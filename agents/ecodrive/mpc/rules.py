@@ -1,18 +1,26 @@
-"""What a light that promises nothing demands of the car's speed a second from now.
+"""The least and the most speed that the car may have a second from now.
 
-These are the safety filter's rules with room to spare, so that the filter seldom has to act.
+These are the safety filter's rules with room to spare, so that the filter seldom has to act, and the manners of
+a car that neither creeps nor keeps a queue waiting.
 """
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ecodrive.belief.lines import UnsureLight
+from ecodrive.adaptive import STANDING_GAP_M, Adaptive
+from ecodrive.belief.lead import LeadBelief, has_junctions
+from ecodrive.belief.lines import Line, PlannedLight, UnsureLight
 from ecodrive.dynamics import STANDING_MPS
 from ecodrive.estimation import Belief
 from ecodrive.mpc.moves import Car
+from ecodrive.mpc.prices import is_sure
 from ecodrive.mpc.sweep import EASING_S
+from ecodrive.planning.terrain import Terrain
+from ecodrive.tuning import Tuning
+from vil import Lead, Mission
 from vil.kinematics import (
     even_accel_mps2,
     flat_out,
@@ -21,6 +29,11 @@ from vil.kinematics import (
     stopping_distance_m,
 )
 
+_WATCHED = 4  # The lines ahead that may bound the next second.
+_QUEUE_M = 30.0  # On an empty road, a car that stands this near a red stays there.
+_NEAR_M = 5.0  # In traffic, or if there is a green to cross first, only this near.
+_NOT_WORTH_MOVING_M = 1.5
+_STARTING_MPS2, _ROLLING_UP_MPS2 = 0.6, 0.8
 _SPARE_S = 0.2  # Kept clear of the end of a green or a yellow.
 _AT_THE_LINE_M = 3.0
 _NO_WARNING_S = 0.5
@@ -29,7 +42,72 @@ _STEADY_STOP = 1.15  # A stop that has begun may be this much harder than an eve
 _FIRM_SHARE = 0.9
 
 
-def crossing_mps(light: UnsureLight, belief: Belief, car: Car) -> float | None:
+class Rules:
+    def __init__(self, mission: Mission, tuning: Tuning, ahead: LeadBelief) -> None:
+        self._tuning, self._ahead, self._sure = tuning, ahead, is_sure(mission)
+        self._adaptive, self._terrain = Adaptive(mission), Terrain(mission)
+        heard_m = max(mission.feed_range_m, mission.sight_m)
+        self._queue_m = min(_NEAR_M if mission.has_traffic else _QUEUE_M, heard_m / 2)
+        self._launch_mps = tuning.launch_mps * (mission.has_traffic and has_junctions(mission))
+        self._launching = False
+
+    def speeds_mps(
+        self, belief: Belief, lines: Sequence[Line], lead: Lead | None, car: Car
+    ) -> tuple[float, float]:
+        """Where they conflict, to stop comes first."""
+        speed, (top, accel, _), tuning = belief.speed_mps, belief.limits, self._tuning
+        gentle_mps2 = tuning.give_way_mps2 if self._ahead.is_line else tuning.following_mps2
+        most_mps2 = min(accel, top - speed, self._adaptive.for_lead_mps2(belief, lead, gentle_mps2))
+        least_mps, most_mps = (
+            0.0,
+            speed + (self._terrain.lawful_mps2(belief, most_mps2) if tuning.lawful else most_mps2),
+        )
+        may_cross = True
+        for light in lines[:_WATCHED]:
+            if isinstance(light, UnsureLight):
+                crossing_mps = _crossing_mps(light, belief, car) if may_cross else None
+                light.committed = may_cross = crossing_mps is not None
+                if crossing_mps is None:
+                    most_mps = min(most_mps, _stopping_mps(light, belief, car))
+                else:
+                    least_mps = max(least_mps, crossing_mps)
+
+        launch_mps = min(self._launch_mps, top)
+        self._launching = speed < (launch_mps - STANDING_MPS if self._launching else STANDING_MPS)
+        if speed < 3 * car.rolling_mps or self._launching:
+            room_m, stays_m = self._room_m(belief, lines)
+            if speed < STANDING_MPS and room_m < stays_m:
+                return 0.0, 0.0
+            if not self._sure:  # A car that would creep rolls up to the line or the queue, and stands there.
+                rolling_mps = speed_to_stop_within_mps(min(room_m, 1e3) - speed / 2, _ROLLING_UP_MPS2, 0.5)
+                brisk_mps = min(launch_mps, speed + tuning.launch_mps2) * self._launching
+                going_mps = max(min(car.rolling_mps, speed + _STARTING_MPS2), brisk_mps)
+                least_mps = max(least_mps, min(going_mps, rolling_mps))
+        return least_mps, max(most_mps, 0.0)
+
+    def _room_m(self, belief: Belief, lines: Sequence[Line]) -> tuple[float, float]:
+        """To the first place where the car must stop, and how near to that a standing car stays where it is."""
+        room_m, stays_m = math.inf, self._queue_m
+        for line in lines[:_WATCHED]:
+            if self._is_shut(line, belief):
+                room_m = belief.room_m(line.at_m, 0.0)
+                break
+            stays_m = _NEAR_M
+        if (lead := self._ahead.seen) is not None:
+            behind_m = lead.gap_m - STANDING_GAP_M + 2 * lead.speed_mps
+            return min((room_m, stays_m), (behind_m, _NOT_WORTH_MOVING_M))
+        return room_m, stays_m
+
+    def _is_shut(self, line: Line, belief: Belief) -> bool:
+        """Where all is promised, the cost-to-go alone says when to set off."""
+        if isinstance(line, UnsureLight):
+            return not line.committed and line.signal.phase != "green"
+        assert isinstance(line, PlannedLight)
+        is_timed = self._sure and line.light.heard
+        return not is_timed and line.window(belief, -math.inf).open_s > belief.time_s + 1
+
+
+def _crossing_mps(light: UnsureLight, belief: Belief, car: Car) -> float | None:
     """The least speed of a car that will cross whatever the light does, or `None` while it may have to stop."""
     speed, (top, accel, brake) = belief.speed_mps, belief.limits
     room_m, needed_m = belief.room_m(light.at_m, 0.0), belief.needed_m(light.at_m, 0.0)
@@ -55,7 +133,7 @@ def crossing_mps(light: UnsureLight, belief: Belief, car: Car) -> float | None:
     return None if hopeless or (can_stop and clearing_mps > speed) else min(max(clearing_mps, speed), top)
 
 
-def most_mps(light: UnsureLight, belief: Belief, car: Car) -> float:
+def _stopping_mps(light: UnsureLight, belief: Belief, car: Car) -> float:
     """For a light at which the car may have to stop."""
     speed, room_m = belief.speed_mps, belief.room_m(light.at_m, 1.0)
     if light.signal.phase == "green":

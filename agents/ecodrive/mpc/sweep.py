@@ -20,12 +20,12 @@ from vil.kinematics import Array
 AT, CLOCK, SLOPE, LIMIT, TOP, LEG = range(6)
 """Of a row: its place, the time of its first column, the slope and the limit on the way to the next row, the
 top speed at that row, and the number of the next line. A line has two rows, before it and after it."""
-LINE, ORIGIN, LAYERS, WARY, DUE, LATE = range(6)
-"""Of a leg: where it ends, when its chances begin, its layers, whether the car must be ready to stop until it
-sees green, the price of each second until it crosses, its deadline, and that of each second after it. The
-last leg ends at the finish."""
+LINE, ORIGIN, LAYERS, DUE, LATE = range(5)
+"""Of a leg: where it ends, when its chances begin, its layers, its deadline, and the price of each second after
+that. The last leg ends at the finish."""
 OPEN, OPENING, SHUTTING, TOLL = range(4)
-"""Of a line's chances, by column: that it is open, and the hazards that it opens and shuts, summed so far."""
+"""Of a line's chances, by column: that it is open, the hazards that it opens and shuts, summed so far, and the
+charge for crossing it as late as that."""
 BLOCK = 32
 """The processor sweeps a multiple of so many columns fastest. No move is slower than two such blocks."""
 EASING_S = 0.8
@@ -54,29 +54,39 @@ class Table(NamedTuple):
     """From surely behind a line to surely past it."""
 
 
+class Margins(NamedTuple):
+    start_s: float
+    end_s: float
+    """Each green opens so much later, and closes so much sooner."""
+    queue_s: float
+    hold_up_s: float
+    """And by up to so much more, for the other cars."""
+    now_s: float
+    green_kw: float
+    red_kw: float
+    """The charge for each second of either colour that passes before the car crosses."""
+
+
 @kernel
-def set_chances(table: Table, leg: int, greens_s: Array, margins_s: tuple[float, float, float, float], tolls: tuple[float, float, float]) -> None:
-    """Each green opens later and closes sooner by two margins, and by up to two more for the other cars."""
+def set_chances(table: Table, leg: int, greens_s: Array, margins: Margins) -> None:
     chances, origin_s, size = table.chances[leg], table.legs[leg, ORIGIN], table.chances.shape[2]
     for k in range(size):  # At first these hold the chance of a change just before each column.
         chances[OPENING, k] = chances[SHUTTING, k] = 0.0
     for version in range(greens_s.shape[0]):
         for green in range(greens_s.shape[1]):
             for chance, share in _LUCK:
-                from_s = greens_s[version, green, 0] + margins_s[0] + share * margins_s[2]
-                until_s = max(greens_s[version, green, 1] - margins_s[1] - share * margins_s[3], from_s)
+                from_s = greens_s[version, green, 0] + margins.start_s + share * margins.queue_s
+                until_s = max(greens_s[version, green, 1] - margins.end_s - share * margins.hold_up_s, from_s)
                 for kind, time_s in ((OPENING, from_s), (SHUTTING, until_s)):
                     column = min(max((time_s - origin_s) / table.step_s + 0.5, 0.0), size - 1.001)
                     part = column - int(column)
                     chances[kind, int(column)] += (1 - part) * chance / len(greens_s)
                     chances[kind, int(column) + 1] += part * chance / len(greens_s)
-    is_open, opening, shutting = chances[OPENING, 0] - chances[SHUTTING, 0], 0.0, 0.0
-    now_s, green_kw, red_kw = tolls
-    toll_kj = 0.0
+    is_open, opening, shutting, toll_kj = chances[OPENING, 0] - chances[SHUTTING, 0], 0.0, 0.0, 0.0
     for k in range(size - 1):
         chances[TOLL, k] = toll_kj
-        if origin_s + k * table.step_s > now_s:
-            toll_kj += (is_open * green_kw + (1 - is_open) * red_kw) * table.step_s
+        if origin_s + k * table.step_s > margins.now_s:
+            toll_kj += (is_open * margins.green_kw + (1 - is_open) * margins.red_kw) * table.step_s
         opens, shuts = chances[OPENING, k + 1], chances[SHUTTING, k + 1]
         chances[OPEN, k], chances[OPENING, k], chances[SHUTTING, k] = is_open, opening, shutting
         opening, shutting = opening + _hazard(opens, 1 - is_open), shutting + _hazard(shuts, is_open)
@@ -153,19 +163,14 @@ def sweep(
         if row == len(table.rows) - 1 or table.rows[row + 1, LEG] != table.rows[row, LEG]:
             _at_the_line(table, car, tuning, row, columns)
         else:
-            here = table.rows[row]
-            cell = (
-                math.ceil(1e3 * (table.rows[row + 1, AT] - here[AT]) - 0.3) / 1e3,
-                here[SLOPE],
-                here[LIMIT],
-                here[TOP],
-            )
+            here, length_m = table.rows[row], table.rows[row + 1, AT] - table.rows[row, AT]
+            cell = math.ceil(1e3 * length_m - 0.3) / 1e3, here[SLOPE], here[LIMIT], here[TOP]
             if cell != last_cell:
                 _list_moves(table, car, tuning, cell)
             last_cell = cell
             _foresee(table, car, row, columns)
             _across(table, car, tuning, row, columns)
-            if table.legs[int(table.rows[row, LEG]), WARY]:
+            if layers(table, row) == 2:
                 _ready_to_stop(table, car, tuning, row, columns)
         if lead.shape[1]:
             _behind_the_lead(table, car, tuning, row, columns, lead)
@@ -180,11 +185,8 @@ def layers(table: Table, row: int) -> int:
 def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int, int]) -> None:
     """Go on if the line is open. If not, stop and wait."""
     costs, speeds, step_s = table.costs_kj, table.speeds_mps, table.step_s
-    leg, last, layered = (
-        table.legs[int(table.rows[row, LEG])],
-        row == len(table.rows) - 1,
-        layers(table, row) == 2,
-    )
+    leg, last = table.legs[int(table.rows[row, LEG])], row == len(table.rows) - 1
+    layered = layers(table, row) == 2
     size, idle_kj = costs.shape[3], car.steady[0] * step_s
     beyond = row if last else row + 1
     next_leg, next_first = _chances_from(table, beyond, 0.0)
@@ -200,9 +202,9 @@ def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tupl
             if last:
                 costs[0, row, j, k] = go_kj + speeds[j] * (car.speed_up[0] + car.speed_up[1] * speeds[j] / 2)
                 continue
-            go_kj += table.chances[number, TOLL, first + k]
+            if_open_kj, if_shut_kj = costs[0, beyond, j, k], costs[shut_layer, beyond, j, k]
             go_kj += (
-                next_open[k] * costs[0, beyond, j, k] + (1 - next_open[k]) * costs[shut_layer, beyond, j, k]
+                table.chances[number, TOLL, first + k] + if_shut_kj + next_open[k] * (if_open_kj - if_shut_kj)
             )
             if j > 0:
                 wait_kj = costs[1, row, 0, k] + stop_kj
@@ -251,16 +253,10 @@ def _list_moves(table: Table, car: Car, tuning: Tuning, cell: tuple[float, float
     for j in range(len(table.speeds_mps)):
         for number in range(MOVES):
             own_kj, span_s, then_mps = move(car, tuning, number, table.speeds_mps[j], length_m, slope, top_mps)
-            delay, (i, up) = (
-                max(span_s - length_m / limit_mps, 0.0) / table.step_s,
-                between(table.speeds_mps, then_mps),
-            )
-            listed = table.moves[j, number]
-            listed[0], listed[1], listed[2] = (
-                own_kj if delay < 2 * BLOCK - 1 else NEVER_KJ,
-                i + min(up, 0.9999),
-                delay,
-            )
+            delay = max(span_s - length_m / limit_mps, 0.0) / table.step_s
+            (i, up), listed = between(table.speeds_mps, then_mps), table.moves[j, number]
+            listed[0] = own_kj if delay < 2 * BLOCK - 1 else NEVER_KJ
+            listed[1], listed[2] = i + min(up, 0.9999), delay
 
 
 @inner
@@ -273,11 +269,8 @@ def _across(table: Table, car: Car, tuning: Tuning, row: int, columns: tuple[int
             for k in range(end - first):
                 best[k] = NEVER_KJ
             for number in range(MOVES):
-                own_kj, speed, delay = (
-                    table.moves[j, number, 0],
-                    table.moves[j, number, 1],
-                    table.moves[j, number, 2],
-                )
+                listed = table.moves[j, number]
+                own_kj, speed, delay = listed[0], listed[1], listed[2]
                 if own_kj < NEVER_KJ:
                     up, on = speed - np.floor(speed), delay - np.floor(delay)
                     slow, fast = onward[int(speed), int(delay) :], onward[int(speed) + 1, int(delay) :]
@@ -302,19 +295,13 @@ def _ready_to_stop(table: Table, car: Car, tuning: Tuning, row: int, columns: tu
     """Charge for any speed that leaves no comfortable stop while the line is shut."""
     gap_m = table.legs[int(table.rows[row, LEG]), LINE] - table.rows[row, AT]
     eased_mps = car.stop_mps2 * EASING_S
-    allowed_mps, layer = (
-        max(math.sqrt(eased_mps**2 + 2 * car.stop_mps2 * gap_m) - eased_mps, car.rolling_mps),
-        layers(table, row) - 1,
-    )
-    i, up = between(table.speeds_mps, allowed_mps)
-    leg, first = _chances_from(table, row, 0.0)
-    costs, is_open = table.costs_kj[layer, row], table.chances[leg, OPEN, first:]
+    allowed_mps = max(math.sqrt(eased_mps**2 + 2 * car.stop_mps2 * gap_m) - eased_mps, car.rolling_mps)
+    (i, up), costs = between(table.speeds_mps, allowed_mps), table.costs_kj[1, row]
     for j in range(len(costs) - 1, i, -1):
         charge_kj = overspeed_kj(car, tuning, table.speeds_mps[j], allowed_mps)
         if charge_kj > 0:
             for k in range(columns[0], columns[1]):
-                slowed_kj = charge_kj + (1 - up) * costs[i, k] + up * costs[i + 1, k]
-                costs[j, k] += (1.0 if layer else 1 - is_open[k]) * (slowed_kj - costs[j, k])
+                costs[j, k] = charge_kj + (1 - up) * costs[i, k] + up * costs[i + 1, k]
 
 
 @inner
@@ -337,10 +324,8 @@ def _behind_the_lead(
         near_kw[k] = lead[TRUST, i] * tuning.near_kw
     for j in range(len(table.speeds_mps)):
         speed_mps = table.speeds_mps[j]
-        span_s, needed_m = (
-            np.float32(length_m / max(speed_mps, car.rolling_mps)),
-            np.float32(reach_m(car, speed_mps)),
-        )
+        span_s = np.float32(length_m / max(speed_mps, car.rolling_mps))
+        needed_m = np.float32(reach_m(car, speed_mps))
         free = min((free_from_s(car, lead, here[AT], speed_mps) - here[CLOCK]) / table.step_s, size - 1.001)
         held_kj = (car.steady[0] + tuning.held_up_kj * speed_mps) * table.step_s
         for layer in range(layers(table, row)):

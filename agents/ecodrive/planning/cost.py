@@ -38,12 +38,8 @@ class RouteCost:
         c0, c1, c2, c3 = self.steady
         return c0 + speed_mps * (c1 + speed_mps * (c2 + speed_mps * c3))
 
-    def coast_mps2(self, speed_mps: Any, slope: Any = 0.0) -> Any:
-        """The deceleration with no power. It is negative where a descent speeds the car up."""
-        return self.coast[0] + self.coast[1] * speed_mps * speed_mps + GRAVITY_MPS2 * slope
-
-    def braking_kj_per_mps(self, speed_mps: Any) -> Any:
-        return self.braking[0] + self.braking[1] * speed_mps
+    def coast_mps2(self, speed_mps: Any) -> Any:
+        return self.coast[0] + self.coast[1] * speed_mps * speed_mps
 
     def strain_kw(self, slope: Any) -> Any:
         """What it costs to hold a speed against a slope, apart from the shares that grow with the speed."""
@@ -62,7 +58,9 @@ class RouteCost:
         # The motor alone holds the car on a descent, so only slowing down brings in the friction brakes.
         slowed = np.maximum(beyond_coasting - np.maximum(pull_mps2, 0.0), 0.0)
         lifted = pull_mps2 * (self.speed_up[1] * mean_mps + 2 * self.effort * accel_mps2)
-        lost_kj = self.braking_kj_per_mps(mean_mps) * braked + self.friction * (mean_mps * slowed) ** 2
+        lost_kj = (self.braking[0] + self.braking[1] * mean_mps) * braked + self.friction * (
+            mean_mps * slowed
+        ) ** 2
         return np.asarray(level_kj + lost_kj + lifted + self.strain_kw(slope))
 
     @classmethod

@@ -34,11 +34,6 @@ class GreenWindow(NamedTuple):
     open_s: float
     close_s: float
 
-    @property
-    def key(self) -> float:
-        """The same for one green, however its times were rounded."""
-        return round(self.close_s, 3)
-
 
 def can_stop(belief: Belief, light: LightAhead) -> bool:
     """Whether the car is sure to be able to stop, and has not chosen to roll on."""

@@ -11,9 +11,7 @@ from vil import Mission
 from vil.kinematics import GRAVITY_MPS2, Array, even_accel_mps2, speed_to_stop_within_mps
 
 _NEAR_M = 200.0
-_SETTLING_LAGS = (
-    1.5  # The car's speed follows the plan's with a lag, so the plan is at a limit this much early.
-)
+_SETTLING_LAGS = 1.5  # The car's speed follows the plan's with a lag, so the plan is at a limit so early.
 _SPARE_S = 0.1  # The safety filter allows for a car that obeys this much sooner or later than it should.
 _BEATEN_SHARE = 0.1
 _FOR_A_SIGN = 0.8  # The share of its brakes that the car may count on to be at a limit in time.
