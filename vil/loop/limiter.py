@@ -17,7 +17,7 @@ class CommandLimiter:
     """Clamps what is wanted to the car's range, and ramps towards it at the car's jerk limit."""
 
     def __init__(self, car: Car) -> None:
-        self._car = car
+        self._car, self._jerk_mps3 = car, car.jerk_mps3
         self._time_s = -_LONGEST_TICK_S
         self._wanted_mps2 = self._target_mps2 = self._ramp_mps2 = 0.0
 
@@ -26,7 +26,7 @@ class CommandLimiter:
 
     def command_mps2(self, time_s: float) -> float:
         """The ramp's mean over the tick that begins now, which is taken to be as long as the last."""
-        if (jerk_mps3 := self._car.jerk_mps3) is None:
+        if (jerk_mps3 := self._jerk_mps3) is None:
             return self._wanted_mps2
         tick_s, self._time_s = time_s - self._time_s, time_s
         self._ramp_mps2 += clipped(self._target_mps2 - self._ramp_mps2, -jerk_mps3 * tick_s, jerk_mps3 * tick_s)

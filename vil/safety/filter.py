@@ -220,12 +220,10 @@ class SafetyFilter:
         weak, strong = responses(self.actuator.response_range)
         push_mps2 = max(wanted_mps2, self.actuator.most_waiting_mps2, 0.0)
         late_s = step_s + self._late_s + (push_mps2 - mission.accel_min_mps2) / mission.jerk_mps3
-        speed_mps, brake_mps2 = (
-            observation.speed_mps + strong * push_mps2 * late_s,
-            -weak * self._worst_brake_mps2,
-        )
+        speed_mps = observation.speed_mps + strong * push_mps2 * late_s
         if speed_mps <= 0:
             return False
+        brake_mps2 = -weak * self._worst_brake_mps2
         travel_m = (1 + DRIFT) * stopping_distance_m(speed_mps, brake_mps2, late_s) + MARGIN_M
         rest_m, rest_s = position.most_m + travel_m, observation.time_s + late_s + speed_mps / brake_mps2
         return (

@@ -76,6 +76,7 @@ class WatchedLight:
         return miss_m
 
     def is_green_and_open_until(self, until_s: float) -> bool:
+        """If so, `miss_m` passes every backup that is at rest by then, less its margins."""
         open_s, red_s = self._windows(Relaxation.STRICT)[0]
         return self.phase == "green" and open_s <= self._now_s and until_s <= red_s
 

@@ -21,7 +21,7 @@ def ramps(from_mps2: float, wanted_mps2: float, span_s: float, jerk_mps3: float)
     """What the jerk limit makes of a command that is held for a time."""
     if span_s <= 0:
         return []
-    if abs(wanted_mps2 - from_mps2) / jerk_mps3 == 0:
+    if abs(wanted_mps2 - from_mps2) / jerk_mps3 == 0:  # It is there already, or there is no limit.
         return [(wanted_mps2, wanted_mps2, span_s)]
     to_mps2 = 0.0 if from_mps2 * wanted_mps2 < 0 else wanted_mps2
     ramp_s = abs(to_mps2 - from_mps2) / jerk_mps3
