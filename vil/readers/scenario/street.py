@@ -105,13 +105,13 @@ def on_layout(like: Scenario, layout: CityRoute, name: str, depart_s: float, spe
 
 def _keys_of(street: dict[str, Any], layout: CityRoute) -> dict[str, Any]:
     route = speed_limits(layout.pieces) | {"length_m": layout.length_m}
-    give_way = [(line.at_m, line.full_stop) for line in layout.give_way]
+    full_stops = dict.fromkeys(layout.lane_ends_m, False) | {x.at_m: x.full_stop for x in layout.give_way}
     lights = [
         {"at_m": line.at_m, "sumo": {"signal": line.signal, "link": line.link, "plan": line.program.has_plan}}
         for line in layout.signals
     ]
     return {
-        "street": street | {"edges": layout.edges, "give_way": give_way},
+        "street": street | {"edges": layout.edges, "give_way": sorted(full_stops.items())},
         "route": route | {"elevation": street.get("elevation") or layout.elevation},
         "lights": lights,
         "traffic": {"brake_max_mps2": min(layout.demand.brake_max_mps2, _HARDEST_MPS2)},

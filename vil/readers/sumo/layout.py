@@ -16,7 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from vil.core.agent import GiveWayLine
 from vil.errors import InputError
-from vil.kinematics import clipped
+from vil.kinematics import clipped, stopping_distance_m
 from vil.readers.sumo import lanes, routing
 from vil.readers.sumo.config import SumoConfig
 from vil.readers.sumo.demand import Demand, read_demand
@@ -29,6 +29,7 @@ from vil.system.files import cached_text
 _STOP_SIGNS, _SIGNS, _GIVES_WAY = set("sw"), set("swm=o"), set("m=Zgo")
 """SUMO's letters for links without right of way."""
 _LEAST_M = 0.05
+_BRAKE_MPS2 = 3.0
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,12 @@ class CityRoute:
     @property
     def length_m(self) -> float:
         return self.pieces[-1].to_m
+
+    @property
+    def lane_ends_m(self) -> list[float]:
+        """Of each edge on which the car must change lane, and which is so short that it must slow beforehand."""
+        changes = (piece for piece in self.pieces[1:] if len(piece.lanes) > 1)
+        return [x.to_m for x in changes if x.to_m - x.from_m < stopping_distance_m(x.limit_mps, _BRAKE_MPS2)]
 
     def starting_at(self, start_m: float) -> "CityRoute":
         """Measured from a place on the first edge, which then begins before 0 m."""

@@ -28,24 +28,26 @@ class Build(NamedTuple):
     hardest_mps2: float
     late_s: float
     """From a command until it has its effect."""
+    foresight_s: float
+    """SUMO's driver picks an acceleration that it could hold for this long, and then still stop in time."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Build":
         car = scenario.vehicle
         downhill_mps2 = GRAVITY_MPS2 * max(-scenario.road.slope_range(0.0, scenario.length_m)[0], 0.0)
         ramp_s = -car.accel_min_mps2 / car.jerk_mps3 / 2 if car.jerk_mps3 else 0.0
-        return cls(
-            scenario.car_type.length_m,
+        launch_mps2, late_s = (
             min(car.accel_max_mps2 * car.response, _LAUNCH_MPS2),
-            max(-car.accel_min_mps2 - downhill_mps2, 0.1) * min(car.response, 1.0),
-            -car.accel_min_mps2 * max(car.response, 1.0),
             car.delay_s + car.lag_s + ramp_s,
         )
-
-    @property
-    def foresight_s(self) -> float:
-        """SUMO's driver picks an acceleration that it could hold for this long, and then still stop in time."""
-        return round(max(1.5 + self.late_s, math.sqrt(2 * _SEEN_AT_REST_M / self.accel_mps2)), 1)
+        return cls(
+            scenario.car_type.length_m,
+            launch_mps2,
+            max(-car.accel_min_mps2 - downhill_mps2, 0.1) * min(car.response, 1.0),
+            -car.accel_min_mps2 * max(car.response, 1.0),
+            late_s,
+            round(max(1.5 + late_s, math.sqrt(2 * _SEEN_AT_REST_M / launch_mps2)), 1),
+        )
 
     def write_types(self, path: Path) -> Path:
         """SUMO may teleport a fleet's car out of a jam, as it may any other, but never ours."""

@@ -142,7 +142,10 @@ class Double:
         """To the driver that the city gave it."""
         vehicle, name = self._vehicle, self.name
         with contextlib.suppress(self._sumo.TraCIException):  # It has arrived.
+            _, gap_m = vehicle.getLeader(name) or ("", math.inf)
             vehicle.setType(name, self._own_type.partition("@")[0])  # SUMO adds that to a changed copy.
+            if gap_m + MIN_GAP_M < vehicle.getMinGap(name):  # SUMO would take that for a collision.
+                vehicle.setMinGap(name, max(gap_m, 0.0))
             vehicle.setSpeedFactor(name, self._own_factor)
             vehicle.setSpeed(name, _OWN_DRIVER)
             vehicle.setSpeedMode(name, _USUAL_RULES)

@@ -63,22 +63,24 @@ class CarsAhead:
 
     def _car(self, name: str, rear_m: float) -> OtherCar:
         number, length_m = self._known[name]
-        if (double := self._doubles.get(name)) is None:
-            return OtherCar(number, rear_m, self._vehicle.getSpeed(name), length_m)
-        true_m = rear_m + double.true_m - double.position_m
-        return OtherCar(number, max(true_m, min(rear_m, self._joined_m[name])), double.true_mps, length_m)
+        double = self._doubles.get(name)
+        return OtherCar(
+            number, rear_m, self._vehicle.getSpeed(name) if double is None else double.true_mps, length_m
+        )
 
     def _rear_m(self, name: str, lane: Lane) -> float:
         """Of the part of a car that is on our path. One that turns in has its rear in another street."""
         if name not in self._known:
             self._known[name] = len(self._known), self._vehicle.getLength(name)
             self._joined_m[name] = self._joins_at_m(name, lane)
-        rear_m = max(
-            lane.at_m(self._vehicle.getLanePosition(name)) - self._known[name][1], self._joined_m[name]
-        )
-        if rear_m <= self._double.position_m and name != self._nearest:  # It has merged from beside us.
-            self._joined_m[name] = rear_m = max(rear_m, lane.from_m)
-        return rear_m
+        rear_m = sumos_m = lane.at_m(self._vehicle.getLanePosition(name)) - self._known[name][1]
+        if (double := self._doubles.get(name)) is not None:
+            rear_m += double.true_m - double.position_m
+        if name != self._nearest and rear_m < (position_m := self._double.position_m) + MIN_GAP_M:
+            # It has merged from beside us, or SUMO has found room for a double that is ahead of its car.
+            joined_m = sumos_m if sumos_m > position_m else max(sumos_m, lane.from_m)
+            self._joined_m[name] = max(self._joined_m[name], joined_m)
+        return max(rear_m, self._joined_m[name])
 
     def _joins_at_m(self, name: str, lane: Lane) -> float:
         """Where its route has joined ours."""

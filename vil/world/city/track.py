@@ -2,13 +2,18 @@
 
 import bisect
 import contextlib
+import functools
 import itertools
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from vil.readers.sumo.lanes import Piece
 from vil.readers.sumo.layout import CityRoute
+
+
+_FROM_M = operator.attrgetter("from_m")
 
 
 class Lane(NamedTuple):
@@ -79,18 +84,17 @@ class Track:
         """Follow the double, unless the lane is none of the route's so far, as the opposite lane is not."""
         names, edge = [lane.name for lane in self.path], name.rpartition("_")[0]
         here = range(self.path[0].leg, _index(self.legs, furthest_m) + 1)
+        beside = [lane for lane in self.path if lane.name.rpartition("_")[0] == edge]
+        beside += [Lane(name, leg, self.legs[leg].from_m, 1.0) for leg in here if self.legs[leg].edge == edge]
         if name in names:
             self.trail += self.path[: names.index(name)]
             self.go_on_from(self.path[names.index(name)])
-        elif (leg := next((leg for leg in here if self.legs[leg].edge == edge), None)) is not None:
+        elif beside:  # It has changed lane, which it may do inside a junction too.
             self.trail.append(self.path[0])
-            self.go_on_from(Lane(name, leg, self.legs[leg].from_m, 1.0))
+            self.go_on_from(beside[0]._replace(name=name))
 
     def go_on_from(self, lane: Lane) -> None:
-        if not lane.name.startswith(":"):
-            self.path = list(self._lanes_from(lane))
-        else:
-            self.path = self.path[self.path.index(lane) :] if lane in self.path else [lane]
+        self.path = list(self._lanes_from(lane))
 
     def lane_at(self, at_m: float) -> Lane:
         """One that the double has taken or means to take, or else that by which the route is measured."""
@@ -102,21 +106,33 @@ class Track:
     def _lanes_from(self, lane: Lane) -> Iterator[Lane]:
         """By the links that its driver means to take. SUMO lists those beyond a change of lane too."""
         yield lane
-        links = self._vehicle.getNextLinks(self._name)
-        for leg, (beyond, *_, via, _, _, _) in zip(range(lane.leg, len(self.legs) - 1), links, strict=False):
-            if (beyond, via) not in ((link[0], link[4]) for link in self._sumo.lane.getLinks(lane.name)):
+        links = iter(self._vehicle.getNextLinks(self._name))
+        for leg in range(lane.leg, len(self.legs) - 1):
+            ways = _ways_on(self._sumo, lane.name)
+            if lane.name.startswith(":"):
+                way, entry_m = next(iter(ways)), lane.at_m(self._sumo.lane.getLength(lane.name))
+            elif (link := next(links, None)) is None or (way := (link[0], link[4])) not in ways:
                 return
-            inner = []
-            while via:
-                inner.append(via)
-                via = self._sumo.lane.getLinks(via)[0][4]
-            lengths_m = [self._sumo.lane.getLength(name) for name in inner]
-            entry_m, exit_m = self.legs[leg].to_m, self.legs[leg + 1].from_m
-            scale = (exit_m - entry_m) / (sum(lengths_m) or 1.0) or 1.0
-            for name, before_m in zip(inner, itertools.accumulate(lengths_m, initial=0.0), strict=False):
-                yield Lane(name, leg, entry_m + scale * before_m, scale)
-            yield (lane := Lane(beyond, leg + 1, exit_m, 1.0))
+            else:
+                entry_m = self.legs[leg].to_m
+            exit_m = self.legs[leg + 1].from_m
+            scale = max(exit_m - entry_m, 0.0) / (sum(ways[way].values()) or 1.0) or 1.0
+            for name, length_m in ways[way].items():
+                yield Lane(name, leg, entry_m, scale)
+                entry_m += scale * length_m
+            yield (lane := Lane(way[0], leg + 1, exit_m, 1.0))
+
+
+@functools.cache  # A process holds one network.
+def _ways_on(sumo: Any, lane: str) -> dict[tuple[str, str], dict[str, float]]:
+    """For each link, as the lane beyond and the first inside the junction: the length of each inside."""
+    ways: dict[tuple[str, str], dict[str, float]] = {}
+    for beyond, _, _, _, via, *_ in sumo.lane.getLinks(lane):
+        inner = ways[beyond, via] = {}
+        while via:
+            inner[via], via = sumo.lane.getLength(via), sumo.lane.getLinks(via)[0][4]
+    return ways
 
 
 def _index(pieces: Sequence[Piece], at_m: float) -> int:
-    return max(bisect.bisect_right(pieces, at_m, key=lambda piece: piece.from_m) - 1, 0)
+    return max(bisect.bisect_right(pieces, at_m, key=_FROM_M) - 1, 0)
