@@ -88,6 +88,7 @@ class Episode:
         server = map_server(vehicle, vehicle_options)
         self._stated = with_heights(load_scenario(scenario, overrides, server=server), server)
         self.watchers: Sequence[WatcherFactory] = ()  # For vil's own window and mirror.
+        self.recorder_class = Recorder  # For vil's own fleets.
         self.result: runs.Run | None = None
         self._seed, self._step_s, self._agent = seed, as_step_s(step_s), agent
         self._out, self._overwrite = None if out is None else Path(out), overwrite
@@ -272,7 +273,9 @@ class Episode:
         if self._out is not None:
             self._cleanup.enter_context(locked(self._out))
             runs.begin(self._out, self.scenario, self._overwrite, self._labels())
-        self._recorder = Recorder(self.scenario, self._out, self._car.extra_columns, self.world.lights)
+        self._recorder = self.recorder_class(
+            self.scenario, self._out, self._car.extra_columns, self.world.lights
+        )
         self._cleanup.callback(self._recorder.close)
 
     # The loop.

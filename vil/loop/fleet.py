@@ -26,7 +26,7 @@ from vil.system.watchdog import Beater, Stage, no_beat
 from vil.world.city.build import Build
 from vil.world.city.city import City
 from vil.world.city.fleet import Fleet
-from vil.world.city.simulation import Simulation, WarmUp
+from vil.world.city.simulation import WarmUp
 from vil.world.city.trips import EdgeUse, Pick, Trip
 
 _LONGEST_SPAN_S = 86_400.0
@@ -41,6 +41,13 @@ class GlosaDevice:
 
     settings: tuple[tuple[str, float], ...] = ()
     """SUMO's options without `device.glosa.`, such as `("range", 300)`."""
+    cars: tuple[str, ...] = ()
+    """SUMO's ids of those that have it. A run without any tells which the share picks."""
+
+    @property
+    def options(self) -> tuple[tuple[str, object], ...]:
+        explicit = [("explicit", ",".join(self.cars))] if self.cars else []
+        return tuple((f"device.glosa.{key}", value) for key, value in (*self.settings, *explicit))
 
 
 @dataclass(frozen=True)
@@ -115,6 +122,8 @@ def drive_fleet(
 ) -> FleetResult:
     """Drive until the span's last trip has ended, or is given up.
 
+    The demand goes on after the span, unequipped, so that the last trips meet full roads too.
+
     Args:
         run: What to drive.
         out: The folder for the drive that is kept.
@@ -133,42 +142,24 @@ def drive_fleet(
     config, begin_s = unchanged_config(street), street.depart_s or 0.0
     pick = Pick(begin_s, begin_s + run.span_s, run.share, run.seed, like.car_type)
     warm_up = WarmUp(config, config.digest, run.seed, config.begin_s, pick.from_s, (), Build.of(like))
+    driver = None
     if isinstance(run.agent, GlosaDevice):
-        trips, _ = _drive(warm_up, like, pick, None, beat, lambda share: progress(share / 2))
-        devices: dict[str, object] = {f"device.glosa.{key}": value for key, value in run.agent.settings}
-        if names := ",".join(trip.name for trip in trips if trip.equipped):  # A flow's are known only now.
-            devices["device.glosa.explicit"] = names
-        warm_up = warm_up._replace(devices=tuple(devices.items()))
-        trips, edges = _drive(warm_up, like, pick, None, beat, lambda share: progress((1 + share) / 2))
-        return FleetResult(pick.from_s, tuple(trips), edges, None)
-    driver = FleetDriver(run.agent, Episode, run.keep, out, beat, on_car)
-    warm_up = warm_up._replace(watched=signals_without_plan(config))
-    trips, edges = _drive(warm_up, like, pick, driver, beat, progress)
-    return FleetResult(pick.from_s, tuple(trips), edges, driver.kept_run)
-
-
-def _drive(
-    warm_up: WarmUp,
-    like: Scenario,
-    pick: Pick,
-    driver: FleetDriver | None,
-    beat: Beater,
-    progress: Callable[[float], None],
-) -> tuple[list[Trip], dict[str, EdgeUse]]:
-    """The demand goes on after the span, unequipped, so that the last trips meet full roads too."""
+        warm_up = warm_up._replace(devices=run.agent.options)
+    elif run.share:
+        driver = FleetDriver(run.agent, Episode, run.keep, out, beat, on_car)
+        warm_up = warm_up._replace(watched=signals_without_plan(config))
+    drive = None if driver is None else driver.drive
     end_s = pick.until_s + _DRAINING_S
-    reads_signs = driver is not None and survey(warm_up.config).limits_vary
+    reads_signs = driver is not None and survey(config).limits_vary
     with contextlib.closing(City(warm_up, end_s if reads_signs else None)) as city:
-        drive, kept = (None, None) if driver is None else (driver.drive, driver.kept)
         try:
-            with contextlib.closing(Fleet(city, like, pick, drive, kept)) as fleet:
-                while (now_s := city.time_s()) <= pick.until_s or (
-                    now_s < end_s and (fleet.is_driving or city.ask(Simulation.trips_under_way))
-                ):
-                    progress(clipped((now_s - pick.from_s) / (pick.until_s - pick.from_s), 0.0, 1.0))
+            with contextlib.closing(Fleet(city, like, pick, drive, run.keep)) as fleet:
+                while city.time_s() <= pick.until_s or (city.time_s() < end_s and fleet.is_under_way()):
+                    progress(clipped((city.time_s() - begin_s) / run.span_s, 0.0, 1.0))
                     for _ in range(STEPS_PER_S):
-                        beat(Stage.VEHICLE, now_s - pick.from_s)
+                        beat(Stage.VEHICLE, city.time_s() - begin_s)
                         fleet.step()
-                return fleet.totals()
+                trips, edges = fleet.totals()
         except CrashError as error:
             raise RunAbortedError(f"At {city.time_s():.1f} s on its clock, SUMO {error}.") from None
+    return FleetResult(begin_s, tuple(trips), edges, None if driver is None else driver.kept_run)

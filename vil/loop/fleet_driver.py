@@ -11,6 +11,7 @@ from vil.loop.agent_spec import AgentSpec
 from vil.loop.caller import Caller, DirectCaller
 from vil.loop.guard import GuardedCaller
 from vil.loop.record.runs import Run
+from vil.loop.record.tally import Tally
 from vil.system.watchdog import Beater, no_beat
 from vil.vehicles.sim import Sim
 from vil.world.city.fleet import Drive
@@ -39,20 +40,22 @@ class FleetDriver:
     ) -> None:
         self._label, self._factory, self._wants_filter = spec.label, spec.factory(), spec.wants_safety_filter
         self._episode_class, self._out, self._beat, self._on_car = episode_class, out, beat, on_car
-        self.kept = kept
+        self._kept = kept
         self.kept_run: Run | None = None
 
     def drive(self, name: str, street: StreetTraffic, seed: int) -> Drive:
         """Whatever goes wrong with this car is told by what it returns, so that the others drive on."""
-        out, episode, refusal = self._out if name == self.kept else None, None, None
+        out, episode, refusal = self._out if name == self._kept else None, None, None
         try:
             episode = self._episode_class(street.scenario, Sim, seed, out=out, agent=self._label, street=street)
+            if name != self._kept:
+                episode.recorder_class = Tally
             yield from self._driven(name, episode, wants_plan=out is not None)
         except VilError as error:
             refusal = str(error)
         if episode is None or episode.result is None:
             return {"failure": refusal}
-        if name == self.kept:
+        if name == self._kept:
             self.kept_run = episode.result
         summary = episode.result.summary
         has_failed = summary.status == "aborted" and summary.reason != street.fault
@@ -68,7 +71,13 @@ class FleetDriver:
         with contextlib.ExitStack() as afterwards, episode.aborting_on_error():
             self._on_car(name)
             caller: Caller
-            caller = agent = DirectCaller(self._factory, episode.mission, self._beat, wants_plan=wants_plan)
+            caller = agent = DirectCaller(
+                self._factory,
+                episode.mission,
+                self._beat,
+                wants_plan=wants_plan,
+                wants_notes=name == self._kept,
+            )
             afterwards.callback(agent.close)
             afterwards.callback(self._on_car, name)
             if self._wants_filter and not agent.has_safety_filter:

@@ -23,7 +23,7 @@ class SignalFeed:
         """The lights from number `first` on, as the car knows them. Time may not go back."""
         feed = self._feed
         self._listen(time_s - feed.latency_s, first)
-        range_m = -math.inf if within(feed.dropouts_s, time_s) else feed.range_m or math.inf
+        range_m = -math.inf if feed.dropouts_s and within(feed.dropouts_s, time_s) else feed.range_m or math.inf
         in_range = bisect.bisect_right(self._lines_m, position_m + range_m, lo=first)
         signals = self._heard[first:in_range] + self._unheard[in_range:]
         if feed.sight_m:

@@ -47,15 +47,11 @@ class Sensors:
         return self._observation(self.gps.reading_m(0.0, 0.0))
 
     def _observation(self, fix_m: float | None) -> Observation:
-        state = self._state
+        time_s, position_m, speed_mps, _, odometer_m = self._state[:5]
+        lights = self._feed.signals(time_s, position_m, self._lines_behind)
+        lead, fix_age_s = self._range.reading(self._state, self._world.lead()), time_s - self.gps.fix_s
         return Observation(
-            time_s=state.time_s,
-            position_m=fix_m,
-            speed_mps=state.speed_mps,
-            odometer_m=self._odometer_origin_m + state.odometer_m,
-            lights=self._feed.signals(state.time_s, state.position_m, self._lines_behind),
-            fix_age_s=state.time_s - self.gps.fix_s,
-            lead=self._range.reading(state, self._world.lead()),
+            time_s, fix_m, speed_mps, self._odometer_origin_m + odometer_m, lights, fix_age_s, lead
         )
 
     def _drop_lights_behind(self, fresh_fix_m: float | None) -> None:

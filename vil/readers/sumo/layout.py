@@ -65,7 +65,7 @@ class CityRoute:
 
     @property
     def lane_ends_m(self) -> list[float]:
-        """Of each edge on which the car must change lane, and which is so short that it must slow beforehand."""
+        """Of each edge on which the car must change lane, and so short that it must slow beforehand."""
         changes = (piece for piece in self.pieces[1:] if len(piece.lanes) > 1)
         return [x.to_m for x in changes if x.to_m - x.from_m < stopping_distance_m(x.limit_mps, _BRAKE_MPS2)]
 

@@ -11,13 +11,14 @@ from vil.readers.sumo.simulator import STEP_S
 from vil.system.child import CrashError
 from vil.world.city.lookout import Aim, Seen
 from vil.world.city.process import warmed_city
+from vil.world.city.signals import SignalLog
 from vil.world.city.simulation import Simulation, Stepped, WarmUp
 from vil.world.city.speed_signs import SignLog, with_lowest_limits
 
 Result = TypeVar("Result")
 
 
-class Passenger(Protocol):
+class ControlledCar(Protocol):
     aim: Aim
     """For the next step."""
 
@@ -30,26 +31,27 @@ class City:
 
     Attributes:
         cars: The controlled ones, by SUMO's id. One that is taken out goes back to SUMO's driver.
-        states: What each watched signal has done so far.
+        signals: Those that are watched, by SUMO's id.
         is_open: False after a failure. The city then stands still, while our car stops.
     """
 
     def __init__(self, warm_up: WarmUp, signs_until_s: float | None) -> None:
         """`signs_until_s` is how far to read the variable speed signs ahead, if there are any."""
-        self.cars: dict[str, Passenger] = {}
+        self.cars: dict[str, ControlledCar] = {}
         self._held = contextlib.ExitStack()
         try:
             self._signs = {} if signs_until_s is None else _read_signs(warm_up, signs_until_s)
             self._process = self._held.enter_context(warmed_city(warm_up))
-            self._began_s, self.states = self._process.call(Simulation.now)
+            self._time_s, states = self._process.call(Simulation.now)
         except CrashError as error:
             self.close()
             raise RunAbortedError(f"{warm_up.config.path}: before any car entered, SUMO {error}.") from None
-        self._steps, self.is_open = 0, True
+        self.signals = {name: SignalLog(past) for name, past in states.items()}
+        self.is_open = True
 
     def time_s(self) -> float:
         """On SUMO's clock."""
-        return round(self._began_s + self._steps * STEP_S, 3)
+        return self._time_s
 
     def ask(self, method: Callable[..., Result], *arguments: Any) -> Result:
         """Call a method of the `Simulation`. Raises its `InputError`, or `CrashError`."""
@@ -65,9 +67,9 @@ class City:
     def step(self) -> Stepped:
         """Once each car has its aim."""
         stepped = self.ask(Simulation.step, {name: car.aim for name, car in self.cars.items()})
-        self._steps += 1
+        self._time_s = round(self._time_s + STEP_S, 3)
         for name, state in stepped.changes:
-            self.states[name].append(state)
+            self.signals[name].states.append(state)
         for name, seen in stepped.seen.items():
             self.cars[name].take(seen)
         return stepped

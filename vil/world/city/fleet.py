@@ -41,9 +41,9 @@ class Fleet:
         self._outcomes: dict[str, dict[str, Any]] = {}
         city.ask(Simulation.count_trips, pick)
 
-    @property
-    def is_driving(self) -> bool:
-        return bool(self._drives)
+    def is_under_way(self) -> bool:
+        """Whether any trip that counts has yet to end."""
+        return bool(self._drives) or self._city.ask(Simulation.trips_under_way) > 0
 
     def step(self) -> None:
         """Step the city. Each car then takes in what that has brought, and makes its next move."""

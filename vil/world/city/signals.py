@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from vil.core.agent import Signal
 from vil.core.history import SignalHistory
 from vil.core.scenario.light import Light
-from vil.core.timing import Shown
+from vil.core.timing import PHASES, Shown
 from vil.readers.sumo.layout import SignalLink
 from vil.readers.sumo.programs import colour
 from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S
@@ -41,33 +42,59 @@ def as_fixed_time(line: SignalLink, phase: int, ends_s: float) -> Light:
     return Light.model_validate({"at_m": line.at_m, "green_start_s": 0 if is_steady else start_s} | lengths_s)
 
 
+class SignalLog:
+    """What a signal has done so far. All cars that pass it share this."""
+
+    def __init__(self, states: list[SignalState]) -> None:
+        self.states = states
+        self._rows: defaultdict[int, list[tuple[float, ...]]] = defaultdict(list)
+
+    def ends_s(self, line: SignalLink, number: int, time_s: float) -> tuple[float, float, float]:
+        """The earliest, likely and latest end of a link's colour in a state, as told at a time, or NaN."""
+        program, state = line.program, self.states[number]
+        if not program.phases or number == 0:  # The city may have begun in mid-phase.
+            return math.nan, math.nan, math.nan
+        phase, (least_later_s, most_later_s) = program.phases[state.phase], program.later_s[state.phase]
+        min_s = max(state.time_s + phase.min_s, time_s) + least_later_s
+        max_s = state.time_s + phase.max_s + most_later_s
+        return min_s, (min_s + max_s) / 2, max_s
+
+    def history(self, line: SignalLink) -> SignalHistory:
+        """A row for each state, with what was told as it began."""
+        rows = self._rows[line.link]
+        for number, state in enumerate(self.states[len(rows) :], len(rows)):
+            shown = PHASES.index(colour(state.letters[line.link]))
+            rows.append((state.time_s, shown, *self.ends_s(line, number, state.time_s)))
+        time_s, shown_as, *ends_s = np.nan_to_num(np.array(rows), nan=math.nan, posinf=math.nan).T
+        return SignalHistory(time_s, np.array(PHASES)[shown_as.astype(int)], *ends_s, end_s=math.inf)
+
+
 class WatchedSignal(LightSource):
     """It shows what SUMO has been seen to show, so each change comes one step late, and its bounds with it."""
 
-    def __init__(self, line: SignalLink, states: list[SignalState], clock_s: Callable[[], float]) -> None:
-        """`states` grows as the city runs, and `clock_s` is SUMO's. The car's run starts now."""
-        self._line, self._program, self._states = line, line.program, states
+    def __init__(self, line: SignalLink, log: SignalLog, clock_s: Callable[[], float]) -> None:
+        """`clock_s` is SUMO's. The car's run starts now."""
+        self._line, self._program, self._log, self._past = line, line.program, log, log.history(line)
         self.yellow_s = line.program.yellow_s
-        self._clock_s, self._origin_s = clock_s, clock_s() - STEP_S
-        self._before_the_run = len(self._states)
-        self._is_closed = False
+        self._clock_s, self._origin_s, self._is_closed = clock_s, clock_s() - STEP_S, False
+        self._told: tuple[int, float, Signal] | None = None
+        """The last message, after the number of its state and the earliest end that it told."""
 
     def shows(self, time_s: float) -> tuple[Shown, float]:
-        state, until_s = self._state(time_s)
-        return colour(state.letters[self._line.link]), until_s
+        number, until_s = self._state(time_s)
+        return colour(self._log.states[number].letters[self._line.link]), until_s
 
     def tells(self, time_s: float) -> tuple[Signal, float]:
-        state, until_s = self._state(time_s)
-        return self._message(state, time_s), until_s
+        number, until_s = self._state(time_s)
+        ends_s = self._log.ends_s(self._line, number, time_s + self._origin_s)
+        if self._told is None or self._told[:2] != (number, ends_s[0]):
+            told_s = (round(end_s - self._origin_s, 3) if math.isfinite(end_s) else None for end_s in ends_s)
+            shown = colour(self._log.states[number].letters[self._line.link])
+            self._told = number, ends_s[0], Signal(self._line.at_m, None, shown, None, *told_s)
+        return self._told[2], until_s
 
     def history(self, span_s: float) -> SignalHistory:
-        """A row for each phase of the warm-up, with what was told as it began."""
-        states = self._states[: self._before_the_run]
-        starts_s = [state.time_s - self._origin_s for state in states]
-        told = list(map(self._message, states, starts_s))
-        ends_s = np.array([(x.min_end_s, x.likely_end_s, x.max_end_s) for x in told], float).T
-        whole = SignalHistory(np.array(starts_s), np.array([x.phase for x in told], str), *ends_s)
-        return whole.between(-span_s, 0.0)
+        return self._past.between(self._origin_s - span_s, self._origin_s, self._origin_s)
 
     def reds(self, span_s: float) -> RedStatistics:
         longest_s = sum(min(phase.max_s, _LONGEST_RED_S) for phase in self._program.phases) or _LONGEST_RED_S
@@ -76,34 +103,17 @@ class WatchedSignal(LightSource):
     def close(self) -> None:
         self._is_closed = True
 
-    def _state(self, time_s: float) -> tuple[SignalState, float]:
-        """The state at a time, and a later time before which it does not change."""
-        states, origin_s = self._states, self._origin_s
-        after, clock_s = len(states), time_s + origin_s + 1e-6
-        if clock_s < states[-1].time_s:
+    def _state(self, time_s: float) -> tuple[int, float]:
+        """The number of the state at a time, and a later time before which it does not change."""
+        states, origin_s = self._log.states, self._origin_s
+        if (clock_s := time_s + origin_s + 1e-6) < states[-1].time_s:
             after = max(bisect.bisect_right(states, clock_s, key=lambda state: state.time_s), 1)
-        if after < len(states):
-            until_s = round(states[after].time_s - origin_s, 3)
-        elif self._is_closed:
-            until_s = math.inf
-        else:  # The next step may bring a change.
-            reached_s = self._clock_s() - STEP_S - origin_s
-            until_s = ((max(reached_s, time_s) + 1e-6) // STEP_S + 1) / STEPS_PER_S
-        return states[after - 1], until_s
-
-    def _message(self, state: SignalState, time_s: float) -> Signal:
-        at_m, shown = self._line.at_m, colour(state.letters[self._line.link])
-        if not self._program.phases or state is self._states[0]:  # The city may have begun in mid-phase.
-            return Signal(at_m, None, shown, None)
-        phase, (least_later_s, most_later_s) = (
-            self._program.phases[state.phase],
-            self._program.later_s[state.phase],
-        )
-        start_s = state.time_s - self._origin_s
-        min_s = round(max(start_s + phase.min_s, time_s) + least_later_s, 3)
-        max_s = round(start_s + phase.max_s + most_later_s, 3)
-        ends_s = (end_s if math.isfinite(end_s) else None for end_s in (min_s, (min_s + max_s) / 2, max_s))
-        return Signal(at_m, None, shown, None, next(ends_s), next(ends_s), next(ends_s))
+            if after < len(states):
+                return after - 1, round(states[after].time_s - origin_s, 3)
+        if self._is_closed:
+            return len(states) - 1, math.inf
+        reached_s = max(self._clock_s() - STEP_S - origin_s, time_s)  # The next step may bring a change.
+        return len(states) - 1, ((reached_s + 1e-6) // STEP_S + 1) / STEPS_PER_S
 
 
 class Halt(NamedTuple):

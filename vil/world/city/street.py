@@ -130,7 +130,7 @@ class StreetTraffic(Traffic):
                 lights[line.at_m] = as_fixed_time(line, phase, switch_s - self._depart_s)
                 sources[line.at_m] = FixedTime(lights[line.at_m])
             else:
-                sources[line.at_m] = WatchedSignal(line, self.city.states[line.signal], self.city.time_s)
+                sources[line.at_m] = WatchedSignal(line, self.city.signals[line.signal], self.city.time_s)
         route = scenario.route.model_copy(update=speed_limits(layout.pieces))
         return sources, scenario.model_copy(update={"lights": tuple(lights.values()), "route": route})
 

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 from vil.readers.sumo.lanes import Piece
 from vil.readers.sumo.layout import CityRoute
 
-
 _FROM_M = operator.attrgetter("from_m")
 
 
