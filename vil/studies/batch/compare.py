@@ -14,7 +14,7 @@ from vil.readers.scenario.load import ScenarioSource
 from vil.studies.batch.engine import Request, finished_batch
 from vil.studies.batch.inputs.agents import Agents
 from vil.studies.batch.inputs.cases import BatchSpec, ScenarioEntry
-from vil.studies.batch.inputs.options import BatchOptions, takes_batch_options
+from vil.studies.batch.inputs.options import BatchOptions, check_export, takes_batch_options
 from vil.studies.batch.inputs.scenarios import listed
 from vil.studies.batch.inputs.sweep import grid, swept_roads
 from vil.studies.batch.results.batch import Batch, RunResult
@@ -97,9 +97,7 @@ def compare(
         InputError: For bad input. Among several roads, a bad one only fails its own runs.
         RunAbortedError: If interrupted. The runs so far stay in the folder.
     """
-    has_folder = bool(options["out"] or options["under"])
-    if export and not has_folder:
-        raise InputError("export needs a folder to write in. Give `out` or `under`.")
+    check_export(options, export)
     if not math.isfinite(time_allowance_percent):
         raise InputError(f"--time-allowance {time_allowance_percent}: give a percentage, such as 5.")
     points = grid({} if sweep is None else sweep, options)
@@ -110,7 +108,7 @@ def compare(
     if runs is None:
         road_count = len(next(iter(roads.values())))
         runs = max(math.ceil(_USUAL_DRIVES / road_count), _FEWEST_SEEDS)
-    draws = has_folder and (options["report"] or export)
+    draws = bool(options["out"] or options["under"]) and (options["report"] or export)
     draws_trade_off = draws and (not sweep or any(setting.option for setting in points[0]))
     request = Request(
         "compare", entries, agents, runs, options, points if sweep else (), roads, draws_trade_off

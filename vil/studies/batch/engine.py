@@ -7,14 +7,22 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from vil.errors import InputError, RunAbortedError
 from vil.loop.agent_spec import with_filter
 from vil.studies.batch import preflight
 from vil.studies.batch.inputs import fingerprint
 from vil.studies.batch.inputs.agents import Agents, agent_plugins
-from vil.studies.batch.inputs.cases import YARDSTICK_SEEDS, BatchSpec, Case, Point, ScenarioEntry, Timeouts
+from vil.studies.batch.inputs.cases import (
+    YARDSTICK_SEEDS,
+    BatchSpec,
+    Case,
+    Command,
+    FleetSpec,
+    Point,
+    ScenarioEntry,
+    Timeouts,
+)
 from vil.studies.batch.inputs.options import BatchOptions, check_numbers, rerun_flags
 from vil.studies.batch.inputs.sweep import Roads, Settings
 from vil.studies.batch.results.batch import Batch, RunOutput, RunResult, unfinished
@@ -31,7 +39,7 @@ _log = logging.getLogger(__name__)
 class Request:
     """What a command asks for, before any worker has checked it."""
 
-    command: Literal["compare", "suite", "stress"]
+    command: Command
     entries: Sequence[ScenarioEntry]
     agents: Agents
     runs: int
@@ -42,6 +50,7 @@ class Request:
     """Which of the entries go with which of the sweep's values."""
     with_slower: bool = False
     """Whether ordinary drivers are to drive too, each slower than the last."""
+    fleet: FleetSpec | None = None
 
 
 @contextlib.contextmanager
@@ -49,25 +58,27 @@ def finished_batch(
     request: Request,
     check: Callable[[BatchSpec], object],
     notable: Callable[[Batch], Iterable[RunResult]] = lambda _batch: (),
+    tabulate: Callable[[Batch], None] = lambda batch: write_results(batch.at_each_point()),
 ) -> Iterator[Batch]:
     """Run the batch, and hold its folder while the caller writes the reports.
 
     `check` may refuse the batch before anything is written. Bad input that only a worker finds ends a
-    comparison on one road, but otherwise costs only the cases that it touches. `notable` picks runs whose logs
-    turn out to be wanted, and those are driven again. Ctrl-C raises `RunAbortedError`.
+    fleet or a comparison on one road, but otherwise costs only the cases that it touches. `notable` picks runs
+    whose logs are missing and turn out to be wanted, and those are driven again. Ctrl-C raises
+    `RunAbortedError`, once `tabulate` has written the runs so far.
     """
     options = request.options
     with started(request, check) as (workers, spec), contextlib.ExitStack() as cleanup:
         if (store := _open_folder(spec, options)) is not None:
             cleanup.callback(store.close)
         collector = _Collector(spec, options, store)
-        cleanup.enter_context(aborting(workers, collector.salvage))
+        cleanup.enter_context(aborting(workers, lambda: collector.salvage(tabulate)))
         if spec.vehicle.exclusive and (options["jobs"] or 1) > 1:
             _log.warning("Vehicle '%s' takes one run at a time, so --jobs is 1.", spec.vehicle.label)
         collector.drive_the_rest(workers)
         if store is not None:
-            wanted = [result for result in notable(collector.batch()) if result.logs is None]
-            for output in workers.outputs(spec, [spec.case_to_keep(result.key) for result in wanted]):
+            wanted = [spec.case_to_keep(result.key) for result in notable(collector.batch())]
+            for output in workers.outputs(spec, wanted):
                 collector.add_logs(output)
         workers.close()
         yield collector.batch()
@@ -137,6 +148,7 @@ def _checked_spec(supervisor: Supervisor, request: Request) -> BatchSpec:
         points=points,
         slower={share: driver.label for share, driver in slower.items()},
         extras=frozenset(driver.label for driver in extras),
+        fleet=request.fleet,
     )
 
 
@@ -191,7 +203,7 @@ class _Collector:
             folder=self._store.folder if self._store else None,
             resumed=self._resumed,
             _flags=rerun_flags(self._options),
-            _commands={agent.label: agent.command for agent in spec.agents if spec.vehicle.name},
+            _commands=spec.commands,
             _points=spec.points,
             _slower={
                 share: {name: self._found([name], [label], spec.seeds[:YARDSTICK_SEEDS]) for name in scenarios}
@@ -205,12 +217,12 @@ class _Collector:
         if self._store is not None:
             self._results[key] = self._store.add(output._replace(result=self._results[key]))
 
-    def salvage(self) -> str:
+    def salvage(self, tabulate: Callable[[Batch], None]) -> str:
         """Write the table of an unfinished batch, and say how to go on."""
         if self._store is None:
             return ""
         with contextlib.suppress(OSError):
-            write_results(self.batch().at_each_point())
+            tabulate(self.batch())
         kept = f"{self._done} of {self._total} runs are kept in {self._store.folder}"
         return (
             f" {kept}; the same command{' without --overwrite' * self._options['overwrite']} finishes the rest."
@@ -227,7 +239,8 @@ class _Collector:
     def _accept(self, output: RunOutput) -> None:
         spec, result = self._spec, output.result
         asked_for = result.summary.agent not in spec.extras
-        if asked_for and result.refused and spec.command == "compare" and spec.road_count == 1:
+        has_one_road = spec.fleet is not None or (spec.command == "compare" and spec.road_count == 1)
+        if asked_for and result.refused and has_one_road:
             raise InputError(result.summary.reason)
         self._results[result.key] = result if self._store is None else self._store.add(output)
         self._done += asked_for

@@ -88,7 +88,8 @@ def suite(
         return () if old is None else changes_from(old, to_compare(batch, marks), tolerances)
 
     def worst_runs(batch: Batch) -> list[RunResult]:
-        return [run for change in changes(batch) if (run := change.worst_run(batch)) is not None]
+        worst = (change.worst_run(batch) for change in changes(batch))
+        return [run for run in worst if run is not None and run.logs is None]
 
     with finished_batch(Request("suite", entries, agents, runs, options), check, worst_runs) as batch:
         result = SuiteResult(

@@ -19,6 +19,7 @@ YARDSTICK_SEEDS = 10
 
 Fingerprint = Mapping[str, str]
 """A digest of each thing on which results depend, under the words that a message uses for it."""
+Command = Literal["compare", "suite", "stress", "fleet"]
 
 
 @dataclass(frozen=True)
@@ -96,10 +97,28 @@ class Point:
 
 
 @dataclass(frozen=True)
+class FleetSpec:
+    """What a batch of fleets asks for. It has an entry for each share, whose scenario is the city's."""
+
+    city: str
+    """As `vil fleet` takes it."""
+    car: str
+    """The name of the type by which energy is counted."""
+    begin_s: float
+    span_s: float
+    shares: Mapping[str, float]
+    """By entry."""
+    flags: tuple[str, ...]
+    """What else `vil fleet` needs to repeat a run."""
+    keep: str | None = None
+    """SUMO's id of the car whose drives are kept."""
+
+
+@dataclass(frozen=True)
 class BatchSpec:
     """All that a worker needs to know to drive any case."""
 
-    command: Literal["compare", "suite", "stress"]
+    command: Command
     entries: Sequence[ScenarioEntry]
     agents: Sequence[Plugin]
     vehicle: Plugin
@@ -113,6 +132,7 @@ class BatchSpec:
     """By share of the speed limit, the label of the ordinary driver who keeps to it."""
     extras: frozenset[str] = frozenset()
     """Those of the `agents` that nobody asked for. They drive only to be among the `slower`."""
+    fleet: FleetSpec | None = None
 
     @property
     def road_count(self) -> int:
@@ -121,6 +141,11 @@ class BatchSpec:
     @property
     def asked_for(self) -> list[Plugin]:
         return [agent for agent in self.agents if agent.label not in self.extras]
+
+    @property
+    def commands(self) -> dict[str, str]:
+        """What `--agent` takes for each agent."""
+        return {agent.label: agent.command for agent in self.agents if self.vehicle.name}
 
     @property
     def drawn_seeds(self) -> range:
@@ -139,7 +164,8 @@ class BatchSpec:
 
         def city(case: Case) -> object:
             scenario = None if case.drawn else self.entries[case.scenario].scenario
-            return (case.scenario, case.seed) if scenario and scenario.street else object()
+            is_street = scenario and scenario.street and not self.fleet  # A fleet's run far outlasts a warm-up.
+            return (case.scenario, case.seed) if is_street else object()
 
         return (list(bundle) for _, bundle in itertools.groupby(cases, city))
 

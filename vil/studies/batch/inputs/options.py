@@ -1,4 +1,4 @@
-"""The keywords that `compare` and `suite` share: their types, defaults, help and limits."""
+"""The keywords that the batches share: their types, defaults, help and limits."""
 
 import functools
 import inspect
@@ -32,15 +32,20 @@ class WorkerOptions(TypedDict, total=False):
     progress: Annotated[Callable[[int, int], None] | None, None, "Is told the runs done and the runs in all."]
 
 
-class BatchOptions(WorkerOptions, total=False):
+class FolderOptions(WorkerOptions, total=False):
+    """Those that `fleet` takes too."""
+
     seed: Annotated[int, 0, "The first seed."]
-    vehicle: Annotated[str | Callable[..., Vehicle], "sim", "A name, a file as for `run`, or a class."]
     out: Annotated[str | Path | None, None, "The results' folder. An unfinished batch in it is resumed."]
     under: Annotated[str | Path | None, None, "Without `out`, where to find or make that folder, if at all."]
     overwrite: Annotated[bool, False, "Whether to start afresh in a folder that holds results."]
     report: Annotated[bool, True, "Whether to write `report.html` in the folder."]
-    keep_logs: Annotated[bool, False, "Whether to keep the full log of every run in the folder."]
     overrides: Annotated[Mapping[str, Any] | None, None, "Scenario keys to replace, such as `gps.bound_m`."]
+
+
+class BatchOptions(FolderOptions, total=False):
+    vehicle: Annotated[str | Callable[..., Vehicle], "sim", "A name, a file as for `run`, or a class."]
+    keep_logs: Annotated[bool, False, "Whether to keep the full log of every run in the folder."]
     vehicle_options: Annotated[Mapping[str, Any] | None, None, "The vehicle's options."]
 
 
@@ -82,6 +87,11 @@ def check_numbers(options: BatchOptions, runs: int, pairs: int) -> None:
     for flag, limit_s in timeouts_s.items():
         if not 0 < limit_s < math.inf:
             raise InputError(f"{flag} {limit_s:g}: give a number of seconds above 0.")
+
+
+def check_export(options: FolderOptions, export: bool) -> None:
+    if export and not (options["out"] or options["under"]):
+        raise InputError("export needs a folder to write in. Give `out` or `under`.")
 
 
 def rerun_flags(options: BatchOptions) -> tuple[str, ...]:

@@ -19,6 +19,7 @@ from vil.studies.batch.inputs.cases import BatchSpec, Case, Point, ScenarioEntry
 from vil.studies.batch.inputs.options import pair_flags
 from vil.studies.batch.results.along import AlongRoad
 from vil.studies.batch.results.stats import Spread
+from vil.studies.batch.results.trips import CityTrips
 
 _LISTED_SEEDS = 9
 
@@ -41,6 +42,8 @@ class RunResult:
     """In a comparison, the energy of the best plan through the lights and the traffic that this run met."""
     along: AlongRoad | None = None
     """In a suite, the drive in brief, for its baseline."""
+    city: CityTrips | None = None
+    """In a fleet, its trips. The summary has their means."""
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -67,7 +70,7 @@ class RunResult:
     def faults(self) -> tuple[str, ...]:
         """Why the run failed, a line for each cause."""
         ending = () if self.summary.status == "completed" else (self.summary.reason,)
-        return ending + tuple(map(_missed, self.failures))
+        return ending + tuple(map(_missed, self.failures)) + tuple(self.city.faults() if self.city else ())
 
 
 Columns = Mapping[str, Callable[[RunResult], str | float | None]]
@@ -83,6 +86,8 @@ class RunOutput(NamedTuple):
     """The run's folder, if it is to be kept. A cluster's workers may not share the user's disk."""
     examined: object = None
     """What `BatchSpec.examine` made of the run."""
+    car: str | None = None
+    """In a fleet, the car whose drive the `files` are."""
 
     def write_files(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -183,7 +188,7 @@ class Tally:
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
-    """What `Comparison` and `SuiteResult` share."""
+    """What `Comparison`, `SuiteResult` and `Fleets` share."""
 
     results: tuple[RunResult, ...] = field(repr=False)
     """One for each run, by scenario, then agent, then seed. Each has a `summary`, and `faults` if it failed."""
@@ -228,6 +233,11 @@ class Batch:
         """Whether the energy is "modelled" or "measured"."""
         sources = {result.summary.energy_source for result in self.results if result.has_figures}
         return " and ".join(sorted(sources)) or "modelled"
+
+    @property
+    def exit_status(self) -> int:
+        """That of the worst run: 0 if it passed, 1 if it failed a check, 3 if it was aborted."""
+        return max(result.summary.exit_status for result in self.results)
 
     @property
     def has_traffic(self) -> bool:

@@ -76,11 +76,6 @@ class Comparison(Batch):
             return Plans(None, note="Each road has its own best plan. See `by_road`.")
         return Plans.of(self.scenario, self.seeds[0])
 
-    @property
-    def exit_status(self) -> int:
-        """That of the worst run: 0 if it passed, 1 if it failed a check, 3 if it was aborted."""
-        return max(result.summary.exit_status for result in self.results)
-
     def runs_of(self, agent: str) -> ByRoad:
         if agent not in self.agents:
             raise InputError(f"No agent '{agent}' is in this comparison. {suggest(agent, self.agents)}")

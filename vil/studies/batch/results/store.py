@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 from vil.errors import InputError
 from vil.runfolder.folder import BATCH_FILE, REPORT_FILE, SUMMARY_FILE, cannot_write, locked, new_folder, slug
 from vil.studies.batch.inputs import fingerprint
-from vil.studies.batch.inputs.cases import BatchSpec, Plugin, flag_text
+from vil.studies.batch.inputs.cases import BatchSpec, FleetSpec, Plugin, flag_text
 from vil.studies.batch.results.batch import RunOutput, RunResult
 from vil.studies.batch.results.table import RESULTS_FILE
 from vil.system.files import read_record, write_text
@@ -22,11 +22,12 @@ from vil.system.files import read_record, write_text
 BATCH_FORMAT = 1
 JOURNAL_FILE = "journal.jsonl"
 JUNIT_FILE = "junit.xml"
+TRIPS_FILE = "trips.csv"
+EDGES_FILE = "edges.csv"
 EXPORT_FOLDER = "export"
 _EXPORTED_FILE = ".exported"
 """Lists what was last written to the export folder, where users keep files of their own too."""
 _LOGS = "logs"
-_OUTPUTS = (RESULTS_FILE, JUNIT_FILE, REPORT_FILE)
 _AFRESH = "Choose another --out, or add --overwrite to start afresh."
 _FIELDS = tuple(field.name for field in dataclasses.fields(RunResult))
 
@@ -43,17 +44,33 @@ class Manifest:
     inputs: dict[str, dict[str, str]]
     """The fingerprint of each scenario and agent, of the vehicle, and of the harness."""
     finished: bool = False
+    fleet: FleetSpec | None = None
+    agents: dict[str, str] = dataclasses.field(default_factory=dict)
+    """What `--agent` takes for each. With these two, a fleet's folder can be reported on by itself."""
 
     @classmethod
     def of(cls, spec: BatchSpec) -> "Manifest":
         vehicle = spec.vehicle
         inputs = {f"vehicle '{vehicle.label}'": _digests(vehicle)}
         for entry in spec.entries:
-            if entry.scenario is not None:
-                inputs[f"scenario '{entry.name}'"] = {"its values": fingerprint.of_scenario(entry.scenario)}
+            if entry.scenario is None:
+                continue
+            values = fingerprint.of_scenario(entry.scenario)
+            if spec.fleet is None:
+                inputs[f"scenario '{entry.name}'"] = {"its values": values}
+            else:
+                span = f"{spec.fleet.span_s!r} s from {spec.fleet.begin_s!r} s"
+                inputs |= {"the city": {"its span": span, "its files or its cars": values}, entry.name: {}}
         inputs |= {f"agent '{a.label}'": _digests(a) for a in spec.asked_for if not a.problem}
         inputs["the harness"] = dict(spec.harness)
-        return cls(BATCH_FORMAT, spec.command, (spec.seeds[0], spec.seeds[-1]), spec.keep_logs == "all", inputs)
+        seeds, keep_logs = (spec.seeds[0], spec.seeds[-1]), spec.keep_logs == "all"
+        agents = spec.commands if spec.fleet else {}
+        return cls(BATCH_FORMAT, spec.command, seeds, keep_logs, inputs, fleet=spec.fleet, agents=agents)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The files that the batch writes as it ends."""
+        return RESULTS_FILE, JUNIT_FILE, REPORT_FILE, *((TRIPS_FILE, EDGES_FILE) if self.fleet else ())
 
     def conflict(self, new: "Manifest") -> str | None:
         """Why this batch's results cannot be part of `new`'s. More seeds, scenarios or agents are welcome."""
@@ -115,8 +132,7 @@ class BatchFolder:
         """The logs go first, so that a run in the journal is whole."""
         result = output.result
         if output.files:
-            scenario, agent, seed = result.key
-            logs = f"{_LOGS}/{_part(scenario)}/{_part(agent)}/seed-{seed}"
+            logs = logs_folder(result, output.car)
             output.write_files(self.folder / logs)
             result = dataclasses.replace(result, logs=logs)
         if not result.refused:  # What refused it may be mended by the next time.
@@ -135,8 +151,8 @@ class BatchFolder:
 
     def _begin(self, overwrite: bool) -> list[RunResult]:
         folder, journal = self.folder, self.folder / JOURNAL_FILE
-        ours = (folder / BATCH_FILE).exists()
-        held = [name for name in (*_OUTPUTS, JOURNAL_FILE, SUMMARY_FILE) if (folder / name).exists()]
+        ours, outputs = (folder / BATCH_FILE).exists(), self._manifest.outputs
+        held = [name for name in (*outputs, JOURNAL_FILE, SUMMARY_FILE) if (folder / name).exists()]
         if held and not ours and not overwrite:
             raise InputError(f"{folder} already holds a {held[0]}. {_AFRESH}")
         conflict = read_manifest(folder).conflict(self._manifest) if ours and not overwrite else None
@@ -149,14 +165,16 @@ class BatchFolder:
             journal.unlink(missing_ok=True)
             if ours:
                 _remove_logs(folder / _LOGS)
-        for name in _OUTPUTS:  # An unfinished batch must not show an earlier verdict.
+        with contextlib.suppress(InputError):
+            outputs += read_manifest(folder).outputs
+        for name in outputs:  # An unfinished batch must not show an earlier verdict.
             (folder / name).unlink(missing_ok=True)
         Export(folder).remove()
         self._write(self._manifest)
         return list(read_journal(journal, mend=True))
 
     def _write(self, manifest: Manifest) -> None:
-        write_text(self.folder / BATCH_FILE, json.dumps(vars(manifest), indent=2) + "\n")
+        write_text(self.folder / BATCH_FILE, json.dumps(manifest, indent=2, default=vars) + "\n")
 
 
 def folder_under(parent: Path, manifest: Manifest) -> Path:
@@ -187,6 +205,12 @@ def read_journal(path: Path, *, mend: bool = False) -> Iterator[RunResult]:
     if mend and not line.endswith(b"\n"):
         with path.open("ab") as file:
             file.write(b"\n")
+
+
+def logs_folder(result: RunResult, car: str | None) -> str:
+    """Within the batch's. In a fleet it is that of one `car`."""
+    scenario, agent, seed = result.key
+    return f"{_LOGS}/{_part(scenario)}/{_part(agent)}/seed-{seed}" + (f"-{_part(car)}" if car else "")
 
 
 def _part(text: str) -> str:

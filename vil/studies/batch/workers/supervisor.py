@@ -42,7 +42,7 @@ def why_halted(halt: HaltError) -> str:
         Stage.STARTING: "While starting, the agent",
         Stage.STEPPING: f"At {time_s:.1f} s the agent",
         Stage.CLOSING: "While closing, the agent",
-    }.get(stage, f"After {max(time_s, 0):.1f} s the vehicle")
+    }.get(stage, f"After {max(time_s, 0):.1f} s the {'city' if halt.beat.car else 'vehicle'}")
     if halt.limit_s is None:
         return f"{who} crashed its process ({halt.cause})."
     flag = "--step-timeout" if stage == Stage.STEPPING else "--start-timeout"
@@ -94,9 +94,11 @@ class Supervisor:
 
     def _replay(self, spec: BatchSpec, case: Case, halt: HaltError) -> RunOutput:
         """The log died with the worker. The same seed gives it again, up to the step that failed."""
-        crash = CrashPoint(halt.beat.time_s, why_halted(halt))
-        output = unfinished(spec, case, crash.reason)
-        if halt.beat.stage not in (Stage.LOADING, Stage.CLOSING):
+        crash = CrashPoint(halt.beat.time_s, why_halted(halt), halt.beat.car)
+        in_agent = halt.beat.stage in (Stage.STARTING, Stage.STEPPING)
+        whose = f"Car {crash.car}: " if crash.car and halt.beat.stage != Stage.VEHICLE else ""
+        output = unfinished(spec, case, whose + crash.reason)
+        if in_agent or (halt.beat.stage not in (Stage.LOADING, Stage.CLOSING) and spec.fleet is None):
             with contextlib.suppress(HaltError):
                 output = self.ask(Worker.drive, case, crash, spec=spec)
         hung_under = None if halt.limit_s is None else self._launch.timeouts
