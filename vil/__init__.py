@@ -37,6 +37,8 @@ from vil.studies.energy.logs.options import LogOptions
 from vil.studies.energy.measure import DriveEnergy, measure_energy
 from vil.studies.energy.model import EnergySteps
 from vil.studies.energy.score import score_run
+from vil.studies.fleet.result import Fleets
+from vil.studies.fleet.study import fleet
 from vil.studies.hunt.results import StressResult
 from vil.studies.hunt.stress import stress
 from vil.studies.recordings import emulate_spat, signals
@@ -64,6 +66,7 @@ __all__ = [
     "Episode",
     "Finding",
     "FitResult",
+    "Fleets",
     "GiveWayLine",
     "Hindsight",
     "InputError",
@@ -105,6 +108,7 @@ __all__ = [
     "emulate_spat",
     "export",
     "fit_energy",
+    "fleet",
     "hindsight",
     "installed",
     "kinematics",

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from vil.cli import batch, best, energy, runs, signals, street, stress, track_day
+from vil.cli import batch, best, energy, fleet, runs, signals, street, stress, track_day
 from vil.cli.console import complain, say
 from vil.cli.flags import with_flags
 from vil.errors import RunAbortedError, VilError
@@ -21,7 +21,7 @@ from vil.errors import RunAbortedError, VilError
 _NAMES_WIDTH = 24
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(runs.run, runs.check, runs.report, runs.replay, runs.export, runs.list_, street.street),
-    *(batch.compare, batch.suite, stress.stress, best.best),
+    *(batch.compare, batch.suite, fleet.fleet, stress.stress, best.best),
     *(energy.energy, energy.fit, energy.score, energy.train),
     *(track_day.survey, track_day.decode, signals.signals),
 )

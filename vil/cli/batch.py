@@ -26,19 +26,23 @@ WORKERS = dict(  # noqa: C408
         float, _workers("--start-timeout", help="The same for making an agent, and for the vehicle.")
     ],
 )
-_SHARED = dict(
+FOLDER = dict(
     seed=Annotated[int, Option(help="The first seed.")],
-    vehicle=flags.VehicleName,
     out=Annotated[Path | None, Option(help="A folder to fill or resume. Default: one under runs/.")],
     overwrite=flags.Overwrite,
-    keep_logs=Annotated[bool, Option("--keep-logs", help="Keep the full log of every run.")],
     report=flags.Report,
     agent_options=flags.AgentOptions,
     safety_filter=flags.SafetyFilter,
     overrides=flags.Overrides,
     **WORKERS,
+)
+_SHARED = dict(
+    vehicle=flags.VehicleName,
+    keep_logs=Annotated[bool, Option("--keep-logs", help="Keep the full log of every run.")],
+    **FOLDER,
     vehicle_options=flags.SimulatorOptions,
 )
+EXPORT = Annotated[bool, Option("--export", help="Write each figure as PDF, and each table as LaTeX and CSV.")]
 Paths = Annotated[
     list[str] | None,
     Argument(metavar="PATH", help="Files, folders or bundled names. Default: every bundled scenario."),
@@ -64,9 +68,7 @@ Agents = Annotated[list[str], Option("--agents", "--agent", metavar="A,B", help=
     charge_finish=Annotated[
         bool, Option(help="Charge a slower finish the energy and time of regaining speed.")
     ],
-    export=Annotated[
-        bool, Option("--export", help="Write each figure as PDF, and each table as LaTeX and CSV.")
-    ],
+    export=EXPORT,
     runs=Annotated[
         int | None, Option(help="Seeds for each agent and road. Default: 100 among the roads, and at least 3.")
     ],

@@ -1,4 +1,4 @@
-"""The results of a comparison, a sweep and a suite, in the terminal."""
+"""The results of a comparison, a sweep, a suite and fleets, in the terminal."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,7 @@ from vil.studies.batch.reports.table import Table
 from vil.studies.batch.reports.tables import seeds_text, subject, tables_of
 from vil.studies.batch.results.batch import Batch, seeds_of
 from vil.studies.batch.results.store import EXPORT_FOLDER
+from vil.studies.fleet import tables as fleet_tables
 
 _MOST_FAILURES = 40
 _STYLES = {"good": "green", "warn": "yellow", "bad": "bold red"}
@@ -22,7 +23,21 @@ def show_comparison(result: vil.Comparison | vil.Sweep, exported: bool) -> None:
         f"{subject(first)} on {result.vehicle}, {seeds_text(result.seeds)}; energy is {result.energy_source}",
         "bold",
     )
-    for table in tables_of(result):
+    _show_study(result, tables_of(result), exported)
+
+
+def show_fleets(result: vil.Fleets, exported: bool) -> None:
+    say(f"{fleet_tables.subject(result)}; energy is {result.energy_source}, for {result.fleet.car}", "bold")
+    _show_study(result, fleet_tables.tables_of(result), exported)
+    if result.folder is not None and result.fleet.keep:
+        for run in [run for run in result.results if run.logs][:_MOST_FAILURES]:
+            say(f"Kept: {result.folder / str(run.logs)}")
+
+
+def _show_study(
+    result: vil.Comparison | vil.Sweep | vil.Fleets, tables: Sequence[Table], exported: bool
+) -> None:
+    for table in tables:
         if table.brief:
             _show(table)
     if notes := result.notes():

@@ -75,7 +75,7 @@ def check(
 
 
 def report(
-    runs: Annotated[list[Path], Argument(metavar="RUN", help="Run folders. Several are drawn together.")],
+    runs: Annotated[list[Path], Argument(metavar="RUN", help="Run folders, drawn together. Or a fleet's.")],
     out: Annotated[
         Path | None,
         Option(help="An .html file, or a folder. Default: report.html in a lone run's folder, or else here."),

@@ -77,6 +77,11 @@ def _destination(runs: Sequence[Run], out: str | Path | None) -> Path:
         if here.is_file() and not _TITLE_OF_RUNS.search(here.read_bytes()):
             raise InputError(f"{here} in this folder is no earlier report on runs, so it is kept. Give --out.")
         return here
+    return report_path(out)
+
+
+def report_path(out: str | Path) -> Path:
+    """`--out` is a file, or a folder to hold one."""
     path = Path(out)
     if path.is_dir() or not path.suffix:
         return path / REPORT_FILE

@@ -19,6 +19,7 @@ from vil.studies.batch.inputs.cases import (
     Case,
     Command,
     FleetSpec,
+    Plugin,
     Point,
     ScenarioEntry,
     Timeouts,
@@ -41,7 +42,7 @@ class Request:
 
     command: Command
     entries: Sequence[ScenarioEntry]
-    agents: Agents
+    agents: Agents | Sequence[Plugin]
     runs: int
     options: BatchOptions
     grid: Sequence[Settings] = ()
@@ -56,7 +57,7 @@ class Request:
 @contextlib.contextmanager
 def finished_batch(
     request: Request,
-    check: Callable[[BatchSpec], object],
+    check: Callable[[BatchSpec], object] = lambda _spec: None,
     notable: Callable[[Batch], Iterable[RunResult]] = lambda _batch: (),
     tabulate: Callable[[Batch], None] = lambda batch: write_results(batch.at_each_point()),
 ) -> Iterator[Batch]:

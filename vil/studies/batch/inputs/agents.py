@@ -16,7 +16,7 @@ AgentChoice = str | Callable[..., Agent]
 Agents = AgentChoice | Sequence[AgentChoice] | Mapping[str, AgentChoice]
 
 
-def agent_plugins(agents: Agents) -> list[Plugin]:
+def agent_plugins(agents: Agents | Sequence[Plugin]) -> list[Plugin]:
     """One text may name several, with commas between. A mapping gives each its label, as does LABEL=AGENT."""
     if isinstance(agents, Mapping):
         plugins = [_labelled(_plugin(agent), label) for label, agent in agents.items()]
@@ -29,7 +29,9 @@ def agent_plugins(agents: Agents) -> list[Plugin]:
     return plugins
 
 
-def _plugin(agent: AgentChoice) -> Plugin:
+def _plugin(agent: AgentChoice | Plugin) -> Plugin:
+    if isinstance(agent, Plugin):
+        return agent
     spec = AgentSpec.of(agent)
     labelled = re.fullmatch(r"([^:=]+)=(.+)", agent.strip()) if isinstance(agent, str) else None
     if labelled and not is_file(file_of(str(spec.source))):  # A path may have an equals sign too.

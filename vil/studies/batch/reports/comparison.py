@@ -7,18 +7,15 @@ import numpy as np
 from vil.runfolder.folder import REPORT_FILE
 from vil.show.report import traces as signals
 from vil.show.report.figure import INK, chart, colour, label
-from vil.show.report.page import write_page
 from vil.show.report.road import time_distance
 from vil.show.report.traces import Trace
 from vil.studies.batch.inputs.cases import DRAWN_SEEDS
-from vil.studies.batch.reports.export import export_table
 from vil.studies.batch.reports.figures import Figures
 from vil.studies.batch.reports.sweep import draw_sweep
 from vil.studies.batch.reports.tables import subject, tables_of
 from vil.studies.batch.reports.trade_off import draw_trade_off
-from vil.studies.batch.results.batch import seeds_of
+from vil.studies.batch.reports.writing import write_figures_and_tables
 from vil.studies.batch.results.comparison import Comparison
-from vil.studies.batch.results.store import Export
 from vil.studies.batch.results.sweep import Sweep
 from vil.studies.best.plan import BestPlan
 
@@ -30,30 +27,19 @@ def write_report(result: Comparison | Sweep, *, page: bool, export: bool) -> Non
     assert result.folder is not None
     first = result.comparisons[0] if isinstance(result, Sweep) else result
     colours = {agent: colour(i) for i, agent in enumerate(first.agents)}
-    tables, for_paper = tables_of(result), Export(result.folder) if export else None
-    if for_paper is not None:
-        for table in tables:
-            export_table(table, for_paper)
-    figures = Figures(for_paper)
-    if isinstance(result, Sweep):
-        draw_sweep(figures, result, colours)
-    else:
+
+    def draw(figures: Figures) -> None:
+        if isinstance(result, Sweep):
+            draw_sweep(figures, result, colours)
+            return
         if result.savings or result.slower:
             draw_trade_off(figures, result, colours)
         if result.savings:
             _draw_spread(figures, result, colours)
         _draw_drives(figures, result.by_road[next(iter(result.roads))], colours)
-    if page:
-        write_page(
-            result.folder / REPORT_FILE,
-            "compare.html",
-            title=f"{type(result).__name__}: {subject(first)}",
-            batch=result,
-            colours=colours,
-            tables=tables,
-            figures=figures.drawn,
-            seeds_of=seeds_of,
-        )
+
+    path, title = result.folder / REPORT_FILE if page else None, f"{type(result).__name__}: {subject(first)}"
+    write_figures_and_tables(result, tables_of(result), draw, path, export, "compare.html", title, colours)
 
 
 def _draw_drives(figures: Figures, c: Comparison, colours: Mapping[str, str]) -> None:

@@ -42,7 +42,9 @@ class Figures:
                 figure.savefig(path, bbox_inches="tight", pad_inches=0.02, metadata={"CreationDate": None})
 
 
-def with_intervals(axes: Axes, estimates: Mapping[float, Estimate | None], tint: str, look: tuple[str, str]) -> None:
+def with_intervals(
+    axes: Axes, estimates: Mapping[float, Estimate | None], tint: str, look: tuple[str, str]
+) -> None:
     """A curve through the estimates. `look` is its line and its marker."""
     means = [estimate.value if estimate else math.nan for estimate in estimates.values()]
     axes.plot(list(estimates), means, color=tint, linestyle=look[0], marker=look[1], markersize=4)

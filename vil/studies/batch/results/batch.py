@@ -19,7 +19,7 @@ from vil.studies.batch.inputs.cases import BatchSpec, Case, Point, ScenarioEntry
 from vil.studies.batch.inputs.options import pair_flags
 from vil.studies.batch.results.along import AlongRoad
 from vil.studies.batch.results.stats import Spread
-from vil.studies.batch.results.trips import CityTrips
+from vil.studies.batch.results.trips import COUNTS, CityTrips
 
 _LISTED_SEEDS = 9
 
@@ -114,6 +114,22 @@ def unfinished(spec: BatchSpec, case: Case, reason: str, *, refused: bool = Fals
         criteria=(),
     )
     return RunOutput(RunResult(cut_down(summary, name, agent), has_figures=False, refused=refused), {})
+
+
+def of_a_fleet(spec: BatchSpec, case: Case, city: CityTrips) -> RunResult:
+    """Its summary has the means over all trips, and the equipped cars' faults."""
+    faults = {name: COUNTS[name](city) for name in ("red_crossings", "collisions", "agent_failures")}
+    summary = dataclasses.replace(
+        unfinished(spec, case, "").result.summary,
+        status="completed",
+        passed=not any(faults.values()),
+        criteria=tuple(Criterion(name.replace("_", " "), 0, n, "", False) for name, n in faults.items() if n),
+        energy_kj=city.total("energy_kj") / len(city.trips),
+        travel_time_s=city.total("travel_time_s") / len(city.trips),
+        red_crossings=faults["red_crossings"],
+        collisions=faults["collisions"],
+    )
+    return RunResult(summary, city=city)
 
 
 def cut_down(summary: Summary, scenario: str, agent: str) -> Summary:

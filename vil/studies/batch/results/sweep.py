@@ -50,11 +50,6 @@ class Sweep(Batch):
     def keys(self) -> tuple[str, ...]:
         return tuple(self.comparisons[0].swept)
 
-    @property
-    def exit_status(self) -> int:
-        """That of the worst run: 0 if it passed, 1 if it failed a check, 3 if it was aborted."""
-        return max(comparison.exit_status for comparison in self.comparisons)
-
     def values(self, key: str) -> list[Cell]:
         """One key's values in the order given: numbers, or else text."""
         return list(dict.fromkeys(comparison.swept[key] for comparison in self.comparisons))

@@ -1,7 +1,7 @@
 """What a batch keeps of one run of a fleet."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from vil.errors import abridged
@@ -30,6 +30,11 @@ class CityTrips:
         return [trip for trip in self.trips if trip.failure is not None]
 
     @property
+    def handed_back(self) -> list[Trip]:
+        """Those that SUMO's driver took over, for another reason than a fault."""
+        return [trip for trip in self.trips if trip.incident is not None and not trip.collisions]
+
+    @property
     def at_fault(self) -> list[Trip]:
         """Those that fail the run."""
         return [trip for trip in self.trips if is_at_fault(trip)]
@@ -42,6 +47,18 @@ class CityTrips:
             yield f"Crossed on red: {_cars(on_red)}."
         if collided := [trip for trip in self.trips if trip.collisions]:
             yield f"Collided: {_cars(collided)}. In {collided[0].name}: {collided[0].incident}"
+
+
+COUNTS: Mapping[str, Callable[[CityTrips], int]] = {
+    "unfinished": lambda city: city.count("unfinished"),
+    "never_entered": lambda city: city.count("never entered"),
+    "teleported": lambda city: city.count("teleported"),
+    "red_crossings": lambda city: int(city.total("red_crossings")),
+    "collisions": lambda city: int(city.total("collisions")),
+    "junction_overlaps": lambda city: int(city.total("junction_overlaps")),
+    "agent_failures": lambda city: len(city.failed),
+    "handed_back": lambda city: len(city.handed_back),
+}
 
 
 def is_at_fault(trip: Trip) -> bool:

@@ -22,6 +22,7 @@ _OWN_LIMITS_S = {Stage.BOOTING: 120.0, Stage.IDLE: 60.0, Stage.JUDGING: math.inf
 # The problems are tiny, and there is a worker for each core already.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP")
+_IN_AN_AGENT = (Stage.STARTING, Stage.STEPPING, Stage.CLOSING)
 _TRIES = 3
 """A worker killed from outside costs nothing, unless it happens this often in one case."""
 
@@ -95,10 +96,13 @@ class Supervisor:
     def _replay(self, spec: BatchSpec, case: Case, halt: HaltError) -> RunOutput:
         """The log died with the worker. The same seed gives it again, up to the step that failed."""
         crash = CrashPoint(halt.beat.time_s, why_halted(halt), halt.beat.car)
-        in_agent = halt.beat.stage in (Stage.STARTING, Stage.STEPPING)
-        whose = f"Car {crash.car}: " if crash.car and halt.beat.stage != Stage.VEHICLE else ""
+        # SUMO would only fail again, and a fleet has no log to recover.
+        replayed = (
+            (Stage.STARTING, Stage.STEPPING) if spec.fleet else set(Stage) - {Stage.LOADING, Stage.CLOSING}
+        )
+        whose = f"Car {crash.car}: " if crash.car and halt.beat.stage in _IN_AN_AGENT else ""
         output = unfinished(spec, case, whose + crash.reason)
-        if in_agent or (halt.beat.stage not in (Stage.LOADING, Stage.CLOSING) and spec.fleet is None):
+        if halt.beat.stage in replayed:
             with contextlib.suppress(HaltError):
                 output = self.ask(Worker.drive, case, crash, spec=spec)
         hung_under = None if halt.limit_s is None else self._launch.timeouts

@@ -10,19 +10,21 @@ from typing import Any, NamedTuple
 
 from vil.core.scenario import Scenario
 from vil.errors import AgentError, InputError
-from vil.loop.agent_spec import AgentFactory, AgentSpec, FreeOptions
+from vil.loop.agent_spec import AgentFactory, AgentSpec, FreeOptions, with_filter
 from vil.loop.caller import DirectCaller
 from vil.loop.episode import Episode
+from vil.loop.fleet import FleetRun, drive_fleet
 from vil.loop.record.runs import Run, save_run
 from vil.loop.run import run_once
 from vil.studies.batch.inputs import fingerprint
 from vil.studies.batch.inputs.cases import BatchSpec, Case, Fingerprint, Plugin, encodable
 from vil.studies.batch.results.along import TRACED_SEEDS, AlongRoad
-from vil.studies.batch.results.batch import RunOutput, RunResult, cut_down, unfinished
+from vil.studies.batch.results.batch import RunOutput, RunResult, cut_down, of_a_fleet, unfinished
 from vil.studies.batch.results.plans import Yardstick
+from vil.studies.batch.results.trips import CityTrips
 from vil.studies.batch.workers.imports import ImportIsolation
 from vil.system import plugins
-from vil.system.watchdog import Heartbeat, Stage
+from vil.system.watchdog import Beater, Heartbeat, Stage
 from vil.vehicles.choice import make_vehicle, vehicle_maker
 
 
@@ -31,13 +33,18 @@ class CrashPoint(NamedTuple):
 
     time_s: float
     reason: str
+    car: str = ""
+    """In a fleet, whose agent it was. That car fails there, and the others drive on."""
+
+    def is_reached(self, stage: Stage, time_s: float, car: str) -> bool:
+        return car == self.car and time_s >= self.time_s and stage in (Stage.STARTING, Stage.STEPPING)
 
 
 class Worker:
     """Each public method answers a request."""
 
     def __init__(self, heartbeat: Heartbeat) -> None:
-        self._beat = heartbeat.beat
+        self._heartbeat, self._beat = heartbeat, heartbeat.beat
         self._imports = ImportIsolation()
         self._factories: dict[object, tuple[AgentFactory, bool]] = {}
 
@@ -126,13 +133,15 @@ class Worker:
         factory, filtered = self._factory(case.agent)
 
         def beat(stage: Stage, time_s: float) -> None:
-            if crash is not None and time_s >= crash.time_s and stage in (Stage.STARTING, Stage.STEPPING):
+            if crash is not None and crash.is_reached(stage, time_s, self._heartbeat.read().car):
                 raise AgentError(crash.reason)
             self._beat(stage, time_s)
 
         self._beat(Stage.VEHICLE)
         began = time.perf_counter()
         try:
+            if spec.fleet is not None:
+                return self._drive_fleet(case, scenario, AgentSpec.of(factory, with_filter({}, filtered)), beat)
             run = run_once(
                 scenario,
                 factory,
@@ -161,6 +170,23 @@ class Worker:
             result = dataclasses.replace(result, along=AlongRoad.of(run))
         examined = spec.examine(run) if spec.examine else None
         return RunOutput(dataclasses.replace(result, wall_s=time.perf_counter() - began), files, examined)
+
+    def _drive_fleet(self, case: Case, city: Scenario, agent: AgentSpec, beat: Beater) -> RunOutput:
+        spec, fleet, began = self._spec, self._spec.fleet, time.perf_counter()
+        assert fleet is not None
+        entry, label, seed = spec.key(case)
+        run = FleetRun(city, agent, fleet.shares[entry], seed, fleet.span_s, fleet.keep)
+        driven = drive_fleet(run, beat=beat, on_car=self._heartbeat.name_car)
+        if not driven.trips:
+            raise InputError(
+                f"{fleet.city}: on seed {seed}, no car departs in the {fleet.span_s:g} s from "
+                f"{fleet.begin_s:g} s. Choose another --begin-s, or a longer --span-s."
+            )
+        files = {}
+        if (kept := driven.kept) is not None:
+            files = _files(dataclasses.replace(kept, summary=dataclasses.replace(kept.summary, agent=label)))
+        result = of_a_fleet(spec, case, CityTrips(driven.trips, driven.edges))
+        return RunOutput(dataclasses.replace(result, wall_s=time.perf_counter() - began), files, car=fleet.keep)
 
     def _factory(self, index: int) -> tuple[AgentFactory, bool]:
         """And whether to filter it. Loaded once, so that an edit while the batch runs cannot slip in."""
