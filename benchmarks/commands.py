@@ -102,6 +102,12 @@ def suite(size: int) -> Call:
     return Call(f"{' '.join(files)} --jobs 1 --out out", lambda: vil.suite(files, jobs=1, out="out"))
 
 
+def fleet(size: int) -> Call:
+    span_s = 20 * size
+    flags = f"sumo-street --share 0.3 --runs 1 --span-s {span_s} --jobs 1 --out out"
+    return Call(flags, lambda: vil.fleet("sumo-street", share=0.3, runs=1, span_s=span_s, jobs=1, out="out"))
+
+
 def stress(size: int) -> Call:
     runs = 10 * size
     return Call(f"--runs {runs} --jobs 1 --out out", lambda: vil.stress(runs=runs, jobs=1, out="out"))
@@ -184,6 +190,7 @@ CASES = (
     ("list", "None", list_),
     ("compare", "10 seeds", compare),
     ("suite", "2 roads", suite),
+    ("fleet", "20 s of a city", fleet),
     ("stress", "10 runs", stress),
     ("best", "4 lights", best),
     ("energy", "20,000 rows", energy),

@@ -111,6 +111,12 @@ def find_summary(folder: Path) -> Path:
     stored = next((folder / name for name in (SUMMARY_FILE, STARTED_FILE) if (folder / name).exists()), None)
     if stored is None and (folder / LOG_FILE).exists():
         raise InputError(f"{folder} has no {SUMMARY_FILE}. `vil energy` can still read its {LOG_FILE}.")
+    if stored is None and (folder / BATCH_FILE).exists():
+        kept = min(folder.glob(f"logs/*/*/*/{SUMMARY_FILE}"), default=None)
+        remedy = f"Name a run in it, such as {kept.parent}." if kept else "It has kept no run's logs."
+        raise InputError(
+            f"{folder} is not a run's folder but a batch's, whose command writes its {REPORT_FILE}. {remedy}"
+        )
     if stored is None:
         inside = next(folder.glob(f"*/{SUMMARY_FILE}"), None)
         remedy = f"Name one of those inside it, such as {inside.parent}." if inside else "Check the path."

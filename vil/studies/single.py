@@ -21,8 +21,9 @@ from vil.loop.watcher import WatcherFactory
 from vil.readers.scenario.car_file import warn_of_another_car
 from vil.readers.scenario.echo import echo
 from vil.readers.scenario.load import ScenarioSource, bundled_scenarios, load_scenario
-from vil.runfolder.folder import locked
+from vil.runfolder.folder import REPORT_FILE, locked
 from vil.safety.filter import SafetyFilter
+from vil.studies.fleet.study import stored_fleets
 from vil.system import plugins
 from vil.system.fmu import load_unit
 from vil.system.interrupts import interruptible, uninterrupted
@@ -112,7 +113,7 @@ def write_report(runs: Run | str | Path | Sequence[Run | str | Path], out: str |
     """Write one HTML file about one run, or about several drawn together.
 
     Args:
-        runs: Runs, or their folders.
+        runs: Runs, or their folders. Or one folder of `fleet`, even if it is unfinished.
         out: A file, or a folder to hold `report.html`. Default: a lone run's folder, else the working folder.
 
     Returns:
@@ -121,9 +122,15 @@ def write_report(runs: Run | str | Path | Sequence[Run | str | Path], out: str |
     Raises:
         InputError: A run cannot be opened, or the file cannot be written.
     """
-    from vil.show.report.runs import write_runs_report  # Matplotlib is slow to import.
+    from vil.show.report.runs import report_path, write_runs_report  # Matplotlib is slow to import.
 
-    return write_runs_report([runs] if isinstance(runs, Run | str | Path) else runs, out)
+    listed = [runs] if isinstance(runs, Run | str | Path) else runs
+    if len(listed) == 1 and not isinstance(listed[0], Run) and (fleets := stored_fleets(Path(listed[0]))):
+        from vil.studies.fleet import report
+
+        report.write_report(fleets, page := report_path(out) if out else Path(listed[0], REPORT_FILE))
+        return page
+    return write_runs_report(listed, out)
 
 
 def _report(result: Run, folder: Path) -> None:

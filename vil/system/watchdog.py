@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 _LAYOUT = struct.Struct("qqd")
+_CAR = struct.Struct("256p")
 _TICK_S = 0.1
 
 
@@ -39,6 +40,8 @@ class Beat(NamedTuple):
     stage: Stage
     time_s: float
     """The time within the run of the agent's latest step; negative before its first."""
+    car: str = ""
+    """In a fleet, whose agent that is. A very long name is cut short."""
 
 
 @dataclass
@@ -73,19 +76,23 @@ class Heartbeat:
     def __init__(self, path: Path | None = None) -> None:
         if path is None:
             with tempfile.NamedTemporaryFile(prefix="vil-heartbeat-", delete=False) as new:
-                new.write(bytes(_LAYOUT.size))
+                new.write(bytes(_LAYOUT.size + _CAR.size))
             path = Path(new.name)
         with path.open("r+b") as file:
-            self._memory = mmap.mmap(file.fileno(), _LAYOUT.size)
+            self._memory = mmap.mmap(file.fileno(), _LAYOUT.size + _CAR.size)
         self.path, self._serial = path, 0
 
     def beat(self, stage: Stage, time_s: float = -1.0) -> None:
         self._serial += 1
         _LAYOUT.pack_into(self._memory, 0, self._serial, stage, time_s)
 
+    def name_car(self, name: str) -> None:
+        _CAR.pack_into(self._memory, _LAYOUT.size, name.encode())
+
     def read(self) -> Beat:
         serial, stage, time_s = _LAYOUT.unpack_from(self._memory)
-        return Beat(serial, Stage(stage), time_s)
+        (car,) = _CAR.unpack_from(self._memory, _LAYOUT.size)
+        return Beat(serial, Stage(stage), time_s, car.decode(errors="ignore"))
 
     def wait_for_hang(self, limits_s: Limits, ends_within: Callable[[float], bool]) -> HaltError | None:
         """The watchdog. It counts ticks and reads no clock, since time spent suspended is nobody's fault."""
