@@ -62,6 +62,8 @@ class Tuning(NamedTuple):
     """And so hard for a car ahead that brakes no harder."""
     steady_s: Span = 4.0
     """A car ahead that has held one speed for so long is half believed to want no more."""
+    keeps_s: Amount = 5.0
+    spare_s: Amount = 0.1
     lawful: Share = 1.0
 
     # Lights that promise nothing.

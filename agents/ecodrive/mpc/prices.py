@@ -61,7 +61,7 @@ class Prices:
             brake_mps2=float(brake_mps2),
             stop_mps2=min(_STOP_MPS2, _STOP_SHARE * brake_mps2),
             firm_mps2=_FIRM_SHARE * brake_mps2,
-            late_s=braking_late_s(mission) + _SPARE_S,
+            late_s=braking_late_s(mission) + tuning.spare_s,
             rolling_mps=min(_SLOWEST_MPS if self._sure else tuning.rolling_mps, self._lowest_mps / 3),
             crawl_mps=tuning.crawl_share * self.usual_mps * among_others,
         )

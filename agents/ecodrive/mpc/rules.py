@@ -57,6 +57,8 @@ class Rules:
         """Where they conflict, to stop comes first."""
         speed, (top, accel, _), tuning = belief.speed_mps, belief.limits, self._tuning
         gentle_mps2 = tuning.give_way_mps2 if self._ahead.is_line else tuning.following_mps2
+        if lead is not None and (seen := self._ahead.seen) is not None and lead.speed_mps > speed:
+            lead = Lead(lead.gap_m + lead.speed_mps - speed, seen.speed_mps)  # It is drawing away.
         most_mps2 = min(accel, top - speed, self._adaptive.for_lead_mps2(belief, lead, gentle_mps2))
         least_mps, most_mps = (
             0.0,
@@ -94,7 +96,7 @@ class Rules:
                 break
             stays_m = _NEAR_M
         if (lead := self._ahead.seen) is not None:
-            behind_m = lead.gap_m - STANDING_GAP_M + 2 * lead.speed_mps
+            behind_m = lead.gap_m - STANDING_GAP_M + self._tuning.keeps_s * lead.speed_mps
             return min((room_m, stays_m), (behind_m, _NOT_WORTH_MOVING_M))
         return room_m, stays_m
 
