@@ -119,3 +119,4 @@ class Tuning(NamedTuple):
     """And as far as all is promised. A grid blurs the ends of greens, and the MPC does not."""
     trust_kj: Annotated[float, Field(ge=0.01, le=1000)] = 1.0
     """For each (m/s)² by which its end leaves where the cost-to-go was made convex, over the horizon in s."""
+    busy: Share = 0.0

@@ -57,6 +57,8 @@ class PlannedLight(Line):
         super().__init__(line)
         self.light = LightAhead(self.at_m, self.due_s, None, False)
         self._not_before_s = -math.inf
+        self._belief: Belief | None = None
+        """That for which `_first` is the first window."""
 
     def heed_any_governor(self, belief: Belief) -> bool:
         """A green that a held car has given up stays so, since once it slows it feels no governor.
@@ -65,7 +67,7 @@ class PlannedLight(Line):
         """
         before_s = self._not_before_s
         if held_too_long(belief, self.light) and can_stop(belief, self.light):
-            self._not_before_s = self.window(belief, -math.inf).open_s
+            self._not_before_s = next(windows(belief, self.light, self._soonest_s(belief))).open_s
         return self._not_before_s > before_s
 
     @property
@@ -75,7 +77,9 @@ class PlannedLight(Line):
 
     def window(self, belief: Belief, crosses_s: float) -> GreenWindow:
         """The first that is in reach, and is not over at a time."""
-        return next(windows(belief, self.light, max(crosses_s, self._soonest_s(belief))))
+        if belief is not self._belief:
+            self._belief, self._first = belief, next(windows(belief, self.light, self._soonest_s(belief)))
+        return self._first if crosses_s < self._first.close_s else next(windows(belief, self.light, crosses_s))
 
     def greens(self, belief: Belief, until_s: float) -> Array:
         found = []

@@ -65,7 +65,7 @@ class Mpc(Controller):
         if self._road.update(belief, lights, self._memory.signals):
             cost_to_go.forget()
         self._lead.update(belief, self._observation)
-        cost_to_go.update(belief, lines, self._lead.met_a_car)
+        cost_to_go.update(belief, lines, self._lead.met_a_car or self._tuning.busy > 0)
         least_mps, most_mps = self._rules.speeds_mps(belief, lines, self._observation.lead, cost_to_go.car)
         then_mps = most_mps if least_mps >= most_mps else self._solve(belief, least_mps, most_mps)
         if then_mps is None:

@@ -28,7 +28,7 @@ _FINE_BELOW_S, _MOST_COLUMNS = 150, 600  # A shorter span of delays has columns 
 _NEAR_S = 40.0  # What a sweep for the next light or the car ahead covers, besides the red.
 _GRACE = 1.0  # In columns. Interpolation would otherwise take this off each end of a promised green.
 _HOLD_UP_EVERY_S = 3.0  # Others can take at most one second in so many from the car.
-_WIDER_M = 1.5  # A position interval that has changed by more calls for a new table.
+_WIDER_M, _SETTLING_S = 1.5, 6.0  # A position interval that has changed by more calls for a new table, in time.
 
 
 class CostToGo:
@@ -84,7 +84,8 @@ class CostToGo:
 
     def _is_outworn(self, made: Belief, belief: Belief, lines: Sequence[Line]) -> bool:
         ahead = self.lines[self._leg_of(lines) :]
-        if belief.limits != made.limits or abs(clear_m(belief) - self.table.clear_m) > _WIDER_M:
+        settled = belief.clock_s > made.clock_s + _SETTLING_S
+        if belief.limits != made.limits or (settled and abs(clear_m(belief) - self.table.clear_m) > _WIDER_M):
             return True
         if self._column(belief) > self.table.costs_kj.shape[3] - self._least_columns:
             return True
