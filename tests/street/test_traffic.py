@@ -227,3 +227,34 @@ def test_two_that_meet_inside_a_junction_do_not_wait_for_each_other(tmp_path, ou
             seen = episode.step(driver.step(seen))
         assert seen.time_s < began_s + 20
     assert episode.result.summary.collisions == 0
+
+
+def test_our_car_does_not_queue_behind_all_who_wait_to_enter_a_jammed_edge(tmp_path):
+    scenario = crossroads(tmp_path, flow("f", "w", "e", 0.5, 999), node="traffic_light", depart_s=200)
+    with vil.Episode(scenario) as episode:
+        assert len(Inside(episode).edge.getPendingVehicles("w")) > 200
+        list(drive(episode, 20))
+    assert episode.result.summary.depart_s < 290
+    assert (episode.result.summary.collisions, episode.result.summary.min_gap_m > 1) == (0, True)
+
+
+def test_the_car_ahead_is_seen_after_a_change_of_lane_inside_a_junction(tmp_path):
+    with vil.Episode(street(tmp_path, parked("p", "main2", "main2_1", 60)), step_s=0.1) as episode:
+        cars, seen = Inside(episode).vehicle, episode.reset()
+        while episode.state.position_m < MILL_M + 1:
+            seen = episode.step(10 - seen.speed_mps)
+        assert seen.lead is None
+        cars.moveTo(OUR_CAR, cars.getRoadID(OUR_CAR) + "_1", cars.getLanePosition(OUR_CAR))
+        seen = episode.step(0.0)
+        assert cars.getRoadID(OUR_CAR).startswith(":")
+        assert episode.state.position_m + seen.lead.gap_m == pytest.approx(207.2 + 60 - 4.5, abs=0.6)
+
+
+def test_a_street_may_start_along_its_first_edge(tmp_path):
+    scenario = street(tmp_path, parked("p", "main1", "main1_0", 150) + parked("q", "main1", "main1_1", 150))
+    with vil.Episode(scenario, overrides={"street.start_m": 100}) as episode:
+        assert episode.mission.stop_lines[0].at_m == pytest.approx(MILL_M - 100)
+        assert Inside(episode).vehicle.getLanePosition(OUR_CAR) == 100
+        assert episode.reset().lead.gap_m == pytest.approx(45.5, abs=0.5)
+    with pytest.raises(vil.InputError, match=r"first edge is only 192\.8 m long"):
+        vil.load_scenario(scenario, {"street.start_m": 200})

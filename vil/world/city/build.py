@@ -11,7 +11,7 @@ from vil.readers.sumo.routing import VEHICLE_CLASS
 from vil.readers.sumo.simulator import STEP_S
 
 OUR_CAR, FLEET_TYPE = "vil", "vil.fleet"
-_ENTRY_GAP_M = 2.5
+ENTRY_GAP_M = 2.5
 _SEEN_AT_REST_M = 3.0
 _LAUNCH_MPS2 = 1.5
 """SUMO judges a gap in the traffic for a launch no brisker than this."""
@@ -52,7 +52,7 @@ class Build(NamedTuple):
     def write_types(self, path: Path) -> Path:
         """SUMO may teleport a fleet's car out of a jam, as it may any other, but never ours."""
         attributes = {
-            **{"vClass": VEHICLE_CLASS, "length": self.length_m, "minGap": _ENTRY_GAP_M},
+            **{"vClass": VEHICLE_CLASS, "length": self.length_m, "minGap": ENTRY_GAP_M},
             **{"carFollowModel": "Krauss", "sigma": 0, "tau": self.foresight_s, "actionStepLength": STEP_S},
             **{"accel": self.accel_mps2, "decel": self.brake_mps2, "emergencyDecel": self.brake_mps2},
             **{"apparentDecel": self.hardest_mps2, "speedFactor": 1, "speedDev": 0},

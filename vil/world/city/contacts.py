@@ -63,7 +63,7 @@ def found_by_sumo(sumo: Any) -> dict[str, list[Contact]]:
 
 
 @functools.cache  # A process holds one network.
-def _foe_lanes(sumo: Any, lane: str) -> tuple[str, ...]:
+def foe_lanes(sumo: Any, lane: str) -> tuple[str, ...]:
     return tuple(sumo.lane.getInternalFoes(lane)) if lane.startswith(":") else ()
 
 
@@ -94,10 +94,10 @@ class Contacts:
 
     def _lanes_across(self) -> tuple[str, ...]:
         track, rear_m = self._double.track, self._double.position_m - self._double.build.length_m
-        lanes = _foe_lanes(self._sumo, track.path[0].name)
+        lanes = foe_lanes(self._sumo, track.path[0].name)
         if track.path[0].from_m >= rear_m:
             for lane in track.trail[:-5:-1]:
-                lanes += _foe_lanes(self._sumo, lane.name)
+                lanes += foe_lanes(self._sumo, lane.name)
                 if lane.from_m < rear_m:
                     break
         return lanes

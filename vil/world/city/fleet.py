@@ -29,6 +29,9 @@ class Fleet:
     """It steps the city. Without a `driver` it only counts the trips.
 
     Each car has the sections of `like` that describe a car. `kept` is the name of one whose drive is stored.
+
+    Attributes:
+        failure: The first of any car's agent, in words.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class Fleet:
         self._seed, self._driver, self._kept = pick.seed, driver, kept
         self._drives: dict[str, tuple[StreetTraffic, Drive]] = {}
         self._outcomes: dict[str, dict[str, Any]] = {}
+        self.failure: str | None = None
         city.ask(Simulation.count_trips, pick)
 
     def is_under_way(self) -> bool:
@@ -94,6 +98,8 @@ class Fleet:
         street, _ = self._drives.pop(name)
         street.close()
         self._outcomes[name] = outcome
+        if self.failure is None and outcome.get("failure"):
+            self.failure = f"The agent of the fleet's car '{name}' failed. {outcome['failure']}"
 
 
 def _fair_start_mps(street: StreetTraffic) -> float:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from vil.core.cars import OtherCar
 from vil.world.city.contacts import Contact, Contacts
+from vil.world.city.cross_traffic import CrossTraffic
 from vil.world.city.double import Double, Order, Verdict
 from vil.world.city.neighbours import CarsAhead, Occupants
 from vil.world.city.walkers import Walkers
@@ -16,7 +17,7 @@ class Look(NamedTuple):
 
     verdict: Verdict | None
     wait_m: float = math.inf
-    """Where to wait for what SUMO's driver does not mind: a closed road, or a walker who is about to cross."""
+    """Where to wait for what SUMO's driver does not mind: a closed road, a walker, or a vehicle in the way."""
     is_over_an_untold_limit: bool = False
 
 
@@ -30,6 +31,7 @@ class Lookout:
     def __init__(self, sumo: Any, double: Double, occupants: Occupants, doubles: Mapping[str, Double]) -> None:
         self._double, self.ahead = double, CarsAhead(sumo, double, occupants, doubles)
         self._contacts, self._walkers = Contacts(sumo, double, occupants), Walkers(sumo, double)
+        self._across = CrossTraffic(sumo, double, occupants, doubles)
 
     def see(self, was_ordered: bool, contacts: Sequence[Contact]) -> Seen:
         """Once all doubles have settled. `contacts` are those that SUMO has found."""
@@ -46,4 +48,5 @@ class Lookout:
             double.allow_opposite_lane(stands and self.ahead.is_behind_a_parked_one())
         verdict = double.verdict()
         is_too_fast = double.track.layout.limits_vary and double.is_over_an_untold_limit()
-        return car, Look(verdict, min(self._walkers.wait_at_m(), double.track.closed_m), is_too_fast), contacts
+        wait_m = min(self._walkers.wait_at_m(), self._across.wait_at_m(), double.track.closed_m)
+        return car, Look(verdict, wait_m, is_too_fast), contacts

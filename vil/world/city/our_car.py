@@ -68,6 +68,8 @@ class OurStreet(StreetTraffic):
                 raise RunAbortedError(f"At {due_s - STEP_S:.1f} s SUMO {error}.") from None
             except InputError as error:
                 raise RunAbortedError(str(error)) from None
+        if self._fleet is not None and self._fleet.failure is not None:
+            self.fault = self._fleet.failure
         super().step(state)
 
     def close(self) -> None:
