@@ -9,9 +9,25 @@ import pytest
 
 import vil
 from ecodrive.idm import Idm
-from tests.street.streets import MILL_M, Blind, Inside, car, crossroads, drive, flow, lines_m, parked, street
+from tests.street.streets import (
+    MILL_M,
+    Blind,
+    Inside,
+    car,
+    crossroads,
+    drive,
+    flow,
+    lines_m,
+    parked,
+    street,
+)
+from vil.core.cars import OtherCar
 from vil.core.vehicle import Vehicle, VehicleState
-from vil.world.city.build import OUR_CAR
+from vil.readers.scenario.street import layout_of
+from vil.world.city.build import OUR_CAR, Build
+from vil.world.city.double import Verdict
+from vil.world.city.give_way import RightOfWay
+from vil.world.city.lookout import Look
 
 
 class Uneven(Vehicle):
@@ -258,3 +274,17 @@ def test_a_street_may_start_along_its_first_edge(tmp_path):
         assert episode.reset().lead.gap_m == pytest.approx(45.5, abs=0.5)
     with pytest.raises(vil.InputError, match=r"first edge is only 192\.8 m long"):
         vil.load_scenario(scenario, {"street.start_m": 200})
+
+
+def test_a_line_is_not_hidden_by_the_car_that_crosses_it_just_ahead(tmp_path):
+    """The two turn left at 6 m/s, 9 m apart, and SUMO's driver holds ours for an oncoming car."""
+    scenario = crossroads(tmp_path, edges="n e")
+    ((line_m, _),) = scenario.street.give_way
+    way = RightOfWay(layout_of(scenario.street), {}, Build.of(scenario), 9.0)
+    for step in range(8):
+        time_s, position_m = 0.2 * step, line_m - 14 + 1.2 * step
+        ahead = OtherCar(0, position_m + 9, 6.0)
+        way.order(time_s, position_m, 6.0)
+        way.take(time_s, position_m, 6.0, ahead, Look(Verdict(line_m - 0.1, True, -1.0)))
+        assert way.line_m == pytest.approx(line_m - 0.1)
+    assert way.lead(position_m, ahead).is_line

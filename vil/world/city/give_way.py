@@ -20,6 +20,8 @@ from vil.world.sources import LightSource
 
 _SAME_PLACE_M = 1.1
 """SUMO's driver stops up to a metre short of a line."""
+_AT_A_LINE_M = 0.2
+"""It stops so near one at which it gives way."""
 _LOOKS_FROM_M = 6.5
 """It judges a gap from 4.5 m before where it would stop. A real car stops 2 m further back."""
 _EASING_MPS2, _NEAR_M = -0.1, 12.0
@@ -126,7 +128,9 @@ class RightOfWay:
         """Where something holds SUMO's driver, unless that is a light or the car ahead, or is still far off."""
         place_m = verdict.free_to_m
         red_m = math.inf if red_m == verdict.lane_end_m else red_m  # A green would not let it pass.
-        known_m = min(red_m, math.inf if car is None else self._soonest_stop_m(car) - MIN_GAP_M)
+        # The car ahead may cross a line that ours may not. To take the one for the other would hide the line.
+        is_a_line = any(abs(line.at_m - place_m) < _AT_A_LINE_M for line in self._lines[:2])
+        known_m = red_m if car is None or is_a_line else min(red_m, self._soonest_stop_m(car) - MIN_GAP_M)
         is_shown = place_m > self.line_m - _SAME_PLACE_M
         matters = is_shown or verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M
         return place_m if verdict.is_held and matters and place_m < known_m - _SAME_PLACE_M else math.inf
