@@ -15,6 +15,7 @@ from benchmarks.common.processes import alive, wait_until
 from benchmarks.foreign_agents import built_agents
 from tests.batch.support import AGENTS, STEADY, road, rows, starts
 from tests.foreign.conftest import need_a_compiler
+from tests.street import streets
 from vil.studies.batch.suite import suite
 from vil.system.files import bundled
 
@@ -158,6 +159,15 @@ def test_fmus_and_a_city_travel_too(cluster, laptop):
     Path("city.yaml").write_text(json.dumps(scenario))
     (row,) = same_on_dask(cluster[0], "city.yaml", "../agent.fmu", vehicle="../vehicle.fmu", safety_filter=True)
     assert row["status"] == "completed"
+
+
+def test_a_fleet_runs_there_as_it_does_here(cluster, laptop):
+    pytest.importorskip("libsumo", reason="needs the 'sumo' extra")
+    city = streets.config(laptop, streets.car("first", "main1"))
+    for out, way in ("here", {"jobs": 1}), ("dask", {"cluster": cluster[0]}):
+        result = vil.fleet(city, "idm", 1, 1, span_s=5, keep="first", out=out, report=False, **way)
+    assert Path("dask/trips.csv").read_text() == Path("here/trips.csv").read_text()
+    assert result.load(result.results[0]).scenario.street.sumo == str(city)
 
 
 def test_a_crash_spares_the_dask_workers(cluster, tmp_path):

@@ -1,0 +1,1 @@
+from tests.street.conftest import _needs_sumo  # noqa: F401
