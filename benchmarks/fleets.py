@@ -39,10 +39,9 @@ SETTINGS = {
     "range": (100, 200, 300, 500),
     "min-speed": (5, 2, 8),
     "max-speedfactor": (1.1, 1.0),
-    "use-queue": (0, 1),
     "add-switchtime": (0, 3),
 }
-"""SUMO's default comes first."""
+"""SUMO's default comes first. `use-queue` is left out, since it crashes SUMO 1.28 in Cologne."""
 STOCK = tuple((name, values[0]) for name, values in SETTINGS.items())
 HEADER = (
     *("City", "Share", "Saving (%)", "Extra time (%)", "Others' extra time (%)"),

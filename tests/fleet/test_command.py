@@ -12,6 +12,7 @@ import vil
 from tests.batch.support import rows
 from tests.street import streets
 from tests.street.streets import car, config, flow
+from vil.studies.fleet.study import stored_fleets
 
 FAULTY = f"{Path(__file__).with_name('agents.py')}:Faulty"
 ODD = "=1+1_$x%"
@@ -116,6 +117,12 @@ def test_a_folder_is_reported_on_by_itself_and_resumes(batch, city, tmp_path):
         assert (out / name).read_text() == (batch.folder / name).read_text()
 
 
+def test_a_stored_batch_in_format_1_opens():
+    fleets = stored_fleets(Path(__file__).with_name("format-1"))
+    assert (fleets.agents, fleets.shares, len(fleets.results[1].city.trips)) == (("idm", "slow"), [1.0], 2)
+    assert fleets.at("slow", 1).extra_time_percent().value > 20
+
+
 def test_a_failed_agent_or_a_red_names_its_car_and_fails_the_run(cli, tmp_path):
     config(tmp_path, car("runner", "main1 main2", 25) + car("-short", "-main1", 26))
     agents = f"raises={FAULTY}:how=raise,dies={FAULTY}:how=segfault,blind={streets.__file__}:Blind"
@@ -142,7 +149,7 @@ def test_a_failed_agent_or_a_red_names_its_car_and_fails_the_run(cli, tmp_path):
         ({"span_s": 0}, "from 1 to"),
         ({"span_s": 1e9}, "from 1 to"),
         ({"begin_s": 5000}, "no car departs"),
-        ({"runs": 10**6}, "over the limit of 5,000"),
+        ({"runs": 10**6}, "up to 5,000 runs"),
         ({"runs": 0}, "--runs 0"),
         ({"car_type": "hovercraft"}, "no such bundled type"),
         ({"overrides": {"route.length_m": 5}}, "the city gives the rest"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,6 +33,7 @@ _MEANS: Panels = {
 _WORSE_TO_BETTER = LinearSegmentedColormap.from_list(
     "change", ("#b3410a", "#f0a35e", "#d3d8de", "#6ea4e8", "#0d3f99")
 )
+_JAMMED: dict[str, Any] = {"marker": "x", "markersize": 9, "color": "#c4231a", "linestyle": ""}
 _MOST_VECTOR_EDGES = 3000
 _KEEP_RIGHT = 0.004
 """Of the map's size: how far an edge is moved aside, so that both ways of a road show."""
@@ -56,6 +58,9 @@ def _against_share(
     figures: Figures, fleets: Fleets, panels: Panels, colours: Mapping[str, str], name: str, title: str
 ) -> None:
     """A row for each figure, and a column for each group. The reference is the zero line of a change."""
+    jammed = [point for point in fleets.points if point.jams or point.too_full]
+    entries = [(Line2D([], [], color=tint), agent) for agent, tint in colours.items()]
+    entries += [(Line2D([], [], **_JAMMED), "the city is jammed")] * bool(jammed)
     with chart(6.8, len(panels), len(GROUPS)) as (figure, grid):
         rows = np.reshape(np.array(grid), (len(panels), len(GROUPS)))
         for row, (heading, estimate) in zip(rows, panels.items(), strict=True):
@@ -64,14 +69,18 @@ def _against_share(
                 for agent, tint in colours.items():
                     curve = {100 * p.share: estimate(p, group) for p in fleets.points if p.agent == agent}
                     with_intervals(axes, curve, tint, ("-", "o"))
+                for point in jammed:
+                    if (found := estimate(point, group)) is not None:
+                        axes.plot(100 * point.share, found.value, **_JAMMED)
                 if panels is _CHANGES:
                     axes.axhline(0, color=MUTED, linewidth=1.2)
+                    axes.update_datalim([(0, -1), (0, 1)])  # So that it does not magnify noise.
                 axes.set_xlim(-0.04 * (right := 100 * fleets.shares[-1] or 100), 1.04 * right)
             row[0].set_ylabel(heading)
         for top, bottom, group in zip(rows[0], rows[-1], GROUPS, strict=True):
             top.set_title(GROUP_TITLES[group], loc="left", fontsize="medium", fontweight="bold")
             bottom.set_xlabel("Share equipped (%)")
-        shared_legend(figure, [(Line2D([], [], color=tint), agent) for agent, tint in colours.items()], 3)
+        shared_legend(figure, entries, 3)
         figures.add(figure, name, title, "Bars are 95% intervals, over seeds." * (len(fleets.seeds) > 1))
 
 

@@ -1,6 +1,7 @@
 """What agents do to a whole city, at each share."""
 
 import functools
+import math
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ _MOST_CUT_SHORT = 0.02
 """If more of the trips do not end by road, a city is jammed."""
 _MOST_WAITING = 0.25
 """If more of the travel time goes on waiting to enter, its roads are full."""
+_LONGEST_LULL_S = 120.0
 _LISTED_SHARES = 6
 
 
@@ -170,6 +172,9 @@ class Fleets(Batch):
             )
         if idle := [p for p in references if p.share and p.runs and not p.together.total("equipped")]:
             yield f"No car was equipped at {_shares(idle)}. Only passenger cars without stops are."
+        last_s = max((trip.due_s for point in references for trip in point.together.trips), default=math.inf)
+        if last_s < self.fleet.begin_s + self.fleet.span_s - _LONGEST_LULL_S:
+            yield f"The span's last trip departs as early as {last_s:.0f} s, which lowers the throughput."
         if keep and not any(kept_in(result, keep) for result in self.results):
             yield f"No drive of car {keep} was kept: no agent drove it. trips.csv lists the equipped cars."
         if missing := len(self.points) * len(self.seeds) - len(self.results):

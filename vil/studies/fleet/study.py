@@ -68,10 +68,8 @@ def fleet(
     if keep is not None and not (options["out"] or options["under"]):
         raise InputError("keep needs a folder to write in. Give `out` or `under`.")
     shares, plugins = listed_shares(share), with_reference(agents)
-    if (count := runs * len(shares) * len(plugins)) > MAX_RUNS:
-        raise InputError(
-            f"That makes {count:,} runs of the city, over the limit of {MAX_RUNS:,}. Lower --runs."
-        )
+    if not 1 <= runs <= (most := MAX_RUNS // (len(shares) * len(plugins))):
+        raise InputError(f"--runs {runs}: give 1 to {most:,}. A batch holds up to {MAX_RUNS:,} runs of a city.")
     overrides = dict(options["overrides"] or {}) | ({"vehicle.type": str(car_type)} if car_type else {})
     additional = [additional] if isinstance(additional, str | Path) else additional
     city = city_of(
@@ -82,7 +80,13 @@ def fleet(
     flags = ["--span-s", f"{span_s:.12g}", "--begin-s", f"{begin_s:.12g}"]
     flags += [f"--additional={path}" for path in additional] + pair_flags("--set", overrides)
     spec = FleetSpec(
-        encodable(str(config)), city.car_type.name, begin_s, float(span_s), shares, tuple(flags), keep
+        encodable(str(config)),
+        city.car_type.name,
+        begin_s,
+        float(span_s),
+        shares,
+        tuple(map(encodable, flags)),
+        keep and encodable(keep),
     )
     entries = [ScenarioEntry(name, "", city) for name in shares]
     request = Request("fleet", entries, plugins, runs, DEFAULTS | options, fleet=spec)

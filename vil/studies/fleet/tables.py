@@ -35,7 +35,7 @@ def mapped(fleets: Fleets) -> list[FleetPoint]:
 
 def _count(key: str, heading: str, *, brief: bool = True, alarming: bool = True) -> Column[FleetPoint]:
     def value(point: FleetPoint) -> Value:
-        return COUNTS[key](point.together)
+        return COUNTS[key](point.together) if point.runs else None
 
     return Column(key, heading, value, brief=brief, alarming=alarming)
 
@@ -57,7 +57,7 @@ def _main(fleets: Fleets) -> Table:
     alone = len(fleets.agents) == 1
     columns: list[Column[FleetPoint]] = [
         *_WHO,
-        Column("warning", "City", _warning),
+        Column("warning", "City", _warning, brief=False),
         Column("energy_kj", "Energy\n", lambda p: _mean(p, "energy_kj"), "kJ", brief=alone),
         Column("travel_time_s", "Time\n", lambda p: _mean(p, "travel_time_s"), "s", brief=alone),
         Column("saving_percent", "Saving\n", FleetPoint.saving_percent, "%"),
@@ -84,6 +84,9 @@ def _groups(fleets: Fleets) -> Table:
     def of(heading: str, figure: Figure, unit: str, digits: int = 1) -> Column[tuple[FleetPoint, Group]]:
         return Column(figure, heading, lambda at: _mean(at[0], figure, at[1]), unit, digits)
 
+    def cut_short(point: FleetPoint, group: Group) -> int:
+        return sum(t.end != "arrived" for t in point.together.trips if t.equipped == (group == "equipped"))
+
     columns: list[Column[tuple[FleetPoint, Group]]] = [
         *map(_of_the_point, _WHO),
         Column("cars", "Cars", lambda at: at[1]),
@@ -92,10 +95,11 @@ def _groups(fleets: Fleets) -> Table:
         of("Throughput\n", "throughput_per_h", "1/h", 0),
         Column("saving_percent", "Saving\n", lambda at: at[0].saving_percent(at[1]), "%"),
         Column("extra_time_percent", "Extra\ntime", lambda at: at[0].extra_time_percent(at[1]), "%"),
+        Column("cut_short", "Cut\nshort", lambda at: cut_short(*at), alarming=True),
     ]
     caption = (
         f"Energy ({fleets.energy_source}) and time are for a trip, with its wait to enter. Throughput "
-        "counts the trips that end within the span."
+        "counts the trips that end within the span. Those cut short did not end, were not let in or teleported."
     )
     items = [(point, group) for point in fleets.points for group in GROUPS[1:] if point.mean(group=group)]
     return Table.of("groups", "The equipped and the others", caption, items, columns, brief=False)
