@@ -68,7 +68,8 @@ def fleet(
     if keep is not None and not (options["out"] or options["under"]):
         raise InputError("keep needs a folder to write in. Give `out` or `under`.")
     shares, plugins = listed_shares(share), with_reference(agents)
-    if not 1 <= runs <= (most := MAX_RUNS // (len(shares) * len(plugins))):
+    most = MAX_RUNS // (len(shares) * len(plugins))
+    if not 1 <= runs <= most:
         raise InputError(f"--runs {runs}: give 1 to {most:,}. A batch holds up to {MAX_RUNS:,} runs of a city.")
     overrides = dict(options["overrides"] or {}) | ({"vehicle.type": str(car_type)} if car_type else {})
     additional = [additional] if isinstance(additional, str | Path) else additional
