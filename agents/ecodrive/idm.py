@@ -48,6 +48,8 @@ class Idm:
         self._actuator = Actuator(mission, self._model)
         self._yellows_s = {line.at_m: line.yellow_s for line in mission.stop_lines}
         self._late_s = braking_late_s(mission)
+        self._coming_mps = 0.0
+        """The speed once the commands that are under way have acted."""
         self._was_green: set[float] = set()
         self._stops: dict[float, bool] = {}
         """The choice at each light that is not green. It stands until the light is green again."""
@@ -60,7 +62,8 @@ class Idm:
 
     def step(self, observation: Observation) -> float:
         self._position.update(observation)
-        signs_mps2 = self._for_signs_mps2(*self._actuator.look_ahead(observation))
+        ahead_m, self._coming_mps = self._actuator.look_ahead(observation)
+        signs_mps2 = self._for_signs_mps2(ahead_m, self._coming_mps)
         command_mps2 = self._actuator.command(min(self._wanted_mps2(observation), signs_mps2), math.inf)
         if self.has_safety_filter:
             return self._guard.command(observation, command_mps2)
@@ -149,7 +152,8 @@ class Idm:
 
     def _can_stop(self, line_m: float, now_s: float, speed_mps: float) -> bool:
         """If it is sure neither to stop nor to clear the yellow, it takes the one that it misses by less."""
-        return self._spare_m(line_m, speed_mps, 1.0) >= min(self._clears_by_m(line_m, now_s, speed_mps), 0.0)
+        spare_m = self._spare_m(line_m, max(speed_mps, self._coming_mps), 1.0)
+        return spare_m >= min(self._clears_by_m(line_m, now_s, speed_mps), 0.0)
 
     def _stops_in_time(self, line_m: float, now_s: float, speed_mps: float) -> bool:
         """Whether it can stop before the line or, if it may not clear it, be at rest before the red."""

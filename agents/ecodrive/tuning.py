@@ -39,15 +39,17 @@ class Tuning(NamedTuple):
     # The other cars, among junctions.
     crawl_share: Share = 0.45
     """A car under this share of the limit holds others up."""
-    crawl_kw: Amount = 0.5
+    crawl_kw: Amount = 1.0
     """The charge for that, which grows with the square of the shortfall to this at a standstill."""
     launch_mps2: Amount = 1.4
     """From a stop. A gentle launch saves one car's energy, and takes the junction's capacity from all."""
     launch_mps: Amount = 5.0
     """Up to this speed."""
+    discharge_mps: Amount = 9.0
+    """Behind others, up to this one as far as the light. A lane takes the most cars at about this speed."""
     followers_share: Amount = 0.4
     """Added to `time_share`, since those behind lose what it loses."""
-    green_kw: Amount = 0.4
+    green_kw: Amount = 1.2
     """For each second by which it crosses a light later. Others get ahead of a car that hangs back."""
     queue_share: Share = 0.16
     """A queue that cannot be seen takes up to this share of the red to leave."""

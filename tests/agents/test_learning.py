@@ -115,31 +115,15 @@ def test_every_type_of_car_comes_near_its_own_best_plan_with_one_tuning(name):
     assert 1 < summary.energy_kj / vil.best_plan(road).energy_kj < 1.015
 
 
-class Unfiltered(EcoMpc):
-    always_filtered = False  # The filter would slow a car whose brakes are untried, whatever its sets.
-
-
-def speed_at_5_s(road, model, pairs):
-    """The plan, the cost and the limits stay the same. Only the sets see `pairs`."""
-    run = vil.run(
-        road, functools.partial(Unfiltered, model=dataclasses.replace(model, pairs=pairs), sure_horizon_s=2)
-    )
-    assert (run.summary.red_crossings, run.summary.late_crossings) == (0, 0)
-    return np.interp(5, run.log["time_s"], run.log["speed_mps"])
-
-
-def test_a_car_never_seen_to_brake_hard_slows_sooner_for_a_red_beyond_the_horizon(shipped):
-    road = {
-        "route": {"speed_limit_mps": 20},
-        "start": {"speed_mps": 20},
-        "lights": [{"at_m": 150, "green_s": 30, "yellow_s": 3, "red_s": 90, "green_start_s": 14}],
-    }
-    gentle = shipped.pairs[shipped.pairs[:, 1] >= -0.5]
-    assert speed_at_5_s(road, shipped, gentle) < speed_at_5_s(road, shipped, shipped.pairs) - 0.5
+def test_it_slows_by_itself_for_a_red_that_ends_beyond_its_horizon():
+    light = {"at_m": 150, "green_s": 30, "yellow_s": 3, "red_s": 90, "green_start_s": 60}
+    road = {"route": {"speed_limit_mps": 20}, "start": {"speed_mps": 15}, "lights": [light]}
+    summary = vil.run(road, "eco-mpc:sure_horizon_s=2").summary
+    assert (summary.passed, summary.filtered_steps) == (True, 0)
 
 
 def test_with_a_short_horizon_the_cost_to_go_alone_brings_the_car_through_near_the_best_plan():
-    summary = vil.run(agent="eco-mpc:sure_horizon_s=5:sets=0").summary
+    summary = vil.run(agent="eco-mpc:sure_horizon_s=5").summary
     assert (summary.passed, summary.stops) == (True, 0)
     assert summary.energy_kj < 1.02 * vil.best_plan("paper-track").energy_kj
 

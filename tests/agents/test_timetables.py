@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vil
-from ecodrive.belief.timetable import Timetable
+from ecodrive.belief.analogues import UNTOLD_S, Message, learn_past
 
 
 def history(phases_s, cycles):
@@ -17,33 +17,9 @@ def history(phases_s, cycles):
 
 def test_a_history_that_repeats_foretells_both_greens_of_its_cycle():
     cycle = [("green", 30), ("yellow", 3), ("red", 12), ("green", 8), ("yellow", 3), ("red", 34)]
-    timetable = Timetable.seen_in(history(cycle, 8))
-    assert timetable.cycle_s == 90
-    assert timetable.greens(900, 960)[:2].tolist() == [[900, 930], [945, 953]]
-
-
-def test_a_wait_ends_at_the_next_green():
-    timetable = Timetable(90, ((0, 30), (45, 53)))
-    assert [timetable.greens(time_s, time_s)[0, 0] for time_s in (100, 119.5, 122, 150)] == [90, 90, 135, 180]
-
-
-@pytest.mark.parametrize(
-    "seen",
-    [
-        history([("green", 30), ("red", 30)], 3),
-        history([(phase, 20 + i % 7) for i, phase in enumerate(["green", "red"] * 30)], 1),
-        history([("green", 3600)], 1),
-        vil.SignalHistory(),
-    ],
-    ids=["too short", "actuated", "always green", "none"],
-)
-def test_other_histories_give_no_timetable(seen):
-    assert Timetable.seen_in(seen) is None
-
-
-def test_a_colour_counts_against_a_timetable_only_well_away_from_a_change():
-    timetable = Timetable(60, ((0, 30),))
-    assert [timetable.agrees_with(False, time_s) for time_s in (15, 29, 45, 61, 63)] == [0, 1, 1, 1, 0]
+    late_in_the_long_red = Message(0.0, 2, 30.3, 30.3, UNTOLD_S, UNTOLD_S, UNTOLD_S)
+    versions = learn_past(history(cycle, 8)).greens(late_in_the_long_red, 900, 960, 20)
+    assert np.allclose(versions[:, :2], [[903.7, 933.7], [948.7, 956.7]], atol=0.01)
 
 
 def scenario_of(lights, **keys):

@@ -11,6 +11,7 @@ from benchmarks.roads.corridors import unsure_corridor
 from ecodrive.belief.lines import UnsureLight
 from ecodrive.eco_mpc import EcoMpc
 from ecodrive.estimation import Belief
+from ecodrive.tuning import Tuning
 from vil.world import mission_for
 
 CAREFUL = ["eco-mpc", "route-mpc"]
@@ -25,7 +26,7 @@ def road(*lights, length_m=None, **keys):
 
 def light_of(light, **feed):
     (line,) = mission_for(road({"at_m": 300, **light}, feed=feed)).stop_lines
-    return UnsureLight(line, 100)
+    return UnsureLight(line, Tuning(analogues=100, caught_s=0))
 
 
 def waits_s(light, now_s, times_s):
@@ -66,7 +67,7 @@ def test_a_light_that_always_overruns_its_latest_end_is_expected_to():
     starts_s = np.cumsum(lengths_s) - lengths_s.ravel() - lengths_s.sum()
     ends_s = starts_s + (lengths_s - [0, 0, 10]).ravel()
     history = vil.SignalHistory(starts_s, np.tile(["green", "yellow", "red"], 100), ends_s, ends_s, ends_s)
-    light = UnsureLight(vil.StopLine(300, None, 4, "bounds", history), 100)
+    light = UnsureLight(vil.StopLine(300, None, 4, "bounds", history), Tuning(analogues=100, caught_s=0))
     light.hear(vil.Signal(300, None, "red", None, 55, 55, 55), 40)
     assert waits_s(light, 40, [40]).mean() == pytest.approx(25, abs=2)
 

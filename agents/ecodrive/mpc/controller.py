@@ -23,7 +23,7 @@ from ecodrive.planning.lights import Lights
 from ecodrive.qp import Solver, check_solver, solve_qp
 from ecodrive.tuning import Tuning
 from vil import Mission
-from vil.kinematics import Array
+from vil.kinematics import Array, clipped
 
 # The price of each metre, or each m/s, by which a bound is broken. Each outweighs the next.
 _RED_KJ, _GREEN_KJ, _LATE_KJ, _SIGN_KJ, _JERK_KJ, _RANGE_KJ = 500.0, 100.0, 30.0, 10.0, 4.0, 0.5
@@ -135,22 +135,28 @@ class Mpc(Controller):
         """The promised greens that the table's drive takes, and the deadlines that it meets."""
         now_s, margin_s, mission = belief.time_s, belief.timing_margin_s, self.mission
 
+        def stay_behind(line_m: float, in_s: float) -> Bound:
+            """Beyond the horizon, the car must be able to by braking."""
+            brake_mps2 = self._cost_to_go.car.firm_mps2
+            braking_s = clipped(in_s - horizon_s, 0.0, belief.speed_mps / brake_mps2)
+            room_m = max(belief.room_m(line_m, in_s), 0.0) + brake_mps2 * braking_s**2 / 2
+            return Bound(min(in_s, horizon_s), 1.0, braking_s, room_m, _RED_KJ)
+
         def be_past(line_m: float, by_s: float, price_kj: float) -> Bound:
             in_s = max(by_s - now_s, 0.1)
             return Bound(in_s, -1.0, 0.0, -belief.needed_m(line_m, in_s), price_kj)
 
         for line, crosses_s in zip(self._road.lines, crossings_s[:-1], strict=False):
-            if crosses_s > now_s + horizon_s + _AMPLE_S:
-                break
             if isinstance(line, PlannedLight):
                 open_s, close_s = line.window(belief, crosses_s - BLUR_S)
                 if open_s > max(now_s, crosses_s - _AMPLE_S):
-                    room_m = max(belief.room_m(line.at_m, open_s - now_s), 0.0)
-                    yield Bound(max(open_s - now_s, 0.1), 1.0, 0.0, room_m, _RED_KJ)
+                    yield stay_behind(line.at_m, max(open_s - now_s, 0.1))
                 if close_s < crosses_s + _AMPLE_S:
                     yield be_past(line.at_m, close_s, _GREEN_KJ)
             if -BLUR_S < line.due_s - crosses_s < _AMPLE_S:
                 yield be_past(line.at_m, line.due_s - margin_s, _LATE_KJ)
+            if crosses_s > now_s + horizon_s:
+                break
         finishes = self._drive.item(-1, 1) >= mission.length_m
         if self._cost_to_go.prices.timed and finishes and crossings_s[-1] < mission.aim_s + BLUR_S:
             yield be_past(mission.length_m, mission.aim_s - margin_s, _LATE_KJ)

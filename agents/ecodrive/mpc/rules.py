@@ -33,6 +33,7 @@ _WATCHED = 4  # The lines ahead that may bound the next second.
 _QUEUE_M = 30.0  # On an empty road, a car that stands this near a red stays there.
 _NEAR_M = 5.0  # In traffic, or if there is a green to cross first, only this near.
 _NOT_WORTH_MOVING_M = 1.5
+_LONGEST_QUEUE_M = 150.0
 _STARTING_MPS2, _ROLLING_UP_MPS2 = 0.6, 0.8
 _SPARE_S = 0.2  # Kept clear of the end of a green or a yellow.
 _AT_THE_LINE_M = 3.0
@@ -48,8 +49,8 @@ class Rules:
         self._adaptive, self._terrain = Adaptive(mission), Terrain(mission)
         heard_m = max(mission.feed_range_m, mission.sight_m)
         self._queue_m = min(_NEAR_M if mission.has_traffic else _QUEUE_M, heard_m / 2)
-        self._launch_mps = tuning.launch_mps * (mission.has_traffic and has_junctions(mission))
-        self._launching = False
+        self._has_followers = mission.has_traffic and has_junctions(mission)
+        self._launching, self._queued_at_m = False, -math.inf
 
     def speeds_mps(
         self, belief: Belief, lines: Sequence[Line], lead: Lead | None, car: Car
@@ -74,18 +75,28 @@ class Rules:
                 else:
                     least_mps = max(least_mps, crossing_mps)
 
-        launch_mps = min(self._launch_mps, top)
-        self._launching = speed < (launch_mps - STANDING_MPS if self._launching else STANDING_MPS)
-        if speed < 3 * car.rolling_mps or self._launching:
+        launch_mps = self._launch_mps(belief, lines)
+        if speed < 3 * car.rolling_mps or launch_mps:
             room_m, stays_m = self._room_m(belief, lines)
             if speed < STANDING_MPS and room_m < stays_m:
                 return 0.0, 0.0
             if not self._sure:  # A car that would creep rolls up to the line or the queue, and stands there.
                 rolling_mps = speed_to_stop_within_mps(min(room_m, 1e3) - speed / 2, _ROLLING_UP_MPS2, 0.5)
-                brisk_mps = min(launch_mps, speed + tuning.launch_mps2) * self._launching
+                brisk_mps = min(launch_mps, speed + tuning.launch_mps2)
                 going_mps = max(min(car.rolling_mps, speed + _STARTING_MPS2), brisk_mps)
                 least_mps = max(least_mps, min(going_mps, rolling_mps))
         return least_mps, max(most_mps, 0.0)
+
+    def _launch_mps(self, belief: Belief, lines: Sequence[Line]) -> float:
+        """From a stop, the car goes briskly up to this speed. It keeps up with its queue as far as the light."""
+        speed, lead, tuning = belief.speed_mps, self._ahead.seen, self._tuning
+        if speed < STANDING_MPS and self._has_followers:
+            near_m = (line.at_m for line in lines[:1] if line.at_m < belief.most_m + _LONGEST_QUEUE_M)
+            self._launching, self._queued_at_m = True, next(near_m, -math.inf)
+        launch_mps = min(tuning.launch_mps, belief.limits.speed_mps)
+        self._launching &= speed < launch_mps - STANDING_MPS
+        in_queue = lead is not None and belief.least_m < self._queued_at_m
+        return max(launch_mps * self._launching, min(lead.speed_mps, tuning.discharge_mps) if in_queue else 0.0)
 
     def _room_m(self, belief: Belief, lines: Sequence[Line]) -> tuple[float, float]:
         """To the first place where the car must stop, and how near to that a standing car stays where it is."""
