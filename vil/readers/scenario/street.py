@@ -41,6 +41,12 @@ class _WithStreet(BaseModel):
     street: _StatedStreet
 
 
+def names_a_file(agent: str) -> bool:
+    """Whether `street.fleet.agent` begins with a path."""
+    source = agent.partition(":")[0]
+    return source.endswith((".py", ".fmu")) or "/" in source
+
+
 def config_of(street: Street) -> SumoConfig:
     return read_config(Path(street.sumo), [Path(name) for name in street.additional])
 

@@ -2,12 +2,11 @@
 
 import contextlib
 import itertools
-import math
 import os
 import random
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
@@ -16,17 +15,15 @@ from vil.core.scenario.street import seconds
 from vil.errors import InputError
 from vil.readers.opening import reading
 from vil.readers.sumo.config import SumoConfig, read_config
-from vil.readers.sumo.demand import read_demand
-from vil.readers.sumo.layout import CityRoute, read_layout
+from vil.readers.sumo.layout import CityRoute, read_layout, survey
 from vil.readers.sumo.network import read_network
 from vil.readers.sumo.routing import VEHICLE_CLASS
 from vil.readers.sumo.tools import run_tool
 from vil.readers.sumo.xmlfiles import children
 
 MOST_ROUTES = 2000
-_FILLING_S = 300.0
-_DEPARTING_S = 600.0
-"""Routes depart within so long once the roads have filled, since the city has to run until then."""
+_DEPARTING_S = 900.0
+"""Routes depart within so long of the first car, since the city has to run until then."""
 _HOUR_S = 3600.0
 _WORTH_A_DRIVE_M = 300.0
 _ROUTING_OPTIONS = "junction-taz", "with-taz"
@@ -68,7 +65,7 @@ def draw_routes(config: str | Path, count: int, seed: int = 0) -> list[DrawnRout
     check_count(count)
     with reading(config):
         city = read_config(Path(config).expanduser().resolve())
-    demand = read_demand(city, (element for path in city.included for element in children(path)))
+    demand = survey(city).demand
     net, chance = read_network(city.network), random.Random(f"routes {seed}")
     for until_s in dict.fromkeys((min(demand.from_s + _HOUR_S, demand.until_s), demand.until_s)):
         if trips := [trip for trip in _trips_of_cars(city, until_s, seed) if _passes_a_signal(net, trip.edges)]:
@@ -82,14 +79,12 @@ def draw_routes(config: str | Path, count: int, seed: int = 0) -> list[DrawnRout
             f"{config}: no car of its demand passes a signal, so there is no route to draw. "
             "Give --from and --to instead."
         )
-    first_s = min(trip.depart_s for trip in trips)
-    third_s = max(demand.until_s - first_s, 0.0) / 3
-    earliest_s, span_s = first_s + min(_FILLING_S, third_s), min(_DEPARTING_S, third_s)
+    demand = replace(demand, from_s=min(trip.depart_s for trip in trips))
     return [
         DrawnRoute(
-            each.edges, math.ceil(earliest_s + span_s * chance.random()), each.length_m, len(each.signals)
+            x.edges, demand.picked_departure_s(chance, x.length_m, _DEPARTING_S), x.length_m, len(x.signals)
         )
-        for each in itertools.islice(itertools.cycle(layouts), count)
+        for x in itertools.islice(itertools.cycle(layouts), count)
     ]
 
 

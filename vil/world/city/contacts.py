@@ -1,12 +1,11 @@
 """Finds who touches a controlled car, other than the car ahead."""
 
+import cmath
 import functools
+import itertools
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from vil.kinematics import Array
 from vil.world.city.double import Double
 from vil.world.city.neighbours import Occupants
 
@@ -28,27 +27,28 @@ _SUMOS_KINDS = {
 
 
 _WIDEST_M = 3.0
-_BOX = np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)]) / 2
-_ROUNDED = (
-    np.array([(1, 0.6), (1, -0.6), (0.8, -1), (-0.8, -1), (-1, -0.6), (-1, 0.6), (-0.8, 1), (0.8, 1)]) / 2
-)
-"""Corners, in lengths and widths from the centre. SUMO's own check gives a passenger car the second shape."""
+_BOX = (0.5j, -0.5j, -1 - 0.5j, -1 + 0.5j)
+_ROUNDED = (0.3j, -0.3j, -0.1 - 0.5j, -0.9 - 0.5j, -1 - 0.3j, -1 + 0.3j, -0.9 + 0.5j, -0.1 + 0.5j)
+"""Corners, in lengths ahead and widths to the left. SUMO's own check gives a passenger car the second shape."""
+Outline = list[complex]
+"""Its corners as x + iy, clockwise."""
 
 
-def outline(domain: Any, name: str) -> Array:
+def outline(domain: Any, name: str) -> Outline:
     """Of a vehicle or a person, seen from above. SUMO gives the middle of its front, and a compass heading."""
-    heading = math.radians(domain.getAngle(name))
-    east, north = math.sin(heading), math.cos(heading)
+    front, forward = complex(*domain.getPosition(name)), cmath.rect(1, math.radians(90 - domain.getAngle(name)))
+    length_m, width_m = domain.getLength(name), domain.getWidth(name)
     shape = _ROUNDED if domain.getShapeClass(name).startswith("passenger") else _BOX
-    corners = (shape - (0.5, 0)) * (domain.getLength(name), domain.getWidth(name))
-    return np.asarray(domain.getPosition(name) + corners @ ((east, north), (north, -east)))
+    return [front + forward * complex(x.real * length_m, x.imag * width_m) for x in shape]
 
 
-def overlap(one: Array, other: Array) -> bool:
-    """Two convex outlines are apart if their shadows are, on the normal of some side."""
-    sides = np.concatenate([shape - np.roll(shape, 1, axis=0) for shape in (one, other)])
-    ours, theirs = (shape @ (sides[:, ::-1] * (1, -1)).T for shape in (one, other))
-    return bool(((ours.max(axis=0) > theirs.min(axis=0)) & (theirs.max(axis=0) > ours.min(axis=0))).all())
+def overlap(one: Outline, other: Outline) -> bool:
+    """Two convex outlines are apart if all of one lies to the left of some side of the other."""
+    return not any(
+        all(((corner - start) / (end - start)).imag >= 0 for corner in theirs)
+        for ours, theirs in ((one, other), (other, one))
+        for start, end in itertools.pairwise([*ours, ours[0]])
+    )
 
 
 def found_by_sumo(sumo: Any) -> dict[str, list[Contact]]:

@@ -83,8 +83,8 @@ class CrossTraffic:
         fronts = way.at(fronts_m)
         bodies = way.at(fronts_m - vehicle.getLength(name)) - fronts
         shares = ((bumpers - fronts) / np.where(bodies == 0, 1, bodies)).real.clip(0.0, 1.0)
-        apart_m: Array = np.abs(bumpers - fronts - shares * bodies)
-        return apart_m < (self._width_m + float(vehicle.getWidth(name))) / 2 + _CLEAR_M
+        clear_m = (self._width_m + vehicle.getWidth(name)) / 2 + _CLEAR_M
+        return np.asarray(np.abs(bumpers - fronts - shares * bodies) < clear_m)
 
 
 @functools.cache  # A process holds one network.

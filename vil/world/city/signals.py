@@ -65,8 +65,10 @@ class SignalLog:
         for number, state in enumerate(self.states[len(rows) :], len(rows)):
             shown = PHASES.index(colour(state.letters[line.link]))
             rows.append((state.time_s, shown, *self.ends_s(line, number, state.time_s)))
-        time_s, shown_as, *ends_s = np.nan_to_num(np.array(rows), nan=math.nan, posinf=math.nan).T
-        return SignalHistory(time_s, np.array(PHASES)[shown_as.astype(int)], *ends_s, end_s=math.inf)
+        time_s, shown_as, min_s, likely_s, max_s = np.nan_to_num(
+            np.array(rows), nan=math.nan, posinf=math.nan
+        ).T
+        return SignalHistory(time_s, np.array(PHASES)[shown_as.astype(int)], min_s, likely_s, max_s, math.inf)
 
 
 class WatchedSignal(LightSource):
@@ -88,9 +90,11 @@ class WatchedSignal(LightSource):
         number, until_s = self._state(time_s)
         ends_s = self._log.ends_s(self._line, number, time_s + self._origin_s)
         if self._told is None or self._told[:2] != (number, ends_s[0]):
-            told_s = (round(end_s - self._origin_s, 3) if math.isfinite(end_s) else None for end_s in ends_s)
+            min_s, likely_s, max_s = (
+                round(end_s - self._origin_s, 3) if math.isfinite(end_s) else None for end_s in ends_s
+            )
             shown = colour(self._log.states[number].letters[self._line.link])
-            self._told = number, ends_s[0], Signal(self._line.at_m, None, shown, None, *told_s)
+            self._told = number, ends_s[0], Signal(self._line.at_m, None, shown, None, min_s, likely_s, max_s)
         return self._told[2], until_s
 
     def history(self, span_s: float) -> SignalHistory:
