@@ -181,11 +181,12 @@ def test_stops_rerouting_and_odd_departures_upset_nothing(tmp_path):
     demand += car("tiny", "-main1", departPos=192.7) + car("early", "-main2 -main1", arrivalPos=20)
     demand += car("at-the-line", "-mill-north mill-south", departPos=-0.01)
     demand += car("fast", "-mill-south main2", departPos=-30, departSpeed="max", speedFactor=1.3)
+    demand += car("drowsy", "main5", inside='<param key="has.driverstate.device" value="true"/>')
     demand += flow("rerouted", "main1", "main2", 5, 10, departLane=1)
     more = '<device.rerouting.probability value="1"/><device.rerouting.period value="2"/>'
     result = fleet(config(tmp_path, demand, more), "idm:safety_filter=true")
     assert troubles(result) == []
-    assert [trip.name for trip in result.trips if not trip.equipped] == ["stops"]
+    assert [trip.name for trip in result.trips if not trip.equipped] == ["drowsy", "stops"]
 
 
 @pytest.mark.parametrize("node", ["right_before_left", "allway_stop", "priority", "traffic_light"])

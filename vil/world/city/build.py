@@ -15,7 +15,9 @@ ENTRY_GAP_M = 2.5
 _SEEN_AT_REST_M = 3.0
 _LAUNCH_MPS2 = 1.5
 """SUMO judges a gap in the traffic for a launch no brisker than this."""
-_DEVICES_THAT_DRIVE = ("rerouting", "glosa", "driverstate", "toc", "bluelight", "taxi", "stationfinder")
+_DEVICES_THAT_ADVISE = ("rerouting", "glosa")
+DEVICES_THAT_DRIVE = ("driverstate", "toc", "bluelight", "taxi", "stationfinder")
+"""A car cannot shed a device, and with one of these it could be no double."""
 
 
 class Build(NamedTuple):
@@ -63,7 +65,7 @@ class Build(NamedTuple):
         texts = {key: str(value) for key, value in attributes.items()}
         SubElement(root, "vType", texts, id=FLEET_TYPE)
         kind = SubElement(root, "vType", texts, id=OUR_CAR, timeToTeleport="-1")
-        for device in _DEVICES_THAT_DRIVE:
+        for device in (*_DEVICES_THAT_ADVISE, *DEVICES_THAT_DRIVE):
             SubElement(kind, "param", key=f"has.{device}.device", value="false")
         ElementTree(root).write(path, encoding="utf-8")
         return path

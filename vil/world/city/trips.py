@@ -17,7 +17,7 @@ from vil.kinematics import Array
 from vil.readers.sumo.lanes import STEEPEST
 from vil.readers.sumo.routing import VEHICLE_CLASS
 from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S
-from vil.world.city.build import OUR_CAR
+from vil.world.city.build import DEVICES_THAT_DRIVE, OUR_CAR
 from vil.world.city.double import Double
 
 TripEnd = Literal["arrived", "teleported", "unfinished", "never entered"]
@@ -177,16 +177,20 @@ class TripLog:
         return round(float(self._sumo.simulation.getTime()) - STEP_S, 3)
 
     def _meet(self, name: str) -> None:
-        """A car that has stops to make is left to SUMO, since a mission has none."""
         self._met.add(name)
         vehicle, pick = self._vehicle, self._pick
         departed_s = vehicle.getDeparture(name)
         since_s = departed_s if departed_s >= 0 else self._sumo.simulation.getTime()
         if pick.from_s <= (due_s := round(since_s - vehicle.getDepartDelay(name), 3)) < pick.until_s:
             kind = vehicle.getVehicleClass(name)
-            equipped = kind == VEHICLE_CLASS and not vehicle.getStops(name) and pick.takes(name)
+            equipped = kind == VEHICLE_CLASS and pick.takes(name) and self._is_free(name)
             trip = Trip(name, kind, equipped, due_s, None, None, "never entered", 0.0, 0.0, 0.0, 0.0)
             self._waiting[name] = _Underway(trip, vehicle.getRoute(name))
+
+    def _is_free(self, name: str) -> bool:
+        """A car is left to SUMO if a device drives it, or if it has stops to make, since a mission has none."""
+        devices = (self._vehicle.getParameter(name, f"has.{device}.device") for device in DEVICES_THAT_DRIVE)
+        return not self._vehicle.getStops(name) and "true" not in devices
 
     def _enter(self, name: str) -> Departure | None:
         vehicle = self._vehicle
