@@ -2,10 +2,11 @@
 
 import contextlib
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import Any
 
+from vil.core.vehicle import VehicleState
 from vil.errors import InputError, VilError
 from vil.loop.agent_spec import AgentSpec
 from vil.loop.caller import Caller, DirectCaller
@@ -67,7 +68,7 @@ class FleetDriver:
             "incident": None if has_failed or summary.status == "completed" else summary.reason,
         }
 
-    def _driven(self, name: str, episode: Any, wants_plan: bool) -> Any:
+    def _driven(self, name: str, episode: Any, wants_plan: bool) -> Generator[VehicleState, None, None]:
         with contextlib.ExitStack() as afterwards, episode.aborting_on_error():
             self._on_car(name)
             caller: Caller

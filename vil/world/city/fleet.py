@@ -78,7 +78,7 @@ class Fleet:
                 drive.throw(RunAbortedError(street.fault))
             except StopIteration as ended:
                 self._end(name, ended.value)
-            except RunAbortedError:  # It had not begun, or has raised already.
+            except RunAbortedError:  # An interrupt has ended it already.
                 self._end(name, {})
 
     def _equip(self, departure: Departure, driver: Driver) -> None:

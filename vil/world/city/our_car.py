@@ -4,6 +4,7 @@ import contextlib
 import math
 import random
 import time
+from collections import deque
 from collections.abc import Callable
 
 from vil.core.scenario import Scenario
@@ -41,7 +42,7 @@ class OurStreet(StreetTraffic):
         with contextlib.ExitStack() as held:
             held.callback(city.close)
             self._step_city: Callable[[], object] = city.step
-            self._fleet, self.steps_s = None, list[float]()
+            self._fleet, self.steps_s = None, deque[float](maxlen=_TIMED_STEPS)
             try:
                 if fleet is not None and driver is not None:
                     pick = Pick(warm_up.depart_s, math.inf, fleet.share, seed, scenario.car_type)
@@ -79,7 +80,7 @@ class OurStreet(StreetTraffic):
         while city.time_s() < depart_s - 1.5 * STEP_S:
             began_s = time.perf_counter()
             self._step_city()
-            self.steps_s = [*self.steps_s[-_TIMED_STEPS:], time.perf_counter() - began_s]
+            self.steps_s.append(time.perf_counter() - began_s)
         city.ask(Simulation.queue_our_car, layout, speed_mps)
         self._step_city()
         while not city.ask(Simulation.has_our_car_entered):

@@ -142,11 +142,12 @@ class TripLog:
                 departures.append(departure)
         for name in filter(self._driving.__contains__, simulation.getStartingTeleportIDList()):
             self._driving[name].was_teleported = True
-            self._driving[name].speeds_mps[-1:] = [-1.0]  # It may be back on the road already, at any speed.
+            if speeds_mps := self._driving[name].speeds_mps:
+                speeds_mps[-1] = -1.0  # It may be back on the road already, at any speed.
         for name in filter(self._driving.__contains__, simulation.getArrivedIDList()):
             car = self._driving.pop(name)
             self._end(car, "teleported" if car.was_teleported or self._is_cut_short(car) else "arrived", True)
-        return departures
+        return [x for x in departures if not self._driving[x.name].was_teleported]  # As after a crash on entry.
 
     def totals(self) -> tuple[list[Trip], dict[str, EdgeUse]]:
         """Ends the count."""
