@@ -27,9 +27,14 @@ _FILE_KEYS = (
     "traffic.cars.trace",
     "street.sumo",
     "street.additional",
+    "street.fleet.agent",
     "vehicle.type",
 )
-_IF_A_FILE = {"route.map": is_file_name, "vehicle.type": car_file.is_type_file}
+_IF_A_FILE = {
+    "route.map": is_file_name,
+    "vehicle.type": car_file.is_type_file,
+    "street.fleet.agent": street.names_a_file,
+}
 """The keys that also take a name."""
 
 
