@@ -17,7 +17,7 @@ class Tuning(NamedTuple):
     # The price of time, where no deadline sets it.
     time_share: Amount = 0.25
     """A second is worth this share of the energy of a second at the limit."""
-    allowance: Amount = 0.08
+    allowance: Amount = 0.065
     """But at least what makes slow cruising add this share of the aim, or fast roads would be driven slowly."""
     traffic_allowance: Amount = 0.02
     """The same where there are other cars, which take time that was not planned for."""

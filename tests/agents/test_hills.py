@@ -21,7 +21,7 @@ def test_the_route_cost_of_a_slope_is_the_power_trains_less_the_potential_energy
         true_kw, rel=0.12
     )  # It is fitted on the level.
     assert COST.step_kj(0 * speeds, 0 * speeds, slope) == pytest.approx(COST.steady_kw(0.0))
-    assert (COST.coast_mps2(10.0, slope) < 0) == (slope < -0.009)
+    assert (COST.coast_mps2(10.0) + 9.81 * slope < 0) == (slope < -0.009)
 
 
 MPCS = ["eco-mpc", "route-mpc"]

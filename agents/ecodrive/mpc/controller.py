@@ -31,7 +31,7 @@ _KEEPS_UP_S = 3.0  # Beyond the horizon.
 _ACROSS_A_SIGN_S = 5.0  # A horizon this short has knots close enough for any sign.
 _SETTING_OFF_S = 3.0
 _AMPLE_S = 10.0  # A bound that the table's drive keeps by more than this cannot bind.
-_EARLY_S = 4.0  # The table blurs a deadline, so its drive may be this early although the deadline binds.
+_LEAST_RISING_S = 2.0  # The car takes at least this long to make up speed, so it keeps a little in hand.
 _CREEPING_MPS2 = 0.2
 
 
@@ -88,8 +88,9 @@ class Mpc(Controller):
         signs = list(self._for_signs(belief, horizon_s))
         if signs:  # Knots that lie far apart would cut a sign's corner.
             horizon_s = min(horizon_s, max(signs[0].in_s, _ACROSS_A_SIGN_S))
-        bounds = [*self._for_comfort(belief), *self._for_lines(belief, horizon_s, crossings_s), *signs]
-        bounds = [bound for bound in (*bounds, *self._to_keep_up(belief, horizon_s)) if bound.in_s <= horizon_s]
+        bounds = [sign for sign in signs if sign.in_s <= horizon_s]
+        bounds += *self._for_comfort(belief), *self._to_keep_up(belief, horizon_s)
+        bounds += self._for_lines(belief, horizon_s, crossings_s)
         start = self._last_mps2, float(least_mps), float(most_mps)
         matrices = program(cost_to_go.table, cost_to_go.car, tuning, lead, drive, horizon_s, bounds, start)
         if (solution := solve_qp(*matrices, self._solver)) is None:
@@ -120,8 +121,6 @@ class Mpc(Controller):
             if not line.promised or (sure_s := crosses_s) > now_s + most_s:
                 break
         end_s = crossings_s[-1] + self._cost_to_go.table.clear_m / max(self._drive.item(-1, 2), 2.0)
-        if self._cost_to_go.prices.timed and end_s < self.mission.aim_s < end_s + _EARLY_S:
-            end_s = self.mission.aim_s
         return max(min(most_s, end_s - now_s), 2.0)
 
     def _for_comfort(self, belief: Belief) -> Iterator[Bound]:
@@ -132,25 +131,37 @@ class Mpc(Controller):
         yield Bound(1.0, 0.0, -1.0, tuning.jerk_mps3 - steady_mps, _JERK_KJ)
 
     def _for_lines(self, belief: Belief, horizon_s: float, crossings_s: list[float]) -> Iterator[Bound]:
-        """The promised greens that the table's drive takes, and the deadlines that it meets."""
-        now_s, margin_s, mission = belief.time_s, belief.timing_margin_s, self.mission
+        """The promised greens that the table's drive takes, and the deadlines that it meets.
 
-        def stay_behind(line_m: float, in_s: float) -> Bound:
-            """Beyond the horizon, the car must be able to by braking."""
-            brake_mps2 = self._cost_to_go.car.firm_mps2
-            braking_s = clipped(in_s - horizon_s, 0.0, belief.speed_mps / brake_mps2)
+        Beyond the horizon, the last state must lie in a terminal set: that from which the car can brake, or
+        drive flat out, to keep the bound. Its edge is taken by the tangent at the drive's own last speed.
+        """
+        now_s, margin_s, mission = belief.time_s, belief.timing_margin_s, self.mission
+        (top_mps, accel_mps2, _), brake_mps2 = belief.limits, self._cost_to_go.car.firm_mps2
+        last_mps = float(np.interp(now_s + horizon_s, self._drive[:, 0], self._drive[:, 2]))
+
+        def stay_behind(line_m: float, until_s: float) -> Bound:
+            in_s = max(until_s - now_s, 0.1)
+            braking_s = clipped(in_s - horizon_s, 0.0, last_mps / brake_mps2)
             room_m = max(belief.room_m(line_m, in_s), 0.0) + brake_mps2 * braking_s**2 / 2
             return Bound(min(in_s, horizon_s), 1.0, braking_s, room_m, _RED_KJ)
 
         def be_past(line_m: float, by_s: float, price_kj: float) -> Bound:
             in_s = max(by_s - now_s, 0.1)
-            return Bound(in_s, -1.0, 0.0, -belief.needed_m(line_m, in_s), price_kj)
+            left_s = max(in_s - horizon_s, 0.0)
+            rising_s = min(max((top_mps - last_mps) / accel_mps2, _LEAST_RISING_S), left_s)
+            beyond_m = (
+                top_mps * (left_s - rising_s) + min(accel_mps2 * rising_s, top_mps - last_mps) * rising_s / 2
+            )
+            return Bound(
+                min(in_s, horizon_s), -1.0, -rising_s, beyond_m - belief.needed_m(line_m, in_s), price_kj
+            )
 
         for line, crosses_s in zip(self._road.lines, crossings_s[:-1], strict=False):
             if isinstance(line, PlannedLight):
                 open_s, close_s = line.window(belief, crosses_s - BLUR_S)
                 if open_s > max(now_s, crosses_s - _AMPLE_S):
-                    yield stay_behind(line.at_m, max(open_s - now_s, 0.1))
+                    yield stay_behind(line.at_m, open_s)
                 if close_s < crosses_s + _AMPLE_S:
                     yield be_past(line.at_m, close_s, _GREEN_KJ)
             if -BLUR_S < line.due_s - crosses_s < _AMPLE_S:

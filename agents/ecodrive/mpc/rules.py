@@ -88,7 +88,7 @@ class Rules:
         return least_mps, max(most_mps, 0.0)
 
     def _launch_mps(self, belief: Belief, lines: Sequence[Line]) -> float:
-        """From a stop, the car goes briskly up to this speed. It keeps up with its queue as far as the light."""
+        """From a stop, it goes briskly up to this speed, and keeps up with its queue as far as the light."""
         speed, lead, tuning = belief.speed_mps, self._ahead.seen, self._tuning
         if speed < STANDING_MPS and self._has_followers:
             near_m = (line.at_m for line in lines[:1] if line.at_m < belief.most_m + _LONGEST_QUEUE_M)
