@@ -22,12 +22,14 @@ from tests.street.streets import (
     street,
 )
 from vil.core.cars import OtherCar
+from vil.core.scenario.light import Light
 from vil.core.vehicle import Vehicle, VehicleState
 from vil.readers.scenario.street import layout_of
 from vil.world.city.build import OUR_CAR, Build
 from vil.world.city.double import Verdict
 from vil.world.city.give_way import RightOfWay
 from vil.world.city.lookout import Look
+from vil.world.sources import FixedTime
 
 
 class Uneven(Vehicle):
@@ -288,3 +290,13 @@ def test_a_line_is_not_hidden_by_the_car_that_crosses_it_just_ahead(tmp_path):
         way.take(time_s, position_m, 6.0, ahead, Look(Verdict(line_m - 0.1, True, -1.0)))
         assert way.line_m == pytest.approx(line_m - 0.1)
     assert way.lead(position_m, ahead).is_line
+
+
+@pytest.mark.parametrize(("short_m", "is_shown"), [(2.3, False), (9, True)])
+def test_a_new_line_at_a_yellow_light_shows_only_if_the_car_can_stop_for_it(tmp_path, short_m, is_shown):
+    scenario = street(tmp_path)
+    yellow = FixedTime(Light(at_m=MILL_M, green_s=10, yellow_s=3, red_s=10))
+    way = RightOfWay(layout_of(scenario.street), {MILL_M: yellow}, Build.of(scenario), 9.0)
+    way.order(12.0, MILL_M - short_m, 3.2)
+    way.take(12.0, MILL_M - short_m, 3.2, None, Look(Verdict(MILL_M - 0.1, True, -2.0)))
+    assert (way.lead(MILL_M - short_m, None) is not None) == is_shown

@@ -28,6 +28,8 @@ _EASING_MPS2, _NEAR_M = -0.1, 12.0
 """A line first shows once SUMO's driver brakes so hard for it, or once it is so near."""
 _AGENT_STEP_S, _MARGIN_M = 1.0, 1.0
 """A line is early enough if an agent that is so slow to react can stop before it."""
+_JUST_BEHIND_M = 3.0
+"""A car that stops for a line so near behind a light stands on the light's own."""
 _QUICK_STEP_S, _LEAST_GAP_M = 0.2, 0.5
 _HALTED_MPS, _ROLLING_MPS, _PATIENCE_S = 0.1, 1.0, 2.0
 _NEAR_STEPS, _FAR_STEPS = 2, 5
@@ -108,8 +110,12 @@ class RightOfWay:
     def _judge(self, position_m: float, speed_mps: float, car: OtherCar | None, verdict: Verdict) -> None:
         minded_m = math.inf if self._rules is Rules.LOOKING else self._halt.at_m
         self._held_m = self._obstacle_m(position_m, verdict, car, minded_m)
-        if self._is_too_late_to_give_way(self._held_m, position_m, speed_mps):
-            self._is_committed, self._held_m = True, math.inf
+        if self._held_m < self.line_m - _SAME_PLACE_M:  # It is new.
+            stop_m = self._stop_m(position_m, speed_mps, _QUICK_STEP_S + self._build.late_s)
+            if self._is_too_late_to_give_way(self._held_m, stop_m):
+                self._is_committed, self._held_m = True, math.inf
+            elif self._is_too_late_at_the_light(self._held_m, stop_m):
+                self._held_m = math.inf
         self._sign_m = self._next_sign_m(position_m, speed_mps, verdict)
 
     def _bound_m(self, position_m: float, speed_mps: float) -> float:
@@ -135,13 +141,15 @@ class RightOfWay:
         matters = is_shown or verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M
         return place_m if verdict.is_held and matters and place_m < known_m - _SAME_PLACE_M else math.inf
 
-    def _is_too_late_to_give_way(self, place_m: float, position_m: float, speed_mps: float) -> bool:
+    def _is_too_late_to_give_way(self, place_m: float, stop_m: float) -> bool:
         """If SUMO's driver changes its mind so late, to brake would only leave the car in the others' path."""
-        is_new = place_m < self.line_m - _SAME_PLACE_M
-        if not is_new or self._is_committed or not self._lines or place_m < self._lines[0].at_m - _SAME_PLACE_M:
-            return False
-        stop_m = self._stop_m(position_m, speed_mps, _QUICK_STEP_S + self._build.late_s)
-        return stop_m > max(place_m, self._lines[0].at_m)
+        line_m = self._lines[0].at_m if self._lines and not self._is_committed else math.inf
+        return place_m >= line_m - _SAME_PLACE_M and stop_m > max(place_m, line_m)
+
+    def _is_too_late_at_the_light(self, place_m: float, stop_m: float) -> bool:
+        """For a car that is clearing a yellow, to brake would only make it cross on red."""
+        light_m = self._halt.at_m
+        return light_m - _SAME_PLACE_M < place_m < light_m + _JUST_BEHIND_M and stop_m > min(place_m, light_m)
 
     def _stop_m(self, position_m: float, speed_mps: float, late_s: float) -> float:
         return position_m + stopping_distance_m(speed_mps, self._build.brake_mps2, late_s)
