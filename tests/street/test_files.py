@@ -150,10 +150,11 @@ def test_without_the_extra_a_street_is_refused_and_the_suite_skips_its_own(monke
 
 def test_the_sumo_vehicle_can_drive_a_street_and_two_cities_can_be_open(tmp_path):
     scenario = street(tmp_path, car("a", "main1", departPos=60), "main1")
-    with vil.Episode(scenario) as other:
+    with vil.Episode(scenario, step_s=2) as other:
         other.reset()
         run = vil.run(scenario, "idm", "sumo")
-        assert other.step(0.0).lead.gap_m == pytest.approx(run.log["lead_gap_m"][10], abs=1)
+        rear_m = (run.log["position_m"] + run.log["lead_gap_m"])[20]
+        assert other.step(0.0).lead.gap_m == pytest.approx(rear_m, abs=1)
     assert run.summary.passed
 
 
