@@ -37,6 +37,8 @@ class Tuning(NamedTuple):
     """Where anything is in doubt, the car rolls at least this fast or stands. Nobody likes to creep."""
 
     # The other cars, among junctions.
+    alone_s: Amount = 20.0
+    """A car that has met no other in this time takes the road for empty, until it does."""
     crawl_share: Share = 0.45
     """A car under this share of the limit holds others up."""
     crawl_kw: Amount = 1.0
@@ -71,8 +73,8 @@ class Tuning(NamedTuple):
     # Lights that promise nothing.
     analogues: Annotated[float, Field(ge=0, le=1000)] = 60.0
     """How many moments of a light's history make a forecast. With none, it is taken for a usual light."""
-    green_start_s: Amount = 0.7
-    """A green counts as beginning this much later, since the car decides once a second."""
+    green_start_s: Amount = 0.3
+    """A green counts as beginning this much later."""
     green_end_s: Amount = 0.3
     """And as ending this much sooner, so that a yellow is never a gain."""
     caught_s: Amount = 2.5
@@ -87,7 +89,7 @@ class Tuning(NamedTuple):
     """Its speed returns in this time to its usual one, or among junctions to the limit."""
     lead_doubt_mps: Amount = 3.0
     """How fast that forecast goes wrong. The gap takes this up, so that our speed need not."""
-    town_doubt_mps: Amount = 0.5
+    town_doubt_mps: Amount = 0.0
     """The same among junctions, which explain most of what it does, and where a long gap loses greens."""
     lead_trusted_s: Span = 20.0
     """After this long the forecast counts half as much."""
@@ -121,4 +123,4 @@ class Tuning(NamedTuple):
     """And as far as all is promised. A grid blurs the ends of greens, and the MPC does not."""
     trust_kj: Annotated[float, Field(ge=0.01, le=1000)] = 1.0
     """For each (m/s)² by which its end leaves where the cost-to-go was made convex, over the horizon in s."""
-    busy: Share = 0.0
+    wakes: Share = 1.0

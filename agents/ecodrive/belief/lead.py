@@ -81,8 +81,8 @@ class LeadBelief:
         self.seen: SeenLead | None = None
         self.is_line = False
         """Whether what is seen is a line at which our car gives way."""
-        self.met_a_car = False
-        """Whether any has been seen on this drive. If so, there are likely to be some behind too."""
+        self.is_busy, self._met_a_car = mission.has_traffic, False
+        """Whether there are likely to be cars behind: not once the car has gone a while and met none."""
         self.queue_m = 0.0
         """How far before its line the car ahead is expected to wait."""
         self.range_m = math.inf
@@ -106,11 +106,12 @@ class LeadBelief:
             remembered = belief.clock_s < self._seen_s + _REMEMBERED_S
             if lead is not None and abs(lead.gap_m - expected_m) < same_m:
                 mean_mps2 = (lead.speed_mps - last.speed_mps) / span_s
-                accel_mps2 = mean_mps2 + _JERK_S * (mean_mps2 - self._mean_mps2) / span_s
+                accel_mps2 = mean_mps2 + _JERK_S * (mean_mps2 - self._mean_mps2) / max(span_s, 1.0)
             elif lead is None and remembered and expected_m > mission.sensor_range_m - same_m:
                 lead = Lead(max(expected_m, mission.sensor_range_m), last.speed_mps)
         self._last, self._time_s, self._our_mps, self._mean_mps2 = lead, belief.clock_s, our_mps, mean_mps2
         self.seen, self.is_line = None, False
+        self.is_busy = self._met_a_car or (mission.has_traffic and belief.clock_s < self._tuning.alone_s)
         if lead is None:
             return
         late_s = belief.time_s - belief.clock_s
@@ -118,7 +119,7 @@ class LeadBelief:
         gap_m = lead.gap_m + (lead.speed_mps + then_mps - our_mps - belief.speed_mps) / 2 * late_s
         from_m, to_m = belief.least_m + gap_m - _SAME_CAR_M, belief.most_m + gap_m + _SAME_CAR_M
         self.is_line = lead.speed_mps == 0 and any(from_m < at_m < to_m for at_m in self._give_ways_m)
-        self.met_a_car |= not self.is_line
+        self._met_a_car |= not self.is_line
         parked_beyond = then_mps < STANDING_MPS and belief.most_m + gap_m > mission.length_m + STANDING_GAP_M
         if not parked_beyond:
             self.seen = SeenLead(float(gap_m), float(then_mps), float(accel_mps2))

@@ -22,7 +22,7 @@ from ecodrive.planning.cost import RouteCost
 from ecodrive.planning.lights import Lights
 from ecodrive.qp import Solver, check_solver, solve_qp
 from ecodrive.tuning import Tuning
-from vil import Mission
+from vil import Mission, Observation
 from vil.kinematics import Array, clipped
 
 # The price of each metre, or each m/s, by which a bound is broken. Each outweighs the next.
@@ -32,6 +32,7 @@ _ACROSS_A_SIGN_S = 5.0  # A horizon this short has knots close enough for any si
 _SETTING_OFF_S = 3.0
 _AMPLE_S = 10.0  # A bound that the table's drive keeps by more than this cannot bind.
 _LEAST_RISING_S = 2.0  # The car takes at least this long to make up speed, so it keeps a little in hand.
+_CLOSE_M = 30.0
 _CREEPING_MPS2 = 0.2
 
 
@@ -45,7 +46,7 @@ class Mpc(Controller):
         self._road, self._lead = LinesAhead(mission, tuning), LeadBelief(mission, tuning)
         self._cost_to_go, self._rules = CostToGo(mission, cost, tuning), Rules(mission, tuning, self._lead)
         self._drive: Array = np.empty((0, 4))
-        self._last_mps2 = 0.0
+        self._last_mps2, self._held_by = 0.0, 0
         self._reasons: dict[str, float] = {}
         load_kernels()
 
@@ -60,12 +61,25 @@ class Mpc(Controller):
         notes.update(self._reasons)
         return notes
 
+    def step(self, observation: Observation) -> float:
+        """Besides once a second, it decides the moment that what it is stopping for lets it go."""
+        if (held_by := self._held_by) and self._obstacles(observation) < held_by:
+            return self._filter.command(observation, self._wanted_mps2(observation))
+        return super().step(observation)
+
+    def _obstacles(self, observation: Observation) -> int:
+        """How many it must be ready to stop for: something that stands close ahead, and a red with no plan."""
+        lead, lights = observation.lead, observation.lights
+        stands = lead is not None and lead.speed_mps < STANDING_MPS and lead.gap_m < _CLOSE_M
+        return stands + (bool(lights) and lights[0].timing is None and lights[0].phase != "green")
+
     def decide(self, belief: Belief, lights: Lights) -> float:
         cost_to_go, lines = self._cost_to_go, self._road.lines
+        self._held_by = self._obstacles(self._observation) * self._tuning.wakes
         if self._road.update(belief, lights, self._memory.signals):
             cost_to_go.forget()
         self._lead.update(belief, self._observation)
-        cost_to_go.update(belief, lines, self._lead.met_a_car or self._tuning.busy > 0)
+        cost_to_go.update(belief, lines, self._lead.is_busy)
         least_mps, most_mps = self._rules.speeds_mps(belief, lines, self._observation.lead, cost_to_go.car)
         then_mps = most_mps if least_mps >= most_mps else self._solve(belief, least_mps, most_mps)
         if then_mps is None:
