@@ -17,14 +17,13 @@ from benchmarks.roads.corridors import random_corridor, unsure_corridor
 FIRST_SEED = 1000
 PROMISED, ACTUATED, TRAFFIC = KINDS = "Promised plans", "Actuated", "Traffic"
 STAGES = {
-    "The terminal sets": ("sets=0", (PROMISED, TRAFFIC)),
     "The MPC's long horizon": ("sure_horizon_s=3", (PROMISED,)),
     "The cost-to-go's slopes, for a waypoint": ("trust_kj=1000", KINDS),
     "The lights beyond the next few": ("lights=1", KINDS),
     "The lights' histories": ("analogues=0", (ACTUATED, TRAFFIC)),
     "The car ahead, from the cost-to-go": ("led_m=0", (TRAFFIC,)),
-    "Unseen queues and hold-ups": ("queue_share=0:hold_up_s=0:arrivals_per_s=0", (TRAFFIC,)),
-    "Regard for other cars": ("crawl_kw=0:place_kw=0:launch_mps2=0", (TRAFFIC,)),
+    "The queue ahead of the car ahead": ("arrivals_per_s=0", (TRAFFIC,)),
+    "Regard for other cars": ("crawl_kw=0:queue_kw=0:launch_mps2=0:followers_share=0", (TRAFFIC,)),
 }
 
 

@@ -57,7 +57,7 @@ class DpTrack(Controller):
         ):
             self._timings = {light.at_m: light.timing for light in lights}
             finish = self.mission.length_m, self.mission.aim_s
-            self._profile = profile = plan_by_dp(self._terrain.ahead(belief), lights, finish, self._cost)
+            self._profile = profile = plan_by_dp(RoadAhead(self._terrain, belief), lights, finish, self._cost)
         wanted = (
             profile.speed_mps(now_s + 1)
             - profile.speed_mps(now_s)

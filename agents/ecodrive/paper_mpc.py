@@ -70,7 +70,7 @@ class PaperMpc(Controller):
         """The high-level module: for each line, when its green opens and the time to pass it, k_pass."""
         lines, mission = self._road.lines, self.mission
         self._cost_to_go.update(belief, lines)
-        self._drive, crossings_s = self._cost_to_go.drive(belief, lines, NO_LEAD, False, math.inf)
+        self._drive, crossings_s = self._cost_to_go.drive(belief, lines, NO_LEAD, math.inf)
         finish_s = max(
             mission.aim_s - belief.timing_margin_s, self._past_s(belief, mission.length_m) - _GRACE_S
         )

@@ -21,8 +21,6 @@ class Tuning(NamedTuple):
     """But at least what makes slow cruising add this share of the aim, or fast roads would be driven slowly."""
     traffic_allowance: Amount = 0.02
     """The same where there are other cars, which take time that was not planned for."""
-    red_kw: Amount = 1.0
-    """For each second of a red that passes before it crosses. So it gives up no green for a few kJ."""
 
     # Comfort.
     gentle_mps2: Rate = 0.85
@@ -40,43 +38,31 @@ class Tuning(NamedTuple):
     alone_s: Amount = 20.0
     """A car that has met no other in this time takes the road for empty, until it does."""
     crawl_share: Share = 0.45
-    """A car under this share of the limit holds others up."""
-    crawl_kw: Amount = 1.0
+    """A car under this share of the limit holds others up, and leaves side roads no gaps."""
+    crawl_kw: Amount = 3.0
     """The charge for that, which grows with the square of the shortfall to this at a standstill."""
     launch_mps2: Amount = 1.4
     """From a stop. A gentle launch saves one car's energy, and takes the junction's capacity from all."""
-    launch_mps: Amount = 5.0
+    launch_mps: Amount = 4.5
     """Up to this speed."""
     discharge_mps: Amount = 9.0
     """Behind others, up to this one as far as the light. A lane takes the most cars at about this speed."""
-    followers_share: Amount = 0.4
+    followers_share: Amount = 0.3
     """Added to `time_share`, since those behind lose what it loses."""
-    green_kw: Amount = 1.2
-    """For each second by which it crosses a light later. Others get ahead of a car that hangs back."""
-    queue_share: Share = 0.16
-    """A queue that cannot be seen takes up to this share of the red to leave."""
-    hold_up_s: Amount = 4.0
-    """Others may take up to this long from our car on its way to a green. To miss one costs a whole red."""
-    give_way_mps: Annotated[float, Field(ge=1, le=100)] = 3.5
-    """The speed at which it expects to come to a line where it gives way."""
+    queue_kw: Amount = 0.7
+    """For each second by which it crosses a light later. Those behind need the rest of the green."""
 
+    # Lines at which it gives way.
+    give_way_mps: Annotated[float, Field(ge=1, le=100)] = 3.5
+    """The speed at which it expects to come to one."""
     give_way_mps2: Rate = 2.7
-    """It is ready to brake so hard for that line, which is mostly lifted."""
-    following_mps2: Rate = 1.5
-    """And so hard for a car ahead that brakes no harder."""
-    steady_s: Span = 4.0
-    """A car ahead that has held one speed for so long is half believed to want no more."""
-    keeps_s: Amount = 5.0
-    spare_s: Amount = 0.1
-    lawful: Share = 1.0
+    """It is ready to brake so hard for the line, which is mostly lifted."""
 
     # Lights that promise nothing.
     analogues: Annotated[float, Field(ge=0, le=1000)] = 60.0
     """How many moments of a light's history make a forecast. With none, it is taken for a usual light."""
-    green_start_s: Amount = 0.3
-    """A green counts as beginning this much later."""
-    green_end_s: Amount = 0.3
-    """And as ending this much sooner, so that a yellow is never a gain."""
+    green_margin_s: Amount = 0.3
+    """A green counts as beginning this much later, and as ending this much sooner."""
     caught_s: Amount = 2.5
     """But one whose end is in doubt lasts up to this much longer for a car that is too near to stop."""
     overspeed_kj: Amount = 2.0
@@ -89,8 +75,10 @@ class Tuning(NamedTuple):
     """Its speed returns in this time to its usual one, or among junctions to the limit."""
     lead_doubt_mps: Amount = 3.0
     """How fast that forecast goes wrong. The gap takes this up, so that our speed need not."""
-    town_doubt_mps: Amount = 0.0
-    """The same among junctions, which explain most of what it does, and where a long gap loses greens."""
+    steady_s: Span = 4.0
+    """Among junctions, one that has held a speed for so long is half believed to want no more."""
+    following_mps2: Rate = 1.5
+    """Our car is ready to brake so hard for one that brakes no harder."""
     lead_trusted_s: Span = 20.0
     """After this long the forecast counts half as much."""
     near_kw: Amount = 0.0005
@@ -123,4 +111,3 @@ class Tuning(NamedTuple):
     """And as far as all is promised. A grid blurs the ends of greens, and the MPC does not."""
     trust_kj: Annotated[float, Field(ge=0.01, le=1000)] = 1.0
     """For each (m/s)² by which its end leaves where the cost-to-go was made convex, over the horizon in s."""
-    wakes: Share = 1.0

@@ -66,9 +66,10 @@ def test_a_green_wave_is_kept_beyond_the_first_tables():
 def test_it_keeps_time_in_hand_where_other_cars_could_cost_it_a_green():
     def spare_s(agent):
         road = scenario_of([light(300, -1, 900, red_s=10), light(600, 20)], start={"speed_mps": 13})
+        road["traffic"] = {"cars": [{"gap_m": 80, "speed_mps": 13.9}]}
         return 50 - crossings_s(vil.run(road, agent).summary)[1]
 
-    assert spare_s("eco-mpc") > spare_s("eco-mpc:hold_up_s=0") + 0.5 > 0.5
+    assert spare_s("eco-mpc") > spare_s("eco-mpc:queue_kw=0:followers_share=0") + 0.5 > 0.5
 
 
 def test_a_car_that_was_held_up_for_minutes_still_times_its_greens():

@@ -150,9 +150,9 @@ class LeadBelief:
         if line is None and not on_time:
             self.range_m = mission.sensor_range_m - _IN_RANGE_M
         usual_mps, doubt_mps = self._usual_mps, tuning.lead_doubt_mps
-        if has_junctions(mission):
+        if has_junctions(mission):  # These explain most of what it does, and a long gap loses greens.
             content = self._steady_s**2 / (self._steady_s**2 + tuning.steady_s**2)
-            usual_mps, doubt_mps = top_mps + content * (lead.speed_mps - top_mps), tuning.town_doubt_mps
+            usual_mps, doubt_mps = top_mps + content * (lead.speed_mps - top_mps), 0.0
         driver = _Driver(usual_mps, doubt_mps, top_mps, float(mission.brake_max_mps2), min(self.range_m, 1e9))
         forecast = np.empty((5, len(_TIMES_S)))
         _forecast(tuning, lead, place, driver, (belief.time_s, front_m), forecast)

@@ -75,7 +75,7 @@ class Mpc(Controller):
 
     def decide(self, belief: Belief, lights: Lights) -> float:
         cost_to_go, lines = self._cost_to_go, self._road.lines
-        self._held_by = self._obstacles(self._observation) * self._tuning.wakes
+        self._held_by = self._obstacles(self._observation)
         if self._road.update(belief, lights, self._memory.signals):
             cost_to_go.forget()
         self._lead.update(belief, self._observation)
@@ -92,9 +92,8 @@ class Mpc(Controller):
         """The speed a second from now, or `None` if the solver fails."""
         cost_to_go, tuning, lines, now_s = self._cost_to_go, self._tuning, self._road.lines, belief.time_s
         lead = self._lead.forecast(belief, lines, front_of(belief))
-        in_range = bool(lines) and lines[0].at_m < belief.most_m + self.mission.sensor_range_m
         horizon_s = tuning.doubt_horizon_s if self.mission.has_traffic else tuning.sure_horizon_s
-        drive, crossings_s = cost_to_go.drive(belief, lines, lead, in_range or lead.size > 0, now_s + horizon_s)
+        drive, crossings_s = cost_to_go.drive(belief, lines, lead, now_s + horizon_s)
         self._drive = drive
         self._note(belief, crossings_s)
 

@@ -14,7 +14,7 @@ from ecodrive.mpc.grid import AHEAD_S, clear_m, front_of, lay_rows, speeds_mps
 from ecodrive.mpc.moves import MOVES, Car
 from ecodrive.mpc.prices import Prices, is_sure
 from ecodrive.mpc.rollout import open_chance, roll_out
-from ecodrive.mpc.sweep import AT, BLOCK, CLOCK, LEG, LIMIT, TOP, Margins, Table, set_chances, sweep
+from ecodrive.mpc.sweep import AT, BLOCK, CLOCK, LEG, LIMIT, TOP, Table, set_chances, sweep
 from ecodrive.planning.cost import RouteCost
 from ecodrive.tuning import Tuning
 from vil import Mission
@@ -27,7 +27,6 @@ _DAWDLING_MPS = 3.0  # No drive is slower between its reds, however far off its 
 _FINE_BELOW_S, _MOST_COLUMNS = 150, 600  # A shorter span of delays has columns half a second apart.
 _NEAR_S = 40.0  # What a sweep for the next light or the car ahead covers, besides the red.
 _GRACE = 1.0  # In columns. Interpolation would otherwise take this off each end of a promised green.
-_HOLD_UP_EVERY_S = 3.0  # Others can take at most one second in so many from the car.
 _WIDER_M, _SETTLING_S = 1.5, 6.0  # A position interval that has changed by more calls for a new table, in time.
 
 
@@ -57,7 +56,7 @@ class CostToGo:
             self._lay_out(belief, lines)
 
     def drive(
-        self, belief: Belief, lines: Sequence[Line], lead: Array, seen: bool, until_s: float
+        self, belief: Belief, lines: Sequence[Line], lead: Array, until_s: float
     ) -> tuple[Array, list[float]]:
         """Sweep the near rows again if there is news, and roll the table out.
 
@@ -65,11 +64,11 @@ class CostToGo:
         """
         table, leg = self.table, self._leg_of(lines)
         front_m, now_s = front_of(belief), belief.time_s
-        news = self._news_of(belief, leg, seen)
+        news = self._news_of(belief, leg)
         drifts = lead.size or self._had_lead or (leg < len(self.lines) and not lines[0].promised)
         if news != self._news or (drifts and now_s >= self._swept_s + self._tuning.sweep_s - 0.5):
             self._news, self._had_lead, self._swept_s = news, bool(lead.size), now_s
-            self._sweep_near(belief, leg, lead, seen)
+            self._sweep_near(belief, leg, lead)
         row = bisect.bisect(self._rows_m, front_m, hi=len(self._rows_m) - 1)
         if leg < len(self.lines) and row > self._line_rows[leg] and open_chance(table, leg, now_s) < 0.5:
             row, front_m = self._line_rows[leg], self.lines[leg].at_m  # It stands inside its margin.
@@ -103,7 +102,7 @@ class CostToGo:
         passed_s = belief.time_s - (belief.most_m - self._rows_m[row]) / self._road.limit_mps(belief.most_m)
         return float((passed_s - self.table.rows.item(row, CLOCK)) / self.table.step_s)
 
-    def _sweep_near(self, belief: Belief, leg: int, lead: Array, seen: bool) -> None:
+    def _sweep_near(self, belief: Belief, leg: int, lead: Array) -> None:
         """As far as the next line, or as the car ahead is foreseen, and as far as the last such sweep went."""
         table, front_m = self.table, front_of(belief)
         last_row = self._line_rows[leg] + 1 if leg < len(self.lines) else 0
@@ -113,35 +112,24 @@ class CostToGo:
         self._near_row = max(self._near_row, last_row)
         red_s = 0.0
         if leg < len(self.lines):
-            self._foresee(belief, leg, seen)
+            self._foresee(belief, leg)
             red_s = self.lines[leg].red_s
         first_row = max(bisect.bisect_left(self._rows_m, belief.least_m) - 1, 0)
         first = max(int(self._column(belief) - AHEAD_S / table.step_s), 0)
         end = min(first + BLOCK * math.ceil((_NEAR_S + red_s) / table.step_s / BLOCK), table.costs_kj.shape[3])
         sweep(table, self.car, self._tuning, lead, (first_row, self._near_row), (first, end))
 
-    def _foresee(self, belief: Belief, leg: int, seen: bool = False) -> None:
-        """Set a line's chances. If the way to it is `seen`, the car ahead stands for any queue."""
-        table, line, tuning = self.table, self.lines[leg], self._tuning
+    def _foresee(self, belief: Belief, leg: int) -> None:
+        """Set a line's chances."""
+        table, line = self.table, self.lines[leg]
         grace_s = _GRACE * table.step_s * (1.0 if self._sure else 0.5)
-        queue_s = tuning.queue_share * line.red_s * (self._busy and not seen)
-        start_s, end_s = (-grace_s, -grace_s) if line.promised else (tuning.green_start_s, tuning.green_end_s)
-        tolls_kw = tuning.green_kw * self._busy, tuning.red_kw * (line.promised and not self.prices.timed)
-        margins = Margins(start_s, end_s, queue_s, self._hold_up_s(belief, line), belief.time_s, *tolls_kw)
         until_s = table.rows.item(self._line_rows[leg], CLOCK) + table.costs_kj.shape[3] * table.step_s
-        set_chances(table, leg, line.greens(belief, until_s), margins)
+        margin_s = -grace_s if line.promised else self._tuning.green_margin_s
+        set_chances(table, leg, line.greens(belief, until_s), margin_s)
 
-    def _hold_up_s(self, belief: Belief, line: Line) -> float:
-        """The most that others may yet take from the car on its way to a line, in whole seconds at the end."""
-        on_the_way_s = max(line.at_m - belief.most_m, 0.0) / self.prices.usual_mps
-        return min(self._tuning.hold_up_s, float(on_the_way_s // _HOLD_UP_EVERY_S)) * self._busy
-
-    def _news_of(self, belief: Belief, leg: int, seen: bool) -> object:
+    def _news_of(self, belief: Belief, leg: int) -> object:
         """Changes when a leg's chances do, other than by the passing of time."""
-        if leg == len(self.lines):
-            return None
-        line = self.lines[leg]
-        return leg, seen and self._busy, line.news(belief), self._hold_up_s(belief, line)
+        return (leg, self.lines[leg].news(belief)) if leg < len(self.lines) else None
 
     def _lay_out(self, belief: Belief, ahead: Sequence[Line]) -> None:
         tuning, from_m, to_m = self._tuning, belief.least_m - _BEHIND_M, self._end_m(belief, ahead)
@@ -164,7 +152,7 @@ class CostToGo:
         self.table = Table(
             rows=rows,
             legs=np.column_stack(([*self._lines_m, to_m], clocks_s - before * step_s, layers, dues)),
-            chances=np.ones((len(layers), 4, before + columns + 20), np.float32),
+            chances=np.ones((len(layers), 3, before + columns + 20), np.float32),
             speeds_mps=speeds,
             costs_kj=np.zeros((2, len(rows), len(speeds), columns), np.float32),
             scratch=np.empty((2, len(speeds), columns + 2 * BLOCK), np.float32),
@@ -176,7 +164,7 @@ class CostToGo:
             self._foresee(belief, leg)
         sweep(self.table, self.car, tuning, NO_LEAD, (0, len(rows)), (0, columns))
         self._made, self._near_row, self._swept_s = belief, 0, -math.inf
-        self._news = self._news_of(belief, 0, False)
+        self._news = self._news_of(belief, 0)
 
     def _end_m(self, belief: Belief, ahead: Sequence[Line]) -> float:
         """The finish, or short of the first light that the table leaves out."""

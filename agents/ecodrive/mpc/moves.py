@@ -40,7 +40,9 @@ class Car(NamedTuple):
     """How hard and how late it brakes for a car ahead that brakes as hard as it may."""
     rolling_mps: float
     crawl_mps: float
-    """Below this it holds others up. It is 0 on an empty road."""
+    queue_kw: float
+    """Below that speed it holds others up, and each second until it crosses a light has this price. Both are 0
+    on an empty road."""
 
 
 @inner

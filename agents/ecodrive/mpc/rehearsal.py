@@ -29,6 +29,6 @@ def load_kernels() -> None:
     ahead.update(belief, Observation(0.0, 0.0, 5.0, 0.0, (), lead=Lead(20.0, 5.0)))
     cost_to_go.update(belief, lines)
     lead = ahead.forecast(belief, lines, 0.0)
-    drive, _ = cost_to_go.drive(belief, lines, lead, False, 5.0)
+    drive, _ = cost_to_go.drive(belief, lines, lead, 5.0)
     bounds = [Bound(1.0, 0.0, 1.0, 10.0, 1.0)]
     program(cost_to_go.table, cost_to_go.car, tuning, lead, drive, 3.0, bounds, (0.0, 0.0, 10.0))

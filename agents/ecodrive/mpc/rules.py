@@ -34,6 +34,7 @@ _QUEUE_M = 30.0  # On an empty road, a car that stands this near a red stays the
 _NEAR_M = 5.0  # In traffic, or if there is a green to cross first, only this near.
 _NOT_WORTH_MOVING_M = 1.5
 _LONGEST_QUEUE_M = 150.0
+_KEEPS_ON_S = 5.0  # A car ahead that moves is taken to for this long.
 _STARTING_MPS2, _ROLLING_UP_MPS2 = 0.6, 0.8
 _SPARE_S = 0.2  # Kept clear of the end of a green or a yellow.
 _AT_THE_LINE_M = 3.0
@@ -61,10 +62,7 @@ class Rules:
         if lead is not None and (seen := self._ahead.seen) is not None and lead.speed_mps > speed:
             lead = Lead(lead.gap_m + lead.speed_mps - speed, seen.speed_mps)  # It is drawing away.
         most_mps2 = min(accel, top - speed, self._adaptive.for_lead_mps2(belief, lead, gentle_mps2))
-        least_mps, most_mps = (
-            0.0,
-            speed + (self._terrain.lawful_mps2(belief, most_mps2) if tuning.lawful else most_mps2),
-        )
+        least_mps, most_mps = 0.0, speed + self._terrain.lawful_mps2(belief, most_mps2)
         may_cross = True
         for light in lines[:_WATCHED]:
             if isinstance(light, UnsureLight):
@@ -107,7 +105,7 @@ class Rules:
                 break
             stays_m = _NEAR_M
         if (lead := self._ahead.seen) is not None:
-            behind_m = lead.gap_m - STANDING_GAP_M + self._tuning.keeps_s * lead.speed_mps
+            behind_m = lead.gap_m - STANDING_GAP_M + _KEEPS_ON_S * lead.speed_mps
             return min((room_m, stays_m), (behind_m, _NOT_WORTH_MOVING_M))
         return room_m, stays_m
 

@@ -23,16 +23,14 @@ top speed at that row, and the number of the next line. A line has two rows, bef
 LINE, ORIGIN, LAYERS, DUE, LATE = range(5)
 """Of a leg: where it ends, when its chances begin, its layers, its deadline, and the price of each second after
 that. The last leg ends at the finish."""
-OPEN, OPENING, SHUTTING, TOLL = range(4)
-"""Of a line's chances, by column: that it is open, the hazards that it opens and shuts, summed so far, and the
-charge for crossing it as late as that."""
+OPEN, OPENING, SHUTTING = range(3)
+"""Of a line's chances, by column: that it is open, and the hazards that it opens and shuts, summed so far."""
 BLOCK = 32
 """The processor sweeps a multiple of so many columns fastest. No move is slower than two such blocks."""
 EASING_S = 0.8
 """Half a step, and the end of a comfortable stop."""
 _SURE_HAZARD = 5.0
 _LAST_WAIT_S = 30.0  # For a line that is still shut at the table's end.
-_LUCK = (0.5, 0.0), (0.3, 0.35), (0.2, 1.0)  # The chance that others take each share of the most that they may.
 
 Single = NDArray[np.float32]
 
@@ -54,39 +52,23 @@ class Table(NamedTuple):
     """From surely behind a line to surely past it."""
 
 
-class Margins(NamedTuple):
-    start_s: float
-    end_s: float
-    """Each green opens so much later, and closes so much sooner."""
-    queue_s: float
-    hold_up_s: float
-    """And by up to so much more, for the other cars."""
-    now_s: float
-    green_kw: float
-    red_kw: float
-    """The charge for each second of either colour that passes before the car crosses."""
-
-
 @kernel
-def set_chances(table: Table, leg: int, greens_s: Array, margins: Margins) -> None:
+def set_chances(table: Table, leg: int, greens_s: Array, margin_s: float) -> None:
+    """Each green opens later by the margin, and closes sooner."""
     chances, origin_s, size = table.chances[leg], table.legs[leg, ORIGIN], table.chances.shape[2]
     for k in range(size):  # At first these hold the chance of a change just before each column.
         chances[OPENING, k] = chances[SHUTTING, k] = 0.0
     for version in range(greens_s.shape[0]):
         for green in range(greens_s.shape[1]):
-            for chance, share in _LUCK:
-                from_s = greens_s[version, green, 0] + margins.start_s + share * margins.queue_s
-                until_s = max(greens_s[version, green, 1] - margins.end_s - share * margins.hold_up_s, from_s)
-                for kind, time_s in ((OPENING, from_s), (SHUTTING, until_s)):
-                    column = min(max((time_s - origin_s) / table.step_s + 0.5, 0.0), size - 1.001)
-                    part = column - int(column)
-                    chances[kind, int(column)] += (1 - part) * chance / len(greens_s)
-                    chances[kind, int(column) + 1] += part * chance / len(greens_s)
-    is_open, opening, shutting, toll_kj = chances[OPENING, 0] - chances[SHUTTING, 0], 0.0, 0.0, 0.0
+            from_s = greens_s[version, green, 0] + margin_s
+            until_s = max(greens_s[version, green, 1] - margin_s, from_s)
+            for kind, time_s in ((OPENING, from_s), (SHUTTING, until_s)):
+                column = min(max((time_s - origin_s) / table.step_s + 0.5, 0.0), size - 1.001)
+                part = column - int(column)
+                chances[kind, int(column)] += (1 - part) / len(greens_s)
+                chances[kind, int(column) + 1] += part / len(greens_s)
+    is_open, opening, shutting = chances[OPENING, 0] - chances[SHUTTING, 0], 0.0, 0.0
     for k in range(size - 1):
-        chances[TOLL, k] = toll_kj
-        if origin_s + k * table.step_s > margins.now_s:
-            toll_kj += (is_open * margins.green_kw + (1 - is_open) * margins.red_kw) * table.step_s
         opens, shuts = chances[OPENING, k + 1], chances[SHUTTING, k + 1]
         chances[OPEN, k], chances[OPENING, k], chances[SHUTTING, k] = is_open, opening, shutting
         opening, shutting = opening + _hazard(opens, 1 - is_open), shutting + _hazard(shuts, is_open)
@@ -203,9 +185,7 @@ def _at_the_line(table: Table, car: Car, tuning: Tuning, row: int, columns: tupl
                 costs[0, row, j, k] = go_kj + speeds[j] * (car.speed_up[0] + car.speed_up[1] * speeds[j] / 2)
                 continue
             if_open_kj, if_shut_kj = costs[0, beyond, j, k], costs[shut_layer, beyond, j, k]
-            go_kj += (
-                table.chances[number, TOLL, first + k] + if_shut_kj + next_open[k] * (if_open_kj - if_shut_kj)
-            )
+            go_kj += car.queue_kw * k * step_s + if_shut_kj + next_open[k] * (if_open_kj - if_shut_kj)
             if j > 0:
                 wait_kj = costs[1, row, 0, k] + stop_kj
             elif k == size - 1:

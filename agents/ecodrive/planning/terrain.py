@@ -23,16 +23,10 @@ class Terrain:
         self.mission = mission
         self.lower = [stretch for stretch in road.stretches if stretch[2] < road.top_mps]
         self.at_m, self.height_m = np.array(road.elevation or [(0.0, 0.0)]).T
-        self._ahead: RoadAhead | None = None
-
-    def ahead(self, belief: Belief) -> "RoadAhead":
-        if self._ahead is None or self._ahead.belief is not belief:
-            self._ahead = RoadAhead(self, belief)
-        return self._ahead
 
     def lawful_mps2(self, belief: Belief, accel_mps2: float) -> float:
         """`accel_mps2`, or less if a lower limit needs it. A plan sees a sign only at its knots."""
-        return min(accel_mps2, self.ahead(belief).most_accel_mps2()) if self.lower else accel_mps2
+        return min(accel_mps2, RoadAhead(self, belief).most_accel_mps2()) if self.lower else accel_mps2
 
 
 class RoadAhead:
