@@ -29,7 +29,7 @@ from vil.studies.batch.results.saving import Saving
 from vil.studies.batch.results.stats import Estimate, Sample, pooled
 from vil.system import digest
 
-FIRST_SEED = 1000  # Tuning uses those below.
+FIRST_SEED = 2000  # Tuning uses those below.
 WARM_UP_S = 300
 RIVALS = {"glosa": "glosa:speed_factor={}", "glosa for the next light only": "glosa:lights=1:speed_factor={}"}
 SPEED_FACTORS = (1, 0.9)
@@ -145,7 +145,7 @@ def main(
 ) -> None:
     (out := out.resolve()).mkdir(parents=True, exist_ok=True)
     configs, roads = cities(folder, out), {"fixed": [], "empty": [], "actuated": []}
-    held_out = [name for name in configs if name not in CITIES.values()]
+    held_out = [name for name in configs if name not in (*CITIES.values(), "Berlin")]
     for name in choose(city or held_out, configs, "city"):
         for kind, scenario in drawn(name, configs[name], routes, out):
             roads[kind].append(scenario)

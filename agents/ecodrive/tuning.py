@@ -17,7 +17,7 @@ class Tuning(NamedTuple):
     # The price of time, where no deadline sets it.
     time_share: Amount = 0.25
     """A second is worth this share of the energy of a second at the limit."""
-    allowance: Amount = 0.065
+    allowance: Amount = 0.06
     """But at least what makes slow cruising add this share of the aim, or fast roads would be driven slowly."""
     traffic_allowance: Amount = 0.02
     """The same where there are other cars, which take time that was not planned for."""
@@ -39,7 +39,7 @@ class Tuning(NamedTuple):
     """A car that has met no other in this time takes the road for empty, until it does."""
     crawl_share: Share = 0.45
     """A car under this share of the limit holds others up, and leaves side roads no gaps."""
-    crawl_kw: Amount = 3.0
+    crawl_kw: Amount = 1.0
     """The charge for that, which grows with the square of the shortfall to this at a standstill."""
     launch_mps2: Amount = 1.4
     """From a stop. A gentle launch saves one car's energy, and takes the junction's capacity from all."""
@@ -69,23 +69,23 @@ class Tuning(NamedTuple):
     """For each m/s that leaves no comfortable stop at a light that is shut, on top of the braking."""
 
     # The car ahead.
-    lead_push_s: Span = 4.0
+    lead_push_s: Span = 5.0
     """Its acceleration fades in this time."""
-    lead_settles_s: Span = 8.0
+    lead_settles_s: Span = 4.5
     """Its speed returns in this time to its usual one, or among junctions to the limit."""
-    lead_doubt_mps: Amount = 3.0
+    lead_doubt_mps: Amount = 4.0
     """How fast that forecast goes wrong. The gap takes this up, so that our speed need not."""
     steady_s: Span = 4.0
     """Among junctions, one that has held a speed for so long is half believed to want no more."""
     following_mps2: Rate = 1.5
     """Our car is ready to brake so hard for one that brakes no harder."""
-    lead_trusted_s: Span = 20.0
+    lead_trusted_s: Span = 12.5
     """After this long the forecast counts half as much."""
-    near_kw: Amount = 0.0005
+    near_kw: Amount = 0.0004
     """For each m² by which our car comes within that doubt of the least safe gap."""
     far_kw: Amount = 0.005
     """The same at the sensor's range, on an open road, where to fall further back would only lose time."""
-    held_up_kj: Amount = 0.22
+    held_up_kj: Amount = 0.4
     """For each metre that our car must give up to it."""
     arrivals_per_s: Share = 0.07
     """Of the cars that queue ahead of it, unseen."""

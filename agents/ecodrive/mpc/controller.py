@@ -71,7 +71,7 @@ class Mpc(Controller):
         """How many it must be ready to stop for: something that stands close ahead, and a red with no plan."""
         lead, lights = observation.lead, observation.lights
         stands = lead is not None and lead.speed_mps < STANDING_MPS and lead.gap_m < _CLOSE_M
-        return stands + (bool(lights) and lights[0].timing is None and lights[0].phase != "green")
+        return int(stands) + (bool(lights) and lights[0].timing is None and lights[0].phase != "green")
 
     def decide(self, belief: Belief, lights: Lights) -> float:
         cost_to_go, lines = self._cost_to_go, self._road.lines

@@ -93,8 +93,8 @@ class Rules:
             self._launching, self._queued_at_m = True, next(near_m, -math.inf)
         launch_mps = min(tuning.launch_mps, belief.limits.speed_mps)
         self._launching &= speed < launch_mps - STANDING_MPS
-        in_queue = lead is not None and belief.least_m < self._queued_at_m
-        return max(launch_mps * self._launching, min(lead.speed_mps, tuning.discharge_mps) if in_queue else 0.0)
+        queue_mps = lead.speed_mps if lead is not None and belief.least_m < self._queued_at_m else 0.0
+        return max(launch_mps * self._launching, min(queue_mps, tuning.discharge_mps))
 
     def _room_m(self, belief: Belief, lines: Sequence[Line]) -> tuple[float, float]:
         """To the first place where the car must stop, and how near to that a standing car stays where it is."""
