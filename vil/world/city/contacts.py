@@ -1,13 +1,14 @@
 """Finds who touches a controlled car, other than the car ahead."""
 
 import cmath
-import functools
 import itertools
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from vil.world.city.double import Double
 from vil.world.city.neighbours import Occupants
+from vil.world.city.ways import foe_lanes
 
 
 class Contact(NamedTuple):
@@ -34,9 +35,17 @@ Outline = list[complex]
 """Its corners as x + iy, clockwise."""
 
 
-def outline(domain: Any, name: str) -> Outline:
-    """Of a vehicle or a person, seen from above. SUMO gives the middle of its front, and a compass heading."""
-    front, forward = complex(*domain.getPosition(name)), cmath.rect(1, math.radians(90 - domain.getAngle(name)))
+def outline(domain: Any, name: str, double: Double | None = None) -> Outline:
+    """Of a vehicle or a person, seen from above. SUMO gives the middle of its front, and a compass heading.
+
+    A controlled car is where it truly is, though its `double` has rolled on to a line.
+    """
+    if double is not None and double.has_rolled_on:
+        front = double.track.point_at(double.true_m)
+        heading = cmath.phase(front - double.track.point_at(double.true_m - double.build.length_m))
+    else:
+        front, heading = complex(*domain.getPosition(name)), math.radians(90 - domain.getAngle(name))
+    forward = cmath.rect(1, heading)
     length_m, width_m = domain.getLength(name), domain.getWidth(name)
     shape = _ROUNDED if domain.getShapeClass(name).startswith("passenger") else _BOX
     return [front + forward * complex(x.real * length_m, x.imag * width_m) for x in shape]
@@ -62,16 +71,11 @@ def found_by_sumo(sumo: Any) -> dict[str, list[Contact]]:
     return found
 
 
-@functools.cache  # A process holds one network.
-def foe_lanes(sumo: Any, lane: str) -> tuple[str, ...]:
-    return tuple(sumo.lane.getInternalFoes(lane)) if lane.startswith(":") else ()
-
-
 class Contacts:
     """SUMO checks junctions only if the configuration says so, and to switch that on would change the city."""
 
-    def __init__(self, sumo: Any, double: Double, occupants: Occupants) -> None:
-        self._sumo, self._double, self._occupants = sumo, double, occupants
+    def __init__(self, sumo: Any, double: Double, occupants: Occupants, doubles: Mapping[str, Double]) -> None:
+        self._sumo, self._double, self._occupants, self._doubles = sumo, double, occupants, doubles
         self._foes: set[str] = set()
         """Those seen on a lane that meets ours while we have been in this junction. Their rear may still be."""
 
@@ -108,4 +112,5 @@ class Contacts:
             is_near = math.dist(bumper, domain.getPosition(name)) < reach_m
         except self._sumo.TraCIException:  # It has arrived.
             return False
-        return is_near and overlap(outline(self._sumo.vehicle, self._double.name), outline(domain, name))
+        ours, theirs = self._double, self._doubles.get(name) if domain is self._sumo.vehicle else None
+        return is_near and overlap(outline(self._sumo.vehicle, ours.name, ours), outline(domain, name, theirs))

@@ -22,6 +22,7 @@ _ASTRAY_M = 0.5
 _CREEP_M, _CREEP_MPS = 0.1, 0.2
 """Its driver creeps by millimetres in each step, so it is held once it is this far ahead of a car so slow."""
 _OWN_DRIVER, _USUAL_RULES = -1, 0b11111
+_NO_LANE_CHANGES, _USUAL_LANE_CHANGES = 0, 0b011001010101
 _HEADROOM_MPS = 0.2
 
 
@@ -74,13 +75,18 @@ class Double:
         self.true_m, self.true_mps = 0.0, speed_mps
         self._speed_mps, self._accel_mps2, self._top_mps, self._may_lead_m = speed_mps, 0.0, 0.0, 0.0
         self._rules: Rules | None = None
-        self._is_parked = self._rolls_up = self._may_overtake = False
+        self._is_parked = self._rolls_up = self._may_overtake = self._keeps_lane = False
         self._own_type, self._own_factor = sumo.vehicle.getTypeID(name), sumo.vehicle.getSpeedFactor(name)
         if name != OUR_CAR:
             self._equip()
         sumo.vehicle.setMinGap(name, MIN_GAP_M)
         self.track.go_on_from(Lane(sumo.vehicle.getLaneID(name), 0, self.track.legs[0].from_m, 1.0))
         self.track.keep_route()
+
+    @property
+    def has_rolled_on(self) -> bool:
+        """Whether it is well ahead of its car, after an order to roll up."""
+        return self.position_m > self.true_m + _ASTRAY_M
 
     def aim(self, position_m: float, speed_mps: float, order: Order | None) -> None:
         """Before a step: where the true car is at its end. It is moved by speed, which others react to."""
@@ -134,6 +140,11 @@ class Double:
             self._may_overtake = allowed
             self._vehicle.setParameter(self.name, "laneChangeModel.lcOpposite", str(int(allowed)))
 
+    def keep_lane(self, keeps: bool) -> None:
+        if keeps != self._keeps_lane:
+            self._keeps_lane = keeps
+            self._vehicle.setLaneChangeMode(self.name, _NO_LANE_CHANGES if keeps else _USUAL_LANE_CHANGES)
+
     def is_over_an_untold_limit(self) -> bool:
         told_mps = self.track.piece(self.position_m).limit_mps
         return float(self._vehicle.getAllowedSpeed(self.name)) < min(self._speed_mps, told_mps) - _HEADROOM_MPS
@@ -149,6 +160,7 @@ class Double:
             vehicle.setSpeedFactor(name, self._own_factor)
             vehicle.setSpeed(name, _OWN_DRIVER)
             vehicle.setSpeedMode(name, _USUAL_RULES)
+            self.keep_lane(False)
 
     def _equip(self) -> None:
         """One of the city's own cars keeps its size, and so takes the room that it would."""

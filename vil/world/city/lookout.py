@@ -30,7 +30,7 @@ Seen = tuple[OtherCar | None, Look | None, Sequence[Contact]]
 class Lookout:
     def __init__(self, sumo: Any, double: Double, occupants: Occupants, doubles: Mapping[str, Double]) -> None:
         self._double, self.ahead = double, CarsAhead(sumo, double, occupants, doubles)
-        self._contacts, self._walkers = Contacts(sumo, double, occupants), Walkers(sumo, double)
+        self._contacts, self._walkers = Contacts(sumo, double, occupants, doubles), Walkers(sumo, double)
         self._across = CrossTraffic(sumo, double, occupants, doubles)
 
     def see(self, was_ordered: bool, contacts: Sequence[Contact]) -> Seen:
@@ -46,6 +46,7 @@ class Lookout:
         if double.on_path:  # To overtake one that moves takes a speed which the agent may not choose.
             stands = car is not None and not car.speed_mps
             double.allow_opposite_lane(stands and self.ahead.is_behind_a_parked_one())
+        double.keep_lane(self._across.forbids_a_lane_change())
         verdict = double.verdict()
         is_too_fast = double.track.layout.limits_vary and double.is_over_an_untold_limit()
         wait_m = min(self._walkers.wait_at_m(), self._across.wait_at_m(), double.track.closed_m)

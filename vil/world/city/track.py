@@ -2,7 +2,6 @@
 
 import bisect
 import contextlib
-import functools
 import itertools
 import math
 import operator
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 
 from vil.readers.sumo.lanes import Piece
 from vil.readers.sumo.layout import CityRoute
+from vil.world.city.ways import way_of, ways_on
 
 _FROM_M = operator.attrgetter("from_m")
 
@@ -102,12 +102,17 @@ class Track:
         fits = lanes and at_m <= lanes[-1].at_m(self._sumo.lane.getLength(lanes[-1].name))
         return lanes[-1] if fits else Lane(piece.lanes[-1], leg, piece.from_m, 1.0)
 
+    def point_at(self, at_m: float) -> complex:
+        """On the map, as x + iy."""
+        lane = self.lane_at(at_m)
+        return complex(way_of(self._sumo, lane.name).at((at_m - lane.from_m) / lane.scale))
+
     def _lanes_from(self, lane: Lane) -> Iterator[Lane]:
         """By the links that its driver means to take. SUMO lists those beyond a change of lane too."""
         yield lane
         links = iter(self._vehicle.getNextLinks(self._name))
         for leg in range(lane.leg, len(self.legs) - 1):
-            ways = _ways_on(self._sumo, lane.name)
+            ways = ways_on(self._sumo, lane.name)
             if lane.name.startswith(":"):
                 way, entry_m = next(iter(ways)), lane.at_m(self._sumo.lane.getLength(lane.name))
             elif (link := next(links, None)) is None or (way := (link[0], link[4])) not in ways:
@@ -120,17 +125,6 @@ class Track:
                 yield Lane(name, leg, entry_m, scale)
                 entry_m += scale * length_m
             yield (lane := Lane(way[0], leg + 1, exit_m, 1.0))
-
-
-@functools.cache  # A process holds one network.
-def _ways_on(sumo: Any, lane: str) -> dict[tuple[str, str], dict[str, float]]:
-    """For each link, as the lane beyond and the first inside the junction: the length of each inside."""
-    ways: dict[tuple[str, str], dict[str, float]] = {}
-    for beyond, _, _, _, via, *_ in sumo.lane.getLinks(lane):
-        inner = ways[beyond, via] = {}
-        while via:
-            inner[via], via = sumo.lane.getLength(via), sumo.lane.getLinks(via)[0][4]
-    return ways
 
 
 def _index(pieces: Sequence[Piece], at_m: float) -> int:
