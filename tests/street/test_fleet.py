@@ -259,3 +259,22 @@ def test_what_cannot_be_driven_is_refused(tmp_path):
         drive_fleet(run)
     with pytest.raises(vil.InputError, match="colour"):
         drive_fleet(dataclasses.replace(run, agent=AgentSpec.of("idm:colour=red"), share=1))
+
+
+def test_a_batch_does_not_resume_once_the_fleets_agent_has_changed(tmp_path):
+    (file := tmp_path / "a.py").write_text("from ecodrive.idm import Idm as A\n")
+    scenario = among_a_fleet(tmp_path, f"{file}:A:speed_mps=12")
+    vil.compare(scenario, ["idm"], runs=1, out=tmp_path / "out")
+    file.write_text("from ecodrive.idm import Idm\nclass A(Idm): step_s = 1.0\n")
+    with pytest.raises(vil.InputError, match="its fleet's agent"):
+        vil.compare(scenario, ["idm"], runs=1, out=tmp_path / "out")
+
+
+def test_the_fleets_agent_goes_to_a_cluster_with_its_scenario(tmp_path):
+    parcels = pytest.importorskip("vil.studies.batch.workers.parcels")
+    (file := tmp_path / "a.py").write_text("from ecodrive.idm import Idm as A\n")
+    scenario = among_a_fleet(tmp_path, f"{file}:A:speed_mps=12")
+    assert file in parcels.files_of(scenario)
+    copies = parcels.Copies("/far", {str(file): f"/far{file}"})
+    assert copies.scenario(scenario).street.fleet.agent == f"/far{file}:A:speed_mps=12"
+    assert copies.restored(copies.scenario(scenario)) == scenario

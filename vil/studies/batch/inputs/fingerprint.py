@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from vil.core.scenario import Scenario
+from vil.loop.agent_spec import AgentSpec
 from vil.studies.batch.inputs.cases import Fingerprint, Plugin
 from vil.studies.batch.inputs.companions import is_code, with_companions
 from vil.system import digest, plugins
@@ -41,6 +42,19 @@ def of_scenario(scenario: Scenario, *, drive_only: bool = False) -> str:
     if digest.is_file(data["route"].get("map")):  # Relative, if the scenario was not loaded from a file.
         data["route"]["map"] = str(Path(data["route"]["map"]).absolute())
     return digest.of_values(data)
+
+
+def of_fleet(scenario: Scenario) -> Fingerprint:
+    """The agent that drives a street's other cars. One that is unknown is left for the run to refuse."""
+    if scenario.street is None or scenario.street.fleet is None:
+        return {}
+    agent = AgentSpec.of(scenario.street.fleet.agent)
+    name = str(agent.source)
+    if plugins.file_of(name) is None and name not in plugins.registered("agent"):
+        return {}
+    return {
+        "its fleet's agent": digest.of_values([*of_plugin("agent", name, b"", dict(agent.options)).values()])
+    }
 
 
 def of_plugin(

@@ -32,6 +32,8 @@ from vil.system import digest
 Value = TypeVar("Value")
 _IN_A_CONFIG = re.compile(rb"""(\s(?:value|v)=["'])([^"'<>]+)""")
 _IN_OTHER_XML = re.compile(rb"""(\s(?:href|file)=["'])([^"'<>]+)""")
+_PART_OF_AN_AGENT = re.compile(r"[^:=]+")
+"""Any part of `file.py:Class:option=value` may name a file."""
 _arrived: dict[str, "Copies"] = {}
 """On a Dask worker, by parcel."""
 
@@ -118,6 +120,9 @@ class Copies:
         scenario = _with_texts(scenario, lambda text: self.paths.get(text, text))
         if (street := scenario.street) is None:
             return scenario
+        if (fleet := street.fleet) is not None:
+            agent = _PART_OF_AN_AGENT.sub(lambda part: self.paths.get(part[0], part[0]), fleet.agent)
+            street = street.model_copy(update={"fleet": fleet.model_copy(update={"agent": agent})})
         if street not in self._digests:
             self._digests[street] = config_of(street).digest
         street = street.model_copy(update={"digest": self._digests[street]})
@@ -139,9 +144,10 @@ class Copies:
 
 def files_of(scenario: Scenario) -> tuple[Path, ...]:
     """A loaded scenario names each file by its absolute path, so a new key needs no mention here."""
-    named = [
-        path for path in map(Path, _texts(scenario.model_dump())) if path.is_absolute() and digest.is_file(path)
-    ]
+    texts = list(_texts(scenario.model_dump()))
+    if scenario.street is not None and scenario.street.fleet is not None:
+        texts += _PART_OF_AN_AGENT.findall(scenario.street.fleet.agent)
+    named = [path for path in map(Path, texts) if path.is_absolute() and digest.is_file(path)]
     city = () if scenario.street is None else config_of(scenario.street).files
     return tuple(sorted({*named, *city}))
 
