@@ -17,7 +17,7 @@ class Way(NamedTuple):
     points: Points
 
     def at(self, along_m: Array | float) -> Points:
-        return np.interp(along_m, self.along_m, self.points)
+        return np.asarray(np.interp(along_m, self.along_m, self.points))
 
 
 @functools.cache
