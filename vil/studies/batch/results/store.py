@@ -57,9 +57,8 @@ class Manifest:
                 continue
             values = fingerprint.of_scenario(entry.scenario)
             if spec.fleet is None:
-                inputs[f"scenario '{entry.name}'"] = {"its values": values} | fingerprint.of_fleet(
-                    entry.scenario
-                )
+                fleets_agent = fingerprint.of_fleet(entry.scenario)
+                inputs[f"scenario '{entry.name}'"] = {"its values": values, **fleets_agent}
             else:
                 span = f"{spec.fleet.span_s!r} s from {spec.fleet.begin_s!r} s"
                 inputs |= {"the city": {"its span": span, "its files or its cars": values}, entry.name: {}}
