@@ -49,7 +49,7 @@ class Tuning(NamedTuple):
     """Behind others, up to this one as far as the light. A lane takes the most cars at about this speed."""
     followers_share: Amount = 0.3
     """Added to `time_share`, since those behind lose what it loses."""
-    queue_kw: Amount = 0.7
+    queue_kw: Amount = 0.25
     """For each second by which it crosses a light later. Those behind need the rest of the green."""
 
     # Lines at which it gives way.
