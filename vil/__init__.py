@@ -47,7 +47,7 @@ from vil.studies.street.drawn import DrawnRoute, draw_routes
 from vil.studies.street.make import Streets, street
 from vil.studies.track_day import decode_recording, emulate_ioniq5, survey
 from vil.studies.training import CurvePoint, Lesson, Training, train
-from vil.system.files import cached_text
+from vil.system.files import cache_folder, cached_text
 
 __all__ = [
     "CAR_TYPES",
@@ -98,6 +98,7 @@ __all__ = [
     "VehicleState",
     "VilError",
     "best_plan",
+    "cache_folder",
     "cached_text",
     "check",
     "check_contract",

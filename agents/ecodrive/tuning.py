@@ -81,7 +81,7 @@ class Tuning(NamedTuple):
     """Our car is ready to brake so hard for one that brakes no harder."""
     lead_trusted_s: Span = 12.5
     """After this long the forecast counts half as much."""
-    near_kw: Amount = 0.0004
+    near_kw: Amount = 0.0002
     """For each m² by which our car comes within that doubt of the least safe gap."""
     far_kw: Amount = 0.005
     """The same at the sensor's range, on an open road, where to fall further back would only lose time."""

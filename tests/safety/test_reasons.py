@@ -101,4 +101,7 @@ def test_a_bundled_mpc_names_the_rule_of_its_own_filter(tmp_path):
     run = vil.load_run(tmp_path)
     assert "car_ahead" in rules(run)
     assert np.count_nonzero(run.log["filter_rule"][:-1]) == run.summary.filtered_steps
-    np.testing.assert_allclose(run.sensed["asked_s"], np.floor(run.sensed["time_s"]))  # It decides each second.
+    # It decides each second, and once more as the car ahead sets off.
+    seconds, asked_s = np.floor(run.sensed["time_s"]), run.sensed["asked_s"]
+    np.testing.assert_allclose(np.floor(asked_s), seconds)
+    assert len(set(asked_s)) == len(set(seconds)) + 1

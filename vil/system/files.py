@@ -85,6 +85,11 @@ def read_record(path: Path, kind: str, newest_format: int, record: type[Record],
     raise InputError(f"{why} {remedy}".strip())
 
 
+def cache_folder() -> Path:
+    """Where vil keeps what it can make again: `VIL_CACHE_DIR`, or the user's cache. It may not exist yet."""
+    return Path(os.environ.get("VIL_CACHE_DIR") or user_cache_path("vil"))
+
+
 def cached_text(name: str, make: Callable[[], str]) -> str:
     """The cache's JSON file `name`, made first if it is missing or damaged.
 
@@ -98,7 +103,7 @@ def cached_text(name: str, make: Callable[[], str]) -> str:
     Returns:
         The text.
     """
-    path = Path(os.environ.get("VIL_CACHE_DIR") or user_cache_path("vil")) / name
+    path = cache_folder() / name
     if (text := _whole_json(path)) is not None:
         return text
     with contextlib.ExitStack() as held:
