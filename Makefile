@@ -15,6 +15,7 @@ test: .venv/.test
 	$(BIN)/lint-imports
 	$(BIN)/coverage run --branch --include=vil/vehicles/ioniq5/engagement.py -m pytest -q tests/ioniq5/test_engagement.py
 	$(BIN)/coverage report --show-missing --fail-under=100
+	$(BIN)/python -c "from ecodrive.mpc.rehearsal import load_kernels; load_kernels()"
 	$(BIN)/pytest -q -n 3 -m realtime
 	$(BIN)/pytest -q -n 2 -m "not realtime"
 	$(BIN)/vil suite --out runs/make-test --overwrite

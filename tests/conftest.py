@@ -1,3 +1,4 @@
+import contextlib
 import os
 import subprocess
 import sys
@@ -17,9 +18,19 @@ sys.dont_write_bytecode = False
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
-    """One fresh cache for the whole test run, shared by its workers."""
-    base = tmp_path_factory.getbasetemp()
-    os.environ["VIL_CACHE_DIR"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+    """One fresh cache for the whole test run, shared by its workers.
+
+    Only the compiled kernels are the user's. To compile them would starve the tests that run in real time.
+    """
+    import vil
+
+    base, kernels = tmp_path_factory.getbasetemp(), vil.cache_folder() / "kernels"
+    cache = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    os.environ["VIL_CACHE_DIR"] = str(cache)
+    cache.mkdir(exist_ok=True)
+    with contextlib.suppress(OSError):  # Another worker was first, or the user's cache cannot be written.
+        kernels.mkdir(parents=True, exist_ok=True)
+        (cache / "kernels").symlink_to(kernels)
 
 
 @pytest.fixture
