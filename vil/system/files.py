@@ -86,7 +86,11 @@ def read_record(path: Path, kind: str, newest_format: int, record: type[Record],
 
 
 def cache_folder() -> Path:
-    """Where vil keeps what it can make again: `VIL_CACHE_DIR`, or the user's cache. It may not exist yet."""
+    """Where vil keeps what it can make again: `VIL_CACHE_DIR`, or the user's cache.
+
+    Returns:
+        The folder, which may not exist yet.
+    """
     return Path(os.environ.get("VIL_CACHE_DIR") or user_cache_path("vil"))
 
 
