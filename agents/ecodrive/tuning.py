@@ -39,15 +39,15 @@ class Tuning(NamedTuple):
     """A car that has met no other in this time takes the road for empty, until it does."""
     crawl_share: Share = 0.45
     """A car under this share of the limit holds others up, and leaves side roads no gaps."""
-    crawl_kw: Amount = 1.0
+    crawl_kw: Amount = 6.0
     """The charge for that, which grows with the square of the shortfall to this at a standstill."""
-    launch_mps2: Amount = 1.4
+    launch_mps2: Amount = 2.0
     """From a stop. A gentle launch saves one car's energy, and takes the junction's capacity from all."""
     launch_mps: Amount = 4.5
     """Up to this speed."""
     discharge_mps: Amount = 9.0
     """Behind others, up to this one as far as the light. A lane takes the most cars at about this speed."""
-    followers_share: Amount = 0.3
+    followers_share: Amount = 0.4
     """Added to `time_share`, since those behind lose what it loses."""
     queue_kw: Amount = 0.25
     """For each second by which it crosses a light later. Those behind need the rest of the green."""

@@ -147,7 +147,8 @@ class LeadBelief:
         elif stands and lead.accel_mps2 <= 0:
             place = Place(lead.gap_m, _STANDS_S)
         on_time = mission.arrive_by_s is not None and belief.time_s / mission.aim_s < rear_m / mission.length_m
-        if line is None and not on_time:
+        is_open_road = not self._give_ways_m and (not lines or lines[0].at_m > rear_m + _OPEN_ROAD_M)
+        if is_open_road and not on_time:
             self.range_m = mission.sensor_range_m - _IN_RANGE_M
         usual_mps, doubt_mps = self._usual_mps, tuning.lead_doubt_mps
         if has_junctions(mission):  # These explain most of what it does, and a long gap loses greens.

@@ -35,6 +35,7 @@ _NEAR_M = 5.0  # In traffic, or if there is a green to cross first, only this ne
 _NOT_WORTH_MOVING_M = 1.5
 _LONGEST_QUEUE_M = 150.0
 _KEEPS_ON_S = 5.0  # A car ahead that moves is taken to for this long.
+_PULLING_AWAY_MPS2, _HEADWAY_S, _CLOSING_S = 0.4, 1.5, 3.0
 _STARTING_MPS2, _ROLLING_UP_MPS2 = 0.6, 0.8
 _SPARE_S = 0.2  # Kept clear of the end of a green or a yellow.
 _AT_THE_LINE_M = 3.0
@@ -81,7 +82,9 @@ class Rules:
             if not self._sure:  # A car that would creep rolls up to the line or the queue, and stands there.
                 rolling_mps = speed_to_stop_within_mps(min(room_m, 1e3) - speed / 2, _ROLLING_UP_MPS2, 0.5)
                 brisk_mps = min(launch_mps, speed + tuning.launch_mps2)
-                going_mps = max(min(car.rolling_mps, speed + _STARTING_MPS2), brisk_mps)
+                going_mps = min(
+                    max(min(car.rolling_mps, speed + _STARTING_MPS2), brisk_mps), self._closing_mps()
+                )
                 least_mps = max(least_mps, min(going_mps, rolling_mps))
         return least_mps, max(most_mps, 0.0)
 
@@ -95,6 +98,14 @@ class Rules:
         self._launching &= speed < launch_mps - STANDING_MPS
         queue_mps = lead.speed_mps if lead is not None and belief.least_m < self._queued_at_m else 0.0
         return max(launch_mps * self._launching, min(queue_mps, tuning.discharge_mps))
+
+    def _closing_mps(self) -> float:
+        """Behind a car that crawls, to go faster than this would only mean braking again."""
+        if (lead := self._ahead.seen) is None or self._ahead.is_line or lead.accel_mps2 > _PULLING_AWAY_MPS2:
+            return math.inf
+        return max(
+            lead.speed_mps + (lead.gap_m - STANDING_GAP_M - _HEADWAY_S * lead.speed_mps) / _CLOSING_S, 0.0
+        )
 
     def _room_m(self, belief: Belief, lines: Sequence[Line]) -> tuple[float, float]:
         """To the first place where the car must stop, and how near to that a standing car stays where it is."""

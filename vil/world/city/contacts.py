@@ -20,6 +20,8 @@ class Contact(NamedTuple):
 
 
 IN_A_JUNCTION, WALKER = "Collision in a junction with", "Hit the walker"
+BEHIND_THE_DOUBLE = "Overlap with"
+"""One that has kept clear of a double which has rolled on, and could not know that its car stands further back."""
 _SUMOS_KINDS = {
     "junction": IN_A_JUNCTION,
     **dict.fromkeys(("sharedLane", "crossing", "walkingarea", "junctionPedestrian"), WALKER),
@@ -94,7 +96,12 @@ class Contacts:
             others += [(WALKER, sumo.person, x) for edge in edges for x in sumo.edge.getLastStepPersonIDs(edge)]
         bumper = sumo.vehicle.getPosition(double.name)
         touched = (other for other in others if self._touches(bumper, *other[1:]))
-        return [Contact(kind, name, domain.getSpeed(name)) for kind, domain, name in touched]
+        return [self._contact(*other) for other in touched]
+
+    def _contact(self, kind: str, domain: Any, name: str) -> Contact:
+        if kind == IN_A_JUNCTION and not overlap(outline(domain, self._double.name), outline(domain, name)):
+            kind = BEHIND_THE_DOUBLE
+        return Contact(kind, name, domain.getSpeed(name))
 
     def _lanes_across(self) -> tuple[str, ...]:
         track, rear_m = self._double.track, self._double.position_m - self._double.build.length_m

@@ -16,6 +16,7 @@ import numpy as np
 
 from vil.kinematics import Array, stopping_distance_m
 from vil.world.city.double import Double
+from vil.world.city.merging import NOTICE_S
 from vil.world.city.neighbours import Occupants
 from vil.world.city.track import Lane
 from vil.world.city.ways import Points, Way, foe_approaches, foe_lanes, lanes_across_road, way_of
@@ -24,8 +25,6 @@ _HORIZON_S = 2.4
 _AHEAD_S = np.linspace(0.0, _HORIZON_S, 13)
 _LAUNCH_MPS2, _BRAKE_MPS2 = 1.0, 4.5
 """What a car is expected to do where it can speed up, and what another can do to stop."""
-_NOTICE_S = 1.5
-"""From a change of lane until a car brakes for it, with the time between two orders."""
 _MOVING_MPS = 0.1
 _CLEAR_M = 0.1
 _LONGEST_M = 40.0
@@ -47,7 +46,8 @@ class CrossTraffic:
     def wait_at_m(self) -> float:
         """Where the car must wait for one, if anywhere. To wait for one that stands could lock the junction."""
         double = self._double
-        path = self._path_within((double.true_mps + _LAUNCH_MPS2 * _HORIZON_S / 2) * _HORIZON_S)
+        launch_mps2 = max(_LAUNCH_MPS2, double.true_mps2)
+        path = self._path_within((double.true_mps + launch_mps2 * _HORIZON_S / 2) * _HORIZON_S)
         if not (foes := [*self._moving_inside(path), *self._bound_to_enter(path)]):
             return math.inf
         ways = [way_of(self._sumo, lane.name) for lane in path]
@@ -56,7 +56,7 @@ class CrossTraffic:
         )
         ours = Way(along_m, np.concatenate([way.points for way in ways]))
         gain_mps = max(double.track.piece(double.true_m).limit_mps - double.true_mps, 0.0)
-        mean_mps = double.true_mps + np.minimum(_LAUNCH_MPS2 * _AHEAD_S, gain_mps) / 2
+        mean_mps = double.true_mps + np.minimum(launch_mps2 * _AHEAD_S, gain_mps) / 2
         places_m = double.position_m + mean_mps * _AHEAD_S
         bumpers = ours.at(places_m)
         return float(min(self._wait_for_m(foe, places_m, bumpers) for foe in foes))
@@ -64,7 +64,7 @@ class CrossTraffic:
     def forbids_a_lane_change(self) -> bool:
         """Whether one that has judged by our lane is in a junction, too near for us to stop before it."""
         double = self._double
-        path = self._path_within(stopping_distance_m(double.true_mps, double.build.brake_mps2, _NOTICE_S))
+        path = self._path_within(stopping_distance_m(double.true_mps, double.build.brake_mps2, NOTICE_S))
         lanes = (across for own in path for across in lanes_across_road(self._sumo, own.name))
         return any(self._occupants[lane] for lane in lanes)
 
@@ -105,11 +105,14 @@ class CrossTraffic:
     def _wait_for_m(self, foe: Foe, places_m: Array, bumpers: Points) -> float:
         """If we would touch it, the last of our places that is clear of all the ground that it will cover.
 
-        It holds its speed, but waits at its place in the junction if it can.
+        It holds its speed or goes on gaining, but waits at its place in the junction if it can.
         """
         vehicle, name = self._sumo.vehicle, foe.name
         way, waits_m = _way_through(self._sumo, foe.lane)
-        fronts_m = foe.along_m + foe.speed_mps * _AHEAD_S
+        accel_mps2 = (
+            vehicle.getAcceleration(name) if name not in self._doubles else self._doubles[name].true_mps2
+        )
+        fronts_m = foe.along_m + (foe.speed_mps + max(accel_mps2, 0.0) * _AHEAD_S / 2) * _AHEAD_S
         if foe.along_m + stopping_distance_m(foe.speed_mps, _BRAKE_MPS2) < waits_m:
             fronts_m = np.minimum(fronts_m, waits_m)
         fronts = way.at(fronts_m)

@@ -65,14 +65,14 @@ class Double:
     Attributes:
         on_road: True until the end of its route.
         on_path: False while it is beside its track, as on the opposite lane.
-        true_m, true_mps: The true car's place and speed.
+        true_m, true_mps, true_mps2: The true car's place, speed and acceleration.
     """
 
     def __init__(self, sumo: Any, name: str, layout: CityRoute, build: Build, speed_mps: float) -> None:
         self._sumo, self._vehicle, self.name, self.track = sumo, sumo.vehicle, name, Track(sumo, name, layout)
         self.build = build._replace(length_m=sumo.vehicle.getLength(name))
         self.position_m, self.on_road, self.on_path = 0.0, True, True
-        self.true_m, self.true_mps = 0.0, speed_mps
+        self.true_m, self.true_mps, self.true_mps2 = 0.0, speed_mps, 0.0
         self._speed_mps, self._accel_mps2, self._top_mps, self._may_lead_m = speed_mps, 0.0, 0.0, 0.0
         self._rules: Rules | None = None
         self._is_parked = self._rolls_up = self._may_overtake = self._keeps_lane = False
@@ -90,7 +90,7 @@ class Double:
 
     def aim(self, position_m: float, speed_mps: float, order: Order | None) -> None:
         """Before a step: where the true car is at its end. It is moved by speed, which others react to."""
-        self.true_m, self.true_mps = position_m, speed_mps
+        self.true_m, self.true_mps, self.true_mps2 = position_m, speed_mps, (speed_mps - self.true_mps) / STEP_S
         if not self.on_road:
             return
         ahead_m = self.position_m - position_m

@@ -26,6 +26,8 @@ _LOOKS_FROM_M = 6.5
 """It judges a gap from 4.5 m before where it would stop. A real car stops 2 m further back."""
 _EASING_MPS2, _NEAR_M = -0.1, 12.0
 """A line first shows once SUMO's driver brakes so hard for it, or once it is so near."""
+_GAINING_S = 1.0
+"""Or before a car that goes on gaining speed for so long could no longer stop."""
 _AGENT_STEP_S, _MARGIN_M = 1.0, 1.0
 """A line is early enough if an agent that is so slow to react can stop before it."""
 _JUST_BEHIND_M = 3.0
@@ -49,7 +51,7 @@ class RightOfWay:
         self._lines, self._signs_m = list(layout.give_way), list(layout.signs_m)
         self._waits_m = {signal.at_m: signal.waits_at_m for signal in layout.signals}
         self._lights, self._build, self._others_brake_mps2 = LightsAhead(lights), build, others_brake_mps2
-        self.line_m = self._held_m = self._sign_m = math.inf
+        self.line_m = self._held_m = self._sign_m = self._near_m = self._shown_from_s = math.inf
         self._binding_m = math.inf
         """The last place at which it was shown in time for any agent. To pass that is a collision."""
         self._halt, self._rules, self._is_committed = Halt(), Rules.ALL, False
@@ -65,9 +67,10 @@ class RightOfWay:
             return car
         return OtherCar(-1, min(max(self.line_m, position_m + _LEAST_GAP_M), self._binding_m), 0.0, 0.0)
 
-    def is_overrunning(self, position_m: float, speed_mps: float) -> bool:
-        """Whether the car can no longer stop before the line that is shown."""
-        return self._stop_m(position_m, speed_mps, STEP_S) > self.line_m
+    def is_overrunning(self, time_s: float, position_m: float, speed_mps: float) -> bool:
+        """Whether the car can no longer stop before a line that it has had the time to brake for."""
+        has_had_time = time_s > self._shown_from_s + self._build.late_s
+        return has_had_time and self._stop_m(position_m, speed_mps, STEP_S) > self.line_m
 
     def steps_to_next_order(self, position_m: float, speed_mps: float) -> int:
         line_m = min(self.line_m, self._lines[0].at_m) if self._lines else self.line_m
@@ -92,6 +95,10 @@ class RightOfWay:
     ) -> None:
         """After that step. To stop at a light is the agent's own job."""
         self._halt = halt = self._lights.halt(time_s, position_m)
+        soon_mps = speed_mps + max(look.true_mps2, 0.0) * _GAINING_S
+        self._near_m = max(
+            position_m + _NEAR_M, self._stop_m(position_m, soon_mps, _GAINING_S + _AGENT_STEP_S / 2)
+        )
         while self._lines and self._lines[0].at_m < position_m:
             del self._lines[0]
             self._is_committed = False
@@ -102,6 +109,7 @@ class RightOfWay:
         # Oncoming cars that wait for the same green show no sign of coming until then.
         wait_m = min(look.wait_m, self._waits_m[halt.at_m] if halt.is_red else math.inf)
         self.line_m = min(self._held_m, self._sign_m, wait_m)
+        self._shown_from_s = min(self._shown_from_s, time_s) if self.line_m < math.inf else math.inf
         is_shown = self.lead(position_m, car) is not car
         self._binding_m = self._bound_m(position_m, speed_mps) if is_shown else math.inf
         waits = is_shown and speed_mps < _HALTED_MPS and self.line_m < min(wait_m, position_m + _NEAR_M)
@@ -109,7 +117,7 @@ class RightOfWay:
 
     def _judge(self, position_m: float, speed_mps: float, car: OtherCar | None, verdict: Verdict) -> None:
         minded_m = math.inf if self._rules is Rules.LOOKING else self._halt.at_m
-        self._held_m = self._obstacle_m(position_m, verdict, car, minded_m)
+        self._held_m = self._obstacle_m(verdict, car, minded_m)
         if self._held_m < self.line_m - _SAME_PLACE_M:  # It is new.
             stop_m = self._stop_m(position_m, speed_mps, _QUICK_STEP_S + self._build.late_s)
             if self._is_too_late_to_give_way(self._held_m, stop_m):
@@ -130,7 +138,7 @@ class RightOfWay:
         sight_m = position_m + (IN_SIGHT_M if speed_mps > _ROLLING_MPS else _NEAR_M)
         return next((at_m for at_m in self._signs_m[:1] if at_m < sight_m), math.inf)
 
-    def _obstacle_m(self, position_m: float, verdict: Verdict, car: OtherCar | None, red_m: float) -> float:
+    def _obstacle_m(self, verdict: Verdict, car: OtherCar | None, red_m: float) -> float:
         """Where something holds SUMO's driver, unless that is a light or the car ahead, or is still far off."""
         place_m = verdict.free_to_m
         red_m = math.inf if red_m == verdict.lane_end_m else red_m  # A green would not let it pass.
@@ -138,7 +146,7 @@ class RightOfWay:
         is_a_line = any(abs(line.at_m - place_m) < _AT_A_LINE_M for line in self._lines[:2])
         known_m = red_m if car is None or is_a_line else min(red_m, self._soonest_stop_m(car) - MIN_GAP_M)
         is_shown = place_m > self.line_m - _SAME_PLACE_M
-        matters = is_shown or verdict.accel_mps2 < _EASING_MPS2 or place_m < position_m + _NEAR_M
+        matters = is_shown or verdict.accel_mps2 < _EASING_MPS2 or place_m < self._near_m
         return place_m if verdict.is_held and matters and place_m < known_m - _SAME_PLACE_M else math.inf
 
     def _is_too_late_to_give_way(self, place_m: float, stop_m: float) -> bool:

@@ -17,6 +17,7 @@ from vil.world.city.contacts import found_by_sumo
 from vil.world.city.double import Double
 from vil.world.city.entry import Entry
 from vil.world.city.lookout import Aim, Lookout, Seen
+from vil.world.city.merging import Merging
 from vil.world.city.neighbours import Followers, Occupants
 from vil.world.city.signals import SignalState
 from vil.world.city.speed_signs import SignLog, signed_lanes
@@ -73,6 +74,7 @@ class Simulation:
         self.sumo = plugins.require("libsumo", "sumo")
         self._occupants = Occupants(self.sumo)
         self._doubles: dict[str, Double] = {}
+        self._merging = Merging(self.sumo, self._doubles)
         self._lookouts: dict[str, Lookout] = {}
         self._followers: dict[str, Followers] = {}
         self._trips: TripLog | None = None
@@ -125,7 +127,9 @@ class Simulation:
         """Make a double of a car that has just departed. Returns the car ahead, and each light's `_phase`."""
         phases = [self._phase(line) for line in layout.signals]
         self._doubles[name] = double = Double(self.sumo, name, layout, build, speed_mps)
-        self._lookouts[name] = lookout = Lookout(self.sumo, double, self._occupants, self._doubles)
+        self._lookouts[name] = lookout = Lookout(
+            self.sumo, double, self._occupants, self._doubles, self._merging
+        )
         return lookout.ahead.nearest(), phases
 
     def slow_the_start(self, name: str, speed_mps: float) -> None:
@@ -180,6 +184,7 @@ class Simulation:
 
     def _drop(self, name: str) -> Double:
         del self._lookouts[name]
+        self._merging.forget(name)
         return self._doubles.pop(name)
 
     def _lose_cars(self) -> list[str]:

@@ -12,7 +12,7 @@ from vil.readers.sumo.layout import CityRoute
 from vil.readers.sumo.simulator import STEP_S, STEPS_PER_S
 from vil.world.city.build import Build
 from vil.world.city.city import City
-from vil.world.city.contacts import IN_A_JUNCTION, WALKER, Contact
+from vil.world.city.contacts import BEHIND_THE_DOUBLE, IN_A_JUNCTION, WALKER, Contact
 from vil.world.city.double import Verdict
 from vil.world.city.give_way import RightOfWay
 from vil.world.city.lookout import Aim, Look, Seen
@@ -137,9 +137,9 @@ class StreetTraffic(Traffic):
     def _is_collision(self, contact: Contact, position_m: float, speed_mps: float) -> bool:
         """A network's lanes lie so close that SUMO's own drivers overlap one who stands in a junction."""
         if contact.kind not in (IN_A_JUNCTION, WALKER):
-            return True
+            return contact.kind != BEHIND_THE_DOUBLE
         if position_m < self._build.length_m:  # It entered with its tail in the junction behind.
             return False
-        was_told = self._right_of_way.is_overrunning(position_m, speed_mps)
+        was_told = self._right_of_way.is_overrunning(self._steps / STEPS_PER_S, position_m, speed_mps)
         is_avoidable = contact.kind == WALKER or contact.speed_mps > _MOVING_MPS or was_told
         return speed_mps > _MOVING_MPS and is_avoidable
