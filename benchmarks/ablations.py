@@ -22,7 +22,6 @@ STAGES = {
     "The lights beyond the next few": ("lights=1", KINDS),
     "The lights' histories": ("analogues=0", (ACTUATED, TRAFFIC)),
     "The car ahead, from the cost-to-go": ("led_m=0", (TRAFFIC,)),
-    "The queue ahead of the car ahead": ("arrivals_per_s=0", (TRAFFIC,)),
     "Regard for other cars": ("crawl_kw=0:queue_kw=0:launch_mps2=0:followers_share=0", (TRAFFIC,)),
 }
 

@@ -14,9 +14,10 @@ _FOR_A_SIGN_MPS2 = 1.0
 _FOR_A_CAR_MPS2 = 1.5
 _SETTLING_LAGS = 3.0  # The car's speed takes so long to follow the command.
 STANDING_GAP_M = 2.5
-_NOT_WORTH_MOVING_M = 1.5
+NOT_WORTH_MOVING_M = 1.5
 _SPARE_S = 0.3
-_FIRM_SHARE = 0.9  # Of the brakes. The safety filter has the rest in hand.
+FIRM_SHARE = 0.9
+"""Of the car's limits. The safety filter has the rest in hand."""
 
 
 def is_plain(mission: Mission) -> bool:
@@ -55,9 +56,9 @@ class Adaptive:
             return math.inf
         gap_m, lead_mps = (mission.sensor_range_m, 0.0) if lead is None else (lead.gap_m, lead.speed_mps)
         room_m = gap_m - STANDING_GAP_M - speed_mps * self._late_s
-        if max(speed_mps, lead_mps) < STANDING_MPS and room_m < _NOT_WORTH_MOVING_M:
+        if max(speed_mps, lead_mps) < STANDING_MPS and room_m < NOT_WORTH_MOVING_M:
             return -speed_mps  # Each reading moves the gap about, which is no reason to creep.
-        firm_mps2 = _FIRM_SHARE * belief.limits.brake_mps2
+        firm_mps2 = FIRM_SHARE * belief.limits.brake_mps2
         gentle_mps2 = min(gentle_mps2, firm_mps2)
         lead_stops_m = stopping_distance_m(lead_mps, mission.brake_max_mps2)
         then_mps = speed_to_stop_within_mps(room_m + lead_stops_m, firm_mps2, _SPARE_S)

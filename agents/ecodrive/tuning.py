@@ -27,7 +27,7 @@ class Tuning(NamedTuple):
     """The most braking that a passenger takes for ordinary driving."""
     harsh_kw: Amount = 2.0
     """For each (m/s²)² beyond that."""
-    jerk_kj: Amount = 0.08
+    jerk_kj: Amount = 0.3
     """For each (m/s²)² by which the acceleration changes in a second."""
     jerk_mps3: Rate = 1.5
     """The most that it changes in a second, unless a rule or a deadline needs more."""
@@ -39,7 +39,7 @@ class Tuning(NamedTuple):
     """A car that has met no other in this time takes the road for empty, until it does."""
     crawl_share: Share = 0.45
     """A car under this share of the limit holds others up, and leaves side roads no gaps."""
-    crawl_kw: Amount = 6.0
+    crawl_kw: Amount = 4.0
     """The charge for that, which grows with the square of the shortfall to this at a standstill."""
     launch_mps2: Amount = 2.0
     """From a stop. A gentle launch saves one car's energy, and takes the junction's capacity from all."""
@@ -47,9 +47,9 @@ class Tuning(NamedTuple):
     """Up to this speed."""
     discharge_mps: Amount = 9.0
     """Behind others, up to this one as far as the light. A lane takes the most cars at about this speed."""
-    followers_share: Amount = 0.4
+    followers_share: Amount = 0.3
     """Added to `time_share`, since those behind lose what it loses."""
-    queue_kw: Amount = 0.25
+    queue_kw: Amount = 0.1
     """For each second by which it crosses a light later. Those behind need the rest of the green."""
 
     # Lines at which it gives way.
@@ -87,8 +87,6 @@ class Tuning(NamedTuple):
     """The same at the sensor's range, on an open road, where to fall further back would only lose time."""
     held_up_kj: Amount = 0.4
     """For each metre that our car must give up to it."""
-    arrivals_per_s: Share = 0.07
-    """Of the cars that queue ahead of it, unseen."""
     led_m: Annotated[float, Field(ge=0, le=2000)] = 400.0
     """How far along the road the cost-to-go heeds it."""
 

@@ -119,6 +119,18 @@ def test_it_leaves_the_head_of_a_queue_briskly_although_the_next_light_is_long_r
     assert among_others["speed_mps"][140] > max(4.0, alone["speed_mps"][140] + 0.5)
 
 
+def test_it_does_not_chase_a_car_that_gets_away_through_the_light_which_will_stop_it():
+    light = {"at_m": 250, "green_s": 15, "yellow_s": 4, "red_s": 52, "green_start_s": 0}
+    road = {"route": {"speed_limit_mps": 13.9, "length_m": 400}, "start": {"speed_mps": 5}, "lights": [light]}
+    log = vil.run(road | {"traffic": {"cars": [{"gap_m": 60, "speed_mps": 13.9}]}}).log
+    assert log["speed_mps"][log["time_s"] < 60].max() < 7
+
+
+def test_it_holds_a_steady_crawl_behind_a_car_that_crawls(tmp_path):
+    log = vil.run(behind(tmp_path, [1.0] * 90, 13.9)).log
+    assert log["speed_mps"][400:800] == pytest.approx(1, abs=0.5)
+
+
 def test_its_notes_give_the_green_that_it_aims_for_and_the_queue_that_it_expects():
     log = vil.run(at_a_queue(7)).log
     assert log["agent_green_s"][100] == pytest.approx(22)

@@ -26,11 +26,11 @@ NO_LEAD = np.empty((5, 0))
 _TIMES_S = np.concatenate((np.arange(0.0, 12.0), np.arange(12.0, 60.0, 2.0), np.arange(60.0, 130.0, 10.0)))
 _SAME_CAR_M = 3.0  # Besides the sensor's error, a car is this near to where it was expected.
 _REMEMBERED_S = 10.0
-_CAR_M, _SPACING_M = 5.5, 7.0  # From the line back to the rear of the first car that waits, and of each other.
+_CAR_M = 5.5  # From the line back to the rear of the first car that waits.
 _WAVE_MPS = 6.0  # How fast the start travels back along a queue.
 _REACTION_S = 0.5
 _STARTING_MPS2 = 1.8
-_BRAKING_MPS2, _HARD_MPS2 = 0.5, 3.0  # A car that slows by less than the first is not taken to be stopping.
+_BRAKING_MPS2 = 0.5  # A car that slows by less is not taken to be stopping.
 _JERK_S = 1.0  # From the middle of the last second to the belief's time.
 _STANDS_S = 3.0  # A car that stands for no known reason is expected to for this long again.
 _DOUBT_S = 12.0  # The doubt of a forecast grows no longer, since our car reacts.
@@ -169,14 +169,7 @@ class LeadBelief:
         if stopping:  # It may well be in a queue long before it could be at the line.
             arrives_s = min(arrives_s, -speed_mps / accel_mps2)
         green_s = line.green_start_s(now_s, now_s + arrives_s) - now_s
-        if stops_in_m < room_m + _SPACING_M:
-            queue_m = max(room_m - stops_in_m, 0.0)
-        elif green_s > 0 or accel_mps2 < _BRAKING_MPS2:
-            filling_s = max(line.red_s + min(arrives_s - green_s, 0.0), 0.0)
-            free_m = max(room_m - stopping_distance_m(speed_mps, _HARD_MPS2), 0.0)
-            queue_m = min(_SPACING_M * self._tuning.arrivals_per_s * filling_s, free_m)
-        else:
-            queue_m = 0.0
+        queue_m = max(room_m - stops_in_m, 0.0)
         if (sets_off_s := green_s + _REACTION_S + queue_m / _WAVE_MPS) <= 0:
             return _NO_PLACE
         self.queue_m = queue_m

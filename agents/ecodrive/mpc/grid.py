@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecodrive.estimation import Belief
+from ecodrive.planning.terrain import before_a_sign_s
 from ecodrive.tuning import Tuning
 from vil import Mission, Road
 from vil.kinematics import Array
@@ -16,7 +17,6 @@ AHEAD_S = 3.0
 """The first column is this much before the car, whose position is not exact."""
 _BEFORE_A_LINE_M = (27.0, 13.0, 4.0)  # Rows are closest where the car may have to stop.
 _CLOSEST_M = 2.0
-_SETTLING_LAGS, _SIGN_S = 1.5, 0.1  # The car is at a lower limit this much before its sign.
 _LEAVING_S = 0.8  # It speeds up only at its first step beyond the end, and has dipped below it at the sign.
 _LOOKS_M = 9.0, 5.0  # A driver sees whether the way is clear only this near to the line, so comes slowly.
 
@@ -62,7 +62,7 @@ def lay_rows(mission: Mission, road: Road, tuning: Tuning, belief: Belief, ends_
 
 def _zones(mission: Mission, road: Road, tuning: Tuning, belief: Belief) -> list[tuple[float, float, float]]:
     """Where the car must be slow, each as (from_m, to_m, speed_mps)."""
-    early_s, late_s = _SETTLING_LAGS * mission.lag_s + _SIGN_S, mission.lag_s + _LEAVING_S
+    early_s, late_s = before_a_sign_s(mission), mission.lag_s + _LEAVING_S
     late_m, lines_m = clear_m(belief), (line.at_m for line in mission.give_way_lines)
     zones = [(a_m - early_s * mps, b_m + late_m + late_s * mps, mps) for a_m, b_m, mps in road.stretches]
     zones += [(at_m - _LOOKS_M[0], at_m - _LOOKS_M[1], tuning.give_way_mps) for at_m in lines_m]

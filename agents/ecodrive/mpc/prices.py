@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
+from ecodrive.adaptive import FIRM_SHARE
 from ecodrive.belief.lead import has_junctions
 from ecodrive.belief.lines import Line, PlannedLight
 from ecodrive.dynamics import Limits, braking_late_s
@@ -15,7 +16,7 @@ from vil import Mission, Road
 
 _SLOWEST_MPS = 0.7  # With nothing in doubt the car may crawl, if that spares it a stop.
 _STOP_SHARE, _STOP_MPS2 = 0.7, 2.0  # Of the brakes, for a red, and at most.
-_FIRM_SHARE, _SPARE_S = 0.9, 0.1  # The same for a car ahead, and the time kept in hand.
+_SPARE_S = 0.1  # Kept in hand behind a car ahead.
 _LEAST_MPS2 = 0.1  # For a motor that cannot reach the limit.
 _LATE_KW = 20.0
 _AIM_SHARE = 3.0  # A second after the aim costs as much as so many seconds at the limit.
@@ -60,7 +61,7 @@ class Prices:
             motor=(float(accel_mps2), float(max(at_limit_mps2, _LEAST_MPS2) * top_mps)),
             brake_mps2=float(brake_mps2),
             stop_mps2=min(_STOP_MPS2, _STOP_SHARE * brake_mps2),
-            firm_mps2=_FIRM_SHARE * brake_mps2,
+            firm_mps2=FIRM_SHARE * brake_mps2,
             late_s=braking_late_s(mission) + _SPARE_S,
             rolling_mps=min(_SLOWEST_MPS if self._sure else tuning.rolling_mps, self._lowest_mps / 3),
             crawl_mps=tuning.crawl_share * self.usual_mps * among_others,

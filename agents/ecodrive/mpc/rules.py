@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecodrive.adaptive import STANDING_GAP_M, Adaptive
+from ecodrive.adaptive import FIRM_SHARE, NOT_WORTH_MOVING_M, STANDING_GAP_M, Adaptive
 from ecodrive.belief.lead import LeadBelief, has_junctions
 from ecodrive.belief.lines import Line, PlannedLight, UnsureLight
 from ecodrive.dynamics import STANDING_MPS
@@ -32,7 +32,6 @@ from vil.kinematics import (
 _WATCHED = 4  # The lines ahead that may bound the next second.
 _QUEUE_M = 30.0  # On an empty road, a car that stands this near a red stays there.
 _NEAR_M = 5.0  # In traffic, or if there is a green to cross first, only this near.
-_NOT_WORTH_MOVING_M = 1.5
 _LONGEST_QUEUE_M = 150.0
 _KEEPS_ON_S = 5.0  # A car ahead that moves is taken to for this long.
 _PULLING_AWAY_MPS2, _HEADWAY_S, _CLOSING_S = 0.4, 1.5, 3.0
@@ -42,7 +41,6 @@ _AT_THE_LINE_M = 3.0
 _NO_WARNING_S = 0.5
 _UNSEEN_S = 1.5  # A yellow may end this much later than is known here, between steps. The filter knows when.
 _STEADY_STOP = 1.15  # A stop that has begun may be this much harder than an even one.
-_FIRM_SHARE = 0.9
 
 
 class Rules:
@@ -117,7 +115,7 @@ class Rules:
             stays_m = _NEAR_M
         if (lead := self._ahead.seen) is not None:
             behind_m = lead.gap_m - STANDING_GAP_M + _KEEPS_ON_S * lead.speed_mps
-            return min((room_m, stays_m), (behind_m, _NOT_WORTH_MOVING_M))
+            return min((room_m, stays_m), (behind_m, NOT_WORTH_MOVING_M))
         return room_m, stays_m
 
     def _is_shut(self, line: Line, belief: Belief) -> bool:
@@ -187,7 +185,7 @@ def _undecided_mps(
     top_mps: float, accel_mps2: float, brake_mps2: float, yellow_s: float, unsure_m: float
 ) -> float:
     """The highest speed that can always stop, halt within the yellow, or get `unsure_m` past the line."""
-    speeds, accel_mps2 = np.linspace(0.0, top_mps, 50), _FIRM_SHARE * accel_mps2
+    speeds, accel_mps2 = np.linspace(0.0, top_mps, 50), FIRM_SHARE * accel_mps2
     rising_s = np.minimum((top_mps - speeds) / accel_mps2, max(yellow_s, 0.0))
     clearing_m = speeds * yellow_s + accel_mps2 * rising_s * (yellow_s - rising_s / 2)
     free = stopping_distance_m(speeds, brake_mps2) + unsure_m <= clearing_m

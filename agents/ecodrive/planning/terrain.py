@@ -17,6 +17,11 @@ _BEATEN_SHARE = 0.1
 _FOR_A_SIGN = 0.8  # The share of its brakes that the car may count on to be at a limit in time.
 
 
+def before_a_sign_s(mission: Mission) -> float:
+    """How long before it a plan is at a lower limit."""
+    return _SETTLING_LAGS * mission.lag_s + _SPARE_S
+
+
 class Terrain:
     def __init__(self, mission: Mission) -> None:
         road = mission.road
@@ -34,7 +39,7 @@ class RoadAhead:
 
     def __init__(self, terrain: Terrain, belief: Belief) -> None:
         self.belief, self._terrain = belief, terrain
-        early_s, late_s = (lags * terrain.mission.lag_s + _SPARE_S for lags in (_SETTLING_LAGS, 1))
+        early_s, late_s = before_a_sign_s(terrain.mission), terrain.mission.lag_s + _SPARE_S
         zones = []
         for from_m, to_m, limit_mps in terrain.lower:
             start_m = belief.room_m(from_m, 0.0) - early_s * limit_mps
