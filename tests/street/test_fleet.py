@@ -278,3 +278,21 @@ def test_the_fleets_agent_goes_to_a_cluster_with_its_scenario(tmp_path):
     copies = parcels.Copies("/far", {str(file): f"/far{file}"})
     assert copies.scenario(scenario).street.fleet.agent == f"/far{file}:A:speed_mps=12"
     assert copies.restored(copies.scenario(scenario)) == scenario
+
+
+def test_a_car_at_the_end_of_the_wrong_lane_is_let_in_before_the_queue_beside_it_has_gone(tmp_path):
+    queue = [car(f"q{i}", "main1 main2", 40, departPos=191 - 7.5 * i, departLane=1) for i in range(10)]
+    merger = car("merger", "main1 mill-north", 40, departPos=190, departLane=0)
+    result = fleet(config(tmp_path, merger + "".join(queue)), span_s=5)
+    trips = by_name(result)
+    assert (len(trips), troubles(result)) == (11, [])
+    assert trips["merger"].arrived_s < trips["q2"].arrived_s
+
+
+@pytest.mark.parametrize("agent", ["idm", "eco-mpc"])
+def test_two_cars_abreast_that_need_each_others_lanes_do_not_lock_the_road(tmp_path, agent):
+    left = car("left", "main1 mill-north", 40, departPos=190, departLane=0)
+    right = car("right", "main1 mill-south", 40, departPos=190, departLane=1)
+    result = fleet(config(tmp_path, left + right), agent, span_s=5)
+    assert (len(result.trips), troubles(result)) == (2, [])
+    assert max(trip.arrived_s for trip in result.trips) < 100  # In the next green.

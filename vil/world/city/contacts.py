@@ -21,7 +21,7 @@ class Contact(NamedTuple):
 
 IN_A_JUNCTION, WALKER = "Collision in a junction with", "Hit the walker"
 BEHIND_THE_DOUBLE = "Overlap with"
-"""One that has kept clear of a double which has rolled on, and could not know that its car stands further back."""
+"""One that has kept behind a double which has rolled on, and cannot know that its car is further back."""
 _SUMOS_KINDS = {
     "junction": IN_A_JUNCTION,
     **dict.fromkeys(("sharedLane", "crossing", "walkingarea", "junctionPedestrian"), WALKER),
@@ -68,6 +68,8 @@ def found_by_sumo(sumo: Any) -> dict[str, list[Contact]]:
     for hit in sumo.simulation.getCollisions():
         usual = "Hit from behind by" if hit.type == "collision" else "Side collision with"
         suffered, caused = (_SUMOS_KINDS.get(hit.type, kind) for kind in (usual, "Collision with"))
+        if hit.type == "collision" and not hit.colliderSpeed:  # SUMO counts a gap under its driver's least.
+            suffered = BEHIND_THE_DOUBLE
         found.setdefault(hit.victim, []).append(Contact(suffered, hit.collider, hit.colliderSpeed))
         found.setdefault(hit.collider, []).append(Contact(caused, hit.victim, hit.victimSpeed))
     return found

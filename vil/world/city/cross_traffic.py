@@ -42,6 +42,7 @@ class CrossTraffic:
     def __init__(self, sumo: Any, double: Double, occupants: Occupants, doubles: Mapping[str, Double]) -> None:
         self._sumo, self._double, self._occupants, self._doubles = sumo, double, occupants, doubles
         self._width_m = sumo.vehicle.getWidth(double.name)
+        self._awaited: set[str] = set()
 
     def wait_at_m(self) -> float:
         """Where the car must wait for one, if anywhere. To wait for one that stands could lock the junction."""
@@ -49,6 +50,7 @@ class CrossTraffic:
         launch_mps2 = max(_LAUNCH_MPS2, double.true_mps2)
         path = self._path_within((double.true_mps + launch_mps2 * _HORIZON_S / 2) * _HORIZON_S)
         if not (foes := [*self._moving_inside(path), *self._bound_to_enter(path)]):
+            self._awaited.clear()
             return math.inf
         ways = [way_of(self._sumo, lane.name) for lane in path]
         along_m = np.concatenate(
@@ -59,7 +61,9 @@ class CrossTraffic:
         mean_mps = double.true_mps + np.minimum(launch_mps2 * _AHEAD_S, gain_mps) / 2
         places_m = double.position_m + mean_mps * _AHEAD_S
         bumpers = ours.at(places_m)
-        return float(min(self._wait_for_m(foe, places_m, bumpers) for foe in foes))
+        waits_m = {foe.name: self._wait_for_m(foe, places_m, bumpers) for foe in foes}
+        self._awaited = {name for name, wait_m in waits_m.items() if wait_m < math.inf}
+        return min(waits_m.values())
 
     def forbids_a_lane_change(self) -> bool:
         """Whether one that has judged by our lane is in a junction, too near for us to stop before it."""
@@ -121,7 +125,8 @@ class CrossTraffic:
         shares = (offsets / np.where(bodies == 0, 1, bodies)).real.clip(0.0, 1.0)
         clear_m = (self._width_m + vehicle.getWidth(name)) / 2 + _CLEAR_M
         touches = np.abs(offsets - shares * bodies) < clear_m
-        if not touches.diagonal().any():
+        # A near miss is no reason to stop waiting, and race it.
+        if not (touches if name in self._awaited else touches.diagonal()).any():
             return math.inf
         return float(places_m[max(touches.any(axis=1).argmax() - 1, 0)])
 

@@ -4,6 +4,7 @@ An agent brakes only for what is in its own lane. So a car that must change lane
 who come up behind it in the lane that it needs.
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -49,7 +50,12 @@ class Merging:
                 edge, _, index = (own := track.path[0]).name.rpartition("_")
                 rear_m = (double.true_m - own.from_m) / own.scale - double.build.length_m
                 self._mergers[name] = Merger(f"{edge}_{int(index) + side}", rear_m)
-                self._swap_if_locked(double)
+
+    def swap_the_locked(self) -> None:
+        """Before a step. Two that stand abreast, each in the lane that the other needs, would never move."""
+        pairs = itertools.combinations(self._mergers, 2)
+        for name in next((pair for pair in pairs if self._are_locked(*pair)), ()):
+            self._vehicle.moveTo(name, self._mergers.pop(name).lane, self._vehicle.getLanePosition(name))
 
     def wait_at_m(self, double: Double) -> float:
         """Behind the nearest merger for which it can stop in comfort, or is stopping already."""
@@ -94,14 +100,10 @@ class Merging:
         own = self._vehicle.getLaneID(name)
         return next((int(lane[3]) for lane in self._vehicle.getBestLanes(name) if lane[0] == own), 0)
 
-    def _swap_if_locked(self, double: Double) -> None:
-        """Two that stand abreast, each in the lane that the other needs, would stand for good."""
-        vehicle, ours = self._vehicle, self._mergers[double.name]
-        for name, theirs in self._mergers.items():
-            other = self._doubles[name]
-            is_crossed = (theirs.lane, ours.lane) == (double.track.path[0].name, other.track.path[0].name)
-            apart_m = max(abs(theirs.rear_m - ours.rear_m), abs(other.build.length_m - double.build.length_m))
-            if is_crossed and apart_m < _ABREAST_M and not (double.true_mps or other.true_mps):
-                for car in double.name, name:
-                    vehicle.moveTo(car, self._mergers.pop(car).lane, vehicle.getLanePosition(car))
-                return
+    def _are_locked(self, *names: str) -> bool:
+        one, other = map(self._doubles.__getitem__, names)
+        ours, theirs = map(self._mergers.__getitem__, names)
+        if (theirs.lane, ours.lane) != (one.track.path[0].name, other.track.path[0].name):
+            return False
+        apart_m = max(abs(theirs.rear_m - ours.rear_m), abs(other.build.length_m - one.build.length_m))
+        return apart_m < _ABREAST_M and not (one.true_mps or other.true_mps)

@@ -149,6 +149,7 @@ class Simulation:
             trips.sample(doubles)
         for name, double in doubles.items():
             double.aim(*aims[name])
+        self._merging.swap_the_locked()
         changes = self._step()
         contacts = found_by_sumo(self.sumo)  # SUMO may have moved a double away for one.
         departures, lost = ([], []) if trips is None else (trips.step(), self._lose_cars())
