@@ -29,7 +29,7 @@ _SUMOS_KINDS = {
 }
 
 
-_WIDEST_M = 3.0
+_WIDEST_M, _STANDING_MPS = 3.0, 0.1
 _BOX = (0.5j, -0.5j, -1 - 0.5j, -1 + 0.5j)
 _ROUNDED = (0.3j, -0.3j, -0.1 - 0.5j, -0.9 - 0.5j, -1 - 0.3j, -1 + 0.3j, -0.9 + 0.5j, -0.1 + 0.5j)
 """Corners, in lengths ahead and widths to the left. SUMO's own check gives a passenger car the second shape."""
@@ -68,8 +68,8 @@ def found_by_sumo(sumo: Any) -> dict[str, list[Contact]]:
     for hit in sumo.simulation.getCollisions():
         usual = "Hit from behind by" if hit.type == "collision" else "Side collision with"
         suffered, caused = (_SUMOS_KINDS.get(hit.type, kind) for kind in (usual, "Collision with"))
-        if hit.type == "collision" and not hit.colliderSpeed:  # SUMO counts a gap under its driver's least.
-            suffered = BEHIND_THE_DOUBLE
+        if hit.type == "collision" and hit.colliderSpeed < _STANDING_MPS:
+            suffered = BEHIND_THE_DOUBLE  # SUMO also counts a gap that is less than its driver's least.
         found.setdefault(hit.victim, []).append(Contact(suffered, hit.collider, hit.colliderSpeed))
         found.setdefault(hit.collider, []).append(Contact(caused, hit.victim, hit.victimSpeed))
     return found
