@@ -1,5 +1,6 @@
 """What the controllers share: estimating the state before they decide, and the safety filter after."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from types import SimpleNamespace
@@ -76,11 +77,12 @@ class Controller(ABC):
         return min(command_mps2, actuator.up_to_the_limit_mps2(observation)) if held else command_mps2
 
     def _before_first_fix(self) -> float:
-        """A red could be anywhere, so stop. With no lights, keep the trip's pace."""
+        """A red could be anywhere, so stop. With no lights, keep the trip's pace and every limit."""
         mission, speed_mps = self.mission, self._estimator.speed_mps
         if mission.stop_lines:
             return max(-speed_mps, mission.accel_min_mps2)
-        return min(mission.length_m / mission.aim_s, mission.speed_limit_mps) - speed_mps
+        lowest_mps = mission.road.lowest_limit_mps(-math.inf, math.inf)
+        return min(mission.length_m / mission.aim_s, lowest_mps) - speed_mps
 
 
 def _as_plan(signal: Signal) -> Signal:

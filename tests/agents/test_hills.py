@@ -102,3 +102,14 @@ def test_a_green_that_ends_just_inside_a_slow_zone_is_not_lost_at_the_sign(agent
     summary = vil.run(vil.load_scenario(whole, route), agent, seed=seed).summary
     assert summary.crossings[0].phase == "green"
     assert summary.crossings[0].time_s < 30
+
+
+def test_from_a_flying_start_with_no_fix_it_is_within_a_low_limit_by_its_sign():
+    road = {
+        "route": {"speed_limit_mps": 13.9, "length_m": 143, "limits": [[59, 64, 5.5]]},
+        "start": {"speed_mps": 12.9},
+        "gps": {"dropouts_s": [[0, 9]]},
+        "vehicle": {"lag_s": 0.8, "delay_s": 0.5},
+        "traffic": {},
+    }
+    assert vil.run(road).summary.speeding_mps == 0
